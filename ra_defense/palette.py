@@ -1,0 +1,16 @@
+"""The colours of every picture. They are Okabe and Ito's, which colour-blind readers tell apart."""
+
+ATTACKER = "#d55e00"
+DEFENDER = "#0072b2"
+UNCERTAIN = "#e69f00"
+TARGET = "#009e73"
+WALL = "#555555"
+OUT = "#999999"
+FLOOR = "#ffffff"
+
+BY_VERDICT = {"defender": DEFENDER, "attacker": ATTACKER, "uncertain": UNCERTAIN}
+
+
+def rgba(colour: str, alpha: float = 1.0) -> tuple[float, float, float, float]:
+    red, green, blue = (channel / 255 for channel in bytes.fromhex(colour[1:]))
+    return red, green, blue, alpha

@@ -1,0 +1,1 @@
+"""What the game is: the scenario, its free space and distances within it."""

@@ -1,0 +1,196 @@
+"""Exact shortest routes in a polygonal space, by its visibility graph.
+
+A shortest route is straight except at corners that jut into the space, and it only grazes those.
+Distances between all such corners are computed once; a query then has to find only the corners
+that its two ends can see.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ra_defense.arrays import Flags, Floats, Integers, cross, length
+from ra_defense.errors import InputError
+from ra_defense.files.array_file import Arrays
+from ra_defense.files.cache import cached, fingerprint
+from ra_defense.world.space import TOLERANCE, Space
+
+MAX_CORNERS = 12_000
+
+_WORTH_CACHING = 400  # corners
+_BATCH = 1 << 20  # array elements
+
+
+@dataclass(frozen=True, eq=False)
+class Goals:
+    """Fixed points, with the distance to each from each corner, to be measured to repeatedly."""
+
+    points: Floats
+    from_corners: Floats
+
+
+class Roadmap:
+    """Geodesic distances and routes. Every point given must lie in the space."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.corners, self._before, self._after = _jutting_corners(space)
+        count = len(self.corners)
+        if count > MAX_CORNERS:
+            raise InputError(
+                f"the walls have {count:,} corners to steer around, more than the limit of "
+                f"{MAX_CORNERS:,}; simplify the obstacles or remove the map's speckle"
+            )
+        if count < _WORTH_CACHING:
+            graph = self._connect()
+        else:
+            graph = cached(f"roadmap-{fingerprint(1, space.rings)}.bin", self._connect)
+        self._between, self._previous = graph["between"], graph["previous"]
+
+    def goals(self, points: Floats) -> Goals:
+        return Goals(points, np.ascontiguousarray(self.to_corners(points).T))
+
+    def to_corners(self, points: Floats) -> Floats:
+        """The distance from each of n points to each corner."""
+        return self._onward(points, self._between)
+
+    def distances(self, points: Floats, goals: Goals) -> Floats:
+        """The distance from each of n points to each goal; infinite where there is no route."""
+        result = self._onward(points, goals.from_corners)
+        rows = max(1, _BATCH // 8 // max(1, len(goals.points)))
+        for first in range(0, len(points), rows):
+            batch, around = points[first : first + rows], result[first : first + rows]
+            straight = length(batch[:, None] - goals.points)
+            if len(self.corners) == 0 and len(self.space.rings) == 1:  # convex
+                around[:] = straight
+                continue
+            point, goal = np.nonzero(straight < around)
+            clear = self.space.sees(batch[point], goals.points[goal])
+            around[point[clear], goal[clear]] = straight[point[clear], goal[clear]]
+        return result
+
+    def finish(self, starts: Floats, to_corners: Floats, ends: Floats) -> tuple[Floats, Integers]:
+        """Row by row, the distance from a start to an end and the last corner (-1 for none).
+
+        `to_corners` is that method's result for the starts, which callers can reuse.
+        """
+        distance = length(ends - starts)
+        last = np.full(len(starts), -1)
+        hidden = np.flatnonzero(~self.space.sees(starts, ends))
+        distance[hidden] = np.inf
+        if not (hidden.size and len(self.corners)):
+            return distance, last
+        offsets = ends[hidden, None] - self.corners
+        spans = length(offsets)
+        totals = np.where(self._grazes(offsets, spans), to_corners[hidden] + spans, np.inf)
+        # The answer is the shortest of these whose last leg is clear. Look in growing batches.
+        rows, corners = np.nonzero(np.isfinite(totals))
+        order = np.lexsort((totals[rows, corners], rows))
+        rows, corners = rows[order], corners[order]
+        rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        low, high = 0, 6
+        while (batch := (rank >= low) & (rank < high) & (last[hidden[rows]] < 0)).any():
+            row, corner = rows[batch], corners[batch]
+            clear = self.space.sees(ends[hidden[row]], self.corners[corner])
+            found, first = np.unique(row[clear], return_index=True)
+            last[hidden[found]] = corner[clear][first]
+            distance[hidden[found]] = totals[found, corner[clear][first]]
+            low, high = high, high * 3
+        return distance, last
+
+    def route(self, start: Floats, end: Floats) -> Floats | None:
+        """The waypoints of the shortest route, both ends included, or None if there is none."""
+        if self.space.sees(start, end):
+            return np.array([start, end])
+        leaving, arriving = self._links(np.array([start, end]))
+        firsts, lasts = np.flatnonzero(leaving < np.inf), np.flatnonzero(arriving < np.inf)
+        totals = leaving[firsts, None] + self._between[firsts[:, None], lasts] + arriving[lasts]
+        if not (totals < np.inf).any():
+            return None
+        row, column = divmod(int(totals.argmin()), len(lasts))
+        chain = [firsts[row]]
+        while chain[-1] != lasts[column]:
+            chain.append(self._previous[lasts[column], chain[-1]])
+        return np.vstack([start, self.corners[chain], end])
+
+    def _grazes(
+        self, offsets: Floats, spans: Floats, corners: Integers | slice = slice(None)
+    ) -> Flags:
+        """Whether the line from each corner along an offset has both its walls on one side."""
+        sides = cross(offsets, self._before[corners]) * cross(offsets, self._after[corners])
+        return sides >= -4 * TOLERANCE * (spans + TOLERANCE)
+
+    def _links(self, points: Floats) -> Floats:
+        """The straight distance to each corner that could be a route's first; else infinity."""
+        offsets = points[:, None] - self.corners
+        spans = length(offsets)
+        linked = self._grazes(offsets, spans)
+        point, corner = np.nonzero(linked)
+        linked[point, corner] = self.space.sees(points[point], self.corners[corner])
+        return np.where(linked, spans, np.inf)
+
+    def _onward(self, points: Floats, from_corners: Floats) -> Floats:
+        """The distance from each point, by way of a corner, to each column's place."""
+        result = np.full((len(points), from_corners.shape[1]), np.inf)
+        if not from_corners.size:
+            return result
+        rows = max(1, _BATCH // len(from_corners) // 16)
+        for first in range(0, len(points), rows):
+            links = self._links(points[first : first + rows])
+            for row, link in enumerate(links, first):
+                if (seen := np.flatnonzero(link < np.inf)).size:
+                    result[row] = (from_corners[seen] + link[seen, None]).min(axis=0)
+        return result
+
+    def _connect(self) -> Arrays:
+        count = len(self.corners)
+        if count == 0:
+            return {"between": np.empty((0, 0)), "previous": np.empty((0, 0), np.int16)}
+        from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow import
+
+        edges = []
+        for corner in range(count):
+            others = np.arange(corner + 1, count)
+            offsets = self.corners[others] - self.corners[corner]
+            spans = length(offsets)
+            mutual = self._grazes(offsets, spans, others)
+            mutual &= self._grazes(offsets, spans, slice(corner, corner + 1))
+            mutual[mutual] = self.space.sees(self.corners[corner], self.corners[others[mutual]])
+            edges.append((spans[mutual], np.full(mutual.sum(), corner), others[mutual]))
+        spans, first, second = map(np.concatenate, zip(*edges, strict=True))
+        graph = coo_matrix((spans, (first, second)), shape=(count, count)).tocsr()
+        between, previous = csgraph.dijkstra(graph, directed=False, return_predecessors=True)
+        return {"between": between, "previous": previous.astype(np.int16)}
+
+
+@lru_cache(maxsize=16)
+def roadmap(space: Space) -> Roadmap:
+    """The space's roadmap, built on first need."""
+    return Roadmap(space)
+
+
+def _jutting_corners(space: Space) -> tuple[Floats, Floats, Floats]:
+    """The reflex vertices, with unit vectors along the wall before and after each."""
+    found = [np.empty((3, 0, 2))]
+    for ring in space.rings:
+        before, after = np.roll(ring, 1, axis=0) - ring, np.roll(ring, -1, axis=0) - ring
+        before, after = (
+            wall / np.maximum(length(wall), 1e-30)[:, None] for wall in (before, after)
+        )
+        found.append(np.array([ring, before, after])[:, cross(before, after) > 1e-12])
+    corners, before, after = np.concatenate(found, axis=1)
+    return corners, before, after
+
+
+def arc_lengths(route: Floats) -> Floats:
+    """The distance along a route to each of its waypoints."""
+    return np.concatenate([[0.0], np.cumsum(length(np.diff(route, axis=0)))])
+
+
+def point_along(route: Floats, distance: float) -> Floats:
+    """The point that far along a route, or its end."""
+    arcs = arc_lengths(route)
+    return np.array(
+        [np.interp(distance, arcs, route[:, 0]), np.interp(distance, arcs, route[:, 1])]
+    )

@@ -1,0 +1,72 @@
+"""A robot's entry in a scenario file."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from ra_defense.files.document import Entry
+from ra_defense.world.robot import (
+    CommandType,
+    Drive,
+    Method,
+    PoseType,
+    Robot,
+    default_lookahead,
+    default_topics,
+)
+
+# A name becomes part of topic and node names, so it follows their rules.
+_TOKEN = r"[A-Za-z_][A-Za-z0-9_]*"
+_NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}")
+TOPIC = re.compile(rf"/?{_TOKEN}(/{_TOKEN})*")
+_MAX_TOPIC_LENGTH = 200
+
+
+def _topic(entry: Entry) -> str:
+    topic = entry.text()
+    if not TOPIC.fullmatch(topic) or len(topic) > _MAX_TOPIC_LENGTH:
+        raise entry.error(f"'{topic}' is not a legal ROS topic name")
+    return topic
+
+
+_OPTIONAL: dict[str, Callable[[Entry], Any]] = {
+    "radius": Entry.non_negative,
+    "drive": lambda entry: entry.choice(Drive),
+    "turn_rate": Entry.positive,
+    "lookahead": Entry.positive,
+    "method": lambda entry: entry.choice(Method),
+    "pose_topic": _topic,
+    "cmd_topic": _topic,
+    "pose_type": lambda entry: entry.choice(PoseType),
+    "cmd_type": lambda entry: entry.choice(CommandType),
+    "pose_timeout": Entry.positive,
+    "pose_offset": lambda entry: entry.numbers("x, y, yaw"),
+}
+
+
+def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Robot:
+    keys = entry.mapping(("name", "start", "speed"), _OPTIONAL)
+    name = keys["name"].text()
+    if not _NAME.fullmatch(name):
+        raise keys["name"].error(
+            f"illegal robot name '{name}': use a letter, then up to 63 letters, digits "
+            "or single underscores"
+        )
+    if "method" in keys and not is_defender:
+        raise keys["method"].error("only defenders have a method")
+    x, y, heading = (*keys["start"].numbers("x, y", "x, y, heading"), 0.0)[:3]
+    speed = keys["speed"].positive()
+    options = default_topics(name) | {
+        key: read(keys[key]) for key, read in _OPTIONAL.items() if key in keys
+    }
+    if options.get("drive") is Drive.DIFFERENTIAL:
+        if "turn_rate" not in options:
+            raise entry.error("missing key 'turn_rate', which a differential drive needs")
+        options.setdefault(
+            "lookahead", default_lookahead(speed, options["turn_rate"], capture_radius)
+        )
+        if options["lookahead"] >= capture_radius:
+            raise keys["lookahead"].error("must be less than capture_radius")
+    elif "lookahead" in keys:
+        raise keys["lookahead"].error("only a differential drive has a lookahead")
+    return Robot(name, (x, y, heading), speed, **options)

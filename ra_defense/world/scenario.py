@@ -1,0 +1,116 @@
+"""A whole game: the ground, the target, the teams and what is assumed of the hardware."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.arrays import Floats
+from ra_defense.errors import InputError
+from ra_defense.files.cache import fingerprint
+from ra_defense.files.document import suggestion
+from ra_defense.world.robot import Method, Robot
+from ra_defense.world.terrain import Terrain, geometry_digest
+
+DEFAULT_ANCHORS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The contents of a scenario file; docs/scenario.md explains each field."""
+
+    name: str
+    terrain: Terrain
+    target: BaseGeometry
+    capture_radius: float
+    attackers: tuple[Robot, ...]
+    defenders: tuple[Robot, ...]
+    period: float
+    time_limit: float
+    attackers_to_win: int = 1
+    latency: float = 0.0
+    pose_error: float = 0.0
+    grid: int | None = None
+    anchors: int = DEFAULT_ANCHORS
+    frame: str = "map"
+
+    @cached_property
+    def robots(self) -> tuple[Robot, ...]:
+        """Attackers, then defenders: the order of every array with a row for each robot."""
+        return self.attackers + self.defenders
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {robot.name: row for row, robot in enumerate(self.robots)}
+
+    @property
+    def starts(self) -> Floats:
+        return np.array([robot.start for robot in self.robots])
+
+    @cached_property
+    def digest(self) -> str:
+        """What nodes must agree on. Starts, wiring and time limits are free to differ."""
+        return fingerprint(
+            self.terrain.digest,
+            geometry_digest(self.target),
+            (self.capture_radius, self.latency, self.pose_error, self.frame),
+            [
+                sorted((robot.name, robot.build) for robot in team)
+                for team in (self.attackers, self.defenders)
+            ],
+        )
+
+    def attacker(self, name: str | None = None) -> Robot:
+        """The attacker of that name, or the first."""
+        return self._member(self.attackers, "attacker", name)
+
+    def defender(self, name: str | None = None) -> Robot:
+        """The defender of that name, or the first."""
+        return self._member(self.defenders, "defender", name)
+
+    def keep_off(self, defender: Robot) -> float:
+        """How far a defender can be from where its controller believes it is."""
+        return self.pose_error + defender.speed * self.latency
+
+    def planning_clearance(self, defender: Robot) -> float:
+        """How far from walls a defender's control point is kept."""
+        return defender.point_clearance + self.keep_off(defender)
+
+    def with_options(
+        self, *, method: Method | None = None, grid: int | None = None, period: float | None = None
+    ) -> Scenario:
+        """The same game with the given settings in place of the file's."""
+        defenders = tuple(replace(d, method=method or d.method) for d in self.defenders)
+        return replace(
+            self, defenders=defenders, grid=grid or self.grid, period=period or self.period
+        )
+
+    def starting_from(self, starts: Mapping[str, Sequence[float]]) -> Scenario:
+        """The same game between the named robots alone, from the given [x, y, heading]."""
+        moved = {}
+        for name, start in starts.items():
+            robot = self._member(self.robots, "robot", name)
+            if len(start) not in (2, 3) or not all(map(math.isfinite, start)):
+                raise InputError(f"the start of {name} must be [x, y] or [x, y, heading]")
+            if not self.terrain.fits(np.array([start[:2]], float), robot.radius)[0]:
+                raise InputError(f"the start of {name} is not in free space")
+            x, y, heading = (*map(float, start), 0.0)[:3]
+            moved[name] = replace(robot, start=(x, y, heading))
+        attackers = tuple(moved[r.name] for r in self.attackers if r.name in moved)
+        defenders = tuple(moved[r.name] for r in self.defenders if r.name in moved)
+        if not (attackers and defenders):
+            raise InputError("a game needs at least one attacker and one defender")
+        to_win = min(self.attackers_to_win, len(attackers))
+        return replace(self, attackers=attackers, defenders=defenders, attackers_to_win=to_win)
+
+    def _member(self, team: tuple[Robot, ...], role: str, name: str | None) -> Robot:
+        for robot in team:
+            if name in (None, robot.name):
+                return robot
+        hint = suggestion(str(name), [robot.name for robot in team])
+        raise InputError(f"{self.name} has no {role} '{name}'; {hint}")

@@ -1,0 +1,153 @@
+"""Finding, reading and checking scenario files."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.errors import InputError
+from ra_defense.files.document import Entry, read_document, suggestion
+from ra_defense.files.shipped import config_directory
+from ra_defense.world.robot import Robot
+from ra_defense.world.robot_entry import read_robot
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.shapes import SHAPE_KEYS, read_shape, read_shapes
+from ra_defense.world.space import polygons
+from ra_defense.world.terrain import Terrain
+
+MAX_TEAM = 1000
+GRID_RANGE = (5, 100_000)
+ANCHOR_RANGE = (2, 5000)
+
+_REQUIRED = ("arena", "target", "capture_radius", "attackers", "defenders")
+_SETTINGS: dict[str, Callable[[Entry], Any]] = {
+    "period": Entry.positive,
+    "time_limit": Entry.positive,
+    "latency": Entry.non_negative,
+    "pose_error": Entry.non_negative,
+    "grid": lambda entry: entry.integer(*GRID_RANGE),
+    "anchors": lambda entry: entry.integer(*ANCHOR_RANGE),
+    "frame": lambda entry: entry.text().lstrip("/"),
+}
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(config_directory().glob("*.yaml"))}
+
+
+def find_scenario(scenario: str | Path) -> Path:
+    """The file that a path, or the name of a shipped scenario, stands for."""
+    path = Path(scenario).expanduser()
+    shipped = shipped_scenarios()
+    name = str(scenario).lower().removesuffix(".yaml")
+    try:
+        if name in shipped and not path.is_file():
+            return shipped[name]
+        if path.exists():
+            return path
+    except OSError as error:
+        raise InputError(f"{scenario}: cannot be read: {error.strerror}") from None
+    raise InputError(f"{scenario}: no such file or shipped scenario; {suggestion(name, shipped)}")
+
+
+def load_scenario(scenario: str | Path) -> Scenario:
+    """Read a scenario by path or shipped name. Anything wrong with it is an InputError."""
+    path = find_scenario(scenario)
+    keys = read_document(path).mapping(_REQUIRED, ("obstacles", "attackers_to_win", *_SETTINGS))
+    capture_radius = keys["capture_radius"].positive()
+    attackers = _read_team(keys["attackers"], capture_radius, is_defender=False)
+    defenders = _read_team(keys["defenders"], capture_radius, is_defender=True)
+    entries, robots = zip(*attackers, *defenders, strict=True)
+    _check_unique(attackers + defenders)
+    settings = {key: read(keys[key]) for key, read in _SETTINGS.items() if key in keys}
+    if "attackers_to_win" in keys:
+        settings["attackers_to_win"] = keys["attackers_to_win"].integer(1, len(attackers))
+
+    terrain = _read_terrain(keys, robots)
+    for entry, robot in zip(entries, robots, strict=True):
+        _check_start(entry, robot, terrain)
+    attacking, defending = robots[: len(attackers)], robots[len(attackers) :]
+    target = _read_target(keys["target"], terrain, attacking)
+
+    # The paper's period: the fastest robot covers a twentieth of the capture radius.
+    fastest = max(robot.speed for robot in robots)
+    settings.setdefault("period", min(float(f"{capture_radius / fastest / 20:.3g}"), 0.05))
+    xmin, ymin, xmax, ymax = terrain.free.region.bounds
+    crossing = math.hypot(xmax - xmin, ymax - ymin) / min(a.point_speed for a in attacking)
+    settings.setdefault("time_limit", float(math.ceil(5 * crossing)))
+    return Scenario(path.stem, terrain, target, capture_radius, attacking, defending, **settings)
+
+
+def _read_team(
+    entry: Entry, capture_radius: float, *, is_defender: bool
+) -> list[tuple[Entry, Robot]]:
+    items = entry.items(MAX_TEAM)
+    if not items:
+        raise entry.error("needs at least one robot")
+    return [(item, read_robot(item, capture_radius, is_defender=is_defender)) for item in items]
+
+
+def _check_unique(robots: list[tuple[Entry, Robot]]) -> None:
+    names: set[str] = set()
+    topics: set[str] = set()
+    for entry, robot in robots:
+        if robot.name in names:
+            raise entry.error(f"duplicate robot name '{robot.name}'")
+        names.add(robot.name)
+        for topic in (robot.pose_topic, robot.cmd_topic):
+            if topic in topics:
+                raise entry.error(f"the topic '{topic}' is used twice")
+            topics.add(topic)
+
+
+def _read_terrain(keys: dict[str, Entry], robots: tuple[Robot, ...]) -> Terrain:
+    listed = read_shapes(keys["obstacles"]) if "obstacles" in keys else []
+    obstacles = [shape for _, shape in listed]
+    arena = keys["arena"].mapping((), (*SHAPE_KEYS, "map"))
+    if "map" not in arena:
+        return Terrain(read_shape(keys["arena"], inscribed=True), obstacles)
+    if len(arena) > 1:
+        raise keys["arena"].error("expected a map or a shape, not both")
+    from ra_defense.world.map_terrain import map_terrain  # noqa: PLC0415 - slow imports
+    from ra_defense.world.occupancy import read_map, relative_path  # noqa: PLC0415
+
+    return map_terrain(read_map(relative_path(arena["map"])), obstacles, robots)
+
+
+def _check_start(entry: Entry, robot: Robot, terrain: Terrain) -> None:
+    x, y, _ = robot.start
+    if terrain.fits(np.array([[x, y]]), robot.radius)[0]:
+        return
+    point = shapely.Point(x, y)
+    if any(obstacle.intersects(point) for obstacle in terrain.obstacles):
+        cause = "is inside an obstacle"
+    elif terrain.arena.intersects(point):
+        cause = f"is closer to a wall or an obstacle than its radius of {robot.radius:g}"
+    elif terrain.detail:
+        cause = "is not on a free cell of the map"
+    else:
+        cause = "is outside the arena"
+    raise entry.error(f"the start of {robot.name}, ({x:g}, {y:g}), {cause}")
+
+
+def _read_target(entry: Entry, terrain: Terrain, attackers: tuple[Robot, ...]) -> BaseGeometry:
+    shapes = read_shapes(entry)
+    if not shapes:
+        raise entry.error("the target is empty; list at least one shape")
+    for item, shape in shapes:
+        if not polygons(shape.intersection(terrain.free.region)):
+            raise item.error(
+                "the target is unreachable: it lies in an obstacle or outside the arena"
+            )
+    target = shapely.union_all([shape for _, shape in shapes])
+    for radius in {attacker.radius for attacker in attackers}:
+        starts = shapely.MultiPoint([a.start[:2] for a in attackers if a.radius == radius])
+        for part in polygons(terrain.outer(radius).region):
+            if part.intersects(starts) and part.intersects(target):
+                shapely.prepare(target)
+                return target
+    raise entry.error("the target is unreachable: no attacker has a way to it")

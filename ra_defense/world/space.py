@@ -1,0 +1,86 @@
+"""The region in which a robot's reference point may move."""
+
+from functools import cached_property
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.arrays import Flags, Floats, length
+
+# Points and segments this close to the region count as in it, so that a route may run along a
+# wall and turn on its corner whatever the rounding.
+TOLERANCE = 1e-6
+
+
+def polygons(geometry: BaseGeometry) -> list[shapely.Polygon]:
+    """The parts of a geometry that have an area."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
+
+
+class Space:
+    """A closed polygonal region, possibly in several parts, with fast exact queries."""
+
+    def __init__(self, region: BaseGeometry) -> None:
+        self.region = shapely.MultiPolygon(
+            [shapely.geometry.polygon.orient(p) for p in polygons(region)]
+        )
+        self._padded = self.region.buffer(TOLERANCE, join_style="mitre")
+        self._fence = shapely.multilinestrings(shapely.get_rings(polygons(self._padded)))
+        shapely.prepare([self._padded, self._fence])
+
+    @cached_property
+    def rings(self) -> list[Floats]:
+        """Each boundary loop's vertices, first not repeated, with the region on the left."""
+        loops = shapely.get_rings(polygons(self.region))
+        return [shapely.get_coordinates(loop)[:-1] for loop in loops]
+
+    def contains(self, points: Floats) -> Flags:
+        """Whether each point is in the region. NaN never is."""
+        return shapely.intersects_xy(self._padded, points[..., 0], points[..., 1])
+
+    def sees(self, starts: Floats, ends: Floats) -> Flags:
+        """Whether the straight line from each start, inside the region, stays inside."""
+        segments = np.empty((*np.broadcast_shapes(starts.shape, ends.shape)[:-1], 2, 2))
+        segments[..., 0, :] = starts
+        segments[..., 1, :] = ends
+        return ~shapely.intersects(self._fence, shapely.linestrings(segments))
+
+    def has_wall_within(self, point: Floats, distance: float) -> bool:
+        return bool(shapely.dwithin(self._fence, shapely.Point(point), distance))
+
+    def snap(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each point's nearest point of the region, and the distance to it (NaN if none)."""
+        inside = self.contains(points)
+        if inside.all():
+            return points, np.zeros(points.shape[:-1])
+        snapped = points.reshape(-1, 2).copy()
+        outside = np.flatnonzero(~inside)
+        usable = (np.abs(snapped[outside]) < 1e12).all(axis=1) & (not self.region.is_empty)
+        snapped[outside[~usable]] = np.nan
+        if (rows := outside[usable]).size:
+            walls = self._index.nearest(shapely.points(snapped[rows]))
+            snapped[rows] = _closest_on(self._walls[walls], snapped[rows])
+        result = snapped.reshape(points.shape)
+        return result, length(result - points)
+
+    def wall_points(self, point: Floats, distance: float) -> Floats:
+        """The closest point of each wall segment within `distance` of the point."""
+        near = self._index.query(shapely.Point(point), "dwithin", distance)
+        return _closest_on(self._walls[np.sort(near)], point)
+
+    @cached_property
+    def _walls(self) -> Floats:
+        edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in self.rings]
+        return np.concatenate([np.empty((0, 2, 2)), *edges])
+
+    @cached_property
+    def _index(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.linestrings(self._walls))
+
+
+def _closest_on(segments: Floats, points: Floats) -> Floats:
+    start, span = segments[:, 0], segments[:, 1] - segments[:, 0]
+    along = ((points - start) * span).sum(axis=1) / np.maximum((span**2).sum(axis=1), 1e-30)
+    return start + along.clip(0, 1)[:, None] * span
