@@ -1,0 +1,1 @@
+"""One defender against one attacker."""

@@ -1,0 +1,102 @@
+"""The paper's two-player game, set up so that a defender's win in it holds for the real robots."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.arrays import Floats
+from ra_defense.files.cache import fingerprint
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space
+from ra_defense.world.terrain import Terrain, geometry_digest
+
+
+@dataclass(frozen=True, eq=False)
+class PairGame:
+    """Two points that move freely: the attacker's centre and the defender's control point.
+
+    Where that differs from the robots, it favours the attacker. `is_literal` says that it does
+    not differ, so that an attacker's win carries over too.
+    """
+
+    terrain: Terrain
+    target: BaseGeometry
+    capture_radius: float
+    attacker_speed: float
+    defender_speed: float
+    attacker_clearance: float
+    defender_clearance: float
+    period: float
+    latency: float
+    pose_error: float
+    is_literal: bool
+
+    @staticmethod
+    def between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
+        return PairGame(
+            terrain=scenario.terrain,
+            target=scenario.target,
+            capture_radius=scenario.capture_radius - defender.lookahead,
+            attacker_speed=attacker.speed,
+            defender_speed=defender.point_speed,
+            attacker_clearance=attacker.radius,
+            defender_clearance=scenario.planning_clearance(defender),
+            period=scenario.period,
+            latency=scenario.latency,
+            pose_error=scenario.pose_error,
+            is_literal=defender.lookahead == attacker.lookahead == 0,
+        )
+
+    @cached_property
+    def speed_ratio(self) -> float:
+        """The defender's speed over the attacker's, free of rounding noise around 1."""
+        return float(f"{self.defender_speed / self.attacker_speed:.12g}")
+
+    @property
+    def step(self) -> float:
+        """How far the defender moves in a period."""
+        return self.defender_speed * self.period
+
+    @property
+    def delay(self) -> float:
+        """The age of the poses that the defender's motion rests on, at its worst."""
+        return self.period + self.latency
+
+    @cached_property
+    def attacker_space(self) -> Space:
+        return self.terrain.outer(self.attacker_clearance)
+
+    @cached_property
+    def defender_space(self) -> Space:
+        return self.terrain.inner(self.defender_clearance)
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for games with the same solution, which only the ratio of the speeds enters."""
+        return fingerprint(
+            self.terrain.digest,
+            geometry_digest(self.target),
+            (self.capture_radius, self.speed_ratio),
+            (self.attacker_clearance, self.defender_clearance),
+        )
+
+    def place(self, space: Space, points: Floats) -> tuple[Floats, Floats]:
+        """Measured points moved into a space, and how far each was moved.
+
+        A pose slightly inside a wall is ordinary. For one that is far off, or that would have to
+        pass through a wall, the distance is NaN and the point a harmless stand-in.
+        """
+        placed, moved = space.snap(points)
+        if placed is points:
+            return placed, moved
+        free = self.terrain.free
+        usable = np.array(moved <= self.capture_radius / 2 + self.defender_clearance)
+        doubtful = usable & (moved > 2 * self.terrain.detail + 1e-4) & free.contains(points)
+        usable[doubtful] = free.sees(points[doubtful], placed[doubtful])
+        placed[~usable] = space.rings[0][0] if space.rings else 0.0
+        return placed, np.where(usable, moved, np.nan)

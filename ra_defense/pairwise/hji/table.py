@@ -1,0 +1,79 @@
+"""A solved game: the value at every pair of grid nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ra_defense.arrays import Floats, Integers
+from ra_defense.files.array_file import Arrays
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.lattice import Lattice, Stencil
+from ra_defense.world.grid import Grid
+
+PADDING = 2
+"""Grid lines before and after each row of values, for the solver's stencil to run into."""
+
+
+def value_floor(game: PairGame, grid: Grid) -> float:
+    """Values stop falling here. A state so far lost is of no interest, and settles sooner."""
+    return -max(game.capture_radius, 3 * grid.cell)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` has a row for each live attacker node, which holds the defender's padded plane.
+
+    `handicap` is how far, in metres, the grid's bias may have lowered a value.
+    """
+
+    attacker: Lattice
+    defender: Lattice
+    values: Floats
+    handicap: float
+
+    @property
+    def grid(self) -> Grid:
+        return self.attacker.grid
+
+    @property
+    def points(self) -> int:
+        return max(self.grid.shape)
+
+    def interpolate(self, attackers: Stencil, defenders: Stencil) -> Floats:
+        cells = self._row_starts[attackers.nodes][..., :, None] + defenders.nodes[..., None, :]
+        return np.einsum(
+            "...i,...ij,...j->...", attackers.weights, self._flat.take(cells), defenders.weights
+        )
+
+    def to_arrays(self) -> Arrays:
+        return {
+            "grid": np.array([*self.grid.origin, self.grid.cell]),
+            "handicap": np.array(self.handicap),
+            "attacker_squares": self.attacker.squares,
+            "defender_squares": self.defender.squares,
+            "values": self.values,
+        }
+
+    @staticmethod
+    def from_arrays(arrays: Arrays) -> Table:
+        x, y, cell = arrays["grid"].tolist()
+        nx, ny = arrays["attacker_squares"].shape
+        grid = Grid((x, y), cell, (nx + 1, ny + 1))
+        return Table(
+            Lattice(grid, arrays["attacker_squares"]),
+            Lattice(grid, arrays["defender_squares"]),
+            arrays["values"],
+            float(arrays["handicap"]),
+        )
+
+    @cached_property
+    def _flat(self) -> Floats:
+        return self.values.reshape(-1)
+
+    @cached_property
+    def _row_starts(self) -> Integers:
+        rows = np.maximum(np.cumsum(self.attacker.live) - 1, 0)
+        return rows * self.values.shape[1] + PADDING * self.grid.shape[1]

@@ -1,0 +1,1 @@
+"""Path defense: guarding a shortest path that cuts the attacker off from the target."""

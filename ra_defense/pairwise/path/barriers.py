@@ -1,0 +1,150 @@
+"""The paths of defense: found once for a map, and the same for every speed."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.arrays import Floats, Integers, length
+from ra_defense.files.array_file import Arrays
+from ra_defense.files.cache import cached, fingerprint
+from ra_defense.pairwise.game import PairGame
+from ra_defense.world.roadmap import roadmap
+from ra_defense.world.space import TOLERANCE, Space, polygons
+from ra_defense.world.terrain import SKIN, geometry_digest
+
+_SCHEME = 1
+_BOUNDARY_SAMPLES = (1000, 8000)
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    """A curve from one anchor on the attacker's outer boundary to another.
+
+    All but its first and last segment is a shortest path of the defender. Those two *stubs* span
+    the gap that a defender keeps from the wall, which its capture radius has to cover. `pocket`
+    is the side without the target.
+    """
+
+    curve: Floats
+    pocket: BaseGeometry
+
+
+def clearances(game: PairGame) -> tuple[float, float]:
+    """The clearances of the attacker and of the defender's routes in path defense.
+
+    The attacker must be able to walk along every path, so it is taken to be no larger than the
+    defender. Routes stay half a step off walls, so a step can cut a corner and lose no ground.
+    """
+    standoff = min(game.step / 2, game.capture_radius / 4)
+    return min(game.attacker_clearance, game.defender_clearance), game.defender_clearance + standoff
+
+
+def cached_barriers(game: PairGame, anchors: int) -> list[Barrier]:
+    def compute() -> Arrays:
+        _log.info("finding the paths of defense from %d anchors", anchors)
+        barriers = find_barriers(game, anchors)
+        return {
+            **_packed("curves", [barrier.curve for barrier in barriers]),
+            **_packed("pockets", [shapely.get_coordinates(b.pocket.exterior) for b in barriers]),
+        }
+
+    key = fingerprint(
+        (_SCHEME, game.terrain.digest, geometry_digest(game.target)),
+        (game.capture_radius, clearances(game), anchors),
+    )
+    arrays = cached(f"paths-{key}.bin", compute)
+    pieces = zip(_unpacked("curves", arrays), _unpacked("pockets", arrays), strict=True)
+    return [Barrier(curve, shapely.Polygon(outline)) for curve, outline in pieces]
+
+
+def find_barriers(game: PairGame, anchors: int) -> list[Barrier]:
+    """From each of `anchors` evenly spread anchors, the barrier on either side of the target."""
+    attacker_clearance, route_clearance = clearances(game)
+    routes = game.terrain.inner(route_clearance)
+    attacker_space = game.terrain.outer(attacker_clearance)
+    # A right-angled corner is 1.41 gaps from the defender's space. Deeper niches carry no anchor.
+    gap = 1.04 * route_clearance - 0.99 * attacker_clearance + 4 * (game.terrain.detail + SKIN)
+    longest_stub = min(1.5 * gap, game.capture_radius)
+    barriers: list[Barrier] = []
+    for part in polygons(attacker_space.region):
+        if part.intersects(game.target) and routes.rings:
+            fewest, most = _BOUNDARY_SAMPLES
+            samples = np.clip(10 * part.exterior.length / game.capture_radius, fewest, most)
+            spacing = part.exterior.length / max(samples, anchors)
+            ring = shapely.get_coordinates(part.exterior.segmentize(spacing))[:-1]
+            boundary = _Boundary(ring, attacker_space, routes, longest_stub)
+            barriers += boundary.barriers(game.target, anchors)
+    return barriers
+
+
+class _Boundary:
+    """The outer boundary of one part of the attacker's space, and the anchors it can carry."""
+
+    def __init__(self, ring: Floats, space: Space, routes: Space, longest_stub: float) -> None:
+        self._ring = ring
+        self._roadmap = roadmap(routes)
+        self._feet, stubs = routes.snap(ring)
+        usable = (stubs <= longest_stub) & space.sees(ring, self._feet)
+        # Paths need both ends in one part of the defender's space: take the one with the most.
+        parts = [usable & Space(part).contains(self._feet) for part in polygons(routes.region)]
+        self._sites: Integers = np.flatnonzero(max(parts, key=np.count_nonzero))
+
+    def barriers(self, target: BaseGeometry, anchors: int) -> list[Barrier]:
+        count = len(self._sites)
+        if count < 2:
+            return []
+        spacing = np.minimum(length(np.diff(self._ring[self._sites], axis=0)), self._ring_step)
+        arcs = np.concatenate([[0], np.cumsum(spacing)])
+        chosen = np.searchsorted(arcs, np.arange(anchors) * (arcs[-1] / anchors))
+        found = {}
+        for anchor in np.unique(chosen).tolist():
+            for sense in (1, -1):
+                # Shortest paths from one anchor do not cross, so their pockets only grow as the
+                # other end moves on. The last before the target is the one that touches it.
+                low, high, best = 0, count, None
+                while high - low > 1:
+                    middle = (low + high) // 2
+                    ends = (anchor, (anchor + sense * middle) % count)[::sense]
+                    barrier = self._barrier(*ends)
+                    if barrier is None or target.intersects(barrier.pocket):
+                        high = middle
+                    else:
+                        low, best = middle, (ends, barrier)
+                if best and best[1].pocket.is_valid:
+                    found[best[0]] = best[1]
+        # The padding takes in an attacker that stands exactly on the boundary.
+        return [
+            Barrier(b.curve, b.pocket.simplify(TOLERANCE / 10).buffer(2 * TOLERANCE, quad_segs=1))
+            for b in found.values()
+        ]
+
+    @property
+    def _ring_step(self) -> float:
+        return float(length(np.diff(self._ring, axis=0)).max())
+
+    def _barrier(self, first_site: int, last_site: int) -> Barrier | None:
+        first, last = self._sites[first_site], self._sites[last_site]
+        route = self._roadmap.route(self._feet[first], self._feet[last])
+        if route is None:
+            return None
+        wall = np.roll(self._ring, -first, axis=0)[: (last - first) % len(self._ring) + 1]
+        curve = np.vstack([wall[0], route, wall[-1]])
+        return Barrier(curve, shapely.polygons(np.vstack([wall, route[::-1]])))
+
+
+def _packed(name: str, pieces: list[Floats]) -> Arrays:
+    return {
+        name: np.concatenate([np.empty((0, 2)), *pieces]),
+        f"{name}_ends": np.cumsum([len(piece) for piece in pieces], dtype=np.int64),
+    }
+
+
+def _unpacked(name: str, arrays: Arrays) -> list[Floats]:
+    return np.split(arrays[name], arrays[f"{name}_ends"])[:-1]

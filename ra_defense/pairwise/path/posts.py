@@ -1,0 +1,93 @@
+"""For an attacker's position, where on each path the defender must stand, and how soon."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import Floats, Integers, length
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.path.barriers import Barrier
+from ra_defense.world.roadmap import arc_lengths, roadmap
+from ra_defense.world.space import Space
+
+
+class Posts(NamedTuple):
+    """Arrays with a row for each attacker and a column for each path.
+
+    arc:   how far along the path the paper's p* lies.
+    point: p* itself.
+    lead:  how far the attacker is from the regions that p* induces, were the capture radius zero.
+           Its two level-set images lie this far to either side of p*.
+    reach: the defender wins from within this distance of p*. It is -inf for a path that does not
+           stand between the attacker and the target.
+    """
+
+    arc: Floats
+    point: Floats
+    lead: Floats
+    reach: Floats
+
+
+class Paths:
+    """The barriers that can be held with the given margin, arranged for batches."""
+
+    def __init__(
+        self, game: PairGame, space: Space, barriers: list[Barrier], margin: float
+    ) -> None:
+        self._ratio = game.speed_ratio
+        self._roadmap = roadmap(space)
+        held = [b for b in barriers if self._resting_slack(game, b.curve) > margin]
+        self.count = len(held)
+        self.routes = [barrier.curve[1:-1] for barrier in held]
+        self.lines = np.array([shapely.LineString(route) for route in self.routes], object)
+        self._pockets = np.array([barrier.pocket for barrier in held], object)
+        shapely.prepare(np.concatenate([self.lines, self._pockets]))
+
+        stubs = np.array([_stubs(barrier.curve) for barrier in held]).reshape(-1, 2)
+        self.radius = game.capture_radius - stubs.max(axis=1)
+        self._first_stub = stubs[:, 0]
+        arcs = [arc_lengths(route) for route in self.routes]
+        self._length = np.array([arc[-1] for arc in arcs])
+        self._full_length = self._length + stubs.sum(axis=1)
+        # All routes end to end on one axis, a metre apart, so one interpolation serves them all.
+        self._start = np.cumsum(self._length + 1) - (self._length + 1)
+        self._arcs = np.concatenate(
+            [[-1.0], *(s + a for s, a in zip(self._start, arcs, strict=True))]
+        )
+        self._waypoints = np.concatenate([np.zeros((1, 2)), *self.routes]).T.copy()
+
+        ends = np.array([barrier.curve[[0, -1]] for barrier in held]).reshape(-1, 2)
+        anchors, which = np.unique(ends, axis=0, return_inverse=True)
+        self._anchors = self._roadmap.goals(anchors)
+        self._ends = which.reshape(-1, 2).T
+
+    def posts(self, attackers: Floats) -> Posts:
+        distances = self._roadmap.distances(attackers, self._anchors)
+        first, last = distances[:, self._ends[0]], distances[:, self._ends[1]]
+        shielded = shapely.intersects_xy(self._pockets, attackers[:, :1], attackers[:, 1:])
+        shielded &= first + last < np.inf
+        first, last = np.where(shielded, first, 0), np.where(shielded, last, 0)
+        arc = (first - last + self._full_length) / 2 - self._first_stub
+        lead = (first + last - self._full_length) / 2
+        # The lead is negative where the attacker has a short cut that the defender has not.
+        reach = np.where(lead > 0, self._ratio * lead, lead) + self.radius
+        point = self.point_at(slice(None), arc)
+        return Posts(arc, point, lead, np.where(shielded, reach, -np.inf))
+
+    def point_at(self, paths: Integers | slice, arc: Floats) -> Floats:
+        """The point that far along each path, or its nearer end."""
+        position = self._start[paths] + np.minimum(np.maximum(arc, 0), self._length[paths])
+        return np.stack([np.interp(position, self._arcs, axis) for axis in self._waypoints], -1)
+
+    def _resting_slack(self, game: PairGame, curve: Floats) -> float:
+        """The least slack of a defender that stands on p*, wherever the attacker goes."""
+        shortest = self._roadmap.route(curve[0], curve[-1])
+        if shortest is None:
+            return -np.inf
+        excess = arc_lengths(curve)[-1] - arc_lengths(shortest)[-1]
+        return float(game.capture_radius - _stubs(curve).max() - excess / 2)
+
+
+def _stubs(curve: Floats) -> Floats:
+    return length(curve[[0, -1]] - curve[[1, -2]])

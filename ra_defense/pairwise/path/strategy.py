@@ -1,0 +1,131 @@
+"""Judging and steering by path defense (section IV of the paper).
+
+With dist the geodesic distance, the *slack* of a path is its reach less dist(defender, p*).
+However the attacker moves, p* and the lead together change no faster than it does, so a defender
+that is at least as fast and heads for p* never loses slack. When the attacker gets to the path,
+it is that much inside the capture radius. A state's value is the best slack of any path.
+"""
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import Floats, Integers, length, limited
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.path.barriers import Barrier, clearances
+from ra_defense.pairwise.path.posts import Paths, Posts
+from ra_defense.pairwise.pursuit import step_towards
+from ra_defense.pairwise.strategy import Outcomes
+from ra_defense.world.roadmap import roadmap
+from ra_defense.world.space import Space, polygons
+
+_BATCH = 1 << 20  # array elements
+
+
+class PathStrategy:
+    """The paper's semi-open-loop strategy. Its distances are exact, so the margin has no grid."""
+
+    def __init__(self, game: PairGame, barriers: list[Barrier]) -> None:
+        self.game = game
+        attacker_clearance, route_clearance = clearances(game)
+        self.attacker_space = game.terrain.outer(attacker_clearance)
+        self.route_space = game.terrain.inner(route_clearance)
+        self._roadmap = roadmap(self.route_space)
+        # Slack falls by the speed ratio for each metre of the attacker's, and by one for each of
+        # the defender's. Each pose can be wrong one way now and the other way later.
+        margin = 2 * game.defender_speed * game.delay + 2 * (1 + game.speed_ratio) * game.pose_error
+        self.margin = margin if game.speed_ratio >= 1 else np.inf
+        self.paths = Paths(game, self.attacker_space, barriers, margin)
+        parts = polygons(self.attacker_space.region)
+        self._cut_off = Space(shapely.MultiPolygon([p for p in parts if p.disjoint(game.target)]))
+
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+        game = self.game
+        capture = game.capture_radius - length(attackers - defenders)
+        attackers, attacker_moved = game.place(self.attacker_space, attackers)
+        defenders, defender_moved = game.place(self.route_space, defenders)
+        attacker_of, defender_of = (
+            np.broadcast_to(
+                np.arange(team.size // 2).reshape(team.shape[:-1]), capture.shape
+            ).ravel()
+            for team in (attackers, defenders)
+        )
+        slack = np.empty(capture.size)
+        rows = max(1, _BATCH // max(1, self.paths.count, len(self._roadmap.corners)))
+        for batch in (slice(first, first + rows) for first in range(0, slack.size, rows)):
+            some_attackers, attacker = np.unique(attacker_of[batch], return_inverse=True)
+            some_defenders, defender = np.unique(defender_of[batch], return_inverse=True)
+            posts = self.paths.posts(attackers.reshape(-1, 2)[some_attackers])
+            places = defenders.reshape(-1, 2)[some_defenders]
+            slack[batch], _ = self._best_paths(posts, attacker, places, defender)
+
+        value = slack.reshape(capture.shape) - defender_moved
+        if game.speed_ratio < 1:
+            value = np.minimum(value, 0)
+        if self._cut_off.rings:
+            value = np.where(self._cut_off.contains(attackers), game.capture_radius, value)
+        value = np.maximum(value, capture) + 0 * (attacker_moved + defender_moved)
+        return Outcomes(value, self.margin + game.speed_ratio * attacker_moved)
+
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats:
+        game = self.game
+        attacker, misplaced = game.place(self.attacker_space, attacker)
+        start, moved = game.place(self.route_space, defender)
+        if np.isnan(misplaced + moved):
+            return np.zeros(2)
+        end = step_towards(self.route_space, start, self._aim(attacker, start), game.step)
+        return limited(end - defender, game.step) / game.period
+
+    def _aim(self, attacker: Floats, defender: Floats) -> Floats:
+        """Reach p*; then close on the nearer level-set image and track it; capture if near."""
+        game, paths = self.game, self.paths
+        posts = paths.posts(attacker[None])
+        only = np.zeros(1, int)
+        (slack,), (best,) = self._best_paths(posts, only, defender[None], only)
+        if slack == -np.inf:
+            return attacker
+        gap = float(length(attacker - defender)) - game.capture_radius
+        reserve = (self.margin + game.capture_radius) / 2
+        if 2 * max(gap, game.step) < slack - reserve and self.route_space.sees(defender, attacker):
+            return attacker
+
+        # Staying on a path that is already held spares a robot from dithering between two.
+        point = shapely.Point(defender)
+        under = np.flatnonzero(shapely.dwithin(paths.lines, point, game.step / 2 + game.pose_error))
+        along = shapely.line_locate_point(paths.lines[under], point) - posts.arc[0, under]
+        held = posts.reach[0, under] - np.abs(along) >= reserve + self.margin
+        if not held.any():
+            return posts.point[0, best]
+        path, side = under[held][:1], np.copysign(1, along[held][0])
+        return paths.point_at(path, posts.arc[0, path] + side * np.maximum(posts.lead[0, path], 0))[
+            0
+        ]
+
+    def _best_paths(
+        self, posts: Posts, attacker: Integers, places: Floats, defender: Integers
+    ) -> tuple[Floats, Integers]:
+        """For each pair of a row of `posts` and a row of `places`, the best slack and its path.
+
+        Straight-line distances bound each path's slack from above, so true distances are needed
+        only for the few paths that might still be the best. Where none can win, a handful does.
+        """
+        slack, best = np.full(len(attacker), -np.inf), np.zeros(len(attacker), int)
+        if self.paths.count == 0:
+            return slack, best
+        bound = posts.reach[attacker] - length(posts.point[attacker] - places[defender, None])
+        order = np.argsort(-bound, axis=1)
+        bound = np.take_along_axis(bound, order, axis=1)
+        to_corners = self._roadmap.to_corners(places)
+        low, high = 0, 1
+        while True:
+            to_beat = slack if low < 4 else np.maximum(slack, 0)
+            pair, rank = np.nonzero(bound[:, low:high] > to_beat[:, None] + 1e-9)
+            if pair.size == 0:
+                return slack, best
+            path, who, whom = order[pair, low + rank], defender[pair], attacker[pair]
+            distance, _ = self._roadmap.finish(
+                places[who], to_corners[who], posts.point[whom, path]
+            )
+            found = posts.reach[whom, path] - distance
+            np.maximum.at(slack, pair, found)
+            best[pair[found == slack[pair]]] = path[found == slack[pair]]
+            low, high = high, min(4 * high, high + 16)

@@ -1,0 +1,86 @@
+"""Verdicts from both sides for arrays of one pair's states."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ra_defense.arrays import Floats
+from ra_defense.errors import InputError
+from ra_defense.pairwise.safe_route import SafeRoutes
+from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.strategy import Verdict
+from ra_defense.world.robot import Robot
+
+
+class Answers(NamedTuple):
+    """For each state, a `Verdict`'s text and the value in metres, which is NaN if invalid."""
+
+    verdict: NDArray[np.str_]
+    value: Floats
+
+
+def query(
+    strategies: Strategies,
+    states: ArrayLike,
+    defender: str | None = None,
+    attacker: str | None = None,
+) -> Answers:
+    """Judge rows of (ax, ay, dx, dy), the robots' centres, for the named pair or the first.
+
+    A differential defender's verdict holds whichever way it faces.
+    """
+    scenario = strategies.scenario
+    chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
+    rows = _as_states(states)
+    valid = _in_free_space(strategies, rows, chaser, runner)
+    attackers, defenders = rows[valid, :2], rows[valid, 2:]
+    outcomes = strategies(chaser, runner).outcomes(attackers, defenders)
+    unknown_heading = chaser.lookahead * max(1, runner.speed / chaser.point_speed)
+    won = outcomes.value - unknown_heading > outcomes.margin
+    lost = ~won & outcomes.lost
+    if (undecided := ~won & ~lost).any():
+        routes = SafeRoutes(scenario, runner, [chaser])
+        lost[undecided] = routes.exist(attackers[undecided], defenders[undecided, None])
+
+    verdict = np.full(len(rows), Verdict.INVALID.value, "U9")
+    promises = [Verdict.DEFENDER.value, Verdict.ATTACKER.value]
+    verdict[valid] = np.select([won, lost], promises, Verdict.UNCERTAIN.value)
+    value = np.full(len(rows), np.nan)
+    value[valid] = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
+    return Answers(verdict, value)
+
+
+def controls(
+    strategies: Strategies,
+    states: ArrayLike,
+    defender: str | None = None,
+    attacker: str | None = None,
+) -> Floats:
+    """The defender's wanted world-frame velocity for rows of (ax, ay, dx, dy); zero if invalid.
+
+    Here (dx, dy) is the defender's control point, and so is the velocity.
+    """
+    scenario = strategies.scenario
+    chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
+    rows = _as_states(states)
+    strategy = strategies(chaser, runner)
+    places, _ = scenario.terrain.inner(scenario.planning_clearance(chaser)).snap(rows[:, 2:])
+    velocities = np.zeros((len(rows), 2))
+    for row in np.flatnonzero(_in_free_space(strategies, rows, chaser, runner)):
+        velocities[row] = strategy.velocity(rows[row, :2], places[row])
+    return velocities
+
+
+def _as_states(states: ArrayLike) -> Floats:
+    rows = np.atleast_2d(np.asarray(states, float))
+    if rows.ndim != 2 or rows.shape[1] != 4:
+        raise InputError(f"states must have shape (n, 4), for ax, ay, dx, dy, not {rows.shape}")
+    return rows
+
+
+def _in_free_space(
+    strategies: Strategies, rows: Floats, defender: Robot, attacker: Robot
+) -> NDArray[np.bool_]:
+    terrain = strategies.scenario.terrain
+    return terrain.fits(rows[:, :2], attacker.radius) & terrain.fits(rows[:, 2:], defender.radius)
