@@ -1,0 +1,1 @@
+"""From a wanted planar velocity to what a given robot can safely do."""

@@ -1,0 +1,167 @@
+"""Trying to break the guarantee, with many seeded games that start at its edge."""
+
+import multiprocessing
+import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from ra_defense.arrays import Floats, length
+from ra_defense.pairwise.strategies import Strategies, StrategyFor
+from ra_defense.pairwise.strategy import Outcomes, PairStrategy
+from ra_defense.sim.game import Tick, play
+from ra_defense.sim.policy import Policy
+from ra_defense.sim.starts import Starts, crowded_starts
+from ra_defense.team.plan import Phase
+from ra_defense.world.scenario import Scenario
+
+_TEAM_GAME_EVERY = 5  # the rest are one against one, where no teammate can hide a failure
+_LARGEST_TEAM = 6
+
+
+class Violation(NamedTuple):
+    """`simulate` replays it from the start, the policy and the seed."""
+
+    start: Starts
+    policy: Policy
+    seed: int
+    cause: str
+
+
+@dataclass
+class Report:
+    """`promised` counts the games in which some guarantee was given, and so put to the test.
+
+    `withdrawn` counts those in which one was taken back because teammates met.
+    """
+
+    games: int = 0
+    promised: int = 0
+    withdrawn: int = 0
+    violations: list[Violation] = field(default_factory=list)
+
+    def add(self, other: "Report") -> None:
+        self.games += other.games
+        self.promised += other.promised
+        self.withdrawn += other.withdrawn
+        self.violations += other.violations
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "violations": [violation._asdict() for violation in self.violations]}
+
+
+def audit(
+    strategies: Strategies,
+    games: int = 200,
+    seed: int = 0,
+    *,
+    margin: bool = True,
+    workers: int = 0,
+) -> Report:
+    """Play `games` games on all cores, or on `workers`. The report does not depend on how many.
+
+    Without `margin`, every positive value is promised, which the audit should then disprove.
+    """
+    scenario = strategies.scenario
+    strategies.prepare(scenario.defenders)
+    auditor = _Auditor(scenario, strategies if margin else without_margin(strategies), seed)
+    report = Report()
+    for game in tqdm(
+        _run(auditor, games, workers), "auditing", games, leave=False, delay=1, disable=None
+    ):
+        report.add(game)
+    return report
+
+
+def inspect(scenario: Scenario, ticks: Iterable[Tick]) -> tuple[Report, str | None]:
+    """Follow one game, and say how it first broke a promise, if it did."""
+    report = Report(games=1)
+    defenders = {defender.name for defender in scenario.defenders}
+    radii = np.array([defender.radius for defender in scenario.defenders])
+    contact = np.triu(radii[:, None] + radii, 1)
+    promise = 0
+    covered: set[str | None] = set()
+    for poses, plan, at_wall in ticks:
+        when = f"at t = {plan.time:g}"
+        if arrived := covered.intersection(plan.reached):
+            return (
+                report,
+                f"{min(map(str, arrived))} arrived {when} although it was guaranteed against",
+            )
+        if crashed := defenders.intersection(at_wall):
+            return report, f"{min(crashed)} touched a wall {when}"
+        centres = poses[len(scenario.attackers) :, :2]
+        if contact.any() and (length(centres[:, None] - centres) < contact).any():
+            return report, f"two defenders touched {when}"
+        if plan.yielded:
+            promise -= len(plan.yielded)
+            report.withdrawn = 1
+        stopped = plan.stopped if plan.phase is Phase.RUNNING else len(plan.captured + plan.in_play)
+        if stopped < promise:
+            return report, f"captured plus guaranteed fell from {promise} to {stopped} {when}"
+        promise = stopped
+        covered = {assignment.attacker for assignment in plan.assignments if assignment.guaranteed}
+        report.promised |= bool(covered)
+    return report, None
+
+
+def without_margin(strategies: StrategyFor) -> StrategyFor:
+    """Strategies that read the guarantee off the value's sign, as the paper does."""
+    return lambda defender, attacker: _SignOnly(strategies(defender, attacker))
+
+
+class _SignOnly(NamedTuple):
+    strategy: PairStrategy
+
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+        return self.strategy.outcomes(attackers, defenders)._replace(margin=0.0)
+
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats:
+        return self.strategy.velocity(attacker, defender)
+
+
+class _Auditor(NamedTuple):
+    scenario: Scenario
+    strategies: StrategyFor
+    seed: int
+
+    def game(self, index: int) -> Report:
+        rng = np.random.default_rng([self.seed, index])
+        pairs = _LARGEST_TEAM if index % _TEAM_GAME_EVERY == _TEAM_GAME_EVERY - 1 else 1
+        start = crowded_starts(self.scenario, self.strategies, rng, pairs)
+        start = start or {robot.name: list(robot.start) for robot in self.scenario.robots}
+        policy, seed = list(Policy)[index % len(Policy)], int(rng.integers(2**31))
+        scenario = self.scenario.starting_from(start)
+        report, cause = inspect(scenario, play(scenario, self.strategies, policy, seed))
+        if cause:
+            report.violations.append(Violation(start, policy, seed, cause))
+        return report
+
+
+_auditor: _Auditor  # of a worker process
+
+
+def _run(auditor: _Auditor, games: int, workers: int) -> Iterator[Report]:
+    workers = min(workers or len(os.sched_getaffinity(0)), games // 4)
+    if workers <= 1:
+        yield from map(auditor.game, range(games))
+        return
+    # Forked workers inherit the strategies, which may hold things that cannot be pickled.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, (auditor,))
+    try:
+        yield from pool.map(_play_adopted, range(games), chunksize=2)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _adopt(auditor: _Auditor) -> None:
+    global _auditor  # noqa: PLW0603
+    _auditor = auditor
+
+
+def _play_adopted(index: int) -> Report:
+    return _auditor.game(index)

@@ -1,0 +1,227 @@
+"""A scenario as a Gazebo world and a ros_gz_bridge configuration, with nothing to download."""
+
+import math
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import length
+from ra_defense.palette import ATTACKER, DEFENDER, FLOOR, TARGET, WALL, rgba
+from ra_defense.world.robot import Drive, Robot
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space, polygons
+
+_WALL = rgba(WALL)
+_WORLD_SYSTEMS = ("Physics", "UserCommands", "SceneBroadcaster")
+
+
+def world_sdf(scenario: Scenario, namespace: str = "") -> str:
+    """The world in SDF 1.9: floor, walls, target and robots."""
+    sdf = Element("sdf", version="1.9")
+    world = _add(sdf, "world", name="ra_defense")
+    _fill(
+        _add(world, "physics", name="default", type="ignored"),
+        max_step_size=0.001,
+        real_time_factor=1,
+    )
+    for system in _WORLD_SYSTEMS:
+        _plugin(world, system)
+    _fill(
+        _add(world, "light", name="sun-light", type="directional"),
+        direction=(-0.4, 0.2, -0.9),
+        diffuse=(1, 1, 1, 1),
+    )
+    _ground(world, scenario)
+    for robot in scenario.robots:
+        _robot(world, scenario, robot, namespace)
+    ElementTree.indent(sdf)
+    return ElementTree.tostring(sdf, encoding="unicode", xml_declaration=True)
+
+
+def bridge_config(scenario: Scenario, namespace: str = "") -> list[dict[str, str]]:
+    """The entries of parameter_bridge's `config_file`. ROS names are relative to its namespace."""
+    routes = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")]
+    for robot in scenario.robots:
+        pose, command = (_topic(namespace, robot, name) for name in ("world_pose", "cmd_vel"))
+        routes += [
+            (robot.pose_topic, pose, "nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"),
+            (robot.cmd_topic, command, "geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ"),
+        ]
+    keys = ("ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction")
+    return [dict(zip(keys, route, strict=True)) for route in routes]
+
+
+def _topic(namespace: str, robot: Robot, name: str) -> str:
+    return "/" + "/".join(filter(None, [namespace.strip("/"), "model", robot.name, name]))
+
+
+def _ground(world: Element, scenario: Scenario) -> None:
+    # A hyphen keeps this name apart from every legal robot name.
+    model = _fill(_add(world, "model", name="the-arena"), static="true")
+    link = _add(model, "link", name="ground")
+    xmin, ymin, xmax, ymax = scenario.terrain.free.region.bounds
+    size = scenario.capture_radius
+    floor = ((xmin + xmax) / 2, (ymin + ymax) / 2, -size / 2, 0, 0, 0)
+    _solid(
+        link,
+        "floor",
+        floor,
+        rgba(FLOOR),
+        "box",
+        size=(xmax - xmin + 4 * size, ymax - ymin + 4 * size, size),
+    )
+    # Walls are thin boxes just outside the free space, which every physics engine can collide.
+    thickness = size / 20
+    outline = Space(scenario.terrain.free.region.simplify(4 * scenario.terrain.detail))
+    for number, ring in enumerate(outline.rings):
+        for side, (start, end) in enumerate(zip(ring, np.roll(ring, -1, axis=0), strict=True)):
+            span = end - start
+            x, y = (start + end) / 2 + np.array([span[1], -span[0]]) / length(span) * thickness / 2
+            pose = (x, y, size / 2, 0, 0, math.atan2(span[1], span[0]))
+            _solid(
+                link,
+                f"wall_{number}_{side}",
+                pose,
+                _WALL,
+                "box",
+                size=(float(length(span)), thickness, size),
+            )
+    for number, part in enumerate(polygons(scenario.target)):
+        visual = _add(link, "visual", name=f"target_{number}")
+        polyline = _fill(_add(_add(visual, "geometry"), "polyline"), height=size / 50)
+        for point in shapely.get_coordinates(part.exterior):
+            _fill(polyline, point=tuple(point))
+        _fill(_add(visual, "material"), ambient=rgba(TARGET), diffuse=rgba(TARGET))
+
+
+def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> None:
+    radius = robot.radius or scenario.capture_radius / 4
+    wheel = radius / 3
+    x, y, heading = robot.start
+    model = _fill(_add(world, "model", name=robot.name), pose=(x, y, wheel, 0, 0, heading))
+    body = _link(model, "body", 1.0, radius)
+    colour = rgba(DEFENDER if robot in scenario.defenders else ATTACKER)
+    pose = (0, 0, wheel / 2, 0, 0, 0)
+    # A point robot is drawn but has no body, as in the game that was solved for it.
+    _solid(
+        body,
+        "hull",
+        pose,
+        colour,
+        "cylinder",
+        collides=robot.radius > 0,
+        radius=radius,
+        length=wheel,
+    )
+    command_topic = _topic(namespace, robot, "cmd_vel")
+    if robot.drive is Drive.HOLONOMIC:
+        _fill(body, gravity="false")
+        _plugin(model, "VelocityControl", topic=command_topic)
+    else:
+        _undercarriage(model, body, radius, wheel)
+        _plugin(
+            model,
+            "DiffDrive",
+            topic=command_topic,
+            left_joint="left_axle",
+            right_joint="right_axle",
+            wheel_separation=1.5 * radius,
+            wheel_radius=wheel,
+            min_linear_velocity=-robot.speed,
+            max_linear_velocity=robot.speed,
+            min_angular_velocity=-robot.turn_rate,
+            max_angular_velocity=robot.turn_rate,
+        )
+    # DiffDrive's own odometry starts at zero, so the world pose goes to a topic of its own.
+    _plugin(
+        model,
+        "OdometryPublisher",
+        odom_topic=_topic(namespace, robot, "world_pose"),
+        odom_frame=scenario.frame,
+        odom_publish_frequency=math.ceil(2 / scenario.period),
+        dimensions=2,
+    )
+
+
+def _undercarriage(model: Element, body: Element, radius: float, wheel: float) -> None:
+    for side, offset in (("left", 0.75 * radius), ("right", -0.75 * radius)):
+        link = _fill(_link(model, f"{side}_wheel", 0.1, wheel), pose=(0, offset, 0, 0, 0, 0))
+        _solid(
+            link,
+            "tyre",
+            (0, 0, 0, math.pi / 2, 0, 0),
+            _WALL,
+            "cylinder",
+            radius=wheel,
+            length=wheel / 2,
+        )
+        joint = _fill(
+            _add(model, "joint", name=f"{side}_axle", type="revolute"),
+            parent="body",
+            child=f"{side}_wheel",
+        )
+        _fill(_add(joint, "axis"), xyz=(0, 1, 0))
+    for end, offset in (("front", 0.7 * radius), ("rear", -0.7 * radius)):
+        _solid(
+            body,
+            f"{end}_caster",
+            (offset, 0, -0.49 * wheel, 0, 0, 0),
+            _WALL,
+            "sphere",
+            radius=wheel / 2,
+        )
+        caster = body.findall("collision")[-1]
+        _fill(_add(_add(_add(caster, "surface"), "friction"), "ode"), mu=0, mu2=0)
+
+
+def _link(model: Element, name: str, mass: float, radius: float) -> Element:
+    link = _add(model, "link", name=name)
+    moment = 0.4 * mass * radius**2
+    _fill(
+        _add(_fill(_add(link, "inertial"), mass=mass), "inertia"),
+        ixx=moment,
+        iyy=moment,
+        izz=moment,
+    )
+    return link
+
+
+def _solid(
+    link: Element,
+    name: str,
+    pose: tuple[float, ...],
+    colour: tuple[float, ...],
+    shape: str,
+    *,
+    collides: bool = True,
+    **dimensions: object,
+) -> None:
+    for kind in ("visual", "collision")[: 1 + collides]:
+        element = _fill(_add(link, kind, name=f"{name}_{kind}"), pose=pose)
+        _fill(_add(_add(element, "geometry"), shape), **dimensions)
+        if kind == "visual":
+            _fill(_add(element, "material"), ambient=colour, diffuse=colour)
+
+
+def _plugin(parent: Element, system: str, **settings: object) -> None:
+    library = "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in system)
+    plugin = _add(
+        parent, "plugin", filename=f"gz-sim{library}-system", name=f"gz::sim::systems::{system}"
+    )
+    _fill(plugin, **settings)
+
+
+def _add(parent: Element, tag: str, **attributes: str) -> Element:
+    return ElementTree.SubElement(parent, tag, attributes)
+
+
+def _fill(element: Element, **children: object) -> Element:
+    """Give the element a child with text for each keyword, and return it."""
+    for tag, value in children.items():
+        values = value if isinstance(value, tuple) else (value,)
+        _add(element, tag).text = " ".join(
+            f"{v:.9g}" if isinstance(v, float) else str(v) for v in values
+        )
+    return element

@@ -1,0 +1,66 @@
+"""A scenario as a simulator plays it: the same game, wired the way that simulator is."""
+
+import math
+from dataclasses import replace
+from enum import Enum
+
+import shapely
+
+from ra_defense.errors import InputError
+from ra_defense.world.robot import (
+    CommandType,
+    Drive,
+    PoseType,
+    Robot,
+    default_lookahead,
+    default_topics,
+)
+from ra_defense.world.scenario import Scenario
+
+TURTLESIM_SIDE = 11.088
+
+_TURTLE_TURN_RATE = 8.0  # turtlesim has no limit of its own
+
+
+class Platform(str, Enum):
+    ROBOTS = "robots"
+    SIMULATOR = "simulator"
+    GAZEBO = "gazebo"
+    TURTLESIM = "turtlesim"
+    TURTLESIM_DIFFERENTIAL = "turtlesim_differential"
+
+
+_POSE_TYPES = {Platform.SIMULATOR: PoseType.POSE_STAMPED, Platform.GAZEBO: PoseType.ODOMETRY}
+
+
+def on_platform(scenario: Scenario, platform: Platform) -> Scenario:
+    """Every simulator uses the default topics, so that it never commands a lab's real ones."""
+    if platform is Platform.ROBOTS:
+        return scenario
+    pose_type = _POSE_TYPES.get(platform, PoseType.TURTLESIM)
+    window = shapely.box(0, 0, TURTLESIM_SIDE, TURTLESIM_SIDE)
+    if pose_type is PoseType.TURTLESIM and not window.covers(scenario.terrain.free.region):
+        raise InputError(
+            f"{scenario.name}: the arena must lie within turtlesim's world, "
+            f"from 0 to {TURTLESIM_SIDE} each way; see the shipped scenario 'turtlesim'"
+        )
+
+    def wired(robot: Robot) -> Robot:
+        if platform is Platform.TURTLESIM_DIFFERENTIAL and robot.drive is Drive.HOLONOMIC:
+            turn_rate = robot.turn_rate if math.isfinite(robot.turn_rate) else _TURTLE_TURN_RATE
+            lookahead = default_lookahead(robot.speed, turn_rate, scenario.capture_radius)
+            robot = replace(
+                robot, drive=Drive.DIFFERENTIAL, turn_rate=turn_rate, lookahead=lookahead
+            )
+        return replace(
+            robot,
+            pose_type=pose_type,
+            cmd_type=CommandType.TWIST,
+            pose_offset=None,
+            **default_topics(robot.name),
+        )
+
+    attackers, defenders = (
+        tuple(map(wired, team)) for team in (scenario.attackers, scenario.defenders)
+    )
+    return replace(scenario, attackers=attackers, defenders=defenders)

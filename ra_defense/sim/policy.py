@@ -1,0 +1,10 @@
+"""The names of the attackers' policies."""
+
+from enum import Enum
+
+
+class Policy(str, Enum):
+    SHORTEST = "shortest"
+    BEST_RESPONSE = "best_response"
+    SAFE_ROUTE = "safe_route"
+    FEINT = "feint"

@@ -1,0 +1,129 @@
+"""Seeded random scenarios with the features that break guarantees, for tests and audits."""
+
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import yaml
+
+from ra_defense.arrays import Floats, direction
+from ra_defense.errors import InputError
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.scenario_file import load_scenario
+
+Document = dict[str, Any]
+
+
+class Layout(str, Enum):
+    POLYGONS = "polygons"
+    THIN_WALLS = "thin_walls"
+    NARROW_DOORS = "narrow_doors"
+    TWO_TARGETS = "two_targets"
+    MAZE = "maze"
+    NON_CONVEX = "non_convex"
+
+
+def random_scenario(
+    path: Path,
+    seed: int,
+    layout: Layout,
+    *,
+    pairs: int = 2,
+    attacker: Document | None = None,
+    defender: Document | None = None,
+    **settings: object,
+) -> Scenario:
+    """Write a scenario on a 2 m square to `path` and load it.
+
+    `attacker` and `defender` add keys to each robot of that team, and `settings` to the file.
+    """
+    rng = np.random.default_rng(seed)
+    for _ in range(1000):
+        document = {
+            "capture_radius": round(rng.uniform(0.1, 0.16), 3),
+            **_ground(rng, layout),
+            **settings,
+        }
+        places = _places(rng, 2 * pairs)
+        for team, keys in (("attackers", attacker), ("defenders", defender)):
+            document[team] = [
+                {
+                    "name": f"{team[0]}{number + 1}",
+                    "start": places.pop(),
+                    "speed": 1,
+                    **(keys or {}),
+                }
+                for number in range(pairs)
+            ]
+        path.write_text(yaml.safe_dump(document, default_flow_style=None))
+        try:
+            return load_scenario(path)
+        except InputError as error:  # a start or a target fell on an obstacle
+            refusal = error
+    raise refusal
+
+
+def _ground(rng: np.random.Generator, layout: Layout) -> Document:
+    arena: Document = {"box": [-1, -1, 1, 1]}
+    if layout is Layout.NON_CONVEX:
+        arena = _polygon(rng, np.zeros(2), (0.55, 1.1), 10)
+    if layout is Layout.THIN_WALLS:
+        obstacles = [_wall(rng, rng.uniform(0.002, 0.03)) for _ in range(3)]
+    elif layout is Layout.NARROW_DOORS:
+        obstacles = _partition(rng)
+    elif layout is Layout.MAZE:
+        obstacles = [
+            {"box": [x, -1 if side else -length, x + 0.12, length if side else 1]}
+            for x, side, length in zip(
+                (-0.6, -0.1, 0.4), (0, 1, 0), rng.uniform(0, 0.7, 3).tolist(), strict=True
+            )
+        ]
+    else:
+        count = 1 if layout is Layout.NON_CONVEX else rng.integers(1, 5)
+        obstacles = [
+            _polygon(rng, rng.uniform(-0.8, 0.8, 2), (0.08, 0.35), 5) for _ in range(count)
+        ]
+    targets = [_target(rng) for _ in range(2 if layout is Layout.TWO_TARGETS else 1)]
+    return {"arena": arena, "obstacles": obstacles, "target": targets}
+
+
+def _polygon(
+    rng: np.random.Generator, centre: Floats, radii: tuple[float, float], sides: int
+) -> Document:
+    angles = (np.arange(sides) + rng.uniform(0, 0.9, sides)) * 2 * np.pi / sides
+    return {
+        "polygon": (centre + rng.uniform(*radii, (sides, 1)) * direction(angles)).round(4).tolist()
+    }
+
+
+def _wall(rng: np.random.Generator, thickness: float, half_length: float = 0.5) -> Document:
+    half = half_length * rng.uniform(0.4, 1) * direction(rng.uniform(0, np.pi))
+    line = shapely.LineString(rng.uniform(-0.7, 0.7, 2) + np.array([half, -half]))
+    outline = line.buffer(thickness / 2, cap_style="flat")
+    return {"polygon": shapely.get_coordinates(outline)[:-1].round(5).tolist()}
+
+
+def _partition(rng: np.random.Generator) -> list[Document]:
+    """A wall across the arena with one door that is narrower than most cells, and a wider one."""
+    x, thickness, low, high = rng.uniform((-0.3, 0.02, -0.8, 0.1), (0.3, 0.2, -0.1, 0.7)).tolist()
+    narrow, wide = rng.uniform((0.005, 0.06), (0.04, 0.25)).tolist()
+    spans = ((-1, low), (low + narrow, high), (high + wide, 1))
+    return [{"box": [x, start, x + thickness, end]} for start, end in spans]
+
+
+def _target(rng: np.random.Generator) -> Document:
+    x, y = rng.uniform(-0.8, 0.7, 2).tolist()
+    kind = rng.integers(5)
+    if kind == 0:
+        return _wall(rng, 0.005, 0.15)
+    if kind <= 2:
+        return {"circle": {"center": [x, y], "radius": float(rng.choice([0.01, 0.08, 0.15]))}}
+    return {"box": [x, y, x + rng.uniform(0.1, 0.3), y + rng.uniform(0.1, 0.3)]}
+
+
+def _places(rng: np.random.Generator, count: int) -> list[list[float]]:
+    """Distinct points of a coarse grid, so that bodies do not overlap."""
+    cells = rng.choice(64, count, replace=False)
+    return (np.column_stack(np.divmod(cells, 8)) * 0.23 - 0.805).round(3).tolist()

@@ -1,0 +1,168 @@
+"""Ways for an attacker to play. Each sees the true poses, without delay."""
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import Floats, compass, length
+from ra_defense.motion.drive import control_point
+from ra_defense.pairwise.pursuit import step_towards
+from ra_defense.pairwise.safe_route import SafeRoutes
+from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.sim.policy import Policy
+from ra_defense.world.goals import target_goals
+from ra_defense.world.roadmap import roadmap
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space
+
+_PAPER_CLEARANCE = 1.25  # capture radii
+_DIRECTIONS = compass(12)
+
+
+class Runner:
+    """Takes the shortest route to the target. Subclasses choose other waypoints."""
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
+    ) -> None:
+        self.scenario, self.robot, self.strategies, self.rng = scenario, robot, strategies, rng
+        self.space = scenario.terrain.inner(robot.point_clearance)
+        self.waypoints: list[Floats] = []
+        self._next_decision = -np.inf
+
+    def aim(self, now: float, position: Floats, defenders: Floats, step: float) -> Floats:
+        """The point to make for, about `step` away, given the defenders' poses."""
+        if now >= self._next_decision:
+            self._next_decision = now + self.decide(position, defenders) / self.robot.speed
+        start, offset = self.space.snap(position)
+        while len(self.waypoints) > 1 and length(self.waypoints[0] - start) <= step:
+            del self.waypoints[0]
+        if not self.waypoints or np.isnan(offset):
+            return position
+        return step_towards(self.space, start, self.waypoints[0], step + float(offset))
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        """Set the waypoints, and return how far to go before deciding again."""
+        self.waypoints, _ = self.nearest_goal(self.space, position)
+        return np.inf
+
+    def nearest_goal(
+        self, space: Space, position: Floats, depth: float = 0.0
+    ) -> tuple[list[Floats], float]:
+        """The nearest point of the target as a list of waypoints, and the distance to it."""
+        start, offset = space.snap(position)
+        goals = target_goals(space, self.scenario.target, depth)
+        if np.isnan(offset) or len(goals.points) == 0:
+            return [], np.inf
+        distances = roadmap(space).distances(start[None], goals)[0]
+        return [goals.points[distances.argmin()]], float(distances.min() + offset)
+
+
+class ClearRunner(Runner):
+    """The paper's attacker: the shortest route that stays well clear of walls, if there is one."""
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        scenario = self.scenario
+        self.waypoints, tightest = self.nearest_goal(self.space, position)
+        for share in (1, 0.5, 0.2):
+            room = share * _PAPER_CLEARANCE * scenario.capture_radius
+            space = scenario.terrain.inner(self.robot.point_clearance + room)
+            waypoints, distance = self.nearest_goal(space, position, scenario.capture_radius / 10)
+            if distance <= 1.5 * tightest + room and self.space.sees(
+                position, space.snap(position)[0]
+            ):
+                self.space, self.waypoints = space, waypoints
+                break
+        return np.inf
+
+
+class BestResponder(Runner):
+    """Lowers the defenders' own value, with a pull to the target that grows so it cannot stall."""
+
+    pull = 0.05
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        stride = max(self.scenario.capture_radius / 4, self.robot.speed * self.scenario.period)
+        start, _ = self.space.snap(position)
+        goal, distance = self.nearest_goal(self.space, start)
+        if distance == np.inf:
+            return np.inf
+        onward = step_towards(self.space, start, goal[0], stride)
+        around = start + stride * _DIRECTIONS
+        options = np.vstack([onward, around[self.space.sees(start, around)]])
+        danger = np.full(len(options), -np.inf)
+        for nearby in np.argsort(length(defenders[:, :2] - start))[:3]:
+            defender = self.scenario.defenders[nearby]
+            point = control_point(defender, defenders[nearby])
+            danger = np.fmax(
+                danger, self.strategies(defender, self.robot).outcomes(options, point[None]).value
+            )
+        best = options[(danger + self.pull * length(options - onward)).argmin()]
+        self.waypoints = [best, *goal]
+        self.pull *= 1.03
+        return 0.99 * stride
+
+
+class Dasher(Runner):
+    """Takes a safe route as soon as there is one, and until then makes for its best chance."""
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
+    ) -> None:
+        super().__init__(scenario, robot, strategies, rng)
+        self.routes = SafeRoutes(scenario, robot, scenario.defenders)
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        centres = defenders[np.isfinite(defenders).all(axis=1), :2]
+        if len(self.routes.goals.points) == 0 or len(centres) < len(defenders):
+            return min(super().decide(position, defenders), self.scenario.capture_radius)
+        leads = self.routes.leads(position, centres)
+        if leads.max() > 0 and (route := self.routes.find(position, centres)) is not None:
+            self.waypoints = list(route[1:])
+            return np.inf
+        self.waypoints = [self.routes.goals.points[leads.argmax()]]
+        return self.scenario.capture_radius / 2
+
+
+class Feinter(Dasher):
+    """Switches a few times between two sides of an obstacle, or of the target, and then dashes."""
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
+    ) -> None:
+        super().__init__(scenario, robot, strategies, rng)
+        self._legs = int(rng.integers(2, 7))
+        self._lures: Floats | None = None
+        self._decisions_left = 0
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        stride = super().decide(position, defenders)
+        if self._legs == 0 or stride == np.inf or len(self.routes.goals.points) == 0:
+            return stride
+        if self._lures is None:
+            self._lures = self._choose_lures(position)
+        if self._decisions_left == 0:
+            self._legs -= 1
+            self._decisions_left = int(self.rng.integers(2, 14))
+        self._decisions_left -= 1
+        self.waypoints.insert(0, self._lures[self._legs % 2])
+        return stride
+
+    def _choose_lures(self, position: Floats) -> Floats:
+        """Opposite ends of the target, or of the obstacle that lies most nearly in the way."""
+        outline = self.routes.goals.points
+        way = shapely.LineString([position, self.waypoints[0]])
+        islands = [ring for part in self.space.region.geoms for ring in part.interiors]
+        if islands and self.rng.random() < 0.6:
+            outline = shapely.get_coordinates(min(islands, key=way.distance))
+        heading = self.waypoints[0] - position + self.rng.normal(0, way.length / 4 + 1e-9, 2)
+        across = outline @ [-heading[1], heading[0]]
+        return self.rng.permutation(outline[[across.argmin(), across.argmax()]])
+
+
+RUNNERS: dict[Policy, type[Runner]] = {
+    Policy.SHORTEST: ClearRunner,
+    Policy.BEST_RESPONSE: BestResponder,
+    Policy.SAFE_ROUTE: Dasher,
+    Policy.FEINT: Feinter,
+}

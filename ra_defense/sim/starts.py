@@ -1,0 +1,85 @@
+"""Random starts that lie just inside the guarantee."""
+
+import math
+
+import numpy as np
+
+from ra_defense.arrays import Floats, direction, length
+from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.pairwise.strategy import PairStrategy
+from ra_defense.team.traffic import Traffic
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space
+
+Starts = dict[str, list[float]]
+
+_TRIES = 12
+_SAMPLES = 24
+
+
+def crowded_starts(
+    scenario: Scenario, strategies: StrategyFor, rng: np.random.Generator, pairs: int
+) -> Starts:
+    """Starts for up to `pairs` random pairs, each barely promised. Empty if none is found."""
+    starts: Starts = {}
+    contact = Traffic(scenario).contact.max()
+    placed = np.empty((0, 2))
+    teams = (
+        rng.permutation(len(team))[:pairs] for team in (scenario.defenders, scenario.attackers)
+    )
+    for row, column in zip(*teams, strict=False):
+        defender, attacker = scenario.defenders[row], scenario.attackers[column]
+        for _ in range(_TRIES):
+            found = _barely_promised(
+                scenario, strategies(defender, attacker), defender, attacker, rng
+            )
+            if found is None:
+                continue
+            runner, point = found
+            heading = rng.uniform(-math.pi, math.pi)
+            centre = point - defender.lookahead * direction(heading)
+            if (length(placed - centre) > contact).all():
+                placed = np.vstack([placed, centre])
+                starts[attacker.name] = [*runner.tolist(), rng.uniform(-math.pi, math.pi)]
+                starts[defender.name] = [*centre.tolist(), heading]
+                break
+    return starts
+
+
+def _barely_promised(
+    scenario: Scenario,
+    strategy: PairStrategy,
+    defender: Robot,
+    attacker: Robot,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats] | None:
+    """An attacker's position and a control point, found by narrowing in on the promise's edge."""
+    space = scenario.terrain.inner(scenario.planning_clearance(defender))
+    runners = _random_points(scenario.terrain.inner(attacker.radius), rng)[:1]
+    points = _random_points(space, rng)
+    if len(runners) == 0 or len(points) == 0:
+        return None
+    # Where little is promised, it is near the target.
+    near_target = np.array(scenario.target.representative_point().coords)
+    points = np.vstack([points, space.snap(near_target)[0]])
+    won = strategy.outcomes(runners, points).won
+    if not won.any():
+        return None
+    inside = rng.choice(points[won])
+    if not won.all():
+        outside = rng.choice(points[~won])
+        for _ in range(4):
+            line = np.linspace(inside, outside, 7)
+            won = space.contains(line) & strategy.outcomes(runners, line).won
+            edge = max(1, int(won.argmin()))
+            inside, outside = line[edge - 1], line[edge]
+    if length(inside - runners[0]) <= scenario.capture_radius + defender.lookahead:
+        return None
+    return runners[0], inside
+
+
+def _random_points(space: Space, rng: np.random.Generator) -> Floats:
+    xmin, ymin, xmax, ymax = space.region.bounds
+    points = rng.uniform((xmin, ymin), (xmax, ymax), (20 * _SAMPLES, 2))
+    return points[space.contains(points)][:_SAMPLES]

@@ -1,0 +1,156 @@
+"""The paper's two questions, answered at the starts with bounds from both sides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import length
+from ra_defense.pairwise.safe_route import SafeRoutes
+from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.strategy import Verdict
+from ra_defense.team.matching import NOBODY, match, preferences
+from ra_defense.team.matchups import Matchups
+from ra_defense.world.robot import kinds
+from ra_defense.world.scenario import Scenario
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Pair(NamedTuple):
+    defender: str
+    attacker: str
+    verdict: Verdict
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`matching` has the guaranteed pairs and the likely ones, whose value is merely positive.
+
+    `unstoppable` are the attackers with a safe route past the whole team.
+    """
+
+    scenario: Scenario
+    pairs: dict[tuple[str, str], Pair]
+    matching: dict[str, str]
+    unstoppable: tuple[str, ...]
+
+    @property
+    def guaranteed(self) -> dict[str, str]:
+        return {
+            defender: attacker
+            for defender, attacker in self.matching.items()
+            if self.pairs[defender, attacker].verdict is Verdict.DEFENDER
+        }
+
+    @property
+    def min_reaching(self) -> int:
+        """The attackers can be sure of this many arrivals."""
+        return len(self.unstoppable)
+
+    @property
+    def max_reaching(self) -> int:
+        """The defenders can hold arrivals to this many."""
+        return len(self.scenario.attackers) - len(self.guaranteed)
+
+    @property
+    def attackers_can_win(self) -> Literal["yes", "no", "unknown"]:
+        if self.max_reaching < self.scenario.attackers_to_win:
+            return "no"
+        return "yes" if self.min_reaching >= self.scenario.attackers_to_win else "unknown"
+
+    def graph(self) -> nx.Graph:
+        """The bipartite graph of guaranteed wins. Edges have `value` and `matched`."""
+        import networkx as nx  # noqa: PLC0415 - slow import
+
+        graph = nx.Graph()
+        graph.add_nodes_from((d.name for d in self.scenario.defenders), bipartite=0)
+        graph.add_nodes_from((a.name for a in self.scenario.attackers), bipartite=1)
+        for defender, attacker, verdict, value in self.pairs.values():
+            if verdict is Verdict.DEFENDER:
+                matched = self.matching.get(defender) == attacker
+                graph.add_edge(defender, attacker, value=value, matched=matched)
+        return graph
+
+    def bottlenecks(self) -> Iterator[tuple[list[str], list[str]]]:
+        """Groups of attackers, each with the too few defenders that can beat any of them.
+
+        These are the witnesses of Hall's theorem: all that alternating paths reach from the
+        attackers that the matching leaves uncovered.
+        """
+        import networkx as nx  # noqa: PLC0415 - slow import
+
+        graph, guaranteed = self.graph(), self.guaranteed
+        attackers = [attacker.name for attacker in self.scenario.attackers]
+        alternating = nx.DiGraph([*guaranteed.items(), *graph.edges(attackers)])
+        alternating.add_nodes_from(attackers)
+        uncovered = [name for name in attackers if name not in guaranteed.values()]
+        involved = set(uncovered).union(*(nx.descendants(alternating, a) for a in uncovered))
+        order = self.scenario.rows
+        groups = nx.connected_components(graph.subgraph(involved))
+        for group in sorted(sorted(order[name] for name in group) for group in groups):
+            names = [self.scenario.robots[row].name for row in group]
+            split = sum(row < len(attackers) for row in group)
+            yield names[:split], names[split:]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "pairs": [pair._asdict() for pair in self.pairs.values()],
+            "matching": self.matching,
+            "guaranteed_stopped": len(self.guaranteed),
+            "likely_stopped": len(self.matching),
+            "min_reaching": self.min_reaching,
+            "max_reaching": self.max_reaching,
+            "attackers_can_win": self.attackers_can_win,
+        }
+
+
+def analyze(strategies: Strategies) -> Analysis:
+    scenario = strategies.scenario
+    attackers, defenders = scenario.attackers, scenario.defenders
+    runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
+    outcomes = Matchups(scenario, strategies).outcomes(scenario.starts)
+    won = outcomes.won
+    lost = ~won & outcomes.lost
+    unstoppable = np.zeros(len(attackers), bool)
+    for columns in map(np.array, kinds(attackers)):
+        attacker = attackers[columns[0]]
+        for rows in map(np.array, kinds(defenders)):
+            row, column = np.nonzero(~(won | lost)[rows[:, None], columns])
+            if row.size:
+                routes = SafeRoutes(scenario, attacker, [defenders[rows[0]]])
+                row, column = rows[row], columns[column]
+                lost[row, column] = routes.exist(runners[column], chasers[row, None])
+        if (loose := columns[~won[:, columns].any(axis=0)]).size:
+            team = np.broadcast_to(chasers, (loose.size, *chasers.shape))
+            unstoppable[loose] = SafeRoutes(scenario, attacker, defenders).exist(
+                runners[loose], team
+            )
+    lost |= unstoppable
+
+    value = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
+    preference = preferences(value, length(chasers[:, None] - runners), scenario.capture_radius)
+    matching = match(won, (value > 0) & ~lost, preference=preference)
+    verdicts = [Verdict.UNCERTAIN, Verdict.DEFENDER, Verdict.ATTACKER]
+    pairs = {
+        (d.name, a.name): Pair(d.name, a.name, verdicts[code], round(estimate, 6))
+        for d, codes, estimates in zip(
+            defenders, (won + 2 * lost).tolist(), value.tolist(), strict=True
+        )
+        for a, code, estimate in zip(attackers, codes, estimates, strict=True)
+    }
+    return Analysis(
+        scenario,
+        pairs,
+        {
+            d.name: attackers[a].name
+            for d, a in zip(defenders, matching, strict=True)
+            if a != NOBODY
+        },
+        tuple(attackers[index].name for index in np.flatnonzero(unstoppable)),
+    )

@@ -1,0 +1,120 @@
+"""What the planner has decided at one moment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from enum import Enum
+from typing import Any, NamedTuple
+
+from ra_defense.pairwise.strategy import Verdict
+
+
+class Phase(str, Enum):
+    RUNNING = "running"
+    STOPPED = "stopped"
+    OVER = "over"
+
+
+class Assignment(NamedTuple):
+    """A defender's attacker, if any. If not `matched`, that is merely the closest one.
+
+    Among teammates that meet, the lower `rank` has the right of way.
+    """
+
+    defender: str
+    attacker: str | None
+    matched: bool = False
+    verdict: Verdict = Verdict.UNCERTAIN
+    rank: int = 0
+    value: float = math.nan
+
+    @property
+    def guaranteed(self) -> bool:
+        return self.verdict is Verdict.DEFENDER
+
+
+class Plan(NamedTuple):
+    """`time` counts from the game's start. The tuples of names are attackers, but for `yielded`:
+    the defenders that have just lost a guarantee while making way for a teammate.
+    """
+
+    time: float
+    phase: Phase
+    assignments: tuple[Assignment, ...]
+    in_play: tuple[str, ...]
+    captured: tuple[str, ...] = ()
+    reached: tuple[str, ...] = ()
+    speeding: tuple[str, ...] = ()
+    yielded: tuple[str, ...] = ()
+    guaranteed_at_start: int = 0
+
+    @property
+    def stopped(self) -> int:
+        """How many attackers are sure never to arrive: the captured and the guaranteed."""
+        return len(self.captured) + sum(a.guaranteed for a in self.assignments)
+
+    @property
+    def max_reaching(self) -> int:
+        return len(self.in_play) + len(self.captured) + len(self.reached) - self.stopped
+
+    @property
+    def orders(self) -> object:
+        """Equal for two plans unless one tells the robots or the user something new."""
+        return self.phase, [a[:-1] for a in self.assignments], self.in_play, self.speeding
+
+    def to_json(self) -> dict[str, Any]:
+        assignments = [
+            {**a._asdict(), "value": a.value if math.isfinite(a.value) else None}
+            for a in self.assignments
+        ]
+        return {**self._asdict(), "assignments": assignments, "max_reaching": self.max_reaching}
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> Plan:
+        fields = {key: data[key] for key in Plan._fields}
+        fields |= {key: tuple(names) for key, names in fields.items() if isinstance(names, list)}
+        fields["phase"] = Phase(data["phase"])
+        fields["assignments"] = tuple(
+            Assignment(**a)._replace(
+                verdict=Verdict(a["verdict"]), value=math.nan if a["value"] is None else a["value"]
+            )
+            for a in data["assignments"]
+        )
+        return Plan(**fields)
+
+
+def news(before: Plan | None, after: Plan) -> Iterator[str]:
+    """What has happened between two plans, in words."""
+    old = before or Plan(0.0, Phase.RUNNING, (), ())
+    for name in after.captured:
+        if name not in old.captured:
+            yield f"{name} is captured"
+    for name in after.reached:
+        if name not in old.reached:
+            yield f"{name} reaches the target"
+    for name in after.speeding:
+        if name not in old.speeding:
+            yield f"{name} is faster than its declared speed, so nothing is promised against it"
+    for name in after.yielded:
+        yield f"{name} made way for a teammate, and its guarantee is withdrawn"
+    if after.phase is not old.phase:
+        yield (
+            "the game is over"
+            if after.phase is Phase.OVER
+            else f"the defense is {after.phase.value}"
+        )
+    if after.phase is not Phase.RUNNING:
+        return
+    pairs = [_pairing(a) for a in after.assignments if a.matched]
+    if set(pairs) - {_pairing(a) for a in old.assignments if a.matched}:
+        yield "pairs: " + ", ".join(pairs)
+    if before is None or after.max_reaching != old.max_reaching:
+        total = after.max_reaching + after.stopped
+        yield f"at most {after.max_reaching} of {total} attackers can get through"
+
+
+def _pairing(assignment: Assignment) -> str:
+    return (
+        f"{assignment.defender}-{assignment.attacker}{'' if assignment.guaranteed else ' (likely)'}"
+    )
