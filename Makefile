@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
+BIN := $(VENV)/bin
+
+# With ROS sourced, use its rclpy. The wheels must never be installed over it.
+ifdef ROS_DISTRO
+VENV_FLAGS := --system-site-packages
+EXTRAS := test,lint
+else
+EXTRAS := test,lint,ros
+endif
+
+.PHONY: demo test lint install
+
+demo: install
+	$(BIN)/python -m ra_defense demo $(SCENARIO)
+
+test: install
+	$(BIN)/python -m pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: $(VENV)/installed
+
+$(VENV)/installed: setup.py
+	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	touch $(VENV)/COLCON_IGNORE
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	touch $@

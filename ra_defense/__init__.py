@@ -1,0 +1,58 @@
+"""Guard a target against a team of attackers, with a guarantee. docs/python.md is the guide."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ra_defense.errors import InputError
+    from ra_defense.pairwise.game import PairGame
+    from ra_defense.pairwise.query import controls, query
+    from ra_defense.pairwise.strategies import Strategies
+    from ra_defense.pairwise.strategy import Outcomes, PairStrategy, Verdict
+    from ra_defense.sim.audit import audit
+    from ra_defense.sim.game import simulate
+    from ra_defense.sim.policy import Policy
+    from ra_defense.team.analysis import analyze
+    from ra_defense.world.robot import Method
+    from ra_defense.world.scenario import Scenario
+    from ra_defense.world.scenario_file import load_scenario
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Method",
+    "Outcomes",
+    "PairGame",
+    "PairStrategy",
+    "Policy",
+    "Scenario",
+    "Strategies",
+    "Verdict",
+    "analyze",
+    "audit",
+    "controls",
+    "load_scenario",
+    "query",
+    "simulate",
+]
+
+# Cheapest first. They are imported on first use, so that a node loads only what it needs.
+_MODULES = (
+    "errors",
+    "world.scenario_file",
+    "pairwise.strategy",
+    "pairwise.strategies",
+    "pairwise.query",
+    "team.analysis",
+    "sim.game",
+    "sim.audit",
+)
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

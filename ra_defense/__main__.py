@@ -1,0 +1,5 @@
+import sys
+
+from ra_defense.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,38 @@
+"""ra-defense audit"""
+
+import json
+import logging
+import shlex
+from argparse import Namespace
+
+from ra_defense.cli.common import load, print_json
+from ra_defense.sim.audit import Violation, audit
+
+_log = logging.getLogger(__name__)
+
+
+def run(arguments: Namespace) -> int:
+    report = audit(load(arguments), arguments.games, arguments.seed, margin=not arguments.no_margin)
+    if not report.promised:
+        _log.warning("no start with a guarantee was found, so no guarantee was put to the test")
+    if arguments.json:
+        print_json(report.to_json())
+    else:
+        for violation in report.violations:
+            print(f"{violation.cause}. Replay it with:\n  {_replay(arguments, violation)}")
+        print(
+            f"{len(report.violations)} violations in {report.games} games, "
+            f"{report.promised} of them with a guarantee."
+        )
+        if report.withdrawn:
+            print(f"In {report.withdrawn} of them a guarantee was withdrawn because teammates met.")
+    return 1 if report.violations else 0
+
+
+def _replay(arguments: Namespace, violation: Violation) -> str:
+    words = ["ra-defense", "simulate", arguments.scenario, *["--no-margin"] * arguments.no_margin]
+    for option in ("method", "grid", "table"):
+        if value := getattr(arguments, option):
+            words += [f"--{option}", str(value)]
+    words += ["--attackers", violation.policy.value, "--seed", str(violation.seed)]
+    return shlex.join([*words, "--start", json.dumps(violation.start)])

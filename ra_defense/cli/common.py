@@ -1,0 +1,25 @@
+"""What several commands share."""
+
+import json
+from argparse import Namespace
+from collections.abc import Sequence
+
+from ra_defense.pairwise.strategies import Strategies
+from ra_defense.world.robot import Method
+from ra_defense.world.scenario_file import load_scenario
+
+
+def load(arguments: Namespace) -> Strategies:
+    """The scenario as the options leave it. Nothing is solved yet."""
+    method = Method(arguments.method) if arguments.method else None
+    scenario = load_scenario(arguments.scenario).with_options(method=method, grid=arguments.grid)
+    return Strategies(scenario, arguments.table)
+
+
+def print_json(data: object) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def listed(names: Sequence[str]) -> str:
+    """'a1, a2 and a3', or 'none'."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"

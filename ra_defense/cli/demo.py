@@ -1,0 +1,42 @@
+"""ra-defense demo"""
+
+import os
+import sys
+from argparse import Namespace
+
+from ra_defense.cli.common import load
+from ra_defense.cli.narrator import Narrator
+from ra_defense.errors import InputError
+from ra_defense.world.robot_entry import TOPIC
+from ra_defense.world.scenario_file import find_scenario
+
+
+def run(arguments: Namespace) -> int:
+    strategies = load(arguments)
+    scenario = strategies.scenario
+    # In a namespace of its own, a demo disturbs neither another demo nor a robot on this machine.
+    namespace = "/" + (arguments.namespace or f"demo_{os.getpid()}").strip("/")
+    if namespace != "/" and not TOPIC.fullmatch(namespace):
+        raise InputError(f"--namespace: '{arguments.namespace}' is not a legal ROS name")
+    try:
+        from ra_defense.nodes.demo import NodeDiedError, play_on_ros  # noqa: PLC0415 - optional
+    except ImportError as error:
+        raise InputError(
+            f"demo needs ROS 2 ({error}). Source a ROS install, or without one install this "
+            "package with its `ros` extra: pip install '.[ros]'. `simulate` plays without ROS"
+        ) from None
+    strategies.prepare(scenario.defenders)
+    parameters = {
+        "scenario": str(find_scenario(arguments.scenario).absolute()),
+        "grid": arguments.grid or 0,
+        "policy": arguments.attackers,
+        "seed": arguments.seed,
+    }
+    print(f"playing {scenario.name} on ROS 2 in the namespace {namespace}", file=sys.stderr)
+    narrator = Narrator(scenario, as_json=arguments.json)
+    try:
+        narrator.conclude(play_on_ros(scenario, namespace, parameters, narrator.tell))
+    except NodeDiedError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,173 @@
+"""The `ra-defense` command: its arguments, and how it ends."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ra_defense import __version__
+from ra_defense.errors import InputError
+from ra_defense.sim.policy import Policy
+from ra_defense.world.robot import Method
+from ra_defense.world.scenario_file import GRID_RANGE, shipped_scenarios
+
+
+def _whole(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 20 and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(
+                f"must be a whole number from {low} to {high}, not '{text}'"
+            )
+        return int(text)
+
+    return parse
+
+
+def _word(choices: type[Method] | type[Policy]) -> dict[str, Any]:
+    return {
+        "type": lambda text: text.lower().replace("-", "_"),
+        "choices": [c.value for c in choices],
+    }
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--method": {**_word(Method), "help": "for every defender, in place of the file's"},
+    "--grid": {
+        "type": _whole(*GRID_RANGE),
+        "metavar": "N",
+        "help": "table points along the longer side",
+    },
+    "--table": {
+        "type": Path,
+        "metavar": "FILE",
+        "help": "tables from `solve -o`, in place of the cache",
+    },
+    "--attackers": {
+        **_word(Policy),
+        "default": Policy.SHORTEST.value,
+        "help": "how the attackers play",
+    },
+    "--seed": {
+        "type": _whole(0, 2**63 - 1),
+        "default": 0,
+        "metavar": "N",
+        "help": "for all random choices",
+    },
+    "--json": {"action": "store_true", "help": "print the result as JSON"},
+    "--no-margin": {
+        "action": "store_true",
+        "help": "promise every positive value, which is unsafe",
+    },
+    "--start": {
+        "metavar": "JSON",
+        "help": 'play only these robots, from {"name": [x, y, heading], ...}',
+    },
+    "--games": {
+        "type": _whole(1, 10**7),
+        "default": 200,
+        "metavar": "N",
+        "help": "how many (default 200)",
+    },
+    "--namespace": {"metavar": "NAME", "help": "for the game's topics (default: one of its own)"},
+    "--attacker": {"metavar": "NAME", "help": "by default the first"},
+    "--defender": {"metavar": "NAME", "help": "by default the first"},
+    "states": {"type": Path, "metavar": "STATES.csv", "help": "with the columns ax,ay,dx,dy"},
+}
+
+_COMMANDS = {
+    "demo": (
+        "play the game on ROS 2 with the real nodes",
+        "--grid --attackers --seed --namespace --json",
+    ),
+    "solve": ("compute the tables", "--method --grid"),
+    "analyze": (
+        "pair outcomes, the matching and the bounds at the starts",
+        "--method --grid --table --json",
+    ),
+    "query": (
+        "outcomes of many states of one pair",
+        "states --method --grid --table --attacker --defender",
+    ),
+    "simulate": (
+        "play the game without ROS",
+        "--method --grid --table --attackers --seed --start --no-margin --json",
+    ),
+    "audit": (
+        "try to break the guarantee",
+        "--method --grid --table --games --seed --no-margin --json",
+    ),
+    "plot": (
+        "draw the start (PNG, SVG) or the game (GIF)",
+        "--method --grid --table --attackers --seed",
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see `{self.prog} --help`)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="ra-defense", description="Guard a target against a team of attackers.")
+    parser.add_argument("--version", action="version", version=__version__)
+    parser.set_defaults(method=None, table=None)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (summary, options) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.add_argument(
+            "scenario",
+            metavar="SCENARIO",
+            nargs="?" if name == "demo" else None,
+            default="paper_4v4",
+            help=f"a file, or one of: {', '.join(shipped_scenarios())}",
+        )
+        for option in options.split():
+            command.add_argument(option, **_OPTIONS[option])
+        if name in ("solve", "plot"):
+            command.add_argument(
+                "-o",
+                "--output",
+                type=Path,
+                metavar="FILE",
+                required=name == "plot",
+                help="where to write",
+            )
+    return parser
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log = logging.getLogger("ra_defense")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    # As an exception, SIGTERM unwinds like Ctrl-C: children are stopped and drafts removed.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        # Each command is imported alone, since most of a quick one's time goes on imports.
+        status = importlib.import_module(f"ra_defense.cli.{arguments.command}").run(arguments)
+        sys.stdout.flush()
+        return int(status)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # as in `ra-defense query ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        log.removeHandler(handler)

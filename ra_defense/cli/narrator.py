@@ -1,0 +1,40 @@
+"""Telling a game as it goes."""
+
+import sys
+
+from ra_defense.cli.common import listed, print_json
+from ra_defense.sim.game import Result
+from ra_defense.team.plan import Plan, news
+from ra_defense.world.scenario import Scenario
+
+
+class Narrator:
+    """With `as_json`, the story goes to standard error and only the result to standard output."""
+
+    def __init__(self, scenario: Scenario, *, as_json: bool) -> None:
+        self._scenario = scenario
+        self._as_json = as_json
+        self._last: Plan | None = None
+
+    def tell(self, plan: Plan) -> None:
+        if self._last is None or plan.orders != self._last.orders:
+            for line in news(self._last, plan):
+                print(
+                    f"t = {plan.time:5.2f} s  {line}",
+                    file=sys.stderr if self._as_json else sys.stdout,
+                    flush=True,
+                )
+        self._last = plan
+
+    def conclude(self, plan: Plan) -> None:
+        result = Result.of(plan)
+        if self._as_json:
+            print_json(result.to_json())
+            return
+        winners = (
+            "attackers" if len(result.reached) >= self._scenario.attackers_to_win else "defenders"
+        )
+        print(f"The {winners} win after {result.duration:.2f} s.")
+        print(f"  guaranteed at the start: {result.guaranteed_at_start}")
+        for outcome in ("captured", "held", "reached"):
+            print(f"  {outcome}: {listed(getattr(result, outcome))}")

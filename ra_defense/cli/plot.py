@@ -1,0 +1,30 @@
+"""ra-defense plot"""
+
+from argparse import Namespace
+
+from ra_defense.cli.common import load
+from ra_defense.errors import InputError
+from ra_defense.files.atomic import replacing
+from ra_defense.plotting.animation import write_gif
+from ra_defense.plotting.overview import overview
+from ra_defense.sim.game import play
+from ra_defense.sim.policy import Policy
+
+
+def run(arguments: Namespace) -> int:
+    kind = arguments.output.suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "gif"):
+        raise InputError(f"{arguments.output}: the name must end in .png, .svg or .gif")
+    strategies = load(arguments)
+    scenario = strategies.scenario
+    with replacing(arguments.output) as file:
+        if kind == "gif":
+            write_gif(
+                file,
+                scenario,
+                list(play(scenario, strategies, Policy(arguments.attackers), arguments.seed)),
+            )
+        else:
+            overview(strategies).savefig(file, format=kind)
+    print(f"written to {arguments.output}")
+    return 0

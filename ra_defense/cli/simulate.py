@@ -1,0 +1,35 @@
+"""ra-defense simulate"""
+
+import json
+from argparse import Namespace
+
+from ra_defense.cli.common import load
+from ra_defense.cli.narrator import Narrator
+from ra_defense.errors import InputError
+from ra_defense.sim.audit import without_margin
+from ra_defense.sim.game import play
+from ra_defense.sim.policy import Policy
+
+
+def run(arguments: Namespace) -> int:
+    strategies = load(arguments)
+    scenario = strategies.scenario
+    if arguments.start is not None:
+        scenario = scenario.starting_from(_starts(arguments.start))
+    chosen = without_margin(strategies) if arguments.no_margin else strategies
+    narrator = Narrator(scenario, as_json=arguments.json)
+    for tick in play(scenario, chosen, Policy(arguments.attackers), arguments.seed):
+        narrator.tell(tick.plan)
+    narrator.conclude(tick.plan)
+    return 0
+
+
+def _starts(text: str) -> dict[str, list[float]]:
+    try:
+        return {
+            name: [float(number) for number in start] for name, start in json.loads(text).items()
+        }
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
+        raise InputError(
+            '--start: expected JSON like {"a1": [0, 0.5], "d1": [0.3, 0, 1.57]}'
+        ) from None

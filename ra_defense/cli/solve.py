@@ -1,0 +1,31 @@
+"""ra-defense solve"""
+
+from argparse import Namespace
+from contextlib import nullcontext
+
+from ra_defense.cli.common import load
+from ra_defense.files.atomic import replacing
+from ra_defense.files.cache import cache_directory
+from ra_defense.pairwise.hji.store import write_tables
+
+
+def run(arguments: Namespace) -> int:
+    strategies = load(arguments)
+    # The output is opened first, so that a bad path is refused before the wait.
+    with replacing(arguments.output) if arguments.output else nullcontext() as file:
+        strategies.prepare(strategies.scenario.defenders)
+        if file:
+            write_tables(file, strategies.tables)
+    for table in strategies.tables.values():
+        nx, ny = table.grid.shape
+        print(
+            f"table: {nx} x {ny} points a robot, cell {table.grid.cell:.3g} m, "
+            f"{table.values.nbytes / 1e6:.0f} MB"
+        )
+    if not strategies.tables:
+        print(f"no table is needed; the paths of defense are cached in {cache_directory()}")
+    elif arguments.output:
+        print(f"written to {arguments.output}")
+    else:
+        print(f"cached in {cache_directory()}")
+    return 0

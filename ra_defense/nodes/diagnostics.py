@@ -1,0 +1,72 @@
+"""What the nodes report on /diagnostics."""
+
+from collections.abc import Iterator
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+
+from ra_defense.nodes.game_node import GameNode
+from ra_defense.nodes.pose_feed import PoseFeed
+from ra_defense.nodes.reports import status
+from ra_defense.nodes.roll_call import RollCall
+from ra_defense.team.plan import Plan
+from ra_defense.world.scenario import Scenario
+
+INTERVAL = 0.5  # seconds
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_TOLERATED_MISSES = 0.1  # of the periods
+
+
+class Diagnostics:
+    """Publishes statuses under the node's name, along with how well it keeps its period."""
+
+    def __init__(self, node: GameNode) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._missed = 0
+
+    def publish(self, entries: list[DiagnosticStatus]) -> None:
+        node, period = self._node, self._node.scenario.period
+        late = node.missed_periods - self._missed > _TOLERATED_MISSES * INTERVAL / period
+        self._missed = node.missed_periods
+        timing = status(
+            "timing",
+            "missing periods, which the margin does not pay for" if late else "keeping up",
+            WARN if late else OK,
+            period=period,
+            missed_periods=self._missed,
+        )
+        report = DiagnosticArray(status=[*entries, timing])
+        report.header.stamp = node.get_clock().now().to_msg()
+        for entry in report.status:
+            entry.name = f"{node.get_fully_qualified_name()}: {entry.name}"
+            entry.hardware_id = node.scenario.name
+        self._publisher.publish(report)
+
+
+def bound_status(scenario: Scenario, plan: Plan) -> DiagnosticStatus:
+    return status(
+        "bound",
+        f"at most {plan.max_reaching} attackers can get through",
+        OK if plan.max_reaching < scenario.attackers_to_win else WARN,
+        max_reaching=plan.max_reaching,
+        guaranteed_stopped=plan.stopped,
+        phase=plan.phase.value,
+    )
+
+
+def robot_statuses(
+    scenario: Scenario, plan: Plan, now: float, feed: PoseFeed, roll_call: RollCall
+) -> Iterator[DiagnosticStatus]:
+    fresh, ages = feed.poses.fresh(now).tolist(), now - feed.poses.seen
+    for row, robot in enumerate(scenario.robots):
+        level, message = OK, "fresh"
+        if not fresh[row]:
+            level, message = ERROR, feed.faults.get(robot.name, "its pose is stale")
+        elif robot.name in plan.speeding:
+            level, message = ERROR, f"faster than its declared speed of {robot.speed:g} m/s"
+        elif trouble := roll_call.trouble(robot.name):
+            level, message = ERROR, trouble
+        elif ages[row] > scenario.period + scenario.latency:
+            level, message = WARN, "its pose is older than the scenario's latency allows"
+        yield status(robot.name, message, level, fresh=fresh[row], age=f"{ages[row]:.3f}")

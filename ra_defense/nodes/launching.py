@@ -1,0 +1,170 @@
+"""What the launch files share: their common arguments, and the actions that start our nodes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from ra_defense.errors import InputError
+from ra_defense.files.shipped import config_directory
+from ra_defense.nodes.processes import controller_groups, localhost_environment
+from ra_defense.sim.platforms import Platform, on_platform
+from ra_defense.sim.policy import Policy
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.scenario_file import find_scenario, load_scenario
+
+
+def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
+    return DeclareLaunchArgument(
+        name,
+        default_value=str(default).lower(),
+        choices=["true", "false", "True", "False"],
+        description=description,
+    )
+
+
+def option(name: str, default: str, description: str) -> DeclareLaunchArgument:
+    return DeclareLaunchArgument(name, default_value=default, description=description)
+
+
+def simulation_arguments() -> list[DeclareLaunchArgument]:
+    policies = [policy.value for policy in Policy]
+    return [
+        DeclareLaunchArgument(
+            "attackers", default_value=policies[0], choices=policies, description="How they play"
+        ),
+        option("seed", "0", "For the attackers' choices"),
+        switch("exit_when_over", True, "Shut down when the game ends"),
+    ]
+
+
+def describe(
+    setup: Callable[["Game"], Sequence[Action]],
+    scenario: str | None,
+    *arguments: DeclareLaunchArgument,
+    use_sim_time: bool = False,
+) -> LaunchDescription:
+    """A launch description with the common arguments. `scenario` is its default, if it has one."""
+
+    def start(context: LaunchContext) -> list[Action]:
+        game = Game(context)
+        return [*setup(game), *game.rviz()]
+
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "scenario", default_value=scenario, description="A file or a shipped name"
+            ),
+            option("namespace", "", "Holds the whole game"),
+            option("params_file", "", "Node parameters, which override all others"),
+            switch("use_sim_time", use_sim_time, "Follow /clock"),
+            option("table", "", "A file from `ra-defense solve`; by default, the cache"),
+            switch("rviz", False, "Show the game in RViz"),
+            *arguments,
+            OpaqueFunction(function=start),
+        ]
+    )
+
+
+class Game:
+    """The launch arguments, and the nodes that follow from them."""
+
+    def __init__(self, context: LaunchContext) -> None:
+        self._arguments = context.launch_configurations
+        self._path = find_scenario(self.text("scenario")).absolute()
+        self._platform = Platform.ROBOTS
+        self.scenario: Scenario = load_scenario(self._path)
+        self.namespace = self.text("namespace")
+
+    def text(self, name: str) -> str:
+        return str(self._arguments[name])
+
+    def flag(self, name: str) -> bool:
+        return self.text(name).lower() == "true"
+
+    def simulate_on(self, platform: Platform) -> list[Action]:
+        """Wire the game for a simulator. The actions keep it away from real robots' networks."""
+        self._platform, self.scenario = platform, on_platform(self.scenario, platform)
+        return [
+            SetEnvironmentVariable(name, value) for name, value in localhost_environment().items()
+        ]
+
+    def planner(self, **parameters: Any) -> Node:
+        return self.node("planner", require_controllers=True, **parameters)
+
+    def controllers(self, names: str | None = None, **parameters: Any) -> list[Node]:
+        """For every defender, or for those named, with commas between."""
+        groups = controller_groups(self.scenario)
+        if names is not None:
+            robots = [
+                self.scenario.defender(name.strip()) for name in names.split(",") if name.strip()
+            ]
+            groups = {f"controller_{robot.name}": robot.name for robot in robots}
+        return [
+            self.node("controller", name, defender=group, **parameters)
+            for name, group in groups.items()
+        ]
+
+    def opponents(self, executable: str, **parameters: Any) -> Node:
+        """The node that plays the attackers. When it exits, so does the launch."""
+        if not self.text("seed").isdecimal():
+            raise InputError(f"seed must be a whole number, not '{self.text('seed')}'")
+        settings: dict[str, Any] = {
+            "policy": self.text("attackers"),
+            "seed": int(self.text("seed")),
+        }
+        return self.node(
+            executable, exit_when_over=self.flag("exit_when_over"), **settings, **parameters
+        )
+
+    def node(self, executable: str, name: str | None = None, **parameters: Any) -> Node:
+        settings = {
+            "scenario": str(self._path),
+            "table": self.text("table"),
+            "platform": self._platform.value,
+            "use_sim_time": self.flag("use_sim_time"),
+            **parameters,
+        }
+        # Without a stated type, launch would read a robot called `on` as a boolean.
+        typed = {
+            key: ParameterValue(v, value_type=str) if isinstance(v, str) else v
+            for key, v in settings.items()
+        }
+        return Node(
+            package="ra_defense",
+            executable=executable,
+            name=name or executable,
+            namespace=self.namespace,
+            parameters=[typed, *filter(None, [self.text("params_file")])],
+            output="screen",
+            on_exit=self._on_exit(executable),
+        )
+
+    def rviz(self) -> list[Node]:
+        if not self.flag("rviz"):
+            return []
+        arguments = ["-d", str(config_directory() / "ra_defense.rviz"), "-f", self.scenario.frame]
+        parameters = [{"use_sim_time": self.flag("use_sim_time")}]
+        return [
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                namespace=self.namespace,
+                arguments=arguments,
+                parameters=parameters,
+            )
+        ]
+
+    def _on_exit(self, executable: str) -> Callable[[Any, LaunchContext], list[Action]]:
+        """A simulation ends with any of its nodes. On real robots, the rest carry on."""
+
+        def react(event: Any, context: LaunchContext) -> list[Action]:
+            finished_its_job = executable == "turtle_stage" and event.returncode == 0
+            if self._platform is Platform.ROBOTS or finished_its_job or context.is_shutdown:
+                return []
+            return [Shutdown(reason=f"{executable} has exited")]
+
+        return react

@@ -1,0 +1,130 @@
+"""The game as markers for RViz and Foxglove."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import shapely
+from geometry_msgs.msg import Point
+from shapely.geometry.base import BaseGeometry
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ra_defense import palette
+from ra_defense.arrays import Floats
+from ra_defense.nodes.game_node import RELIABLE, GameNode
+from ra_defense.team.plan import Plan
+from ra_defense.world.space import polygons
+
+_GROUND_EVERY = 10  # messages; a map's outline is large and never changes
+
+
+class MarkerPublisher:
+    def __init__(self, node: GameNode) -> None:
+        self._scenario = node.scenario
+        self._size = node.scenario.capture_radius
+        self._publisher = node.create_publisher(MarkerArray, "markers", RELIABLE)
+        self._sent = 0
+
+    def publish(self, plan: Plan, poses: Floats) -> None:
+        """Does nothing at all while nobody subscribes."""
+        if self._publisher.get_subscription_count() == 0:
+            self._sent = 0
+            return
+        ground = (
+            self._ground if self._sent < _GROUND_EVERY or self._sent % _GROUND_EVERY == 0 else []
+        )
+        markers = [
+            *ground,
+            *self._robots(plan, poses),
+            self._pairings(plan, poses),
+            self._bound(plan),
+        ]
+        self._publisher.publish(MarkerArray(markers=markers))
+        self._sent += 1
+
+    @cached_property
+    def _ground(self) -> list[Marker]:
+        terrain = self._scenario.terrain
+        obstacles = terrain.arena.intersection(shapely.union_all(terrain.obstacles))
+        return [
+            self._outline("arena", terrain.arena, palette.WALL),
+            self._outline("obstacles", obstacles, palette.WALL),
+            self._outline("target", self._scenario.target, palette.TARGET),
+        ]
+
+    def _robots(self, plan: Plan, poses: Floats) -> Iterator[Marker]:
+        for row, robot in enumerate(self._scenario.robots):
+            defends = row >= len(self._scenario.attackers)
+            colour = (
+                palette.DEFENDER
+                if defends
+                else palette.ATTACKER
+                if robot.name in plan.in_play
+                else palette.OUT
+            )
+            width = max(2 * robot.radius, self._size / 2)
+            parts = [
+                self._marker(
+                    "robots", row, Marker.CYLINDER, colour, (width, width, self._size / 4)
+                ),
+                self._marker(
+                    "names", row, Marker.TEXT_VIEW_FACING, colour, (0.0, 0.0, 0.7 * self._size)
+                ),
+            ]
+            parts[1].text = robot.name
+            if defends:
+                disc = (2 * self._size, 2 * self._size, self._size / 50)
+                parts.append(self._marker("capture", row, Marker.CYLINDER, colour, disc))
+                parts[2].color.a = 0.25
+            for part in parts:
+                if np.isfinite(poses[row]).all():
+                    part.pose.position = _point(
+                        poses[row] + (0, 0.8 * self._size * bool(part.text), 0)
+                    )
+                else:
+                    part.action = Marker.DELETE
+            yield from parts
+
+    def _pairings(self, plan: Plan, poses: Floats) -> Marker:
+        marker = self._marker(
+            "pairings", 0, Marker.LINE_LIST, palette.OUT, (self._size / 8, 0.0, 0.0)
+        )
+        for assignment in plan.assignments:
+            if assignment.attacker:
+                for name in (assignment.defender, assignment.attacker):
+                    marker.points.append(_point(poses[self._scenario.rows[name]]))
+                    marker.colors.append(_colour(palette.BY_VERDICT[assignment.verdict.value]))
+        marker.action = Marker.ADD if marker.points else Marker.DELETE
+        return marker
+
+    def _bound(self, plan: Plan) -> Marker:
+        xmin, _, xmax, ymax = self._scenario.terrain.free.region.bounds
+        height = (xmax - xmin) / 25
+        marker = self._marker("bound", 0, Marker.TEXT_VIEW_FACING, palette.WALL, (0.0, 0.0, height))
+        marker.pose.position = Point(x=(xmin + xmax) / 2, y=ymax + height)
+        marker.text = f"at most {plan.max_reaching} can get through ({plan.phase.value})"
+        return marker
+
+    def _outline(self, name: str, region: BaseGeometry, colour: str) -> Marker:
+        marker = self._marker(name, 0, Marker.LINE_LIST, colour, (self._size / 6, 0.0, 0.0))
+        for ring in shapely.get_rings(polygons(region)):
+            marker.points.extend(map(_point, shapely.get_coordinates(ring).repeat(2, axis=0)[1:-1]))
+        marker.action = Marker.ADD if marker.points else Marker.DELETE
+        return marker
+
+    def _marker(
+        self, name: str, number: int, kind: int, colour: str, scale: tuple[float, float, float]
+    ) -> Marker:
+        marker = Marker(ns=name, id=number, type=kind, color=_colour(colour))
+        marker.header.frame_id = self._scenario.frame
+        marker.scale.x, marker.scale.y, marker.scale.z = scale
+        return marker
+
+
+def _point(place: Floats) -> Point:
+    return Point(x=float(place[0]), y=float(place[1]))
+
+
+def _colour(colour: str) -> ColorRGBA:
+    return ColorRGBA(**dict(zip("rgba", palette.rgba(colour), strict=True)))

@@ -1,0 +1,86 @@
+"""The message types that carry a robot's pose."""
+
+import importlib
+import math
+from types import ModuleType
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+
+from ra_defense.errors import InputError
+from ra_defense.world.robot import PoseType
+
+Planar = tuple[float, float, float]
+
+_TYPES = {
+    PoseType.POSE_STAMPED: PoseStamped,
+    PoseType.ODOMETRY: Odometry,
+    PoseType.POSE_WITH_COVARIANCE: PoseWithCovarianceStamped,
+}
+
+
+def turtlesim_interfaces(kind: str) -> ModuleType:
+    """turtlesim's `msg` or `srv` module, which moved to a package of its own in Kilted."""
+    for package in ("turtlesim_msgs", "turtlesim"):
+        try:
+            return importlib.import_module(f"{package}.{kind}")
+        except ImportError:
+            continue
+    raise InputError(
+        "the pose type 'turtlesim' needs ROS's turtlesim package, which is not installed"
+    )
+
+
+def message_type(pose_type: PoseType) -> Any:
+    return _TYPES.get(pose_type) or turtlesim_interfaces("msg").Pose
+
+
+def type_name(message_class: Any) -> str:
+    """The name that the ROS graph uses, such as geometry_msgs/msg/Twist."""
+    return f"{message_class.__module__.split('.')[0]}/msg/{message_class.__name__}"
+
+
+def pose_in(message: Any) -> Any:
+    """The geometry_msgs/Pose inside any of the stamped types."""
+    return message.pose if isinstance(message, PoseStamped) else message.pose.pose
+
+
+def planar(pose: Any) -> Planar:
+    """x, y and yaw. The quaternion need not be normalised, and a NaN in it gives a NaN yaw."""
+    q = pose.orientation
+    x, y, z, w = q.x, q.y, q.z, q.w
+    yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return pose.position.x, pose.position.y, yaw if math.isfinite(x + y + z + w) else math.nan
+
+
+def composed(frame: Planar, pose: Planar) -> Planar:
+    """A pose given in a frame, as seen from where that frame's own pose is given."""
+    cos, sin = math.cos(frame[2]), math.sin(frame[2])
+    x, y, yaw = pose
+    return frame[0] + cos * x - sin * y, frame[1] + sin * x + cos * y, frame[2] + yaw
+
+
+def inverse(frame: Planar) -> Planar:
+    return composed((0.0, 0.0, -frame[2]), (-frame[0], -frame[1], 0.0))
+
+
+def pose_message(pose_type: PoseType, pose: Planar, stamp: Time, frame: str) -> Any:
+    message = message_type(pose_type)()
+    if pose_type is PoseType.TURTLESIM:
+        message.x, message.y, message.theta = pose
+        return message
+    message.header.stamp, message.header.frame_id = stamp, frame
+    inner = pose_in(message)
+    inner.position.x, inner.position.y, yaw = pose
+    inner.orientation.z, inner.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    return message
+
+
+def nanoseconds(stamp: Time) -> int:
+    return int(stamp.sec * 10**9 + stamp.nanosec)
+
+
+def stamp_at(time_ns: int) -> Time:
+    return Time(sec=time_ns // 10**9, nanosec=time_ns % 10**9)

@@ -1,0 +1,29 @@
+"""How a game is laid out in processes. The demo and the launch files share this."""
+
+import os
+
+from ra_defense.world.scenario import Scenario
+
+# Discovery on localhost stops at 32 processes, and each Python process costs memory and CPU.
+_MOST_PROCESSES = 8
+
+
+def controller_groups(scenario: Scenario) -> dict[str, str]:
+    """Each controller node's name and its `defender` parameter: one each, unless there are many."""
+    names = [defender.name for defender in scenario.defenders]
+    if len(names) <= _MOST_PROCESSES:
+        return {f"controller_{name}": name for name in names}
+    count = min(_MOST_PROCESSES, max(2, len(os.sched_getaffinity(0))))
+    return {f"controllers_{index + 1}": ",".join(names[index::count]) for index in range(count)}
+
+
+def localhost_environment() -> dict[str, str]:
+    """Settings that keep DDS on this machine."""
+    settings = {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "ROS_STATIC_PEERS": "",
+        "ROS_DISCOVERY_SERVER": "",
+    }
+    if os.environ.get("ROS_DISTRO") == "humble":  # later releases deprecate this one
+        settings["ROS_LOCALHOST_ONLY"] = "1"
+    return settings

@@ -1,0 +1,72 @@
+"""What the planner and the controllers tell each other, in standard message types."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from std_msgs.msg import String
+
+from ra_defense.files.text import parse_number
+from ra_defense.nodes.game_node import LATCHED
+from ra_defense.team.plan import Assignment, Plan
+
+
+def status(
+    name: str, message: str, level: bytes = DiagnosticStatus.OK, **values: object
+) -> DiagnosticStatus:
+    pairs = [
+        KeyValue(key=key, value=str(value).lower() if isinstance(value, bool) else str(value))
+        for key, value in values.items()
+    ]
+    return DiagnosticStatus(level=level, name=name, message=message, values=pairs)
+
+
+def values_of(entry: DiagnosticStatus) -> dict[str, str]:
+    return {pair.key: pair.value for pair in entry.values}
+
+
+class Fingerprints(NamedTuple):
+    """Of the scenario, and of one defender's tables or paths."""
+
+    scenario: str
+    strategy: str
+
+
+def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) -> DiagnosticArray:
+    return DiagnosticArray(
+        status=[
+            status(
+                a.defender,
+                a.attacker or "",
+                DiagnosticStatus.OK if a.guaranteed or not a.attacker else DiagnosticStatus.WARN,
+                guaranteed=a.guaranteed,
+                matched=a.matched,
+                verdict=a.verdict.value,
+                value=f"{a.value:.4f}",
+                rank=a.rank,
+                phase=plan.phase.value,
+                **fingerprints[a.defender]._asdict(),
+            )
+            for a in plan.assignments
+        ]
+    )
+
+
+def assignment_in(entry: DiagnosticStatus) -> Assignment:
+    """What a controller needs. Only the names are required, so any program can act as planner."""
+    rank = next((parse_number(pair.value) for pair in entry.values if pair.key == "rank"), 0)
+    return Assignment(entry.name, entry.message or None, rank=int(rank or 0))
+
+
+def plan_message(plan: Plan) -> String:
+    return String(data=json.dumps(plan.to_json()))
+
+
+def follow_plan(node: Node, callback: Callable[[Plan], None], depth: int = 1) -> None:
+    qos = QoSProfile(depth=depth, durability=LATCHED.durability)
+    node.create_subscription(
+        String, "game", lambda m: callback(Plan.from_json(json.loads(m.data))), qos
+    )

@@ -1,0 +1,84 @@
+"""Running a node as a process: signals, logging, the executor and a clean exit."""
+
+import contextlib
+import logging
+import signal
+import sys
+from collections.abc import Callable
+from types import FrameType
+
+import rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from ra_defense.errors import InputError
+from ra_defense.nodes.game_node import GameNode
+
+
+def run(make_node: Callable[[], GameNode]) -> int:
+    """Spin a node until it is done or signalled, and return the process's exit status.
+
+    rclpy's own signal handlers shut the context down at once, after which a last zero command
+    could not be sent. These let the node finish first.
+    """
+    node: GameNode | None = None
+
+    def on_signal(_number: int, _frame: FrameType | None) -> None:
+        if node is None:  # still solving; no robot has been set moving
+            for number in _STOP_SIGNALS:
+                signal.signal(number, signal.SIG_IGN)
+            raise KeyboardInterrupt
+        node.done = True
+
+    for number in _STOP_SIGNALS:
+        signal.signal(number, on_signal)
+    package_log = logging.getLogger("ra_defense")
+    package_log.addHandler(_RosLogHandler())
+    package_log.setLevel(logging.INFO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = make_node()
+        _spin(node)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        pass
+    finally:
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        rclpy.try_shutdown()
+    return 0
+
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def _spin(node: GameNode) -> None:
+    executor = _executor()
+    executor.add_node(node)
+    try:
+        while not node.done:
+            executor.spin_once(timeout_sec=0.05)  # an endless spin would not see `done`
+    finally:
+        node.finish()
+        executor.shutdown()
+        node.destroy_node()
+
+
+def _executor() -> Executor:
+    """The events executor, where there is one, costs half as much for each message."""
+    with contextlib.suppress(ImportError):
+        from rclpy.experimental import EventsExecutor  # noqa: PLC0415
+
+        return EventsExecutor()
+    return SingleThreadedExecutor()
+
+
+class _RosLogHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        logger = rclpy.logging.get_logger("ra_defense")
+        if record.levelno >= logging.WARNING:
+            logger.warning(record.getMessage())
+        else:
+            logger.info(record.getMessage())

@@ -1,0 +1,148 @@
+"""The simulator node: ideal robots on ROS topics, with attackers that play by a policy."""
+
+import sys
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rosgraph_msgs.msg import Clock
+
+from ra_defense.arrays import length
+from ra_defense.nodes.commands import COMMAND_TYPES, command_in
+from ra_defense.nodes.game_node import LATCHED, NEWEST, RELIABLE, GameNode
+from ra_defense.nodes.pose_messages import composed, inverse, message_type, pose_message, stamp_at
+from ra_defense.nodes.reports import follow_plan
+from ra_defense.nodes.runtime import run
+from ra_defense.sim.attackers import Attackers
+from ra_defense.sim.bodies import Bodies
+from ra_defense.sim.policy import Policy
+from ra_defense.sim.sensors import Sensors
+from ra_defense.team.plan import Phase, Plan
+from ra_defense.team.referee import Referee, caught
+
+_COMMAND_TIMEOUT = 0.5  # seconds
+_START_PATIENCE = 2.0  # seconds
+
+
+class SimulatorNode(GameNode):
+    """Steps at most once a period, and only when every controller has answered the last step.
+
+    So a busy machine slows the game down. In lockstep it cannot change the game at all.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        scenario = self.scenario
+        policy = self.choice("policy", Policy.SHORTEST, "How the attackers play")
+        seed = self.whole_number("seed", 0, "For the attackers' choices and the noise")
+        self._exit_when_over = self.flag(
+            "exit_when_over", False, "Exit when the planner ends the game"
+        )
+        if policy is Policy.BEST_RESPONSE:
+            self.strategies.prepare(scenario.defenders)
+        self._attackers = Attackers(scenario, self.strategies, policy, seed)
+        self._bodies, self._sensors = Bodies(scenario), Sensors(scenario, seed)
+        self._referee = Referee(scenario)
+        self._measured = self._sensors.read(self._bodies.pose)
+        self._count = len(scenario.attackers)
+        self._commands = np.zeros((len(scenario.robots), 3))
+        self._commanded_at = np.full(len(scenario.robots), -np.inf)
+        self._answered = np.zeros(len(scenario.robots), bool)
+        self._phase: Phase | None = None
+        self._steps = self._ticks = 0
+        self._waiting_since: float | None = None
+        self._due = True
+
+        follow_plan(self, self._on_plan)
+        self._poses = []
+        for row, robot in enumerate(scenario.robots):
+            qos = LATCHED if self.lockstep and row >= self._count else NEWEST
+            self.create_subscription(
+                COMMAND_TYPES[robot.cmd_type], robot.cmd_topic, partial(self._on_command, row), qos
+            )
+            qos = LATCHED if self.lockstep else RELIABLE
+            self._poses.append(
+                self.create_publisher(message_type(robot.pose_type), robot.pose_topic, qos)
+            )
+        owns_clock = self.get_parameter("use_sim_time").value
+        self._clock_publisher = (
+            self.create_publisher(Clock, "/clock", RELIABLE) if owns_clock else None
+        )
+        self.every(scenario.period, self._on_timer)
+        self._publish()
+
+    def _on_plan(self, plan: Plan) -> None:
+        self._phase = plan.phase
+        self.done |= self._exit_when_over and plan.phase is Phase.OVER
+
+    def _on_command(self, row: int, message: Any) -> None:
+        self._commands[row] = command_in(message)
+        self._commanded_at[row] = time.monotonic()
+        self._answered[row] = True
+        if self._due and self._answered[self._count :].all() and self._may_step():
+            self._step()
+
+    def _on_timer(self) -> None:
+        self._due = True
+        self._ticks += 1
+        if self._may_step():
+            self._step()
+        elif not self.lockstep:  # keep the poses fresh while waiting
+            self._publish()
+
+    def _may_step(self) -> bool:
+        answered = self._answered[self._count :]
+        if self.lockstep:
+            return bool(answered.all()) and self._phase is not Phase.OVER
+        if not (self.count_subscribers("assignments") or self.count_publishers("assignments")):
+            return bool(np.isfinite(self._commanded_at).any())  # driven from outside: run freely
+        if self._steps or not answered.all():
+            return bool(answered.all())
+        # Controllers send zeros until they have orders. Some may have good reason to go on so.
+        if self._phase is not None and self._waiting_since is None:
+            self._waiting_since = time.monotonic()
+        waited = time.monotonic() - (self._waiting_since or np.inf)
+        return bool(self._commands[self._count :].any(axis=1).all() or waited > _START_PATIENCE)
+
+    def _step(self) -> None:
+        scenario, count = self.scenario, self._count
+        now = self._steps * scenario.period
+        attackers, defenders = self._measured[:count, :2], self._measured[count:, :2]
+        in_reach = caught(scenario, length(defenders[:, None] - attackers))
+        self._referee.observe(np.full(count, now), attackers, np.ones(count, bool), in_reach)
+        moving = self._referee.in_play & (self._phase in (None, Phase.RUNNING))
+
+        live = self._answered | (time.monotonic() - self._commanded_at < _COMMAND_TIMEOUT)
+        commands = np.where(live[:, None], self._commands, 0.0)
+        # An attacker that somebody has commanded is theirs from then on.
+        piloted = np.isfinite(self._commanded_at[:count])
+        by_policy = self._attackers.commands(now, self._bodies.pose, moving & ~piloted)
+        commands[:count] = np.where((moving & piloted)[:, None], commands[:count], by_policy)
+        self._bodies.step(commands)
+        self._measured = self._sensors.read(self._bodies.pose)
+        self._steps += 1
+        self._answered[:] = self._due = False
+        self._publish()
+
+    def _publish(self) -> None:
+        stamp = stamp_at(
+            round((self._steps if self.lockstep else self._ticks) * self.scenario.period * 1e9)
+        )
+        if self._clock_publisher:
+            self._clock_publisher.publish(Clock(clock=stamp))
+        elif not self.lockstep:
+            stamp = self.get_clock().now().to_msg()
+        for robot, publisher, row in zip(
+            self.scenario.robots, self._poses, self._measured.tolist(), strict=True
+        ):
+            pose = composed(inverse(robot.pose_offset), row) if robot.pose_offset else row
+            publisher.publish(pose_message(robot.pose_type, pose, stamp, self.scenario.frame))
+
+
+def main() -> int:
+    return run(SimulatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

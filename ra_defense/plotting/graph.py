@@ -1,0 +1,45 @@
+"""Who beats whom, and the matching: the paper's figure 7."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from ra_defense import palette
+from ra_defense.pairwise.strategy import Verdict
+from ra_defense.plotting.arena import MOST_LABELS, pairing_line
+from ra_defense.team.analysis import Analysis
+
+_THICK, _THIN = 3.5, 0.9
+
+
+def draw_graph(axes: Axes, analysis: Analysis) -> list[Artist]:
+    """Draw the graph, and return its entries for a legend."""
+    scenario = analysis.scenario
+    named = len(scenario.robots) <= 2 * MOST_LABELS
+    height = {}
+    for x, team, marker, colour in (
+        (0, scenario.defenders, "o", palette.DEFENDER),
+        (1, scenario.attackers, "^", palette.ATTACKER),
+    ):
+        heights = 1 - (np.arange(len(team)) + 0.5) / len(team)
+        axes.plot(
+            np.full(len(team), x), heights, marker, color=colour, ms=11 if named else 3, zorder=5
+        )
+        for robot, y in zip(team, heights, strict=True):
+            height[robot.name] = y
+            if named:
+                axes.text(1.2 * x - 0.1, y, robot.name, va="center", ha=("right", "left")[x])
+    for defender, attacker, verdict, _ in analysis.pairs.values():
+        matched = analysis.matching.get(defender) == attacker
+        if matched or (verdict is Verdict.DEFENDER and named):
+            line = pairing_line(verdict.value, width=_THICK if matched and named else _THIN)
+            line.set_data([0, 1], [height[defender], height[attacker]])
+            axes.add_line(line)
+    axes.set(xlim=(-0.4, 1.4), ylim=(0, 1))
+    axes.set_title(f"At most {analysis.max_reaching} of {len(scenario.attackers)} get through")
+    axes.set_axis_off()
+    return [
+        pairing_line("defender", "guaranteed win", _THIN),
+        pairing_line("defender", "matched, guaranteed", _THICK),
+        pairing_line("uncertain", "matched, likely", _THICK),
+    ]

@@ -1,0 +1,95 @@
+"""Where a defender must stand to beat one attacker: the paper's figure 6."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ra_defense import palette
+from ra_defense.arrays import Floats, length
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.path.barriers import cached_barriers
+from ra_defense.pairwise.path.slices import Slicer
+from ra_defense.pairwise.path.strategy import PathStrategy
+from ra_defense.pairwise.strategies import Strategies
+from ra_defense.plotting.arena import MOST_LABELS, LineStyle, draw_ground, draw_robot
+from ra_defense.world.grid import Grid
+from ra_defense.world.robot import Robot, kinds
+
+_POINTS = 241
+_WON, _BAND = palette.rgba(palette.DEFENDER, 0.18), palette.rgba(palette.UNCERTAIN, 0.6)
+
+
+class SlicePainter:
+    """Slices are for the first defender, and so for all of its kind."""
+
+    def __init__(self, strategies: Strategies) -> None:
+        self._strategies = strategies
+        self._grid = Grid.covering(strategies.scenario.terrain.free.region.bounds, _POINTS)
+        self._slicers: dict[object, tuple[PathStrategy, Slicer]] = {}
+        self._boundaries: dict[str, Artist] = {}
+
+    def draw(self, axes: Axes, attacker: Robot) -> None:
+        scenario = self._strategies.scenario
+        defender, start = scenario.defenders[0], np.array(attacker.start[:2])
+        strategy = self._strategies(defender, attacker)
+        centres = self._grid.centres
+        x, y = centres[..., 0], centres[..., 1]
+        path_strategy, path_value = self._path_slice(defender, attacker, start)
+        if isinstance(strategy, PathStrategy):
+            value, margin = path_value, strategy.margin
+        else:
+            value, margins, _ = strategy.outcomes(start, centres)
+            margin = float(np.nanmin(margins))
+            self._boundary(axes, value, "HJI boundary", palette.DEFENDER, "-")
+        if path_strategy.margin < np.inf:
+            self._boundary(axes, path_value, "path defense boundary", "black", "--")
+        if margin < np.inf:
+            axes.contourf(
+                x, y, np.ma.masked_invalid(value), [-margin, margin, 1e9], colors=[_BAND, _WON]
+            )
+
+        draw_ground(axes, scenario)
+        draw_robot(axes, scenario, scenario.rows[attacker.name], start)
+        alike = kinds(scenario.defenders)[0]
+        for index in alike[:MOST_LABELS]:
+            row = len(scenario.attackers) + index
+            draw_robot(axes, scenario, row, scenario.starts[row])
+        who = "a defender" if len(alike) == len(scenario.defenders) else f"one like {defender.name}"
+        axes.set_title(f"Where {who} beats {attacker.name}")
+
+    def legend(self) -> list[Artist]:
+        return [
+            Patch(facecolor=_WON, label="defender's win promised"),
+            Patch(facecolor=_BAND, label="uncertain: within the margin"),
+            *self._boundaries.values(),
+        ]
+
+    def _path_slice(
+        self, defender: Robot, attacker: Robot, start: Floats
+    ) -> tuple[PathStrategy, Floats]:
+        scenario = self._strategies.scenario
+        if attacker.build not in self._slicers:
+            game = PairGame.between(scenario, defender, attacker)
+            strategy = PathStrategy(game, cached_barriers(game, scenario.anchors))
+            self._slicers[attacker.build] = strategy, Slicer(strategy, self._grid)
+        strategy, slicer = self._slicers[attacker.build]
+        capture = strategy.game.capture_radius - length(self._grid.centres - start)
+        return strategy, np.where(slicer.free, np.maximum(slicer(start), capture), np.nan)
+
+    def _boundary(
+        self, axes: Axes, value: Floats, label: str, colour: str, style: LineStyle
+    ) -> None:
+        if (value > 0).any() and (value < 0).any():
+            x, y = np.moveaxis(self._grid.centres, -1, 0)
+            axes.contour(
+                x,
+                y,
+                np.ma.masked_invalid(value),
+                [0],
+                colors=colour,
+                linestyles=style,
+                linewidths=1.3,
+            )
+            self._boundaries[label] = Line2D([], [], color=colour, linestyle=style, label=label)
