@@ -14,7 +14,8 @@ Flags = NDArray[np.bool_]
 
 
 def length(vectors: Floats) -> Floats:
-    return np.hypot(vectors[..., 0], vectors[..., 1])
+    x, y = vectors[..., 0], vectors[..., 1]
+    return np.sqrt(x * x + y * y) if x.size > 256 else np.hypot(x, y)  # hypot is slow in bulk
 
 
 def cross(first: Floats, second: Floats) -> Floats:

@@ -65,39 +65,35 @@ class Roadmap:
             if len(self.corners) == 0 and len(self.space.rings) == 1:  # convex
                 around[:] = straight
                 continue
-            point, goal = np.nonzero(straight < around)
-            clear = self.space.sees(batch[point], goals.points[goal])
-            around[point[clear], goal[clear]] = straight[point[clear], goal[clear]]
+            clear = self.space.sees_among(batch, goals.points, straight < around)
+            around[clear] = straight[clear]
         return result
 
-    def finish(self, starts: Floats, to_corners: Floats, ends: Floats) -> tuple[Floats, Integers]:
-        """Row by row, the distance from a start to an end and the last corner (-1 for none).
+    def finish(self, starts: Floats, to_corners: Floats, ends: Floats, limits: Floats) -> Floats:
+        """Row by row, the distance from a start to an end, or infinity if that is over the limit.
 
         `to_corners` is that method's result for the starts, which callers can reuse.
         """
         distance = length(ends - starts)
-        last = np.full(len(starts), -1)
         hidden = np.flatnonzero(~self.space.sees(starts, ends))
         distance[hidden] = np.inf
         if not (hidden.size and len(self.corners)):
-            return distance, last
-        offsets = ends[hidden, None] - self.corners
-        spans = length(offsets)
-        totals = np.where(self._grazes(offsets, spans), to_corners[hidden] + spans, np.inf)
+            return distance
+        spans = np.abs((ends[hidden] @ [[1], [1j]]) - self.corners @ [1, 1j])
+        totals = to_corners[hidden] + spans
+        rows, corners = np.nonzero(totals < limits[hidden, None])
+        spans, totals, rows = spans[rows, corners], totals[rows, corners], hidden[rows]
+        kept = np.flatnonzero(self._grazes(ends[rows] - self.corners[corners], spans, corners))
         # The answer is the shortest of these whose last leg is clear. Look in growing batches.
-        rows, corners = np.nonzero(np.isfinite(totals))
-        order = np.lexsort((totals[rows, corners], rows))
-        rows, corners = rows[order], corners[order]
+        kept = kept[np.lexsort((totals[kept], rows[kept]))]
+        rows, corners, totals = rows[kept], corners[kept], totals[kept]
         rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
         low, high = 0, 6
-        while (batch := (rank >= low) & (rank < high) & (last[hidden[rows]] < 0)).any():
-            row, corner = rows[batch], corners[batch]
-            clear = self.space.sees(ends[hidden[row]], self.corners[corner])
-            found, first = np.unique(row[clear], return_index=True)
-            last[hidden[found]] = corner[clear][first]
-            distance[hidden[found]] = totals[found, corner[clear][first]]
+        while (batch := (rank >= low) & (rank < high) & (distance[rows] == np.inf)).any():
+            batch[batch] = self.space.sees(ends[rows[batch]], self.corners[corners[batch]])
+            np.minimum.at(distance, rows[batch], totals[batch])
             low, high = high, high * 3
-        return distance, last
+        return distance
 
     def route(self, start: Floats, end: Floats) -> Floats | None:
         """The waypoints of the shortest route, both ends included, or None if there is none."""
@@ -125,9 +121,7 @@ class Roadmap:
         """The straight distance to each corner that could be a route's first; else infinity."""
         offsets = points[:, None] - self.corners
         spans = length(offsets)
-        linked = self._grazes(offsets, spans)
-        point, corner = np.nonzero(linked)
-        linked[point, corner] = self.space.sees(points[point], self.corners[corner])
+        linked = self.space.sees_among(points, self.corners, self._grazes(offsets, spans))
         return np.where(linked, spans, np.inf)
 
     def _onward(self, points: Floats, from_corners: Floats) -> Floats:
@@ -156,7 +150,9 @@ class Roadmap:
             spans = length(offsets)
             mutual = self._grazes(offsets, spans, others)
             mutual &= self._grazes(offsets, spans, slice(corner, corner + 1))
-            mutual[mutual] = self.space.sees(self.corners[corner], self.corners[others[mutual]])
+            (mutual,) = self.space.sees_among(
+                self.corners[[corner]], self.corners[others], mutual[None]
+            )
             edges.append((spans[mutual], np.full(mutual.sum(), corner), others[mutual]))
         spans, first, second = map(np.concatenate, zip(*edges, strict=True))
         graph = coo_matrix((spans, (first, second)), shape=(count, count)).tocsr()

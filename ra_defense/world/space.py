@@ -5,12 +5,16 @@ from functools import cached_property
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
+from shapely.geometry.polygon import orient
+from numpy.typing import NDArray
 
 from ra_defense.arrays import Flags, Floats, length
 
 # Points and segments this close to the region count as in it, so that a route may run along a
 # wall and turn on its corner whatever the rounding.
 TOLERANCE = 1e-6
+
+_WORTH_A_SWEEP = 60  # rays from one point
 
 
 def polygons(geometry: BaseGeometry) -> list[shapely.Polygon]:
@@ -23,9 +27,7 @@ class Space:
     """A closed polygonal region, possibly in several parts, with fast exact queries."""
 
     def __init__(self, region: BaseGeometry) -> None:
-        self.region = shapely.MultiPolygon(
-            [shapely.geometry.polygon.orient(p) for p in polygons(region)]
-        )
+        self.region = shapely.MultiPolygon([orient(p) for p in polygons(region)])
         self._padded = self.region.buffer(TOLERANCE, join_style="mitre")
         self._fence = shapely.multilinestrings(shapely.get_rings(polygons(self._padded)))
         shapely.prepare([self._padded, self._fence])
@@ -33,8 +35,7 @@ class Space:
     @cached_property
     def rings(self) -> list[Floats]:
         """Each boundary loop's vertices, first not repeated, with the region on the left."""
-        loops = shapely.get_rings(polygons(self.region))
-        return [shapely.get_coordinates(loop)[:-1] for loop in loops]
+        return _rings(self.region)
 
     def contains(self, points: Floats) -> Flags:
         """Whether each point is in the region. NaN never is."""
@@ -46,6 +47,40 @@ class Space:
         segments[..., 0, :] = starts
         segments[..., 1, :] = ends
         return ~shapely.intersects(self._fence, shapely.linestrings(segments))
+
+    def sees_among(self, points: Floats, ends: Floats, asked: Flags) -> Flags:
+        """`sees` from each of n points to each of m ends, where the (n, m) mask asks for it."""
+        seen = np.zeros_like(asked)
+        if np.count_nonzero(asked) < _WORTH_A_SWEEP * len(points):
+            point, end = np.nonzero(asked)
+            seen[point, end] = self.sees(points[point], ends[end])
+        else:
+            for row, point in enumerate(points):
+                seen[row, asked[row]] = self._sweep(point, ends[asked[row]])
+        return seen
+
+    def _sweep(self, point: Floats, ends: Floats) -> Flags:
+        """Sort the rays by bearing, so that each wall is tried only on those that it spans.
+
+        On a map of a building this is ten times as fast as asking GEOS about each long ray.
+        """
+        origin = complex(*point)
+        rays = ends[:, 0] + 1j * ends[:, 1] - origin
+        starts, spans = self._fence_segments
+        starts = starts - origin
+        depths = (starts.conj() * spans).imag
+        facing = depths > 0  # a ray leaves the region through a wall that faces it
+        starts, spans, depths = starts[facing], spans[facing], depths[facing]
+        order = np.argsort(bearings := np.angle(rays))
+        bearings = np.concatenate([bearings[order] + turn for turn in (-2 * np.pi, 0, 2 * np.pi)])
+        first, last = np.angle(starts) - 1e-12, np.angle(starts + spans) + 1e-12
+        low = bearings.searchsorted(first)
+        counts = bearings.searchsorted(np.where(last < first, last + 2 * np.pi, last)) - low
+        wall = np.repeat(np.arange(len(counts)), counts)
+        ray = order.take(np.arange(len(wall)) + (low + counts - counts.cumsum())[wall], mode="wrap")
+        clear = np.ones(len(ends), bool)
+        clear[ray[(rays[ray].conj() * spans[wall]).imag >= depths[wall]]] = False
+        return clear
 
     def has_wall_within(self, point: Floats, distance: float) -> bool:
         return bool(shapely.dwithin(self._fence, shapely.Point(point), distance))
@@ -72,12 +107,27 @@ class Space:
 
     @cached_property
     def _walls(self) -> Floats:
-        edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in self.rings]
-        return np.concatenate([np.empty((0, 2, 2)), *edges])
+        return _segments(self.rings)
+
+    @cached_property
+    def _fence_segments(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        """Each one's start and span, as complex numbers."""
+        starts, ends = (_segments(_rings(self._padded)) @ [1, 1j]).T
+        return starts.copy(), ends - starts
 
     @cached_property
     def _index(self) -> shapely.STRtree:
         return shapely.STRtree(shapely.linestrings(self._walls))
+
+
+def _rings(region: BaseGeometry) -> list[Floats]:
+    loops = shapely.get_rings([orient(part) for part in polygons(region)])
+    return [shapely.get_coordinates(loop)[:-1] for loop in loops]
+
+
+def _segments(rings: list[Floats]) -> Floats:
+    edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings]
+    return np.concatenate([np.empty((0, 2, 2)), *edges])
 
 
 def _closest_on(segments: Floats, points: Floats) -> Floats:

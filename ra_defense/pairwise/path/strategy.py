@@ -34,6 +34,7 @@ class PathStrategy:
         # the defender's. Each pose can be wrong one way now and the other way later.
         margin = 2 * game.defender_speed * game.delay + 2 * (1 + game.speed_ratio) * game.pose_error
         self.margin = margin if game.speed_ratio >= 1 else np.inf
+        self._ample = margin + 2 * game.capture_radius
         self.paths = Paths(game, self.attacker_space, barriers, margin)
         parts = polygons(self.attacker_space.region)
         self._cut_off = Space(shapely.MultiPolygon([p for p in parts if p.disjoint(game.target)]))
@@ -106,7 +107,8 @@ class PathStrategy:
         """For each pair of a row of `posts` and a row of `places`, the best slack and its path.
 
         Straight-line distances bound each path's slack from above, so true distances are needed
-        only for the few paths that might still be the best. Where none can win, a handful does.
+        only for the few paths that might still be the best. After the four most promising, the
+        search goes on only while it could matter: for a win, and until the slack is ample.
         """
         slack, best = np.full(len(attacker), -np.inf), np.zeros(len(attacker), int)
         if self.paths.count == 0:
@@ -117,15 +119,15 @@ class PathStrategy:
         to_corners = self._roadmap.to_corners(places)
         low, high = 0, 1
         while True:
-            to_beat = slack if low < 4 else np.maximum(slack, 0)
+            to_beat = slack if low < 4 else np.where(slack > self._ample, np.inf, slack.clip(0))
             pair, rank = np.nonzero(bound[:, low:high] > to_beat[:, None] + 1e-9)
             if pair.size == 0:
                 return slack, best
             path, who, whom = order[pair, low + rank], defender[pair], attacker[pair]
-            distance, _ = self._roadmap.finish(
-                places[who], to_corners[who], posts.point[whom, path]
+            ends, reach = posts.point[whom, path], posts.reach[whom, path]
+            found = reach - self._roadmap.finish(
+                places[who], to_corners[who], ends, reach - to_beat[pair]
             )
-            found = posts.reach[whom, path] - distance
             np.maximum.at(slack, pair, found)
             best[pair[found == slack[pair]]] = path[found == slack[pair]]
-            low, high = high, min(4 * high, high + 16)
+            low, high = high, min(4 * high, high + 32)
