@@ -6,6 +6,9 @@ BIN := $(VENV)/bin
 ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
 EXTRAS := test,lint
+# launch finds only a full install, so put a fresh one where it looks.
+export AMENT_PREFIX_PATH := $(abspath $(VENV)):$(AMENT_PREFIX_PATH)
+REFRESH := $(BIN)/python -m pip install --quiet --no-deps .
 else
 EXTRAS := test,lint,ros
 endif
@@ -24,6 +27,7 @@ lint: install
 	$(BIN)/mypy
 
 install: $(VENV)/installed
+	$(REFRESH)
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)

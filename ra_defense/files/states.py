@@ -69,7 +69,11 @@ def _find_header(path: Path, text: str) -> tuple[str, int, list[str], Iterator[R
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter)
         for line, row in itertools.islice(rows, _TITLE_ROWS):
-            header = [_UNIT.sub("", cell.lower().lstrip("# ")) for cell in row]
+            header = [
+                _UNIT.sub("", cell.lower().lstrip("# "))
+                for cell in row
+                if cell != "#" or delimiter != " "
+            ]
             missing = [column for column in COLUMNS if column not in header]
             if not missing:
                 return delimiter, line, header, (r for r in rows if not r[1][0].startswith("#"))

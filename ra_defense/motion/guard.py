@@ -84,11 +84,13 @@ class Guard:
         shares = np.clip(gaps / self._traffic.range[self._index, near], 0, 1)
         # One that yields backs off once the gap has halved. The other only slides past.
         least = speed * np.where(outranked_by[near], 0.9 - 1.9 * shares, -np.minimum(3 * shares, 1))
+        offsets = control_point(self._robot, team[self._index]) - team[near, :2]
         for index in np.argsort(-gaps):
-            if wanted @ away[index] < least[index]:
-                side = np.array([-away[index, 1], away[index, 0]])
+            outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
+            if wanted @ outward < least[index]:
+                side = np.array([-outward[1], outward[0]])
                 sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
-                wanted = least[index] * away[index] + sideways * side
+                wanted = least[index] * outward + sideways * side
         if self._robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
             ahead = direction(float(team[self._index, 2]))
             away = np.outer(away @ ahead, ahead)

@@ -22,7 +22,7 @@ def overview(strategies: Strategies) -> Figure:
     rows = math.ceil(len(attackers) / columns)
     size = (_PANEL * (columns + 0.9), _PANEL * aspect(scenario) * rows + 1.3)
     figure = Figure(figsize=size, dpi=110, layout="constrained")
-    panels = figure.add_gridspec(rows, columns + 1, width_ratios=[*[1] * columns, 0.9])
+    panels = figure.add_gridspec(rows, columns + 1, width_ratios=[*[1] * columns, 0.9], hspace=0.08)
     painter = SlicePainter(strategies)
     for index, attacker in enumerate(attackers):
         painter.draw(figure.add_subplot(panels[divmod(index, columns)]), attacker)

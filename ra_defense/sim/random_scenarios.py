@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import shapely
 import yaml
+from scipy import ndimage
 
-from ra_defense.arrays import Floats, direction
+from ra_defense.arrays import Floats, direction, length
 from ra_defense.errors import InputError
+from ra_defense.world.occupancy import read_map
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import load_scenario
 
@@ -63,6 +65,38 @@ def random_scenario(
         except InputError as error:  # a start or a target fell on an obstacle
             refusal = error
     raise refusal
+
+
+def map_scenario(path: Path, map_file: Path, capture_radius: float, seed: int = 0) -> Scenario:
+    """Write and load four against four on an occupancy map, in its largest open part.
+
+    The robots' radius is a quarter of the capture radius. The defenders start nearer the target.
+    """
+    grid, rng = read_map(map_file), np.random.default_rng(seed)
+    room = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
+    parts, _ = ndimage.label(room > capture_radius / 2)
+    cells = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())[:, ::-1] + 0.5
+    x, y, yaw = grid.origin
+    places = (x, y) + grid.resolution * cells @ direction(np.array([yaw, yaw + np.pi / 2]))
+    centre = places[length(places - np.quantile(places, 0.8, axis=0)).argmin()]
+    places = places[length(places - centre).argsort()]
+    document: Document = {
+        "arena": {"map": str(map_file.absolute())},
+        "target": [{"circle": {"center": centre.tolist(), "radius": capture_radius}}],
+        "capture_radius": capture_radius,
+    }
+    for team, half in zip(("defenders", "attackers"), np.array_split(places, 2), strict=True):
+        document[team] = [
+            {
+                "name": f"{team[0]}{number}",
+                "start": rng.choice(band).tolist(),
+                "speed": 1,
+                "radius": capture_radius / 4,
+            }
+            for number, band in enumerate(np.array_split(half, 8)[1::2], 1)
+        ]
+    path.write_text(yaml.safe_dump(document, default_flow_style=None))
+    return load_scenario(path)
 
 
 def _ground(rng: np.random.Generator, layout: Layout) -> Document:

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 from shapely.geometry.polygon import orient
-from numpy.typing import NDArray
 
 from ra_defense.arrays import Flags, Floats, length
 

@@ -1,0 +1,104 @@
+import json
+import os
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from support import command, robot
+
+
+def test_analyze(paper):
+    done = command("analyze", "paper_4v4", "--grid", 45, "--json")
+    result = json.loads(done.stdout)
+    assert set(result["pairs"][0]) == {"defender", "attacker", "verdict", "value"}
+    assert (len(result.pop("pairs")), len(result.pop("matching"))) == (16, 4)
+    assert result == {
+        "guaranteed_stopped": 3,
+        "likely_stopped": 4,
+        "min_reaching": 0,
+        "max_reaching": 1,
+        "attackers_can_win": "unknown",
+    }
+    words = command("analyze", "paper_rematch", "--grid", 45).stdout
+    assert "only d1 and d2 can be sure to beat any of a1, a2 and a3" in words
+
+
+def test_results_do_not_depend_on_the_hash_seed():
+    for name in ("analyze", "simulate"):
+        runs = [
+            command(name, "paper_rematch", "--grid", 45, env={**os.environ, "PYTHONHASHSEED": seed})
+            for seed in ("1", "2", "3")
+        ]
+        assert runs[0].stdout == runs[1].stdout == runs[2].stdout != ""
+
+
+def test_query_answers_row_for_row(tmp_path):
+    (states := tmp_path / "s.csv").write_text(
+        "ax,ay,dx,dy\n-.5,0,.3,.5\n0,.4,0,0\n.7,0,-.5,0\nnan,0,0,0\n"
+    )
+    done = command(
+        "query", "paper_4v4", states, "--grid", 45, "--attacker", "a2", "--defender", "d3"
+    )
+    header, *rows = (line.split(",") for line in done.stdout.splitlines())
+    assert header == ["verdict", "value"]
+    assert [verdict for verdict, _ in rows] == ["defender", "invalid", "attacker", "invalid"]
+    assert (float(rows[0][1]) > 0, rows[1][1], float(rows[2][1]) < 0) == (True, "", True)
+    states.write_text("ax,ay,dx,dy\n")
+    for method in ("hji", "path"):
+        assert (
+            command("query", "paper_4v4", states, "--grid", 45, "--method", method).stdout
+            == "verdict,value\n"
+        )
+
+
+def test_simulate(write):
+    result = json.loads(command("simulate", write(), "--attackers", "feint", "--json").stdout)
+    assert 0 < result.pop("duration") < 3
+    assert result == {"guaranteed_at_start": 1, "reached": [], "captured": ["a1"], "held": []}
+
+
+def test_audit_exits_with_1_on_a_violation_and_prints_its_replay(write):
+    clean = command("audit", write(), "--games", 8, "--json")
+    assert (clean.returncode, json.loads(clean.stdout)["violations"]) == (0, [])
+    broken = command("audit", write(), "--games", 8, "--no-margin")
+    assert broken.returncode == 1
+    replays = [shlex.split(line)[1:] for line in broken.stdout.splitlines() if "--start" in line]
+    assert any("The attackers win" in command(*words).stdout for words in replays)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words", "message"),
+    [
+        ({"colour": "red"}, ["analyze"], "unknown key 'colour'"),
+        ({"attackers": [robot("d1", 0, 0)]}, ["solve"], "duplicate robot name"),
+        ({"attackers": [robot("a-1", 0, 0)]}, ["simulate"], "illegal robot name"),
+        ({"capture_radius": float("nan")}, ["audit"], "finite number"),
+        ({"target": []}, ["demo"], "target is empty"),
+        ({"obstacles": [{"box": [0, -0.5, 0.5, 0]}]}, ["analyze"], "inside an obstacle"),
+        ({}, ["solve", "--grid", "5000"], "GB of memory"),
+        ({}, ["solve", "--grid", "1"], "whole number from 5"),
+        ({}, ["solve", "-o", "no/such/folder/x"], "cannot be written"),
+        ({}, ["analyze", "--table", "game.yaml"], "not a table file"),
+        ({}, ["query", "gone.csv"], "gone.csv: cannot be read"),
+        ({}, ["simulate", "--start", '{"a9": [0, 0]}'], "no robot 'a9'"),
+        ({}, ["simulate", "--start", "[1]"], "expected JSON"),
+        ({}, ["simulate", "--attackers", "clever"], "invalid choice"),
+        ({}, ["plot", "-o", "x.bmp"], "must end in"),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_2(write, tmp_path, changes, words, message):
+    done = command(words[0], write(**changes), *words[1:], cwd=tmp_path)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert message in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["game.yaml"]
+
+
+def test_without_ros_demo_says_what_to_install():
+    script = "import sys; sys.modules['rclpy'] = None; import ra_defense.__main__"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "demo"], capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 2
+    assert "pip install '.[ros]'" in done.stderr

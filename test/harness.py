@@ -1,0 +1,195 @@
+"""Playing the robots from outside, over DDS, against nodes that run as processes.
+
+This uses only the public topics, and has kinematics of its own.
+"""
+
+import math
+import subprocess
+import sys
+import time
+import uuid
+
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+POSE_TYPES = {
+    "pose_stamped": PoseStamped,
+    "odometry": Odometry,
+    "pose_with_covariance": PoseWithCovarianceStamped,
+}
+COMMAND_TYPES = {"twist": Twist, "twist_stamped": TwistStamped}
+STEP = 0.02
+
+
+class Body:
+    """A robot that keeps its last command for ever, as many real ones do."""
+
+    def __init__(self, field, entry, qos):
+        self.name = entry["name"]
+        self.x, self.y, self.heading = map(float, [*entry["start"], 0][:3])
+        self.velocity = (0.0, 0.0, 0.0)
+        self.last_message = None
+        self.frame, self.stamp = "map", None
+        self.silent = self.frozen = False
+        self.track = []
+        self._type = POSE_TYPES[entry.get("pose_type", "pose_stamped")]
+        self.publisher = field.node.create_publisher(
+            self._type, entry.get("pose_topic", f"{self.name}/pose"), qos
+        )
+        command_type = COMMAND_TYPES[entry.get("cmd_type", "twist")]
+        field.node.create_subscription(
+            command_type, entry.get("cmd_topic", f"{self.name}/cmd_vel"), self._obey, 1
+        )
+
+    @property
+    def moving(self):
+        return any(self.velocity)
+
+    @property
+    def told_to_stop(self):
+        return self.last_message is not None and not self.moving
+
+    def _obey(self, message):
+        twist = getattr(message, "twist", message)
+        self.last_message, self.velocity = (
+            message,
+            (twist.linear.x, twist.linear.y, twist.angular.z),
+        )
+
+    def step(self, stamp):
+        if not self.frozen:
+            forward, left, turn = self.velocity
+            cos, sin = math.cos(self.heading), math.sin(self.heading)
+            self.x += (forward * cos - left * sin) * STEP
+            self.y += (forward * sin + left * cos) * STEP
+            self.heading += turn * STEP
+        self.track.append((self.x, self.y))
+        if not self.silent:
+            self.report(stamp)
+
+    def report(self, stamp):
+        message = self._type()
+        message.header.frame_id, message.header.stamp = self.frame, self.stamp or stamp
+        pose = getattr(message.pose, "pose", message.pose)
+        pose.position.x, pose.position.y = self.x, self.y
+        pose.orientation.z, pose.orientation.w = (
+            math.sin(self.heading / 2),
+            math.cos(self.heading / 2),
+        )
+        self.publisher.publish(message)
+
+
+class Field:
+    """The robots of a scenario file in a namespace of their own, and the nodes started for them."""
+
+    def __init__(
+        self, scenario, folder, *, pose_qos=1, sim_time=False, robots=True, namespace=None
+    ):
+        self.scenario, self.folder = scenario, folder
+        self.namespace = namespace or f"/game_{uuid.uuid4().hex[:8]}"
+        self._context = rclpy.Context()
+        rclpy.init(context=self._context)
+        self.node = rclpy.create_node("field", namespace=self.namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        document = yaml.safe_load(scenario.read_text())
+        entries = document["attackers"] + document["defenders"] if robots else []
+        self.robots = {entry["name"]: Body(self, entry, pose_qos) for entry in entries}
+        self.assignments, self.diagnostics, self.processes = {}, {}, []
+        self.assignment_count = 0
+        self.node.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+        self.sim_time = 100.0 if sim_time else None
+        self._clock = self.node.create_publisher(Clock, "/clock", 1) if sim_time else None
+        self.node.create_timer(STEP, self._step)
+
+    def __getitem__(self, name):
+        return self.robots[name]
+
+    def start(self, module, name=None, **parameters):
+        parameters = {
+            "scenario": self.scenario,
+            "use_sim_time": self.sim_time is not None,
+            **parameters,
+        }
+        words = [sys.executable, "-m", f"ra_defense.nodes.{module}", "--ros-args"]
+        words += ["-r", f"__ns:={self.namespace}", "-r", f"__node:={name or module}"]
+        words += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
+        log = self.folder / f"{self.namespace[1:]}_{len(self.processes)}_{module}.log"
+        with log.open("w") as file:
+            process = subprocess.Popen(words, stdout=file, stderr=file)
+        process.output = log.read_text
+        self.processes.append(process)
+        return process
+
+    def controller(self, defender, **parameters):
+        return self.start(
+            "controller",
+            f"controller_{len(self.processes)}",
+            defender=f"'{defender}'",
+            **parameters,
+        )
+
+    def until(self, condition, timeout=60):
+        deadline = time.monotonic() + timeout
+        while not condition():
+            assert time.monotonic() < deadline, self._state()
+            self._executor.spin_once(0.02)
+
+    def run(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, seconds + 1)
+
+    def call(self, service):
+        client = self.node.create_client(Trigger, service)
+        self.until(client.service_is_ready)
+        self.run(0.3)  # the server must discover the client too, or its reply is lost
+        future = client.call_async(Trigger.Request())
+        self.until(future.done)
+        return future.result()
+
+    def guarantees(self):
+        return {
+            name: attacker
+            for name, (attacker, values) in self.assignments.items()
+            if values["guaranteed"] == "true"
+        }
+
+    def close(self):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    def _state(self):
+        return "\n".join([str(self.assignments), *(process.output() for process in self.processes)])
+
+    def _step(self):
+        stamp = self.node.get_clock().now().to_msg()
+        if self._clock:
+            self.sim_time += STEP
+            stamp = rclpy.time.Time(seconds=self.sim_time).to_msg()
+            self._clock.publish(Clock(clock=stamp))
+        for body in self.robots.values():
+            body.step(stamp)
+
+    def _on_assignments(self, message):
+        self.assignment_count += 1
+        self.assignments = {
+            s.name: (s.message, {v.key: v.value for v in s.values}) for s in message.status
+        }
+
+    def _on_diagnostics(self, message):
+        for status in message.status:
+            if status.name.startswith(self.namespace):
+                self.diagnostics[status.name.removeprefix(self.namespace + "/")] = status

@@ -1,0 +1,178 @@
+"""The launch files, under ROS's own launch system."""
+
+import importlib.util
+import time
+
+import pytest
+
+REASON = "ROS's launch packages are not installed"
+launch_pytest = pytest.importorskip("launch_pytest", reason=REASON)
+pytest.importorskip("launch_ros", reason=REASON)
+
+import launch
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
+from launch.actions import IncludeLaunchDescription, RegisterEventHandler
+from launch.event_handlers import OnProcessExit, OnProcessIO, OnProcessStart
+
+from support import ROOT, robot
+
+
+class Record:
+    """What the launched processes did."""
+
+    def __init__(self):
+        self.output, self.started, self.exit_codes = "", [], {}
+
+    def describe(self, name, **arguments):
+        try:
+            get_package_prefix("ra_defense")
+        except PackageNotFoundError:
+            pytest.fail("launch cannot find ra_defense: source its workspace, or use `make test`")
+        return launch.LaunchDescription(
+            [
+                RegisterEventHandler(OnProcessIO(on_stderr=self._on_output)),
+                RegisterEventHandler(OnProcessStart(on_start=self._on_start)),
+                RegisterEventHandler(OnProcessExit(on_exit=self._on_exit)),
+                IncludeLaunchDescription(
+                    str(ROOT / "launch" / f"{name}.launch.py"),
+                    launch_arguments=[(key, str(value)) for key, value in arguments.items()],
+                ),
+                launch_pytest.actions.ReadyToTest(),
+            ]
+        )
+
+    def wait_for(self, text, timeout=120):
+        deadline = time.monotonic() + timeout
+        while text not in self.output:
+            assert time.monotonic() < deadline, self.output
+            time.sleep(0.1)
+
+    def ended_cleanly(self):
+        ours = [code for name, code in self.exit_codes.items() if "turtlesim_node" not in name]
+        return (
+            set(ours) == {0}
+            and len(self.exit_codes) == len(self.started)
+            and "Traceback" not in self.output
+        )
+
+    def _on_output(self, event):
+        self.output += event.text.decode()
+
+    def _on_start(self, event, _context):
+        self.started.append(event.action.node_name.rsplit("/")[-1])
+
+    def _on_exit(self, event, _context):
+        self.exit_codes[event.process_name] = event.returncode
+
+
+@pytest.fixture
+def record():
+    return Record()
+
+
+@launch_pytest.fixture
+def demo(record):
+    return record.describe("demo", namespace="demo_test", exit_when_over="false")
+
+
+@pytest.mark.launch(fixture=demo)
+def test_demo_plays_the_papers_game(record):
+    record.wait_for("the game is over")
+    assert record.output.count("is captured") == 4
+    assert "reaches the target" not in record.output
+    yield
+    assert record.ended_cleanly()
+
+
+@pytest.fixture
+def outside(field, slow):
+    """Robots played from outside. One has a name that YAML would read as a boolean."""
+    return field(slow(defenders=[robot("on", 0.3, 0, speed=0.2), robot("d2", 0.5, 0, speed=0.2)]))
+
+
+@launch_pytest.fixture
+def defense(record, outside, tmp_path):
+    (parameters := tmp_path / "params.yaml").write_text(
+        "/**:\n  ros__parameters:\n    period: 0.05\n"
+    )
+    return record.describe(
+        "defense", scenario=outside.scenario, namespace=outside.namespace, params_file=parameters
+    )
+
+
+@pytest.mark.launch(fixture=defense)
+def test_defense_drives_robots_and_stops_them_at_shutdown(record, outside):
+    outside.until(lambda: outside["on"].moving and outside["d2"].moving and outside.guarantees())
+    outside.until(lambda: "planner: timing" in outside.diagnostics)
+    assert outside.diagnostics["planner: timing"].values[0].value == "0.05"
+    yield
+    outside.until(lambda: outside["on"].told_to_stop and outside["d2"].told_to_stop)
+    assert record.ended_cleanly()
+
+
+@launch_pytest.fixture
+def part(record, outside, arguments):
+    return record.describe(
+        "defense", scenario=outside.scenario, namespace=outside.namespace, **arguments
+    )
+
+
+@pytest.mark.launch(fixture=part)
+@pytest.mark.parametrize(
+    ("arguments", "node"),
+    [
+        ({"controllers": "false"}, "planner"),
+        ({"planner": "false", "defender": "on"}, "controller_on"),
+    ],
+)
+def test_defense_starts_one_part_alone(record, outside, arguments, node):
+    outside.until(lambda: f"{node}: timing" in outside.diagnostics)
+    assert not outside.guarantees()
+    yield
+    assert record.started == [node]
+    assert record.ended_cleanly()
+
+
+@launch_pytest.fixture
+def turtlesim(record, holonomic):
+    return record.describe(
+        "turtlesim", namespace="turtle_test", holonomic=holonomic, exit_when_over="false"
+    )
+
+
+@pytest.mark.skipif(
+    not any(map(importlib.util.find_spec, ["turtlesim_msgs", "turtlesim"])),
+    reason="turtlesim is not installed",
+)
+@pytest.mark.launch(fixture=turtlesim)
+@pytest.mark.parametrize("holonomic", ["true", "false"])
+def test_a_game_in_turtlesim(record, holonomic):
+    record.wait_for("the game is over")
+    assert record.output.count("is captured") == 2
+    assert "hit the wall" not in record.output
+    yield
+    assert record.ended_cleanly()
+
+
+@pytest.fixture
+def bridge(field, slow):
+    odometry = {"pose_type": "odometry"}
+    return field(slow(attacker=odometry, defender=odometry), sim_time=True)
+
+
+@launch_pytest.fixture
+def gazebo(record, bridge):
+    return record.describe(
+        "gazebo",
+        scenario=bridge.scenario,
+        namespace=bridge.namespace,
+        gazebo="false",
+        exit_when_over="false",
+    )
+
+
+@pytest.mark.launch(fixture=gazebo)
+def test_gazebos_nodes_play_on_the_bridges_topics(record, bridge):
+    bridge.until(lambda: "a1 is captured" in record.output)
+    yield
+    assert record.ended_cleanly()

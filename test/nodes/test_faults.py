@@ -1,0 +1,105 @@
+"""Robots stop when something breaks, and go on when it is mended."""
+
+import math
+import signal
+
+import pytest
+
+from support import command, robot
+
+
+@pytest.fixture
+def game(field, slow):
+    """A game in full flow, in which nobody gets anywhere."""
+    game = field(slow())
+    game["d1"].frozen = True
+    game.planner, game.driver = game.start("planner"), game.controller("d1")
+    game.until(lambda: game["d1"].moving and game.guarantees())
+    return game
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_delivers_a_last_zero_and_exits_cleanly(game, number):
+    for node in (game.driver, game.planner):
+        node.send_signal(number)
+        game.until(lambda node=node: node.poll() is not None and game["d1"].told_to_stop)
+        assert node.returncode == 0
+        assert "Traceback" not in node.output()
+    game.until(lambda: game.assignments["d1"][1]["phase"] == "stopped")
+    assert not game.guarantees()
+
+
+def test_silent_or_broken_poses_stop_the_robot_until_they_return(game):
+    for name, fault, value in (
+        ("d1", "silent", True),
+        ("a1", "silent", True),
+        ("d1", "heading", math.nan),
+        ("a1", "x", math.inf),
+    ):
+        sound = getattr(game[name], fault)
+        setattr(game[name], fault, value)
+        game.until(lambda: game["d1"].told_to_stop and not game.guarantees(), timeout=5)
+        game.until(lambda name=name: game.diagnostics[f"planner: {name}"].level == b"\x02")
+        game.until(lambda: "at most 1" in game.diagnostics["planner: bound"].message)
+        setattr(game[name], fault, sound)
+        game.until(lambda: game["d1"].moving and game.guarantees())
+        game.until(lambda name=name: game.diagnostics[f"planner: {name}"].level != b"\x02")
+    assert "missed_periods" in [pair.key for pair in game.diagnostics["planner: timing"].values]
+
+
+def test_a_killed_planner_is_outlived_briefly_and_can_be_restarted(game):
+    game.planner.kill()
+    game.run(0.7)
+    assert game["d1"].moving
+    game.until(lambda: game["d1"].told_to_stop, timeout=5)
+    game.start("planner")
+    game.until(lambda: game["d1"].moving)
+
+
+def test_a_killed_controller_is_replaced_and_can_be_restarted(field, slow):
+    game = field(slow(defenders=[robot("d1", 0.3, 0, speed=0.2), robot("d2", 0.5, 0, speed=0.2)]))
+    game["d1"].frozen = game["d2"].frozen = True
+    game.start("planner")
+    drivers = {name: game.controller(name) for name in ("d1", "d2")}
+    game.until(lambda: game["d1"].moving and game["d2"].moving)
+    game.run(0.5)
+    (first,) = game.guarantees()
+    drivers[first].kill()
+    game.until(lambda: game.guarantees() and first not in game.guarantees())
+    game.controller(first)
+    game.until(lambda: game.assignments[first][0] == "a1")
+
+
+def test_services_stop_start_and_reset_the_defense(game):
+    assert game.call("stop").success
+    game.until(lambda: game["d1"].told_to_stop and not game.guarantees())
+    assert game.call("start").success
+    game.until(lambda: game["d1"].moving)
+    game["a1"].x, game["a1"].y = game["d1"].x, game["d1"].y
+    game.until(lambda: game["d1"].told_to_stop)
+    game["a1"].x = -0.8
+    assert not game.call("start").success
+    assert game.call("reset").success
+    game.until(lambda: game["d1"].moving and game.guarantees())
+
+
+def test_an_attacker_faster_than_declared_is_reported(game):
+    game["a1"].velocity = (1.0, 0.0, 10.0)  # wide enough circles to show in a quarter second
+    game.until(lambda: "faster than its declared speed" in game.planner.output())
+    game.until(lambda: not game.guarantees())
+
+
+@pytest.mark.parametrize("difference", ["scenario", "table"])
+def test_a_controller_that_disagrees_with_the_planner_refuses_to_drive(
+    field, slow, tmp_path, difference
+):
+    game = field(slow())
+    if difference == "table":
+        command("solve", game.scenario, "--grid", 27, "-o", tmp_path / "finer.table")
+    other = {"scenario": slow("other", capture_radius=0.21), "table": tmp_path / "finer.table"}
+    game.start("planner")
+    driver = game.controller("d1", **{difference: other[difference]})
+    game.until(lambda: f"d1 refuses to drive: its {difference}" in driver.output())
+    game.until(lambda: "differs" in getattr(game.diagnostics.get("planner: d1"), "message", ""))
+    assert not game.guarantees()
+    assert set(game["d1"].track) == {(0.4, -0.1)}

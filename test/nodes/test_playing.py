@@ -1,0 +1,177 @@
+"""Whole games on real DDS."""
+
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from ra_defense import load_scenario, simulate
+from support import command, robot, shipped
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+
+from geometry_msgs.msg import PoseStamped, Twist
+from visualization_msgs.msg import MarkerArray
+
+
+def test_a_defender_captures_an_attacker_played_from_outside(field, slow):
+    path = slow(obstacles=[{"box": [-0.1, -0.35, 0.1, 0.1]}], latency=0.06)
+    game = field(path)
+    game.start("planner")
+    game.controller("d1")
+    game.until(lambda: game.guarantees() == {"d1": "a1"} and game["d1"].moving)
+    count, started = game.assignment_count, time.monotonic()
+    game["a1"].velocity = (0.15, -0.03, 0.0)
+    game.until(lambda: game.assignments["d1"][1]["phase"] == "over" and game["d1"].told_to_stop)
+    assert game.assignments["d1"][0] == ""
+    assert min(map(math.dist, game["a1"].track, game["d1"].track)) <= 0.21
+    assert load_scenario(path).terrain.free.contains(np.array(game["d1"].track)).all()
+    assert game.assignment_count - count >= 5 * (time.monotonic() - started)
+
+
+def test_five_nodes_that_start_together_solve_once(field, slow, empty_cache):
+    game = field(slow(defenders=[robot(f"d{i}", 0.3, 0.2 * i, speed=0.2) for i in range(4)]))
+    game.start("planner")
+    for index in range(4):
+        game.controller(f"d{index}")
+    game.until(lambda: all(game[f"d{index}"].moving for index in range(4)))
+    assert sum(process.output().count("solving the table") for process in game.processes) == 1
+    (table,) = empty_cache.glob("*.table")
+    for process in game.processes:
+        assert str(table) in [region.path for region in psutil.Process(process.pid).memory_maps()]
+
+
+def test_two_games_in_separate_namespaces(field, slow):
+    games = [field(slow()), field(slow())]
+    games[1]["a1"].x, games[1]["a1"].y = 0.55, 0.3
+    for game in games:
+        game.start("planner")
+        game.controller("d1")
+    games[1].until(lambda: games[1].assignments.get("d1", ("", {}))[1].get("phase") == "over")
+    games[0].until(lambda: games[0]["d1"].moving and games[0].guarantees() == {"d1": "a1"})
+    games[1].until(lambda: games[1]["d1"].told_to_stop)
+
+
+def test_forty_controllers_in_one_process_all_take_part(field, slow):
+    places = np.linspace(-0.9, 0.9, 40).tolist()
+    teams = {
+        "attackers": [robot("a1", -0.9, 0, speed=0.2)],
+        "defenders": [robot(f"d{i}", 0.2, y, speed=0.2) for i, y in enumerate(places)],
+    }
+    game = field(slow(**teams, period=0.1))
+    for body in game.robots.values():
+        body.frozen = True
+    game.start("planner")
+    game.controller("*")
+    game.until(lambda: all(game[f"d{index}"].moving for index in range(40)))
+
+
+def test_markers_show_the_game(field, slow):
+    game = field(slow(obstacles=[{"box": [-0.1, 0.7, 0.1, 2]}]))
+    game.start("planner")
+    seen = {}
+    game.node.create_subscription(
+        MarkerArray, "markers", lambda m: seen.update({k.ns: k for k in m.markers}), 1
+    )
+    game.until(lambda: "arena" in seen and seen["pairings"].points)
+    assert set(seen) == {
+        "arena",
+        "obstacles",
+        "target",
+        "robots",
+        "names",
+        "capture",
+        "pairings",
+        "bound",
+    }
+    assert (seen["capture"].scale.x, seen["capture"].pose.position.x) == (0.4, 0.4)
+    assert max(point.y for point in seen["obstacles"].points) == 1
+    assert "at most 0" in seen["bound"].text
+
+
+def test_the_simulator_waits_for_the_controllers_and_then_plays(field, slow):
+    game = field(slow(), robots=False)
+    track = []
+    game.node.create_subscription(
+        PoseStamped, "a1/pose", lambda m: track.append(m.pose.position.x), 1
+    )
+    game.start("simulator")
+    planner = game.start("planner")
+    game.until(lambda: game.guarantees() and len(track) > 50)
+    assert set(track) == {-0.8}
+    controller = game.controller("d1")
+    game.until(lambda: track[-1] > -0.75)
+    controller.send_signal(signal.SIGSTOP)
+    game.run(0.3)
+    paused = len(track)
+    game.run(0.5)
+    assert len(set(track[paused:])) == 1
+    controller.send_signal(signal.SIGCONT)
+    game.until(lambda: "a1 is captured" in planner.output())
+
+
+def test_the_simulator_obeys_body_frame_commands_from_outside(field, slow):
+    game = field(slow(), robots=False)
+    game.node.destroy_subscription(
+        next(s for s in game.node.subscriptions if s.topic == "assignments")
+    )
+    track = []
+    game.node.create_subscription(
+        PoseStamped, "d1/pose", lambda m: track.append(m.pose.position), 1
+    )
+    publisher, ahead = game.node.create_publisher(Twist, "d1/cmd_vel", 1), Twist()
+    ahead.linear.x = 5.0
+    game.node.create_timer(0.1, lambda: publisher.publish(ahead))
+    game.start("simulator")
+    game.until(lambda: track and track[-1].y > 0)
+    assert math.atan2(track[-1].y + 0.1, track[-1].x - 0.4) == pytest.approx(2)
+
+
+def test_the_demo_defends_the_papers_game():
+    done = command("demo", "--json")
+    result = json.loads(done.stdout)
+    assert (result["guaranteed_at_start"], result["reached"], len(result["captured"])) == (4, [], 4)
+    assert all(words in done.stderr for words in ("pairs: d1-a1", "a4 is captured"))
+
+
+def start_demo(path):
+    demo = psutil.Popen(
+        [sys.executable, "-m", "ra_defense", "demo", path, "--json"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    assert any("pairs:" in line for line in demo.stderr)
+    return demo, demo.children()
+
+
+def test_a_stalled_node_slows_the_demo_but_does_not_change_it(slow):
+    path = slow(defenders=[robot("on", 0.4, -0.1, speed=0.2)])
+    demo, children = start_demo(path)
+    for child in children:
+        assert child.environ()["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+        child.suspend()
+        time.sleep(0.7)
+        child.resume()
+    result = json.loads(demo.communicate(timeout=120)[0])
+    assert result == json.loads(json.dumps(simulate(shipped(path)).to_json()))
+    assert not any(child.is_running() for child in children)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, None])
+def test_the_demo_leaves_no_process_behind(slow, number):
+    demo, children = start_demo(slow())
+    os.kill(demo.pid if number else children[0].pid, number or signal.SIGKILL)
+    errors = demo.communicate(timeout=30)[1]  # returns once every child has closed the pipe too
+    assert "Traceback" not in errors
+    assert number or "exited with status -9" in errors
+    psutil.wait_procs(children, timeout=2)
+    assert len(children) == 3
+    assert all(not c.is_running() or c.status() == psutil.STATUS_ZOMBIE for c in children)

@@ -1,0 +1,107 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from ra_defense import Method, Strategies, load_scenario
+from ra_defense.arrays import compass
+from ra_defense.pairwise.path.barriers import cached_barriers
+from ra_defense.pairwise.path.slices import Slicer
+from ra_defense.world.grid import Grid
+from support import CENTRE, RADIUS, random_states, robot, shipped, strategy_of
+
+
+def paper_paths(anchors):
+    scenario = load_scenario("paper_4v4").with_options(method=Method.PATH)
+    return strategy_of(Strategies(replace(scenario, anchors=anchors)))
+
+
+def test_paths_run_between_anchors_and_touch_and_shield_the_target():
+    game = strategy_of(shipped("open_field", method=Method.PATH)).game
+    barriers = cached_barriers(game, 64)
+    assert len(barriers) > 120
+    for barrier in barriers:
+        assert np.abs(barrier.curve[[0, -1]]).max(axis=1) == pytest.approx(1, abs=1e-4)
+        assert barrier.pocket.intersection(game.target).area < 1e-8
+        assert shapely.LineString(barrier.curve).distance(game.target) < 0.008
+
+
+def test_an_obstacle_on_the_edge_carries_anchors():
+    ends = np.concatenate([b.curve[[0, -1]] for b in cached_barriers(paper_paths(64).game, 64)])
+    on_obstacle = (np.abs(ends[:, 0]) < 0.11) & (np.abs(ends[:, 1] + 0.6) < 0.31)
+    assert on_obstacle.sum() > 10
+
+
+def test_the_post_follows_the_papers_formula():
+    paths = strategy_of(shipped("open_field", method=Method.PATH)).paths
+    attacker = np.array([-0.7, -0.4])
+    posts = paths.posts(attacker[None])
+    shielding = np.flatnonzero(np.isfinite(posts.reach[0]))
+    assert len(shielding) > 30
+    for path in shielding:
+        first, last = paths.routes[path][[0, -1]]
+        to_first, to_last, span = map(
+            np.linalg.norm, (attacker - first, attacker - last, last - first)
+        )
+        post = first + (last - first) * (to_first - to_last + span) / 2 / span
+        assert posts.point[0, path] == pytest.approx(post, abs=0.01)
+        assert posts.reach[0, path] == pytest.approx(
+            (to_first + to_last - span) / 2 + 0.1, abs=0.01
+        )
+
+
+@pytest.mark.parametrize("ratio", [1, 1.5])
+def test_the_winning_region_matches_tangents_to_the_open_fields_target(write, ratio):
+    """Every path is then a straight line, so the region follows from plane geometry alone."""
+    states = random_states(3000)
+    attackers, defenders = states[:, :2], states[:, 2:]
+    slack = 0.1 - np.linalg.norm(attackers - defenders, axis=1)
+    for normal in compass(720):
+        touch, along = CENTRE + RADIUS * normal, np.array([-normal[1], normal[0]])
+        line = shapely.LineString([touch - 3 * along, touch + 3 * along])
+        first, last = shapely.get_coordinates(line & shapely.box(-1, -1, 1, 1))
+        to_first, to_last = (np.linalg.norm(attackers - end, axis=1) for end in (first, last))
+        span = np.linalg.norm(last - first)
+        post = first + np.outer((to_first - to_last + span) / 2 / span, last - first)
+        here = (
+            ratio * (to_first + to_last - span) / 2 + 0.1 - np.linalg.norm(defenders - post, axis=1)
+        )
+        slack = np.where((attackers - touch) @ normal > 0, np.maximum(slack, here), slack)
+    strategies = shipped(write(defenders=[robot("d", 0, 0, speed=ratio)]), method=Method.PATH)
+    won = strategy_of(strategies).outcomes(attackers, defenders).won
+    assert (slack[won] > 0).all()
+    assert won[slack > 0].mean() > 0.93
+
+
+def test_a_slice_agrees_with_the_verdicts_and_thirty_anchors_give_nearly_all_of_it():
+    grid = Grid.covering((-1, -1, 1, 1), 201)
+    few, many = paper_paths(30), paper_paths(937)
+    slicers = Slicer(few, grid), Slicer(many, grid)
+    for attacker in load_scenario("paper_4v4").starts[:4, :2]:
+        coarse, full = (slicer(attacker) for slicer in slicers)
+        assert (coarse > 0).sum() >= 0.95 * (full > 0).sum()
+        exact = few.outcomes(attacker, grid.centres[::5, ::5]).value
+        assert (exact[coarse[::5, ::5] > 0] > 0).all()
+        assert (coarse[::5, ::5] > 0).sum() > 0.92 * (exact > 0).sum()
+
+
+def test_the_defender_reaches_the_path_then_tracks_an_image():
+    strategy = strategy_of(shipped("open_field", method=Method.PATH))
+    attacker, defender = np.array([-0.7, -0.4]), np.array([0.6, -0.3])
+    for attacker_step in ([0, 0], [0, 0.001]):
+        for _ in range(500):
+            attacker = attacker + attacker_step
+            defender = defender + strategy.velocity(attacker, defender) * 0.005
+        point = shapely.Point(defender)
+        route = strategy.paths.routes[shapely.distance(strategy.paths.lines, point).argmin()]
+        assert shapely.LineString(route).distance(point) < 0.005
+        # A level-set image is as far from one of the anchors as the attacker is.
+        gaps = [
+            np.linalg.norm(end - attacker) - np.linalg.norm(end - defender)
+            for end in route[[0, -1]]
+        ]
+        assert (
+            min(map(abs, gaps)) < 0.02
+            or np.linalg.norm(route[[0, -1]] - defender, axis=1).min() < 0.01
+        )

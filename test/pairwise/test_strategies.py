@@ -1,0 +1,113 @@
+import logging
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from ra_defense import InputError, Method, Strategies, analyze, load_scenario
+from ra_defense.pairwise.hji.strategy import HjiStrategy
+from ra_defense.pairwise.path.strategy import PathStrategy
+from support import ROOT, command, random_states, robot, shipped, strategy_of
+
+
+def test_one_table_serves_each_distinct_speed_ratio(write):
+    path = write(
+        grid=15,
+        attackers=[robot("a1", -0.7, 0, speed=0.1), robot("a2", -0.7, 0.5, speed=0.2)],
+        defenders=[
+            robot("d1", 0, 0, speed=0.15),
+            robot("d2", 0, 0.5, speed=0.3),
+            robot("d3", 0, 0.9, speed=0.3),
+        ],
+    )
+    strategies = shipped(path)
+    strategies.prepare(strategies.scenario.defenders)
+    assert len(strategies.tables) == 3  # 0.75, 1.5 twice, and 3
+
+
+def test_methods_mix_in_one_matching(write):
+    path = write(
+        attackers=[robot("a1", -0.7, 0), robot("a2", -0.7, 0.5)],
+        defenders=[robot("d1", 0.3, 0, method="path"), robot("d2", 0.3, 0.5, method="hji")],
+    )
+    strategies = shipped(path)
+    scenario = strategies.scenario
+    assert [type(strategies(d, scenario.attacker())) for d in scenario.defenders] == [
+        PathStrategy,
+        HjiStrategy,
+    ]
+    assert len(analyze(strategies).guaranteed) == 2
+
+
+def test_auto_says_which_method_it_takes(caplog):
+    caplog.set_level(logging.INFO, "ra_defense")
+    assert isinstance(strategy_of(shipped("office")), PathStrategy)
+    assert "d1 against a1: path defense, as a table" in caplog.text
+    assert isinstance(strategy_of(shipped("paper_4v4")), HjiStrategy)
+    assert "d1 against a1: HJI at 81 points" in caplog.text
+
+
+def test_a_slower_defender_gets_no_path_guarantee(write, caplog):
+    strategy = strategy_of(
+        shipped(write(defenders=[robot("d", 0.3, 0.2, speed=0.99)]), method=Method.PATH)
+    )
+    assert not strategy.outcomes(*np.hsplit(random_states(500), 2)).won.any()
+    assert "no path guarantee, because the defender is slower" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"grid": 15}, "over half the capture radius; --grid 61 would do"),
+        (
+            {"obstacles": [{"box": [0.01, -0.8, 0.04, 1]}]},
+            "too thin for its cell of 0.05 m; --grid",
+        ),
+        ({"latency": 0.06}, "leaves nothing of the capture radius"),
+    ],
+)
+def test_a_setting_that_promises_little_is_reported(write, caplog, changes, cause):
+    strategy_of(shipped(write(**changes)))
+    assert cause in caplog.text
+
+
+def test_a_named_table_is_used_only_for_its_own_game(write, tmp_path, empty_cache):
+    table = tmp_path / "game.table"
+    assert command("solve", write(), "--grid", 15, "-o", table).returncode == 0
+    moved = write(
+        "moved", attackers=[robot("x", 0, 0, speed=2)], defenders=[robot("y", 0.5, 0, speed=2)]
+    )
+    assert strategy_of(Strategies(load_scenario(moved), table)).table.points == 15
+    (cached,) = empty_cache.glob("*.table")
+    assert strategy_of(Strategies(load_scenario(moved), cached)).table.points == 15
+    for changes in (
+        {"capture_radius": 0.11},
+        {"obstacles": [{"box": [0.8, 0.8, 0.81, 0.81]}]},
+        {"target": [{"box": [0, 0, 0.1, 0.1]}]},
+        {"attackers": [robot("a", 0, 0, speed=1.01)]},
+        {"attackers": [robot("a", 0, 0, radius=0.01)]},
+        {"pose_error": 0.001},
+    ):
+        with pytest.raises(InputError, match="made for another game"):
+            strategy_of(Strategies(load_scenario(write("other", **changes)), table))
+
+
+def test_a_table_of_format_1_opens():
+    """The file is from `solve open_field --grid 9`. It must keep opening in every release."""
+    strategies = Strategies(load_scenario("open_field"), ROOT / "test" / "data" / "format_1.table")
+    states = np.array([[-1, -1, 0.5, 0.25], [0.5, 0.25, -1, -1]])
+    assert np.sign(strategy_of(strategies).outcomes(*np.hsplit(states, 2)).value).tolist() == [
+        1,
+        -1,
+    ]
+
+
+def test_loading_a_table_imports_neither_numba_nor_matplotlib(paper):
+    strategy_of(paper)
+    script = (
+        "import sys, ra_defense as ra;"
+        "ra.simulate(ra.Strategies(ra.load_scenario('paper_4v4').with_options(grid=45)));"
+        "print({'numba', 'matplotlib', 'rclpy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

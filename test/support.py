@@ -1,0 +1,77 @@
+"""Scenarios, closed forms and runners that many tests use."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from ra_defense import Strategies, load_scenario
+from ra_defense.world.poses import Poses
+
+ROOT = Path(__file__).parents[1]
+CENTRE, RADIUS, CAPTURE = np.array([0.55, 0.3]), 0.18, 0.1
+
+
+def robot(name, *start, **keys):
+    return {"name": name, "start": list(start), "speed": 1, **keys}
+
+
+OPEN_FIELD = {
+    "arena": {"box": [-1, -1, 1, 1]},
+    "target": [{"circle": {"center": CENTRE.tolist(), "radius": RADIUS}}],
+    "capture_radius": CAPTURE,
+    "grid": 41,
+    "attackers": [robot("a1", -0.7, -0.4)],
+    "defenders": [robot("d1", 0.2, -0.3)],
+}
+DIFFERENTIAL = {"drive": "differential", "turn_rate": 25}
+
+
+def shipped(name, **options):
+    return Strategies(load_scenario(name).with_options(**options))
+
+
+def strategy_of(strategies):
+    return strategies(strategies.scenario.defender(), strategies.scenario.attacker())
+
+
+def random_states(count, seed=0):
+    return np.random.default_rng(seed).uniform(-1, 1, (count, 4))
+
+
+def open_field_slack(states, ratio=1.0):
+    """Positive exactly where the defender wins the open field, if it is at least as fast."""
+    angles = np.linspace(0, 2 * np.pi, 720)
+    edge = CENTRE + RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])
+    attackers, defenders = states[:, :2], states[:, 2:]
+    lead = (cdist(defenders, edge) - ratio * cdist(attackers, edge)).max(axis=1)
+    inside = np.linalg.norm(attackers - CENTRE, axis=1) <= RADIUS
+    gap = np.linalg.norm(attackers - defenders, axis=1)
+    return CAPTURE - np.where(inside, np.maximum(lead, gap), lead)
+
+
+def poses_at(scenario, time, **places):
+    """The starts, seen at that time, but for the robots placed elsewhere or (None) unseen."""
+    poses = Poses(scenario)
+    for row, member in enumerate(scenario.robots):
+        if (place := places.get(member.name, member.start)) is not None:
+            poses.report(row, time, *(*place, 0.0)[:3])
+    return poses
+
+
+def command(*arguments, **options):
+    """Run ra-defense as a user would."""
+    words = [sys.executable, "-m", "ra_defense", *map(str, arguments)]
+    return subprocess.run(
+        words, capture_output=True, text=True, timeout=300, check=False, **options
+    )
+
+
+def public_map(name):
+    if not (folder := os.environ.get("RA_DEFENSE_TEST_MAPS")):
+        pytest.skip("RA_DEFENSE_TEST_MAPS does not name a folder of public maps")
+    return next(Path(folder, name).glob("*.yaml"))
