@@ -26,7 +26,6 @@ POSE_TYPES = {
     "pose_with_covariance": PoseWithCovarianceStamped,
 }
 COMMAND_TYPES = {"twist": Twist, "twist_stamped": TwistStamped}
-STEP = 0.02
 
 
 class Body:
@@ -40,13 +39,14 @@ class Body:
         self.frame, self.stamp = "map", None
         self.silent = self.frozen = False
         self.track = []
+        self._duration = field.step
         self._type = POSE_TYPES[entry.get("pose_type", "pose_stamped")]
         self.publisher = field.node.create_publisher(
             self._type, entry.get("pose_topic", f"{self.name}/pose"), qos
         )
         command_type = COMMAND_TYPES[entry.get("cmd_type", "twist")]
         field.node.create_subscription(
-            command_type, entry.get("cmd_topic", f"{self.name}/cmd_vel"), self._obey, 1
+            command_type, entry.get("cmd_topic", f"{self.name}/cmd_vel"), self.obey, 1
         )
 
     @property
@@ -57,7 +57,7 @@ class Body:
     def told_to_stop(self):
         return self.last_message is not None and not self.moving
 
-    def _obey(self, message):
+    def obey(self, message):
         twist = getattr(message, "twist", message)
         self.last_message, self.velocity = (
             message,
@@ -68,9 +68,9 @@ class Body:
         if not self.frozen:
             forward, left, turn = self.velocity
             cos, sin = math.cos(self.heading), math.sin(self.heading)
-            self.x += (forward * cos - left * sin) * STEP
-            self.y += (forward * sin + left * cos) * STEP
-            self.heading += turn * STEP
+            self.x += (forward * cos - left * sin) * self._duration
+            self.y += (forward * sin + left * cos) * self._duration
+            self.heading += turn * self._duration
         self.track.append((self.x, self.y))
         if not self.silent:
             self.report(stamp)
@@ -91,9 +91,18 @@ class Field:
     """The robots of a scenario file in a namespace of their own, and the nodes started for them."""
 
     def __init__(
-        self, scenario, folder, *, pose_qos=1, sim_time=False, robots=True, namespace=None
+        self,
+        scenario,
+        folder,
+        *,
+        pose_qos=1,
+        sim_time=False,
+        robots=True,
+        namespace=None,
+        body=Body,
+        step=0.02,
     ):
-        self.scenario, self.folder = scenario, folder
+        self.scenario, self.folder, self.step = scenario, folder, step
         self.namespace = namespace or f"/game_{uuid.uuid4().hex[:8]}"
         self._context = rclpy.Context()
         rclpy.init(context=self._context)
@@ -102,14 +111,14 @@ class Field:
         self._executor.add_node(self.node)
         document = yaml.safe_load(scenario.read_text())
         entries = document["attackers"] + document["defenders"] if robots else []
-        self.robots = {entry["name"]: Body(self, entry, pose_qos) for entry in entries}
+        self.robots = {entry["name"]: body(self, entry, pose_qos) for entry in entries}
         self.assignments, self.diagnostics, self.processes = {}, {}, []
         self.assignment_count = 0
         self.node.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
         self.sim_time = 100.0 if sim_time else None
         self._clock = self.node.create_publisher(Clock, "/clock", 1) if sim_time else None
-        self.node.create_timer(STEP, self._step)
+        self.node.create_timer(step, self._step)
 
     def __getitem__(self, name):
         return self.robots[name]
@@ -177,7 +186,7 @@ class Field:
     def _step(self):
         stamp = self.node.get_clock().now().to_msg()
         if self._clock:
-            self.sim_time += STEP
+            self.sim_time += self.step
             stamp = rclpy.time.Time(seconds=self.sim_time).to_msg()
             self._clock.publish(Clock(clock=stamp))
         for body in self.robots.values():

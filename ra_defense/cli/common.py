@@ -5,14 +5,14 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from ra_defense.pairwise.strategies import Strategies
-from ra_defense.world.robot import Method
 from ra_defense.world.scenario_file import load_scenario
 
 
 def load(arguments: Namespace) -> Strategies:
     """The scenario as the options leave it. Nothing is solved yet."""
-    method = Method(arguments.method) if arguments.method else None
-    scenario = load_scenario(arguments.scenario).with_options(method=method, grid=arguments.grid)
+    scenario = load_scenario(arguments.scenario).with_options(
+        method=arguments.method, grid=arguments.grid
+    )
     return Strategies(scenario, arguments.table)
 
 

@@ -14,7 +14,8 @@ from ra_defense import __version__
 from ra_defense.errors import InputError
 from ra_defense.sim.policy import Policy
 from ra_defense.world.robot import Method
-from ra_defense.world.scenario_file import GRID_RANGE, shipped_scenarios
+from ra_defense.world.scenario import GRID_RANGE
+from ra_defense.world.scenario_file import shipped_scenarios
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

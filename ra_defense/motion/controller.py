@@ -12,6 +12,7 @@ from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.team.plan import Assignment
 from ra_defense.team.traffic import Traffic
 from ra_defense.world.poses import Poses
+from ra_defense.world.roadmap import roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
@@ -53,6 +54,7 @@ class Controller:
         self._outranked_by = np.zeros(len(scenario.defenders), bool)
         self._assigned_at = -np.inf
         self._lag = 0.0
+        roadmap(self._guard.space)  # built now, so that no period of the game has to wait for it
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's word. An attacker that the scenario does not have counts as none."""

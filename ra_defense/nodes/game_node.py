@@ -16,7 +16,7 @@ from ra_defense.files.document import suggestion
 from ra_defense.files.text import parse_number
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.sim.platforms import Platform, on_platform
-from ra_defense.world.scenario_file import GRID_RANGE, load_scenario
+from ra_defense.world.scenario_file import load_scenario
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=1)
@@ -47,10 +47,6 @@ class GameNode(Node):
         )
         period = self.seconds("period", scenario.period, "Seconds between updates")
         grid = self.whole_number("grid", 0, "Table points along the longer side; 0 for the default")
-        if grid and not GRID_RANGE[0] <= grid <= GRID_RANGE[1]:
-            raise InputError(
-                f"the parameter 'grid' must be from {GRID_RANGE[0]} to {GRID_RANGE[1]}"
-            )
         self.scenario = scenario.with_options(period=period, grid=grid)
         table = self.text("table", "", "A file from `ra-defense solve`; by default, the cache")
         self.strategies = Strategies(self.scenario, table)

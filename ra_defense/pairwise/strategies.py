@@ -43,6 +43,9 @@ class Strategies:
         self._custom = custom
         self._built: dict[object, PairStrategy] = {}
         self._said: set[str] = set()
+        # Checked here, or `auto` could pass over a wrong file in silence.
+        if self._file and self._table_games and not any(map(self._file.holds, self._table_games)):
+            self._file.refuse_unless_empty()
 
     def __call__(self, defender: Robot, attacker: Robot) -> PairStrategy:
         key = (defender.method, defender.build, attacker.build)
@@ -78,6 +81,8 @@ class Strategies:
         if self._custom:
             return self._custom(game)
         pair = f"{defender.name} against {attacker.name}"
+        if defender.radius + attacker.radius >= self.scenario.capture_radius:
+            self._warn(f"{pair}: their bodies collide before they are within the capture radius")
         strategy: HjiStrategy | PathStrategy
         if (table := self._table(game, defender.method, pair)) is not None:
             strategy = HjiStrategy(game, table)
@@ -105,7 +110,7 @@ class Strategies:
         key = table_key(game)
         if self._file and self._file.holds(game):
             return self.tables.setdefault(key, self._file.table(game))
-        points = self.scenario.grid or default_points(game, self._table_count)
+        points = self.scenario.grid or default_points(game, len(self._table_games))
         if method is Method.AUTO and not self.scenario.grid:
             # A coarse table is still better than no guarantee, which is what a slower one gets.
             if game.speed_ratio >= 1 and (reason := shortfall(game, points)):
@@ -123,21 +128,16 @@ class Strategies:
         return self.tables[key]
 
     @cached_property
-    def _table_count(self) -> int:
+    def _table_games(self) -> list[PairGame]:
+        """One game for each table that the scenario could need."""
         scenario = self.scenario
-        defenders = [d for d in scenario.defenders if d.method is not Method.PATH]
-        return len(
-            {
-                (
-                    round(d.point_speed / a.speed, 9),
-                    d.lookahead,
-                    scenario.planning_clearance(d),
-                    a.radius,
-                )
-                for d in _one_of_each_kind(defenders)
-                for a in _one_of_each_kind(scenario.attackers)
-            }
+        games = (
+            PairGame.between(scenario, defender, attacker)
+            for defender in _one_of_each_kind(scenario.defenders)
+            for attacker in _one_of_each_kind(scenario.attackers)
+            if defender.method is not Method.PATH
         )
+        return list({game.digest: game for game in games}.values())
 
     def _warn(self, message: str) -> None:
         if message not in self._said:

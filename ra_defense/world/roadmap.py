@@ -35,7 +35,7 @@ class Roadmap:
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self.corners, self._before, self._after = _jutting_corners(space)
+        self.corners, self._before, self._after = jutting_corners(space)
         count = len(self.corners)
         if count > MAX_CORNERS:
             raise InputError(
@@ -166,7 +166,7 @@ def roadmap(space: Space) -> Roadmap:
     return Roadmap(space)
 
 
-def _jutting_corners(space: Space) -> tuple[Floats, Floats, Floats]:
+def jutting_corners(space: Space) -> tuple[Floats, Floats, Floats]:
     """The reflex vertices, with unit vectors along the wall before and after each."""
     found = [np.empty((3, 0, 2))]
     for ring in space.rings:

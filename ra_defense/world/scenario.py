@@ -18,6 +18,7 @@ from ra_defense.world.robot import Method, Robot
 from ra_defense.world.terrain import Terrain, geometry_digest
 
 DEFAULT_ANCHORS = 64
+GRID_RANGE = (5, 100_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +83,18 @@ class Scenario:
         return defender.point_clearance + self.keep_off(defender)
 
     def with_options(
-        self, *, method: Method | None = None, grid: int | None = None, period: float | None = None
+        self,
+        *,
+        method: Method | str | None = None,
+        grid: int | None = None,
+        period: float | None = None,
     ) -> Scenario:
         """The same game with the given settings in place of the file's."""
-        defenders = tuple(replace(d, method=method or d.method) for d in self.defenders)
+        if grid and not GRID_RANGE[0] <= grid <= GRID_RANGE[1]:
+            raise InputError(f"grid must be from {GRID_RANGE[0]} to {GRID_RANGE[1]}, not {grid}")
+        if period is not None and not 0 < period < math.inf:
+            raise InputError(f"period must be a positive number, not {period}")
+        defenders = tuple(replace(d, method=Method(method or d.method)) for d in self.defenders)
         return replace(
             self, defenders=defenders, grid=grid or self.grid, period=period or self.period
         )

@@ -14,13 +14,12 @@ from ra_defense.files.document import Entry, read_document, suggestion
 from ra_defense.files.shipped import config_directory
 from ra_defense.world.robot import Robot
 from ra_defense.world.robot_entry import read_robot
-from ra_defense.world.scenario import Scenario
+from ra_defense.world.scenario import GRID_RANGE, Scenario
 from ra_defense.world.shapes import SHAPE_KEYS, read_shape, read_shapes
 from ra_defense.world.space import polygons
 from ra_defense.world.terrain import Terrain
 
 MAX_TEAM = 1000
-GRID_RANGE = (5, 100_000)
 ANCHOR_RANGE = (2, 5000)
 
 _REQUIRED = ("arena", "target", "capture_radius", "attackers", "defenders")

@@ -6,6 +6,8 @@ from ra_defense import InputError, PairGame, load_scenario
 from ra_defense.pairwise.hji import kernel, solver
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
 from ra_defense.pairwise.hji.resolution import default_points
+from ra_defense.pairwise.hji.strategy import GRID_ERROR
+from ra_defense.pairwise.safe_route import SafeRoutes
 from support import open_field_slack, random_states, robot, shipped, strategy_of
 
 
@@ -55,7 +57,7 @@ def test_the_kernel_matches_a_plain_version(write):
                 back, ahead = reference_slopes(values[node], defender.open_edges[axis], axis)
                 ascent += np.maximum(-back, ahead).clip(0) ** 2
             stepped = values[node] + problem.step * defender.live * (
-                1.3 * ascent**0.5 - descent**0.5
+                1.3 * ascent**0.5 - problem.attacker[row, 3] * descent**0.5
             )
             values[node] = np.maximum(
                 stepped.clip(max=problem.attacker[row, 2]), capture.clip(problem.floor)
@@ -106,6 +108,32 @@ def test_a_long_way_round_is_followed_to_its_end(write):
         np.array([[-0.9, -0.9]]), np.array([[0.9, -0.9]])
     )
     assert outcomes.value[0] < -0.05
+
+
+def test_errors_do_not_add_up_along_an_attackers_zigzag(write):
+    """Twenty-four corners on grid nodes for the attacker, and a straight run for the defender."""
+    baffles = [
+        {"box": [0.3 + 0.25 * i, 1 + 0.15 * (i % 2), 0.4 + 0.25 * i, 1.35 + 0.15 * (i % 2)]}
+        for i in range(12)
+    ]
+    strategies = shipped(
+        write(
+            arena={"box": [0, 0, 4, 1.5]},
+            obstacles=[*baffles, {"box": [0, 0.5, 3.5, 1]}],
+            target=[{"box": [3.7, 1.2, 3.9, 1.4]}],
+            capture_radius=0.2,
+            grid=81,
+            attackers=[robot("a", 0.1, 1.4)],
+            defenders=[robot("d", 0.1, 0.1, speed=0.7)],
+        )
+    )
+    scenario = strategies.scenario
+    states = np.random.default_rng(0).uniform([0, 1, 0, 0], [3.5, 1.5, 3.5, 0.5], (2000, 4))
+    states = states[scenario.terrain.free.contains(states[:, :2])]
+    routes = SafeRoutes(scenario, scenario.attacker(), scenario.defenders)
+    lost = states[[routes.leads(state[:2], state[None, 2:]).max() > 0 for state in states]]
+    highest = strategy_of(strategies).outcomes(*np.hsplit(lost, 2)).value.max()
+    assert -2 < highest / 0.05 < GRID_ERROR
 
 
 def test_the_default_grid_follows_from_the_arena_and_the_capture_radius(write):

@@ -65,6 +65,7 @@ def test_a_slower_defender_gets_no_path_guarantee(write, caplog):
             "too thin for its cell of 0.05 m; --grid",
         ),
         ({"latency": 0.06}, "leaves nothing of the capture radius"),
+        ({"attackers": [robot("a", -0.5, 0, radius=0.1)], "grid": 15}, "bodies collide"),
     ],
 )
 def test_a_setting_that_promises_little_is_reported(write, caplog, changes, cause):
@@ -91,6 +92,11 @@ def test_a_named_table_is_used_only_for_its_own_game(write, tmp_path, empty_cach
     ):
         with pytest.raises(InputError, match="made for another game"):
             strategy_of(Strategies(load_scenario(write("other", **changes)), table))
+
+
+def test_auto_does_not_pass_over_a_wrong_table():
+    with pytest.raises(InputError, match="made for another game"):
+        Strategies(load_scenario("office"), ROOT / "test" / "data" / "format_1.table")
 
 
 def test_a_table_of_format_1_opens():

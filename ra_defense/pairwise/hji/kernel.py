@@ -36,7 +36,7 @@ class Problem(NamedTuple):
     """All that the kernel reads. Arrays are float32 unless they are indices."""
 
     neighbours: Integers  # (rows, 8): rows at x-2, x-1, x+1, x+2, then y; the row itself at a wall
-    attacker: Floats  # (rows, 3): x, y and the signed distance to the target
+    attacker: Floats  # (rows, 4): x, y, the signed distance to the target, and a speed near 1
     defender: Floats  # (5, cells): x, y, then 1 where live, open to x+1, open to y+1
     width: int  # cells in a grid line
     chunk: int
@@ -144,7 +144,8 @@ def relax(
 
     for signed_row in rows:
         row = uint64(signed_row)
-        x, y, to_target = attacker[row, 0], attacker[row, 1], attacker[row, 2]
+        x, y = attacker[row, 0], attacker[row, 1]
+        to_target, haste = attacker[row, 2], attacker[row, 3]
         along_x, gates_x = _axis(neighbours, row, 0)
         along_y, gates_y = _axis(neighbours, row, 4)
         for chunk in range(chunks):
@@ -173,7 +174,7 @@ def relax(
                     descent += _descent(table, row, along_y, gates_y, cell)
                     ascent = _ascent(table, row, defender, 3, width, cell)
                     ascent += _ascent(table, row, defender, 4, uint64(1), cell)
-                    rate = problem.speed_ratio * np.sqrt(ascent) - np.sqrt(descent)
+                    rate = problem.speed_ratio * np.sqrt(ascent) - haste * np.sqrt(descent)
                     old = table[row, cell]
                     new = old + problem.step * defender[2, cell] * rate
                     stepped[cell] = max(min(new, old if only_down else to_target), capture[cell])

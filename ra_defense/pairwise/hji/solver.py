@@ -22,11 +22,13 @@ from ra_defense.pairwise.hji import kernel
 from ra_defense.pairwise.hji.lattice import Lattice, game_grid, lattices
 from ra_defense.pairwise.hji.resolution import distortion, require_memory
 from ra_defense.pairwise.hji.table import PADDING, Table, value_floor
+from ra_defense.world.roadmap import jutting_corners
 
 _COURANT = 0.5  # what Koren's limiter needs
-_TOLERANCE = 2e-3  # cells a step; a quarter of this moves no figure in docs/performance.md
+_TOLERANCE = 2e-3  # cells a step; a quarter of this moves the paper's values by a millimetre
 _SETTLED_SHARE = 2e-3
 _TILE = 8
+_CORNER_HASTE = 1.2
 _THIN_REACH = 0.75  # cells; every point is within this of a node
 
 
@@ -54,11 +56,15 @@ def build_problem(
     to_target = shapely.distance(game.target.boundary, nodes)
     to_target[shapely.contains(game.target, nodes)] *= -1
     to_target[shapely.dwithin(thin, nodes, _THIN_REACH * grid.cell)] = floor
+    # The scheme is slow round a corner, by a little each time, which in a maze would add up to
+    # more than the margin. The attacker's lattice cuts most corners by more than that anyway.
+    corners = shapely.multipoints(jutting_corners(game.attacker_space)[0])
+    haste = np.where(shapely.dwithin(corners, nodes, grid.cell / 4), _CORNER_HASTE, 1)
     planes = np.stack([local[..., 0], local[..., 1], defender.live, *defender.open_edges])
     planes = np.pad(planes, ((0, 0), (PADDING, PADDING), (0, 0))).reshape(5, -1)
     return kernel.Problem(
         neighbours=_neighbours(attacker),
-        attacker=np.column_stack([local[attacker.live], to_target]).astype(np.float32),
+        attacker=np.column_stack([local[attacker.live], to_target, haste]).astype(np.float32),
         defender=planes.astype(np.float32),
         width=grid.shape[1],
         chunk=max(kernel.CHUNK, 2 * grid.shape[1]),
@@ -75,7 +81,7 @@ def initial_values(problem: kernel.Problem) -> Floats:
     x, y = problem.defender[:2]
     values = np.empty((len(problem.attacker), len(x)), np.float32)
     for first in range(0, len(values), 32):
-        ax, ay, to_target = problem.attacker[first : first + 32].T[:, :, None]
+        ax, ay, to_target, _ = problem.attacker[first : first + 32].T[:, :, None]
         capture = problem.capture_radius - np.sqrt((x - ax) ** 2 + (y - ay) ** 2)
         ceiling = to_target.clip(problem.floor, problem.capture_radius)
         np.maximum(capture, ceiling, out=values[first : first + 32])

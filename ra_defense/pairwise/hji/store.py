@@ -56,14 +56,21 @@ class TableFile:
     def holds(self, game: PairGame) -> bool:
         return self._prefix(game) is not None
 
+    def refuse_unless_empty(self) -> None:
+        if self._arrays:
+            raise self._mismatch()
+
     def table(self, game: PairGame) -> Table:
         if (prefix := self._prefix(game)) is None:
-            raise InputError(
-                f"{self._path}: the table was made for another game: the map, target, capture "
-                "radius, speed ratio or robot sizes differ; run `ra-defense solve` again"
-            )
+            raise self._mismatch()
         return Table.from_arrays(
             {name.removeprefix(prefix): array for name, array in self._arrays.items()}
+        )
+
+    def _mismatch(self) -> InputError:
+        return InputError(
+            f"{self._path}: the table was made for another game: the map, target, capture radius, "
+            "speed ratio, robot sizes, latency or pose error differ; run `ra-defense solve` again"
         )
 
     def _prefix(self, game: PairGame) -> str | None:

@@ -1,0 +1,103 @@
+"""The long audits behind docs/guarantee.md.
+
+python benchmarks/audits.py hji | path | differential | no_margin
+"""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from measure import empty_cache
+
+from ra_defense import Method, Scenario, Strategies, audit, load_scenario
+from ra_defense.sim.audit import Report
+from ra_defense.sim.random_scenarios import Layout, map_scenario, random_scenario
+from support import DIFFERENTIAL, public_map
+
+PAPER_LIKE = ("paper_4v4", "paper_rematch", "l_obstacle", "open_field")
+RATIOS = (1, 0.8, 1.25, 1, 0.95, 1.5, 1)
+NOISY = {"latency": 0.005, "pose_error": 0.002}
+
+Batch = tuple[Scenario, int]
+
+
+def random_maps(folder: Path, seeds: range, method: str, **keys: object) -> Iterator[Scenario]:
+    """Every layout with every speed ratio, on three grids; a quarter with latency and noise."""
+    defender = keys.pop("defender", {})
+    for seed in seeds:
+        ratio = RATIOS[seed % len(RATIOS)]
+        yield random_scenario(
+            folder / f"random_{seed}.yaml",
+            seed,
+            list(Layout)[seed % len(Layout)],
+            pairs=3,
+            defender={
+                "speed": max(ratio, 1) if method == "path" else ratio,
+                "method": method,
+                **defender,
+            },
+            grid=(41, 45, 51)[seed // 6 % 3],
+            **(NOISY if seed % 4 == 3 else {}),
+            **keys,
+        )
+
+
+def hji(folder: Path) -> Iterator[Batch]:
+    yield from ((load_scenario(name), 700) for name in PAPER_LIKE)
+    yield load_scenario("turtlesim"), 200
+    yield from ((scenario, 170) for scenario in random_maps(folder, range(100, 142), "hji"))
+
+
+def path(folder: Path) -> Iterator[Batch]:
+    yield from ((load_scenario(name).with_options(method=Method.PATH), 150) for name in PAPER_LIKE)
+    yield load_scenario("office"), 40
+    yield from ((s, 55) for s in random_maps(folder, range(200, 224), "path", period=0.01))
+    if os.environ.get("RA_DEFENSE_TEST_MAPS"):
+        for name, games in (
+            ("tb3_world", 60),
+            ("aws_house", 24),
+            ("nav2_depot", 12),
+            ("nav2_warehouse", 8),
+        ):
+            scenario = map_scenario(
+                folder / f"{name}.yaml", public_map(name), 0.3 if name == "tb3_world" else 0.7
+            )
+            yield scenario.with_options(method=Method.PATH), games
+
+
+def differential(folder: Path) -> Iterator[Batch]:
+    yield load_scenario("turtlebot3"), 300
+    yield load_scenario("turtlebot3").with_options(method=Method.PATH), 100
+    body = {**DIFFERENTIAL, "turn_rate": 40, "radius": 0.03}
+    for method, seeds in (("hji", range(300, 312)), ("path", range(312, 318))):
+        maps = random_maps(folder, seeds, method, attacker=body, defender=body, capture_radius=0.2)
+        yield from ((scenario, 40) for scenario in maps)
+
+
+def no_margin(_folder: Path) -> Iterator[Batch]:
+    yield load_scenario("paper_4v4"), 200
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    suites = {suite.__name__: suite for suite in (hji, path, differential, no_margin)}
+    for name in sys.argv[1:] or suites:
+        total = Report()
+        with empty_cache() as scratch:
+            for seed, (game, count) in enumerate(suites[name](scratch)):
+                (strategies := Strategies(game)).prepare(game.defenders)
+                start = time.perf_counter()
+                total.add(report := audit(strategies, count, seed, margin=name != "no_margin"))
+                print(
+                    f"{game.name}: {count} games in {time.perf_counter() - start:.0f} s", flush=True
+                )
+                if name != "no_margin":
+                    print(*report.violations, sep="\n", end="\n" * bool(report.violations))
+        print(
+            f"== {name}: {total.games} games, {total.promised} with a guarantee, "
+            f"{total.withdrawn} withdrawn, {len(total.violations)} violations",
+            flush=True,
+        )

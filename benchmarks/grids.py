@@ -1,0 +1,67 @@
+"""Time, memory and accuracy of tables by grid, and the kernel against memory bandwidth."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import shapely
+from measure import compile_kernels, empty_cache, seconds, timed_command
+
+from ra_defense import PairGame, load_scenario, query
+from ra_defense.pairwise.hji import kernel, solver
+from ra_defense.pairwise.hji.lattice import game_grid, lattices
+from support import open_field_slack, random_states, shipped, strategy_of
+
+STATES = random_states(100_000)
+
+
+def grid_row(points: int) -> None:
+    with empty_cache():
+        elapsed, megabytes = timed_command("solve", "paper_4v4", "--grid", points)
+        paper = shipped("paper_4v4", grid=points)
+        inside = paper.scenario.terrain.free.contains(STATES.reshape(-1, 2, 2)).all(axis=1)
+        outcomes = strategy_of(paper).outcomes(*np.hsplit(STATES[inside], 2))
+        field = shipped("open_field", grid=points)
+        verdict, value = query(field, STATES)
+        wins = open_field_slack(STATES) > 0
+        wrong = np.count_nonzero(verdict == np.where(wins, "attacker", "defender"))
+        print(
+            f"{points} points. paper_4v4: {elapsed:.1f} s, {megabytes:.0f} MB, "
+            f"{outcomes.won[outcomes.value > 0].mean():.1%} of positive values promised. "
+            f"open_field: {np.mean((value > 0) != wins):.2%} wrong sign, "
+            f"highest value of a lost state {value[~wins].max() * (points - 1) / 2:.2f} cells, "
+            f"{np.mean(verdict[wins] == 'defender'):.1%} of wins promised, {wrong} wrong promises",
+            flush=True,
+        )
+
+
+def bandwidth() -> None:
+    """On two threads, sweep a whole table with nothing skipped, and then just rescale it."""
+    scenario = load_scenario("paper_4v4")
+    game = PairGame.between(scenario, scenario.defender(), scenario.attacker())
+    problem = solver.build_problem(game, *lattices(game, game_grid(game, 81)), shapely.Polygon())
+    problem = problem._replace(tolerance=np.float32(-1))
+    values = solver.initial_values(problem)
+    changed = np.zeros((len(values), -(-(81**2) // problem.chunk) + 2), np.int32)
+    halves = np.array_split(np.arange(len(values)), 2)
+    with ThreadPoolExecutor(2) as pool:
+        tasks = {
+            "kernel": (lambda rows: kernel.relax(values, rows, problem, changed, 1, False), halves),
+            "stream": (lambda half: np.multiply(half, 1, out=half), np.array_split(values, 2)),
+        }
+        best = {
+            name: min(seconds(lambda task=task: list(pool.map(*task))) for _ in range(5))
+            for name, task in tasks.items()
+        }
+    kernel_rate, stream_rate = (2 * values.nbytes / elapsed / 1e9 for elapsed in best.values())
+    print(
+        f"kernel: {kernel.REPEATS * len(values) * 81**2 / best['kernel'] / 1e6:.0f} million cell "
+        f"steps a second, {kernel_rate:.1f} GB/s of {stream_rate:.0f} GB/s"
+    )
+
+
+if __name__ == "__main__":
+    compile_kernels()
+    for count in map(int, sys.argv[1:] or [45, 61, 81, 101]):
+        grid_row(count)
+    bandwidth()

@@ -1,0 +1,50 @@
+"""What the benchmarks share. They borrow the tests' closed form and their outside robots."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+
+
+@contextmanager
+def empty_cache() -> Iterator[Path]:
+    """A scratch folder that is also the cache, so that nothing is found already solved."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CACHE_HOME"] = folder
+        yield Path(folder)
+
+
+def timed_command(*arguments: object) -> tuple[float, float]:
+    """The wall seconds and peak megabytes of a whole ra-defense command."""
+    start = time.perf_counter()
+    words = [sys.executable, "-m", "ra_defense", *map(str, arguments)]
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{words} failed")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+
+
+def compile_kernels() -> None:
+    with empty_cache():
+        timed_command("solve", "open_field", "--grid", 9)
+
+
+def seconds(action: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def spread(times: list[float]) -> str:
+    median, high = 1e3 * np.percentile(times, [50, 99])
+    return f"median {median:.3g} ms, 99th percentile {high:.3g} ms"

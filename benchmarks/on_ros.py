@@ -1,0 +1,136 @@
+"""The nodes in real time, against robots that this script plays from outside.
+
+    python benchmarks/on_ros.py timing | large | startup | soak
+
+The robots of `timing` and `large` creep round small circles, so that the game never ends and
+every robot stays in play.
+"""
+
+import math
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import yaml
+from measure import empty_cache, spread
+from teams import with_teams
+
+import harness
+from ra_defense import load_scenario
+from ra_defense.nodes.processes import controller_groups
+from ra_defense.world.scenario_file import find_scenario
+from support import shipped, strategy_of
+
+
+class Circler(harness.Body):
+    """Notes when it is commanded, and how long after its last pose."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        self.home, self.reported, self.commanded, self.delays = (self.x, self.y), 0.0, [], []
+
+    def obey(self, message: object) -> None:
+        super().obey(message)
+        self.commanded.append(now := time.perf_counter())
+        if self.reported:
+            self.delays.append(now - self.reported)
+        self.reported = 0.0
+
+    def step(self, stamp: object) -> None:
+        now = time.perf_counter()
+        self.x, self.y = self.home[0] + 0.01 * math.cos(now), self.home[1] + 0.01 * math.sin(now)
+        self.reported = self.reported or now
+        self.report(stamp)
+
+
+def start_game(folder: Path, size: int, period: float, pose_period: float) -> harness.Field:
+    document = yaml.safe_load(find_scenario("paper_4v4").read_text()) | {"period": period}
+    if size != 4:
+        game = with_teams(load_scenario("paper_4v4"), size)
+        for key, team in (("attackers", game.attackers), ("defenders", game.defenders)):
+            document[key] = [{"name": r.name, "start": list(r.start), "speed": 0.2} for r in team]
+    (path := folder / "game.yaml").write_text(yaml.safe_dump(document))
+    field = harness.Field(path, folder, body=Circler, step=pose_period)
+    field.start("planner")
+    for group in controller_groups(load_scenario(path)).values():
+        field.controller(group)
+    return field
+
+
+def defenders_of(field: harness.Field) -> list[Circler]:
+    return [body for name, body in field.robots.items() if name.startswith("d")]
+
+
+def measure_game(field: harness.Field, duration: float) -> None:
+    defenders = defenders_of(field)
+    field.until(lambda: all(body.moving for body in defenders))
+    field.run(3)
+    for body in defenders:
+        body.commanded, body.delays = [], []
+    nodes = [psutil.Process(process.pid) for process in field.processes]
+    for node in nodes:
+        node.cpu_percent()
+    missed = int(field.diagnostics["planner: timing"].values[1].value)
+    field.run(duration)
+    missed = int(field.diagnostics["planner: timing"].values[1].value) - missed
+    print(f"slowest defender: {min(len(body.commanded) for body in defenders) / duration:.1f} Hz")
+    print(f"period: {spread(np.concatenate([np.diff(body.commanded) for body in defenders]))}")
+    print(f"pose to next command: {spread(np.concatenate([body.delays for body in defenders]))}")
+    print(f"planner: {missed} periods missed; {len(field.guarantees())} pairs guaranteed")
+    for name, node in zip(["planner", *["controller"] * len(nodes)], nodes, strict=False):
+        memory = node.memory_full_info()
+        print(
+            f"{name}: {node.cpu_percent():.0f}% of a core, "
+            f"{memory.uss / 1e6:.0f} MB own, {memory.rss / 1e6:.0f} MB resident"
+        )
+
+
+def measure_startup(field: harness.Field) -> None:
+    """A controller that joins a game whose planner is already running."""
+    field.until(lambda: all(body.moving for body in defenders_of(field)))
+    for process in field.processes[1:]:
+        process.terminate()
+    times = []
+    for _ in range(5):
+        field.until(lambda: all(process.poll() is not None for process in field.processes[1:]))
+        field.run(0.5)
+        start, process = time.perf_counter(), field.controller("d1")
+        field.until(lambda: field["d1"].moving)
+        times.append(time.perf_counter() - start)
+        process.terminate()
+    print(f"first moving command: median {np.median(times):.2f} s, slowest {max(times):.2f} s")
+
+
+def measure_growth(field: harness.Field) -> None:
+    field.until(lambda: all(body.moving for body in defenders_of(field)))
+    for minute in range(11):
+        memory = [
+            psutil.Process(process.pid).memory_full_info().uss / 1e6 for process in field.processes
+        ]
+        print(
+            f"minute {minute}: own MB {np.round(memory, 1)}, {len(field.guarantees())} guaranteed",
+            flush=True,
+        )
+        field.run(60 * (minute < 10))
+
+
+BENCHMARKS = {
+    "timing": ((4, 0.005, 0.01), lambda field: measure_game(field, 20)),
+    "large": ((40, 0.04, 0.04), lambda field: measure_game(field, 20)),
+    "startup": ((4, 0.005, 0.01), measure_startup),
+    "soak": ((4, 0.02, 0.02), measure_growth),
+}
+
+if __name__ == "__main__":
+    with empty_cache() as scratch:
+        strategy_of(shipped("paper_4v4"))
+        for name in sys.argv[1:] or BENCHMARKS:
+            print(f"== {name}", flush=True)
+            settings, benchmark = BENCHMARKS[name]
+            playing = start_game(scratch, *settings)
+            try:
+                benchmark(playing)
+            finally:
+                playing.close()
