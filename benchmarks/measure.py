@@ -23,15 +23,22 @@ def empty_cache() -> Iterator[Path]:
         yield Path(folder)
 
 
+# The process reports its own peak, because the figure that `wait` gives includes its parent's.
+_MAIN = """
+import sys
+from ra_defense.cli.main import main
+status = main()
+print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+sys.exit(status)
+"""
+
+
 def timed_command(*arguments: object) -> tuple[float, float]:
     """The wall seconds and peak megabytes of a whole ra-defense command."""
     start = time.perf_counter()
-    words = [sys.executable, "-m", "ra_defense", *map(str, arguments)]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{words} failed")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+    words = [sys.executable, "-c", _MAIN, *map(str, arguments)]
+    output = subprocess.run(words, capture_output=True, check=True).stdout
+    return time.perf_counter() - start, int(output.split()[-1]) * 1024 / 1e6
 
 
 def compile_kernels() -> None:

@@ -1,12 +1,13 @@
 """The nodes in real time, against robots that this script plays from outside.
 
-    python benchmarks/on_ros.py timing | large | startup | soak
+    python benchmarks/on_ros.py timing | shared | large | startup | soak
 
-The robots of `timing` and `large` creep round small circles, so that the game never ends and
+The robots creep round small circles, so that the game never ends and
 every robot stays in play.
 """
 
 import math
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 import psutil
 import yaml
 from measure import empty_cache, spread
+from rclpy.experimental import EventsExecutor
 from teams import with_teams
 
 import harness
@@ -45,16 +47,18 @@ class Circler(harness.Body):
         self.report(stamp)
 
 
-def start_game(folder: Path, size: int, period: float, pose_period: float) -> harness.Field:
+def start_game(
+    folder: Path, size: int, period: float, pose_period: float, shared: bool = False
+) -> harness.Field:
     document = yaml.safe_load(find_scenario("paper_4v4").read_text()) | {"period": period}
     if size != 4:
         game = with_teams(load_scenario("paper_4v4"), size)
         for key, team in (("attackers", game.attackers), ("defenders", game.defenders)):
             document[key] = [{"name": r.name, "start": list(r.start), "speed": 0.2} for r in team]
     (path := folder / "game.yaml").write_text(yaml.safe_dump(document))
-    field = harness.Field(path, folder, body=Circler, step=pose_period)
+    field = harness.Field(path, folder, body=Circler, step=pose_period, executor=EventsExecutor)
     field.start("planner")
-    for group in controller_groups(load_scenario(path)).values():
+    for group in ["*"] if shared else controller_groups(load_scenario(path)).values():
         field.controller(group)
     return field
 
@@ -70,6 +74,7 @@ def measure_game(field: harness.Field, duration: float) -> None:
     for body in defenders:
         body.commanded, body.delays = [], []
     nodes = [psutil.Process(process.pid) for process in field.processes]
+    nodes.append(psutil.Process())
     for node in nodes:
         node.cpu_percent()
     missed = int(field.diagnostics["planner: timing"].values[1].value)
@@ -79,7 +84,8 @@ def measure_game(field: harness.Field, duration: float) -> None:
     print(f"period: {spread(np.concatenate([np.diff(body.commanded) for body in defenders]))}")
     print(f"pose to next command: {spread(np.concatenate([body.delays for body in defenders]))}")
     print(f"planner: {missed} periods missed; {len(field.guarantees())} pairs guaranteed")
-    for name, node in zip(["planner", *["controller"] * len(nodes)], nodes, strict=False):
+    names = ["planner", *["controller"] * (len(nodes) - 2), "this script"]
+    for name, node in zip(names, nodes, strict=True):
         memory = node.memory_full_info()
         print(
             f"{name}: {node.cpu_percent():.0f}% of a core, "
@@ -87,20 +93,38 @@ def measure_game(field: harness.Field, duration: float) -> None:
         )
 
 
+BARE_NODE = """
+import rclpy, sys
+from geometry_msgs.msg import Twist
+rclpy.init()
+node = rclpy.create_node("bare", namespace=sys.argv[1])
+publisher = node.create_publisher(Twist, "d1/cmd_vel", 1)
+node.create_timer(0.005, lambda: publisher.publish(Twist()))
+rclpy.spin(node)
+"""
+
+
 def measure_startup(field: harness.Field) -> None:
-    """A controller that joins a game whose planner is already running."""
+    """From starting a process to its first command's arrival, beside a node that does no more."""
     field.until(lambda: all(body.moving for body in defenders_of(field)))
     for process in field.processes[1:]:
         process.terminate()
-    times = []
-    for _ in range(5):
-        field.until(lambda: all(process.poll() is not None for process in field.processes[1:]))
-        field.run(0.5)
-        start, process = time.perf_counter(), field.controller("d1")
-        field.until(lambda: field["d1"].moving)
-        times.append(time.perf_counter() - start)
-        process.terminate()
-    print(f"first moving command: median {np.median(times):.2f} s, slowest {max(times):.2f} s")
+    bare = [sys.executable, "-c", BARE_NODE, field.namespace]
+    launchers = {
+        "controller": lambda: field.controller("d1"),
+        "bare rclpy node": lambda: subprocess.Popen(bare, stderr=subprocess.DEVNULL),
+    }
+    for name, launch in launchers.items():
+        times = []
+        for _ in range(10):
+            field.run(1)
+            field["d1"].last_message = None
+            start, process = time.perf_counter(), launch()
+            field.until(lambda: field["d1"].last_message)
+            times.append(time.perf_counter() - start)
+            process.terminate()
+            process.wait()
+        print(f"{name}, first command: {np.sort(times).round(2)} s")
 
 
 def measure_growth(field: harness.Field) -> None:
@@ -118,6 +142,7 @@ def measure_growth(field: harness.Field) -> None:
 
 BENCHMARKS = {
     "timing": ((4, 0.005, 0.01), lambda field: measure_game(field, 20)),
+    "shared": ((4, 0.005, 0.01, True), lambda field: measure_game(field, 20)),
     "large": ((40, 0.04, 0.04), lambda field: measure_game(field, 20)),
     "startup": ((4, 0.005, 0.01), measure_startup),
     "soak": ((4, 0.02, 0.02), measure_growth),

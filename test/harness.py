@@ -101,13 +101,14 @@ class Field:
         namespace=None,
         body=Body,
         step=0.02,
+        executor=SingleThreadedExecutor,
     ):
         self.scenario, self.folder, self.step = scenario, folder, step
         self.namespace = namespace or f"/game_{uuid.uuid4().hex[:8]}"
         self._context = rclpy.Context()
         rclpy.init(context=self._context)
         self.node = rclpy.create_node("field", namespace=self.namespace, context=self._context)
-        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor = executor(context=self._context)
         self._executor.add_node(self.node)
         document = yaml.safe_load(scenario.read_text())
         entries = document["attackers"] + document["defenders"] if robots else []

@@ -5,6 +5,7 @@ from enum import Enum
 
 import numpy as np
 
+from ra_defense.arrays import Floats
 from ra_defense.motion.drive import STOP, Command, control_point
 from ra_defense.motion.guard import Guard
 from ra_defense.pairwise.game import PairGame
@@ -54,6 +55,8 @@ class Controller:
         self._outranked_by = np.zeros(len(scenario.defenders), bool)
         self._assigned_at = -np.inf
         self._lag = 0.0
+        self._asked: object = None
+        self._wanted: Floats = np.zeros(2)
         roadmap(self._guard.space)  # built now, so that no period of the game has to wait for it
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
@@ -93,10 +96,14 @@ class Controller:
         if not fresh[attacker]:
             return State.ATTACKER_POSE_STALE, STOP
 
-        strategy = self._strategies(self.robot, scenario.attackers[attacker])
-        wanted = strategy.velocity(poses.pose[attacker, :2], place)
-        if not np.isfinite(wanted).all():
-            wanted = np.zeros(2)
+        # A strategy has no state, so it need not be asked again until a pose has changed.
+        if (question := (attacker, poses.pose[attacker].tobytes(), place.tobytes())) != self._asked:
+            strategy = self._strategies(self.robot, scenario.attackers[attacker])
+            wanted = strategy.velocity(poses.pose[attacker, :2], place)
+            self._asked, self._wanted = (
+                question,
+                wanted if np.isfinite(wanted).all() else np.zeros(2),
+            )
         # Poses that come slower than the period leave the robot blind for that long, so look as
         # much further ahead as they have lately been late.
         age = now - poses.seen[self._row]
@@ -104,5 +111,5 @@ class Controller:
         team = poses.pose[len(scenario.attackers) :]
         horizon = scenario.period + 2 * self._lag
         return State.DRIVING, self._guard.command(
-            wanted, place, team, self._outranked_by, horizon=horizon
+            self._wanted, place, team, self._outranked_by, horizon=horizon
         )

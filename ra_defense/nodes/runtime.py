@@ -1,6 +1,7 @@
 """Running a node as a process: signals, logging, the executor and a clean exit."""
 
 import contextlib
+import gc
 import logging
 import signal
 import sys
@@ -57,6 +58,7 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 def _spin(node: GameNode) -> None:
     executor = _executor()
     executor.add_node(node)
+    gc.freeze()  # a full collection would walk every imported module, and miss several periods
     try:
         while not node.done:
             executor.spin_once(timeout_sec=0.05)  # an endless spin would not see `done`

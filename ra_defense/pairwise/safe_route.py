@@ -17,6 +17,8 @@ from ra_defense.world.grid import Grid, grown
 from ra_defense.world.roadmap import Goals, roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.shapes import CIRCLE_EXCESS
+from ra_defense.world.space import polygons
 
 _CELLS_PER_RADIUS = 5
 _POINTS = (60, 320)
@@ -38,13 +40,19 @@ class SafeRoutes:
         self.space = scenario.terrain.inner(attacker.point_clearance)
         self.goals = target_goals(self.space, scenario.target, attacker.lookahead)
         self._lookahead = attacker.lookahead
+        # A round target's polygon sticks out of it by this much.
+        self._rounding = CIRCLE_EXCESS * max(
+            shapely.minimum_bounding_radius(polygons(scenario.target))
+        )
         self._ratios = np.array([defender.speed / attacker.point_speed for defender in defenders])
         self._radius = scenario.capture_radius + attacker.lookahead + scenario.pose_error
         self._defender_space = scenario.terrain.outer(min(d.radius for d in defenders))
 
     def exist(self, attackers: Floats, defenders: Floats) -> Flags:
         """Whether each of n attackers has a safe route past its row of the (n, m, 2) defenders."""
-        found = np.array(self._scenario.target.intersects(shapely.points(attackers)), bool)
+        found = np.array(
+            shapely.intersects_xy(self._scenario.target.buffer(-self._rounding), *attackers.T)
+        )
         found &= (length(defenders - attackers[:, None]) > self._radius).all(axis=1)
         starts, lag = self._enter(attackers)
         rows = np.flatnonzero(~found & np.isfinite(lag) & (len(self.goals.points) > 0))
@@ -91,9 +99,8 @@ class SafeRoutes:
         starts, moved = self.space.snap(attackers)
         near = moved <= self._lookahead + 4 * self._scenario.terrain.detail + self._radius / 20
         near[near] = self._scenario.terrain.free.sees(attackers[near], starts[near])
-        return starts, np.where(
-            near, moved + 2 * self._lookahead + self._scenario.pose_error, np.inf
-        )
+        lag = moved + 2 * (self._lookahead + self._rounding) + self._scenario.pose_error
+        return starts, np.where(near, lag, np.inf)
 
     def _sure_leads(self, travel: Floats, defenders: Floats) -> Floats:
         """Leads over defenders that fly, and are at least as fast as the attacker.

@@ -12,6 +12,7 @@ from ra_defense.files.document import Entry
 MAX_SHAPES = 1000
 MAX_VERTICES = 20_000
 CIRCLE_SIDES = 64
+CIRCLE_EXCESS = 1 / math.cos(math.pi / CIRCLE_SIDES) - 1
 
 SHAPE_KEYS = ("box", "circle", "polygon")
 
@@ -52,7 +53,7 @@ def _circle(entry: Entry, inscribed: bool) -> Polygon:
     keys = entry.mapping(("center", "radius"))
     radius = keys["radius"].positive()
     if not inscribed:
-        radius /= math.cos(math.pi / CIRCLE_SIDES)
+        radius *= 1 + CIRCLE_EXCESS
     return Polygon(np.array(keys["center"].numbers("x, y")) + radius * compass(CIRCLE_SIDES))
 
 

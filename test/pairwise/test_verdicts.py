@@ -6,7 +6,16 @@ import pytest
 from ra_defense import Method, Strategies, analyze, query
 from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.sim.random_scenarios import Layout, random_scenario
-from support import DIFFERENTIAL, open_field_slack, random_states, robot, shipped, strategy_of
+from support import (
+    CENTRE,
+    DIFFERENTIAL,
+    RADIUS,
+    open_field_slack,
+    random_states,
+    robot,
+    shipped,
+    strategy_of,
+)
 
 PAPER_HJI = [[1, 1, 0, 0], [1, 1, 1, 1], [0, 1, 0, 0], [1, 1, 1, 1]]
 PAPER_PATH = [[1, 1, 0, 0], [1, 1, 1, 1], [0, 0, 0, 0], [0, 1, 0, 1]]
@@ -69,6 +78,13 @@ def test_no_state_with_a_safe_route_is_promised_to_the_defender(tmp_path, method
     routes = SafeRoutes(scenario, scenario.attacker(), [scenario.defender()])
     assert len(promised) > 20
     assert not routes.exist(promised[:, :2], promised[:, None, 2:]).any()
+
+
+def test_the_polygon_of_a_round_target_wins_the_attacker_nothing(write):
+    beyond = CENTRE + RADIUS * 1.0005 * np.array([1, 0])  # in the polygon, not in the circle
+    states = np.array([[*beyond, beyond[0] - 0.10005, beyond[1]]])
+    assert open_field_slack(states) > 0
+    assert query(shipped(write()), states).verdict[0] != "attacker"
 
 
 def test_the_methods_never_make_opposite_promises(paper):
