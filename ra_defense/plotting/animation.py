@@ -13,7 +13,14 @@ from PIL import Image
 
 from ra_defense import palette
 from ra_defense.arrays import Floats
-from ra_defense.plotting.arena import aspect, draw_ground, draw_robot, ground_legend, pairing_line
+from ra_defense.plotting.arena import (
+    aspect,
+    draw_ground,
+    draw_robot,
+    ground_legend,
+    legend_below,
+    pairing_line,
+)
 from ra_defense.sim.game import Tick
 from ra_defense.world.scenario import Scenario
 
@@ -46,9 +53,7 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
         pairing_line(*entry)
         for entry in (("defender", "guaranteed"), ("uncertain", "uncertain"), ("attacker", "lost"))
     ]
-    figure.legend(
-        handles=[*ground_legend(), *pairings], loc="outside lower center", ncols=6, frameon=False
-    )
+    legend_below(figure, [*ground_legend(), *pairings], 6)
 
     frames = []
     for index in np.unique(np.linspace(0, len(ticks) - 1, _FRAMES).round().astype(int)):

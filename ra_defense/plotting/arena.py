@@ -1,10 +1,12 @@
 """The ground and the robots on it, as every picture shows them."""
 
+import math
 from typing import Literal
 
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
@@ -82,6 +84,13 @@ def ground_legend() -> list[Artist]:
         Line2D([], [], marker="o", linestyle="", color=palette.DEFENDER, label="defender"),
         Patch(facecolor=palette.TARGET, edgecolor="black", label="target"),
     ]
+
+
+def legend_below(figure: Figure, handles: list[Artist], columns: int) -> None:
+    """By hand, since Ubuntu 24.04's matplotlib cannot yet make room for a figure's legend."""
+    share = (0.22 * math.ceil(len(handles) / columns) + 0.2) / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    figure.legend(handles=handles, loc="lower center", ncols=columns, frameon=False)
 
 
 def pairing_line(verdict: str, label: str = "", width: float = 1.6) -> Line2D:

@@ -5,7 +5,7 @@ import math
 from matplotlib.figure import Figure
 
 from ra_defense.pairwise.strategies import Strategies
-from ra_defense.plotting.arena import aspect, ground_legend
+from ra_defense.plotting.arena import aspect, ground_legend, legend_below
 from ra_defense.plotting.graph import draw_graph
 from ra_defense.plotting.slices import SlicePainter
 from ra_defense.team.analysis import analyze
@@ -28,9 +28,7 @@ def overview(strategies: Strategies) -> Figure:
         painter.draw(figure.add_subplot(panels[divmod(index, columns)]), attacker)
     edges = draw_graph(figure.add_subplot(panels[:, -1]), analyze(strategies))
     handles = [*ground_legend(), *painter.legend(), *edges]
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=min(columns + 2, 5), frameon=False
-    )
+    legend_below(figure, handles, min(columns + 2, 5))
     partial = f" (the first {MOST_SLICES} attackers)" * (len(scenario.attackers) > MOST_SLICES)
     figure.suptitle(scenario.name + partial, parse_math=False)
     return figure
