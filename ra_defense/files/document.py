@@ -31,7 +31,7 @@ Choice = TypeVar("Choice", bound=Enum)
 
 
 def read_document(path: Path) -> Entry:
-    text = read_text(path, MAX_BYTES)
+    text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")  # from web pages
     try:
         _check_limits(path, text)
         root = yaml.compose(text, Loader=_LOADER)
@@ -85,7 +85,7 @@ class Entry:
     def mapping(
         self, required: Collection[str], optional: Collection[str] = (), *, strict: bool = True
     ) -> dict[str, Entry]:
-        """The entries by lower-case key. An optional key without a value is left out."""
+        """The entries by lower-case key."""
         known = [*required, *optional]
         entries = {}
         for name, key, value in self._pairs(set(), 0):
@@ -98,11 +98,7 @@ class Entry:
         for name in required:
             if name not in entries:
                 raise self.error(f"missing key '{name}'")
-        return {
-            name: entry
-            for name, entry in entries.items()
-            if name in required or entry.node.tag != _NULL
-        }
+        return entries
 
     def _pairs(self, merged: set[int], depth: int) -> Iterator[tuple[str, Entry, yaml.Node]]:
         """The mapping's own pairs, then those that `<<` merges in, which they override."""
@@ -142,7 +138,9 @@ class Entry:
     def text(self) -> str:
         if not isinstance(self.node, yaml.ScalarNode):
             raise self.error("expected a single value, not a list or a mapping")
-        return str(self.node.value).strip()
+        if not (text := str(self.node.value).strip()):
+            raise self.error("the value is missing")
+        return text
 
     def number(self) -> float:
         text = self.text()

@@ -19,6 +19,7 @@ MAX_BYTES = 256 << 20
 
 _DELIMITERS = ",;\t| "
 _TITLE_ROWS = 20
+_COMMENT = re.compile(r"#+( |$)")  # but not a spreadsheet's #DIV/0!
 _UNIT = re.compile(r"\s*[(\[]m[)\]]$")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|\d+\.?\d*e\+?\d{3,})", re.IGNORECASE)
 _LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -27,7 +28,7 @@ Row = tuple[int, list[str]]
 
 
 def read_states(path: Path) -> Floats:
-    """The rows' ax, ay, dx, dy. Titles, blank rows and other columns are passed over."""
+    """The rows' ax, ay, dx, dy. Titles, comments, blank rows and other columns are passed over."""
     text = read_text(path, MAX_BYTES)
     try:
         delimiter, line, header, rows = _find_header(path, text)
@@ -40,7 +41,7 @@ def read_states(path: Path) -> Floats:
             if any(row[len(header) :]) or len(row) <= max(columns):
                 hint = "; if it has decimal commas, separate with semicolons"
                 raise InputError(
-                    f"{path}:{line}: {len(row)} values for {len(header)} columns"
+                    f"{path}:{line}: expected {len(header)} values, found {len(row)}"
                     + hint * (delimiter == "," and len(row) > len(header))
                 )
             if row[columns[0]].lower() != COLUMNS[0]:  # joined files repeat their header
@@ -76,7 +77,7 @@ def _find_header(path: Path, text: str) -> tuple[str, int, list[str], Iterator[R
             ]
             missing = [column for column in COLUMNS if column not in header]
             if not missing:
-                return delimiter, line, header, (r for r in rows if not r[1][0].startswith("#"))
+                return delimiter, line, header, (r for r in rows if not _COMMENT.match(r[1][0]))
             fewest_missing = min(fewest_missing, missing, key=len)
     raise InputError(
         f"{path}: expected a header row with the columns {','.join(COLUMNS)}; "

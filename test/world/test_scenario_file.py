@@ -46,6 +46,7 @@ def test_shapes_may_overlap_and_stick_out(write):
         PAPER.encode("utf-16-le"),
         ("# café\n" + PAPER).encode("cp1252"),
         PAPER.replace("\n", "\r\n").encode(),
+        PAPER.replace(": ", ":\xa0").encode(),
         PAPER.replace("radius: 0.1", "radius: 1e-1").encode(),
         PAPER.replace("speed: 1", 'speed: "1.0"').encode(),
         PAPER.replace("box", "Box").replace("arena", "ARENA").encode(),
@@ -128,6 +129,7 @@ def test_a_bad_value_is_named(write, changes, message):
     [
         ("", "is empty"),
         ("- 1", "expected a mapping"),
+        (PAPER + "latency:\n", "latency: the value is missing"),
         (PAPER + "Capture_Radius: 0.2\n", "game.yaml:19: duplicate key 'Capture_Radius'"),
         ("arena:\n\tbox: [0, 0, 1, 1]", "spaces, not tabs"),
         ("arena: [", "not valid YAML"),
