@@ -17,6 +17,7 @@ handling of negative ones would stop them from being vectorised.
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import binding as llvm
 from numba import njit
 from numpy import float32, int32, uint64
 
@@ -27,6 +28,10 @@ CHUNK = 256
 
 REPEATS = 4
 """Steps taken on a row while it and its neighbours are in cache."""
+
+# Older LLVMs refuse to vectorise a loop that reads this many arrays, and are eight times slower.
+if llvm.llvm_version_info < (15,):
+    llvm.set_option("", "--runtime-memory-check-threshold=64")
 
 _ZERO = float32(0)
 _inline = njit(inline="always", fastmath=True, error_model="numpy")
