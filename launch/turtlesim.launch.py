@@ -20,15 +20,18 @@ def setup(game: Game) -> list[Action]:
             on_exit=lambda _event, context: [] if context.is_shutdown else [Shutdown()],
         ),
         game.node("turtle_stage"),
-        game.planner(timed=not keyboard),
+        game.planner(timed=not keyboard, autostart=not keyboard),
         *game.controllers(),
         game.opponents("attackers", manual=keyboard),
     ]
     if keyboard:
-        topic = f"/{game.namespace}/{game.scenario.attacker(keyboard).cmd_topic}"
-        remap = f"turtle1/cmd_vel:=/{'/'.join(filter(None, topic.split('/')))}"
-        hint = f"ros2 run turtlesim turtle_teleop_key --ros-args -r {remap}"
-        actions.append(LogInfo(msg=f"Drive {keyboard} from another terminal: {hint}"))
+        prefix = f"/{game.namespace.strip('/')}".rstrip("/")
+        remap = f"turtle1/cmd_vel:={prefix}/{game.scenario.attacker(keyboard).cmd_topic}"
+        hint = (
+            f"ros2 service call {prefix}/start std_srvs/srv/Trigger && "
+            f"ros2 run turtlesim turtle_teleop_key --ros-args -r {remap}"
+        )
+        actions.append(LogInfo(msg=f"To start and drive {keyboard}, in another terminal: {hint}"))
     return actions
 
 

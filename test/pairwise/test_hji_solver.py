@@ -133,7 +133,7 @@ def test_errors_do_not_add_up_along_an_attackers_zigzag(write):
     routes = SafeRoutes(scenario, scenario.attacker(), scenario.defenders)
     lost = states[[routes.leads(state[:2], state[None, 2:]).max() > 0 for state in states]]
     highest = strategy_of(strategies).outcomes(*np.hsplit(lost, 2)).value.max()
-    assert -2 < highest / 0.05 < GRID_ERROR
+    assert -2 < highest / 0.05 < GRID_ERROR / 2
 
 
 def test_the_default_grid_follows_from_the_arena_and_the_capture_radius(write):

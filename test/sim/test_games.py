@@ -3,6 +3,7 @@ import pytest
 import shapely
 
 from ra_defense import Method, Outcomes, Policy, Strategies, audit, load_scenario, simulate
+from ra_defense.pairwise.hji.strategy import GRID_ERROR
 from ra_defense.sim.audit import inspect, without_margin
 from ra_defense.sim.game import play
 from ra_defense.sim.random_scenarios import Layout, random_scenario
@@ -106,6 +107,18 @@ def test_differential_drives_keep_the_guarantee_and_touch_nothing(method):
     report = audit(shipped("turtlebot3", method=method, grid=45), games=20)
     assert report.violations == []
     assert report.promised >= 10
+
+
+def test_a_defender_behind_an_obstacle_commits_to_one_way_round(tmp_path):
+    """Steering by the nearest values alone goes up the middle here, and loses 0.7 cells."""
+    scenario = random_scenario(
+        tmp_path / "game.yaml", 120, Layout.POLYGONS, pairs=3, defender={"speed": 0.8}, grid=51
+    )
+    game = scenario.starting_from({"a1": [0.3764, 0.8324], "d1": [-0.3905, 0.0206]})
+    *ticks, _ = play(game, Strategies(scenario), Policy.SAFE_ROUTE, 0)
+    values = [tick.plan.assignments[0].value for tick in ticks]
+    assert 0.02 < values[0] < 0.03
+    assert values[0] - min(values) < GRID_ERROR * 0.04
 
 
 def test_without_the_margin_the_audit_finds_violations_that_replay(paper):

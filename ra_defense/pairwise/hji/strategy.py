@@ -8,11 +8,13 @@ from ra_defense.pairwise.hji.table import Table, value_floor
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.strategy import Outcomes
 
-GRID_ERROR = 0.3
+GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
 
+_BEARINGS = compass(32)
 # Standing still comes first, so that it wins ties.
-_MOVES = np.concatenate([[[0, 0]], compass(32), compass(8) / 2])
+_MOVES = np.concatenate([[[0, 0]], _BEARINGS, compass(8) / 2])
+_FAR_CELLS = 1.25
 
 
 class HjiStrategy:
@@ -77,7 +79,26 @@ class HjiStrategy:
         if affordable.any():
             aim = step_towards(space, defender, attacker, 4 * standoff)
             score = np.where(affordable, 0.7 * room - length(ends - aim), -np.inf)
+        elif (move := self._climb_from_afar(attacker, defender, score[0], best)) is not None:
+            return move / game.period
         return (ends[score.argmax()] - defender) / game.period
+
+    def _climb_from_afar(
+        self, attacker: Floats, defender: Floats, here: float, best: float
+    ) -> Floats | None:
+        """A move that gains more than the `best` nearby, judging by V over a cell away.
+
+        Where two ways round an obstacle are equally good, V has a valley. Interpolation blends
+        the two slopes into one that leads straight at the obstacle, and only V further off tells.
+        """
+        game = self.game
+        if here == -np.inf:
+            return None
+        reach = max(_FAR_CELLS * self.table.grid.cell, game.step)
+        bearings = _BEARINGS[game.defender_space.sees(defender, defender + reach * _BEARINGS)]
+        value, entry = self._look_up(attacker[None], defender + reach * bearings)
+        gains = (value - entry - here) * game.step / reach
+        return game.step * bearings[gains.argmax()] if gains.max(initial=0) > best - here else None
 
     def _look_up(self, attackers: Floats, defenders: Floats) -> tuple[Floats, Floats | float]:
         """V, and what it may cost the players to get onto their lattices."""
