@@ -46,9 +46,9 @@ def random_maps(folder: Path, seeds: range, method: str, **keys: object) -> Iter
 
 
 def hji(folder: Path) -> Iterator[Batch]:
-    yield from ((load_scenario(name), 700) for name in PAPER_LIKE)
-    yield load_scenario("turtlesim"), 200
-    yield from ((scenario, 170) for scenario in random_maps(folder, range(100, 142), "hji"))
+    yield from ((load_scenario(name), 400) for name in PAPER_LIKE)
+    yield load_scenario("turtlesim"), 100
+    yield from ((scenario, 125) for scenario in random_maps(folder, range(100, 142), "hji"))
 
 
 def path(folder: Path) -> Iterator[Batch]:

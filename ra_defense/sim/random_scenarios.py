@@ -107,11 +107,11 @@ def _ground(rng: np.random.Generator, layout: Layout) -> Document:
         obstacles = [_wall(rng, rng.uniform(0.002, 0.03)) for _ in range(3)]
     elif layout is Layout.NARROW_DOORS:
         obstacles = _partition(rng)
-    elif layout is Layout.MAZE:
+    elif layout is Layout.MAZE:  # in round numbers, so that its corners can lie on grid nodes
         obstacles = [
-            {"box": [x, -1 if side else -length, x + 0.12, length if side else 1]}
+            {"box": [x, -1 if side else -length, round(x + 0.1, 1), length if side else 1]}
             for x, side, length in zip(
-                (-0.6, -0.1, 0.4), (0, 1, 0), rng.uniform(0, 0.7, 3).tolist(), strict=True
+                (-0.6, -0.1, 0.4), (0, 1, 0), (rng.integers(0, 15, 3) / 20).tolist(), strict=True
             )
         ]
     else:

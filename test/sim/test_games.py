@@ -8,7 +8,7 @@ from ra_defense.sim.audit import inspect, without_margin
 from ra_defense.sim.game import play
 from ra_defense.sim.random_scenarios import Layout, random_scenario
 from ra_defense.sim.sensors import Sensors
-from support import DIFFERENTIAL, robot, shipped
+from support import DIFFERENTIAL, robot, shipped, strategy_of
 
 NOISY = {"latency": 0.008, "pose_error": 0.002}
 
@@ -119,6 +119,14 @@ def test_a_defender_behind_an_obstacle_commits_to_one_way_round(tmp_path):
     values = [tick.plan.assignments[0].value for tick in ticks]
     assert 0.02 < values[0] < 0.03
     assert values[0] - min(values) < GRID_ERROR * 0.04
+
+
+def test_a_defender_a_hair_short_of_a_corner_gets_round_it():
+    strategy = strategy_of(shipped("l_obstacle", grid=41))
+    attacker, defender = np.array([-0.17, 0.615]), np.array([-0.50002, -0.29995])
+    for _ in range(10):
+        defender = defender + strategy.velocity(attacker, defender) * strategy.game.period
+    assert defender[0] > -0.47
 
 
 def test_without_the_margin_the_audit_finds_violations_that_replay(paper):

@@ -1,20 +1,17 @@
-"""Judging and steering by a table."""
+"""Judging states by a table."""
+
+from functools import partial
 
 import numpy as np
 
-from ra_defense.arrays import Floats, compass, length
+from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.steering import Steering
 from ra_defense.pairwise.hji.table import Table, value_floor
-from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.strategy import Outcomes
 
 GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
-
-_BEARINGS = compass(32)
-# Standing still comes first, so that it wins ties.
-_MOVES = np.concatenate([[[0, 0]], _BEARINGS, compass(8) / 2])
-_FAR_CELLS = 1.25
 
 
 class HjiStrategy:
@@ -49,56 +46,12 @@ class HjiStrategy:
         )
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        """Try moves of one period, and take the one that closes in while V stays high.
-
-        V levels off near the capture radius, where its gradient says nothing, so any value above
-        a reserve is spent on pursuit. Below the reserve the defender takes the highest V.
-        """
-        game, space = self.game, self.game.defender_space
-        attacker, misplaced = game.place(game.attacker_space, attacker)
+        attacker, misplaced = self.game.place(self.game.attacker_space, attacker)
         if np.isnan(misplaced):
             return np.zeros(2)
-        ends = defender + game.step * _MOVES
-        standoff = game.capture_radius / 4
-        near_wall = space.has_wall_within(defender, standoff + game.step)
-        if near_wall:
-            clear = space.sees(defender, ends)
-            clear[0] = True
-            ends = ends[clear]
-        value, entry = self._look_up(attacker[None], ends)
-        score = value - entry
-        best = score.max()
-        hopeless = best < self._floor / 2
-
-        if near_wall and not 0 <= best <= self._reserve:
-            # With value to spare or none to lose, give walls room for errors that nobody declared.
-            room = np.minimum(self._clearance(defender, ends, standoff + game.step), standoff)
-        else:
-            room = np.zeros(len(ends))
-        affordable = hopeless | (score >= self._reserve)
-        if affordable.any():
-            aim = step_towards(space, defender, attacker, 4 * standoff)
-            score = np.where(affordable, 0.7 * room - length(ends - aim), -np.inf)
-        elif (move := self._climb_from_afar(attacker, defender, score[0], best)) is not None:
-            return move / game.period
-        return (ends[score.argmax()] - defender) / game.period
-
-    def _climb_from_afar(
-        self, attacker: Floats, defender: Floats, here: float, best: float
-    ) -> Floats | None:
-        """A move that gains more than the `best` nearby, judging by V over a cell away.
-
-        Where two ways round an obstacle are equally good, V has a valley. Interpolation blends
-        the two slopes into one that leads straight at the obstacle, and only V further off tells.
-        """
-        game = self.game
-        if here == -np.inf:
-            return None
-        reach = max(_FAR_CELLS * self.table.grid.cell, game.step)
-        bearings = _BEARINGS[game.defender_space.sees(defender, defender + reach * _BEARINGS)]
-        value, entry = self._look_up(attacker[None], defender + reach * bearings)
-        gains = (value - entry - here) * game.step / reach
-        return game.step * bearings[gains.argmax()] if gains.max(initial=0) > best - here else None
+        steering = Steering(self.game, partial(self._look_up, attacker[None]), defender)
+        end = steering.next_place(attacker, self._reserve, self._floor / 2, self.table.grid.cell)
+        return (end - defender) / self.game.period
 
     def _look_up(self, attackers: Floats, defenders: Floats) -> tuple[Floats, Floats | float]:
         """V, and what it may cost the players to get onto their lattices."""
@@ -110,7 +63,3 @@ class HjiStrategy:
         if not isinstance(entry, float):
             value = np.where(entry < np.inf, value, self._floor)
         return np.maximum(value, game.capture_radius - length(attackers - defenders)), entry
-
-    def _clearance(self, centre: Floats, points: Floats, reach: float) -> Floats:
-        walls = self.game.defender_space.wall_points(centre, reach)
-        return length(points[:, None] - walls).min(axis=1, initial=reach)
