@@ -66,9 +66,9 @@ def _barely_promised(
     won = strategy.outcomes(runners, points).won
     if not won.any():
         return None
-    inside = rng.choice(points[won])
+    inside: Floats = points[rng.choice(np.flatnonzero(won))]
     if not won.all():
-        outside = rng.choice(points[~won])
+        outside: Floats = points[rng.choice(np.flatnonzero(~won))]
         for _ in range(4):
             line = np.linspace(inside, outside, 7)
             won = space.contains(line) & strategy.outcomes(runners, line).won
