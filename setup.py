@@ -49,7 +49,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", files("launch/*.launch.py")),
-        (f"share/{NAME}/config", files("config/*.yaml", "config/*.rviz")),
+        (f"share/{NAME}/config", files("config/*.yaml", "config/*.rviz", "config/*.xml")),
         (f"share/{NAME}/config/maps", files("config/maps/*")),
         (f"lib/{NAME}", forwarders()),
     ],

@@ -7,6 +7,7 @@ every robot stays in play.
 """
 
 import math
+import os
 import subprocess
 import sys
 import time
@@ -21,6 +22,7 @@ from teams import with_teams
 
 import harness
 from ra_defense import load_scenario
+from ra_defense.nodes.discovery import prompt_environment
 from ra_defense.nodes.processes import controller_groups
 from ra_defense.world.scenario_file import find_scenario
 from support import shipped, strategy_of
@@ -149,6 +151,7 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
+    os.environ.update(prompt_environment())
     with empty_cache() as scratch:
         strategy_of(shipped("paper_4v4"))
         for name in sys.argv[1:] or BENCHMARKS:

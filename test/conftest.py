@@ -5,6 +5,7 @@ import hypothesis
 import pytest
 import yaml
 
+from ra_defense.nodes.discovery import prompt_environment
 from support import OPEN_FIELD, robot, shipped
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -49,11 +50,13 @@ def paper(private_environment):
 
 
 @pytest.fixture
-def field(tmp_path):
+def field(tmp_path, monkeypatch):
     """Make `harness.Field`s, and end their processes afterwards."""
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     from harness import Field  # noqa: PLC0415
 
+    for name, value in prompt_environment().items():
+        monkeypatch.setenv(name, value)
     with contextlib.ExitStack() as stack:
         yield lambda *a, **k: stack.enter_context(contextlib.closing(Field(*a, tmp_path, **k)))
 

@@ -14,8 +14,11 @@ from pathlib import Path
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Empty
 
-from ra_defense.nodes.processes import controller_groups, localhost_environment
+from ra_defense.nodes.discovery import localhost_environment, prompt_environment
+from ra_defense.nodes.game_node import LATCHED
+from ra_defense.nodes.processes import controller_groups
 from ra_defense.nodes.reports import follow_plan
 from ra_defense.team.plan import Phase, Plan
 from ra_defense.world.scenario import Scenario
@@ -35,7 +38,9 @@ def play_on_ros(
 ) -> Plan:
     """Run the game in lockstep and return its last plan. `parameters` go to every node."""
     os.environ.update(localhost_environment())
-    shared = {**parameters, "platform": "simulator", "lockstep": True, "timed": True}
+    os.environ.update(prompt_environment())
+    switches = dict.fromkeys(("lockstep", "timed", "await_spectator"), True)
+    shared = {**parameters, "platform": "simulator", **switches}
     groups = controller_groups(scenario)
     layout = {"planner": "planner", **dict.fromkeys(groups, "controller"), "simulator": "simulator"}
     plans: list[Plan] = []
@@ -65,22 +70,9 @@ def play_on_ros(
 
 def _start(module: str, name: str, namespace: str, parameters: Path) -> subprocess.Popen[bytes]:
     libc = ctypes.CDLL(None)
-    command = [
-        sys.executable,
-        "-m",
-        f"ra_defense.nodes.{module}",
-        "--ros-args",
-        "--log-level",
-        "warn",
-    ]
-    command += [
-        "-r",
-        f"__node:={name}",
-        "-r",
-        f"__ns:={namespace}",
-        "--params-file",
-        str(parameters),
-    ]
+    command = [sys.executable, "-m", f"ra_defense.nodes.{module}", "--ros-args"]
+    command += ["-r", f"__node:={name}", "-r", f"__ns:={namespace}"]
+    command += ["--log-level", "warn", "--params-file", str(parameters)]
     return subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
@@ -107,7 +99,17 @@ def _spectator(namespace: str, on_plan: Callable[[Plan], None]) -> Iterator[Sing
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = rclpy.create_node("spectator", namespace=namespace)
-        follow_plan(node, on_plan, depth=1000)
+        watching = node.create_publisher(Empty, "spectator", LATCHED)
+        heard = False
+
+        def watch(plan: Plan) -> None:
+            nonlocal heard
+            if not heard:  # only now is it sure to hear the game, which waits for this word
+                watching.publish(Empty())
+            heard = True
+            on_plan(plan)
+
+        follow_plan(node, watch, depth=1000)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         yield executor

@@ -10,7 +10,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from ra_defense.errors import InputError
 from ra_defense.files.shipped import config_directory
-from ra_defense.nodes.processes import controller_groups, localhost_environment
+from ra_defense.nodes.discovery import localhost_environment
+from ra_defense.nodes.processes import controller_groups
 from ra_defense.sim.platforms import Platform, on_platform
 from ra_defense.sim.policy import Policy
 from ra_defense.world.scenario import Scenario

@@ -15,15 +15,3 @@ def controller_groups(scenario: Scenario) -> dict[str, str]:
         return {f"controller_{name}": name for name in names}
     count = min(_MOST_PROCESSES, max(2, len(os.sched_getaffinity(0))))
     return {f"controllers_{index + 1}": ",".join(names[index::count]) for index in range(count)}
-
-
-def localhost_environment() -> dict[str, str]:
-    """Settings that keep DDS on this machine."""
-    settings = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_STATIC_PEERS": "",
-        "ROS_DISCOVERY_SERVER": "",
-    }
-    if os.environ.get("ROS_DISTRO") == "humble":  # later releases deprecate this one
-        settings["ROS_LOCALHOST_ONLY"] = "1"
-    return settings

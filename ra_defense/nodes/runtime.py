@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ra_defense.errors import InputError
+from ra_defense.nodes.discovery import prompt_environment
 from ra_defense.nodes.game_node import GameNode
 
 
@@ -36,6 +38,7 @@ def run(make_node: Callable[[], GameNode]) -> int:
     package_log = logging.getLogger("ra_defense")
     package_log.addHandler(_RosLogHandler())
     package_log.setLevel(logging.INFO)
+    os.environ.update(prompt_environment())
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()

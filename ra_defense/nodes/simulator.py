@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Empty
 
 from ra_defense.arrays import length
 from ra_defense.nodes.commands import COMMAND_TYPES, command_in
@@ -55,6 +56,9 @@ class SimulatorNode(GameNode):
         self._due = True
 
         follow_plan(self, self._on_plan)
+        self._unwatched = self.flag("await_spectator", False, "Hold the game for a spectator")
+        if self._unwatched:
+            self.create_subscription(Empty, "spectator", self._on_spectator, LATCHED)
         self._poses = []
         for row, robot in enumerate(scenario.robots):
             qos = LATCHED if self.lockstep and row >= self._count else NEWEST
@@ -76,6 +80,9 @@ class SimulatorNode(GameNode):
         self._phase = plan.phase
         self.done |= self._exit_when_over and plan.phase is Phase.OVER
 
+    def _on_spectator(self, _message: Empty) -> None:
+        self._unwatched = False
+
     def _on_command(self, row: int, message: Any) -> None:
         self._commands[row] = command_in(message)
         self._commanded_at[row] = time.monotonic()
@@ -92,6 +99,8 @@ class SimulatorNode(GameNode):
             self._publish()
 
     def _may_step(self) -> bool:
+        if self._unwatched:
+            return False
         answered = self._answered[self._count :]
         if self.lockstep:
             return bool(answered.all()) and self._phase is not Phase.OVER

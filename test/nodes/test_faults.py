@@ -63,6 +63,7 @@ def test_a_killed_controller_is_replaced_and_can_be_restarted(field, slow):
     drivers = {name: game.controller(name) for name in ("d1", "d2")}
     game.until(lambda: game["d1"].moving and game["d2"].moving)
     game.run(0.5)
+    game.until(game.guarantees)
     (first,) = game.guarantees()
     drivers[first].kill()
     game.until(lambda: game.guarantees() and first not in game.guarantees())
@@ -76,7 +77,7 @@ def test_services_stop_start_and_reset_the_defense(game):
     assert game.call("start").success
     game.until(lambda: game["d1"].moving)
     game["a1"].x, game["a1"].y = game["d1"].x, game["d1"].y
-    game.until(lambda: game["d1"].told_to_stop)
+    game.until(lambda: game.assignments["d1"][1]["phase"] == "over" and game["d1"].told_to_stop)
     game["a1"].x = -0.8
     assert not game.call("start").success
     assert game.call("reset").success
@@ -101,5 +102,6 @@ def test_a_controller_that_disagrees_with_the_planner_refuses_to_drive(
     driver = game.controller("d1", **{difference: other[difference]})
     game.until(lambda: f"d1 refuses to drive: its {difference}" in driver.output())
     game.until(lambda: "differs" in getattr(game.diagnostics.get("planner: d1"), "message", ""))
+    game.run(0.5)  # the diagnosis can overtake the next assignment
     assert not game.guarantees()
     assert set(game["d1"].track) == {(0.4, -0.1)}

@@ -38,6 +38,8 @@ def test_a_defender_captures_an_attacker_played_from_outside(field, slow):
 
 def test_five_nodes_that_start_together_solve_once(field, slow, empty_cache):
     game = field(slow(defenders=[robot(f"d{i}", 0.3, 0.2 * i, speed=0.2) for i in range(4)]))
+    for body in game.robots.values():
+        body.frozen = True
     game.start("planner")
     for index in range(4):
         game.controller(f"d{index}")
@@ -141,15 +143,34 @@ def test_the_demo_defends_the_papers_game():
     assert all(words in done.stderr for words in ("pairs: d1-a1", "a4 is captured"))
 
 
-def start_demo(path):
-    demo = psutil.Popen(
+def spawn_demo(path):
+    return psutil.Popen(
         [sys.executable, "-m", "ra_defense", "demo", path, "--json"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
     )
-    assert any("pairs:" in line for line in demo.stderr)
-    return demo, demo.children()
+
+
+def start_demo(path):
+    demo, lines = spawn_demo(path), []
+    for line in demo.stderr:
+        if "pairs:" in line:
+            return demo, demo.children()
+        lines.append(line)
+    pytest.fail("the demo told of no pairs:\n" + "".join(lines))
+
+
+def test_a_narrator_that_is_found_late_misses_nothing(slow):
+    demo = spawn_demo(slow(attackers=[robot("a1", 0.1, -0.3, speed=0.2)]))
+    while len(demo.children()) < 3:
+        assert demo.poll() is None
+        time.sleep(0.005)
+    time.sleep(0.05)  # for the last child to be executed
+    demo.suspend()
+    time.sleep(6)  # left to themselves, the nodes would finish the game
+    demo.resume()
+    assert "t =  0.00 s  pairs: d1-a1" in demo.communicate(timeout=120)[1]
 
 
 def test_a_stalled_node_slows_the_demo_but_does_not_change_it(slow):

@@ -135,6 +135,9 @@ def test_the_nodes_play_against_the_gazebo_bridges_topics_and_types(field, slow)
     )
     planner, _ = play(game, scenario=path, platform="gazebo")
     attackers = game.start("attackers", scenario=path, platform="gazebo", exit_when_over=True)
+    game["d1"].frozen = True  # or it could win before the attackers' node has started
+    game.until(lambda: game["a1"].moving)
+    game["d1"].frozen = False
     game.until(lambda: attackers.poll() == 0 and game["a1"].told_to_stop)
     assert "a1 is captured" in planner.output()
     assert game["a1"].x > -0.6

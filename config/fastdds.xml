@@ -1,0 +1,20 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+  A new Fast DDS participant announces itself just before it starts to listen, so it can miss a
+  peer's only reply. It then waits for that peer's next announcement, by default for up to 3 s.
+  With this profile a participant announces itself four times a second.
+-->
+<profiles xmlns="http://www.eprosima.com">
+  <participant profile_name="prompt_discovery" is_default_profile="true">
+    <rtps>
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement>
+            <sec>0</sec>
+            <nanosec>250000000</nanosec>
+          </leaseAnnouncement>
+        </discovery_config>
+      </builtin>
+    </rtps>
+  </participant>
+</profiles>
