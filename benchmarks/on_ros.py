@@ -8,6 +8,7 @@ every robot stays in play.
 
 import math
 import os
+import struct
 import subprocess
 import sys
 import time
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import yaml
+from builtin_interfaces.msg import Time
 from measure import empty_cache, spread
 from rclpy.experimental import EventsExecutor
 from teams import with_teams
@@ -29,24 +31,36 @@ from support import shipped, strategy_of
 
 
 class Circler(harness.Body):
-    """Notes when it is commanded, and how long after its last pose."""
+    """Notes when it is commanded, and how long after its last pose.
+
+    It deals in bytes, to leave the cores to the nodes as real robots would.
+    """
+
+    raw = True
+    _POSE = struct.Struct("<4siII4s7d")  # a PoseStamped in the frame `map`
 
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
-        self.home, self.reported, self.commanded, self.delays = (self.x, self.y), 0.0, [], []
+        self.reported, self.commanded, self.delays = 0.0, [], []
 
-    def obey(self, message: object) -> None:
-        super().obey(message)
+    @property
+    def moving(self) -> bool:
+        return bool(self.last_message) and self.last_message[4:52] != bytes(48)
+
+    def obey(self, message: bytes) -> None:
+        self.last_message = message
         self.commanded.append(now := time.perf_counter())
         if self.reported:
             self.delays.append(now - self.reported)
         self.reported = 0.0
 
-    def step(self, stamp: object) -> None:
+    def step(self, stamp: Time) -> None:
         now = time.perf_counter()
-        self.x, self.y = self.home[0] + 0.01 * math.cos(now), self.home[1] + 0.01 * math.sin(now)
+        place = self.x + 0.01 * math.cos(now), self.y + 0.01 * math.sin(now), 0
         self.reported = self.reported or now
-        self.report(stamp)
+        self.publisher.publish(
+            self._POSE.pack(b"\0\1", stamp.sec, stamp.nanosec, 4, b"map", *place, 0, 0, 0, 1)
+        )
 
 
 def start_game(
@@ -73,24 +87,31 @@ def measure_game(field: harness.Field, duration: float) -> None:
     defenders = defenders_of(field)
     field.until(lambda: all(body.moving for body in defenders))
     field.run(3)
+    guaranteed = len(field.guarantees())
+    missed = -int(field.diagnostics["planner: timing"].values[1].value)
+    field.stop_listening()
     for body in defenders:
         body.commanded, body.delays = [], []
-    nodes = [psutil.Process(process.pid) for process in field.processes]
-    nodes.append(psutil.Process())
+    nodes = [psutil.Process(process.pid) for process in field.processes] + [psutil.Process()]
     for node in nodes:
         node.cpu_percent()
-    missed = int(field.diagnostics["planner: timing"].values[1].value)
+    psutil.cpu_times_percent()
     field.run(duration)
-    missed = int(field.diagnostics["planner: timing"].values[1].value) - missed
+    loads, machine = [node.cpu_percent() for node in nodes], psutil.cpu_times_percent()
+    print(f"machine: {machine.idle:.0f}% idle, {machine.steal:.0f}% taken by its host")
     print(f"slowest defender: {min(len(body.commanded) for body in defenders) / duration:.1f} Hz")
     print(f"period: {spread(np.concatenate([np.diff(body.commanded) for body in defenders]))}")
     print(f"pose to next command: {spread(np.concatenate([body.delays for body in defenders]))}")
-    print(f"planner: {missed} periods missed; {len(field.guarantees())} pairs guaranteed")
+    field.diagnostics.clear()
+    field.listen()
+    field.until(lambda: "planner: timing" in field.diagnostics)
+    missed += int(field.diagnostics["planner: timing"].values[1].value)
+    print(f"planner: {missed} periods missed; {guaranteed} pairs guaranteed")
     names = ["planner", *["controller"] * (len(nodes) - 2), "this script"]
-    for name, node in zip(names, nodes, strict=True):
+    for name, node, load in zip(names, nodes, loads, strict=True):
         memory = node.memory_full_info()
         print(
-            f"{name}: {node.cpu_percent():.0f}% of a core, "
+            f"{name}: {load:.0f}% of a core, "
             f"{memory.uss / 1e6:.0f} MB own, {memory.rss / 1e6:.0f} MB resident"
         )
 

@@ -31,6 +31,8 @@ COMMAND_TYPES = {"twist": Twist, "twist_stamped": TwistStamped}
 class Body:
     """A robot that keeps its last command for ever, as many real ones do."""
 
+    raw = False
+
     def __init__(self, field, entry, qos):
         self.name = entry["name"]
         self.x, self.y, self.heading = map(float, [*entry["start"], 0][:3])
@@ -46,7 +48,7 @@ class Body:
         )
         command_type = COMMAND_TYPES[entry.get("cmd_type", "twist")]
         field.node.create_subscription(
-            command_type, entry.get("cmd_topic", f"{self.name}/cmd_vel"), self.obey, 1
+            command_type, entry.get("cmd_topic", f"{self.name}/cmd_vel"), self.obey, 1, raw=self.raw
         )
 
     @property
@@ -115,14 +117,24 @@ class Field:
         self.robots = {entry["name"]: body(self, entry, pose_qos) for entry in entries}
         self.assignments, self.diagnostics, self.processes = {}, {}, []
         self.assignment_count = 0
-        self.node.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+        self.listen()
         self.sim_time = 100.0 if sim_time else None
         self._clock = self.node.create_publisher(Clock, "/clock", 1) if sim_time else None
         self.node.create_timer(step, self._step)
 
     def __getitem__(self, name):
         return self.robots[name]
+
+    def listen(self):
+        subscribe = self.node.create_subscription
+        self._reports = [
+            subscribe(DiagnosticArray, "assignments", self._on_assignments, LATCHED),
+            subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50),
+        ]
+
+    def stop_listening(self):
+        for subscription in self._reports:
+            self.node.destroy_subscription(subscription)
 
     def start(self, module, name=None, **parameters):
         parameters = {
@@ -156,7 +168,8 @@ class Field:
 
     def run(self, seconds):
         end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, seconds + 1)
+        while (left := end - time.monotonic()) > 0:
+            self._executor.spin_until_future_complete(rclpy.Future(), left)
 
     def call(self, service):
         client = self.node.create_client(Trigger, service)

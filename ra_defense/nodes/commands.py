@@ -10,6 +10,7 @@ from rclpy.duration import Duration
 from ra_defense.motion.drive import STOP, Command
 from ra_defense.nodes.game_node import LATCHED, RELIABLE, GameNode
 from ra_defense.nodes.pose_messages import type_name
+from ra_defense.nodes.wire import twist_bytes
 from ra_defense.world.robot import CommandType, Robot
 
 COMMAND_TYPES = {CommandType.TWIST: Twist, CommandType.TWIST_STAMPED: TwistStamped}
@@ -26,23 +27,24 @@ class CommandPublisher:
     def __init__(self, node: GameNode, robot: Robot) -> None:
         self._node = node
         self._robot = robot
-        self._message = COMMAND_TYPES[robot.cmd_type]()
         qos = LATCHED if node.lockstep else RELIABLE
-        self.publisher = node.create_publisher(type(self._message), robot.cmd_topic, qos)
+        self.publisher = node.create_publisher(COMMAND_TYPES[robot.cmd_type], robot.cmd_topic, qos)
         node.every(1.0, self._inspect_subscribers)
 
     def send(self, command: Command) -> None:
-        twist = self._message
-        if self._robot.cmd_type is CommandType.TWIST_STAMPED:
-            # By the node's clock: a base drops commands that look old, in simulated time too.
-            self._message.header.stamp = self._node.get_clock().now().to_msg()
-            self._message.header.frame_id = "base_link"
-            twist = self._message.twist
+        if self._robot.cmd_type is CommandType.TWIST:
+            self.publisher.publish(twist_bytes(command))
+            return
+        message = TwistStamped()
+        # By the node's clock: a base drops commands that look old, in simulated time too.
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        message.header.frame_id = "base_link"
+        twist = message.twist
         twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
-        self.publisher.publish(self._message)
+        self.publisher.publish(message)
 
     def _inspect_subscribers(self) -> None:
-        robot, ours = self._robot, type_name(type(self._message))
+        robot, ours = self._robot, type_name(self.publisher.msg_type)
         for info in self._node.get_subscriptions_info_by_topic(self.publisher.topic_name):
             for key, other in COMMAND_TYPES.items():
                 if info.topic_type == type_name(other) != ours:

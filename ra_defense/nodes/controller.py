@@ -12,7 +12,7 @@ from ra_defense.nodes.diagnostics import ERROR, INTERVAL, OK, Diagnostics
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, GameNode
 from ra_defense.nodes.pose_feed import PoseFeed
 from ra_defense.nodes.pose_messages import nanoseconds
-from ra_defense.nodes.reports import Fingerprints, assignment_in, status, values_of
+from ra_defense.nodes.reports import assignment_in, fingerprints_of, status, values_of
 from ra_defense.nodes.runtime import run
 
 _READY = (State.DRIVING, State.NO_ATTACKER, State.ATTACKER_POSE_STALE)
@@ -37,9 +37,8 @@ class ControllerNode(GameNode):
         timeout = self.seconds(
             "assignment_timeout", DEFAULT_ASSIGNMENT_TIMEOUT, "Seconds to go on without the planner"
         )
-        self._fingerprints = {
-            r.name: Fingerprints(scenario.digest, self.strategies.signature(r)) for r in robots
-        }
+        self._fingerprints = fingerprints_of(self.strategies, robots)
+        self.strategies.prepare_steering()
         self._controllers = [
             Controller(scenario, robot, self.strategies, timeout) for robot in robots
         ]
@@ -94,7 +93,7 @@ class ControllerNode(GameNode):
     def _answer(self) -> None:
         if self._answered_stamp != self._feed.stamp == self._assigned_stamp:
             self._answered_stamp = self._feed.stamp
-            self._drive(self._feed.stamp * 1e-9)
+            self._drive(self._feed.now())
 
     def _drive(self, now: float) -> None:
         if not self.lockstep:
@@ -125,7 +124,7 @@ class ControllerNode(GameNode):
             self._roll_call.publish(DiagnosticArray(status=self._statuses()))
 
     def _statuses(self) -> list[DiagnosticStatus]:
-        fresh = self._feed.poses.fresh(self._feed.stamp * 1e-9 if self.lockstep else self.now())
+        fresh = self._feed.poses.fresh(self._feed.now())
         unseen = ",".join(
             a.name for a, seen in zip(self.scenario.attackers, fresh, strict=False) if not seen
         )

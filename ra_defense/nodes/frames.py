@@ -7,6 +7,7 @@ from rclpy.time import Time
 
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.pose_messages import Planar, nanoseconds
+from ra_defense.nodes.wire import SpatialPose
 from ra_defense.world.robot import Robot
 
 _TRANSFORM_TIMEOUT = 2.0  # seconds; localisers publish theirs only now and then
@@ -24,7 +25,7 @@ class Frames:
         self._buffer: Any = None
         self._listener: Any = None
 
-    def transform(self, robot: Robot, frame: str, pose: Any) -> Planar:
+    def transform(self, robot: Robot, frame: str, pose: SpatialPose) -> Planar:
         wanted = self._node.scenario.frame
         problem = f"its poses are in the frame '{frame}', not '{wanted}', and"
         users = self._users.setdefault(frame, set())
@@ -63,16 +64,15 @@ class Frames:
         return bool(self._tf2)
 
 
-def _apply(transform: Any, pose: Any) -> Planar:
+def _apply(transform: Any, pose: SpatialPose) -> Planar:
     """In 3D, since a motion-capture frame may well have y up."""
     from scipy.spatial.transform import Rotation  # noqa: PLC0415 - slow import
 
+    q = transform.rotation
     try:
-        outer, inner = (
-            Rotation.from_quat([q.x, q.y, q.z, q.w]) for q in (transform.rotation, pose.orientation)
-        )
+        outer, inner = map(Rotation.from_quat, ([q.x, q.y, q.z, q.w], pose.orientation))
     except ValueError:
         return math.nan, math.nan, math.nan
-    x, y, _ = outer.apply([pose.position.x, pose.position.y, pose.position.z])
+    x, y, _ = outer.apply(pose.position)
     ahead = (outer * inner).apply([1, 0, 0])
     return x + transform.translation.x, y + transform.translation.y, math.atan2(ahead[1], ahead[0])

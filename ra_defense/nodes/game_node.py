@@ -37,6 +37,7 @@ class GameNode(Node):
         super().__init__(name)
         self.done = False
         self.missed_periods = 0
+        self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
         self._warned: dict[str, float] = {}
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         path = self.text("scenario", "", "A scenario file, or the name of a shipped one")
@@ -56,7 +57,8 @@ class GameNode(Node):
         """Called before any exit, while messages can still be sent."""
 
     def now(self) -> float:
-        return self.get_clock().now().nanoseconds * 1e-9
+        """By the node's clock. The system's is read directly, for a tenth of what rclpy takes."""
+        return self.get_clock().now().nanoseconds * 1e-9 if self.uses_sim_time else time.time()
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """A timer on the wall clock, which runs even while simulated time does not."""

@@ -14,7 +14,7 @@ from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, GameNode
 from ra_defense.nodes.markers import MarkerPublisher
 from ra_defense.nodes.pose_feed import PoseFeed
 from ra_defense.nodes.pose_messages import stamp_at
-from ra_defense.nodes.reports import Fingerprints, assignments_message, plan_message
+from ra_defense.nodes.reports import assignments_message, fingerprints_of, plan_message
 from ra_defense.nodes.roll_call import RollCall
 from ra_defense.nodes.runtime import run
 from ra_defense.team.plan import Phase, Plan, news
@@ -34,10 +34,7 @@ class PlannerNode(GameNode):
             "require_controllers", False, "Promise nothing for an unheard controller"
         )
         self._roll_call = RollCall(self, required=required)
-        self._fingerprints = {
-            d.name: Fingerprints(scenario.digest, self.strategies.signature(d))
-            for d in scenario.defenders
-        }
+        self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
         self._plan: Plan | None = None
         self._updates = self._updates_at_heartbeat = 0
 
@@ -59,12 +56,9 @@ class PlannerNode(GameNode):
         self._update_now()
         self._assignments.wait_for_all_acked(Duration(seconds=0.5))
 
-    def _time(self) -> float:
-        return self._feed.stamp * 1e-9 if self.lockstep else self.now()
-
     def _update_now(self) -> None:
         if not self.lockstep or self._feed.stamp >= 0:
-            self._update(self._time())
+            self._update(self._feed.now())
 
     def _update(self, now: float) -> None:
         if not self.lockstep:
@@ -116,7 +110,7 @@ class PlannerNode(GameNode):
     def _diagnose(self) -> None:
         if self._plan:
             robots = robot_statuses(
-                self.scenario, self._plan, self._time(), self._feed, self._roll_call
+                self.scenario, self._plan, self._feed.now(), self._feed, self._roll_call
             )
             self._diagnostics.publish([bound_status(self.scenario, self._plan), *robots])
 

@@ -8,14 +8,8 @@ from rclpy.qos import DurabilityPolicy
 
 from ra_defense.nodes.frames import FrameError, Frames
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
-from ra_defense.nodes.pose_messages import (
-    composed,
-    message_type,
-    nanoseconds,
-    planar,
-    pose_in,
-    type_name,
-)
+from ra_defense.nodes.pose_messages import Planar, composed, message_type, planar, type_name
+from ra_defense.nodes.wire import WireError, read_pose
 from ra_defense.world.poses import DEFAULT_POSE_TIMEOUT, Poses
 from ra_defense.world.robot import PoseType, Robot
 
@@ -59,15 +53,37 @@ class PoseFeed:
             self.poses.lose()
         self._last_time = now
 
+    def now(self) -> float:
+        """The time by which poses age: in lockstep the game's, and otherwise the node's."""
+        return self.stamp * 1e-9 if self._node.lockstep else self._node.now()
+
     def _subscribe(self, robot: Robot, qos: Any) -> None:
-        callback = partial(self._on_pose, robot, self._node.scenario.rows[robot.name])
+        is_raw = robot.pose_type is not PoseType.TURTLESIM
+        row = self._node.scenario.rows[robot.name]
+        callback = partial(self._on_bytes if is_raw else self._on_turtle, robot, row)
         self._node.create_subscription(
-            message_type(robot.pose_type), robot.pose_topic, callback, qos
+            message_type(robot.pose_type), robot.pose_topic, callback, qos, raw=is_raw
         )
 
-    def _on_pose(self, robot: Robot, row: int, message: Any) -> None:
+    def _on_turtle(self, robot: Robot, row: int, message: Any) -> None:
+        self._take(robot, row, 0, (message.x, message.y, message.theta))
+
+    def _on_bytes(self, robot: Robot, row: int, data: bytes) -> None:
+        try:
+            pose = read_pose(data, robot.pose_type)
+            frame = pose.frame.lstrip("/")
+            if frame in ("", self._node.scenario.frame) or robot.pose_offset:
+                place = planar(pose)
+            else:
+                place = self._frames.transform(robot, frame, pose)
+        except (WireError, FrameError) as error:
+            self.poses.lose(row)
+            self._refuse(robot, str(error))
+        else:
+            self._take(robot, row, pose.stamp, place)
+
+    def _take(self, robot: Robot, row: int, stamp: int, pose: Planar) -> None:
         node = self._node
-        stamp = 0 if robot.pose_type is PoseType.TURTLESIM else nanoseconds(message.header.stamp)
         now = stamp * 1e-9 if node.lockstep else node.now()
         age = now - stamp * 1e-9 if stamp else 0.0
         if self.poses.timeout[row] < age < _OTHER_CLOCK:
@@ -77,12 +93,8 @@ class PoseFeed:
                 "or raise the robot's pose_timeout",
             )
             return
-        try:
-            pose = self._read(robot, message)
-        except FrameError as error:
-            self.poses.lose(row)
-            self._refuse(robot, str(error))
-            return
+        if robot.pose_offset:
+            pose = composed(robot.pose_offset, pose)
         if self.poses.report(row, now, *pose):
             self.faults.pop(robot.name, None)
         else:
@@ -92,16 +104,6 @@ class PoseFeed:
             if stamp != self.stamp and all(other == stamp for other in self._stamps.values()):
                 self.stamp = stamp
                 self._on_complete()
-
-    def _read(self, robot: Robot, message: Any) -> tuple[float, float, float]:
-        if robot.pose_type is PoseType.TURTLESIM:
-            pose = message.x, message.y, message.theta
-        else:
-            frame = message.header.frame_id.lstrip("/")
-            if frame not in ("", self._node.scenario.frame) and robot.pose_offset is None:
-                return self._frames.transform(robot, frame, pose_in(message))
-            pose = planar(pose_in(message))
-        return composed(robot.pose_offset, pose) if robot.pose_offset else pose
 
     def _refuse(self, robot: Robot, cause: str) -> None:
         self.faults[robot.name] = cause

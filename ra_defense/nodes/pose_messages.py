@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from ra_defense.errors import InputError
+from ra_defense.nodes.wire import SpatialPose
 from ra_defense.world.robot import PoseType
 
 Planar = tuple[float, float, float]
@@ -42,17 +43,11 @@ def type_name(message_class: Any) -> str:
     return f"{message_class.__module__.split('.')[0]}/msg/{message_class.__name__}"
 
 
-def pose_in(message: Any) -> Any:
-    """The geometry_msgs/Pose inside any of the stamped types."""
-    return message.pose if isinstance(message, PoseStamped) else message.pose.pose
-
-
-def planar(pose: Any) -> Planar:
+def planar(pose: SpatialPose) -> Planar:
     """x, y and yaw. The quaternion need not be normalised, and a NaN in it gives a NaN yaw."""
-    q = pose.orientation
-    x, y, z, w = q.x, q.y, q.z, q.w
+    x, y, z, w = pose.orientation
     yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    return pose.position.x, pose.position.y, yaw if math.isfinite(x + y + z + w) else math.nan
+    return pose.position[0], pose.position[1], yaw if math.isfinite(x + y + z + w) else math.nan
 
 
 def composed(frame: Planar, pose: Planar) -> Planar:
@@ -72,7 +67,7 @@ def pose_message(pose_type: PoseType, pose: Planar, stamp: Time, frame: str) -> 
         message.x, message.y, message.theta = pose
         return message
     message.header.stamp, message.header.frame_id = stamp, frame
-    inner = pose_in(message)
+    inner = message.pose if pose_type is PoseType.POSE_STAMPED else message.pose.pose
     inner.position.x, inner.position.y, yaw = pose
     inner.orientation.z, inner.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
     return message

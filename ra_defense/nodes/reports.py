@@ -1,7 +1,7 @@
 """What the planner and the controllers tell each other, in standard message types."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -11,7 +11,9 @@ from std_msgs.msg import String
 
 from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import LATCHED
+from ra_defense.pairwise.strategies import Strategies
 from ra_defense.team.plan import Assignment, Plan
+from ra_defense.world.robot import Robot
 
 
 def status(
@@ -33,6 +35,12 @@ class Fingerprints(NamedTuple):
 
     scenario: str
     strategy: str
+
+
+def fingerprints_of(strategies: Strategies, defenders: Iterable[Robot]) -> dict[str, Fingerprints]:
+    """By name. This solves or loads all that those defenders need."""
+    digest = strategies.scenario.digest
+    return {d.name: Fingerprints(digest, strategies.signature(d)) for d in defenders}
 
 
 def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) -> DiagnosticArray:

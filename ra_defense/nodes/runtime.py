@@ -12,6 +12,7 @@ from types import FrameType
 import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from ra_defense.errors import InputError
 from ra_defense.nodes.discovery import prompt_environment
@@ -64,7 +65,8 @@ def _spin(node: GameNode) -> None:
     gc.freeze()  # a full collection would walk every imported module, and miss several periods
     try:
         while not node.done:
-            executor.spin_once(timeout_sec=0.05)  # an endless spin would not see `done`
+            # An endless spin would not see `done`, and `spin_once` sets up for each message.
+            executor.spin_until_future_complete(Future(), timeout_sec=0.05)
     finally:
         node.finish()
         executor.shutdown()

@@ -11,22 +11,20 @@ from std_msgs.msg import Empty
 
 from ra_defense.arrays import length
 from ra_defense.nodes.commands import COMMAND_TYPES, command_in
-from ra_defense.nodes.game_node import LATCHED, NEWEST, RELIABLE, GameNode
+from ra_defense.nodes.game_node import LATCHED, NEWEST, RELIABLE
+from ra_defense.nodes.opponents import OpponentsNode
 from ra_defense.nodes.pose_messages import composed, inverse, message_type, pose_message, stamp_at
-from ra_defense.nodes.reports import follow_plan
 from ra_defense.nodes.runtime import run
-from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.bodies import Bodies
-from ra_defense.sim.policy import Policy
 from ra_defense.sim.sensors import Sensors
-from ra_defense.team.plan import Phase, Plan
+from ra_defense.team.plan import Phase
 from ra_defense.team.referee import Referee, caught
 
 _COMMAND_TIMEOUT = 0.5  # seconds
 _START_PATIENCE = 2.0  # seconds
 
 
-class SimulatorNode(GameNode):
+class SimulatorNode(OpponentsNode):
     """Steps at most once a period, and only when every controller has answered the last step.
 
     So a busy machine slows the game down. In lockstep it cannot change the game at all.
@@ -35,27 +33,18 @@ class SimulatorNode(GameNode):
     def __init__(self) -> None:
         super().__init__("simulator")
         scenario = self.scenario
-        policy = self.choice("policy", Policy.SHORTEST, "How the attackers play")
-        seed = self.whole_number("seed", 0, "For the attackers' choices and the noise")
-        self._exit_when_over = self.flag(
-            "exit_when_over", False, "Exit when the planner ends the game"
-        )
-        if policy is Policy.BEST_RESPONSE:
-            self.strategies.prepare(scenario.defenders)
-        self._attackers = Attackers(scenario, self.strategies, policy, seed)
-        self._bodies, self._sensors = Bodies(scenario), Sensors(scenario, seed)
+        self._attackers = self.new_team()
+        self._bodies, self._sensors = Bodies(scenario), Sensors(scenario, self.seed)
         self._referee = Referee(scenario)
         self._measured = self._sensors.read(self._bodies.pose)
         self._count = len(scenario.attackers)
         self._commands = np.zeros((len(scenario.robots), 3))
         self._commanded_at = np.full(len(scenario.robots), -np.inf)
         self._answered = np.zeros(len(scenario.robots), bool)
-        self._phase: Phase | None = None
         self._steps = self._ticks = 0
         self._waiting_since: float | None = None
         self._due = True
 
-        follow_plan(self, self._on_plan)
         self._unwatched = self.flag("await_spectator", False, "Hold the game for a spectator")
         if self._unwatched:
             self.create_subscription(Empty, "spectator", self._on_spectator, LATCHED)
@@ -69,16 +58,15 @@ class SimulatorNode(GameNode):
             self._poses.append(
                 self.create_publisher(message_type(robot.pose_type), robot.pose_topic, qos)
             )
-        owns_clock = self.get_parameter("use_sim_time").value
         self._clock_publisher = (
-            self.create_publisher(Clock, "/clock", RELIABLE) if owns_clock else None
+            self.create_publisher(Clock, "/clock", RELIABLE) if self.uses_sim_time else None
         )
         self.every(scenario.period, self._on_timer)
         self._publish()
 
-    def _on_plan(self, plan: Plan) -> None:
-        self._phase = plan.phase
-        self.done |= self._exit_when_over and plan.phase is Phase.OVER
+    @property
+    def _phase(self) -> Phase | None:
+        return self.plan.phase if self.plan else None
 
     def _on_spectator(self, _message: Empty) -> None:
         self._unwatched = False

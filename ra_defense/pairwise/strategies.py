@@ -15,6 +15,7 @@ from ra_defense.pairwise.hji.table import Table
 from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.strategy import PathStrategy
 from ra_defense.pairwise.strategy import PairStrategy
+from ra_defense.world.roadmap import roadmap
 from ra_defense.world.robot import Method, Robot, kinds
 from ra_defense.world.scenario import Scenario
 
@@ -58,6 +59,12 @@ class Strategies:
         for defender in _one_of_each_kind(defenders):
             for attacker in _one_of_each_kind(self.scenario.attackers):
                 self(defender, attacker)
+
+    def prepare_steering(self) -> None:
+        """Build now what the strategies so far need only to steer, so that no period waits."""
+        for strategy in self._built.values():
+            if isinstance(strategy, HjiStrategy):
+                roadmap(strategy.game.defender_space)
 
     def signature(self, defender: Robot) -> str:
         """Equal in two processes only if this defender's strategies are the same in both."""
@@ -109,23 +116,25 @@ class Strategies:
             return None
         key = table_key(game)
         if self._file and self._file.holds(game):
-            return self.tables.setdefault(key, self._file.table(game))
-        points = self.scenario.grid or default_points(game, len(self._table_games))
-        if method is Method.AUTO and not self.scenario.grid:
-            # A coarse table is still better than no guarantee, which is what a slower one gets.
-            if game.speed_ratio >= 1 and (reason := shortfall(game, points)):
-                _log.info("%s: path defense, as a table of %d points is all that is affordable "
-                          "and %s", pair, points, reason)  # fmt: skip
-                return None
-            _log.info("%s: HJI at %d points", pair, points)
-        if key not in self.tables:
-            self.tables[key] = self._file.table(game) if self._file else cached_table(game, points)
-            if reason := shortfall(game, points):
-                self._warn(
-                    f"the grid of {points} points is too coarse to promise much: {reason}; "
-                    + advice(game, points)
-                )
-        return self.tables[key]
+            table = self._file.table(game)
+        else:
+            points = self.scenario.grid or default_points(game, len(self._table_games))
+            if method is Method.AUTO and not self.scenario.grid:
+                # A coarse table is still better than no guarantee, which is what a slower one gets.
+                if game.speed_ratio >= 1 and (reason := shortfall(game, points)):
+                    _log.info("%s: path defense, as a table of %d points is all that is affordable "
+                              "and %s", pair, points, reason)  # fmt: skip
+                    return None
+                _log.info("%s: HJI at %d points", pair, points)
+            if self._file:
+                raise self._file.mismatch()
+            table = self.tables.get(key) or cached_table(game, points)
+        if reason := shortfall(game, table.points):
+            self._warn(
+                f"the grid of {table.points} points is too coarse to promise much: {reason}; "
+                + advice(game, table.points)
+            )
+        return self.tables.setdefault(key, table)
 
     @cached_property
     def _table_games(self) -> list[PairGame]:

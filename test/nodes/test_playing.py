@@ -121,9 +121,7 @@ def test_the_simulator_waits_for_the_controllers_and_then_plays(field, slow):
 
 def test_the_simulator_obeys_body_frame_commands_from_outside(field, slow):
     game = field(slow(), robots=False)
-    game.node.destroy_subscription(
-        next(s for s in game.node.subscriptions if s.topic == "assignments")
-    )
+    game.stop_listening()
     track = []
     game.node.create_subscription(
         PoseStamped, "d1/pose", lambda m: track.append(m.pose.position), 1

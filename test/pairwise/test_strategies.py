@@ -73,6 +73,12 @@ def test_a_setting_that_promises_little_is_reported(write, caplog, changes, caus
     assert cause in caplog.text
 
 
+def test_a_coarse_table_is_reported_when_it_is_named_too(write, tmp_path, caplog):
+    command("solve", write(), "--grid", 15, "-o", tmp_path / "coarse.table")
+    strategy_of(Strategies(load_scenario(write()), tmp_path / "coarse.table"))
+    assert "the grid of 15 points is too coarse" in caplog.text
+
+
 def test_a_named_table_is_used_only_for_its_own_game(write, tmp_path, empty_cache):
     table = tmp_path / "game.table"
     assert command("solve", write(), "--grid", 15, "-o", table).returncode == 0

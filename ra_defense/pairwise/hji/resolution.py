@@ -1,6 +1,7 @@
 """Which grid a game needs, and which it can afford."""
 
 import contextlib
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,7 @@ def default_points(game: PairGame, tables: int = 1) -> int:
     return low
 
 
+@lru_cache(maxsize=8)
 def shortfall(game: PairGame, points: int) -> str | None:
     """Why this grid is too coarse to promise much, or None if it will do."""
     grid = game_grid(game, points)

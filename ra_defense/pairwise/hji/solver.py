@@ -20,7 +20,7 @@ from ra_defense.arrays import Floats, Integers
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji import kernel
 from ra_defense.pairwise.hji.lattice import Lattice, game_grid, lattices
-from ra_defense.pairwise.hji.resolution import distortion, require_memory
+from ra_defense.pairwise.hji.resolution import distortion
 from ra_defense.pairwise.hji.table import PADDING, Table, value_floor
 from ra_defense.world.roadmap import jutting_corners
 
@@ -34,7 +34,6 @@ _THIN_REACH = 0.75  # cells; every point is within this of a node
 
 def solve(game: PairGame, points: int, threads: int | None = None) -> Table:
     """The game's table with `points` nodes along the longer side, the same on any thread count."""
-    require_memory(game, points)
     grid = game_grid(game, points)
     attacker, defender = lattices(game, grid)
     thin = _thin_parts(game.target, grid.cell)

@@ -25,7 +25,7 @@ def table_key(game: PairGame) -> str:
 
 def cached_table(game: PairGame, points: int) -> Table:
     def compute() -> Arrays:
-        require_memory(game, points)
+        require_memory(game, points)  # here, to refuse before the slow import
         from ra_defense.pairwise.hji.solver import solve  # noqa: PLC0415 - imports numba
 
         _log.info("solving the table for speed ratio %.3g at %d points", game.speed_ratio, points)
@@ -58,16 +58,16 @@ class TableFile:
 
     def refuse_unless_empty(self) -> None:
         if self._arrays:
-            raise self._mismatch()
+            raise self.mismatch()
 
     def table(self, game: PairGame) -> Table:
         if (prefix := self._prefix(game)) is None:
-            raise self._mismatch()
+            raise self.mismatch()
         return Table.from_arrays(
             {name.removeprefix(prefix): array for name, array in self._arrays.items()}
         )
 
-    def _mismatch(self) -> InputError:
+    def mismatch(self) -> InputError:
         return InputError(
             f"{self._path}: the table was made for another game: the map, target, capture radius, "
             "speed ratio, robot sizes, latency or pose error differ; run `ra-defense solve` again"

@@ -1,0 +1,30 @@
+"""What the two nodes that play the attackers share."""
+
+from ra_defense.nodes.game_node import GameNode
+from ra_defense.nodes.reports import follow_plan
+from ra_defense.sim.attackers import Attackers
+from ra_defense.sim.policy import Policy
+from ra_defense.team.plan import Phase, Plan
+
+
+class OpponentsNode(GameNode):
+    """Follows the planner's game, with the latest of it in `plan`."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.plan: Plan | None = None
+        self.seed = self.whole_number("seed", 0, "For the attackers' choices and any noise")
+        self._policy = self.choice("policy", Policy.SHORTEST, "How the attackers play")
+        self._exit_when_over = self.flag(
+            "exit_when_over", False, "Exit when the planner ends the game"
+        )
+        if self._policy is Policy.BEST_RESPONSE:
+            self.strategies.prepare(self.scenario.defenders)
+        follow_plan(self, self.on_plan)
+
+    def new_team(self, foresight: float = 0.0) -> Attackers:
+        return Attackers(self.scenario, self.strategies, self._policy, self.seed, foresight)
+
+    def on_plan(self, plan: Plan) -> None:
+        self.plan = plan
+        self.done |= self._exit_when_over and plan.phase is Phase.OVER

@@ -1,0 +1,49 @@
+"""The two busiest messages, read and written as bytes.
+
+rclpy builds six Python objects for each pose that arrives, which at 100 Hz costs a node more than
+its own work. The layout here is plain CDR, as in bags and on the wire; tests hold it to rclpy's.
+"""
+
+import struct
+from typing import NamedTuple
+
+from ra_defense.motion.drive import Command
+from ra_defense.world.robot import PoseType
+
+_PLAIN_CDR = {b"\x00\x00": ">", b"\x00\x01": "<"}
+_BODY = 4  # fields are aligned from here, past the encapsulation header
+_TWIST = struct.Struct("<4s6d")
+
+
+class WireError(Exception):
+    """The bytes are not such a message. The text says why."""
+
+
+class SpatialPose(NamedTuple):
+    """The stamp is in nanoseconds, and the orientation is x, y, z, w."""
+
+    stamp: int
+    frame: str
+    position: tuple[float, ...]
+    orientation: tuple[float, ...]
+
+
+def read_pose(data: bytes, pose_type: PoseType) -> SpatialPose:
+    """The header and the pose with which each of the stamped types begins."""
+    if (order := _PLAIN_CDR.get(data[:2])) is None:
+        raise WireError("its poses are not encoded as plain CDR, which is what ROS 2 sends")
+    try:
+        seconds, nanoseconds, size = struct.unpack_from(order + "iII", data, _BODY)
+        frame = data[16 : 16 + size].rstrip(b"\0").decode(errors="replace")
+        end = 16 + size
+        if pose_type is PoseType.ODOMETRY:  # pass over child_frame_id
+            end += (_BODY - end) % 4
+            end += 4 + struct.unpack_from(order + "I", data, end)[0]
+        numbers = struct.unpack_from(order + "7d", data, end + (_BODY - end) % 8)
+    except struct.error:
+        raise WireError("its pose messages are cut short") from None
+    return SpatialPose(seconds * 10**9 + nanoseconds, frame, numbers[:3], numbers[3:])
+
+
+def twist_bytes(command: Command) -> bytes:
+    return _TWIST.pack(b"\x00\x01", command.forward, command.left, 0, 0, 0, command.turn)
