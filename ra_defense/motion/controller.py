@@ -1,5 +1,6 @@
 """One defender's control law, with every reason to stop."""
 
+import math
 from collections.abc import Sequence
 from enum import Enum
 
@@ -11,9 +12,7 @@ from ra_defense.motion.guard import Guard
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.team.plan import Assignment
-from ra_defense.team.traffic import Traffic
 from ra_defense.world.poses import Poses
-from ra_defense.world.roadmap import roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
@@ -49,7 +48,7 @@ class Controller:
         self._strategies = strategies
         self._timeout = assignment_timeout
         self._game = PairGame.between(scenario, robot, scenario.attackers[0])
-        self._guard = Guard(scenario, robot, Traffic(scenario))
+        self._guard = Guard(scenario, robot)
         self._row = scenario.rows[robot.name]
         self._attacker: int | None = None
         self._outranked_by = np.zeros(len(scenario.defenders), bool)
@@ -57,7 +56,6 @@ class Controller:
         self._lag = 0.0
         self._asked: object = None
         self._wanted: Floats = np.zeros(2)
-        roadmap(self._guard.space)  # built now, so that no period of the game has to wait for it
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's word. An attacker that the scenario does not have counts as none."""
@@ -89,7 +87,7 @@ class Controller:
         place, moved = self._game.place(
             self._guard.space, control_point(self.robot, poses.pose[self._row])
         )
-        if np.isnan(moved):
+        if math.isnan(moved):
             return State.OFF_THE_MAP, STOP
         if attacker is None:
             return State.NO_ATTACKER, STOP

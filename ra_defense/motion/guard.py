@@ -6,7 +6,7 @@ import numpy as np
 
 from ra_defense.arrays import Flags, Floats, direction, length, limited
 from ra_defense.motion.drive import Command, advance, command_for, control_point
-from ra_defense.team.traffic import Traffic
+from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 
@@ -17,13 +17,13 @@ _DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGL
 
 
 class Guard:
-    def __init__(self, scenario: Scenario, robot: Robot, traffic: Traffic) -> None:
+    def __init__(self, scenario: Scenario, robot: Robot) -> None:
         self.space = scenario.terrain.inner(scenario.planning_clearance(robot))
         self._scenario = scenario
         self._robot = robot
-        self._traffic = traffic
+        self._traffic = traffic(scenario)
         self._index = scenario.defenders.index(robot)
-        self.minds_teammates = bool(traffic.solid[self._index].any())
+        self.minds_teammates = bool(self._traffic.solid[self._index].any())
 
     def command(
         self, wanted: Floats, place: Floats, team: Floats, outranked_by: Flags, *, horizon: float
@@ -34,11 +34,13 @@ class Guard:
         one's control point.
         """
         robot, pose = self._robot, team[self._index]
+        astray = place - control_point(robot, pose)
+        if self._in_the_open(wanted, place, team, horizon) and not astray.any():
+            return command_for(robot, float(pose[2]), wanted, self._scenario.period)
         normals: Floats = np.empty((0, 2))
         limits: Floats = np.empty(0)
         if self.minds_teammates:
             wanted, normals, limits = self._meet_teammates(wanted, team, outranked_by, horizon)
-        astray = place - control_point(robot, pose)
 
         def safe(velocities: Floats) -> tuple[Floats, Flags]:
             clear = self.space.sees(place, place + velocities * horizon)
@@ -63,6 +65,11 @@ class Guard:
                 else command._replace(forward=0.0)
             )
         return command
+
+    def _in_the_open(self, wanted: Floats, place: Floats, team: Floats, horizon: float) -> bool:
+        if self.minds_teammates and self._neighbours(team)[0].any():
+            return False
+        return self.space.room_at(place) > math.hypot(*wanted.tolist()) * horizon
 
     def _neighbours(self, team: Floats) -> tuple[Flags, Floats, Floats]:
         """Which teammates are within range, the unit vector from each, and the gap to each."""

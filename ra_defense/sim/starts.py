@@ -7,7 +7,7 @@ import numpy as np
 from ra_defense.arrays import Floats, direction, length
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.pairwise.strategy import PairStrategy
-from ra_defense.team.traffic import Traffic
+from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
@@ -23,7 +23,7 @@ def crowded_starts(
 ) -> Starts:
     """Starts for up to `pairs` random pairs, each barely promised. Empty if none is found."""
     starts: Starts = {}
-    contact = Traffic(scenario).contact.max()
+    contact = traffic(scenario).contact.max()
     placed = np.empty((0, 2))
     teams = (
         rng.permutation(len(team))[:pairs] for team in (scenario.defenders, scenario.attackers)

@@ -8,7 +8,7 @@ from ra_defense.arrays import Flags, Floats, Integers
 from ra_defense.pairwise.strategy import Outcomes, Verdict
 from ra_defense.team.matching import NOBODY, match, preferences
 from ra_defense.team.plan import Assignment
-from ra_defense.team.traffic import Traffic
+from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
 
@@ -20,7 +20,7 @@ class Pairing:
         self._capture_radius = scenario.capture_radius
         self._attackers = [attacker.name for attacker in scenario.attackers]
         self._defenders = [defender.name for defender in scenario.defenders]
-        self._traffic = Traffic(scenario)
+        self._traffic = traffic(scenario)
         count = len(self._defenders)
         self._rows: Integers = np.arange(count)
         self._matching: Integers = np.full(count, NOBODY)

@@ -1,5 +1,7 @@
 """When teammates are in each other's way."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, length
@@ -32,3 +34,9 @@ class Traffic:
         """Which defenders may be steered off their strategy by a teammate."""
         gaps = length(centres[:, None] - centres) - self.contact
         return np.asarray((self.solid & (gaps < self.range)).any(axis=1))
+
+
+@lru_cache(maxsize=2)
+def traffic(scenario: Scenario) -> Traffic:
+    """The scenario's matrices, which all its controllers in one process share."""
+    return Traffic(scenario)

@@ -78,7 +78,7 @@ class Grid:
 
 
 def grown(mask: Flags) -> Flags:
-    """The mask with its eight neighbours added."""
+    """The mask with its eight neighbours added. Importing scipy.ndimage would slow every start."""
     padded = np.pad(mask, 1)
     rows = padded[:-2] | padded[1:-1] | padded[2:]
     return rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]

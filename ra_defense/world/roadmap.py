@@ -5,8 +5,10 @@ Distances between all such corners are computed once; a query then has to find o
 that its two ends can see.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -186,7 +188,9 @@ def arc_lengths(route: Floats) -> Floats:
 
 def point_along(route: Floats, distance: float) -> Floats:
     """The point that far along a route, or its end."""
-    arcs = arc_lengths(route)
-    return np.array(
-        [np.interp(distance, arcs, route[:, 0]), np.interp(distance, arcs, route[:, 1])]
-    )
+    for (x, y), (next_x, next_y) in pairwise(route.tolist()):
+        if distance < (leg := math.hypot(next_x - x, next_y - y)):
+            share = max(distance, 0) / leg if leg else 0.0
+            return np.array([x + share * (next_x - x), y + share * (next_y - y)])
+        distance -= leg
+    return route[-1].copy()

@@ -1,5 +1,6 @@
 """The region in which a robot's reference point may move."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from ra_defense.arrays import Flags, Floats, length
 TOLERANCE = 1e-6
 
 _WORTH_A_SWEEP = 60  # rays from one point
+_ROOM_CELLS = 256  # along the longer side
 
 
 def polygons(geometry: BaseGeometry) -> list[shapely.Polygon]:
@@ -43,7 +45,7 @@ class Space:
 
     def sees(self, starts: Floats, ends: Floats) -> Flags:
         """Whether the straight line from each start, inside the region, stays inside."""
-        segments = np.empty((*np.broadcast_shapes(starts.shape, ends.shape)[:-1], 2, 2))
+        segments = np.empty((*np.broadcast(starts, ends).shape[:-1], 2, 2))
         segments[..., 0, :] = starts
         segments[..., 1, :] = ends
         return ~shapely.intersects(self._fence, shapely.linestrings(segments))
@@ -82,11 +84,32 @@ class Space:
         clear[ray[(rays[ray].conj() * spans[wall]).imag >= depths[wall]]] = False
         return clear
 
+    def room_at(self, point: Floats) -> float:
+        """A distance within which all around the point is inside. Near a wall it is negative.
+
+        It is remembered by the cell, so a robot in the open seldom has to ask GEOS anything.
+        """
+        xmin, ymin, cell, rooms = self._rooms
+        x, y = point.tolist()
+        x, y = (x - xmin) / cell, (y - ymin) / cell
+        if not (0 <= x < _ROOM_CELLS and 0 <= y < _ROOM_CELLS):
+            return -math.inf
+        i, j = int(x), int(y)
+        if math.isnan(rooms.item(i, j)):
+            centre = shapely.Point(xmin + (i + 0.5) * cell, ymin + (j + 0.5) * cell)
+            depth = self._fence.distance(centre) if self._padded.intersects(centre) else 0.0
+            rooms[i, j] = depth - 0.71 * cell
+        return float(rooms.item(i, j))
+
     def has_wall_within(self, point: Floats, distance: float) -> bool:
+        if self.room_at(point) > distance:
+            return False
         return bool(shapely.dwithin(self._fence, shapely.Point(point), distance))
 
     def snap(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's nearest point of the region, and the distance to it (NaN if none)."""
+        if points.ndim == 1 and self.room_at(points) > 0:
+            return points, np.zeros(())
         inside = self.contains(points)
         if inside.all():
             return points, np.zeros(points.shape[:-1])
@@ -104,6 +127,12 @@ class Space:
         """The closest point of each wall segment within `distance` of the point."""
         near = self._index.query(shapely.Point(point), "dwithin", distance)
         return _closest_on(self._walls[np.sort(near)], point)
+
+    @cached_property
+    def _rooms(self) -> tuple[float, float, float, Floats]:
+        xmin, ymin, xmax, ymax = self._padded.bounds
+        cell = max(xmax - xmin, ymax - ymin) / _ROOM_CELLS
+        return xmin, ymin, cell, np.full((_ROOM_CELLS, _ROOM_CELLS), np.nan)
 
     @cached_property
     def _walls(self) -> Floats:

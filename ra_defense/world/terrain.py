@@ -55,6 +55,11 @@ class Terrain:
         depth = clearance * _OUTER_ALLOWANCE - self.detail - SKIN
         return self._eroded(depth, depth > 0)
 
+    def gap(self, inner: float, outer: float) -> float:
+        """At most how far `inner(inner)` is from `outer(outer)`, along a straight wall."""
+        rounding = (_INNER_ALLOWANCE + 1 - _OUTER_ALLOWANCE) * inner - _OUTER_ALLOWANCE * outer
+        return rounding + 4 * (self.detail + SKIN)
+
     def fits(self, points: Floats, radius: float) -> Flags:
         """Whether a disc at each point of an (n, 2) array lies in free space, exactly."""
         fitting = np.array(self.free.contains(points))

@@ -61,6 +61,16 @@ def test_the_sweep_sees_what_geos_sees(terrain):
     np.testing.assert_array_equal(swept, space.sees(places[:, None], places))
 
 
+def test_the_room_at_a_point_is_never_overstated(terrain):
+    space = terrain.inner(0.03)
+    points = np.random.default_rng(2).uniform(-1.1, 1.1, (3000, 2))
+    rooms = np.array([space.room_at(point) for point in points])
+    exact = shapely.distance(space.region.boundary, shapely.points(points)) * space.contains(points)
+    assert (rooms <= exact + 2e-6).all()
+    assert (rooms[exact > 0.02] > exact[exact > 0.02] - 0.012).all()
+    assert space.room_at(np.array([np.nan, 0.0])) < 0 > Space(shapely.Polygon()).room_at(points[0])
+
+
 def test_a_gap_of_no_width_is_shut_to_the_defender_and_open_to_the_attacker():
     terrain = Terrain(SQUARE, [shapely.box(-1, -1, 0, 0), shapely.box(0, 0, 1, 1)])
     ends = np.array([[-0.5, 0.5], [0.5, -0.4]])

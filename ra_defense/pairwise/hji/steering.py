@@ -41,15 +41,17 @@ class Steering:
         the reserve is spent on closing in.
         """
         scores = self._scores
-        affordable = (scores >= reserve) | (scores.max() < hopeless)
-        if affordable.any():
-            return self._pursue(attacker, self._ends[affordable])
-        gain = scores.max() - scores[0]
-        if 0 <= gain < np.inf:
-            for better in (self._round_a_corner, self._out_of_a_valley):
-                if (end := better(gain, cell)) is not None:
-                    return end
-        return self._ends[scores.argmax()]
+        best = scores.argmax()
+        if scores[best] >= reserve:
+            return self._pursue(attacker, self._ends[scores >= reserve])
+        if scores[best] < hopeless:
+            return self._pursue(attacker, self._ends)
+        end = None
+        if (gain := scores[best] - scores[0]) < np.inf:
+            end = self._round_a_corner(gain)
+            if end is None:
+                end = self._out_of_a_valley(gain, cell)
+        return self._ends[best] if end is None else end
 
     def _pursue(self, attacker: Floats, ends: Floats) -> Floats:
         """With value to spare or none to lose, also leave walls room for undeclared errors."""
@@ -60,7 +62,7 @@ class Steering:
             merit += 0.7 * length(ends[:, None] - walls).min(axis=1, initial=self._standoff)
         return ends[merit.argmax()]
 
-    def _round_a_corner(self, gain: float, _cell: float) -> Floats | None:
+    def _round_a_corner(self, gain: float) -> Floats | None:
         """A defender just short of a corner can have no good straight move. It steps onto it."""
         if self._clear.all():
             return None
@@ -86,7 +88,7 @@ class Steering:
         stretch = max(_FAR_CELLS * cell / step, 1)
         ends = self._ends[good]
         far = self._place + stretch * (ends - self._place)
-        if self._near_wall or stretch * step > self._standoff:
+        if self._space.has_wall_within(self._place, stretch * step):
             seen = self._space.sees(self._place, far)
             ends, far = ends[seen], far[seen]
         value, entry = self._look_up(far)

@@ -1,12 +1,12 @@
 """Judging states by a table."""
 
-from functools import partial
+import math
 
 import numpy as np
 
 from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.steering import Steering
+from ra_defense.pairwise.hji.steering import LookUp, Steering
 from ra_defense.pairwise.hji.table import Table, value_floor
 from ra_defense.pairwise.strategy import Outcomes
 
@@ -38,7 +38,7 @@ class HjiStrategy:
         game = self.game
         attackers, attacker_moved = game.place(game.attacker_space, attackers)
         defenders, defender_moved = game.place(game.defender_space, defenders)
-        value, entry = self._look_up(attackers, defenders)
+        value, entry = self._against(attackers)(defenders)
         moved = attacker_moved + defender_moved * self._entry_price
         value = value + 0 * moved  # NaN where a pose is of no use
         return Outcomes(
@@ -47,19 +47,23 @@ class HjiStrategy:
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         attacker, misplaced = self.game.place(self.game.attacker_space, attacker)
-        if np.isnan(misplaced):
+        if math.isnan(misplaced):
             return np.zeros(2)
-        steering = Steering(self.game, partial(self._look_up, attacker[None]), defender)
+        steering = Steering(self.game, self._against(attacker[None]), defender)
         end = steering.next_place(attacker, self._reserve, self._floor / 2, self.table.grid.cell)
         return (end - defender) / self.game.period
 
-    def _look_up(self, attackers: Floats, defenders: Floats) -> tuple[Floats, Floats | float]:
-        """V, and what it may cost the players to get onto their lattices."""
+    def _against(self, attackers: Floats) -> LookUp:
+        """The table as defenders find it, with the attackers at these places."""
         game, table = self.game, self.table
         attacking = table.attacker.stencil(attackers, game.attacker_space)
-        defending = table.defender.stencil(defenders, game.defender_space)
-        entry = attacking.moved + defending.moved * self._entry_price
-        value = table.interpolate(attacking, defending)
-        if not isinstance(entry, float):
-            value = np.where(entry < np.inf, value, self._floor)
-        return np.maximum(value, game.capture_radius - length(attackers - defenders)), entry
+
+        def look_up(defenders: Floats) -> tuple[Floats, Floats | float]:
+            defending = table.defender.stencil(defenders, game.defender_space)
+            entry = attacking.moved + defending.moved * self._entry_price
+            value = table.interpolate(attacking, defending)
+            if not isinstance(entry, float):
+                value = np.where(entry < np.inf, value, self._floor)
+            return np.maximum(value, game.capture_radius - length(attackers - defenders)), entry
+
+        return look_up

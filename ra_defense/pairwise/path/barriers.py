@@ -15,7 +15,7 @@ from ra_defense.files.cache import cached, fingerprint
 from ra_defense.pairwise.game import PairGame
 from ra_defense.world.roadmap import roadmap
 from ra_defense.world.space import TOLERANCE, Space, polygons
-from ra_defense.world.terrain import SKIN, geometry_digest
+from ra_defense.world.terrain import geometry_digest
 
 _SCHEME = 1
 _BOUNDARY_SAMPLES = (1000, 8000)
@@ -70,7 +70,7 @@ def find_barriers(game: PairGame, anchors: int) -> list[Barrier]:
     routes = game.terrain.inner(route_clearance)
     attacker_space = game.terrain.outer(attacker_clearance)
     # A right-angled corner is 1.41 gaps from the defender's space. Deeper niches carry no anchor.
-    gap = 1.04 * route_clearance - 0.99 * attacker_clearance + 4 * (game.terrain.detail + SKIN)
+    gap = game.terrain.gap(route_clearance, attacker_clearance)
     longest_stub = min(1.5 * gap, game.capture_radius)
     barriers: list[Barrier] = []
     for part in polygons(attacker_space.region):
