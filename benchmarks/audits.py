@@ -1,11 +1,13 @@
 """The long audits behind docs/guarantee.md.
 
-python benchmarks/audits.py hji | path | differential | no_margin
+python benchmarks/audits.py [hji] [path] [differential] [no_margin] [--seed N]
+
+Another seed gives other random maps, and other starts on every map.
 """
 
+import argparse
 import logging
 import os
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,16 +47,20 @@ def random_maps(folder: Path, seeds: range, method: str, **keys: object) -> Iter
         )
 
 
-def hji(folder: Path) -> Iterator[Batch]:
+def hji(folder: Path, first: int) -> Iterator[Batch]:
     yield from ((load_scenario(name), 400) for name in PAPER_LIKE)
     yield load_scenario("turtlesim"), 100
-    yield from ((scenario, 125) for scenario in random_maps(folder, range(100, 142), "hji"))
+    yield from (
+        (scenario, 125) for scenario in random_maps(folder, range(first, first + 42), "hji")
+    )
 
 
-def path(folder: Path) -> Iterator[Batch]:
+def path(folder: Path, first: int) -> Iterator[Batch]:
     yield from ((load_scenario(name).with_options(method=Method.PATH), 150) for name in PAPER_LIKE)
     yield load_scenario("office"), 40
-    yield from ((s, 55) for s in random_maps(folder, range(200, 224), "path", period=0.01))
+    yield from (
+        (s, 55) for s in random_maps(folder, range(first + 100, first + 124), "path", period=0.01)
+    )
     if os.environ.get("RA_DEFENSE_TEST_MAPS"):
         for name, games in (
             ("tb3_world", 60),
@@ -68,26 +74,34 @@ def path(folder: Path) -> Iterator[Batch]:
             yield scenario.with_options(method=Method.PATH), games
 
 
-def differential(folder: Path) -> Iterator[Batch]:
+def differential(folder: Path, first: int) -> Iterator[Batch]:
     yield load_scenario("turtlebot3"), 300
     yield load_scenario("turtlebot3").with_options(method=Method.PATH), 100
     body = {**DIFFERENTIAL, "turn_rate": 40, "radius": 0.03}
-    for method, seeds in (("hji", range(300, 312)), ("path", range(312, 318))):
+    for method, seeds in (
+        ("hji", range(first + 200, first + 212)),
+        ("path", range(first + 212, first + 218)),
+    ):
         maps = random_maps(folder, seeds, method, attacker=body, defender=body, capture_radius=0.2)
         yield from ((scenario, 40) for scenario in maps)
 
 
-def no_margin(_folder: Path) -> Iterator[Batch]:
+def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:
     yield load_scenario("paper_4v4"), 200
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     suites = {suite.__name__: suite for suite in (hji, path, differential, no_margin)}
-    for name in sys.argv[1:] or suites:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    first = 1000 * arguments.seed
+    for name in arguments.names or suites:
         total = Report()
         with empty_cache() as scratch:
-            for seed, (game, count) in enumerate(suites[name](scratch)):
+            for seed, (game, count) in enumerate(suites[name](scratch, first), first):
                 (strategies := Strategies(game)).prepare(game.defenders)
                 start = time.perf_counter()
                 total.add(report := audit(strategies, count, seed, margin=name != "no_margin"))
