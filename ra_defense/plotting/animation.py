@@ -44,6 +44,8 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
             ("captured", palette.DEFENDER, "--", [len(tick.plan.captured) for tick in ticks]),
         )
     ]
+    for line, _ in curves:
+        line.set(marker="o", markevery=[-1], markersize=4, clip_on=False)
     total = len(scenario.attackers)
     chart.set(xlim=(0, 1.02 * max(times[-1], scenario.period)), ylim=(-0.05 * total, 1.25 * total))
     chart.set(xlabel="time (s)", ylabel="attackers", title="The bound")
