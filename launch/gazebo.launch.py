@@ -10,7 +10,7 @@ from launch.actions import IncludeLaunchDescription, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
-from ra_defense.nodes.launching import Game, describe, simulation_arguments, switch
+from ra_defense.nodes.launching import Game, describe, installed, simulation_arguments, switch
 from ra_defense.sim.gazebo import bridge_config, world_sdf
 from ra_defense.sim.platforms import Platform
 
@@ -23,7 +23,9 @@ def setup(game: Game) -> list[Action]:
 
 
 def simulator(game: Game) -> list[Action]:
-    gz_sim = Path(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
+    gz_sim = Path(
+        get_package_share_directory(installed("ros_gz_sim")), "launch", "gz_sim.launch.py"
+    )
     folder = tempfile.TemporaryDirectory(prefix="ra_defense-")
     world, bridge = Path(folder.name, "world.sdf"), Path(folder.name, "bridge.yaml")
     world.write_text(world_sdf(game.scenario, game.namespace), "utf-8")
@@ -35,7 +37,7 @@ def simulator(game: Game) -> list[Action]:
             launch_arguments=[("gz_args", f"{flags} '{world}'"), ("on_exit_shutdown", "true")],
         ),
         Node(
-            package="ros_gz_bridge",
+            package=installed("ros_gz_bridge"),
             executable="parameter_bridge",
             namespace=game.namespace,
             parameters=[{"config_file": str(bridge)}],

@@ -4,7 +4,14 @@ from launch import Action, LaunchDescription
 from launch.actions import LogInfo, Shutdown
 from launch_ros.actions import Node
 
-from ra_defense.nodes.launching import Game, describe, option, simulation_arguments, switch
+from ra_defense.nodes.launching import (
+    Game,
+    describe,
+    installed,
+    option,
+    simulation_arguments,
+    switch,
+)
 from ra_defense.sim.platforms import Platform
 
 
@@ -13,7 +20,7 @@ def setup(game: Game) -> list[Action]:
     actions = [
         *game.simulate_on(Platform.TURTLESIM if holonomic else Platform.TURTLESIM_DIFFERENTIAL),
         Node(
-            package="turtlesim",
+            package=installed("turtlesim"),
             executable="turtlesim_node",
             namespace=game.namespace,
             parameters=[{"holonomic": holonomic}],

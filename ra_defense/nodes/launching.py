@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable, Shutdown
 from launch_ros.actions import Node
@@ -29,6 +30,18 @@ def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
 
 def option(name: str, default: str, description: str) -> DeclareLaunchArgument:
     return DeclareLaunchArgument(name, default_value=default, description=description)
+
+
+def installed(package: str) -> str:
+    """The package's name, or a refusal before anything has started.
+
+    launch would notice only when it came to the package, and leave the earlier nodes running.
+    """
+    try:
+        get_package_prefix(package)
+    except PackageNotFoundError:
+        raise InputError(f"this launch needs the ROS package {package}; install it") from None
+    return package
 
 
 def simulation_arguments() -> list[DeclareLaunchArgument]:
@@ -151,7 +164,7 @@ class Game:
         parameters = [{"use_sim_time": self.flag("use_sim_time")}]
         return [
             Node(
-                package="rviz2",
+                package=installed("rviz2"),
                 executable="rviz2",
                 namespace=self.namespace,
                 arguments=arguments,

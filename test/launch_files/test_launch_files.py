@@ -10,7 +10,11 @@ launch_pytest = pytest.importorskip("launch_pytest", reason=REASON)
 pytest.importorskip("launch_ros", reason=REASON)
 
 import launch
-from ament_index_python.packages import PackageNotFoundError, get_package_prefix
+from ament_index_python.packages import (
+    PackageNotFoundError,
+    get_package_prefix,
+    get_packages_with_prefixes,
+)
 from launch.actions import IncludeLaunchDescription, RegisterEventHandler
 from launch.event_handlers import OnProcessExit, OnProcessIO, OnProcessStart
 
@@ -82,6 +86,15 @@ def test_demo_plays_the_papers_game(record):
     assert "reaches the target" not in record.output
     yield
     assert record.ended_cleanly()
+
+
+def test_a_missing_package_is_refused_before_any_node_starts(record):
+    if "rviz2" in get_packages_with_prefixes():
+        pytest.skip("RViz is installed")
+    service = launch.LaunchService()
+    service.include_launch_description(record.describe("demo", rviz="true"))
+    assert service.run() == 1
+    assert record.started == []
 
 
 @pytest.fixture
