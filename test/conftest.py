@@ -1,4 +1,5 @@
 import contextlib
+import logging
 import os
 
 import hypothesis
@@ -6,10 +7,15 @@ import pytest
 import yaml
 
 from ra_defense.nodes.discovery import prompt_environment
-from support import OPEN_FIELD, robot, shipped
+from support import OPEN_FIELD, ROOT, robot, shipped
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+# ROS's pytest plugins import launch, after which no new logger propagates, even to `caplog`.
+for module in (ROOT / "ra_defense").rglob("*.py"):
+    dotted = ".".join(module.relative_to(ROOT).with_suffix("").parts)
+    logging.getLogger(dotted.removesuffix(".__init__")).propagate = True
 
 
 @pytest.fixture(scope="session", autouse=True)
