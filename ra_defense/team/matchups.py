@@ -25,16 +25,9 @@ class Matchups:
         ]
         lookahead = np.array([[defender.lookahead] for defender in defenders])
         self._lookahead = lookahead if lookahead.any() else None
-        self._asked = b""
-        self._answer: Outcomes
 
     def outcomes(self, poses: Floats) -> Outcomes:
         """Matrices with a row for each defender, from a pose for each of the scenario's robots."""
-        if (asked := poses.tobytes()) != self._asked:  # poses often come slower than the period
-            self._answer, self._asked = self._judge(poses), asked
-        return self._answer
-
-    def _judge(self, poses: Floats) -> Outcomes:
         count = self._shape[1]
         attackers, defenders = poses[:count, :2], self._control_points(poses[count:])
         if len(self._batches) == 1:
