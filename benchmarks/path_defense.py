@@ -1,16 +1,19 @@
 """Path defense on the paper's map and, if RA_DEFENSE_TEST_MAPS is set, on Nav2's warehouse."""
 
 import os
+import time
 from dataclasses import replace
 
 import numpy as np
 from measure import empty_cache, seconds, spread, timed_command
 from teams import random_places, update_times
 
-from ra_defense import Method, Strategies
+from ra_defense import Method, Scenario, Strategies
+from ra_defense.arrays import length
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.sim.random_scenarios import map_scenario
 from ra_defense.world.grid import Grid
+from ra_defense.world.roadmap import roadmap
 from support import public_map, shipped, strategy_of
 
 
@@ -22,6 +25,21 @@ def live_updates(strategies: Strategies) -> str:
         game = scenario.starting_from(dict(zip(scenario.rows, places, strict=True)))
         times += update_times(game, strategies, 5)
     return spread(times)
+
+
+def marching_instead(scenario: Scenario, points: int) -> str:
+    """What scikit-fmm's distances would cost: five marches, each read at 300 random places."""
+    space = scenario.terrain.inner(scenario.defender().radius)
+    grid, roads = Grid.covering(space.region.bounds, points), roadmap(space)
+    centres, (free, _) = grid.centres, grid.squares(space.region)
+    squares = np.random.default_rng(0).choice(np.argwhere(free), 305)
+    ends, errors, start = tuple(squares[5:].T), [], time.perf_counter()
+    sources, seed = centres[tuple(squares[:5].T)], 2 * grid.cell
+    for source in sources:
+        errors.append(grid.march(length(centres - source) - seed, free)[ends] + seed)
+    elapsed = (time.perf_counter() - start) / len(sources)
+    errors = np.abs(errors - roads.distances(sources, roads.goals(centres[ends])))
+    return f"{elapsed:.2f} s a march, out by up to {errors[np.isfinite(errors)].max():.2f} m"
 
 
 def papers_map() -> None:
@@ -51,4 +69,5 @@ if __name__ == "__main__":
             elapsed, megabytes = timed_command("solve", folder / "warehouse.yaml")
             print(f"nav2_warehouse, preparing: {elapsed:.1f} s, {megabytes:.0f} MB")
             print(f"nav2_warehouse, live update: {live_updates(Strategies(warehouse))}")
+            print(f"nav2_warehouse, by fast marching: {marching_instead(warehouse, 1674)}")
         papers_map()
