@@ -3,6 +3,8 @@
 This uses only the public topics, and has kinematics of its own.
 """
 
+import contextlib
+import functools
 import math
 import subprocess
 import sys
@@ -26,6 +28,17 @@ POSE_TYPES = {
     "pose_with_covariance": PoseWithCovarianceStamped,
 }
 COMMAND_TYPES = {"twist": Twist, "twist_stamped": TwistStamped}
+
+
+@functools.cache
+def shared_context():
+    """One DDS participant for all fields, and an idle node that keeps it alive.
+
+    Fast DDS can crash or hang if a participant is destroyed while its peers come and go.
+    """
+    context = rclpy.Context()
+    rclpy.init(context=context)
+    return context, rclpy.create_node("keeper", context=context)
 
 
 class Body:
@@ -107,10 +120,9 @@ class Field:
     ):
         self.scenario, self.folder, self.step = scenario, folder, step
         self.namespace = namespace or f"/game_{uuid.uuid4().hex[:8]}"
-        self._context = rclpy.Context()
-        rclpy.init(context=self._context)
-        self.node = rclpy.create_node("field", namespace=self.namespace, context=self._context)
-        self._executor = executor(context=self._context)
+        context, _ = shared_context()
+        self.node = rclpy.create_node("field", namespace=self.namespace, context=context)
+        self._executor = executor(context=context)
         self._executor.add_node(self.node)
         document = yaml.safe_load(scenario.read_text())
         entries = document["attackers"] + document["defenders"] if robots else []
@@ -188,11 +200,14 @@ class Field:
 
     def close(self):
         for process in self.processes:
+            process.terminate()
+        for process in self.processes:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(5)
             process.kill()
             process.wait()
         self._executor.shutdown()
         self.node.destroy_node()
-        self._context.try_shutdown()
 
     def _state(self):
         return "\n".join([str(self.assignments), *(process.output() for process in self.processes)])

@@ -57,6 +57,8 @@ def play_on_ros(
             )
             children[name] = _start(module, name, namespace, file)
         executor = stack.enter_context(_spectator(namespace, plans.append))
+        # The nodes go first, since Fast DDS can hang if it is shut down in mid-discovery.
+        stack.callback(_stop, children.values())
         while True:
             executor.spin_once(timeout_sec=0.1)
             while plans:

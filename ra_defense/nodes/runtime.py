@@ -18,6 +18,9 @@ from ra_defense.errors import InputError
 from ra_defense.nodes.discovery import prompt_environment
 from ra_defense.nodes.game_node import GameNode
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SHUTDOWN_LIMIT = 10  # seconds
+
 
 def run(make_node: Callable[[], GameNode]) -> int:
     """Spin a node until it is done or signalled, and return the process's exit status.
@@ -52,11 +55,13 @@ def run(make_node: Callable[[], GameNode]) -> int:
     finally:
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
+        # Fast DDS can hang for good if it is shut down while it discovers a peer. The robots have
+        # been stopped by now, so let the kernel end the process in that case.
+        signal.alarm(_SHUTDOWN_LIMIT)
+        if node is not None:
+            node.destroy_node()
         rclpy.try_shutdown()
     return 0
-
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def _spin(node: GameNode) -> None:
@@ -70,7 +75,6 @@ def _spin(node: GameNode) -> None:
     finally:
         node.finish()
         executor.shutdown()
-        node.destroy_node()
 
 
 def _executor() -> Executor:

@@ -159,8 +159,12 @@ def test_the_nodes_play_against_the_gazebo_bridges_topics_and_types(field, slow)
         ({"table": __file__}, "not a table file"),
     ],
 )
-def test_a_bad_parameter_gets_one_message_and_status_2(field, slow, parameters, message):
-    node = field(slow(pairs=2)).start("controller", **{"defender": "d1", **parameters})
+def test_a_bad_parameter_gets_one_message_and_status_2(
+    field, slow, monkeypatch, parameters, message
+):
+    game = field(slow(pairs=2))
+    monkeypatch.setenv("ROS_DOMAIN_ID", "71")  # alone, or it would exit in mid-discovery
+    node = game.start("controller", **{"defender": "d1", **parameters})
     assert node.wait(60) == 2
     assert re.search(message, node.output())
     assert "Traceback" not in node.output()
