@@ -1,6 +1,6 @@
 """The nodes in real time, against robots that this script plays from outside.
 
-    python benchmarks/on_ros.py timing | shared | large | startup | soak
+    python benchmarks/on_ros.py timing | floor | shared | large | startup | soak
 
 The robots creep round small circles, so that the game never ends and
 every robot stays in play.
@@ -83,30 +83,37 @@ def defenders_of(field: harness.Field) -> list[Circler]:
     return [body for name, body in field.robots.items() if name.startswith("d")]
 
 
-def measure_game(field: harness.Field, duration: float) -> None:
+def measure_commands(field: harness.Field, duration: float) -> None:
     defenders = defenders_of(field)
-    field.until(lambda: all(body.moving for body in defenders))
-    field.run(3)
-    guaranteed = len(field.guarantees())
-    missed = -int(field.diagnostics["planner: timing"].values[1].value)
-    field.stop_listening()
     for body in defenders:
         body.commanded, body.delays = [], []
-    nodes = [psutil.Process(process.pid) for process in field.processes] + [psutil.Process()]
-    for node in nodes:
-        node.cpu_percent()
     psutil.cpu_times_percent()
     field.run(duration)
-    loads, machine = [node.cpu_percent() for node in nodes], psutil.cpu_times_percent()
+    machine = psutil.cpu_times_percent()
     print(f"machine: {machine.idle:.0f}% idle, {machine.steal:.0f}% taken by its host")
     print(f"slowest defender: {min(len(body.commanded) for body in defenders) / duration:.1f} Hz")
     print(f"period: {spread(np.concatenate([np.diff(body.commanded) for body in defenders]))}")
     print(f"pose to next command: {spread(np.concatenate([body.delays for body in defenders]))}")
+
+
+def missed_periods(field: harness.Field) -> int:
     field.diagnostics.clear()
-    field.listen()
     field.until(lambda: "planner: timing" in field.diagnostics)
-    missed += int(field.diagnostics["planner: timing"].values[1].value)
-    print(f"planner: {missed} periods missed; {guaranteed} pairs guaranteed")
+    return int(field.diagnostics["planner: timing"].values[1].value)
+
+
+def measure_game(field: harness.Field, duration: float = 20) -> None:
+    field.until(lambda: all(body.moving for body in defenders_of(field)))
+    field.run(3)
+    guaranteed, missed = len(field.guarantees()), missed_periods(field)
+    field.stop_listening()
+    nodes = [psutil.Process(process.pid) for process in field.processes] + [psutil.Process()]
+    for node in nodes:
+        node.cpu_percent()
+    measure_commands(field, duration)
+    loads = [node.cpu_percent() for node in nodes]
+    field.listen()
+    print(f"planner: {missed_periods(field) - missed} periods missed; {guaranteed} guaranteed")
     names = ["planner", *["controller"] * (len(nodes) - 2), "this script"]
     for name, node, load in zip(names, nodes, loads, strict=True):
         memory = node.memory_full_info()
@@ -121,10 +128,24 @@ import rclpy, sys
 from geometry_msgs.msg import Twist
 rclpy.init()
 node = rclpy.create_node("bare", namespace=sys.argv[1])
-publisher = node.create_publisher(Twist, "d1/cmd_vel", 1)
+publisher = node.create_publisher(Twist, sys.argv[2] + "/cmd_vel", 1)
 node.create_timer(0.005, lambda: publisher.publish(Twist()))
 rclpy.spin(node)
 """
+
+
+def bare_node(field: harness.Field, defender: str) -> subprocess.Popen:
+    words = [sys.executable, "-c", BARE_NODE, field.namespace, defender]
+    return subprocess.Popen(words, stderr=subprocess.DEVNULL)
+
+
+def measure_floor(field: harness.Field) -> None:
+    """What the machine makes of a 5 ms period when the nodes do nothing but publish."""
+    for process in field.processes:
+        process.terminate()
+    field.processes += [bare_node(field, body.name) for body in defenders_of(field)]
+    field.run(5)
+    measure_commands(field, 20)
 
 
 def measure_startup(field: harness.Field) -> None:
@@ -132,10 +153,9 @@ def measure_startup(field: harness.Field) -> None:
     field.until(lambda: all(body.moving for body in defenders_of(field)))
     for process in field.processes[1:]:
         process.terminate()
-    bare = [sys.executable, "-c", BARE_NODE, field.namespace]
     launchers = {
         "controller": lambda: field.controller("d1"),
-        "bare rclpy node": lambda: subprocess.Popen(bare, stderr=subprocess.DEVNULL),
+        "bare rclpy node": lambda: bare_node(field, "d1"),
     }
     for name, launch in launchers.items():
         times = []
@@ -164,9 +184,10 @@ def measure_growth(field: harness.Field) -> None:
 
 
 BENCHMARKS = {
-    "timing": ((4, 0.005, 0.01), lambda field: measure_game(field, 20)),
-    "shared": ((4, 0.005, 0.01, True), lambda field: measure_game(field, 20)),
-    "large": ((40, 0.04, 0.04), lambda field: measure_game(field, 20)),
+    "timing": ((4, 0.005, 0.01), measure_game),
+    "floor": ((4, 0.005, 0.01), measure_floor),
+    "shared": ((4, 0.005, 0.01, True), measure_game),
+    "large": ((40, 0.04, 0.04), measure_game),
     "startup": ((4, 0.005, 0.01), measure_startup),
     "soak": ((4, 0.02, 0.02), measure_growth),
 }

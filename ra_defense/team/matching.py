@@ -37,4 +37,4 @@ def match(
 def preferences(value: Floats, gaps: Floats, capture_radius: float) -> Floats:
     """From 0 to 1: a comfortable value first, then nearness, which keeps routes from crossing."""
     comfort = np.clip(value / (0.8 * capture_radius), 0, 1)
-    return np.nan_to_num(0.5 * comfort + 0.5 / (1 + gaps / (10 * capture_radius)))
+    return np.fmax(0.5 * comfort + 0.5 / (1 + gaps / (10 * capture_radius)), 0)  # 0 for NaN
