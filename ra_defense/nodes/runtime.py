@@ -12,7 +12,6 @@ from types import FrameType
 import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
 from ra_defense.errors import InputError
 from ra_defense.nodes.discovery import prompt_environment
@@ -70,8 +69,9 @@ def _spin(node: GameNode) -> None:
     gc.freeze()  # a full collection would walk every imported module, and miss several periods
     try:
         while not node.done:
-            # An endless spin would not see `done`, and `spin_once` sets up for each message.
-            executor.spin_until_future_complete(Future(), timeout_sec=0.05)
+            # An endless spin would not see `done`, and `spin_until_future_complete`, though a
+            # little cheaper, leaks 32 bytes a call in the events executor.
+            executor.spin_once(timeout_sec=0.05)
     finally:
         node.finish()
         executor.shutdown()
