@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, limited
 from ra_defense.world.robot import Drive, Robot
 
 
@@ -29,11 +29,9 @@ def control_point(robot: Robot, pose: Floats) -> Floats:
 
 def command_for(robot: Robot, heading: float, velocity: Floats, period: float) -> Command:
     """The command that gives the control point this world-frame velocity over one period."""
-    vx, vy = velocity.tolist()
-    if not math.isfinite(speed := math.hypot(vx, vy)):
+    vx, vy = limited(velocity, robot.point_speed).tolist()
+    if not math.isfinite(vx + vy):
         return STOP
-    if speed > robot.point_speed:
-        vx, vy = vx * (robot.point_speed / speed), vy * (robot.point_speed / speed)
     if robot.drive is Drive.HOLONOMIC:
         return Command(*_in_frame(vx, vy, heading))
     # The robot turns during the period, so resolve the velocity along its heading at mid-period.

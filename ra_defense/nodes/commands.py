@@ -27,6 +27,8 @@ class CommandPublisher:
     def __init__(self, node: GameNode, robot: Robot) -> None:
         self._node = node
         self._robot = robot
+        self._stamped = TwistStamped()
+        self._stamped.header.frame_id = "base_link"
         qos = LATCHED if node.lockstep else RELIABLE
         self.publisher = node.create_publisher(COMMAND_TYPES[robot.cmd_type], robot.cmd_topic, qos)
         node.every(1.0, self._inspect_subscribers)
@@ -35,10 +37,9 @@ class CommandPublisher:
         if self._robot.cmd_type is CommandType.TWIST:
             self.publisher.publish(twist_bytes(command))
             return
-        message = TwistStamped()
+        message = self._stamped
         # By the node's clock: a base drops commands that look old, in simulated time too.
         message.header.stamp = self._node.get_clock().now().to_msg()
-        message.header.frame_id = "base_link"
         twist = message.twist
         twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
         self.publisher.publish(message)

@@ -57,7 +57,7 @@ class GameNode(Node):
         """Called before any exit, while messages can still be sent."""
 
     def now(self) -> float:
-        """By the node's clock. The system's is read directly, for a tenth of what rclpy takes."""
+        """By the node's clock. The system's is read directly, which is cheaper than rclpy."""
         return self.get_clock().now().nanoseconds * 1e-9 if self.uses_sim_time else time.time()
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:

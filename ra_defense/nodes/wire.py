@@ -1,7 +1,7 @@
 """The two busiest messages, read and written as bytes.
 
-rclpy builds six Python objects for each pose that arrives, which at 100 Hz costs a node more than
-its own work. The layout here is plain CDR, as in bags and on the wire; tests hold it to rclpy's.
+rclpy builds six Python objects for each pose that arrives, which adds up at 100 Hz a robot.
+The layout here is plain CDR, as in bags and on the wire; tests hold it to rclpy's.
 """
 
 import struct
