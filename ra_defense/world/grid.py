@@ -76,6 +76,26 @@ class Grid:
             return unreached
         return np.where(np.ma.getmaskarray(marched), unreached, np.ma.getdata(marched))
 
+    def arrivals(self, starts: Floats, passable: Flags) -> Floats:
+        """When the first front gets to each passable square, if one leaves each at `starts`.
+
+        Fronts have unit speed. A start is infinite where there is none, as is a time never reached.
+
+        scikit-fmm starts all fronts at once. So two very thin layers go on top of the map: one
+        that is lit at time zero, and a fuse below it that burns for as long as each front must
+        wait. The march is first order, as a wider stencil would reach through the fuse.
+        """
+        lit = passable & (starts < np.inf)
+        if not lit.any():
+            return np.full(starts.shape, np.inf)
+        thickness, zero = self.cell / 1000, starts[lit].min() - self.cell
+        level, speed = np.ones((2, 3, *starts.shape))
+        level[0] = 0
+        speed[1, lit] = thickness / (starts[lit] - zero - thickness)
+        layers = np.ma.MaskedArray(level, ~np.stack([lit, lit, passable]))
+        times = skfmm.travel_time(layers, speed, dx=[thickness, self.cell, self.cell], order=1)
+        return zero + np.ma.filled(times, np.inf)[2]
+
 
 def grown(mask: Flags) -> Flags:
     """The mask with its eight neighbours added. Importing scipy.ndimage would slow every start."""

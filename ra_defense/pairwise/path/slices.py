@@ -1,45 +1,28 @@
 """2D slices of path defense: every place from which a defender beats one attacker."""
 
-import math
-
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Flags, Floats, length
 from ra_defense.pairwise.path.strategy import PathStrategy
 from ra_defense.world.grid import Grid
+from ra_defense.world.space import Space
 
-# With steps of up to three squares, distances are at most 1.4% too long, and never too short.
-_STEPS = [(i, j) for i in range(-3, 4) for j in range(-3, 4) if math.gcd(i, j) == 1]
-_AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
+_AROUND = np.indices((5, 5)).reshape(2, -1).T - 2
+_SHORTFALL = 0.3  # cells: a march is short by 1 - 1/√2 where two fronts meet at a right angle
 
 
 class Slicer:
-    """Gives slices on a grid's squares, at the cost of one multi-source solve each.
+    """Gives slices on a grid's squares, at the cost of one march each.
 
-    A slice is a union of geodesic discs of different radii, one around each p*. scikit-fmm cannot
-    start fronts at different times, so this is Dijkstra's algorithm from a common source.
+    A slice is a union of geodesic discs, one around each p*. A front leaves each p* as much
+    before time zero as its disc is wide, so the slice is where they have got to by then.
     """
 
     def __init__(self, strategy: PathStrategy, grid: Grid) -> None:
         self._strategy = strategy
         self._grid = grid
         self._centres = grid.centres
-        self.free, _ = grid.squares(strategy.route_space.region)
-        nx, ny = self.free.shape
-        padded = np.pad(self.free, 3)
-        edges = []
-        for i, j in _STEPS:
-            clear = self.free.copy()
-            for x in range(3 + min(i, 0), 4 + max(i, 0)):
-                for y in range(3 + min(j, 0), 4 + max(j, 0)):
-                    clear &= padded[x : x + nx, y : y + ny]
-            starts = np.flatnonzero(clear)
-            edges.append((np.full(len(starts), math.hypot(i, j)), starts, starts + i * ny + j))
-        weights, starts, ends = map(np.concatenate, zip(*edges, strict=True))
-        shape = (nx * ny, nx * ny + 1)
-        self._graph = sparse.csr_matrix((weights * grid.cell, (starts, ends)), shape=shape)
+        self.free = _passable(strategy.route_space, self._centres)
 
     def __call__(self, attacker: Floats) -> Floats:
         """The best slack for a defender on each square: -inf where there is none."""
@@ -48,11 +31,20 @@ class Slicer:
         points, reach = posts.point[0, shielding, None], posts.reach[0, shielding, None]
         near = np.stack(self._grid.square_at(points), axis=-1) + _AROUND
         x, y = np.moveaxis(near.clip(0, np.array(self.free.shape) - 1), -1, 0)
-        seeded = self.free[x, y] & self._strategy.route_space.sees(points, self._centres[x, y])
-        top = reach.max(initial=0) + 1
-        delay = np.full(self.free.size + 1, np.inf)
-        lateness = top - reach + length(self._centres[x, y] - points)
-        np.minimum.at(delay, (x * self.free.shape[1] + y)[seeded], lateness[seeded])
-        source = sparse.csr_matrix(np.where(delay < np.inf, delay, 0))
-        graph = sparse.vstack([self._graph, source], format="csr")
-        return top - csgraph.dijkstra(graph, indices=self.free.size)[:-1].reshape(self.free.shape)
+        seen = self._strategy.route_space.sees(points, self._centres[x, y])
+        starts = np.full(self.free.shape, np.inf)
+        np.minimum.at(
+            starts, (x[seen], y[seen]), (length(self._centres[x, y] - points) - reach)[seen]
+        )
+        return -self._grid.arrivals(starts, self.free) - _SHORTFALL * self._grid.cell
+
+
+def _passable(space: Space, centres: Floats) -> Flags:
+    """The squares whose centre is in the space, less those that a thin wall parts from the next."""
+    inside = space.contains(centres)
+    passable = inside.copy()
+    for this, following in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
+        parted = inside[this] & inside[following]
+        parted[parted] = ~space.sees(centres[this][parted], centres[following][parted])
+        passable[this] &= ~parted
+    return passable
