@@ -1,19 +1,19 @@
 """Path defense on the paper's map and, if RA_DEFENSE_TEST_MAPS is set, on Nav2's warehouse."""
 
 import os
-import time
 from dataclasses import replace
 
 import numpy as np
 from measure import empty_cache, seconds, spread, timed_command
 from teams import random_places, update_times
 
-from ra_defense import Method, Scenario, Strategies
-from ra_defense.arrays import length
+from ra_defense import Method, Scenario, Strategies, load_scenario
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.sim.random_scenarios import map_scenario
+from ra_defense.world.fields import measured_error
 from ra_defense.world.grid import Grid
 from ra_defense.world.roadmap import roadmap
+from ra_defense.world.scenario import Distances
 from support import public_map, shipped, strategy_of
 
 
@@ -27,24 +27,31 @@ def live_updates(strategies: Strategies) -> str:
     return spread(times)
 
 
-def marching_instead(scenario: Scenario, points: int) -> str:
-    """What scikit-fmm's distances would cost: five marches, each read at 300 random places."""
-    space = scenario.terrain.inner(scenario.defender().radius)
-    grid, roads = Grid.covering(space.region.bounds, points), roadmap(space)
-    centres, (free, _) = grid.centres, grid.squares(space.region)
-    squares = np.random.default_rng(0).choice(np.argwhere(free), 305)
-    ends, errors, start = tuple(squares[5:].T), [], time.perf_counter()
-    sources, seed = centres[tuple(squares[:5].T)], 2 * grid.cell
-    for source in sources:
-        errors.append(grid.march(length(centres - source) - seed, free)[ends] + seed)
-    elapsed = (time.perf_counter() - start) / len(sources)
-    errors = np.abs(errors - roads.distances(sources, roads.goals(centres[ends])))
-    return f"{elapsed:.2f} s a march, out by up to {errors[np.isfinite(errors)].max():.2f} m"
+def both_distances(scenario: Scenario) -> None:
+    """Marched distances beside exact ones, each from an empty cache, on 3,000 random states."""
+    places = random_places(scenario, 6000, np.random.default_rng(0))
+    for distances in Distances:
+        strategies = Strategies(replace(scenario, distances=distances))
+        roadmap.cache_clear()
+        with empty_cache():
+            preparing = seconds(lambda s=strategies: strategy_of(s))
+        strategy = strategy_of(strategies)
+        won = strategy.outcomes(*np.split(places, 2)).won.mean()
+        print(
+            f"{scenario.name}, {distances.value}: prepared in {preparing:.1f} s, margin "
+            f"{strategy.margin:.3f} m, {won:.1%} promised; live update {live_updates(strategies)}"
+        )
+        if fields := strategy.paths.fields:
+            fresh = measured_error(fields, strategy.attacker_space, places)
+            print(
+                f"  {fields.detours.shape} values, {fields.detours.nbytes / 1e6:.0f} MB; error "
+                f"{fields.error:.3f} m, and {fresh:.3f} on those states"
+            )
 
 
 def papers_map() -> None:
     default = shipped("paper_4v4", method=Method.PATH)
-    print(f"paper_4v4, live update: {live_updates(default)}")
+    both_distances(default.scenario)
     attackers = random_places(default.scenario, 16, np.random.default_rng(0))
     areas = {}
     for anchors in (937, 30):
@@ -68,6 +75,6 @@ if __name__ == "__main__":
             warehouse = map_scenario(folder / "warehouse.yaml", public_map("nav2_warehouse"), 0.6)
             elapsed, megabytes = timed_command("solve", folder / "warehouse.yaml")
             print(f"nav2_warehouse, preparing: {elapsed:.1f} s, {megabytes:.0f} MB")
-            print(f"nav2_warehouse, live update: {live_updates(Strategies(warehouse))}")
-            print(f"nav2_warehouse, by fast marching: {marching_instead(warehouse, 1674)}")
+            both_distances(warehouse)
+        both_distances(load_scenario("l_obstacle").with_options(method=Method.PATH))
         papers_map()

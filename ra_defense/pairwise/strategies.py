@@ -74,7 +74,8 @@ class Strategies:
             if isinstance(strategy, HjiStrategy):
                 parts.append(f"{strategy.game.digest}/hji/{strategy.table.points}")
             elif isinstance(strategy, PathStrategy):
-                parts.append(f"{strategy.game.digest}/path/{self.scenario.anchors}")
+                marched = "/marched" if strategy.paths.fields else ""
+                parts.append(f"{strategy.game.digest}/path/{self.scenario.anchors}{marched}")
         return fingerprint(sorted(parts))
 
     def _build(self, defender: Robot, attacker: Robot) -> PairStrategy:
@@ -94,7 +95,8 @@ class Strategies:
         if (table := self._table(game, defender.method, pair)) is not None:
             strategy = HjiStrategy(game, table)
         else:
-            strategy = PathStrategy(game, cached_barriers(game, self.scenario.anchors))
+            barriers = cached_barriers(game, self.scenario.anchors)
+            strategy = PathStrategy(game, barriers, self.scenario.distances)
             if game.speed_ratio < 1:
                 self._warn(
                     f"{pair}: no path guarantee, because the defender is slower "

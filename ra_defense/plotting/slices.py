@@ -16,6 +16,7 @@ from ra_defense.pairwise.strategies import Strategies
 from ra_defense.plotting.arena import MOST_LABELS, LineStyle, draw_ground, draw_robot
 from ra_defense.world.grid import Grid
 from ra_defense.world.robot import Robot, kinds
+from ra_defense.world.scenario import Distances
 
 _POINTS = 241
 _WON, _BAND = palette.rgba(palette.DEFENDER, 0.18), palette.rgba(palette.UNCERTAIN, 0.6)
@@ -71,8 +72,11 @@ class SlicePainter:
     ) -> tuple[PathStrategy, Floats]:
         scenario = self._strategies.scenario
         if attacker.build not in self._slicers:
-            game = PairGame.between(scenario, defender, attacker)
-            strategy = PathStrategy(game, cached_barriers(game, scenario.anchors))
+            strategy = self._strategies(defender, attacker)
+            if not isinstance(strategy, PathStrategy):  # a line beside HJI's is not worth a wait
+                game = PairGame.between(scenario, defender, attacker)
+                barriers = cached_barriers(game, scenario.anchors)
+                strategy = PathStrategy(game, barriers, Distances.EXACT)
             self._slicers[attacker.build] = strategy, Slicer(strategy, self._grid)
         strategy, slicer = self._slicers[attacker.build]
         capture = strategy.game.capture_radius - length(self._grid.centres - start)

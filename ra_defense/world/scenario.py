@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,13 @@ from ra_defense.world.terrain import Terrain, geometry_digest
 
 DEFAULT_ANCHORS = 64
 GRID_RANGE = (5, 100_000)
+
+
+class Distances(str, Enum):
+    """How path defense measures from an attacker to the anchors."""
+
+    MARCHED = "marched"
+    EXACT = "exact"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +47,7 @@ class Scenario:
     grid: int | None = None
     anchors: int = DEFAULT_ANCHORS
     frame: str = "map"
+    distances: Distances = Distances.MARCHED
 
     @cached_property
     def robots(self) -> tuple[Robot, ...]:

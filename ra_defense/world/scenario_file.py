@@ -14,7 +14,7 @@ from ra_defense.files.document import Entry, read_document, suggestion
 from ra_defense.files.shipped import config_directory
 from ra_defense.world.robot import Robot
 from ra_defense.world.robot_entry import read_robot
-from ra_defense.world.scenario import GRID_RANGE, Scenario
+from ra_defense.world.scenario import GRID_RANGE, Distances, Scenario
 from ra_defense.world.shapes import SHAPE_KEYS, read_shape, read_shapes
 from ra_defense.world.space import polygons
 from ra_defense.world.terrain import Terrain
@@ -30,6 +30,7 @@ _SETTINGS: dict[str, Callable[[Entry], Any]] = {
     "pose_error": Entry.non_negative,
     "grid": lambda entry: entry.integer(*GRID_RANGE),
     "anchors": lambda entry: entry.integer(*ANCHOR_RANGE),
+    "distances": lambda entry: entry.choice(Distances),
     "frame": lambda entry: entry.text().lstrip("/"),
 }
 

@@ -1,3 +1,4 @@
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,10 @@ from ra_defense import Method, Strategies, load_scenario
 from ra_defense.arrays import compass
 from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.slices import Slicer
+from ra_defense.sim.random_scenarios import Layout, random_scenario
 from ra_defense.world.grid import Grid
+from ra_defense.world.roadmap import roadmap
+from ra_defense.world.scenario import Distances
 from support import CENTRE, RADIUS, random_states, robot, shipped, strategy_of
 
 
@@ -84,6 +88,57 @@ def test_a_slice_agrees_with_the_verdicts_and_thirty_anchors_give_nearly_all_of_
         exact = few.outcomes(attacker, grid.centres[::5, ::5]).value
         assert (exact[coarse[::5, ::5] > 0] > 0).all()
         assert (coarse[::5, ::5] > 0).sum() > 0.92 * (exact > 0).sum()
+
+
+@pytest.mark.parametrize("layout", [Layout.THIN_WALLS, Layout.NARROW_DOORS, Layout.MAZE])
+def test_a_slice_never_exceeds_the_union_of_exact_discs(tmp_path, layout):
+    scenario = random_scenario(tmp_path / "game.yaml", 4, layout, distances="exact", anchors=16)
+    strategy = strategy_of(Strategies(scenario.with_options(method=Method.PATH)))
+    grid, roads = Grid.covering((-1, -1, 1, 1), 101), roadmap(strategy.route_space)
+    slicer, attacker = Slicer(strategy, grid), scenario.starts[0, :2]
+    posts = strategy.paths.posts(attacker[None])
+    discs = posts.reach - roads.distances(grid.centres[slicer.free], roads.goals(posts.point[0]))
+    sliced, exact = slicer(attacker)[slicer.free], discs.max(axis=1)
+    assert (sliced <= exact).all()
+    assert np.median(exact - sliced) < 2 * grid.cell
+
+
+@pytest.mark.parametrize("ratio", [1, 1.5])
+def test_the_margin_pays_for_marched_distances(ratio):
+    scenario = load_scenario("paper_4v4").with_options(method=Method.PATH)
+    scenario = replace(scenario, defenders=(replace(scenario.defender(), speed=ratio),))
+    marched = strategy_of(Strategies(scenario))
+    exact = strategy_of(Strategies(replace(scenario, distances=Distances.EXACT)))
+    cost = ratio * marched.paths.fields.error
+    assert exact.paths.fields is None
+    assert marched.margin == pytest.approx(exact.margin + cost)
+
+    states = np.hsplit(random_states(5000), 2)
+    ours, true = marched.outcomes(*states), exact.outcomes(*states)
+    assert (ours.won <= true.won).all()
+    assert ours.won.sum() > 0.95 * true.won.sum()
+    close = (true.value > 0) & (true.value < 0.15)  # further out, not every path is tried
+    assert 0 < np.ptp(ours.value[close] - true.value[close]) < cost
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"obstacles": [{"box": [0.003, -1, 0.004, 0]}]}, {"latency": 0.027, "anchors": 16}],
+    ids=["a wall that no grid shows", "no room left in the capture radius"],
+)
+def test_distances_are_exact_where_marching_would_not_do(write, caplog, changes):
+    caplog.set_level(logging.INFO, "ra_defense")
+    changes = {"obstacles": [{"box": [-0.1, -1, 0.1, 0]}], **changes}
+    strategy = strategy_of(shipped(write(**changes), method=Method.PATH))
+    exact = strategy_of(shipped(write(distances="exact", **changes), method=Method.PATH))
+    assert caplog.text.count("exact distances, as no affordable grid marches them") == 1
+    assert (strategy.margin, strategy.paths.count) == (exact.margin, exact.paths.count)
+
+
+def test_nodes_that_measure_differently_do_not_agree(write):
+    """A planner with exact distances has not paid for a controller that steers by marched ones."""
+    both = [shipped(write(distances=kind.value), method=Method.PATH) for kind in Distances]
+    assert len({each.signature(each.scenario.defender()) for each in both}) == 2
 
 
 def test_the_defender_reaches_the_path_then_tracks_an_image():

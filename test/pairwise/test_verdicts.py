@@ -147,7 +147,8 @@ def test_a_small_attacker_passes_where_a_large_defender_cannot(write, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_margin_grows_with_every_stated_error(write, method):
     def margin(**changes):
-        return strategy_of(shipped(write(**changes), method=method, grid=21)).margin
+        path = write(distances="exact", **changes)  # a march's error moves with the anchors
+        return strategy_of(shipped(path, method=method, grid=21)).margin
 
     assert margin(period=0.015) == pytest.approx(margin() + 0.02)
     assert margin(latency=0.01) == pytest.approx(margin() + 0.02)

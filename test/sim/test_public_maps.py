@@ -4,7 +4,7 @@ from ra_defense import Method, Policy, Strategies
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
 from ra_defense.sim.random_scenarios import map_scenario
-from support import public_map
+from support import public_map, strategy_of
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,9 @@ from support import public_map
 def test_four_against_four_on_a_real_map(tmp_path, name, method, capture_radius):
     scenario = map_scenario(tmp_path / "game.yaml", public_map(name), capture_radius)
     scenario = scenario.with_options(method=method, grid=51)
-    ticks = list(play(scenario, Strategies(scenario), Policy.SHORTEST, 0))
+    strategies = Strategies(scenario)
+    assert method is Method.HJI or strategy_of(strategies).paths.fields
+    ticks = list(play(scenario, strategies, Policy.SHORTEST, 0))
     report, violation = inspect(scenario, ticks)
     assert (violation, report.withdrawn) == (None, 0)
     assert ticks[0].plan.stopped >= 1

@@ -106,6 +106,7 @@ def test_names_stay_text(tmp_path, name):
         ({"attackers": [robot("a", 0, 0, method="hji")]}, "only defenders"),
         ({"attackers": [robot("a", 0, 0, cmd_topic="d1/cmd_vel")]}, "used twice"),
         ({"attackers": [robot("a", 0, 0, pose_topic="a//b")]}, "not a legal ROS topic"),
+        ({"distances": "marching"}, "did you mean 'marched'"),
         ({"defenders": [robot("d", 0, 0, drive="diferential")]}, "did you mean 'differential'"),
         ({"defenders": [robot("d", 0, 0, drive="differential")]}, "missing key 'turn_rate'"),
         (

@@ -1,5 +1,8 @@
 """For an attacker's position, where on each path the defender must stand, and how soon."""
 
+import logging
+from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +11,12 @@ import shapely
 from ra_defense.arrays import Floats, Integers, length
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier
+from ra_defense.world.fields import Fields, fields_within
 from ra_defense.world.roadmap import arc_lengths, roadmap
+from ra_defense.world.scenario import Distances
 from ra_defense.world.space import Space
+
+_log = logging.getLogger(__name__)
 
 
 class Posts(NamedTuple):
@@ -30,14 +37,41 @@ class Posts(NamedTuple):
 
 
 class Paths:
-    """The barriers that can be held with the given margin, arranged for batches."""
+    """The barriers that can be held with the given margin, arranged for batches.
+
+    `fields` are the marched distances to the anchors, or None if those are exact. `margin` is the
+    one given, plus what their error can cost.
+    """
 
     def __init__(
-        self, game: PairGame, space: Space, barriers: list[Barrier], margin: float
+        self,
+        game: PairGame,
+        space: Space,
+        barriers: list[Barrier],
+        margin: float,
+        distances: Distances = Distances.MARCHED,
     ) -> None:
         self._ratio = game.speed_ratio
         self._roadmap = roadmap(space)
-        held = [b for b in barriers if self._resting_slack(game, b.curve) > margin]
+        rooms = np.array([self._resting_slack(game, b.curve) - margin for b in barriers])
+        held = list(compress(barriers, rooms > 0))
+
+        # Every barrier's anchors, so that the fields serve any speed and margin.
+        ends = np.array([barrier.curve[[0, -1]] for barrier in barriers]).reshape(-1, 2)
+        anchors, which = np.unique(ends, axis=0, return_inverse=True)
+        self._ends = which.reshape(-1, 2)[rooms > 0].T
+        self.fields: Fields | None = None
+        if distances is Distances.MARCHED and held:
+            self.fields = _fields(game, space, anchors, rooms[rooms > 0].min())
+        if self.fields:
+            # Slack rises with either distance, and with both by at most the speed ratio. They
+            # can be too long now and too short later.
+            self.margin = margin + self._ratio * self.fields.error
+            self._distances = self.fields.distances
+        else:
+            self.margin = margin
+            self._distances = partial(self._roadmap.distances, goals=self._roadmap.goals(anchors))
+
         self.count = len(held)
         self.routes = [barrier.curve[1:-1] for barrier in held]
         self.lines = np.array([shapely.LineString(route) for route in self.routes], object)
@@ -57,13 +91,8 @@ class Paths:
         )
         self._waypoints = np.concatenate([np.zeros((1, 2)), *self.routes]).T.copy()
 
-        ends = np.array([barrier.curve[[0, -1]] for barrier in held]).reshape(-1, 2)
-        anchors, which = np.unique(ends, axis=0, return_inverse=True)
-        self._anchors = self._roadmap.goals(anchors)
-        self._ends = which.reshape(-1, 2).T
-
     def posts(self, attackers: Floats) -> Posts:
-        distances = self._roadmap.distances(attackers, self._anchors)
+        distances = self._distances(attackers)
         first, last = distances[:, self._ends[0]], distances[:, self._ends[1]]
         shielded = shapely.intersects_xy(self._pockets, attackers[:, :1], attackers[:, 1:])
         shielded &= first + last < np.inf
@@ -87,6 +116,18 @@ class Paths:
             return -np.inf
         excess = arc_lengths(curve)[-1] - arc_lengths(shortest)[-1]
         return float(game.capture_radius - _stubs(curve).max() - excess / 2)
+
+
+def _fields(game: PairGame, space: Space, anchors: Floats, room: float) -> Fields | None:
+    """Marched distances, unless their error would cost a path or half the capture radius."""
+    tolerance = min(room, game.capture_radius / 2) / game.speed_ratio
+    fields = fields_within(space, anchors, game.capture_radius, tolerance)
+    if fields:
+        _log.info("path defense: marched distances, with an error of %.2g m", fields.error)
+    else:
+        _log.info("path defense: exact distances, as no affordable grid marches them to within "
+                  "%.2g m", tolerance)  # fmt: skip
+    return fields
 
 
 def _stubs(curve: Floats) -> Floats:

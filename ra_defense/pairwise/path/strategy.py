@@ -16,15 +16,22 @@ from ra_defense.pairwise.path.posts import Paths, Posts
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.world.roadmap import roadmap
+from ra_defense.world.scenario import Distances
 from ra_defense.world.space import Space, polygons
 
 _BATCH = 1 << 20  # array elements
 
 
 class PathStrategy:
-    """The paper's semi-open-loop strategy. Its distances are exact, so the margin has no grid."""
+    """The paper's semi-open-loop strategy.
 
-    def __init__(self, game: PairGame, barriers: list[Barrier]) -> None:
+    `distances` is how the attacker's are found. The defender's is the length of the route that it
+    would drive, as a march from each defender would take longer than a period.
+    """
+
+    def __init__(
+        self, game: PairGame, barriers: list[Barrier], distances: Distances = Distances.MARCHED
+    ) -> None:
         self.game = game
         attacker_clearance, route_clearance = clearances(game)
         self.attacker_space = game.terrain.outer(attacker_clearance)
@@ -33,9 +40,11 @@ class PathStrategy:
         # Slack falls by the speed ratio for each metre of the attacker's, and by one for each of
         # the defender's. Each pose can be wrong one way now and the other way later.
         margin = 2 * game.defender_speed * game.delay + 2 * (1 + game.speed_ratio) * game.pose_error
-        self.margin = margin if game.speed_ratio >= 1 else np.inf
-        self._ample = margin + 2 * game.capture_radius
-        self.paths = Paths(game, self.attacker_space, barriers, margin)
+        if game.speed_ratio < 1:  # no promise is made, so there is nothing to march for
+            distances = Distances.EXACT
+        self.paths = Paths(game, self.attacker_space, barriers, margin, distances)
+        self.margin = self.paths.margin if game.speed_ratio >= 1 else np.inf
+        self._ample = self.paths.margin + 2 * game.capture_radius
         parts = polygons(self.attacker_space.region)
         self._cut_off = Space(shapely.MultiPolygon([p for p in parts if p.disjoint(game.target)]))
 
