@@ -39,7 +39,7 @@ _BATCH = 256  # points
 # In cells.
 _SLOP = 0.75  # over half a diagonal, so that no gap that is open is shut on the grid
 _SEED = 2  # a front must start from a contour, and one this wide is round enough
-_SHARED = 3  # goals along this much straight wall need only the fields of the outer two
+_SHARED = 4.5  # goals along this much straight wall need only the fields of the outer two
 
 _SQUARE = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 

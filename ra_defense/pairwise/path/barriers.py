@@ -103,27 +103,40 @@ class _Boundary:
         spacing = np.minimum(length(np.diff(self._ring[self._sites], axis=0)), self._ring_step)
         arcs = np.concatenate([[0], np.cumsum(spacing)])
         chosen = np.searchsorted(arcs, np.arange(anchors) * (arcs[-1] / anchors))
-        found = {}
+        found, far = {}, {1: count // 2, -1: count // 2}
         for anchor in np.unique(chosen).tolist():
             for sense in (1, -1):
-                # Shortest paths from one anchor do not cross, so their pockets only grow as the
-                # other end moves on. The last before the target is the one that touches it.
-                low, high, best = 0, count, None
-                while high - low > 1:
-                    middle = (low + high) // 2
-                    ends = (anchor, (anchor + sense * middle) % count)[::sense]
-                    barrier = self._barrier(*ends)
-                    if barrier is None or target.intersects(barrier.pocket):
-                        high = middle
-                    else:
-                        low, best = middle, (ends, barrier)
-                if best and best[1].pocket.is_valid:
-                    found[best[0]] = best[1]
+                guess = sense * (far[sense] - anchor) % count  # where the last anchor's ended
+                span, barrier = self._widest(target, anchor, sense, guess)
+                far[sense] = (anchor + sense * span) % count
+                if barrier and barrier.pocket.is_valid:
+                    found[(anchor, far[sense])[::sense]] = barrier
         # The padding takes in an attacker that stands exactly on the boundary.
         return [
             Barrier(b.curve, b.pocket.simplify(TOLERANCE / 10).buffer(2 * TOLERANCE, quad_segs=1))
             for b in found.values()
         ]
+
+    def _widest(
+        self, target: BaseGeometry, anchor: int, sense: int, guess: int
+    ) -> tuple[int, Barrier | None]:
+        """How many sites on from the anchor its barrier ends, and that barrier.
+
+        Shortest paths from one anchor do not cross, so their pockets only grow as the other end
+        moves on. The last before the target is the one that touches it. The search goes out from
+        the guess in doubling strides, and then bisects.
+        """
+        count = len(self._sites)
+        low, high, best, stride = 0, count, None, 1
+        while high - low > 1:
+            span = guess if low < guess < high else (low + high) // 2
+            barrier = self._barrier(*(anchor, (anchor + sense * span) % count)[::sense])
+            if barrier is None or target.intersects(barrier.pocket):
+                high, guess = span, span - stride
+            else:
+                low, guess, best = span, span + stride, barrier
+            stride *= 2
+        return low, best
 
     @property
     def _ring_step(self) -> float:
