@@ -3,6 +3,8 @@
   A new Fast DDS participant announces itself just before it starts to listen, so it can miss a
   peer's only reply. It then waits for that peer's next announcement, by default for up to 3 s.
   With this profile a participant announces itself four times a second.
+
+  It turns type propagation off too; fastdds_network.xml says why.
 -->
 <profiles xmlns="http://www.eprosima.com">
   <participant profile_name="prompt_discovery" is_default_profile="true">
@@ -15,6 +17,14 @@
           </leaseAnnouncement>
         </discovery_config>
       </builtin>
+      <propertiesPolicy>
+        <properties>
+          <property>
+            <name>fastdds.type_propagation</name>
+            <value>disabled</value>
+          </property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
 </profiles>

@@ -14,7 +14,7 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ra_defense.errors import InputError
-from ra_defense.nodes.discovery import prompt_environment
+from ra_defense.nodes.discovery import profile_environment
 from ra_defense.nodes.game_node import GameNode
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -41,7 +41,7 @@ def run(make_node: Callable[[], GameNode]) -> int:
     package_log = logging.getLogger("ra_defense")
     package_log.addHandler(_RosLogHandler())
     package_log.setLevel(logging.INFO)
-    os.environ.update(prompt_environment())
+    os.environ.update(profile_environment())
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()
@@ -54,7 +54,7 @@ def run(make_node: Callable[[], GameNode]) -> int:
     finally:
         for number in _STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
-        # Fast DDS can hang for good if it is shut down while it discovers a peer. The robots have
+        # Fast DDS can deadlock as peers come and go, and then never shuts down. The robots have
         # been stopped by now, so let the kernel end the process in that case.
         signal.alarm(_SHUTDOWN_LIMIT)
         if node is not None:
