@@ -1,33 +1,39 @@
-"""A whole game on ROS without ros2 launch: the real nodes as child processes, and a spectator."""
+"""A whole game on ROS without ros2 launch: the real nodes as child processes.
+
+This process stays out of DDS, which can deadlock, so that it can always end the others and itself.
+"""
 
 import ctypes
 import json
 import os
+import queue
 import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager
+import threading
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import IO
 
-import rclpy
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
-from std_msgs.msg import Empty
-
-from ra_defense.nodes.discovery import localhost_environment, prompt_environment
-from ra_defense.nodes.game_node import LATCHED
+from ra_defense.nodes.discovery import localhost_environment
 from ra_defense.nodes.processes import controller_groups
-from ra_defense.nodes.reports import follow_plan
 from ra_defense.team.plan import Phase, Plan
 from ra_defense.world.scenario import Scenario
 
+PATIENCE = 60.0  # seconds
+
+_POLL = 0.1  # seconds
+_EXIT_PATIENCE = 5.0  # seconds
 _PR_SET_PDEATHSIG = 1
+
+Child = subprocess.Popen[bytes]
 
 
 class NodeDiedError(RuntimeError):
-    pass
+    """A node has exited or stopped answering."""
 
 
 def play_on_ros(
@@ -35,19 +41,24 @@ def play_on_ros(
     namespace: str,
     parameters: dict[str, object],
     on_plan: Callable[[Plan], None],
+    patience: float = PATIENCE,
 ) -> Plan:
-    """Run the game in lockstep and return its last plan. `parameters` go to every node."""
-    os.environ.update(localhost_environment())
-    os.environ.update(prompt_environment())
+    """Run the game in lockstep and return its last plan. `parameters` go to every node.
+
+    It is given up if it stands still for `patience` seconds.
+    """
     switches = dict.fromkeys(("lockstep", "timed", "await_spectator"), True)
     shared = {**parameters, "platform": "simulator", **switches}
     groups = controller_groups(scenario)
-    layout = {"planner": "planner", **dict.fromkeys(groups, "controller"), "simulator": "simulator"}
-    plans: list[Plan] = []
+    layout = {
+        "planner": "planner",
+        **dict.fromkeys(groups, "controller"),
+        "simulator": "simulator",
+        "spectator": "spectator",
+    }
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ra_defense-")))
-        os.environ.setdefault("ROS_LOG_DIR", str(folder))
-        children: dict[str, subprocess.Popen[bytes]] = {}
+        children: dict[str, Child] = {}
         stack.callback(_stop, children.values())
         for name, module in layout.items():
             # JSON is YAML in which every string is quoted, so a robot called `on` stays text.
@@ -56,64 +67,66 @@ def play_on_ros(
                 json.dumps(settings, ensure_ascii=False), "utf-8"
             )
             children[name] = _start(module, name, namespace, file)
-        executor = stack.enter_context(_spectator(namespace, plans.append))
-        # The nodes go first, since Fast DDS can hang if it is shut down in mid-discovery.
-        stack.callback(_stop, children.values())
+        lines = _lines_of(children["spectator"])
         while True:
-            executor.spin_once(timeout_sec=0.1)
-            while plans:
-                on_plan(plan := plans.pop(0))
-                if plan.phase is Phase.OVER:
-                    return plan
-            for name, child in children.items():
-                if child.poll() is not None:
-                    raise NodeDiedError(f"the node {name} exited with status {child.returncode}")
+            on_plan(plan := _next_plan(lines, children, patience))
+            if plan.phase is Phase.OVER:
+                return plan
 
 
-def _start(module: str, name: str, namespace: str, parameters: Path) -> subprocess.Popen[bytes]:
-    libc = ctypes.CDLL(None)
+def _start(module: str, name: str, namespace: str, parameters: Path) -> Child:
+    prctl = ctypes.CDLL(None).prctl  # looked up here, as that is not safe after a fork
     command = [sys.executable, "-m", f"ra_defense.nodes.{module}", "--ros-args"]
     command += ["-r", f"__node:={name}", "-r", f"__ns:={namespace}"]
     command += ["--log-level", "warn", "--params-file", str(parameters)]
     return subprocess.Popen(
         command,
+        env={"ROS_LOG_DIR": str(parameters.parent), **os.environ, **localhost_environment()},
         stdin=subprocess.DEVNULL,
-        stdout=sys.stderr.fileno(),
+        stdout=subprocess.PIPE if module == "spectator" else sys.stderr.fileno(),
         # Even if this process is killed outright, the kernel then stops its children.
-        preexec_fn=lambda: libc.prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),  # noqa: PLW1509
+        preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),  # noqa: PLW1509
         start_new_session=True,  # Ctrl-C comes here, and is passed on in good order
     )
 
 
-def _stop(children: Collection[subprocess.Popen[bytes]]) -> None:
+def _lines_of(child: Child) -> queue.SimpleQueue[bytes]:
+    """The whole lines of a child's output, as they come."""
+    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def read(output: IO[bytes]) -> None:
+        with output:
+            for line in output:
+                if line.endswith(b"\n"):
+                    lines.put(line)
+
+    threading.Thread(target=read, args=(child.stdout,), daemon=True).start()
+    return lines
+
+
+def _next_plan(
+    lines: queue.SimpleQueue[bytes], children: Mapping[str, Child], patience: float
+) -> Plan:
+    # Polls are counted, not seconds, so that time spent suspended by Ctrl-Z is no stall.
+    for _ in range(round(patience / _POLL)):
+        with suppress(queue.Empty):
+            return Plan.from_json(json.loads(lines.get(timeout=_POLL)))
+        for name, child in children.items():
+            if child.poll() is not None:
+                raise NodeDiedError(f"the node {name} exited with status {child.returncode}")
+    raise NodeDiedError(
+        f"the game has stood still for {patience:.0f} s: a node is stuck, or DDS has not "
+        "connected them all"
+    )
+
+
+def _stop(children: Collection[Child]) -> None:
     for child in children:
         child.terminate()
+    deadline = time.monotonic() + _EXIT_PATIENCE
     for child in children:
         try:
-            child.wait(timeout=5)
+            child.wait(timeout=max(0.0, deadline - time.monotonic()))
         except subprocess.TimeoutExpired:
             child.kill()
             child.wait()
-
-
-@contextmanager
-def _spectator(namespace: str, on_plan: Callable[[Plan], None]) -> Iterator[SingleThreadedExecutor]:
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        node = rclpy.create_node("spectator", namespace=namespace)
-        watching = node.create_publisher(Empty, "spectator", LATCHED)
-        heard = False
-
-        def watch(plan: Plan) -> None:
-            nonlocal heard
-            if not heard:  # only now is it sure to hear the game, which waits for this word
-                watching.publish(Empty())
-            heard = True
-            on_plan(plan)
-
-        follow_plan(node, watch, depth=1000)
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        yield executor
-    finally:
-        rclpy.try_shutdown()

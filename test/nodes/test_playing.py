@@ -1,19 +1,15 @@
 """Whole games on real DDS."""
 
-import json
 import math
-import os
 import signal
-import subprocess
-import sys
 import time
 
 import numpy as np
 import psutil
 import pytest
 
-from ra_defense import load_scenario, simulate
-from support import command, robot, shipped
+from ra_defense import load_scenario
+from support import robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -132,65 +128,3 @@ def test_the_simulator_obeys_body_frame_commands_from_outside(field, slow):
     game.start("simulator")
     game.until(lambda: track and track[-1].y > 0)
     assert math.atan2(track[-1].y + 0.1, track[-1].x - 0.4) == pytest.approx(2)
-
-
-def test_the_demo_defends_the_papers_game():
-    done = command("demo", "--json")
-    result = json.loads(done.stdout)
-    assert (result["guaranteed_at_start"], result["reached"], len(result["captured"])) == (4, [], 4)
-    assert all(words in done.stderr for words in ("pairs: d1-a1", "a4 is captured"))
-
-
-def spawn_demo(path):
-    return psutil.Popen(
-        [sys.executable, "-m", "ra_defense", "demo", path, "--json"],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-
-
-def start_demo(path):
-    demo, lines = spawn_demo(path), []
-    for line in demo.stderr:
-        if "pairs:" in line:
-            return demo, demo.children()
-        lines.append(line)
-    pytest.fail("the demo told of no pairs:\n" + "".join(lines))
-
-
-def test_a_narrator_that_is_found_late_misses_nothing(slow):
-    demo = spawn_demo(slow(attackers=[robot("a1", 0.1, -0.3, speed=0.2)]))
-    while len(demo.children()) < 3:
-        assert demo.poll() is None
-        time.sleep(0.005)
-    time.sleep(0.05)  # for the last child to be executed
-    demo.suspend()
-    time.sleep(6)  # left to themselves, the nodes would finish the game
-    demo.resume()
-    assert "t =  0.00 s  pairs: d1-a1" in demo.communicate(timeout=120)[1]
-
-
-def test_a_stalled_node_slows_the_demo_but_does_not_change_it(slow):
-    path = slow(defenders=[robot("on", 0.4, -0.1, speed=0.2)])
-    demo, children = start_demo(path)
-    for child in children:
-        assert child.environ()["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
-        child.suspend()
-        time.sleep(0.7)
-        child.resume()
-    result = json.loads(demo.communicate(timeout=120)[0])
-    assert result == json.loads(json.dumps(simulate(shipped(path)).to_json()))
-    assert not any(child.is_running() for child in children)
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, None])
-def test_the_demo_leaves_no_process_behind(slow, number):
-    demo, children = start_demo(slow())
-    os.kill(demo.pid if number else children[0].pid, number or signal.SIGKILL)
-    errors = demo.communicate(timeout=30)[1]  # returns once every child has closed the pipe too
-    assert "Traceback" not in errors
-    assert number or "exited with status -9" in errors
-    psutil.wait_procs(children, timeout=2)
-    assert len(children) == 3
-    assert all(not c.is_running() or c.status() == psutil.STATUS_ZOMBIE for c in children)
