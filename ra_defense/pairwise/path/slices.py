@@ -31,11 +31,10 @@ class Slicer:
         points, reach = posts.point[0, shielding, None], posts.reach[0, shielding, None]
         near = np.stack(self._grid.square_at(points), axis=-1) + _AROUND
         x, y = np.moveaxis(near.clip(0, np.array(self.free.shape) - 1), -1, 0)
-        seen = self._strategy.route_space.sees(points, self._centres[x, y])
+        centres = self._centres[x, y]
+        seen = self._strategy.route_space.sees(points, centres)
         starts = np.full(self.free.shape, np.inf)
-        np.minimum.at(
-            starts, (x[seen], y[seen]), (length(self._centres[x, y] - points) - reach)[seen]
-        )
+        np.minimum.at(starts, (x[seen], y[seen]), (length(centres - points) - reach)[seen])
         return -self._grid.arrivals(starts, self.free) - _SHORTFALL * self._grid.cell
 
 
