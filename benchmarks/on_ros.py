@@ -24,8 +24,8 @@ from teams import with_teams
 
 import harness
 from ra_defense import load_scenario
-from ra_defense.nodes.discovery import prompt_environment
-from ra_defense.nodes.processes import controller_groups
+from ra_defense.nodes.starting.discovery import prompt_environment
+from ra_defense.nodes.starting.processes import controller_groups
 from ra_defense.world.scenario_file import find_scenario
 from support import shipped, strategy_of
 

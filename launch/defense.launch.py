@@ -2,7 +2,7 @@
 
 from launch import Action, LaunchDescription
 
-from ra_defense.nodes.launching import Game, describe, option, switch
+from ra_defense.nodes.starting.launching import Game, describe, option, switch
 
 
 def setup(game: Game) -> list[Action]:

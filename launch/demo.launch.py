@@ -2,8 +2,8 @@
 
 from launch import Action, LaunchDescription
 
-from ra_defense.nodes.launching import Game, describe, simulation_arguments
-from ra_defense.sim.platforms import Platform
+from ra_defense.nodes.starting.launching import Game, describe, simulation_arguments
+from ra_defense.platforms.wiring import Platform
 
 
 def setup(game: Game) -> list[Action]:

@@ -10,9 +10,15 @@ from launch.actions import IncludeLaunchDescription, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
-from ra_defense.nodes.launching import Game, describe, installed, simulation_arguments, switch
-from ra_defense.sim.gazebo import bridge_config, world_sdf
-from ra_defense.sim.platforms import Platform
+from ra_defense.nodes.starting.launching import (
+    Game,
+    describe,
+    installed,
+    simulation_arguments,
+    switch,
+)
+from ra_defense.platforms.gazebo import bridge_config, world_sdf
+from ra_defense.platforms.wiring import Platform
 
 
 def setup(game: Game) -> list[Action]:

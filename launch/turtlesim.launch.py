@@ -4,7 +4,7 @@ from launch import Action, LaunchDescription
 from launch.actions import LogInfo, Shutdown
 from launch_ros.actions import Node
 
-from ra_defense.nodes.launching import (
+from ra_defense.nodes.starting.launching import (
     Game,
     describe,
     installed,
@@ -12,7 +12,7 @@ from ra_defense.nodes.launching import (
     simulation_arguments,
     switch,
 )
-from ra_defense.sim.platforms import Platform
+from ra_defense.platforms.wiring import Platform
 
 
 def setup(game: Game) -> list[Action]:

@@ -6,7 +6,7 @@ import hypothesis
 import pytest
 import yaml
 
-from ra_defense.nodes.discovery import prompt_environment
+from ra_defense.nodes.starting.discovery import prompt_environment
 from support import OPEN_FIELD, ROOT, robot, shipped
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -9,7 +9,18 @@ import pytest
 import ra_defense
 from support import ROOT
 
-LAYERS = ["files", "world", "pairwise", "team", "motion", "sim", "plotting", "nodes", "cli"]
+LAYERS = [
+    "files",
+    "world",
+    "platforms",
+    "pairwise",
+    "team",
+    "motion",
+    "sim",
+    "plotting",
+    "nodes",
+    "cli",
+]
 ROS = re.compile(r"rclpy|launch|launch_ros|tf2_ros|ament_index_python|\w+_(msgs|srvs|interfaces)")
 
 

@@ -9,7 +9,7 @@ from argparse import Namespace
 from ra_defense.cli.common import load
 from ra_defense.cli.narrator import Narrator
 from ra_defense.errors import InputError
-from ra_defense.nodes.demo import PATIENCE, NodeDiedError, play_on_ros
+from ra_defense.nodes.starting.demo import PATIENCE, NodeDiedError, play_on_ros
 from ra_defense.world.robot_entry import TOPIC
 from ra_defense.world.scenario_file import find_scenario
 

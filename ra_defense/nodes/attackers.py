@@ -6,10 +6,10 @@ import sys
 import numpy as np
 
 from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT
-from ra_defense.nodes.commands import CommandPublisher, stop_all
 from ra_defense.nodes.opponents import OpponentsNode
-from ra_defense.nodes.pose_feed import PoseFeed
 from ra_defense.nodes.runtime import run
+from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
+from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.sim.attackers import Attackers
 from ra_defense.team.plan import Phase, Plan
 

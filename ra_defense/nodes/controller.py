@@ -7,13 +7,13 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from ra_defense.errors import InputError
 from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT, Controller, State
 from ra_defense.motion.drive import STOP
-from ra_defense.nodes.commands import CommandPublisher, stop_all
-from ra_defense.nodes.diagnostics import ERROR, INTERVAL, OK, Diagnostics
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, GameNode
-from ra_defense.nodes.pose_feed import PoseFeed
-from ra_defense.nodes.pose_messages import nanoseconds
-from ra_defense.nodes.reports import assignment_in, fingerprints_of, status, values_of
 from ra_defense.nodes.runtime import run
+from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
+from ra_defense.nodes.topics.diagnostics import ERROR, INTERVAL, OK, Diagnostics
+from ra_defense.nodes.topics.pose_feed import PoseFeed
+from ra_defense.nodes.topics.pose_messages import nanoseconds
+from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, status, values_of
 
 _READY = (State.DRIVING, State.NO_ATTACKER, State.ATTACKER_POSE_STALE)
 

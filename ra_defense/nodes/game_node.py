@@ -15,7 +15,7 @@ from ra_defense.errors import InputError
 from ra_defense.files.document import suggestion
 from ra_defense.files.text import parse_number
 from ra_defense.pairwise.strategies import Strategies
-from ra_defense.sim.platforms import Platform, on_platform
+from ra_defense.platforms.wiring import Platform, on_platform
 from ra_defense.world.scenario_file import load_scenario
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -1,7 +1,7 @@
 """What the two nodes that play the attackers share."""
 
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.reports import follow_plan
+from ra_defense.nodes.topics.reports import follow_plan
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.policy import Policy
 from ra_defense.team.plan import Phase, Plan

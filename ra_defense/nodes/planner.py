@@ -9,14 +9,14 @@ from rclpy.duration import Duration
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from ra_defense.nodes.diagnostics import INTERVAL, Diagnostics, bound_status, robot_statuses
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, GameNode
-from ra_defense.nodes.markers import MarkerPublisher
-from ra_defense.nodes.pose_feed import PoseFeed
-from ra_defense.nodes.pose_messages import stamp_at
-from ra_defense.nodes.reports import assignments_message, fingerprints_of, plan_message
-from ra_defense.nodes.roll_call import RollCall
 from ra_defense.nodes.runtime import run
+from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics, bound_status, robot_statuses
+from ra_defense.nodes.topics.markers import MarkerPublisher
+from ra_defense.nodes.topics.pose_feed import PoseFeed
+from ra_defense.nodes.topics.pose_messages import stamp_at
+from ra_defense.nodes.topics.reports import assignments_message, fingerprints_of, plan_message
+from ra_defense.nodes.topics.roll_call import RollCall
 from ra_defense.team.plan import Phase, Plan, news
 from ra_defense.team.planner import Planner
 

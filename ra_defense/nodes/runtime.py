@@ -14,8 +14,8 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ra_defense.errors import InputError
-from ra_defense.nodes.discovery import profile_environment
 from ra_defense.nodes.game_node import GameNode
+from ra_defense.nodes.starting.discovery import profile_environment
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SHUTDOWN_LIMIT = 10  # seconds

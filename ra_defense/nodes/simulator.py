@@ -10,11 +10,17 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Empty
 
 from ra_defense.arrays import length
-from ra_defense.nodes.commands import COMMAND_TYPES, command_in
 from ra_defense.nodes.game_node import LATCHED, NEWEST, RELIABLE
 from ra_defense.nodes.opponents import OpponentsNode
-from ra_defense.nodes.pose_messages import composed, inverse, message_type, pose_message, stamp_at
 from ra_defense.nodes.runtime import run
+from ra_defense.nodes.topics.commands import COMMAND_TYPES, command_in
+from ra_defense.nodes.topics.pose_messages import (
+    composed,
+    inverse,
+    message_type,
+    pose_message,
+    stamp_at,
+)
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.sensors import Sensors
 from ra_defense.team.plan import Phase

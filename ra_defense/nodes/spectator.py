@@ -9,8 +9,8 @@ from typing import TextIO
 from std_msgs.msg import Empty
 
 from ra_defense.nodes.game_node import LATCHED, GameNode
-from ra_defense.nodes.reports import follow_plan
 from ra_defense.nodes.runtime import run
+from ra_defense.nodes.topics.reports import follow_plan
 from ra_defense.team.plan import Plan
 
 

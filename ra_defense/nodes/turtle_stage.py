@@ -8,8 +8,8 @@ import shapely
 
 from ra_defense.errors import InputError
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.pose_messages import turtlesim_interfaces
 from ra_defense.nodes.runtime import run
+from ra_defense.nodes.topics.pose_messages import turtlesim_interfaces
 from ra_defense.world.space import polygons
 
 _PEN = "turtle1"  # turtlesim starts with this one

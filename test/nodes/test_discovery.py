@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ra_defense.nodes.discovery import profile_environment, prompt_environment
+from ra_defense.nodes.starting.discovery import profile_environment, prompt_environment
 
 PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 

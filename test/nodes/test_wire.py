@@ -15,7 +15,7 @@ from geometry_msgs.msg import Twist
 from rclpy.serialization import deserialize_message, serialize_message
 
 from harness import POSE_TYPES
-from ra_defense.nodes.wire import WireError, read_pose, twist_bytes
+from ra_defense.nodes.topics.wire import WireError, read_pose, twist_bytes
 
 NUMBERS = st.floats(allow_nan=False)
 FRAMES = st.text("map/_é1", max_size=20)

@@ -7,8 +7,8 @@ import re
 import pytest
 
 from ra_defense import load_scenario
-from ra_defense.sim.gazebo import bridge_config
-from ra_defense.sim.platforms import Platform, on_platform
+from ra_defense.platforms.gazebo import bridge_config
+from ra_defense.platforms.wiring import Platform, on_platform
 from support import robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")

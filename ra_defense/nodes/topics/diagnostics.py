@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.pose_feed import PoseFeed
-from ra_defense.nodes.reports import status
-from ra_defense.nodes.roll_call import RollCall
+from ra_defense.nodes.topics.pose_feed import PoseFeed
+from ra_defense.nodes.topics.reports import status
+from ra_defense.nodes.topics.roll_call import RollCall
 from ra_defense.team.plan import Plan
 from ra_defense.world.scenario import Scenario
 

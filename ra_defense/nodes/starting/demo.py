@@ -18,8 +18,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
-from ra_defense.nodes.discovery import localhost_environment
-from ra_defense.nodes.processes import controller_groups
+from ra_defense.nodes.starting.discovery import localhost_environment
+from ra_defense.nodes.starting.processes import controller_groups
 from ra_defense.team.plan import Phase, Plan
 from ra_defense.world.scenario import Scenario
 

@@ -7,7 +7,7 @@ from rclpy.qos import QoSProfile
 from ra_defense.arrays import Flags
 from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import NEWEST, GameNode
-from ra_defense.nodes.reports import values_of
+from ra_defense.nodes.topics.reports import values_of
 
 SILENCE_LIMIT = 0.6  # seconds
 

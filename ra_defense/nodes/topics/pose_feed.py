@@ -6,10 +6,10 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy
 
-from ra_defense.nodes.frames import FrameError, Frames
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
-from ra_defense.nodes.pose_messages import Planar, composed, message_type, planar, type_name
-from ra_defense.nodes.wire import WireError, read_pose
+from ra_defense.nodes.topics.frames import FrameError, Frames
+from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type, planar, type_name
+from ra_defense.nodes.topics.wire import WireError, read_pose
 from ra_defense.world.poses import DEFAULT_POSE_TIMEOUT, Poses
 from ra_defense.world.robot import PoseType, Robot
 

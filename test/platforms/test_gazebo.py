@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ra_defense import InputError, load_scenario
-from ra_defense.sim.gazebo import bridge_config, world_sdf
-from ra_defense.sim.platforms import Platform, on_platform
+from ra_defense.platforms.gazebo import bridge_config, world_sdf
+from ra_defense.platforms.wiring import Platform, on_platform
 from support import robot
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from rclpy.time import Time
 
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.pose_messages import Planar, nanoseconds
-from ra_defense.nodes.wire import SpatialPose
+from ra_defense.nodes.topics.pose_messages import Planar, nanoseconds
+from ra_defense.nodes.topics.wire import SpatialPose
 from ra_defense.world.robot import Robot
 
 _TRANSFORM_TIMEOUT = 2.0  # seconds; localisers publish theirs only now and then

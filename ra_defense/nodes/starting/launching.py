@@ -11,9 +11,9 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from ra_defense.errors import InputError
 from ra_defense.files.shipped import config_directory
-from ra_defense.nodes.discovery import localhost_environment
-from ra_defense.nodes.processes import controller_groups
-from ra_defense.sim.platforms import Platform, on_platform
+from ra_defense.nodes.starting.discovery import localhost_environment
+from ra_defense.nodes.starting.processes import controller_groups
+from ra_defense.platforms.wiring import Platform, on_platform
 from ra_defense.sim.policy import Policy
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import find_scenario, load_scenario

@@ -10,7 +10,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from ra_defense.errors import InputError
-from ra_defense.nodes.wire import SpatialPose
+from ra_defense.nodes.topics.wire import SpatialPose
 from ra_defense.world.robot import PoseType
 
 Planar = tuple[float, float, float]

@@ -1,0 +1,1 @@
+"""Adapters between ROS topics and the objects that play the game."""

@@ -1,0 +1,1 @@
+"""A scenario as each simulator needs it. Nothing here plays a game."""
