@@ -24,7 +24,7 @@ from teams import with_teams
 
 import harness
 from ra_defense import load_scenario
-from ra_defense.nodes.starting.discovery import prompt_environment
+from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.processes import controller_groups
 from ra_defense.world.scenario_file import find_scenario
 from support import shipped, strategy_of
@@ -193,7 +193,7 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
-    os.environ.update(prompt_environment())
+    os.environ.update(simulation_environment())
     with empty_cache() as scratch:
         strategy_of(shipped("paper_4v4"))
         for name in sys.argv[1:] or BENCHMARKS:

@@ -6,8 +6,8 @@ import numpy as np
 from measure import seconds
 
 from ra_defense import Scenario, Strategies
+from ra_defense.sensing.poses import Poses
 from ra_defense.team.planner import Planner
-from ra_defense.world.poses import Poses
 
 
 def random_places(scenario: Scenario, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -36,7 +36,8 @@ def update_times(scenario: Scenario, strategies: Strategies, count: int) -> list
     for tick in range(count + 1):
         now = tick * scenario.period
         nudged = scenario.starts + rng.uniform(-1, 1, (len(scenario.robots), 3)) * scenario.period
-        poses.report_all(now, nudged)
+        for row, pose in enumerate(nudged.tolist()):
+            poses.report(row, now, pose)
         if planner._pairing:  # in play, it is skipped unless an edge has changed
             planner._pairing._edges = b""
         times.append(seconds(lambda now=now: planner.update(now, poses)))

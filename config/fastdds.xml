@@ -4,6 +4,9 @@
   peer's only reply. It then waits for that peer's next announcement, by default for up to 3 s.
   With this profile a participant announces itself four times a second.
 
+  Only simulations get it by default. Fast DDS 3.2 can deadlock if a peer leaves just as an
+  announcement is due, and more announcements make that likelier.
+
   It turns type propagation off too; fastdds_network.xml says why.
 -->
 <profiles xmlns="http://www.eprosima.com">

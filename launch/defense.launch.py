@@ -15,7 +15,7 @@ def setup(game: Game) -> list[Action]:
 def generate_launch_description() -> LaunchDescription:
     return describe(
         setup,
-        None,
+        "",
         switch("planner", True, "Start the planner"),
         switch("controllers", True, "Start controllers"),
         option("defender", "", "Only these defenders' controllers, with commas between"),

@@ -1,7 +1,7 @@
 """A whole game in turtlesim."""
 
 from launch import Action, LaunchDescription
-from launch.actions import LogInfo, Shutdown
+from launch.actions import LogInfo
 from launch_ros.actions import Node
 
 from ra_defense.nodes.starting.launching import (
@@ -24,7 +24,7 @@ def setup(game: Game) -> list[Action]:
             executable="turtlesim_node",
             namespace=game.namespace,
             parameters=[{"holonomic": holonomic}],
-            on_exit=lambda _event, context: [] if context.is_shutdown else [Shutdown()],
+            on_exit=game.on_exit("turtlesim"),
         ),
         game.node("turtle_stage"),
         game.planner(timed=not keyboard, autostart=not keyboard),

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ra_defense.defense import Defense, Step
     from ra_defense.errors import InputError
     from ra_defense.pairwise.game import PairGame
     from ra_defense.pairwise.query import controls, query
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Defense",
     "InputError",
     "Method",
     "Outcomes",
@@ -27,6 +29,7 @@ __all__ = [
     "PairStrategy",
     "Policy",
     "Scenario",
+    "Step",
     "Strategies",
     "Verdict",
     "analyze",
@@ -45,6 +48,7 @@ _MODULES = (
     "pairwise.strategies",
     "pairwise.query",
     "team.analysis",
+    "defense",
     "sim.game",
     "sim.audit",
 )

@@ -6,7 +6,7 @@ import hypothesis
 import pytest
 import yaml
 
-from ra_defense.nodes.starting.discovery import prompt_environment
+from ra_defense.nodes.starting.discovery import simulation_environment
 from support import OPEN_FIELD, ROOT, robot, shipped
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -61,7 +61,7 @@ def field(tmp_path, monkeypatch):
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     from harness import Field  # noqa: PLC0415
 
-    for name, value in prompt_environment().items():
+    for name, value in simulation_environment().items():
         monkeypatch.setenv(name, value)
     with contextlib.ExitStack() as stack:
         yield lambda *a, **k: stack.enter_context(contextlib.closing(Field(*a, tmp_path, **k)))
@@ -71,14 +71,14 @@ def field(tmp_path, monkeypatch):
 def slow(write):
     """Write a game that is slow enough to be played in real time on a busy machine."""
 
-    def write_slow(name="game", pairs=1, attacker=(), defender=(), **changes):
+    def write_slow(name="game", pairs=1, attacker=(), defender=(), speed=0.2, **changes):
         teams = {
             "attackers": [
-                robot(f"a{i + 1}", -0.8, -0.4 + 0.8 * i, speed=0.2, **dict(attacker))
+                robot(f"a{i + 1}", -0.8, -0.4 + 0.8 * i, speed=speed, **dict(attacker))
                 for i in range(pairs)
             ],
             "defenders": [
-                robot(f"d{i + 1}", 0.4, -0.1 + 0.7 * i, 2, speed=0.2, **dict(defender))
+                robot(f"d{i + 1}", 0.4, -0.1 + 0.7 * i, 2, speed=speed, **dict(defender))
                 for i in range(pairs)
             ],
         }

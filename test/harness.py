@@ -5,11 +5,13 @@ This uses only the public topics, and has kinematics of its own.
 
 import contextlib
 import functools
+import json
 import math
 import subprocess
 import sys
 import time
 import uuid
+from collections import deque
 
 import rclpy
 import yaml
@@ -19,6 +21,7 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -53,6 +56,8 @@ class Body:
         self.last_message = None
         self.frame, self.stamp = "map", None
         self.silent = self.frozen = False
+        self.power, self.delay = 1.0, 0.0
+        self._under_way = deque()
         self.track = []
         self._duration = field.step
         self._type = POSE_TYPES[entry.get("pose_type", "pose_stamped")]
@@ -80,8 +85,8 @@ class Body:
         )
 
     def step(self, stamp):
-        if not self.frozen:
-            forward, left, turn = self.velocity
+        if not (self.frozen or math.isnan(self.heading)):
+            forward, left, turn = (self.power * part for part in self.velocity)
             cos, sin = math.cos(self.heading), math.sin(self.heading)
             self.x += (forward * cos - left * sin) * self._duration
             self.y += (forward * sin + left * cos) * self._duration
@@ -99,7 +104,9 @@ class Body:
             math.sin(self.heading / 2),
             math.cos(self.heading / 2),
         )
-        self.publisher.publish(message)
+        self._under_way.append((time.monotonic() + self.delay, message))
+        while self._under_way and self._under_way[0][0] <= time.monotonic():
+            self.publisher.publish(self._under_way.popleft()[1])
 
 
 class Field:
@@ -127,10 +134,11 @@ class Field:
         document = yaml.safe_load(scenario.read_text())
         entries = document["attackers"] + document["defenders"] if robots else []
         self.robots = {entry["name"]: body(self, entry, pose_qos) for entry in entries}
-        self.assignments, self.diagnostics, self.processes = {}, {}, []
+        self.assignments, self.diagnostics, self.processes, self.plans = {}, {}, [], []
         self.assignment_count = 0
         self.listen()
         self.sim_time = 100.0 if sim_time else None
+        self.paused = False
         self._clock = self.node.create_publisher(Clock, "/clock", 1) if sim_time else None
         self.node.create_timer(step, self._step)
 
@@ -141,6 +149,7 @@ class Field:
         subscribe = self.node.create_subscription
         self._reports = [
             subscribe(DiagnosticArray, "assignments", self._on_assignments, LATCHED),
+            subscribe(String, "game", lambda m: self.plans.append(json.loads(m.data)), 100),
             subscribe(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50),
         ]
 
@@ -183,11 +192,11 @@ class Field:
         while (left := end - time.monotonic()) > 0:
             self._executor.spin_until_future_complete(rclpy.Future(), left)
 
-    def call(self, service):
-        client = self.node.create_client(Trigger, service)
+    def call(self, service, kind=Trigger, **fields):
+        client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
         self.run(0.3)  # the server must discover the client too, or its reply is lost
-        future = client.call_async(Trigger.Request())
+        future = client.call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()
 
@@ -197,6 +206,10 @@ class Field:
             for name, (attacker, values) in self.assignments.items()
             if values["guaranteed"] == "true"
         }
+
+    def says(self, status, words):
+        """Whether the latest of that status on /diagnostics has these words."""
+        return status in self.diagnostics and words in self.diagnostics[status].message
 
     def close(self):
         for process in self.processes:
@@ -215,9 +228,10 @@ class Field:
     def _step(self):
         stamp = self.node.get_clock().now().to_msg()
         if self._clock:
-            self.sim_time += self.step
+            self.sim_time += self.step * (not self.paused)
             stamp = rclpy.time.Time(seconds=self.sim_time).to_msg()
-            self._clock.publish(Clock(clock=stamp))
+            if not self.paused:
+                self._clock.publish(Clock(clock=stamp))
         for body in self.robots.values():
             body.step(stamp)
 

@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ra_defense import Strategies, load_scenario
-from ra_defense.world.poses import Poses
+from ra_defense.sensing.poses import Poses
 
 ROOT = Path(__file__).parents[1]
 CENTRE, RADIUS, CAPTURE = np.array([0.55, 0.3]), 0.18, 0.1
@@ -28,6 +28,17 @@ OPEN_FIELD = {
     "attackers": [robot("a1", -0.7, -0.4)],
     "defenders": [robot("d1", 0.2, -0.3)],
 }
+# Running straight, a1 is caught after about 2.2 s.
+ROOM = {
+    "arena": {"box": [0, 0, 6, 4]},
+    "target": [{"circle": {"center": [5, 2], "radius": 0.4}}],
+    "capture_radius": 0.3,
+    "period": 0.02,
+    "grid": 49,
+    "attackers": [robot("a1", 0.5, 1.0)],
+    "defenders": [robot("d1", 3.5, 3.4)],
+}
+CRAWL = 0.01  # a speed at which a game lasts longer than any test
 DIFFERENTIAL = {"drive": "differential", "turn_rate": 25}
 
 
@@ -59,8 +70,13 @@ def poses_at(scenario, time, **places):
     poses = Poses(scenario)
     for row, member in enumerate(scenario.robots):
         if (place := places.get(member.name, member.start)) is not None:
-            poses.report(row, time, *(*place, 0.0)[:3])
+            poses.report(row, time, (*place, 0.0)[:3])
     return poses
+
+
+def crawlers(**places):
+    """Defenders that follow their commands, and yet get nowhere."""
+    return [robot(name, *place, speed=CRAWL) for name, place in places.items()]
 
 
 def command(*arguments, **options):

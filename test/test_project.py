@@ -13,9 +13,11 @@ LAYERS = [
     "files",
     "world",
     "platforms",
+    "sensing",
     "pairwise",
     "team",
     "motion",
+    "defense",
     "sim",
     "plotting",
     "nodes",
@@ -25,7 +27,7 @@ ROS = re.compile(r"rclpy|launch|launch_ros|tf2_ros|ament_index_python|\w+_(msgs|
 
 
 def imports(folder):
-    for path in folder.rglob("*.py"):
+    for path in folder.rglob("*.py") if folder.is_dir() else [folder.with_suffix(".py")]:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)

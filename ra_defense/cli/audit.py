@@ -12,7 +12,13 @@ _log = logging.getLogger(__name__)
 
 
 def run(arguments: Namespace) -> int:
-    report = audit(load(arguments), arguments.games, arguments.seed, margin=not arguments.no_margin)
+    report = audit(
+        load(arguments),
+        arguments.games,
+        arguments.seed,
+        margin=not arguments.no_margin,
+        faults=arguments.faults,
+    )
     if not report.promised:
         _log.warning("no start with a guarantee was found, so no guarantee was put to the test")
     if arguments.json:
@@ -26,11 +32,17 @@ def run(arguments: Namespace) -> int:
         )
         if report.withdrawn:
             print(f"In {report.withdrawn} of them a guarantee was withdrawn because teammates met.")
+        if faults := report.faults:
+            print(
+                f"Of {faults['faulty']} games with a fault, the bound rose in {faults['shaken']}, "
+                f"and fell again in {faults['regained']} of those."
+            )
     return 1 if report.violations else 0
 
 
 def _replay(arguments: Namespace, violation: Violation) -> str:
     words = ["ra-defense", "simulate", arguments.scenario, *["--no-margin"] * arguments.no_margin]
+    words += ["--faults"] * arguments.faults
     for option in ("method", "grid", "table"):
         if value := getattr(arguments, option):
             words += [f"--{option}", str(value)]

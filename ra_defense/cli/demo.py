@@ -10,6 +10,7 @@ from ra_defense.cli.common import load
 from ra_defense.cli.narrator import Narrator
 from ra_defense.errors import InputError
 from ra_defense.nodes.starting.demo import PATIENCE, NodeDiedError, play_on_ros
+from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.world.robot_entry import TOPIC
 from ra_defense.world.scenario_file import find_scenario
 
@@ -21,6 +22,7 @@ def run(arguments: Namespace) -> int:
     namespace = "/" + (arguments.namespace or f"demo_{os.getpid()}").strip("/")
     if namespace != "/" and not TOPIC.fullmatch(namespace):
         raise InputError(f"--namespace: '{arguments.namespace}' is not a legal ROS name")
+    require_isolation(namespace, confined=True)
     try:
         importlib.import_module("ra_defense.nodes.spectator")
     except ImportError as error:

@@ -64,6 +64,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "action": "store_true",
         "help": "promise every positive value, which is unsafe",
     },
+    "--faults": {
+        "action": "store_true",
+        "help": "let poses and drives fail, beyond what the scenario states",
+    },
     "--start": {
         "metavar": "JSON",
         "help": 'play only these robots, from {"name": [x, y, heading], ...}',
@@ -96,11 +100,11 @@ _COMMANDS = {
     ),
     "simulate": (
         "play the game without ROS",
-        "--method --grid --table --attackers --seed --start --no-margin --json",
+        "--method --grid --table --attackers --seed --start --no-margin --faults --json",
     ),
     "audit": (
         "try to break the guarantee",
-        "--method --grid --table --games --seed --no-margin --json",
+        "--method --grid --table --games --seed --no-margin --faults --json",
     ),
     "plot": (
         "draw the start (PNG, SVG) or the game (GIF)",

@@ -19,12 +19,12 @@ class Narrator:
     def tell(self, plan: Plan) -> None:
         if self._last is None or plan.orders != self._last.orders:
             for line in news(self._last, plan):
-                print(
-                    f"t = {plan.time:5.2f} s  {line}",
-                    file=sys.stderr if self._as_json else sys.stdout,
-                    flush=True,
-                )
+                self.say(plan.time, line)
         self._last = plan
+
+    def say(self, time: float, line: str) -> None:
+        stream = sys.stderr if self._as_json else sys.stdout
+        print(f"t = {time:5.2f} s  {line}", file=stream, flush=True)
 
     def conclude(self, plan: Plan) -> None:
         result = Result.of(plan)

@@ -42,6 +42,12 @@ def command_for(robot: Robot, heading: float, velocity: Floats, period: float) -
     return Command(forward, 0.0, max(-robot.turn_rate, min(robot.turn_rate, turn)))
 
 
+def point_velocity(robot: Robot, heading: float, command: Command) -> Floats:
+    """The world-frame velocity that a command gives the control point."""
+    left = command.left + robot.lookahead * command.turn
+    return np.array(_in_frame(command.forward, left, -heading))
+
+
 def advance(poses: Floats, commands: Floats, duration: float) -> Floats:
     """Where constant body-frame commands take robots: along exact arcs."""
     turned = commands[..., 2] * duration

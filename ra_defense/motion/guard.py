@@ -1,6 +1,7 @@
 """The last word on a defender's motion: no wall and no teammate is touched."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ _ANGLES = np.radians([0, *(sign * angle for angle in range(5, 90, 8) for sign in
 _DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGLES)), 0)
 
 
+class Team(NamedTuple):
+    """Every defender's pose, which have the right of way, and how far off each pose may be."""
+
+    poses: Floats
+    outranked_by: Flags
+    drift: Floats | float = 0.0
+
+
 class Guard:
     def __init__(self, scenario: Scenario, robot: Robot) -> None:
         self.space = scenario.terrain.inner(scenario.planning_clearance(robot))
@@ -25,22 +34,19 @@ class Guard:
         self._index = scenario.defenders.index(robot)
         self.minds_teammates = bool(self._traffic.solid[self._index].any())
 
-    def command(
-        self, wanted: Floats, place: Floats, team: Floats, outranked_by: Flags, *, horizon: float
-    ) -> Command:
+    def command(self, wanted: Floats, place: Floats, team: Team, *, horizon: float) -> Command:
         """The command nearest to `wanted` that is safe to hold for `horizon` seconds.
 
-        `team` has every defender's pose, and `place` is the point of `space` nearest to this
-        one's control point.
+        `place` is the point of `space` nearest to this defender's control point.
         """
-        robot, pose = self._robot, team[self._index]
+        robot, pose = self._robot, team.poses[self._index]
         astray = place - control_point(robot, pose)
         if self._in_the_open(wanted, place, team, horizon) and not astray.any():
             return command_for(robot, float(pose[2]), wanted, self._scenario.period)
         normals: Floats = np.empty((0, 2))
         limits: Floats = np.empty(0)
         if self.minds_teammates:
-            wanted, normals, limits = self._meet_teammates(wanted, team, outranked_by, horizon)
+            wanted, normals, limits = self._meet_teammates(wanted, team, horizon)
 
         def safe(velocities: Floats) -> tuple[Floats, Flags]:
             clear = self.space.sees(place, place + velocities * horizon)
@@ -66,21 +72,24 @@ class Guard:
             )
         return command
 
-    def _in_the_open(self, wanted: Floats, place: Floats, team: Floats, horizon: float) -> bool:
-        if self.minds_teammates and self._neighbours(team)[0].any():
+    def is_crowded(self, team: Team) -> bool:
+        return self.minds_teammates and bool(self._neighbours(team)[0].any())
+
+    def _in_the_open(self, wanted: Floats, place: Floats, team: Team, horizon: float) -> bool:
+        if self.is_crowded(team):
             return False
         return self.space.room_at(place) > math.hypot(*wanted.tolist()) * horizon
 
-    def _neighbours(self, team: Floats) -> tuple[Flags, Floats, Floats]:
+    def _neighbours(self, team: Team) -> tuple[Flags, Floats, Floats]:
         """Which teammates are within range, the unit vector from each, and the gap to each."""
-        offsets = team[self._index, :2] - team[:, :2]
+        offsets = team.poses[self._index, :2] - team.poses[:, :2]
         distances = length(offsets)
-        gaps = distances - self._traffic.contact[self._index]
+        gaps = distances - self._traffic.contact[self._index] - team.drift
         near = self._traffic.solid[self._index] & (gaps < self._traffic.range[self._index])
         return near, offsets[near] / np.maximum(distances[near, None], 1e-12), gaps[near]
 
     def _meet_teammates(
-        self, wanted: Floats, team: Floats, outranked_by: Flags, horizon: float
+        self, wanted: Floats, team: Team, horizon: float
     ) -> tuple[Floats, Floats, Floats]:
         """Steer around teammates, and give the half-planes of velocities that cannot hit one.
 
@@ -90,8 +99,9 @@ class Guard:
         speed = self._robot.point_speed
         shares = np.clip(gaps / self._traffic.range[self._index, near], 0, 1)
         # One that yields backs off once the gap has halved. The other only slides past.
-        least = speed * np.where(outranked_by[near], 0.9 - 1.9 * shares, -np.minimum(3 * shares, 1))
-        offsets = control_point(self._robot, team[self._index]) - team[near, :2]
+        yields = team.outranked_by[near]
+        least = speed * np.where(yields, 0.9 - 1.9 * shares, -np.minimum(3 * shares, 1))
+        offsets = control_point(self._robot, team.poses[self._index]) - team.poses[near, :2]
         for index in np.argsort(-gaps):
             outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
             if wanted @ outward < least[index]:
@@ -99,11 +109,11 @@ class Guard:
                 sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
                 wanted = least[index] * outward + sideways * side
         if self._robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
-            ahead = direction(float(team[self._index, 2]))
+            ahead = direction(float(team.poses[self._index, 2]))
             away = np.outer(away @ ahead, ahead)
         return limited(wanted, speed), away, -np.maximum(gaps, 0) / (3 * horizon)
 
-    def _body_clears(self, pose: Floats, command: Command, team: Floats, horizon: float) -> bool:
+    def _body_clears(self, pose: Floats, command: Command, team: Team, horizon: float) -> bool:
         """Whether the axle, which swings behind the control point, stays clear as well."""
         robot = self._robot
         track = np.array([pose, advance(pose, np.array(command), horizon)])[:, :2]

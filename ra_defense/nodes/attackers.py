@@ -6,6 +6,8 @@ import sys
 import numpy as np
 
 from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT
+from ra_defense.motion.drive import STOP
+from ra_defense.nodes.game_node import HEARTBEAT
 from ra_defense.nodes.opponents import OpponentsNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
@@ -20,7 +22,7 @@ class AttackersNode(OpponentsNode):
     def __init__(self) -> None:
         super().__init__("attackers")
         scenario = self.scenario
-        manual = self.text("manual", "", "An attacker to leave to somebody else")
+        manual = self.text("manual", "")
         spared = scenario.attacker(manual) if manual else None
         self._team: Attackers | None = None
         self._heard = -math.inf
@@ -31,6 +33,7 @@ class AttackersNode(OpponentsNode):
             if robot is not spared
         }
         self.every_period(self._drive)
+        self.every(HEARTBEAT, self._heartbeat)
 
     def finish(self) -> None:
         stop_all(self._commands.values())
@@ -39,19 +42,30 @@ class AttackersNode(OpponentsNode):
         if self.plan and plan.time < self.plan.time:
             self._team = None  # a new game
         super().on_plan(plan)
-        self._heard = self.now()
+        self._heard = self.now() - self.time.waited()
         if self._team is None and all(assignment.attacker for assignment in plan.assignments):
             self._team = self.new_team(2 * (self.scenario.period + self.scenario.latency))
+
+    def _heartbeat(self) -> None:
+        """A stop must not wait for the next period, which a paused clock never brings."""
+        if self._team and not self._is_running(self.now()):
+            for publisher in self._commands.values():
+                publisher.send(STOP)
+
+    def _is_running(self, now: float) -> bool:
+        return (
+            not self.outage()
+            and self.plan is not None
+            and self.plan.phase is Phase.RUNNING
+            and 0 <= now - self._heard <= DEFAULT_ASSIGNMENT_TIMEOUT
+        )
 
     def _drive(self, now: float) -> None:
         self._feed.notice_time(now)
         if self._team is None or self.plan is None:
             return
         poses, attackers = self._feed.poses, self.scenario.attackers
-        running = (
-            self.plan.phase is Phase.RUNNING
-            and 0 <= now - self._heard <= DEFAULT_ASSIGNMENT_TIMEOUT
-        )
+        running = self._is_running(now)
         moving = np.array(
             [running and attacker.name in self.plan.in_play for attacker in attackers]
         )

@@ -1,30 +1,30 @@
 """The controller node: drives one defender, or several that share the process."""
 
 import sys
+from itertools import compress
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ra_defense.errors import InputError
 from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT, Controller, State
 from ra_defense.motion.drive import STOP
-from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, GameNode
+from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, PACED, GameNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
-from ra_defense.nodes.topics.diagnostics import ERROR, INTERVAL, OK, Diagnostics
+from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds
-from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, status, values_of
-
-_READY = (State.DRIVING, State.NO_ATTACKER, State.ATTACKER_POSE_STALE)
+from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, values_of
+from ra_defense.nodes.topics.roll_call import readiness_status
+from ra_defense.sensing.track import TIMING_JITTER
+from ra_defense.team.crew import Readiness
 
 
 class ControllerNode(GameNode):
     def __init__(self) -> None:
         super().__init__("controller")
         scenario = self.scenario
-        names = self.text(
-            "defender", "", "The defender to drive; several with commas, or * for all"
-        )
+        names = self.text("defender", "")
         if names == "*" or (not names and len(scenario.defenders) == 1):
             robots = list(scenario.defenders)
         elif names:
@@ -34,17 +34,19 @@ class ControllerNode(GameNode):
             ]
         else:
             raise InputError("the parameter 'defender' is not set")
-        timeout = self.seconds(
-            "assignment_timeout", DEFAULT_ASSIGNMENT_TIMEOUT, "Seconds to go on without the planner"
-        )
+        timeout = self.seconds("assignment_timeout", DEFAULT_ASSIGNMENT_TIMEOUT)
         self._fingerprints = fingerprints_of(self.strategies, robots)
         self.strategies.prepare_steering()
         self._controllers = [
             Controller(scenario, robot, self.strategies, timeout) for robot in robots
         ]
+        for controller in self._controllers:
+            controller.prepare()
+            controller.paced = self.lockstep
         self._refusals: dict[str, str] = {}
         self._assigned_stamp = self._answered_stamp = -1
-        self._reported: list[State] = []
+        self._reported = [(State.NO_PLANNER, False)] * len(robots)
+        self._has_driven = False
 
         self.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
         solid = any(defender.radius for defender in scenario.defenders)
@@ -65,7 +67,7 @@ class ControllerNode(GameNode):
 
     def _on_assignments(self, message: DiagnosticArray) -> None:
         self._assigned_stamp = nanoseconds(message.header.stamp)
-        now = self._assigned_stamp * 1e-9 if self.lockstep else self.now()
+        now = self._assigned_stamp * 1e-9 if self.lockstep else self.now() - self.time.waited()
         assignments = [assignment_in(entry) for entry in message.status]
         theirs = {
             entry.name: values_of(entry)
@@ -78,6 +80,8 @@ class ControllerNode(GameNode):
             controller.assign(now, [] if name in self._refusals else assignments)
         if self.lockstep:
             self._answer()
+        elif any(c.state.moves and not c.has_orders for c in self._controllers):
+            self._stop_where_needed()
 
     def _check_agreement(self, name: str, theirs: dict[str, str]) -> None:
         ours = self._fingerprints[name]
@@ -96,27 +100,50 @@ class ControllerNode(GameNode):
             self._drive(self._feed.now())
 
     def _drive(self, now: float) -> None:
-        if not self.lockstep:
-            self._feed.notice_time(now)
+        if self.outage():
+            return
+        self._feed.notice_time(now)
+        self._has_driven = True
         for controller, publisher in zip(self._controllers, self._commands, strict=True):
             publisher.send(controller.command(now, self._feed.poses))
-        states = [controller.state for controller in self._controllers]
-        if states != self._reported:
-            for controller, before in zip(self._controllers, self._reported, strict=False):
-                if before is State.DRIVING and controller.state not in _READY[:2]:
-                    name = controller.robot.name
-                    self.warn(
-                        f"{name}/{controller.state}", f"{name} stops: {controller.state.value}"
-                    )
-            self._reported = states
-            self._report()
+        self._announce_changes()
+
+    def _stop_where_needed(self) -> None:
+        """A stop must not wait for the next period, which a paused clock never brings."""
+        now, outage = self.now(), self.outage()
+        self._feed.notice_time(now)
+        for controller, publisher in zip(self._controllers, self._commands, strict=True):
+            if outage:
+                publisher.send(controller.halt(now, State.NO_CLOCK))
+            elif controller.must_stop(now, self._feed.poses):
+                publisher.send(STOP)
+        self._announce_changes()
 
     def _heartbeat(self) -> None:
-        # Time-outs must not wait for a long period to come round.
-        if self.scenario.period > HEARTBEAT:
-            for controller, publisher in zip(self._controllers, self._commands, strict=True):
-                if controller.command(self.now(), self._feed.poses) is STOP:
-                    publisher.send(STOP)
+        paced = bool(self.count_publishers(PACED))
+        for controller in self._controllers:
+            controller.paced = paced
+        if not self._has_driven:
+            self._stop_where_needed()
+        self._has_driven = False
+        if self._assigned_stamp < 0 and self.time.settled:
+            topic = self.resolve_topic_name("assignments")
+            self.warn("planner", f"no planner has been heard on {topic}")
+        self._report()
+
+    def _announce_changes(self) -> None:
+        states = [(c.state, bool(c.obedience.fault)) for c in self._controllers]
+        if states == self._reported:
+            return
+        for controller, (before, failed) in zip(self._controllers, self._reported, strict=True):
+            name, state = controller.robot.name, controller.state
+            if before.moves and not state.is_ready:
+                self.warn(f"{name}/{state}", f"{name} stops: {state.value}")
+            elif state is State.GUARDING and before is State.DRIVING:
+                self.warn(f"{name}/{state}", f"{name} is {state.value}")
+            if (fault := controller.obedience.fault) and not failed:
+                self.warn(f"{name}/obedience", f"{name}: {fault}")
+        self._reported = states
         self._report()
 
     def _report(self) -> None:
@@ -124,27 +151,26 @@ class ControllerNode(GameNode):
             self._roll_call.publish(DiagnosticArray(status=self._statuses()))
 
     def _statuses(self) -> list[DiagnosticStatus]:
-        fresh = self._feed.poses.fresh(self._feed.now())
-        unseen = ",".join(
-            a.name for a, seen in zip(self.scenario.attackers, fresh, strict=False) if not seen
+        scenario, poses, now = self.scenario, self._feed.poses, self._feed.now()
+        fresh, overdue = poses.fresh(now), poses.overdue(now)
+        unseen = tuple(compress((attacker.name for attacker in scenario.attackers), ~fresh))
+        # Anything less is sampled too seldom to mean much, and the planner pays for its like.
+        late = tuple(
+            (scenario.robots[row].name, overdue.item(row), poses.lasting.item(row))
+            for row in (fresh & (overdue > TIMING_JITTER)).nonzero()[0].tolist()
         )
         entries = []
         for controller in self._controllers:
-            name = controller.robot.name
-            ready = controller.state in _READY and name not in self._refusals
-            message = (
-                self._refusals.get(name) or self._feed.faults.get(name) or controller.state.value
-            )
-            entries.append(
-                status(
-                    name,
-                    message,
-                    OK if ready else ERROR,
-                    ready=ready,
-                    unseen=unseen,
-                    period=self.scenario.period,
-                )
-            )
+            name, state = controller.robot.name, controller.state
+            cause = self._refusals.get(name)
+            if state is State.NO_CLOCK:
+                cause = cause or self.outage() or state.value
+            elif not fresh[row := scenario.rows[name]]:
+                cause = cause or poses.fault(row, now)
+            elif not state.is_ready:
+                cause = cause or state.value
+            word = Readiness(cause or controller.obedience.fault, not cause, unseen, late)
+            entries.append(readiness_status(name, word, state.value, scenario.period))
         return entries
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from enum import Enum
 from typing import Any, TypeVar
 
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -14,6 +14,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from ra_defense.errors import InputError
 from ra_defense.files.document import suggestion
 from ra_defense.files.text import parse_number
+from ra_defense.nodes.parameters import PARAMETERS, objection
+from ra_defense.nodes.starting.isolation import require_isolation
+from ra_defense.nodes.timekeeper import Timekeeper
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.platforms.wiring import Platform, on_platform
 from ra_defense.world.scenario_file import load_scenario
@@ -25,6 +28,9 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 HEARTBEAT = 0.1  # seconds
 
+PACED = "paced"
+"""A publisher on this topic says that the robots wait for the controllers, and so seem slow."""
+
 _WARNING_INTERVAL = 30.0
 
 Choice = TypeVar("Choice", bound=Enum)
@@ -33,34 +39,43 @@ Choice = TypeVar("Choice", bound=Enum)
 class GameNode(Node):
     """In `lockstep`, a node answers each set of the simulator's poses once, in the game's time."""
 
+    simulates = False
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.done = False
         self.missed_periods = 0
-        self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
+        self.time = Timekeeper(self)
+        self.now = self.time.now
         self._warned: dict[str, float] = {}
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        path = self.text("scenario", "", "A scenario file, or the name of a shipped one")
+        self.every(HEARTBEAT, self.time.waited)
+        self._fix_parameters()
+        path = self.text("scenario", "")
         if not path:
             raise InputError("the parameter 'scenario' is not set")
-        scenario = on_platform(
-            load_scenario(path), self.choice("platform", Platform.ROBOTS, "What plays the robots")
-        )
-        period = self.seconds("period", scenario.period, "Seconds between updates")
-        grid = self.whole_number("grid", 0, "Table points along the longer side; 0 for the default")
+        platform = self.choice("platform", Platform.ROBOTS)
+        if self.simulates or platform is not Platform.ROBOTS:
+            require_isolation(self.get_namespace(), confined=False)
+        scenario = on_platform(load_scenario(path), platform)
+        period = self.seconds("period", scenario.period)
+        grid = self.whole_number("grid", 0)
         self.scenario = scenario.with_options(period=period, grid=grid)
-        table = self.text("table", "", "A file from `ra-defense solve`; by default, the cache")
+        table = self.text("table", "")
         self.strategies = Strategies(self.scenario, table)
-        self.lockstep = self.flag("lockstep", False, "Take turns with the built-in simulator")
+        self.lockstep = self.flag("lockstep", False)
 
     def finish(self) -> None:
         """Called before any exit, while messages can still be sent."""
 
-    def now(self) -> float:
-        """By the node's clock. The system's is read directly, which is cheaper than rclpy."""
-        return self.get_clock().now().nanoseconds * 1e-9 if self.uses_sim_time else time.time()
+    def outage(self) -> str | None:
+        """Why the node's clock cannot be trusted, if so. That is logged too."""
+        cause = None if self.lockstep else self.time.outage()
+        if cause and (self.now() or self.time.settled):
+            self.warn(cause, f"{cause}, so the robots stand still and nothing is promised")
+        return cause
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+    def every(self, seconds: float, callback: Callable[[], object]) -> None:
         """A timer on the wall clock, which runs even while simulated time does not."""
         self.create_timer(seconds, callback, clock=self._wall_clock)
 
@@ -85,33 +100,33 @@ class GameNode(Node):
             self._warned[topic] = time.monotonic()
             self.get_logger().warning(message)
 
-    def text(self, name: str, default: str, description: str) -> str:
-        value = self._parameter(name, default, description)
+    def text(self, name: str, default: str) -> str:
+        value = self._parameter(name, default)
         if not isinstance(value, str):
             raise InputError(f"the parameter '{name}' must be text, not {value!r}; quote it")
         return value
 
-    def flag(self, name: str, default: bool, description: str) -> bool:
-        value = self._parameter(name, default, description)
+    def flag(self, name: str, default: bool) -> bool:
+        value = self._parameter(name, default)
         if not isinstance(value, bool):
             raise InputError(f"the parameter '{name}' must be true or false, not {value!r}")
         return value
 
-    def seconds(self, name: str, default: float, description: str) -> float:
-        value = self._parameter(name, default, description)
+    def seconds(self, name: str, default: float) -> float:
+        value = self._parameter(name, default)
         number = default if value == default else parse_number(str(value))
         if number is None or number < 1e-6:
             raise InputError(f"the parameter '{name}' must be a positive number, not {value!r}")
         return number
 
-    def whole_number(self, name: str, default: int, description: str) -> int:
-        value = self._parameter(name, default, description)
+    def whole_number(self, name: str, default: int) -> int:
+        value = self._parameter(name, default)
         if not str(value).isdecimal():
             raise InputError(f"the parameter '{name}' must be a whole number, not {value!r}")
         return int(value)
 
-    def choice(self, name: str, default: Choice, description: str) -> Choice:
-        word = self.text(name, default.value, description).lower()
+    def choice(self, name: str, default: Choice) -> Choice:
+        word = self.text(name, default.value).lower()
         known = [option.value for option in type(default)]
         if word not in known:
             raise InputError(
@@ -119,9 +134,24 @@ class GameNode(Node):
             )
         return type(default)(word)
 
-    def _parameter(self, name: str, default: object, description: str) -> Any:
+    def _fix_parameters(self) -> None:
+        """Refuse a misspelt parameter, which ROS would ignore, and a change of clock in play."""
+        for name in self._parameter_overrides:  # rclpy has no public way to list them
+            if cause := objection(name):
+                raise InputError(cause)
+        self.add_on_set_parameters_callback(_keep_the_clock)
+
+    def _parameter(self, name: str, default: object) -> Any:
         # Dynamic typing lets `period:=1` through, which ROS would refuse as an integer.
         descriptor = ParameterDescriptor(
-            description=description, read_only=True, dynamic_typing=True
+            description=PARAMETERS[name].description, read_only=True, dynamic_typing=True
         )
         return self.declare_parameter(name, default, descriptor).value
+
+
+def _keep_the_clock(parameters: list[Any]) -> SetParametersResult:
+    if any(parameter.name == "use_sim_time" for parameter in parameters):
+        return SetParametersResult(
+            successful=False, reason="use_sim_time is read once, at the start"
+        )
+    return SetParametersResult(successful=True)

@@ -13,11 +13,9 @@ class OpponentsNode(GameNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.plan: Plan | None = None
-        self.seed = self.whole_number("seed", 0, "For the attackers' choices and any noise")
-        self._policy = self.choice("policy", Policy.SHORTEST, "How the attackers play")
-        self._exit_when_over = self.flag(
-            "exit_when_over", False, "Exit when the planner ends the game"
-        )
+        self.seed = self.whole_number("seed", 0)
+        self._policy = self.choice("policy", Policy.SHORTEST)
+        self._exit_when_over = self.flag("exit_when_over", False)
         if self._policy is Policy.BEST_RESPONSE:
             self.strategies.prepare(self.scenario.defenders)
         follow_plan(self, self.on_plan)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -17,7 +18,7 @@ from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import stamp_at
 from ra_defense.nodes.topics.reports import assignments_message, fingerprints_of, plan_message
 from ra_defense.nodes.topics.roll_call import RollCall
-from ra_defense.team.plan import Phase, Plan, news
+from ra_defense.team.plan import Phase, Plan, news, rise
 from ra_defense.team.planner import Planner
 
 
@@ -25,18 +26,19 @@ class PlannerNode(GameNode):
     def __init__(self) -> None:
         super().__init__("planner")
         scenario = self.scenario
-        timed = self.flag("timed", False, "End the game at the scenario's time limit")
+        timed = self.flag("timed", False)
         self._planner = Planner(
             scenario, self.strategies, scenario.time_limit if timed else math.inf
         )
-        self._planner.running = self.flag("autostart", True, "Defend without waiting for `start`")
-        required = self.flag(
-            "require_controllers", False, "Promise nothing for an unheard controller"
+        self._planner.running = self.flag("autostart", True)
+        required = self.flag("require_controllers", False)
+        self._roll_call = RollCall(
+            self, self._planner.crew, required=required and not self.lockstep
         )
-        self._roll_call = RollCall(self, required=required)
         self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
         self._plan: Plan | None = None
-        self._updates = self._updates_at_heartbeat = 0
+        self._planned_at = self._updated = -math.inf
+        self._last_rise = ""
 
         self._assignments = self.create_publisher(DiagnosticArray, "assignments", LATCHED)
         self._game = self.create_publisher(String, "game", LATCHED)
@@ -63,31 +65,37 @@ class PlannerNode(GameNode):
     def _update(self, now: float) -> None:
         if not self.lockstep:
             self._feed.notice_time(now)
-            self._planner.available = self._roll_call.available(now)
+            self._roll_call.notice_silence(now)
+            self._planner.outage = self.outage()
         before, self._plan = self._plan, self._planner.update(now, self._feed.poses)
-        self._updates += 1
+        self._planned_at, self._updated = now, time.monotonic()
         changed = before is None or self._plan.orders != before.orders
         if changed or self.lockstep:
             self._publish(self._plan, with_game=changed)
         if changed:
             for line in news(before, self._plan):
                 self.get_logger().info(f"t = {self._plan.time:.2f} s: {line}")
+            if before and (cause := rise(before, self._plan)):
+                self._last_rise = f"t = {self._plan.time:.2f} s: {cause}"
+                self._diagnose()
 
     def _publish(self, plan: Plan, *, with_game: bool) -> None:
         message = assignments_message(plan, self._fingerprints)
-        message.header.stamp = (
-            stamp_at(self._feed.stamp) if self.lockstep else self.get_clock().now().to_msg()
+        message.header.stamp = stamp_at(
+            self._feed.stamp if self.lockstep else round(self._planned_at * 1e9)
         )
         message.header.frame_id = self.scenario.frame
         self._assignments.publish(message)
         if with_game:
             self._game.publish(plan_message(plan))
 
-    def _heartbeat(self) -> None:
-        # With a long period, a pose may have gone stale since the last update.
-        if not self.lockstep and self._updates == self._updates_at_heartbeat:
+    def _refresh(self) -> None:
+        """Never repeat an old plan: the period may be long, or the clock or the process paused."""
+        if not self.lockstep and time.monotonic() - self._updated > HEARTBEAT / 2:
             self._update_now()
-        self._updates_at_heartbeat = self._updates
+
+    def _heartbeat(self) -> None:
+        self._refresh()
         if self._plan:
             self._publish(self._plan, with_game=True)
             self._markers.publish(self._plan, self._feed.poses.pose)
@@ -105,14 +113,16 @@ class PlannerNode(GameNode):
         response.message = (
             f"the defense is {phase.value}" if response.success else "the game is over; reset it"
         )
+        if outage := self._planner.outage:
+            response.message += f"; {outage}"
         return response
 
     def _diagnose(self) -> None:
+        self._refresh()
         if self._plan:
-            robots = robot_statuses(
-                self.scenario, self._plan, self._feed.now(), self._feed, self._roll_call
-            )
-            self._diagnostics.publish([bound_status(self.scenario, self._plan), *robots])
+            bound = bound_status(self.scenario, self._plan, self._last_rise)
+            robots = robot_statuses(self.scenario, self._plan, self._planned_at, self._feed.poses)
+            self._diagnostics.publish([bound, *robots])
 
 
 def main() -> int:

@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ra_defense.errors import InputError
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.starting.discovery import profile_environment
+from ra_defense.nodes.starting.discovery import node_environment
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SHUTDOWN_LIMIT = 10  # seconds
@@ -41,9 +41,9 @@ def run(make_node: Callable[[], GameNode]) -> int:
     package_log = logging.getLogger("ra_defense")
     package_log.addHandler(_RosLogHandler())
     package_log.setLevel(logging.INFO)
-    os.environ.update(profile_environment())
+    os.environ.update(node_environment())
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        _init()
         node = make_node()
         _spin(node)
     except InputError as error:
@@ -61,6 +61,13 @@ def run(make_node: Callable[[], GameNode]) -> int:
             node.destroy_node()
         rclpy.try_shutdown()
     return 0
+
+
+def _init() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # such as a parameter file that is missing, or is not one
+        raise InputError(f"ROS cannot start: {str(error).partition(', at ')[0]}") from None
 
 
 def _spin(node: GameNode) -> None:

@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Empty
 
 from ra_defense.arrays import length
-from ra_defense.nodes.game_node import LATCHED, NEWEST, RELIABLE
+from ra_defense.nodes.game_node import LATCHED, NEWEST, PACED, RELIABLE
 from ra_defense.nodes.opponents import OpponentsNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import COMMAND_TYPES, command_in
@@ -36,6 +36,8 @@ class SimulatorNode(OpponentsNode):
     So a busy machine slows the game down. In lockstep it cannot change the game at all.
     """
 
+    simulates = True
+
     def __init__(self) -> None:
         super().__init__("simulator")
         scenario = self.scenario
@@ -51,7 +53,7 @@ class SimulatorNode(OpponentsNode):
         self._waiting_since: float | None = None
         self._due = True
 
-        self._unwatched = self.flag("await_spectator", False, "Hold the game for a spectator")
+        self._unwatched = self.flag("await_spectator", False)
         if self._unwatched:
             self.create_subscription(Empty, "spectator", self._on_spectator, LATCHED)
         self._poses = []
@@ -65,8 +67,9 @@ class SimulatorNode(OpponentsNode):
                 self.create_publisher(message_type(robot.pose_type), robot.pose_topic, qos)
             )
         self._clock_publisher = (
-            self.create_publisher(Clock, "/clock", RELIABLE) if self.uses_sim_time else None
+            self.create_publisher(Clock, "/clock", RELIABLE) if self.time.is_simulated else None
         )
+        self.create_publisher(Empty, PACED, 1)
         self.every(scenario.period, self._on_timer)
         self._publish()
 

@@ -38,6 +38,10 @@ class PairStrategy(Protocol):
 
     Positions are the attacker's centre and the defender's control point. A strategy keeps no
     state, so that the planner and a controller on another machine agree without talking.
+
+    Late poses are paid for out of the value, which must therefore change no faster than the faster
+    robot moves. A strategy may have a `ceiling`: the value that it can hold on to when the attacker
+    gets close, if that is less than the capture radius.
     """
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:

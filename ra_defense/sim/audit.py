@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
@@ -10,17 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Floats
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.sim.game import Tick, play
+from ra_defense.sim.judge import Judge
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.starts import Starts, crowded_starts
-from ra_defense.team.plan import Phase
 from ra_defense.world.scenario import Scenario
 
 _TEAM_GAME_EVERY = 5  # the rest are one against one, where no teammate can hide a failure
 _LARGEST_TEAM = 6
+_NARROW_WITH_FAULTS = 0.4
 
 
 class Violation(NamedTuple):
@@ -36,22 +38,26 @@ class Violation(NamedTuple):
 class Report:
     """`promised` counts the games in which some guarantee was given, and so put to the test.
 
-    `withdrawn` counts those in which one was taken back because teammates met.
+    `withdrawn` counts those in which one was taken back because teammates met. `faults` counts
+    those that were `faulty`, were `shaken` by that into a higher bound, and `regained` a promise.
     """
 
     games: int = 0
     promised: int = 0
     withdrawn: int = 0
     violations: list[Violation] = field(default_factory=list)
+    faults: Counter[str] = field(default_factory=Counter)
 
     def add(self, other: "Report") -> None:
         self.games += other.games
         self.promised += other.promised
         self.withdrawn += other.withdrawn
         self.violations += other.violations
+        self.faults.update(other.faults)
 
     def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "violations": [violation._asdict() for violation in self.violations]}
+        data = {**vars(self), "violations": [violation._asdict() for violation in self.violations]}
+        return {key: value for key, value in data.items() if key != "faults" or value}
 
 
 def audit(
@@ -61,14 +67,16 @@ def audit(
     *,
     margin: bool = True,
     workers: int = 0,
+    faults: bool = False,
 ) -> Report:
     """Play `games` games on all cores, or on `workers`. The report does not depend on how many.
 
     Without `margin`, every positive value is promised, which the audit should then disprove.
+    With `faults`, poses and drives fail as well, and the plan must tell the truth about that.
     """
     scenario = strategies.scenario
     strategies.prepare(scenario.defenders)
-    auditor = _Auditor(scenario, strategies if margin else without_margin(strategies), seed)
+    auditor = _Auditor(scenario, strategies if margin else without_margin(strategies), seed, faults)
     report = Report()
     for game in tqdm(
         _run(auditor, games, workers), "auditing", games, leave=False, delay=1, disable=None
@@ -77,36 +85,14 @@ def audit(
     return report
 
 
-def inspect(scenario: Scenario, ticks: Iterable[Tick]) -> tuple[Report, str | None]:
+def inspect(
+    scenario: Scenario, ticks: Iterable[Tick], strategies: StrategyFor | None = None
+) -> tuple[Report, str | None]:
     """Follow one game, and say how it first broke a promise, if it did."""
-    report = Report(games=1)
-    defenders = {defender.name for defender in scenario.defenders}
-    radii = np.array([defender.radius for defender in scenario.defenders])
-    contact = np.triu(radii[:, None] + radii, 1)
-    promise = 0
-    covered: set[str | None] = set()
-    for poses, plan, at_wall in ticks:
-        when = f"at t = {plan.time:g}"
-        if arrived := covered.intersection(plan.reached):
-            return (
-                report,
-                f"{min(map(str, arrived))} arrived {when} although it was guaranteed against",
-            )
-        if crashed := defenders.intersection(at_wall):
-            return report, f"{min(crashed)} touched a wall {when}"
-        centres = poses[len(scenario.attackers) :, :2]
-        if contact.any() and (length(centres[:, None] - centres) < contact).any():
-            return report, f"two defenders touched {when}"
-        if plan.yielded:
-            promise -= len(plan.yielded)
-            report.withdrawn = 1
-        stopped = plan.stopped if plan.phase is Phase.RUNNING else len(plan.captured + plan.in_play)
-        if stopped < promise:
-            return report, f"captured plus guaranteed fell from {promise} to {stopped} {when}"
-        promise = stopped
-        covered = {assignment.attacker for assignment in plan.assignments if assignment.guaranteed}
-        report.promised |= bool(covered)
-    return report, None
+    judge = Judge(scenario, strategies)
+    cause = next(filter(None, map(judge.see, ticks)), None)
+    promised, withdrawn = (judge.tally.pop(key, 0) for key in ("promised", "withdrawn"))
+    return Report(1, promised, withdrawn, faults=judge.tally), cause
 
 
 def without_margin(strategies: StrategyFor) -> StrategyFor:
@@ -128,15 +114,19 @@ class _Auditor(NamedTuple):
     scenario: Scenario
     strategies: StrategyFor
     seed: int
+    faults: bool
 
     def game(self, index: int) -> Report:
         rng = np.random.default_rng([self.seed, index])
         pairs = _LARGEST_TEAM if index % _TEAM_GAME_EVERY == _TEAM_GAME_EVERY - 1 else 1
-        start = crowded_starts(self.scenario, self.strategies, rng, pairs)
+        # Any fault ends a narrow promise, so it takes wide ones to test what is kept.
+        narrow = not self.faults or rng.random() < _NARROW_WITH_FAULTS
+        start = crowded_starts(self.scenario, self.strategies, rng, pairs, narrow=narrow)
         start = start or {robot.name: list(robot.start) for robot in self.scenario.robots}
         policy, seed = list(Policy)[index % len(Policy)], int(rng.integers(2**31))
         scenario = self.scenario.starting_from(start)
-        report, cause = inspect(scenario, play(scenario, self.strategies, policy, seed))
+        ticks = play(scenario, self.strategies, policy, seed, faults=self.faults)
+        report, cause = inspect(scenario, ticks, self.strategies)
         if cause:
             report.violations.append(Violation(start, policy, seed, cause))
         return report

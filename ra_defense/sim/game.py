@@ -1,4 +1,4 @@
-"""A whole game, deterministically, through the planner and controllers that the nodes run."""
+"""A whole game, deterministically, through the `Defense` that users put in their own loops."""
 
 from __future__ import annotations
 
@@ -10,21 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ra_defense.arrays import Floats
-from ra_defense.motion.controller import Controller
+from ra_defense.defense import Defense
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.bodies import Bodies
+from ra_defense.sim.faults import Fault, Faults
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.sensors import Sensors
 from ra_defense.team.plan import Phase, Plan
-from ra_defense.team.planner import Planner
 from ra_defense.team.referee import Referee
-from ra_defense.world.poses import Poses
 from ra_defense.world.scenario import Scenario
 
 
 class Tick(NamedTuple):
-    """One period of a game: the true poses, the plan, and who has just met a wall.
+    """One period of a game: the true poses, the plan, who has just met a wall, and all faults.
 
     The plan's `reached` includes attackers that have truly arrived, seen or not.
     """
@@ -32,6 +31,7 @@ class Tick(NamedTuple):
     poses: Floats
     plan: Plan
     at_wall: list[str]
+    faults: tuple[Fault, ...] = ()
 
 
 class Result(NamedTuple):
@@ -54,38 +54,52 @@ class Result(NamedTuple):
 
 
 def simulate(
-    strategies: Strategies, policy: Policy | str = Policy.SHORTEST, seed: int = 0
+    strategies: Strategies,
+    policy: Policy | str = Policy.SHORTEST,
+    seed: int = 0,
+    *,
+    faults: bool = False,
 ) -> Result:
-    """Play the scenario to its end."""
-    (last,) = deque(play(strategies.scenario, strategies, Policy(policy), seed), maxlen=1)
+    """Play the scenario to its end. With `faults`, poses and drives fail as the seed has it."""
+    ticks = play(strategies.scenario, strategies, Policy(policy), seed, faults=faults)
+    (last,) = deque(ticks, maxlen=1)
     return Result.of(last.plan)
 
 
-def play(scenario: Scenario, strategies: StrategyFor, policy: Policy, seed: int) -> Iterator[Tick]:
+def play(
+    scenario: Scenario, strategies: StrategyFor, policy: Policy, seed: int, *, faults: bool = False
+) -> Iterator[Tick]:
     """The game period by period, up to and including the one in which it ends."""
-    planner = Planner(scenario, strategies, scenario.time_limit)
-    controllers = [Controller(scenario, robot, strategies) for robot in scenario.defenders]
+    defense = Defense(strategies, timed=True, scenario=scenario)
     attackers = Attackers(scenario, strategies, policy, seed)
-    bodies, sensors, poses = Bodies(scenario), Sensors(scenario, seed), Poses(scenario)
-    truth = Referee(scenario) if scenario.latency or scenario.pose_error else None
-    names = [attacker.name for attacker in scenario.attackers]
+    bodies, sensors = Bodies(scenario), Sensors(scenario, seed)
+    failing = Faults(scenario, seed) if faults else None
+    truth = Referee(scenario) if faults or scenario.latency or scenario.pose_error else None
+    everyone = list(scenario.rows)
+    names = everyone[: len(scenario.attackers)]
+    in_play = np.ones(len(names), bool)
     at_wall: list[str] = []
     for tick in itertools.count():
         now = tick * scenario.period
-        poses.report_all(now, sensors.read(bodies.pose))
-        plan = planner.update(now, poses)
+        measured, stamp = sensors.read(bodies.pose), now - scenario.latency
+        if failing:
+            failing.begin(now, bodies.pose, in_play)
+            heard = failing.deliver(now, stamp, measured)
+        else:
+            heard = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
+        orders, plan = defense.step(
+            now,
+            {everyone[row]: pose for row, (_, pose) in heard.items()},
+            {everyone[row]: sent for row, (sent, _) in heard.items()},
+        )
         if truth:
             plan = _with_true_arrivals(plan, truth, names, now, bodies.pose)
-        yield Tick(bodies.pose, plan, at_wall)
+        yield Tick(bodies.pose, plan, at_wall, tuple(failing.begun) if failing else ())
         if plan.phase is Phase.OVER:
             return
-        commands = attackers.commands(
-            now, bodies.pose, np.array([n in plan.in_play for n in names])
-        )
-        for controller in controllers:
-            controller.assign(now, plan.assignments)
-            commands.append(controller.command(now, poses))
-        at_wall = bodies.step(np.array(commands))
+        in_play = np.array([name in plan.in_play for name in names])
+        commands = np.array([*attackers.commands(now, bodies.pose, in_play), *orders.values()])
+        at_wall = bodies.step(failing.execute(now, bodies.pose, commands) if failing else commands)
 
 
 def _with_true_arrivals(

@@ -19,9 +19,17 @@ _SAMPLES = 24
 
 
 def crowded_starts(
-    scenario: Scenario, strategies: StrategyFor, rng: np.random.Generator, pairs: int
+    scenario: Scenario,
+    strategies: StrategyFor,
+    rng: np.random.Generator,
+    pairs: int,
+    *,
+    narrow: bool = True,
 ) -> Starts:
-    """Starts for up to `pairs` random pairs, each barely promised. Empty if none is found."""
+    """Starts for up to `pairs` random pairs, each promised, and if `narrow` only barely.
+
+    It is empty if none is found.
+    """
     starts: Starts = {}
     contact = traffic(scenario).contact.max()
     placed = np.empty((0, 2))
@@ -31,9 +39,8 @@ def crowded_starts(
     for row, column in zip(*teams, strict=False):
         defender, attacker = scenario.defenders[row], scenario.attackers[column]
         for _ in range(_TRIES):
-            found = _barely_promised(
-                scenario, strategies(defender, attacker), defender, attacker, rng
-            )
+            strategy = strategies(defender, attacker)
+            found = _promised(scenario, strategy, defender, attacker, rng, narrow)
             if found is None:
                 continue
             runner, point = found
@@ -47,14 +54,15 @@ def crowded_starts(
     return starts
 
 
-def _barely_promised(
+def _promised(
     scenario: Scenario,
     strategy: PairStrategy,
     defender: Robot,
     attacker: Robot,
     rng: np.random.Generator,
+    narrow: bool,
 ) -> tuple[Floats, Floats] | None:
-    """An attacker's position and a control point, found by narrowing in on the promise's edge."""
+    """An attacker's position and a control point: anywhere in the promise, or at its edge."""
     space = scenario.terrain.inner(scenario.planning_clearance(defender))
     runners = _random_points(scenario.terrain.inner(attacker.radius), rng)[:1]
     points = _random_points(space, rng)
@@ -67,7 +75,7 @@ def _barely_promised(
     if not won.any():
         return None
     inside: Floats = points[rng.choice(np.flatnonzero(won))]
-    if not won.all():
+    if narrow and not won.all():
         outside: Floats = points[rng.choice(np.flatnonzero(~won))]
         for _ in range(4):
             line = np.linspace(inside, outside, 7)

@@ -10,6 +10,8 @@ from ra_defense.world.scenario import Scenario
 
 
 class Matchups:
+    """`ceilings` is the value that each pair's defender can hold when the attacker gets close."""
+
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
         attackers, defenders = scenario.attackers, scenario.defenders
         self._free = scenario.terrain.free
@@ -25,6 +27,10 @@ class Matchups:
         ]
         lookahead = np.array([[defender.lookahead] for defender in defenders])
         self._lookahead = lookahead if lookahead.any() else None
+        self.ceilings: Floats = scenario.capture_radius - lookahead + np.zeros(self._shape)
+        for strategy, rows, columns in self._batches:
+            if (ceiling := getattr(strategy, "ceiling", None)) is not None:
+                self.ceilings[rows, columns] = ceiling
 
     def outcomes(self, poses: Floats) -> Outcomes:
         """Matrices with a row for each defender, from a pose for each of the scenario's robots."""

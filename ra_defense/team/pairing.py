@@ -1,6 +1,7 @@
 """The matching over time, and the promises that it carries from one period to the next."""
 
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,35 @@ from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
 
+class Situation(NamedTuple):
+    """One moment of the game. Matrices have a row for each defender.
+
+    floor:    the value above which a promise that was made earlier still stands.
+    playable: the pairs in play whose defender can drive, and has fresh poses of both.
+    blind:    those that would be playable if only the attacker were seen.
+    sound:    the defenders that may be matched.
+    barred:   the attackers against which nothing may be promised.
+    drift:    how far each defender may be from its centre, because its pose is late.
+    """
+
+    outcomes: Outcomes
+    floor: Floats | float
+    playable: Flags
+    blind: Flags
+    sound: Flags
+    barred: Flags
+    gaps: Floats
+    centres: Floats
+    drift: Floats
+
+
 class Pairing:
-    """`yielded` names the defenders that lost a guarantee to a teammate in the last update."""
+    """`broken` has the row and column of each promise that could not be kept in the last update,
+    and `yielded` names the defenders that lost theirs to a teammate.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
+        self.broken: list[list[int]] = []
         self.yielded: tuple[str, ...] = ()
         self._capture_radius = scenario.capture_radius
         self._attackers = [attacker.name for attacker in scenario.attackers]
@@ -24,47 +50,67 @@ class Pairing:
         count = len(self._defenders)
         self._rows: Integers = np.arange(count)
         self._matching: Integers = np.full(count, NOBODY)
+        self._opponents: Integers = np.full(count, NOBODY)
         self._promised: Flags = np.zeros((count, len(self._attackers)), bool)
         self._crowded: Flags = np.zeros(count, bool)
         self._slack: Floats = np.full(count, np.inf)
         self._edges = b""
 
-    def update(
-        self, outcomes: Outcomes, playable: Flags, speeding: Flags, gaps: Floats, centres: Floats
-    ) -> tuple[Assignment, ...]:
-        """Match the `playable` pairs, `gaps` apart. A defender left over gets the closest attacker.
+    def update(self, situation: Situation) -> tuple[Assignment, ...]:
+        """Match the playable pairs, and find each defender that is left over something to do.
 
         A promise stands while its value sinks into the margin, which is what the margin is for,
         but not if a teammate may be what is sinking it.
         """
-        standing = self._promised
+        outcomes, playable = situation.outcomes, situation.playable
+        standing = self._promised & (outcomes.value > situation.floor) & (outcomes.margin < np.inf)
         if self._traffic.matters:
-            crowded = self._traffic.crowded(centres)
+            crowded = self._traffic.crowded(situation.centres, situation.drift)
             hindered, self._crowded = crowded | self._crowded, crowded
-            standing = standing & ~hindered[:, None]
-        likely = playable & (outcomes.value > 0)
-        guaranteed = likely & ~speeding & (outcomes.won | standing & (outcomes.margin < np.inf))
+            standing &= ~hindered[:, None]
+        likely = playable & situation.sound[:, None] & (outcomes.value > 0)
+        guaranteed = likely & ~situation.barred & (outcomes.won | standing)
 
         if (edges := guaranteed.tobytes() + likely.tobytes()) != self._edges:
-            preference = preferences(outcomes.value, gaps, self._capture_radius)
+            preference = preferences(outcomes.value, situation.gaps, self._capture_radius)
             self._matching = match(guaranteed, likely, self._matching, preference)
             self._edges = edges
         matched = self._matching != NOBODY
-        closest = np.where(playable, gaps, np.inf).argmin(axis=1)
-        pairs = self._rows, np.where(matched, self._matching, closest)
-        won, value = matched & guaranteed[pairs], outcomes.value[pairs]
+        self._opponents = (
+            self._matching
+            if matched.all()
+            else np.where(matched, self._matching, self._spare_work(situation))
+        )
+        pairs = self._rows, self._opponents
+        won = matched & guaranteed[pairs]
+        value = np.where(playable[pairs], outcomes.value[pairs], np.nan)
 
+        broken = self._promised & ~guaranteed
+        self.broken = np.argwhere(broken).tolist() if broken.any() else []
         ranks = self._rows
         if self._traffic.matters:
-            dropped = (self._promised & playable & ~guaranteed).any(axis=1)
+            dropped = (broken & playable).any(axis=1) & situation.sound
             self.yielded = tuple(compress(self._defenders, dropped & hindered))
             ranks = self._right_of_way(won, value)
         self._promised = np.zeros(playable.shape, bool)
         self._promised[pairs] = won
 
         lost = (outcomes.lost & playable)[pairs]
-        columns = (playable[pairs], pairs[1], matched, won, lost, ranks, value)
+        columns = (self._opponents, matched, won, lost, ranks, value)
         return tuple(map(self._assignment, self._defenders, *(c.tolist() for c in columns)))
+
+    def _spare_work(self, situation: Situation) -> Integers:
+        """An attacker for each defender, should it be left over: the closest, seen if possible.
+
+        One whose attacker has vanished stays on guard against it. One that is not sound stays with
+        its attacker too, so as to be in place if it recovers.
+        """
+        playable, blind = situation.playable, situation.blind
+        options = np.where(playable.any(axis=1, keepdims=True), playable, blind)
+        closest = np.where(options, situation.gaps, np.inf).argmin(axis=1)
+        before = self._rows, self._opponents
+        stays = (self._opponents != NOBODY) & (blind[before] | playable[before] & ~situation.sound)
+        return np.where(stays, self._opponents, np.where(options.any(axis=1), closest, NOBODY))
 
     def _right_of_way(self, won: Flags, value: Floats) -> Integers:
         """Each defender's rank. A guarantee has more at stake than a hope, and a narrow one more
@@ -77,7 +123,6 @@ class Pairing:
     def _assignment(
         self,
         defender: str,
-        plays: bool,
         opponent: int,
         matched: bool,
         won: bool,
@@ -85,7 +130,7 @@ class Pairing:
         rank: int,
         value: float,
     ) -> Assignment:
-        if not plays:
+        if opponent == NOBODY:
             return Assignment(defender, None, rank=rank)
         verdict = Verdict.DEFENDER if won else Verdict.ATTACKER if lost else Verdict.UNCERTAIN
         return Assignment(defender, self._attackers[opponent], matched, verdict, rank, value)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import Enum
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ra_defense.pairwise.strategy import Verdict
+
+_NONE: Mapping[str, Any] = MappingProxyType({})
 
 
 class Phase(str, Enum):
@@ -17,7 +20,7 @@ class Phase(str, Enum):
 
 
 class Assignment(NamedTuple):
-    """A defender's attacker, if any. If not `matched`, that is merely the closest one.
+    """A defender's attacker, if any. If not `matched`, that is the closest, or an unseen one.
 
     Among teammates that meet, the lower `rank` has the right of way.
     """
@@ -37,6 +40,11 @@ class Assignment(NamedTuple):
 class Plan(NamedTuple):
     """`time` counts from the game's start. The tuples of names are attackers, but for `yielded`:
     the defenders that have just lost a guarantee while making way for a teammate.
+
+    unaccounted: attackers that may have been to the target while they were unseen.
+    faults:      what is wrong with each robot for or against which nothing can be promised.
+    late:        the age of each pose that is older than the scenario's latency allows.
+    causes:      why each attacker that was once counted as stopped no longer is.
     """
 
     time: float
@@ -48,11 +56,20 @@ class Plan(NamedTuple):
     speeding: tuple[str, ...] = ()
     yielded: tuple[str, ...] = ()
     guaranteed_at_start: int = 0
+    unaccounted: tuple[str, ...] = ()
+    faults: Mapping[str, str] = _NONE
+    late: Mapping[str, float] = _NONE
+    causes: Mapping[str, str] = _NONE
+
+    @property
+    def covered(self) -> set[str]:
+        """The attackers that are sure never to arrive: the captured and the guaranteed."""
+        promised = {a.attacker for a in self.assignments if a.attacker and a.guaranteed}
+        return promised.union(self.captured).difference(self.unaccounted)
 
     @property
     def stopped(self) -> int:
-        """How many attackers are sure never to arrive: the captured and the guaranteed."""
-        return len(self.captured) + sum(a.guaranteed for a in self.assignments)
+        return len(self.covered)
 
     @property
     def max_reaching(self) -> int:
@@ -61,18 +78,20 @@ class Plan(NamedTuple):
     @property
     def orders(self) -> object:
         """Equal for two plans unless one tells the robots or the user something new."""
-        return self.phase, [a[:-1] for a in self.assignments], self.in_play, self.speeding
+        pairs = [a[:-1] for a in self.assignments]
+        return self.phase, pairs, self.in_play, self.speeding, self.unaccounted
 
     def to_json(self) -> dict[str, Any]:
         assignments = [
             {**a._asdict(), "value": a.value if math.isfinite(a.value) else None}
             for a in self.assignments
         ]
-        return {**self._asdict(), "assignments": assignments, "max_reaching": self.max_reaching}
+        fields = {k: dict(v) if isinstance(v, Mapping) else v for k, v in self._asdict().items()}
+        return {**fields, "assignments": assignments, "max_reaching": self.max_reaching}
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> Plan:
-        fields = {key: data[key] for key in Plan._fields}
+        fields = {key: data[key] for key in Plan._fields if key in data}
         fields |= {key: tuple(names) for key, names in fields.items() if isinstance(names, list)}
         fields["phase"] = Phase(data["phase"])
         fields["assignments"] = tuple(
@@ -96,6 +115,9 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
     for name in after.speeding:
         if name not in old.speeding:
             yield f"{name} is faster than its declared speed, so nothing is promised against it"
+    for name in after.unaccounted:
+        if name not in old.unaccounted:
+            yield f"{name} may have been to the target while unseen, so it never counts as stopped"
     for name in after.yielded:
         yield f"{name} made way for a teammate, and its guarantee is withdrawn"
     if after.phase is not old.phase:
@@ -104,6 +126,8 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
             if after.phase is Phase.OVER
             else f"the defense is {after.phase.value}"
         )
+    if before and (cause := rise(before, after)):
+        yield f"the bound rises to {after.max_reaching}: {cause}"
     if after.phase is not Phase.RUNNING:
         return
     pairs = [_pairing(a) for a in after.assignments if a.matched]
@@ -112,6 +136,16 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
     if before is None or after.max_reaching != old.max_reaching:
         total = after.max_reaching + after.stopped
         yield f"at most {after.max_reaching} of {total} attackers can get through"
+
+
+def rise(before: Plan, after: Plan) -> str:
+    """Why the bound is higher in one plan than in the last, or nothing if it is not."""
+    if after.max_reaching <= before.max_reaching:
+        return ""
+    covered = before.covered
+    return "; ".join(
+        dict.fromkeys(cause for name, cause in after.causes.items() if name in covered)
+    )
 
 
 def _pairing(assignment: Assignment) -> str:

@@ -4,14 +4,13 @@ import numpy as np
 import shapely
 
 from ra_defense.arrays import Flags, Floats, length
+from ra_defense.sensing.poses import Poses
+from ra_defense.sensing.track import TIMING_JITTER
 from ra_defense.world.scenario import Scenario
-
-TIMING_JITTER = 0.05
-"""Seconds by which the gap between two poses may differ from that between their arrivals."""
 
 
 class Referee:
-    """Decides captures and arrivals. Both are final."""
+    """Decides captures and arrivals, and who may have arrived unseen. All three are final."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -19,6 +18,8 @@ class Referee:
         count = len(scenario.attackers)
         self.captured: Flags = np.zeros(count, bool)
         self.reached: Flags = np.zeros(count, bool)
+        self.unaccounted: Flags = np.zeros(count, bool)
+        self._watched = np.zeros(count, bool)
         self._last = np.full((count, 2), np.nan)
         self._last_seen = np.full(count, -np.inf)
         xmin, ymin, xmax, ymax = scenario.target.bounds
@@ -28,6 +29,10 @@ class Referee:
     @property
     def in_play(self) -> Flags:
         return ~(self.captured | self.reached)
+
+    def look_away(self) -> None:
+        """The game is suspended. What happens until each attacker's next pose is no part of it."""
+        self._watched[:] = False
 
     def observe(self, seen: Floats, attackers: Floats, fresh: Flags, in_reach: Flags) -> None:
         """Take the attackers' positions, with when each was `seen`, and which are within reach.
@@ -44,6 +49,12 @@ class Referee:
                 self.reached[index] = self._arrived(
                     index, seen[index], attackers[index], moved[index]
                 )
+        usual = self._scenario.latency + self._scenario.period + TIMING_JITTER
+        back = judged & self._watched & (seen > self._last_seen + usual)
+        for index in np.flatnonzero(back).tolist():
+            self.unaccounted[index] |= self._had_time(index, seen[index], attackers[index])
+        self.unaccounted &= ~self.reached
+        self._watched |= fresh
         self.captured |= judged & in_reach & ~self.reached
         np.copyto(self._last, attackers, where=fresh[:, None])
         np.copyto(self._last_seen, seen, where=fresh)
@@ -57,6 +68,39 @@ class Referee:
                 scenario.target.intersects(shapely.linestrings([self._last[index], position]))
             )
         return bool(shapely.intersects_xy(scenario.target, *position))
+
+    def _had_time(self, index: int, seen: float, position: Floats) -> bool:
+        """Whether it could have gone by way of the target since it was last seen.
+
+        One that is found where it vanished is taken to have stood there.
+        """
+        scenario, last = self._scenario, self._last[index]
+        noise = 2 * scenario.pose_error
+        if length(position - last) <= noise + scenario.capture_radius / 100:
+            return False
+        detour = shapely.distance(scenario.target, shapely.points([last, position])).sum()
+        return bool(detour <= self._speeds[index] * (seen - self._last_seen[index]) + noise)
+
+
+class Captures:
+    """A capture needs a pose of each robot from one moment. A last known place will not do."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._count = len(scenario.attackers)
+        self._radius = scenario.capture_radius
+        self._fastest = max(robot.speed for robot in scenario.robots)
+        self._noise = 2 * scenario.pose_error
+
+    def in_reach(self, poses: Poses, fresh: Flags, in_play: Flags, gaps: Floats) -> Flags:
+        """Which attackers were within reach. `gaps` are between the newest poses, by defender."""
+        count, seen = self._count, poses.seen[fresh]
+        spread = seen.max() - seen.min() if seen.size else 0.0
+        reach = self._radius + (self._noise + self._fastest * spread if spread else 0)
+        near = (gaps <= reach) & fresh[count:, None] & (fresh[:count] & in_play)
+        found = np.zeros(count, bool)
+        for row, column in np.argwhere(near).tolist() if near.any() else ():
+            found[column] = found[column] or poses.widest_gap(count + row, column) <= self._radius
+        return found
 
 
 def caught(scenario: Scenario, gaps: Floats) -> Flags:

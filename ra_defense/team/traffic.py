@@ -30,9 +30,12 @@ class Traffic:
         self.contact: Floats = body[:, None] + body
         self.range: Floats = room[:, None] + room
 
-    def crowded(self, centres: Floats) -> Flags:
-        """Which defenders may be steered off their strategy by a teammate."""
-        gaps = length(centres[:, None] - centres) - self.contact
+    def crowded(self, centres: Floats, drift: Floats) -> Flags:
+        """Which defenders may be steered off their strategy by a teammate.
+
+        `drift` is how much further from its centre each may be, because its pose is late.
+        """
+        gaps = length(centres[:, None] - centres) - self.contact - drift
         return np.asarray((self.solid & (gaps < self.range)).any(axis=1))
 
 

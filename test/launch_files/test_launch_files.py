@@ -45,6 +45,12 @@ class Record:
             ]
         )
 
+    def run(self, name, **arguments):
+        """The launch's exit status."""
+        service = launch.LaunchService()
+        service.include_launch_description(self.describe(name, **arguments))
+        return service.run()
+
     def wait_for(self, text, timeout=120):
         deadline = time.monotonic() + timeout
         while text not in self.output:
@@ -91,10 +97,42 @@ def test_demo_plays_the_papers_game(record):
 def test_a_missing_package_is_refused_before_any_node_starts(record):
     if "rviz2" in get_packages_with_prefixes():
         pytest.skip("RViz is installed")
-    service = launch.LaunchService()
-    service.include_launch_description(record.describe("demo", rviz="true"))
-    assert service.run() == 1
+    assert record.run("demo", rviz="true") == 1
     assert record.started == []
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "environment"),
+    [
+        ("defense", {"scenario": "open_field", "table": "nope.table"}, {}),
+        ("defense", {"scenario": "open_field", "params_file": "nope.yaml"}, {}),
+        ("defense", {"scenario": "open_field", "params_file": "misspelt.yaml"}, {}),
+        ("defense", {}, {}),
+        ("demo", {"table": "nope.table"}, {}),
+        ("demo", {}, {"ROS_STATIC_PEERS": "127.0.0.1"}),
+        ("turtlesim", {}, {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}),
+        ("gazebo", {"gazebo": "false"}, {"ROS_DISCOVERY_SERVER": "127.0.0.1:11811"}),
+    ],
+)
+def test_bad_input_is_refused_before_any_node_starts(
+    record, tmp_path, monkeypatch, name, arguments, environment
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "misspelt.yaml").write_text("/**: {ros__parameters: {autostrat: false}}")
+    for variable, value in environment.items():
+        monkeypatch.setenv(variable, value)
+    assert record.run(name, **arguments) == 1
+    assert record.started == []
+
+
+@pytest.mark.parametrize("name", ["defense", "demo"])
+def test_a_node_that_refuses_its_input_fails_the_launch(record, slow, tmp_path, name):
+    (parameters := tmp_path / "params.yaml").write_text(
+        "/**/planner: {ros__parameters: {pose_timeout: -1}}"
+    )
+    assert record.run(name, scenario=slow(), namespace="failing", params_file=parameters) == 1
+    assert "'pose_timeout' must be a positive number" in record.output
+    assert len(record.exit_codes) == len(record.started) > 1
 
 
 @pytest.fixture
@@ -106,11 +144,9 @@ def outside(field, slow):
 @launch_pytest.fixture
 def defense(record, outside, tmp_path):
     (parameters := tmp_path / "params.yaml").write_text(
-        "/**:\n  ros__parameters:\n    period: 0.05\n"
+        f"/**:\n  ros__parameters:\n    period: 0.05\n    scenario: {outside.scenario}\n"
     )
-    return record.describe(
-        "defense", scenario=outside.scenario, namespace=outside.namespace, params_file=parameters
-    )
+    return record.describe("defense", namespace=outside.namespace, params_file=parameters)
 
 
 @pytest.mark.launch(fixture=defense)

@@ -82,16 +82,17 @@ def test_the_point_ahead_of_the_axle_moves_freely_within_the_limits(heading, bea
         (-1, {}, State.NO_PLANNER),
         (0.1, {"d1": None}, State.OWN_POSE_STALE),
         (0.1, {"d1": (0, 0, math.nan)}, State.OWN_POSE_STALE),
-        (0.1, {"a1": (math.inf, 0)}, State.ATTACKER_POSE_STALE),
+        (0.1, {"a1": (math.inf, 0)}, State.GUARDING),
         (0.1, {"d1": (1.01, 0)}, State.DRIVING),
         (0.1, {"d1": (1.5, 0)}, State.OFF_THE_MAP),
     ],
 )
-def test_every_fault_stops_the_robot(write, now, places, state):
+def test_every_fault_but_an_unseen_attacker_stops_the_robot(write, now, places, state):
     scenario = load_scenario(write())
     (controller,) = controllers(scenario)
     command = controller.command(now, poses_at(scenario, now, **places))
-    assert (controller.state, command == STOP) == (state, state is not State.DRIVING)
+    moves = state in (State.DRIVING, State.GUARDING)
+    assert (controller.state, command != STOP) == (state, moves)
 
 
 def test_poses_time_out_and_strange_orders_are_none(write):

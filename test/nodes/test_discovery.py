@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ra_defense.nodes.starting.discovery import profile_environment, prompt_environment
+from ra_defense.nodes.starting.discovery import node_environment, simulation_environment
 
 PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
@@ -16,31 +16,33 @@ def no_profile(monkeypatch, tmp_path):
         monkeypatch.delenv(name, raising=False)
 
 
-def test_the_profile_is_used_on_localhost():
-    (path,) = profile_environment().values()
-    assert "leaseAnnouncement" in Path(path).read_text("utf-8")
+def profiles_in(environment):
+    return [
+        Path(environment[name]).read_text() for name in PROFILE_VARIABLES if name in environment
+    ]
 
 
-@pytest.mark.parametrize(
-    ("name", "value"),
-    [
-        ("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET"),
-        ("ROS_STATIC_PEERS", "robot1"),
-        ("FASTDDS_DEFAULT_PROFILES_FILE", "mine.xml"),
-        ("FASTRTPS_DEFAULT_PROFILES_FILE", "mine.xml"),
-    ],
-)
-def test_a_network_or_the_users_own_profile_is_left_alone(monkeypatch, name, value):
-    monkeypatch.setenv(name, value)
-    assert prompt_environment() == {}
-    profiles = [Path(path).read_text("utf-8") for path in profile_environment().values()]
-    assert len(profiles) == (0 if value == "mine.xml" else 1)
-    assert not any("leaseAnnouncement" in profile for profile in profiles)
+def test_a_simulation_announces_itself_quickly():
+    (profile,) = profiles_in(simulation_environment())
+    assert "leaseAnnouncement" in profile
+
+
+@pytest.mark.parametrize("reach", ["LOCALHOST", "SUBNET"])
+def test_real_robots_do_not_wherever_they_run(monkeypatch, reach):
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", reach)
+    (profile,) = profiles_in(node_environment())
+    assert "leaseAnnouncement" not in profile
+
+
+@pytest.mark.parametrize("name", PROFILE_VARIABLES)
+def test_the_users_own_profile_is_left_alone(monkeypatch, name):
+    monkeypatch.setenv(name, "mine.xml")
+    assert profiles_in(simulation_environment()) == profiles_in(node_environment()) == []
 
 
 def test_a_profile_in_the_working_directory_is_left_alone():
     Path("DEFAULT_FASTDDS_PROFILES.xml").touch()
-    assert prompt_environment() == profile_environment() == {}
+    assert profiles_in(simulation_environment()) == profiles_in(node_environment()) == []
 
 
 @pytest.mark.parametrize("peers", ["", "127.0.0.1"], ids=["localhost", "network"])

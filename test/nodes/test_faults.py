@@ -5,14 +5,13 @@ import signal
 
 import pytest
 
-from support import command, robot
+from support import CRAWL, command, crawlers
 
 
 @pytest.fixture
 def game(field, slow):
     """A game in full flow, in which nobody gets anywhere."""
-    game = field(slow())
-    game["d1"].frozen = True
+    game = field(slow(speed=CRAWL))
     game.planner, game.driver = game.start("planner"), game.controller("d1")
     game.until(lambda: game["d1"].moving and game.guarantees())
     return game
@@ -29,7 +28,7 @@ def test_a_signal_delivers_a_last_zero_and_exits_cleanly(game, number):
     assert not game.guarantees()
 
 
-def test_silent_or_broken_poses_stop_the_robot_until_they_return(game):
+def test_silent_or_broken_poses_end_the_promise_until_they_return(game):
     for name, fault, value in (
         ("d1", "silent", True),
         ("a1", "silent", True),
@@ -38,7 +37,12 @@ def test_silent_or_broken_poses_stop_the_robot_until_they_return(game):
     ):
         sound = getattr(game[name], fault)
         setattr(game[name], fault, value)
-        game.until(lambda: game["d1"].told_to_stop and not game.guarantees(), timeout=5)
+        game.until(lambda: not game.guarantees(), timeout=5)
+        if name == "d1":
+            game.until(lambda: game["d1"].told_to_stop, timeout=5)
+        else:
+            game.until(lambda: game.says("controller_1: d1", "guarding the target"), timeout=5)
+        game.until(lambda: "planner: bound" in game.diagnostics)
         game.until(lambda name=name: game.diagnostics[f"planner: {name}"].level == b"\x02")
         game.until(lambda: "at most 1" in game.diagnostics["planner: bound"].message)
         setattr(game[name], fault, sound)
@@ -57,8 +61,7 @@ def test_a_killed_planner_is_outlived_briefly_and_can_be_restarted(game):
 
 
 def test_a_killed_controller_is_replaced_and_can_be_restarted(field, slow):
-    game = field(slow(defenders=[robot("d1", 0.3, 0, speed=0.2), robot("d2", 0.5, 0, speed=0.2)]))
-    game["d1"].frozen = game["d2"].frozen = True
+    game = field(slow(speed=CRAWL, defenders=crawlers(d1=(0.3, 0), d2=(0.5, 0))))
     game.start("planner")
     drivers = {name: game.controller(name) for name in ("d1", "d2")}
     game.until(lambda: game["d1"].moving and game["d2"].moving)
@@ -85,7 +88,7 @@ def test_services_stop_start_and_reset_the_defense(game):
 
 
 def test_an_attacker_faster_than_declared_is_reported(game):
-    game["a1"].velocity = (1.0, 0.0, 10.0)  # wide enough circles to show in a quarter second
+    game["a1"].velocity = (0.1, 0.0, 1.0)
     game.until(lambda: "faster than its declared speed" in game.planner.output())
     game.until(lambda: not game.guarantees())
 

@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from support import ROOT, robot
+from support import CRAWL, ROOT, crawlers
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -23,7 +23,7 @@ from harness import Field
 scenario, folder, host = pathlib.Path(sys.argv[1]), pathlib.Path(sys.argv[2]), sys.argv[3]
 field = Field(scenario, folder, namespace="/lab")
 for name, body in field.robots.items():
-    body.frozen, body.silent = True, name != {"planner": "a1"}.get(host, host)
+    body.silent = name != {"planner": "a1"}.get(host, host)
 field.start("planner") if host == "planner" else field.controller(host)
 try:
     while not (folder / "end").exists():
@@ -82,7 +82,7 @@ def network():
 
 @pytest.fixture
 def state_of(network, slow, tmp_path):
-    path = slow(defenders=[robot("d1", 0.3, 0, speed=0.2), robot("d2", 0.5, 0, speed=0.2)])
+    path = slow(speed=CRAWL, defenders=crawlers(d1=(0.3, 0), d2=(0.5, 0)))
     environment = {
         **os.environ,
         "PYTHONPATH": os.pathsep.join([str(ROOT / "test"), *sys.path]),

@@ -9,7 +9,7 @@ import pytest
 from ra_defense import load_scenario
 from ra_defense.platforms.gazebo import bridge_config
 from ra_defense.platforms.wiring import Platform, on_platform
-from support import robot
+from support import CRAWL, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -35,7 +35,7 @@ def test_best_effort_poses_of_other_types_on_other_topics(field, slow):
 
 
 def test_a_pose_latched_before_the_start_is_used_for_the_robots_own_timeout(field, slow):
-    game = field(slow(attacker={"pose_timeout": 600}), pose_qos=LATCHED)
+    game = field(slow(attacker={"pose_timeout": 600}, speed=CRAWL / 10), pose_qos=LATCHED)
     game.run(0.1)
     game["a1"].silent = True
     play(game)
@@ -45,7 +45,7 @@ def test_a_pose_latched_before_the_start_is_used_for_the_robots_own_timeout(fiel
 def test_zero_stamps_and_an_integer_period_are_accepted_quietly(field, slow):
     game = field(slow(capture_radius=0.9, attackers=[robot("a1", -0.9, -0.9, speed=0.2)]))
     for body in game.robots.values():
-        body.stamp, body.frozen = Time(), True
+        body.stamp = Time()
     nodes = play(game, period=1, pose_timeout=3)
     game.until(lambda: game["d1"].moving)
     count = game.assignment_count
@@ -59,8 +59,9 @@ def test_poses_that_are_old_on_arrival_are_refused(field, slow):
     planner, _ = play(game)
     game.until(lambda: game["d1"].moving)
     game["a1"].stamp = game.node.get_clock().now().to_msg()  # a tracker that repeats itself
-    game.until(lambda: game["d1"].told_to_stop and not game.guarantees())
-    assert planner.output().count("old on arrival") == 1
+    game.until(lambda: game.says("controller_1: d1", "guarding") and not game.guarantees())
+    game.until(lambda: game.says("planner: a1", "old on arrival"))
+    assert planner.output().count("a1 is ignored: its poses are") == 1
 
 
 def test_sim_time_stamps_commands_and_a_jump_back_restarts_the_game(field, slow):
@@ -91,27 +92,28 @@ def test_a_pose_in_another_frame_is_refused_unless_it_has_an_offset(field, slow)
     game = field(
         slow(
             pairs=2,
+            speed=CRAWL,
             defenders=[
-                robot("d1", 0, 0, speed=0.2),
-                robot("d2", 0, 0, speed=0.2, pose_offset=[0.4, 0.2, math.pi / 2]),
+                robot("d1", 0, 0, speed=CRAWL),
+                robot("d2", 0, 0, speed=CRAWL, pose_offset=[0.4, 0.2, math.pi / 2]),
             ],
         )
     )
     game["d1"].frame, game["d2"].frame = "d1/odom", "d2/odom"
-    game["d2"].frozen, game["d2"].x = True, 0.1
+    game["d2"].x = 0.1
     planner = game.start("planner")
     game.controller("d1,d2")
     game.until(lambda: game["d2"].moving and list(game.guarantees()) == ["d2"])
     game.until(lambda: "frame 'd1/odom', not 'map'" in planner.output() and game["d1"].told_to_stop)
-    assert game["d2"].velocity[1] > 0.1  # the attackers are to the west, and it faces north
+    assert game["d2"].velocity[1] > CRAWL / 2  # the attackers are to the west, and it faces north
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_ros"), reason="tf2_ros is not installed")
 def test_tf2_places_a_pose_but_a_shared_odom_frame_is_refused(field, slow):
     from tf2_ros import StaticTransformBroadcaster  # noqa: PLC0415
 
-    game = field(slow())
-    game["d1"].frame, game["d1"].frozen = "odom", True
+    game = field(slow(speed=CRAWL))
+    game["d1"].frame = "odom"
     game["d1"].x = game["d1"].y = game["d1"].heading = 0.0
     planner, _ = play(game)
     game.until(lambda: "tf2 has no transform" in planner.output())
@@ -121,7 +123,7 @@ def test_tf2_places_a_pose_but_a_shared_odom_frame_is_refused(field, slow):
     broadcaster = StaticTransformBroadcaster(game.node)
     broadcaster.sendTransform(link)
     game.until(lambda: game["d1"].moving and game.guarantees())
-    assert game["d1"].velocity[1] > 0.1
+    assert game["d1"].velocity[1] > CRAWL / 2
     game["a1"].frame = "odom"
     game.until(lambda: game["d1"].told_to_stop and not game.guarantees())
 
@@ -157,6 +159,8 @@ def test_the_nodes_play_against_the_gazebo_bridges_topics_and_types(field, slow)
         ({"period": -1}, "'period' must be a positive number"),
         ({"pose_timeout": ".nan"}, "'pose_timeout' must be a positive number"),
         ({"table": __file__}, "not a table file"),
+        ({"pose_timout": 1}, "unknown parameter 'pose_timout'; did you mean 'pose_timeout'"),
+        ({"period": "[1, a]"}, "ROS cannot start: .*period"),
     ],
 )
 def test_a_bad_parameter_gets_one_message_and_status_2(

@@ -6,6 +6,7 @@ import pytest
 
 from ra_defense import Outcomes, Policy, load_scenario
 from ra_defense.sim.game import play
+from ra_defense.team.crew import Readiness
 from ra_defense.team.plan import Phase, Plan
 from ra_defense.team.planner import Planner
 from support import poses_at, robot, shipped
@@ -106,7 +107,7 @@ def test_a_defender_that_drops_out_is_replaced(game):
     _, planner, update = game([[0.09, -1], [0.03, -1]])
     assert pairs(update(0))[0] == ("a1", True)
     assert pairs(update(1, d1=None)) == [(None, False), ("a1", True)]
-    planner.available[1] = False
+    planner.crew.hear(1, Readiness("its controller has exited", able=False))
     assert pairs(update(2)) == [("a1", True), (None, False)]
 
 

@@ -18,7 +18,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
-from ra_defense.nodes.starting.discovery import localhost_environment
+from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.processes import controller_groups
 from ra_defense.team.plan import Phase, Plan
 from ra_defense.world.scenario import Scenario
@@ -81,7 +81,7 @@ def _start(module: str, name: str, namespace: str, parameters: Path) -> Child:
     command += ["--log-level", "warn", "--params-file", str(parameters)]
     return subprocess.Popen(
         command,
-        env={"ROS_LOG_DIR": str(parameters.parent), **os.environ, **localhost_environment()},
+        env={"ROS_LOG_DIR": str(parameters.parent), **os.environ, **simulation_environment()},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE if module == "spectator" else sys.stderr.fileno(),
         # Even if this process is killed outright, the kernel then stops its children.

@@ -10,8 +10,11 @@ _PROFILE, _PROFILE_UNTIL_JAZZY = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFA
 _KILTED_RCLPY = 9
 
 
-def localhost_environment() -> dict[str, str]:
-    """Settings that keep DDS on this machine."""
+def simulation_environment() -> dict[str, str]:
+    """Settings that keep DDS on this machine, where a late process is then found at once.
+
+    config/fastdds.xml says how, and why real robots go without.
+    """
     settings = {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "ROS_STATIC_PEERS": "",
@@ -19,29 +22,22 @@ def localhost_environment() -> dict[str, str]:
     }
     if os.environ.get("ROS_DISTRO") == "humble":  # later releases deprecate this one
         settings["ROS_LOCALHOST_ONLY"] = "1"
-    return settings
+    return settings | _shipped_profile("fastdds.xml")
 
 
-def profile_environment() -> dict[str, str]:
-    """Settings for the shipped Fast DDS profile that suits the discovery range."""
-    return prompt_environment() or _shipped_profile("fastdds_network.xml")
+def node_environment() -> dict[str, str]:
+    """Settings for a node that has been given no Fast DDS profile."""
+    return _shipped_profile("fastdds_network.xml")
 
 
-def prompt_environment() -> dict[str, str]:
-    """Settings under which a late process is found at once; config/fastdds.xml says how.
-
-    There are none if the extra packets would cross a network.
-    """
-    is_local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
-    if not is_local or os.environ.get("ROS_STATIC_PEERS"):
-        return {}
-    return _shipped_profile("fastdds.xml")
+def own_profiles() -> list[str]:
+    """The profiles that Fast DDS would load as things are."""
+    named = filter(None, map(os.environ.get, (_PROFILE, _PROFILE_UNTIL_JAZZY)))
+    return [*named, *map(str, Path().glob("DEFAULT_FAST*_PROFILES.xml"))]
 
 
 def _shipped_profile(name: str) -> dict[str, str]:
-    """No settings if the user has a profile."""
-    is_named = any(map(os.environ.get, (_PROFILE, _PROFILE_UNTIL_JAZZY)))
-    if is_named or any(Path().glob("DEFAULT_FAST*_PROFILES.xml")):
+    if own_profiles():
         return {}
     try:
         is_old = int(importlib.metadata.version("rclpy").split(".")[0]) < _KILTED_RCLPY

@@ -1,6 +1,7 @@
 """What the launch files share: their common arguments, and the actions that start our nodes."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
@@ -11,12 +12,17 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from ra_defense.errors import InputError
 from ra_defense.files.shipped import config_directory
-from ra_defense.nodes.starting.discovery import localhost_environment
+from ra_defense.nodes.starting.discovery import simulation_environment
+from ra_defense.nodes.starting.isolation import require_isolation
+from ra_defense.nodes.starting.params_file import ParamsFile
 from ra_defense.nodes.starting.processes import controller_groups
+from ra_defense.pairwise.strategies import Strategies
 from ra_defense.platforms.wiring import Platform, on_platform
 from ra_defense.sim.policy import Policy
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import find_scenario, load_scenario
+
+_BAD_INPUT = 2  # a node's exit status
 
 
 def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
@@ -57,7 +63,7 @@ def simulation_arguments() -> list[DeclareLaunchArgument]:
 
 def describe(
     setup: Callable[["Game"], Sequence[Action]],
-    scenario: str | None,
+    scenario: str,
     *arguments: DeclareLaunchArgument,
     use_sim_time: bool = False,
 ) -> LaunchDescription:
@@ -69,9 +75,7 @@ def describe(
 
     return LaunchDescription(
         [
-            DeclareLaunchArgument(
-                "scenario", default_value=scenario, description="A file or a shipped name"
-            ),
+            option("scenario", scenario, "A file or a shipped name; or set it in params_file"),
             option("namespace", "", "Holds the whole game"),
             option("params_file", "", "Node parameters, which override all others"),
             switch("use_sim_time", use_sim_time, "Follow /clock"),
@@ -88,10 +92,21 @@ class Game:
 
     def __init__(self, context: LaunchContext) -> None:
         self._arguments = context.launch_configurations
-        self._path = find_scenario(self.text("scenario")).absolute()
-        self._platform = Platform.ROBOTS
-        self.scenario: Scenario = load_scenario(self._path)
         self.namespace = self.text("namespace")
+        self._platform = Platform.ROBOTS
+        self._file = None
+        if path := self.text("params_file"):
+            self._file = ParamsFile(Path(path).expanduser().absolute(), self.namespace)
+        if not (scenario := self._setting("scenario")):
+            raise InputError("no scenario is given; add scenario:=FILE, or set it in params_file")
+        self._path = find_scenario(scenario).absolute()
+        self.scenario: Scenario = load_scenario(self._path)
+        if self._file:
+            alone = [f"controller_{defender.name}" for defender in self.scenario.defenders]
+            self._file.check([*alone, *controller_groups(self.scenario)])
+        self._tables = {""}
+        self._running = 0
+        self._failure: str | None = None
 
     def text(self, name: str) -> str:
         return str(self._arguments[name])
@@ -101,9 +116,10 @@ class Game:
 
     def simulate_on(self, platform: Platform) -> list[Action]:
         """Wire the game for a simulator. The actions keep it away from real robots' networks."""
+        require_isolation(self.namespace, confined=True)
         self._platform, self.scenario = platform, on_platform(self.scenario, platform)
         return [
-            SetEnvironmentVariable(name, value) for name, value in localhost_environment().items()
+            SetEnvironmentVariable(name, value) for name, value in simulation_environment().items()
         ]
 
     def planner(self, **parameters: Any) -> Node:
@@ -135,9 +151,12 @@ class Game:
         )
 
     def node(self, executable: str, name: str | None = None, **parameters: Any) -> Node:
+        if (table := self._setting("table", name or executable)) not in self._tables:
+            self._tables.add(table)
+            Strategies(self.scenario, table)  # one error now, in place of one from every node
         settings = {
             "scenario": str(self._path),
-            "table": self.text("table"),
+            "table": table,
             "platform": self._platform.value,
             "use_sim_time": self.flag("use_sim_time"),
             **parameters,
@@ -152,9 +171,9 @@ class Game:
             executable=executable,
             name=name or executable,
             namespace=self.namespace,
-            parameters=[typed, *filter(None, [self.text("params_file")])],
+            parameters=[typed, *([str(self._file.path)] if self._file else [])],
             output="screen",
-            on_exit=self._on_exit(executable),
+            on_exit=self.on_exit(name or executable),
         )
 
     def rviz(self) -> list[Node]:
@@ -172,13 +191,29 @@ class Game:
             )
         ]
 
-    def _on_exit(self, executable: str) -> Callable[[Any, LaunchContext], list[Action]]:
-        """A simulation ends with any of its nodes. On real robots, the rest carry on."""
+    def on_exit(self, name: str) -> Callable[[Any, LaunchContext], list[Action]]:
+        """A simulation ends with any of its processes. On real robots the rest carry on, unless
+        it was bad input. Either way, a launch in which one has failed ends with status 1.
+        """
+        self._running += 1
 
         def react(event: Any, context: LaunchContext) -> list[Action]:
-            finished_its_job = executable == "turtle_stage" and event.returncode == 0
-            if self._platform is Platform.ROBOTS or finished_its_job or context.is_shutdown:
+            self._running -= 1
+            status, is_real = event.returncode, self._platform is Platform.ROBOTS
+            failed = status != 0 and not context.is_shutdown
+            if failed:
+                self._failure = self._failure or f"{name} failed, with status {status}"
+            is_fatal = failed and (status == _BAD_INPUT or not is_real)
+            if self._failure and (is_fatal or self._running == 0):
+                failure, self._failure = self._failure, None
+                raise RuntimeError(failure)  # launch has no other way to set its status
+            if is_real or name == "turtle_stage" or context.is_shutdown:
                 return []
-            return [Shutdown(reason=f"{executable} has exited")]
+            return [Shutdown(reason=f"{name} has exited")]
 
         return react
+
+    def _setting(self, name: str, node: str | None = None) -> str:
+        """A launch argument, unless the parameter file overrides it."""
+        value = self._file.text(name, node) if self._file else None
+        return self.text(name) if value is None else value

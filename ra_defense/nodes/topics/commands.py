@@ -46,7 +46,13 @@ class CommandPublisher:
 
     def _inspect_subscribers(self) -> None:
         robot, ours = self._robot, type_name(self.publisher.msg_type)
-        for info in self._node.get_subscriptions_info_by_topic(self.publisher.topic_name):
+        listeners = self._node.get_subscriptions_info_by_topic(self.publisher.topic_name)
+        if not listeners and self._node.time.settled:
+            self._node.warn(
+                f"{robot.name}/unheard",
+                f"nothing listens for {robot.name}'s commands on {self.publisher.topic_name}",
+            )
+        for info in listeners:
             for key, other in COMMAND_TYPES.items():
                 if info.topic_type == type_name(other) != ours:
                     self._node.warn(

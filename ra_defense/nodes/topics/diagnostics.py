@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.reports import status
-from ra_defense.nodes.topics.roll_call import RollCall
+from ra_defense.sensing.poses import Poses, too_old
 from ra_defense.team.plan import Plan
 from ra_defense.world.scenario import Scenario
 
@@ -29,13 +28,12 @@ class Diagnostics:
         node, period = self._node, self._node.scenario.period
         late = node.missed_periods - self._missed > _TOLERATED_MISSES * INTERVAL / period
         self._missed = node.missed_periods
-        timing = status(
-            "timing",
-            "missing periods, which the margin does not pay for" if late else "keeping up",
-            WARN if late else OK,
-            period=period,
-            missed_periods=self._missed,
-        )
+        level, message = OK, "keeping up"
+        if outage := node.outage():
+            level, message = ERROR, outage
+        elif late:
+            level, message = WARN, "missing periods, which the margin does not pay for"
+        timing = status("timing", message, level, period=period, missed_periods=self._missed)
         report = DiagnosticArray(status=[*entries, timing])
         report.header.stamp = node.get_clock().now().to_msg()
         for entry in report.status:
@@ -44,29 +42,29 @@ class Diagnostics:
         self._publisher.publish(report)
 
 
-def bound_status(scenario: Scenario, plan: Plan) -> DiagnosticStatus:
+def bound_status(scenario: Scenario, plan: Plan, last_rise: str) -> DiagnosticStatus:
+    """`last_rise` stays, for a rise that was over before anybody looked."""
+    cause = "; ".join(dict.fromkeys(plan.causes.values()))
     return status(
         "bound",
-        f"at most {plan.max_reaching} attackers can get through",
+        f"at most {plan.max_reaching} attackers can get through" + f": {cause}" * bool(cause),
         OK if plan.max_reaching < scenario.attackers_to_win else WARN,
         max_reaching=plan.max_reaching,
         guaranteed_stopped=plan.stopped,
         phase=plan.phase.value,
+        cause=cause,
+        last_rise=last_rise,
     )
 
 
 def robot_statuses(
-    scenario: Scenario, plan: Plan, now: float, feed: PoseFeed, roll_call: RollCall
+    scenario: Scenario, plan: Plan, now: float, poses: Poses
 ) -> Iterator[DiagnosticStatus]:
-    fresh, ages = feed.poses.fresh(now).tolist(), now - feed.poses.seen
+    fresh, ages = poses.fresh(now).tolist(), now - poses.seen
     for row, robot in enumerate(scenario.robots):
         level, message = OK, "fresh"
-        if not fresh[row]:
-            level, message = ERROR, feed.faults.get(robot.name, "its pose is stale")
-        elif robot.name in plan.speeding:
-            level, message = ERROR, f"faster than its declared speed of {robot.speed:g} m/s"
-        elif trouble := roll_call.trouble(robot.name):
-            level, message = ERROR, trouble
-        elif ages[row] > scenario.period + scenario.latency:
-            level, message = WARN, "its pose is older than the scenario's latency allows"
+        if robot.name in plan.faults:
+            level, message = ERROR, plan.faults[robot.name]
+        elif robot.name in plan.late:
+            level, message = WARN, too_old(plan.late[robot.name], scenario)
         yield status(robot.name, message, level, fresh=fresh[row], age=f"{ages[row]:.3f}")

@@ -8,9 +8,11 @@ from rclpy.time import Time
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.pose_messages import Planar, nanoseconds
 from ra_defense.nodes.topics.wire import SpatialPose
+from ra_defense.sensing.track import lead
 from ra_defense.world.robot import Robot
 
 _TRANSFORM_TIMEOUT = 2.0  # seconds; localisers publish theirs only now and then
+_IN_FLIGHT = 1.0  # seconds after a jump of the clock in which older messages may still come
 
 
 class FrameError(Exception):
@@ -24,6 +26,13 @@ class Frames:
         self._tf2: Any = None
         self._buffer: Any = None
         self._listener: Any = None
+        self._jump = -math.inf, -math.inf
+
+    def forget(self, before: float, now: float) -> None:
+        """The clock has jumped back. tf2 would go on serving the latest transform from before."""
+        self._jump = before, now
+        if self._buffer is not None:
+            self._buffer.clear()
 
     def transform(self, robot: Robot, frame: str, pose: SpatialPose) -> Planar:
         wanted = self._node.scenario.frame
@@ -47,7 +56,14 @@ class Frames:
                 "pose_offset, or `frame`"
             ) from None
         stamp = nanoseconds(found.header.stamp) * 1e-9  # zero for a static transform
-        if stamp and self._node.now() - stamp > _TRANSFORM_TIMEOUT:
+        now, (left_at, landed_at) = self._node.now(), self._jump
+        is_old = lead(now, stamp) and stamp > left_at - _TRANSFORM_TIMEOUT
+        if is_old and now - landed_at < _IN_FLIGHT:
+            self._buffer.clear()
+            raise FrameError(
+                f"{problem} the transform between them is from before the clock jumped"
+            )
+        if stamp and now - stamp > _TRANSFORM_TIMEOUT:
             raise FrameError(f"{problem} the transform between them is no longer published")
         return _apply(found.transform, pose)
 

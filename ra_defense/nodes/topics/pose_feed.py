@@ -1,4 +1,4 @@
-"""Subscribing to robots' poses, and deciding which to believe."""
+"""Subscribing to robots' poses."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -10,15 +10,15 @@ from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.frames import FrameError, Frames
 from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type, planar, type_name
 from ra_defense.nodes.topics.wire import WireError, read_pose
-from ra_defense.world.poses import DEFAULT_POSE_TIMEOUT, Poses
+from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, too_old
+from ra_defense.sensing.track import TIMING_JITTER, lead
 from ra_defense.world.robot import PoseType, Robot
 
-# A stamp further from now than this is from another clock altogether, such as a simulator's.
-_OTHER_CLOCK = 365 * 86400.0
+_TOLERATED_LEAD = 0.2  # seconds; /clock may come seldom
 
 
 class PoseFeed:
-    """Keeps `poses` up to date for the given robots, and `faults` with why one is being refused.
+    """Hands the given robots' poses to `poses`, and logs what is wrong with them.
 
     In lockstep, `on_complete` is called once every robot has a pose with the new `stamp`.
     """
@@ -29,11 +29,7 @@ class PoseFeed:
         robots: Iterable[Robot],
         on_complete: Callable[[], None] = lambda: None,
     ) -> None:
-        timeout = node.seconds(
-            "pose_timeout", DEFAULT_POSE_TIMEOUT, "Seconds until a pose is stale"
-        )
-        self.poses = Poses(node.scenario, timeout)
-        self.faults: dict[str, str] = {}
+        self.poses = Poses(node.scenario, node.seconds("pose_timeout", DEFAULT_POSE_TIMEOUT))
         self.stamp = -1
         self._node = node
         self._robots = list(robots)
@@ -41,16 +37,16 @@ class PoseFeed:
         self._frames = Frames(node)
         self._stamps = {robot.name: -1 for robot in self._robots}
         self._latched: set[str] = set()
-        self._last_time = node.now()
+        self._leads: dict[int, float] = {}
+        self._last_time = 0.0
         for robot in self._robots:
             self._subscribe(robot, LATCHED if node.lockstep else NEWEST)
         if not node.lockstep:
-            node.every(0.5, self._inspect_publishers)
+            node.every(0.5, self._inspect)
 
     def notice_time(self, now: float) -> None:
-        """Forget all poses if the clock has jumped back, or they would turn fresh again."""
-        if now < self._last_time:
-            self.poses.lose()
+        if self.poses.notice_time(now):
+            self._frames.forget(self._last_time, now)
         self._last_time = now
 
     def now(self) -> float:
@@ -61,9 +57,9 @@ class PoseFeed:
         is_raw = robot.pose_type is not PoseType.TURTLESIM
         row = self._node.scenario.rows[robot.name]
         callback = partial(self._on_bytes if is_raw else self._on_turtle, robot, row)
-        self._node.create_subscription(
+        self.poses.sources[row] = self._node.create_subscription(
             message_type(robot.pose_type), robot.pose_topic, callback, qos, raw=is_raw
-        )
+        ).topic_name
 
     def _on_turtle(self, robot: Robot, row: int, message: Any) -> None:
         self._take(robot, row, 0, (message.x, message.y, message.theta))
@@ -75,61 +71,72 @@ class PoseFeed:
             if frame in ("", self._node.scenario.frame) or robot.pose_offset:
                 place = planar(pose)
             else:
+                self.notice_time(self.now())
                 place = self._frames.transform(robot, frame, pose)
         except (WireError, FrameError) as error:
-            self.poses.lose(row)
-            self._refuse(robot, str(error))
+            self._ignore(robot, self.poses.refuse(row, str(error)))
         else:
             self._take(robot, row, pose.stamp, place)
 
     def _take(self, robot: Robot, row: int, stamp: int, pose: Planar) -> None:
         node = self._node
         now = stamp * 1e-9 if node.lockstep else node.now()
-        age = now - stamp * 1e-9 if stamp else 0.0
-        if self.poses.timeout[row] < age < _OTHER_CLOCK:
-            self._refuse(
-                robot,
-                f"its poses are {age:.1f} s old on arrival; synchronise the clocks, "
-                "or raise the robot's pose_timeout",
-            )
-            return
+        seconds = stamp * 1e-9 if stamp else None
+        self.notice_time(now)
         if robot.pose_offset:
             pose = composed(robot.pose_offset, pose)
-        if self.poses.report(row, now, *pose):
-            self.faults.pop(robot.name, None)
-        else:
-            self._refuse(robot, "its pose is not finite")
+        waited = 0.0 if node.lockstep else node.time.waited()
+        if cause := self.poses.report(row, now, pose, seconds, waited):
+            self._ignore(robot, cause)
+        self._leads[row] = lead(now, seconds)
         if node.lockstep:
             self._stamps[robot.name] = stamp
             if stamp != self.stamp and all(other == stamp for other in self._stamps.values()):
                 self.stamp = stamp
                 self._on_complete()
 
-    def _refuse(self, robot: Robot, cause: str) -> None:
-        self.faults[robot.name] = cause
+    def _ignore(self, robot: Robot, cause: str) -> None:
         self._node.warn(f"{robot.name}/pose", f"{robot.name} is ignored: {cause}")
 
-    def _inspect_publishers(self) -> None:
-        """For a robot that is silent, look for a latched pose or a publisher of another type."""
-        node = self._node
-        fresh = self.poses.fresh(node.now())
+    def _inspect(self) -> None:
+        node, poses = self._node, self.poses
+        now = node.now()
+        fresh, timeless = poses.fresh(now), node.outage() or node.time.waited()
         for robot in self._robots:
-            if fresh[node.scenario.rows[robot.name]]:
+            row = node.scenario.rows[robot.name]
+            if not fresh[row]:
+                self._inspect_publishers(robot, row)
+                if node.time.settled and not timeless and not poses.is_refused(row):
+                    node.warn(f"{robot.name}/silent", f"{robot.name}: {poses.fault(row, now)}")
+            elif timeless:
                 continue
-            expected = type_name(message_type(robot.pose_type))
-            for info in node.get_publishers_info_by_topic(
-                node.resolve_topic_name(robot.pose_topic)
+            elif (overdue := poses.lasting.item(row)) > TIMING_JITTER:
+                node.warn(
+                    f"{robot.name}/late",
+                    f"{robot.name}: {too_old(node.scenario.latency + overdue, node.scenario)}, "
+                    "so less is promised; state a longer latency, or synchronise the clocks",
+                )
+            elif (ahead := self._leads[row]) > _TOLERATED_LEAD:
+                node.warn(
+                    f"{robot.name}/ahead",
+                    f"{robot.name}: its stamps are {ahead:.2f} s in the future, so its poses are "
+                    "timed by their arrival; synchronise the clocks",
+                )
+
+    def _inspect_publishers(self, robot: Robot, row: int) -> None:
+        """For a robot that is silent, look for a latched pose or a publisher of another type."""
+        expected = type_name(message_type(robot.pose_type))
+        for info in self._node.get_publishers_info_by_topic(self.poses.sources[row]):
+            if info.topic_type != expected:
+                cause = (
+                    f"{robot.pose_topic} carries {info.topic_type}, not {expected}; "
+                    "set the robot's pose_type"
+                )
+                self._ignore(robot, self.poses.refuse(row, cause))
+            elif (
+                info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+                and info.qos_profile.reliability == LATCHED.reliability
+                and robot.name not in self._latched
             ):
-                if info.topic_type != expected:
-                    self._refuse(
-                        robot,
-                        f"{robot.pose_topic} carries {info.topic_type}, not {expected}; "
-                        "set the robot's pose_type",
-                    )
-                elif (
-                    info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-                    and info.qos_profile.reliability == LATCHED.reliability
-                    and robot.name not in self._latched
-                ):
-                    self._latched.add(robot.name)
-                    self._subscribe(robot, LATCHED)
+                self._latched.add(robot.name)
+                self._subscribe(robot, LATCHED)

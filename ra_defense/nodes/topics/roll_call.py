@@ -1,57 +1,85 @@
-"""The planner's view of the controllers: nothing is promised for one that cannot drive."""
+"""The controllers' word to the planner: nothing is promised for one that cannot keep it."""
 
-import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
+import math
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.qos import QoSProfile
 
-from ra_defense.arrays import Flags
 from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import NEWEST, GameNode
-from ra_defense.nodes.topics.reports import values_of
+from ra_defense.nodes.topics.reports import status, values_of
+from ra_defense.team.crew import Crew, Readiness
 
 SILENCE_LIMIT = 0.6  # seconds
 
+_SILENT = Readiness("its controller has fallen silent", able=False)
+
+
+def readiness_status(name: str, word: Readiness, doing: str, period: float) -> DiagnosticStatus:
+    return status(
+        name,
+        word.fault or doing,
+        DiagnosticStatus.ERROR if word.fault else DiagnosticStatus.OK,
+        ready=word.able,
+        unseen=",".join(word.unseen),
+        period=period,
+        sound=word.fault is None,
+        late=",".join(f"{robot}:{now:.3f}:{rule:.3f}" for robot, now, rule in word.late),
+    )
+
+
+def readiness_in(entry: DiagnosticStatus) -> Readiness:
+    values = values_of(entry)
+    able = values.get("ready") == "true"
+    sound = able and values.get("sound") != "false"
+    late = (item.split(":") for item in values.get("late", "").split(",") if item.count(":") == 2)
+    return Readiness(
+        None if sound else entry.message or "its controller is not ready",
+        able,
+        tuple(filter(None, values.get("unseen", "").split(","))),
+        tuple(
+            (robot, parse_number(now) or 0, parse_number(rule) or 0) for robot, now, rule in late
+        ),
+    )
+
 
 class RollCall:
-    """A controller that has never been heard counts as able unless `required`."""
+    """Keeps the crew up to date. A controller that was never heard is able unless `required`."""
 
-    def __init__(self, node: GameNode, *, required: bool) -> None:
-        scenario = node.scenario
-        self._node = node
-        self._heard = np.full(len(scenario.defenders), np.nan)
-        self._able = np.full((len(scenario.defenders), len(scenario.attackers)), not required)
-        self._states = ["no controller has been heard"] * len(scenario.defenders)
-        qos = QoSProfile(depth=len(scenario.defenders), reliability=NEWEST.reliability)
-        node.create_subscription(DiagnosticArray, "controllers", self._on_report, qos)
+    def __init__(self, node: GameNode, crew: Crew, *, required: bool) -> None:
+        count = len(node.scenario.defenders)
+        self._node, self._crew = node, crew
+        self._heard = [math.nan] * count
+        qos = QoSProfile(depth=count, reliability=NEWEST.reliability)
+        topic = node.create_subscription(
+            DiagnosticArray, "controllers", self._on_report, qos
+        ).topic_name
+        for index in range(count * required):
+            crew.hear(index, Readiness(f"no controller has been heard on {topic}", able=False))
+        node.every(1.0, self._complain)
 
-    def available(self, now: float) -> Flags:
-        return self._able & ~self._silent(now)[:, None]
+    def notice_silence(self, now: float) -> None:
+        for index, heard in enumerate(self._heard):
+            if abs(now - heard) > SILENCE_LIMIT:
+                self._crew.hear(index, _SILENT)
 
-    def trouble(self, name: str) -> str | None:
-        """Why that robot is a defender that cannot play, if it is."""
-        index = self._index(name)
-        if index < 0 or self._node.lockstep:
-            return None
-        if self._silent(self._node.now())[index]:
-            return "its controller has fallen silent"
-        return None if self._able[index].any() else self._states[index]
-
-    def _index(self, name: str) -> int:
-        return self._node.scenario.rows.get(name, -1) - len(self._node.scenario.attackers)
-
-    def _silent(self, now: float) -> Flags:
-        return np.abs(now - self._heard) > SILENCE_LIMIT
+    def _complain(self) -> None:
+        for defender, word in zip(self._node.scenario.defenders, self._crew.words, strict=True):
+            if word.fault and self._node.time.settled:
+                self._node.warn(
+                    f"{defender.name}/crew", f"{defender.name} is left out: {word.fault}"
+                )
 
     def _on_report(self, message: DiagnosticArray) -> None:
-        scenario = self._node.scenario
+        node, scenario = self._node, self._node.scenario
         for entry in message.status:
-            if (index := self._index(entry.name)) < 0:
+            if (index := scenario.rows.get(entry.name, -1) - len(scenario.attackers)) < 0:
                 continue
-            values = values_of(entry)
-            unseen = values.get("unseen", "").split(",")
-            ready, state = values.get("ready") == "true", entry.message
-            if (parse_number(values.get("period", "")) or 0) > 1.001 * scenario.period:
-                ready, state = False, "its controller's period is longer than the margin pays for"
-                self._node.warn(f"{entry.name}/period", f"{entry.name} is left out: {state}")
-            self._able[index] = [ready and a.name not in unseen for a in scenario.attackers]
-            self._heard[index], self._states[index] = self._node.now(), state
+            word = readiness_in(entry)
+            if (parse_number(values_of(entry).get("period", "")) or 0) > 1.001 * scenario.period:
+                word = Readiness(
+                    "its controller's period is longer than the margin pays for", False
+                )
+                node.warn(f"{entry.name}/crew", f"{entry.name} is left out: {word.fault}")
+            self._crew.hear(index, word)
+            self._heard[index] = node.now() - node.time.waited()

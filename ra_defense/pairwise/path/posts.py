@@ -40,7 +40,8 @@ class Paths:
     """The barriers that can be held with the given margin, arranged for batches.
 
     `fields` are the marched distances to the anchors, or None if those are exact. `margin` is the
-    one given, plus what their error can cost.
+    one given, plus what their error can cost. `ceiling` is the least slack that any of them
+    leaves a defender that stands on p*.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Paths:
         self._roadmap = roadmap(space)
         rooms = np.array([self._resting_slack(game, b.curve) - margin for b in barriers])
         held = list(compress(barriers, rooms > 0))
+        self.ceiling = margin + float(rooms[rooms > 0].min(initial=game.capture_radius - margin))
 
         # Every barrier's anchors, so that the fields serve any speed and margin.
         ends = np.array([barrier.curve[[0, -1]] for barrier in barriers]).reshape(-1, 2)

@@ -44,6 +44,7 @@ class PathStrategy:
             distances = Distances.EXACT
         self.paths = Paths(game, self.attacker_space, barriers, margin, distances)
         self.margin = self.paths.margin if game.speed_ratio >= 1 else np.inf
+        self.ceiling = self.paths.ceiling
         self._ample = self.paths.margin + 2 * game.capture_radius
         parts = polygons(self.attacker_space.region)
         self._cut_off = Space(shapely.MultiPolygon([p for p in parts if p.disjoint(game.target)]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, length
-from ra_defense.team.referee import TIMING_JITTER
+from ra_defense.sensing.track import TIMING_JITTER
 from ra_defense.world.scenario import Scenario
 
 _SPEED_WINDOW = 0.25  # seconds

@@ -1,0 +1,120 @@
+"""The whole defense as one object, for a simulator or a robot stack without ROS."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ra_defense.errors import InputError
+from ra_defense.files.document import suggestion
+from ra_defense.motion.controller import Controller
+from ra_defense.motion.drive import Command
+from ra_defense.pairwise.strategies import Strategies, StrategyFor
+from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses
+from ra_defense.team.crew import Readiness
+from ra_defense.team.plan import Plan
+from ra_defense.team.planner import Planner
+from ra_defense.world.scenario import Scenario
+
+Report = tuple[int, tuple[float, float, float], float]
+
+
+class Step(NamedTuple):
+    """Every defender's (forward, left, turn) in its body frame, and the plan that they follow."""
+
+    commands: dict[str, Command]
+    plan: Plan
+
+
+class Defense:
+    """The planner and every controller, as the nodes run them. Call `step` once a period.
+
+    `pose_timeout` is for robots with none of their own. With `timed`, the game ends at the
+    scenario's time limit. `scenario` replaces that of the strategies, as from `starting_from`.
+    """
+
+    def __init__(
+        self,
+        strategies: Strategies | StrategyFor,
+        *,
+        pose_timeout: float = DEFAULT_POSE_TIMEOUT,
+        timed: bool = False,
+        scenario: Scenario | None = None,
+    ) -> None:
+        scenario = scenario or getattr(strategies, "scenario", None)
+        if not (callable(strategies) and isinstance(scenario, Scenario)):
+            raise InputError(f"Defense takes a Strategies, not a {type(strategies).__name__}")
+        if not 0 < (timeout := _number(pose_timeout, "pose_timeout")) < math.inf:
+            raise InputError(f"pose_timeout must be a positive number, not {pose_timeout!r}")
+        self.scenario = scenario
+        self._poses = Poses(scenario, timeout)
+        self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
+        self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
+        for controller in self._controllers:
+            controller.prepare()
+
+    def step(
+        self,
+        now: float,
+        poses: Mapping[str, Sequence[float]],
+        stamps: Mapping[str, float] | None = None,
+    ) -> Step:
+        """Take the (x, y, heading) of the robots heard since the last step, by name.
+
+        `stamps` has the time at which each was true, by default `now`. A `now` earlier than the
+        last starts a new game. Input that is refused changes nothing.
+        """
+        if not math.isfinite(now := _number(now, "now")):
+            raise InputError(f"now must be a finite number, not {now}")
+        reports = self._read(now, poses, {} if stamps is None else stamps)
+        self._poses.notice_time(now)
+        for row, pose, stamp in reports:
+            self._poses.report(row, now, pose, stamp)
+        for index, controller in enumerate(self._controllers):
+            self._planner.crew.hear(index, Readiness(controller.obedience.fault))
+        plan = self._planner.update(now, self._poses)
+        commands = {}
+        for controller in self._controllers:
+            controller.assign(now, plan.assignments)
+            commands[controller.robot.name] = controller.command(now, self._poses)
+        return Step(commands, plan)
+
+    def stop(self) -> None:
+        """From the next step, halt every robot and promise nothing."""
+        self._planner.running = False
+
+    def start(self) -> None:
+        """Resume after `stop`."""
+        self._planner.running = True
+
+    def reset(self) -> None:
+        """Put every attacker back in play."""
+        self._planner.reset()
+
+    def _read(
+        self, now: float, poses: Mapping[str, Sequence[float]], stamps: Mapping[str, float]
+    ) -> list[Report]:
+        rows = self.scenario.rows
+        for label, given in (("poses", poses), ("stamps", stamps)):
+            if not isinstance(given, Mapping):
+                raise InputError(f"{label} must be a mapping by name, not a {type(given).__name__}")
+            for name in given:
+                if name not in rows:
+                    raise InputError(f"{label}: no robot '{name}'; {suggestion(str(name), rows)}")
+        reports = []
+        for name, pose in poses.items():
+            try:
+                x, y, heading = map(float, pose)
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"the pose of {name} must be (x, y, heading), not {pose!r}"
+                ) from None
+            stamp = _number(stamps.get(name, now), f"the stamp of {name}")
+            reports.append((rows[name], (x, y, heading), stamp))
+        return reports
+
+
+def _number(value: float, label: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{label} must be a number, not {value!r}") from None

@@ -1,0 +1,55 @@
+"""A node's time, and the two ways in which it fails: the clock stops, or the process does."""
+
+import time
+
+from rclpy.node import Node
+
+_CLOCK_SILENCE = 0.5  # seconds
+_STALL = 0.3  # seconds
+_BACKLOG = 0.1  # seconds to read what has queued up
+_DISCOVERY = 4.0  # seconds; Fast DDS can take three to connect two processes
+
+
+class Timekeeper:
+    """`waited` must be called several times a second, or the process counts as having stalled."""
+
+    def __init__(self, node: Node) -> None:
+        self.is_simulated = bool(node.get_parameter("use_sim_time").value)
+        self._clock = node.get_clock()
+        self._reading = 0.0
+        self._advanced = self._dozed_off = self._woke = -_BACKLOG
+        self._first_awake: float | None = None
+        self._awake = 0.0
+
+    def now(self) -> float:
+        """By the node's clock. The system's is read directly, which is cheaper than rclpy."""
+        return self._clock.now().nanoseconds * 1e-9 if self.is_simulated else time.time()
+
+    @property
+    def settled(self) -> bool:
+        """Whether the node has been listening for long enough that silence means something."""
+        return self._first_awake is not None and self._awake - self._first_awake > _DISCOVERY
+
+    def waited(self) -> float:
+        """How long a message that is read now may have lain unread, as the process stood still."""
+        wall = time.monotonic()
+        if self._first_awake is None:
+            self._first_awake = wall
+        elif wall - self._awake > _STALL:
+            self._dozed_off, self._woke = self._awake, wall
+        self._awake = wall
+        return wall - self._dozed_off if wall - self._woke < _BACKLOG else 0.0
+
+    def outage(self) -> str | None:
+        """Why simulated time cannot be trusted, if so. The robots may be moving all the same."""
+        if not self.is_simulated:
+            return None
+        if (now := self.now()) != self._reading:
+            self._reading, self._advanced = now, time.monotonic()
+        if not now:
+            return "use_sim_time is set, but no time has come on /clock"
+        if self.waited():
+            return "the node has stalled, and is catching up with /clock"
+        if time.monotonic() - self._advanced > _CLOCK_SILENCE:
+            return "/clock is paused or no longer published"
+        return None

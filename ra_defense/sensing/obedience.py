@@ -1,0 +1,125 @@
+"""Checking the one assumption about a defender: that it does as it is told."""
+
+import cmath
+import math
+from collections import deque
+
+import numpy as np
+
+from ra_defense.arrays import Floats
+from ra_defense.sensing.odometer import Complexes, Odometer
+from ra_defense.sensing.track import TIMING_JITTER
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+
+_WINDOW = 1.0  # seconds
+_LONG_WINDOW = 3.0  # seconds, for a fault that noise hides in the short one
+_INTERVAL = 0.1  # seconds between checks
+_DELAYS = 7
+
+# A robot may be out by twice the pose error, a share of its commanded travel, and so many seconds
+# at full speed. It must do better than that to be trusted again, so that the verdict cannot dither.
+_SHARE, _SECONDS = 0.15, 0.08
+_SHARE_TO_RECOVER, _SECONDS_TO_RECOVER = 0.1, 0.03
+_VEERING = 0.2  # radians
+
+
+class Obedience:
+    """Compares the measured track of a defender's control point with the commanded one.
+
+    Commands are allowed any delay up to the latency. They are resolved along the measured
+    headings, so a heading that is wrong shows as motion in the wrong direction.
+
+    A fault is cleared by `evidence` metres of good travel. While there is one, `gain` is the
+    measured over the commanded travel, as a complex factor.
+    """
+
+    def __init__(self, scenario: Scenario, robot: Robot) -> None:
+        self.gain = 1 + 0j
+        self._finding: tuple[float, float] | None = None
+        self._robot = robot
+        self._noise = 2 * scenario.pose_error
+        self.evidence = min(robot.point_speed / 2, 5 * scenario.capture_radius) + 4 * self._noise
+        self._memory = max(_LONG_WINDOW, 1.5 * self.evidence / robot.point_speed)
+        self._delays = np.linspace(0, scenario.latency + TIMING_JITTER, _DELAYS)[:, None]
+        self._longest_delay = float(self._delays.max())
+        self.odometer = Odometer(self._memory + self._longest_delay + _WINDOW)
+        self._poses: deque[tuple[float, ...]] = deque()
+        self._checked = self._failed = self._tested = -math.inf
+
+    @property
+    def fault(self) -> str | None:
+        """How the robot fails, if it does."""
+        if self._finding is None:
+            return None
+        moved, told = self._finding
+        off = abs(math.degrees(cmath.phase(self.gain)))
+        return (
+            f"it does not follow its commands: it moved {moved:.2f} m "
+            + f"when told to move {told:.2f} m"
+            + f", and {off:.0f}° off course" * self.veers
+        )
+
+    @property
+    def veers(self) -> bool:
+        """Whether it moves, but not in the direction that it is told to."""
+        return abs(self.gain) > 0.2 and abs(cmath.phase(self.gain)) > _VEERING
+
+    def untested_for(self, now: float) -> float:
+        """How long a failing robot has gone without being told to travel far enough to judge."""
+        return now - self._tested if self.fault else 0.0
+
+    def observe(self, now: float, seen: float, pose: Floats) -> None:
+        """Take the robot's latest pose, which was true at `seen`."""
+        poses = self._poses
+        if poses and seen < poses[-1][0]:  # the clock has jumped back
+            poses.clear()
+            self._checked = self._failed = self._tested = -math.inf
+        if (poses and seen == poses[-1][0]) or not self.odometer.knows(seen):
+            return
+        poses.append((seen, *pose.tolist()))
+        while poses[0][0] < seen - self._memory:
+            poses.popleft()
+        if len(poses) > 1 and seen - self._checked >= _INTERVAL:
+            self._checked = seen
+            self._check(now)
+
+    def _check(self, now: float) -> None:
+        times, moved, told, doubt = self._travel(now)
+        best = np.abs(moved - told).argmin(axis=0)
+        told, doubt = (np.take_along_axis(a, best[None], 0)[0] for a in (told, doubt))
+        miss, distance = np.abs(moved - told) - doubt - self._noise, np.abs(told)
+        speed = self._robot.point_speed
+        if not self.fault:
+            recent = min(int(times.searchsorted(times[-1] - _WINDOW)), len(times) - 1)
+            for start in (0, recent):
+                if miss[start] > _SHARE * distance[start] + _SECONDS * speed:
+                    self._failed = self._tested = self._checked
+                    self._finding = abs(moved[start]), distance[start]
+        elif (starts := np.flatnonzero((distance >= self.evidence) & (times >= self._failed))).size:
+            start = starts[-1]
+            self._tested = times[start] + self.evidence / speed
+            share = _SHARE_TO_RECOVER * distance[start]
+            if miss[start] > share + min(_SECONDS_TO_RECOVER * speed, share):
+                self._finding = abs(moved[start]), distance[start]
+            else:
+                self._finding, self.gain = None, 1 + 0j
+                for _ in range(start):
+                    self._poses.popleft()
+        # From the shortest travel that shows it, lest the time before the fault be mixed in.
+        if self._finding and (starts := np.flatnonzero(distance >= self.evidence / 3)).size:
+            self.gain = complex(moved[starts[-1]] / told[starts[-1]])
+
+    def _travel(self, now: float) -> tuple[Floats, Complexes, Complexes, Floats]:
+        """From each earlier pose to the last: its time and the measured travel, and for each delay
+        the commanded travel and how far the headings between the poses leave that in doubt.
+        """
+        lookahead = self._robot.lookahead
+        times, x, y, headings = np.array(self._poses).T
+        points = x + 1j * y + lookahead * np.exp(1j * headings)
+        travel, turning, swerving = map(np.diff, self.odometer.totals(now, times - self._delays))
+        turned = np.angle(np.exp(1j * np.diff(headings)))
+        steps = (travel + 1j * lookahead * turning) * np.exp(1j * (headings[:-1] + turned / 2))
+        doubts = np.minimum(swerving / 4, 2) * (np.abs(travel) + lookahead * swerving)
+        told, doubt = (np.cumsum(a[:, ::-1], axis=1)[:, ::-1] for a in (steps, doubts))
+        return times[:-1], points[-1] - points[:-1], told, doubt

@@ -1,0 +1,58 @@
+"""What a defender has been told to do, and where that should have taken it."""
+
+import cmath
+from collections import deque
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ra_defense.arrays import Floats
+
+Complexes = NDArray[np.complex128]
+
+
+class Odometer:
+    """The commands of the last `memory` seconds, each held until the next.
+
+    Planar vectors are complex numbers here, and a velocity is `forward + 1j * left`.
+    """
+
+    def __init__(self, memory: float) -> None:
+        self._memory = memory
+        self._commands: deque[tuple[float, float, float, float]] = deque()
+
+    def record(self, now: float, command: tuple[float, float, float]) -> None:
+        commands = self._commands
+        if commands and now < commands[-1][0]:
+            commands.clear()
+        if commands and now == commands[-1][0]:
+            commands.pop()
+        commands.append((now, *command))
+        while len(commands) > 1 and commands[1][0] < now - self._memory:
+            commands.popleft()
+
+    def knows(self, time: float) -> bool:
+        """Whether the record goes back that far. Before it, the robot may have done anything."""
+        return bool(self._commands) and self._commands[0][0] <= time
+
+    def totals(self, now: float, times: Floats) -> tuple[Complexes, Floats, Floats]:
+        """Up to each time, the commanded travel in the body's frame, turning, and all swerving."""
+        starts, forward, left, turn = np.array([*self._commands, (now, 0, 0, 0)]).T
+        spans = np.diff(starts, prepend=starts[0])
+        travel, turning, swerving = (
+            np.interp(times, starts, np.cumsum(np.roll(rate, 1) * spans))
+            for rate in (forward + 1j * left, turn, np.abs(turn))
+        )
+        return travel, turning, swerving
+
+    def reckon(self, pose: Floats, since: float, now: float) -> Floats:
+        """Where the commands from `since` to `now` take a robot from that pose."""
+        first = next((i for i, c in enumerate(self._commands) if c[0] > since), len(self._commands))
+        held = list(islice(self._commands, max(first - 1, 0), None))
+        place, heading = complex(pose[0], pose[1]), float(pose[2])
+        for (start, forward, left, turn), (end, *_) in zip(held, [*held[1:], (now,)], strict=False):
+            span = end - max(start, since)
+            place += complex(forward, left) * span * cmath.exp(1j * (heading + turn * span / 2))
+            heading += turn * span
+        return np.array([place.real, place.imag, heading])

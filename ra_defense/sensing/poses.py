@@ -1,0 +1,142 @@
+"""The latest that is known of where each robot is, and how far it can be believed."""
+
+import math
+
+import numpy as np
+
+from ra_defense.arrays import Flags, Floats
+from ra_defense.sensing.track import TIMING_JITTER, Track, dated, lead
+from ra_defense.world.scenario import Scenario
+
+DEFAULT_POSE_TIMEOUT = 0.5
+
+_ROUNDING = 1e-6  # seconds; a float holds today's date to a quarter of this
+
+
+class Poses:
+    """A row of x, y and heading for each robot, and in `seen` the time at which it was true.
+
+    A robot that has never been seen has a row of NaN. One that is lost keeps its last good row,
+    since its body is probably still there, but is no longer fresh.
+
+    The margin pays for poses as old as the scenario's latency. Any more is *overdue*, and a pose
+    that is overdue by `grace` is *late*. `lasting` is by how much each source is overdue as a rule.
+    `sources` can name where each robot's poses come from, for the messages.
+    """
+
+    def __init__(self, scenario: Scenario, timeout: float = DEFAULT_POSE_TIMEOUT) -> None:
+        robots = scenario.robots
+        self.timeout: Floats = np.array([robot.pose_timeout or timeout for robot in robots])
+        self.grace = 0.99 * min(scenario.period, TIMING_JITTER)
+        self.sources: dict[int, str] = {}
+        self.pose: Floats = np.full((len(robots), 3), np.nan)
+        self._scenario = scenario
+        self._speeds = np.array([robot.speed for robot in robots])
+        self._paid = scenario.latency + _ROUNDING
+        self._now = self._jumped_at = -math.inf
+        self._forget()
+
+    def notice_time(self, now: float) -> bool:
+        """Forget all poses if the clock has jumped back, or they would turn fresh again."""
+        if jumped := now < self._now:
+            self._forget()
+            self._jumped_at = now
+        self._now = now
+        return jumped
+
+    def report(
+        self,
+        row: int,
+        now: float,
+        pose: tuple[float, float, float],
+        stamp: float | None = None,
+        waited: float = 0.0,
+    ) -> str | None:
+        """Take one robot's pose as it arrives. If it is refused, say why."""
+        x, y, heading = pose
+        if not math.isfinite(x + y + heading):
+            return self.refuse(row, "its pose is not finite")
+        if stamp is not None and not math.isfinite(stamp):
+            return self.refuse(row, "its pose's stamp is not finite")
+        track, timeout = self._tracks[row], self.timeout.item(row)
+        moment = dated(now, stamp, waited)
+        from_before_a_jump = now - self._jumped_at < timeout and lead(now, stamp)
+        if from_before_a_jump or track.is_outdated(moment, stamp):
+            return None
+        if now - moment > timeout:
+            if waited:  # the fault is this process's, not the source's
+                return None
+            self._refusals[row] = (
+                f"its poses are {now - moment:.2f} s old on arrival; synchronise the clocks, "
+                "or raise the robot's pose_timeout"
+            )
+            return self._refusals[row]
+        track.add(now, moment, stamp, x, y)
+        self.pose[row], self.seen[row] = pose, moment
+        usual = max(track.arrived - moment, track.usual_age - self._scenario.period)
+        self.lasting[row] = max(usual - self._paid, 0.0)
+        self._refusals.pop(row, None)
+        return None
+
+    def refuse(self, row: int, cause: str) -> str:
+        """Believe nothing of this robot until its next good pose."""
+        self.seen[row], self._refusals[row] = -np.inf, cause
+        return cause
+
+    def is_refused(self, row: int) -> bool:
+        return row in self._refusals
+
+    def fresh(self, now: float) -> Flags:
+        """Which poses can be acted on. Those from the future predate a jump of the clock."""
+        age = now - self.seen
+        return (age >= 0) & (age <= self.timeout)
+
+    def overdue(self, now: float) -> Floats:
+        """The seconds of each pose's age that must be paid for, up to its time-out."""
+        return np.maximum(np.minimum(now - self._paid - self.seen, self.timeout), self.lasting)
+
+    def drift(self, now: float) -> Floats:
+        """How far each robot whose pose is late may be from it. A blind one stops before long."""
+        overdue = np.minimum(self.overdue(now), DEFAULT_POSE_TIMEOUT)
+        return np.where(overdue < self.grace, 0, overdue * self._speeds)
+
+    def blindness(self, row: int, now: float) -> float:
+        """For how long a robot may have to drive on one pose, beyond the latency and the period."""
+        track = self._tracks[row]
+        usual = max(now - track.moment, track.usual_age - self._scenario.period - _ROUNDING)
+        return max(usual - min(track.arrived - track.moment, self._paid), 0.0)
+
+    def widest_gap(self, first: int, second: int) -> float:
+        """The most that two fresh robots can have been apart, when both were last seen.
+
+        Poses up to a period apart are of one moment. Beyond that, either may have fled meanwhile.
+        """
+        scenario, tracks = self._scenario, (self._tracks[first], self._tracks[second])
+        moment = min(track.moment for track in tracks)
+        (time, *here), (other_time, *there) = (track.nearest(moment) for track in tracks)
+        skew = abs(time - other_time)
+        if tracks[0].stamped != tracks[1].stamped:  # the other is older than its arrival
+            skew += scenario.latency
+        speed = max(self._speeds.item(first), self._speeds.item(second))
+        return math.dist(here, there) + speed * max(skew - scenario.period - _ROUNDING, 0)
+
+    def fault(self, row: int, now: float) -> str:
+        """Why a robot's pose is not fresh."""
+        if row in self._refusals:
+            return self._refusals[row]
+        source = f" on {self.sources[row]}" if row in self.sources else ""
+        if np.isnan(self.pose[row, 0]):
+            return f"no pose has been heard{source}"
+        if not 0 <= (age := now - self.seen[row]) < np.inf:
+            return f"no pose has been heard{source} since the clock jumped back"
+        return f"its pose{source} is stale, at {age:.2f} s old"
+
+    def _forget(self) -> None:
+        self.seen: Floats = np.full(len(self.pose), -np.inf)
+        self.lasting: Floats = np.zeros(len(self.pose))
+        self._tracks = [Track(timeout) for timeout in self.timeout.tolist()]
+        self._refusals: dict[int, str] = {}
+
+
+def too_old(age: float, scenario: Scenario) -> str:
+    return f"its pose is {age:.3f} s old, beyond the stated latency of {scenario.latency:g} s"

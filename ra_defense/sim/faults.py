@@ -1,0 +1,170 @@
+"""Seeded failures of poses and drives, beyond all that the scenario states."""
+
+import cmath
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import Flags, Floats, length
+from ra_defense.world.robot import Drive
+from ra_defense.world.scenario import Scenario
+
+Heard = dict[int, tuple[float, list[float]]]
+"""By row, the stamp and the pose of each robot that is heard in one period."""
+
+# Ground lost within a second that no noise or delay explains, as a share of a second at full speed.
+_PLAIN_TO_SEE = 0.3
+
+
+class Kind(str, Enum):
+    GAP = "gap"
+    LATE = "late"
+    REORDERED = "reordered"
+    STUCK = "stuck"
+    SLOW = "slow"
+    ASKEW = "askew"
+
+    @property
+    def of_drive(self) -> bool:
+        return self in (Kind.STUCK, Kind.SLOW, Kind.ASKEW)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """It afflicts the robots in `rows` from `start` until `end`.
+
+    size:    the delay in seconds, the share of its speed that is left, or the heading's error.
+    dodge:   the angle by which an afflicted attacker leaves its course at first.
+    visible: when a drive had truly lost enough ground for its poses to show it.
+    """
+
+    kind: Kind
+    rows: tuple[int, ...]
+    start: float
+    end: float
+    size: float = 0.0
+    dodge: float = 0.0
+    visible: float = math.inf
+
+    def describe(self, scenario: Scenario) -> str:
+        what = {
+            Kind.GAP: "unseen",
+            Kind.LATE: f"poses {self.size:.3f} s late",
+            Kind.REORDERED: f"poses up to {self.size:.3f} s late, in any order",
+            Kind.STUCK: "stuck",
+            Kind.SLOW: f"at {self.size:.0%} of the commanded speed",
+            Kind.ASKEW: f"heading wrong by {math.degrees(self.size):.0f}°",
+        }
+        who = ", ".join(scenario.robots[row].name for row in self.rows)
+        span = f"for {self.end - self.start:.2f} s" if self.end < math.inf else "for good"
+        return f"{who}: {what[self.kind]}, {span}"
+
+
+class Faults:
+    """Up to three faults a game, each at a random time or just before two robots meet."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.begun: list[Fault] = []
+        self._scenario = scenario
+        self._count = len(scenario.attackers)
+        self._rng = rng = np.random.default_rng([seed, len(scenario.robots), 2])
+        attacker = scenario.attackers[0]
+        run = scenario.target.distance(shapely.Point(attacker.start[:2])) / attacker.speed
+        self._cues = [  # a time, and a gap
+            (rng.choice([0, rng.uniform(0, run)], p=[0.15, 0.85]), 0.0)
+            if rng.random() < 0.6
+            else (math.inf, rng.uniform(1.05, 3) * scenario.capture_radius)
+            for _ in range(rng.choice([1, 2, 3], p=[0.6, 0.3, 0.1]))
+        ]
+        self._under_way: list[tuple[float, int, float, list[float]]] = []
+        self._lost: dict[int, deque[complex]] = {}
+
+    def begin(self, now: float, poses: Floats, in_play: Flags) -> None:
+        """Start the faults that are due, mostly on the two robots that are closest."""
+        if not self._cues:
+            return
+        gaps = length(poses[self._count :, None, :2] - poses[: self._count, :2])
+        gaps[:, ~in_play] = np.inf
+        for cue in [(t, gap) for t, gap in self._cues if t <= now or gaps.min() <= gap]:
+            self._cues.remove(cue)
+            pair = gaps.argmin() if self._rng.random() < 0.8 else self._rng.integers(gaps.size)
+            defender, attacker = divmod(int(pair), self._count)
+            self.begun.append(self._draw(now, attacker, self._count + defender))
+
+    def deliver(self, now: float, stamp: float, poses: Floats) -> Heard:
+        """Send this period's measured poses, and return those that arrive."""
+        for row, pose in enumerate(poses.tolist()):
+            arrival = now
+            for fault in self._afflicting(now, row):
+                if fault.kind is Kind.GAP:
+                    arrival = math.inf
+                elif fault.kind is Kind.ASKEW:
+                    pose[2] += fault.size
+                elif not fault.kind.of_drive:
+                    arrival += fault.size * (1 if fault.kind is Kind.LATE else self._rng.random())
+            if arrival < math.inf:
+                self._under_way.append((arrival, row, stamp, pose))
+        due = sorted(message for message in self._under_way if message[0] <= now)
+        self._under_way = [message for message in self._under_way if message[0] > now]
+        return {row: (sent, pose) for _, row, sent, pose in due}
+
+    def execute(self, now: float, poses: Floats, commands: Floats) -> Floats:
+        """What the robots make of their commands. An attacker that is poorly seen dodges."""
+        done = commands.copy()
+        for row, robot in enumerate(self._scenario.robots):
+            believed = 1 + 0j
+            for fault in self._afflicting(now, row):
+                if fault.kind is Kind.ASKEW:
+                    believed *= cmath.exp(1j * fault.size)
+                elif fault.kind.of_drive:
+                    done[row] *= fault.size
+                elif row < self._count and now - fault.start < self._dodging_time(fault, row):
+                    if robot.drive is Drive.DIFFERENTIAL:
+                        done[row, 2] = fault.dodge * robot.turn_rate * done[row].any()
+                    else:
+                        turned = complex(*done[row, :2]) * cmath.exp(1j * fault.dodge)
+                        done[row, :2] = turned.real, turned.imag
+            if row >= self._count:
+                told, driven = (
+                    complex(forward, left + robot.lookahead * turn)
+                    for forward, left, turn in (commands[row], done[row])
+                )
+                self._lose(now, row, (believed * told - driven) * cmath.exp(1j * poses[row, 2]))
+        return done
+
+    def _lose(self, now: float, row: int, velocity: complex) -> None:
+        """Count the ground that a defender loses, and note when that becomes plain."""
+        scenario = self._scenario
+        lost = self._lost.setdefault(row, deque(maxlen=math.ceil(1 / scenario.period)))
+        lost.append(velocity * scenario.period)
+        speed = scenario.robots[row].point_speed
+        plain = (_PLAIN_TO_SEE + scenario.latency) * speed + 4 * scenario.pose_error
+        for fault in self._afflicting(now, row):
+            if fault.kind.of_drive and fault.visible > now and abs(sum(lost)) > plain:
+                self.begun[self.begun.index(fault)] = replace(fault, visible=now)
+
+    def _afflicting(self, now: float, row: int) -> list[Fault]:
+        return [f for f in self.begun if row in f.rows and f.start <= now < f.end]
+
+    def _dodging_time(self, fault: Fault, row: int) -> float:
+        scenario = self._scenario
+        return 2 * scenario.capture_radius / scenario.robots[row].speed if fault.dodge else 0.0
+
+    def _draw(self, now: float, attacker: int, defender: int) -> Fault:
+        rng, period = self._rng, self._scenario.period
+        kind = list(Kind)[rng.choice(6, p=[0.3, 0.2, 0.1, 0.15, 0.15, 0.1])]
+        end = now + rng.choice([rng.uniform(0.3, 3), math.inf], p=[0.7, 0.3])
+        side = rng.choice([-1, 1])
+        if kind.of_drive:
+            sizes = {Kind.SLOW: rng.uniform(0.2, 0.6), Kind.ASKEW: side * rng.uniform(0.5, math.pi)}
+            return Fault(kind, (defender,), now, end, sizes.get(kind, 0.0))
+        everyone = tuple(range(len(self._scenario.robots)))
+        rows = [(attacker,), (defender,), everyone][rng.choice(3, p=[0.55, 0.2, 0.25])]
+        longest = 2.0 if kind is Kind.GAP else 0.7
+        size = period * (longest / period) ** rng.random()
+        dodge = side * rng.uniform(0.7, 1.8) * (rng.random() < 0.7)
+        return Fault(kind, rows, now, now + size if kind is Kind.GAP else end, size, dodge)

@@ -1,0 +1,158 @@
+"""Holding a game's plans to its true poses."""
+
+import math
+from collections import Counter, deque
+
+import numpy as np
+
+from ra_defense.arrays import Floats, length
+from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT
+from ra_defense.sim.faults import Fault, Kind
+from ra_defense.sim.game import Tick
+from ra_defense.team.matchups import Matchups
+from ra_defense.team.plan import Phase, Plan, rise
+from ra_defense.world.scenario import Scenario
+
+TIME_TO_NOTICE = 1.5
+"""Seconds within which a defender that plainly disobeys must lose its promises."""
+
+
+class Judge:
+    """Follows one game. Its `tally` has a 1 for each of these that has happened:
+
+    promised:  some guarantee was given.
+    withdrawn: one was taken back because teammates met.
+    faulty:    a fault began.
+    shaken:    the bound rose after that.
+    regained:  a promise was made again after that.
+
+    With `strategies`, promises on late poses are also held to the value of the true ones.
+    """
+
+    def __init__(self, scenario: Scenario, strategies: StrategyFor | None = None) -> None:
+        self.tally: Counter[str] = Counter()
+        self._scenario = scenario
+        self._matchups = Matchups(scenario, strategies) if strategies else None
+        self._count = len(scenario.attackers)
+        radii = np.array([defender.radius for defender in scenario.defenders])
+        self._contact = np.triu(radii[:, None] + radii, 1)
+        speeds = [
+            [robot.speed for robot in team] for team in (scenario.defenders, scenario.attackers)
+        ]
+        closing = np.add.outer(*speeds) * scenario.period
+        self._reach = scenario.capture_radius + 2 * scenario.pose_error + closing
+        oldest = max(robot.pose_timeout or DEFAULT_POSE_TIMEOUT for robot in scenario.robots)
+        self._recent: deque[Floats] = deque(maxlen=math.ceil(oldest / scenario.period) + 2)
+        self._before = Plan(0.0, Phase.RUNNING, (), ())
+        self._promise = 0
+        self._promised_at: dict[str, float] = {}
+        self._now = -scenario.period
+        self._excused_until = -math.inf
+
+    def see(self, tick: Tick) -> str | None:
+        """Take the next period, and say how it breaks a promise, if it does."""
+        plan = tick.plan
+        self._now += self._scenario.period
+        self._recent.append(tick.poses)
+        if plan.yielded:
+            self._promise -= len(plan.yielded)
+            self._excused_until = self._now
+            self.tally["withdrawn"] = 1
+        checks = (
+            self._arrivals,
+            self._captures,
+            self._contacts,
+            self._bound,
+            self._drives,
+            self._stale_promises,
+        )
+        for check in checks:
+            if cause := check(tick):
+                return f"{cause} at t = {plan.time:g}"
+        promised = [a.attacker for a in plan.assignments if a.attacker and a.guaranteed]
+        self._promised_at.update(dict.fromkeys(promised, self._now))
+        self.tally["promised"] |= bool(promised)
+        self._before = plan
+        return None
+
+    def _arrivals(self, tick: Tick) -> str | None:
+        """A promise is false if its attacker arrives with nothing new to blame that on."""
+        for name in sorted(self._promised_at.keys() & set(tick.plan.reached)):
+            last = self._promised_at.pop(name)
+            if self._now - last < 1.5 * self._scenario.period:
+                if not any(f.kind.of_drive and self._excuses(f, last) for f in tick.faults):
+                    return f"{name} arrived although it was guaranteed against,"
+            elif last > self._excused_until and not any(
+                self._excuses(f, last) for f in tick.faults
+            ):
+                return f"{name} arrived on a promise that had outlived every fault,"
+        return None
+
+    def _excuses(self, fault: Fault, promised: float) -> bool:
+        """Whether a fault could do harm that the planner could not know of when it promised."""
+        if fault.kind.of_drive:
+            return promised < fault.visible + TIME_TO_NOTICE
+        if fault.kind is Kind.LATE:
+            return promised < fault.start + fault.size + self._scenario.period
+        return promised < fault.end + (fault.size if fault.kind is Kind.REORDERED else 0)
+
+    def _captures(self, tick: Tick) -> str | None:
+        """A capture is false unless the two were close at a moment that a fresh pose could show."""
+        for name in tick.plan.captured:
+            if name not in self._before.captured:
+                column, poses = self._scenario.rows[name], np.array(self._recent)[..., :2]
+                gaps = length(poses[:, self._count :] - poses[:, column, None])
+                if (gaps > self._reach[:, column]).all():
+                    return f"{name} was said to be captured, {gaps.min():.3f} m from any defender,"
+        return None
+
+    def _contacts(self, tick: Tick) -> str | None:
+        if any(fault.kind is Kind.ASKEW for fault in tick.faults):
+            return None  # until it is noticed, such a robot can drive into anything
+        if crashed := [name for name in tick.at_wall if self._scenario.rows[name] >= self._count]:
+            return f"{min(crashed)} touched a wall"
+        centres = tick.poses[self._count :, :2]
+        if self._contact.any() and (length(centres[:, None] - centres) < self._contact).any():
+            return "two defenders touched"
+        return None
+
+    def _bound(self, tick: Tick) -> str | None:
+        plan, before = tick.plan, self._before
+        running = plan.phase is Phase.RUNNING
+        stopped = plan.stopped if running else len(plan.captured + plan.in_play)
+        promise, self._promise = self._promise, stopped
+        if not tick.faults:
+            fell = f"captured plus guaranteed fell from {promise} to {stopped}"
+            return fell if stopped < promise else None
+        self.tally["faulty"] = 1
+        self.tally["regained"] |= running and stopped > promise and self.tally["shaken"]
+        self.tally["shaken"] |= stopped < promise
+        if running and stopped < promise and plan.reached == before.reached:
+            return None if rise(before, plan) else "the bound rose with no cause given"
+        return None
+
+    def _drives(self, tick: Tick) -> str | None:
+        for fault in tick.faults:
+            if fault.visible + TIME_TO_NOTICE < self._now < fault.end:
+                assignment = tick.plan.assignments[fault.rows[0] - self._count]
+                if assignment.guaranteed:
+                    return f"{assignment.defender} was {fault.kind.value} and still guaranteed"
+        return None
+
+    def _stale_promises(self, tick: Tick) -> str | None:
+        late = {
+            row
+            for fault in tick.faults
+            if fault.kind in (Kind.GAP, Kind.LATE) and self._now < fault.end - self._scenario.period
+            for row in fault.rows
+        }
+        if not self._matchups or any(fault.kind is Kind.ASKEW for fault in tick.faults):
+            return None
+        for index, assignment in enumerate(tick.plan.assignments):
+            column = self._scenario.rows.get(assignment.attacker or "", -1)
+            if assignment.guaranteed and late & {column, self._count + index}:
+                value = self._matchups.outcomes(tick.poses).value[index, column]
+                if value <= 0:
+                    return f"{assignment.attacker} was guaranteed against, at a true {value:.3f} m,"
+        return None

@@ -1,0 +1,31 @@
+"""Why the bound rose."""
+
+from collections.abc import Mapping
+
+from ra_defense.team.plan import Plan
+
+
+class Causes:
+    """For each attacker that was once counted as stopped and no longer is, how that came about."""
+
+    def __init__(self) -> None:
+        self._covered: set[str] = set()
+        self._causes: dict[str, str] = {}
+
+    def explain(self, plan: Plan, broken: Mapping[str, str], otherwise: str = "") -> Plan:
+        """The plan with its causes. `broken` says, by attacker, why each promise has just ended.
+
+        The attacker that is left uncovered need not be among those: its defender may have gone to
+        stand in for the one that failed.
+        """
+        covered = plan.covered
+        if covered != self._covered:
+            shared = otherwise or "; ".join(dict.fromkeys(broken.values()))
+            lost = {name: broken.get(name, shared) for name in sorted(self._covered - covered)}
+            self._causes = {
+                name: cause
+                for name, cause in (self._causes | lost).items()
+                if cause and name not in covered
+            }
+            self._covered = covered
+        return plan._replace(causes=self._causes)

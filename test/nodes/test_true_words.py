@@ -1,0 +1,131 @@
+"""Over real DDS, the planner says nothing false when poses or robots fail."""
+
+import math
+import re
+import signal
+
+import pytest
+
+from support import CRAWL, ROOM
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+
+from builtin_interfaces.msg import Time
+
+from harness import Body
+
+STRAIGHT = (4.5 / math.hypot(4.5, 1), 1 / math.hypot(4.5, 1), 0.0)
+
+
+def gap(first, second):
+    return math.dist((first.x, first.y), (second.x, second.y))
+
+
+@pytest.fixture
+def room(field, write):
+    """The game, a moment after its first promise. Until then, d1 is held where it starts."""
+
+    def start(**changes):
+        game = field(write(**ROOM | changes))
+        game["d1"].silent = True
+        game.planner = game.start("planner", require_controllers=True)
+        game.controller("d1")
+        game.until(lambda: game.says("planner: d1", "no pose"))
+        game.until(lambda: game.says("controller_1: d1", "no pose"))
+        game["d1"].silent = False
+        game.until(lambda: game.guarantees() and game["d1"].moving)
+        return game
+
+    return start
+
+
+def test_an_unseen_attacker_is_not_captured_where_it_was_last_seen(room):
+    game = room()
+    a1, d1 = game["a1"], game["d1"]
+    a1.velocity = STRAIGHT
+    game.until(lambda: gap(a1, d1) < 0.7)
+    a1.silent, a1.velocity, last_known = True, (0.0, -0.5, 0.0), (a1.x, a1.y)
+    game.until(lambda: game.says("controller_1: d1", "guarding the target"), timeout=5)
+    assert min(math.dist(place, last_known) for place in d1.track) < 0.3
+    a1.velocity = (0.0, 0.0, 0.0)
+    game.until(lambda: math.dist((d1.x, d1.y), (5, 2)) < 0.4, timeout=15)
+    assert not any(plan["captured"] for plan in game.plans)
+    assert (game.plans[-1]["phase"], game.plans[-1]["max_reaching"]) == ("running", 1)
+    assert "a1: its pose" in game.plans[-1]["causes"]["a1"]
+    assert "the bound rises to 1: a1: its pose" in game.planner.output()
+    assert game.says("planner: bound", "a1: its pose")
+
+
+@pytest.mark.parametrize("delay", [0.3, 0.45])
+def test_late_poses_get_no_promise_and_their_true_age(field, write, delay):
+    game = field(write(**ROOM))
+    game["a1"].delay = game["d1"].delay = delay
+    planner = game.start("planner", pose_timeout=1)
+    game.controller("d1", pose_timeout=1)
+    game.until(lambda: game["d1"].moving and game.says("planner: a1", "beyond the stated latency"))
+    game.until(lambda: "beyond the stated latency of 0 s" in planner.output())
+    age = {pair.key: pair.value for pair in game.diagnostics["planner: a1"].values}["age"]
+    assert float(age) >= delay
+    assert float(re.search(r"its pose is ([\d.]+) s old", planner.output())[1]) >= delay
+    assert all(plan["max_reaching"] == 1 for plan in game.plans if not plan["captured"])
+
+
+@pytest.mark.parametrize("power", [0, 0.5])
+def test_a_defender_that_disobeys_loses_its_promise_and_regains_it(room, power):
+    game = room()
+    d1 = game["d1"]
+    d1.power, steps = power, len(d1.track)
+    game.until(lambda: not game.guarantees(), timeout=10)
+    assert (len(d1.track) - steps) * game.step <= 1.5
+    cause = "d1: it does not follow its commands"
+    game.until(lambda: game.says("planner: bound", cause) and game.plans[-1]["causes"])
+    assert cause in game.plans[-1]["causes"]["a1"]
+    assert f"the bound rises to 1: {cause}" in game.planner.output()
+    d1.power = 1
+    game.until(game.guarantees, timeout=10)
+
+
+def test_poses_that_are_late_only_at_the_controller_are_paid_for(field, slow):
+    game = field(slow(speed=0.1))
+    game.start("planner")
+    game.controller(
+        "d1",
+        scenario=slow("relayed", speed=0.1, attacker={"pose_topic": "relayed"}),
+        pose_timeout=5,
+    )
+    relay = Body(game, {"name": "x", "start": [-0.8, -0.4], "pose_topic": "relayed"}, 1)
+    game.robots["relay"] = relay
+    game.until(lambda: game["d1"].moving and game.guarantees())
+    relay.delay = 3
+    game.until(lambda: "its controller's poses are" in game.plans[-1]["causes"].get("a1", ""), 5)
+
+
+def test_a_planner_that_wakes_repeats_no_old_promise(field, slow):
+    game = field(slow(speed=CRAWL))
+    game["a1"].stamp = game["d1"].stamp = Time()
+    planner, driver = game.start("planner"), game.controller("d1")
+    game.until(lambda: game["d1"].moving and game.guarantees())
+    planner.send_signal(signal.SIGSTOP)
+    game.run(0.3)
+    driver.kill()
+    game.run(1)
+    heard = len(game.plans)
+    planner.send_signal(signal.SIGCONT)
+    game.until(lambda: len(game.plans) > heard + 8)
+    # It may have been stopped in the very act of sending one.
+    assert {plan["max_reaching"] for plan in game.plans[heard + 1 :]} == {1}
+
+
+def test_whatever_was_never_heard_is_named_with_its_topic(field, slow):
+    alone, leaderless = field(slow(), robots=False), field(slow(), robots=False)
+    planner, driver = alone.start("planner", require_controllers=True), leaderless.controller("d1")
+    lines = [
+        f"a1: no pose has been heard on {alone.namespace}/a1/pose",
+        f"d1 is left out: no controller has been heard on {alone.namespace}/controllers",
+        f"d1: no pose has been heard on {leaderless.namespace}/d1/pose",
+        f"no planner has been heard on {leaderless.namespace}/assignments",
+        f"nothing listens for d1's commands on {leaderless.namespace}/d1/cmd_vel",
+    ]
+    alone.until(lambda: all(line in planner.output() + driver.output() for line in lines))
+    alone.until(lambda: alone.says("planner: a1", f"heard on {alone.namespace}/a1/pose"))
+    assert "stale" not in planner.output() + driver.output()

@@ -1,0 +1,69 @@
+"""The audit with faults passes, and would not if any of the rules that it guards were dropped."""
+
+import json
+import math
+import shlex
+
+import pytest
+
+from ra_defense import audit
+from ra_defense.sensing.obedience import Obedience
+from ra_defense.sensing.poses import Poses
+from ra_defense.team.causes import Causes
+from ra_defense.team.lateness import Lateness
+from support import ROOM, command, shipped
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("room", "hji"), ("room", "path"), ("turtlebot3", "hji")]
+)
+def test_the_plan_tells_the_truth_under_faults(write, name, method):
+    strategies = shipped(write(**ROOM) if name == "room" else name, method=method, grid=45)
+    report = audit(strategies, games=30, faults=True)
+    assert report.violations == []
+    assert report.faults["faulty"] > report.faults["shaken"] > report.faults["regained"] > 0
+
+
+def captures_last_known_places(patch):
+    patch.setattr(Poses, "widest_gap", lambda p, a, b: math.dist(p.pose[a, :2], p.pose[b, :2]))
+
+
+def charges_nothing_for_age(patch):
+    patch.setattr(Lateness, "charge", lambda _self, outcomes, *_: (outcomes, 0.0))
+
+
+def trusts_every_drive(patch):
+    patch.setattr(Obedience, "observe", lambda *_: None)
+
+
+def gives_no_causes(patch):
+    patch.setattr(Causes, "explain", lambda _self, plan, *_: plan)
+
+
+@pytest.mark.parametrize(
+    ("rule", "finding"),
+    [
+        (captures_last_known_places, "was said to be captured"),
+        (charges_nothing_for_age, "was guaranteed against"),
+        (trusts_every_drive, "and still guaranteed"),
+        (gives_no_causes, "no cause given"),
+    ],
+)
+def test_it_fails_a_planner_that(write, paper, monkeypatch, rule, finding):
+    rule(monkeypatch)
+    # Where the capture radius is small beside the speeds, age soon tells.
+    strategies = paper if rule is charges_nothing_for_age else shipped(write(**ROOM), grid=45)
+    report = audit(strategies, games=40, faults=True)
+    assert any(finding in violation.cause for violation in report.violations)
+
+
+def test_the_command_reports_the_faults_and_replays_them(write):
+    path = write(**ROOM | {"grid": 45})
+    done = command("audit", path, "--faults", "--games", 4, "--json")
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["violations"]) == (0, [])
+    assert result["faults"]["faulty"] > 0
+    broken = command("audit", path, "--faults", "--no-margin", "--games", 8)
+    replay = next(shlex.split(line)[1:] for line in broken.stdout.splitlines() if "--start" in line)
+    assert "--faults" in replay
+    assert "fault: " in command(*replay).stdout
