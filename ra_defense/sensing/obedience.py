@@ -12,10 +12,9 @@ from ra_defense.sensing.track import TIMING_JITTER
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
-_WINDOW = 1.0  # seconds
-_LONG_WINDOW = 3.0  # seconds, for a fault that noise hides in the short one
+_WINDOW, _LONG_WINDOW = 1.0, 3.0  # the shortest and the longest travel that is judged, in seconds
 _INTERVAL = 0.1  # seconds between checks
-_DELAYS = 7
+_DELAY_STEP = 0.025  # seconds
 
 # A robot may be out by twice the pose error, a share of its commanded travel, and so many seconds
 # at full speed. It must do better than that to be trusted again, so that the verdict cannot dither.
@@ -38,12 +37,13 @@ class Obedience:
         self.gain = 1 + 0j
         self._finding: tuple[float, float] | None = None
         self._robot = robot
+        self._latency = scenario.latency
         self._noise = 2 * scenario.pose_error
         self.evidence = min(robot.point_speed / 2, 5 * scenario.capture_radius) + 4 * self._noise
         self._memory = max(_LONG_WINDOW, 1.5 * self.evidence / robot.point_speed)
-        self._delays = np.linspace(0, scenario.latency + TIMING_JITTER, _DELAYS)[:, None]
-        self._longest_delay = float(self._delays.max())
-        self.odometer = Odometer(self._memory + self._longest_delay + _WINDOW)
+        delay = scenario.latency + TIMING_JITTER
+        self._delays = np.linspace(0, delay, min(2 + int(delay / _DELAY_STEP), 50))[:, None]
+        self.odometer = Odometer(self._memory + delay + _WINDOW)
         self._poses: deque[tuple[float, ...]] = deque()
         self._checked = self._failed = self._tested = -math.inf
 
@@ -85,17 +85,17 @@ class Obedience:
             self._check(now)
 
     def _check(self, now: float) -> None:
-        times, moved, told, doubt = self._travel(now)
+        times, moved, told, doubt, lag = self._travel(now)
         best = np.abs(moved - told).argmin(axis=0)
         told, doubt = (np.take_along_axis(a, best[None], 0)[0] for a in (told, doubt))
         miss, distance = np.abs(moved - told) - doubt - self._noise, np.abs(told)
         speed = self._robot.point_speed
         if not self.fault:
-            recent = min(int(times.searchsorted(times[-1] - _WINDOW)), len(times) - 1)
-            for start in (0, recent):
-                if miss[start] > _SHARE * distance[start] + _SECONDS * speed:
-                    self._failed = self._tested = self._checked
-                    self._finding = abs(moved[start]), distance[start]
+            excess = miss - lag - _SHARE * distance - _SECONDS * speed
+            start = excess[: 1 + times.searchsorted(self._checked - _WINDOW)].argmax()
+            if excess[start] > 0:
+                self._failed = self._tested = self._checked
+                self._finding = abs(moved[start]), distance[start]
         elif (starts := np.flatnonzero((distance >= self.evidence) & (times >= self._failed))).size:
             start = starts[-1]
             self._tested = times[start] + self.evidence / speed
@@ -110,16 +110,20 @@ class Obedience:
         if self._finding and (starts := np.flatnonzero(distance >= self.evidence / 3)).size:
             self.gain = complex(moved[starts[-1]] / told[starts[-1]])
 
-    def _travel(self, now: float) -> tuple[Floats, Complexes, Complexes, Floats]:
-        """From each earlier pose to the last: its time and the measured travel, and for each delay
-        the commanded travel and how far the headings between the poses leave that in doubt.
+    def _travel(self, now: float) -> tuple[Floats, Complexes, Complexes, Floats, Floats]:
+        """From each earlier pose to the last: its time, and the measured travel. Then for each
+        delay the commanded travel, and how far the headings between the poses leave that in doubt.
+        Last, how far a heavy robot may lag, if it takes the latency to change its velocity.
         """
-        lookahead = self._robot.lookahead
+        robot = self._robot
         times, x, y, headings = np.array(self._poses).T
-        points = x + 1j * y + lookahead * np.exp(1j * headings)
-        travel, turning, swerving = map(np.diff, self.odometer.totals(now, times - self._delays))
+        points = x + 1j * y + robot.lookahead * np.exp(1j * headings)
+        totals = self.odometer.totals(now, times - self._delays, robot.lookahead)
+        travel, swerving = np.diff(totals.travel), np.diff(totals.swerving)
         turned = np.angle(np.exp(1j * np.diff(headings)))
-        steps = (travel + 1j * lookahead * turning) * np.exp(1j * (headings[:-1] + turned / 2))
-        doubts = np.minimum(swerving / 4, 2) * (np.abs(travel) + lookahead * swerving)
+        steps = travel * np.exp(1j * (headings[:-1] + turned / 2))
+        doubts = np.minimum(swerving / 4, 2) * (np.abs(travel) + robot.lookahead * swerving)
         told, doubt = (np.cumsum(a[:, ::-1], axis=1)[:, ::-1] for a in (steps, doubts))
-        return times[:-1], points[-1] - points[:-1], told, doubt
+        changes = totals.changes[0, -1] - totals.changes[-1, :-1]
+        lag = self._latency * np.minimum(changes / 2, robot.point_speed)
+        return times[:-1], points[-1] - points[:-1], told, doubt, lag

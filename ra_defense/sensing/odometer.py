@@ -3,6 +3,7 @@
 import cmath
 from collections import deque
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,14 @@ from numpy.typing import NDArray
 from ra_defense.arrays import Floats
 
 Complexes = NDArray[np.complex128]
+
+
+class Totals(NamedTuple):
+    """Travel in the body's frame, turning either way, and changes of velocity either way."""
+
+    travel: Complexes
+    swerving: Floats
+    changes: Floats
 
 
 class Odometer:
@@ -36,15 +45,12 @@ class Odometer:
         """Whether the record goes back that far. Before it, the robot may have done anything."""
         return bool(self._commands) and self._commands[0][0] <= time
 
-    def totals(self, now: float, times: Floats) -> tuple[Complexes, Floats, Floats]:
-        """Up to each time, the commanded travel in the body's frame, turning, and all swerving."""
-        starts, forward, left, turn = np.array([*self._commands, (now, 0, 0, 0)]).T
-        spans = np.diff(starts, prepend=starts[0])
-        travel, turning, swerving = (
-            np.interp(times, starts, np.cumsum(np.roll(rate, 1) * spans))
-            for rate in (forward + 1j * left, turn, np.abs(turn))
-        )
-        return travel, turning, swerving
+    def totals(self, now: float, times: Floats, lookahead: float) -> Totals:
+        """What the commands add up to by each time, for the point that far ahead of the centre."""
+        starts, forward, left, turn = np.array([*self._commands, (now, *self._commands[-1][1:])]).T
+        velocity, spans = forward + 1j * (left + lookahead * turn), np.diff(starts)
+        steps = velocity[:-1] * spans, np.abs(turn[:-1]) * spans, np.abs(np.diff(velocity))
+        return Totals(*(np.interp(times, starts, np.append(0, np.cumsum(s))) for s in steps))
 
     def reckon(self, pose: Floats, since: float, now: float) -> Floats:
         """Where the commands from `since` to `now` take a robot from that pose."""
