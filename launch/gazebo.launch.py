@@ -47,7 +47,7 @@ def simulator(game: Game) -> list[Action]:
             executable="parameter_bridge",
             namespace=game.namespace,
             parameters=[{"config_file": str(bridge)}],
-            on_exit=game.on_exit("the bridge"),
+            on_exit=game.ending.on_exit("the bridge"),
         ),
         RegisterEventHandler(OnShutdown(on_shutdown=lambda _event, _context: folder.cleanup())),
     ]

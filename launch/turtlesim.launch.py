@@ -24,7 +24,7 @@ def setup(game: Game) -> list[Action]:
             executable="turtlesim_node",
             namespace=game.namespace,
             parameters=[{"holonomic": holonomic}],
-            on_exit=game.on_exit("turtlesim"),
+            on_exit=game.ending.on_exit("turtlesim"),
         ),
         game.node("turtle_stage"),
         game.planner(timed=not keyboard, autostart=not keyboard),

@@ -1,6 +1,5 @@
 """The launch files, under ROS's own launch system."""
 
-import importlib.util
 import time
 
 import pytest
@@ -107,6 +106,7 @@ def test_a_missing_package_is_refused_before_any_node_starts(record):
         ("defense", {"scenario": "open_field", "table": "nope.table"}, {}),
         ("defense", {"scenario": "open_field", "params_file": "nope.yaml"}, {}),
         ("defense", {"scenario": "open_field", "params_file": "misspelt.yaml"}, {}),
+        ("defense", {"scenario": "open_field", "params_file": "alias.yaml"}, {}),
         ("defense", {}, {}),
         ("demo", {"table": "nope.table"}, {}),
         ("demo", {}, {"ROS_STATIC_PEERS": "127.0.0.1"}),
@@ -119,6 +119,7 @@ def test_bad_input_is_refused_before_any_node_starts(
 ):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "misspelt.yaml").write_text("/**: {ros__parameters: {autostrat: false}}")
+    (tmp_path / "alias.yaml").write_text("/**: {ros__parameters: {seed: &n 21, grid: *n}}")
     for variable, value in environment.items():
         monkeypatch.setenv(variable, value)
     assert record.run(name, **arguments) == 1
@@ -190,7 +191,7 @@ def turtlesim(record, holonomic):
 
 
 @pytest.mark.skipif(
-    not any(map(importlib.util.find_spec, ["turtlesim_msgs", "turtlesim"])),
+    "turtlesim" not in get_packages_with_prefixes(),
     reason="turtlesim is not installed",
 )
 @pytest.mark.launch(fixture=turtlesim)

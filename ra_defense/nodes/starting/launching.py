@@ -6,13 +6,15 @@ from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from rclpy.context import Context
 
 from ra_defense.errors import InputError
 from ra_defense.files.shipped import config_directory
 from ra_defense.nodes.starting.discovery import simulation_environment
+from ra_defense.nodes.starting.ending import Ending
 from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.nodes.starting.params_file import ParamsFile
 from ra_defense.nodes.starting.processes import controller_groups
@@ -21,8 +23,6 @@ from ra_defense.platforms.wiring import Platform, on_platform
 from ra_defense.sim.policy import Policy
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import find_scenario, load_scenario
-
-_BAD_INPUT = 2  # a node's exit status
 
 
 def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
@@ -48,6 +48,16 @@ def installed(package: str) -> str:
     except PackageNotFoundError:
         raise InputError(f"this launch needs the ROS package {package}; install it") from None
     return package
+
+
+def _check_syntax(params_file: Path) -> None:
+    """ROS reads less than all of YAML: no aliases, and no list of mixed types."""
+    context = Context()
+    try:
+        context.init(["--ros-args", "--params-file", str(params_file)], initialize_logging=False)
+    except RuntimeError as error:
+        raise InputError(str(error).partition(", at ")[0]) from None
+    context.shutdown()
 
 
 def simulation_arguments() -> list[DeclareLaunchArgument]:
@@ -102,11 +112,11 @@ class Game:
         self._path = find_scenario(scenario).absolute()
         self.scenario: Scenario = load_scenario(self._path)
         if self._file:
+            _check_syntax(self._file.path)
             alone = [f"controller_{defender.name}" for defender in self.scenario.defenders]
             self._file.check([*alone, *controller_groups(self.scenario)])
         self._tables = {""}
-        self._running = 0
-        self._failure: str | None = None
+        self.ending = Ending()
 
     def text(self, name: str) -> str:
         return str(self._arguments[name])
@@ -117,6 +127,7 @@ class Game:
     def simulate_on(self, platform: Platform) -> list[Action]:
         """Wire the game for a simulator. The actions keep it away from real robots' networks."""
         require_isolation(self.namespace, confined=True)
+        self.ending.is_simulation = True
         self._platform, self.scenario = platform, on_platform(self.scenario, platform)
         return [
             SetEnvironmentVariable(name, value) for name, value in simulation_environment().items()
@@ -173,7 +184,7 @@ class Game:
             namespace=self.namespace,
             parameters=[typed, *([str(self._file.path)] if self._file else [])],
             output="screen",
-            on_exit=self.on_exit(name or executable),
+            on_exit=self.ending.on_exit(name or executable),
         )
 
     def rviz(self) -> list[Node]:
@@ -190,28 +201,6 @@ class Game:
                 parameters=parameters,
             )
         ]
-
-    def on_exit(self, name: str) -> Callable[[Any, LaunchContext], list[Action]]:
-        """A simulation ends with any of its processes. On real robots the rest carry on, unless
-        it was bad input. Either way, a launch in which one has failed ends with status 1.
-        """
-        self._running += 1
-
-        def react(event: Any, context: LaunchContext) -> list[Action]:
-            self._running -= 1
-            status, is_real = event.returncode, self._platform is Platform.ROBOTS
-            failed = status != 0 and not context.is_shutdown
-            if failed:
-                self._failure = self._failure or f"{name} failed, with status {status}"
-            is_fatal = failed and (status == _BAD_INPUT or not is_real)
-            if self._failure and (is_fatal or self._running == 0):
-                failure, self._failure = self._failure, None
-                raise RuntimeError(failure)  # launch has no other way to set its status
-            if is_real or name == "turtle_stage" or context.is_shutdown:
-                return []
-            return [Shutdown(reason=f"{name} has exited")]
-
-        return react
 
     def _setting(self, name: str, node: str | None = None) -> str:
         """A launch argument, unless the parameter file overrides it."""
