@@ -1,6 +1,6 @@
 """The long audits behind docs/guarantee.md.
 
-python benchmarks/audits.py [hji] [path] [differential] [no_margin] [--seed N]
+python benchmarks/audits.py [hji] [path] [differential] [no_margin] [faults] [--seed N]
 
 Another seed gives other random maps, and other starts on every map.
 """
@@ -12,12 +12,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import yaml
 from measure import empty_cache
 
 from ra_defense import Method, Scenario, Strategies, audit, load_scenario
 from ra_defense.sim.audit import Report
 from ra_defense.sim.random_scenarios import Layout, map_scenario, random_scenario
-from support import DIFFERENTIAL, public_map
+from support import DIFFERENTIAL, ROOM, public_map
 
 PAPER_LIKE = ("paper_4v4", "paper_rematch", "l_obstacle", "open_field")
 RATIOS = (1, 0.8, 1.25, 1, 0.95, 1.5, 1)
@@ -86,13 +87,35 @@ def differential(folder: Path, first: int) -> Iterator[Batch]:
         yield from ((scenario, 40) for scenario in maps)
 
 
+def faults(folder: Path, first: int) -> Iterator[Batch]:
+    (room := folder / "room.yaml").write_text(yaml.safe_dump({**ROOM, "grid": 81}))
+    for name, by_table, by_path in (
+        (room, 1000, 400),
+        ("turtlebot3", 600, 200),
+        ("turtlesim", 300, 100),
+        ("paper_4v4", 400, 100),
+        ("l_obstacle", 200, 100),
+    ):
+        yield load_scenario(name), by_table
+        yield load_scenario(name).with_options(method=Method.PATH), by_path
+    yield load_scenario("office"), 100
+    body = {**DIFFERENTIAL, "turn_rate": 40, "radius": 0.03}
+    for seeds, method, keys in (
+        (range(300, 312), "hji", {}),
+        (range(312, 318), "path", {"period": 0.01}),
+        (range(318, 324), "hji", {"attacker": body, "defender": body, "capture_radius": 0.2}),
+    ):
+        maps = random_maps(folder, range(first + seeds.start, first + seeds.stop), method, **keys)
+        yield from ((scenario, 65) for scenario in maps)
+
+
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:
     yield load_scenario("paper_4v4"), 200
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    suites = {suite.__name__: suite for suite in (hji, path, differential, no_margin)}
+    suites = {suite.__name__: suite for suite in (hji, path, differential, no_margin, faults)}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seed", type=int, default=1)
@@ -104,7 +127,8 @@ if __name__ == "__main__":
             for seed, (game, count) in enumerate(suites[name](scratch, first), first):
                 (strategies := Strategies(game)).prepare(game.defenders)
                 start = time.perf_counter()
-                total.add(report := audit(strategies, count, seed, margin=name != "no_margin"))
+                options = {"margin": name != "no_margin", "faults": name == "faults"}
+                total.add(report := audit(strategies, count, seed, **options))
                 print(
                     f"{game.name}: {count} games in {time.perf_counter() - start:.0f} s", flush=True
                 )
@@ -113,5 +137,7 @@ if __name__ == "__main__":
         print(
             f"== {name}: {total.games} games, {total.promised} with a guarantee, "
             f"{total.withdrawn} withdrawn, {len(total.violations)} violations",
+            *(f"{count} {what}" for what, count in total.faults.items()),
+            sep=", ",
             flush=True,
         )
