@@ -152,7 +152,7 @@ class Controller:
         team = Team(poses.pose[first:].copy(), self._outranked_by)
         team.poses[self._row - first] = pose
         if self._guard.minds_teammates:
-            team = team._replace(drift=poses.drift(now)[first:])
+            team = team._replace(drift=poses.drift(poses.sight(now))[first:])
         command = self._guard.command(wanted, place, team, horizon=horizon)
         if self.obedience.veers:
             velocity = point_velocity(self.robot, float(pose[2]), command)

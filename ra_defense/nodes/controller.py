@@ -152,11 +152,11 @@ class ControllerNode(GameNode):
 
     def _statuses(self) -> list[DiagnosticStatus]:
         scenario, poses, now = self.scenario, self._feed.poses, self._feed.now()
-        fresh, overdue = poses.fresh(now), poses.overdue(now)
+        _, fresh, overdue, lasting, _ = poses.sight(now)
         unseen = tuple(compress((attacker.name for attacker in scenario.attackers), ~fresh))
         # Anything less is sampled too seldom to mean much, and the planner pays for its like.
         late = tuple(
-            (scenario.robots[row].name, overdue.item(row), poses.lasting.item(row))
+            (scenario.robots[row].name, overdue.item(row), lasting.item(row))
             for row in (fresh & (overdue > TIMING_JITTER)).nonzero()[0].tolist()
         )
         entries = []

@@ -1,6 +1,7 @@
 """The latest that is known of where each robot is, and how far it can be believed."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,30 @@ DEFAULT_POSE_TIMEOUT = 0.5
 _ROUNDING = 1e-6  # seconds; a float holds today's date to a quarter of this
 
 
+class Sight(NamedTuple):
+    """How well each robot is seen at one time.
+
+    fresh:   its pose can be acted on.
+    overdue: the seconds of its pose's age that the margin does not pay for, up to its time-out.
+    lasting: by how much its poses are overdue as a rule.
+    late:    it is overdue by more than a source that keeps the period would be.
+    """
+
+    now: float
+    fresh: Flags
+    overdue: Floats
+    lasting: Floats
+    late: Flags
+
+
 class Poses:
     """A row of x, y and heading for each robot, and in `seen` the time at which it was true.
 
     A robot that has never been seen has a row of NaN. One that is lost keeps its last good row,
     since its body is probably still there, but is no longer fresh.
 
-    The margin pays for poses as old as the scenario's latency. Any more is *overdue*, and a pose
-    that is overdue by `grace` is *late*. `lasting` is by how much each source is overdue as a rule.
-    `sources` can name where each robot's poses come from, for the messages.
+    A pose that is older than the latency by `grace` is late. `sources` can name where each robot's
+    poses come from, for the messages.
     """
 
     def __init__(self, scenario: Scenario, timeout: float = DEFAULT_POSE_TIMEOUT) -> None:
@@ -91,14 +107,13 @@ class Poses:
         age = now - self.seen
         return (age >= 0) & (age <= self.timeout)
 
-    def overdue(self, now: float) -> Floats:
-        """The seconds of each pose's age that must be paid for, up to its time-out."""
-        return np.maximum(np.minimum(now - self._paid - self.seen, self.timeout), self.lasting)
+    def sight(self, now: float) -> Sight:
+        overdue = np.maximum(np.minimum(now - self._paid - self.seen, self.timeout), self.lasting)
+        return Sight(now, self.fresh(now), overdue, self.lasting, overdue >= self.grace)
 
-    def drift(self, now: float) -> Floats:
+    def drift(self, sight: Sight) -> Floats:
         """How far each robot whose pose is late may be from it. A blind one stops before long."""
-        overdue = np.minimum(self.overdue(now), DEFAULT_POSE_TIMEOUT)
-        return np.where(overdue < self.grace, 0, overdue * self._speeds)
+        return sight.late * self._speeds * np.minimum(sight.overdue, DEFAULT_POSE_TIMEOUT)
 
     def blindness(self, row: int, now: float) -> float:
         """For how long a robot may have to drive on one pose, beyond the latency and the period."""

@@ -40,6 +40,11 @@ class Crew:
         self.any_late = False
         self._scenario = scenario
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether every controller could play every attacker."""
+        return bool(self.able.all() and self.sees.all())
+
     def hear(self, index: int, word: Readiness) -> None:
         if word == self.words[index]:
             return

@@ -4,7 +4,7 @@ import numpy as np
 
 from ra_defense.arrays import Floats
 from ra_defense.pairwise.strategy import Outcomes
-from ra_defense.sensing.poses import Poses
+from ra_defense.sensing.poses import Sight
 from ra_defense.team.crew import Crew
 from ra_defense.world.scenario import Scenario
 
@@ -25,22 +25,21 @@ class Lateness:
         )
 
     def charge(
-        self, outcomes: Outcomes, now: float, poses: Poses, crew: Crew
+        self, outcomes: Outcomes, sight: Sight, crew: Crew
     ) -> tuple[Outcomes, Floats | float]:
         """The outcomes with the price in their margins, and the value that keeps an old promise.
 
         A promise may sink into the margin only while all is as the margin assumes. Once a pose is
         late, it has to be earned afresh.
         """
-        overdue = poses.overdue(now)
+        count, overdue, late = self._count, sight.overdue, sight.late
         if not (overdue.any() or crew.any_late):
             return outcomes, 0.0
-        count, late = self._count, overdue >= poses.grace
         price = self._rates * np.maximum(overdue[count:, None] + overdue[:count], crew.overdue)
         if not (late.any() or crew.any_late):
             return outcomes._replace(margin=outcomes.margin + price), price
         # However wide a lead is now, poses that stay late must still do for the final approach.
-        lasting = np.where(poses.lasting < poses.grace, 0, poses.lasting)
+        lasting = late * sight.lasting
         toll = self._rates * np.maximum(lasting[count:, None] + lasting[:count], crew.lasting)
         hopeless = (toll > 0) & (self._ceilings - toll <= outcomes.margin)
         margin = np.where(hopeless, np.inf, outcomes.margin + price)

@@ -1,0 +1,59 @@
+"""What is wrong with each robot, and what ended a promise, in words."""
+
+import math
+
+import numpy as np
+
+from ra_defense.sensing.poses import Poses, Sight, too_old
+from ra_defense.team.crew import Crew
+from ra_defense.team.plan import Plan
+from ra_defense.world.scenario import Scenario
+
+
+class Troubles:
+    def __init__(self, scenario: Scenario, crew: Crew) -> None:
+        self._scenario, self._crew = scenario, crew
+
+    def added_to(self, plan: Plan, poses: Poses, sight: Sight) -> Plan:
+        """The plan with its `faults` and `late`. Of a robot's faults, it has the most basic."""
+        scenario, late = self._scenario, {}
+        words = zip(scenario.defenders, self._crew.words, strict=True)
+        faults = {defender.name: word.fault for defender, word in words if word.fault}
+        faults |= dict.fromkeys(plan.unaccounted, "it may have been to the target while unseen")
+        for name in plan.speeding:
+            speed = scenario.attacker(name).speed
+            faults[name] = f"faster than its declared speed of {speed:g} m/s"
+        for row in np.flatnonzero(sight.late | ~sight.fresh).tolist():
+            name = scenario.robots[row].name
+            if sight.fresh[row]:
+                late[name] = round(scenario.latency + sight.overdue.item(row), 3)
+            else:
+                faults[name] = poses.fault(row, sight.now)
+        return plan._replace(faults=faults, late=late)
+
+    def why_broken(self, plan: Plan, sight: Sight, row: int, column: int, value: float) -> str:
+        """What ended the promise of one pair, whose value is now as given."""
+        scenario, crew = self._scenario, self._crew
+        defender, attacker = pair = scenario.defenders[row].name, scenario.attackers[column].name
+        if found := [f"{name}: {plan.faults[name]}" for name in pair if name in plan.faults]:
+            return "; ".join(found)
+        if attacker in plan.reached:
+            return f"{attacker} reached the target"
+        if not crew.sees[row, column]:
+            return f"{defender}: its controller has no fresh pose of {attacker}"
+        if math.isnan(value):
+            return f"{defender} or {attacker} is too far outside the free space"
+        if plan.late.keys().isdisjoint(pair):
+            if overdue := crew.overdue[row, column]:
+                return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
+            if defender in plan.yielded:
+                return f"{defender} made way for a teammate"
+            if value <= 0:
+                return f"{defender} has lost its lead over {attacker} ({value:+.3f} m)"
+        # A very narrow promise ends even for a pose that does not count as late.
+        found = [
+            f"{name}: {too_old(scenario.latency + overdue, scenario)}"
+            for name in pair
+            if (overdue := sight.overdue.item(scenario.rows[name]))
+        ]
+        return "; ".join(found) or f"{defender}'s strategy no longer promises {attacker}"
