@@ -2,8 +2,7 @@
 
     python benchmarks/on_ros.py timing | floor | shared | large | startup | soak
 
-The robots creep round small circles, so that the game never ends and
-every robot stays in play.
+The robots are so slow that the game never ends and every robot stays in play. Every pose is new.
 """
 
 import math
@@ -30,7 +29,7 @@ from ra_defense.world.scenario_file import find_scenario
 from support import shipped, strategy_of
 
 
-class Circler(harness.Body):
+class Creeper(harness.Body):
     """Notes when it is commanded, and how long after its last pose.
 
     It deals in bytes, to leave the cores to the nodes as real robots would.
@@ -38,10 +37,12 @@ class Circler(harness.Body):
 
     raw = True
     _POSE = struct.Struct("<4siII4s7d")  # a PoseStamped in the frame `map`
+    _TWIST = struct.Struct("<4x2d")
 
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
         self.reported, self.commanded, self.delays = 0.0, [], []
+        self._stepped = time.perf_counter()
 
     @property
     def moving(self) -> bool:
@@ -56,7 +57,10 @@ class Circler(harness.Body):
 
     def step(self, stamp: Time) -> None:
         now = time.perf_counter()
-        place = self.x + 0.01 * math.cos(now), self.y + 0.01 * math.sin(now), 0
+        forward, left = self._TWIST.unpack_from(self.last_message or bytes(20))
+        elapsed, self._stepped = now - self._stepped, now
+        self.x, self.y = self.x + forward * elapsed, self.y + left * elapsed
+        place = self.x + 1e-7 * math.cos(now), self.y + 1e-7 * math.sin(now), 0
         self.reported = self.reported or now
         self.publisher.publish(
             self._POSE.pack(b"\0\1", stamp.sec, stamp.nanosec, 4, b"map", *place, 0, 0, 0, 1)
@@ -67,19 +71,19 @@ def start_game(
     folder: Path, size: int, period: float, pose_period: float, shared: bool = False
 ) -> harness.Field:
     document = yaml.safe_load(find_scenario("paper_4v4").read_text()) | {"period": period}
-    if size != 4:
-        game = with_teams(load_scenario("paper_4v4"), size)
-        for key, team in (("attackers", game.attackers), ("defenders", game.defenders)):
-            document[key] = [{"name": r.name, "start": list(r.start), "speed": 0.2} for r in team]
+    game, speed = load_scenario("paper_4v4"), 1e-5 / period
+    game = game if size == 4 else with_teams(game, size)
+    for key, team in (("attackers", game.attackers), ("defenders", game.defenders)):
+        document[key] = [{"name": r.name, "start": list(r.start), "speed": speed} for r in team]
     (path := folder / "game.yaml").write_text(yaml.safe_dump(document))
-    field = harness.Field(path, folder, body=Circler, step=pose_period, executor=EventsExecutor)
+    field = harness.Field(path, folder, body=Creeper, step=pose_period, executor=EventsExecutor)
     field.start("planner")
     for group in ["*"] if shared else controller_groups(load_scenario(path)).values():
         field.controller(group)
     return field
 
 
-def defenders_of(field: harness.Field) -> list[Circler]:
+def defenders_of(field: harness.Field) -> list[Creeper]:
     return [body for name, body in field.robots.items() if name.startswith("d")]
 
 
