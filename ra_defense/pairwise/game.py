@@ -10,10 +10,11 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Floats
 from ra_defense.files.cache import fingerprint
+from ra_defense.world.digests import union_digest
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
-from ra_defense.world.terrain import Terrain, geometry_digest
+from ra_defense.world.terrain import Terrain
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class PairGame:
     latency: float
     pose_error: float
     is_literal: bool
+    target_shapes: tuple[BaseGeometry, ...] = ()
 
     @staticmethod
     def between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
@@ -50,6 +52,7 @@ class PairGame:
             latency=scenario.latency,
             pose_error=scenario.pose_error,
             is_literal=defender.lookahead == attacker.lookahead == 0,
+            target_shapes=scenario.target_shapes,
         )
 
     @cached_property
@@ -80,7 +83,7 @@ class PairGame:
         """Equal for games with the same solution, which only the ratio of the speeds enters."""
         return fingerprint(
             self.terrain.digest,
-            geometry_digest(self.target),
+            union_digest(self.target, self.target_shapes),
             (self.capture_radius, self.speed_ratio),
             (self.attacker_clearance, self.defender_clearance),
         )

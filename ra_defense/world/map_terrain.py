@@ -1,6 +1,9 @@
 """From an occupancy map's cells to the polygons that the robots can reach."""
 
+import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -8,8 +11,10 @@ from scipy import ndimage
 from shapely import affinity
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Flags, direction
+from ra_defense.arrays import Flags, Floats, direction
 from ra_defense.errors import InputError
+from ra_defense.files.cache import fingerprint
+from ra_defense.world.digests import geometry_digest
 from ra_defense.world.occupancy import OccupancyMap
 from ra_defense.world.robot import Robot
 from ra_defense.world.space import polygons
@@ -19,6 +24,34 @@ MAX_CORNERS = 200_000
 
 # In cells. Twice this must stay below one, or a wall one cell thick could be simplified away.
 _DETAIL = 0.2
+_COARSEST = 1024.0  # metres
+
+
+class MapTerrain(Terrain):
+    """Free cells less the obstacles, cropped to where a body of `radius` can go from `starts`."""
+
+    def __init__(
+        self, cells: OccupancyMap, obstacles: Sequence[BaseGeometry], starts: Floats, radius: float
+    ) -> None:
+        self.cells = cells
+        self.starts = shapely.MultiPoint(starts)
+        self.radius = radius
+        arena = placed(corners_only(cell_union(cells.free)), cells)
+        detail = _DETAIL * cells.resolution
+        rooms = Terrain(arena, obstacles, detail).rooms(radius)
+        self._rooms = [room for room in rooms if room.intersects(self.starts)]
+        super().__init__(arena, obstacles, detail, shapely.MultiPolygon(self._rooms))
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the cells, not their outline. Starts enter only by the rooms that they are in."""
+        cells = self.cells
+        return fingerprint(
+            hashlib.sha256(np.packbits(cells.free).tobytes()).hexdigest(),
+            (cells.free.shape, cells.resolution, cells.origin, self.detail),
+            geometry_digest(less=self.obstacles),
+            (self.radius, sorted(_landmark(room, self.detail) for room in self._rooms)),
+        )
 
 
 def map_terrain(
@@ -40,20 +73,49 @@ def map_terrain(
             f"{grid.path}: the free space has {corners:,} corners, more than the limit of "
             f"{MAX_CORNERS:,}; remove the speckle or lower the resolution"
         )
-    (a, d), (b, e) = along * grid.resolution, across * grid.resolution
-    arena = affinity.affine_transform(_outline(kept), [a, b, d, e, x, y])
-    if yaw:
-        arena = shapely.make_valid(arena)  # rounding can make corners that touch cross
-    detail = _DETAIL * grid.resolution
-    smallest = Terrain(arena, obstacles, detail).outer(min(robot.radius for robot in robots))
-    occupied = shapely.MultiPoint(starts)
-    reachable = [part for part in polygons(smallest.region) if part.intersects(occupied)]
-    return Terrain(arena, obstacles, detail, shapely.MultiPolygon(reachable))
+    radius = min(robot.radius for robot in robots)
+    return MapTerrain(replace(grid, free=kept), obstacles, starts, radius)
 
 
-def _outline(cells: Flags) -> BaseGeometry:
+def cell_union(cells: Flags) -> BaseGeometry:
     """The exact union of the cells, in cell units."""
     steps = np.diff(np.pad(cells, ((0, 0), (1, 1))).astype(np.int8))
     rows, first = np.nonzero(steps > 0)
     _, last = np.nonzero(steps < 0)
-    return shapely.union_all(shapely.box(first, rows, last, rows + 1)).simplify(0)
+    return shapely.union_all(shapely.box(first, rows, last, rows + 1))
+
+
+def corners_only(outline: BaseGeometry, *, keep_first: bool = False) -> BaseGeometry:
+    """An outline of cells without the vertices along its straight walls."""
+
+    def corners(ring: shapely.LinearRing) -> Floats:
+        points = shapely.get_coordinates(ring)[:-1]
+        turns = (np.roll(points, 1, axis=0) != np.roll(points, -1, axis=0)).all(axis=1)
+        turns[0] |= keep_first
+        return points[turns]
+
+    parts = ([corners(ring) for ring in shapely.get_rings(part)] for part in polygons(outline))
+    return shapely.MultiPolygon([(shell, holes) for shell, *holes in parts])
+
+
+def placed(outline: BaseGeometry, grid: OccupancyMap) -> BaseGeometry:
+    """From cell units into the map's frame."""
+    x, y, yaw = grid.origin
+    (a, d), (b, e) = direction(yaw) * grid.resolution, direction(yaw + np.pi / 2) * grid.resolution
+    arena = affinity.affine_transform(outline, [a, b, d, e, x, y])
+    return shapely.make_valid(arena) if yaw else arena  # rounding can make corners that touch cross
+
+
+def _landmark(room: shapely.Polygon, finest: float) -> list[float]:
+    """The room's first point on the coarsest binary lattice that has one.
+
+    That tells it from every other room, and rounding in its walls does not move it.
+    """
+    bounds = np.reshape(room.bounds, (2, 2)).T
+    spacing = _COARSEST
+    while spacing > finest / 2:  # a robot's start has `finest` of room all round
+        xs, ys = (np.arange(np.ceil(low), high) * spacing for low, high in bounds / spacing)
+        for x, y in np.argwhere(shapely.intersects_xy(room, xs[:, None], ys))[:1]:
+            return [float(xs[x]), float(ys[y])]
+        spacing /= 2
+    return []

@@ -15,8 +15,9 @@ from ra_defense.arrays import Floats
 from ra_defense.errors import InputError
 from ra_defense.files.cache import fingerprint
 from ra_defense.files.document import suggestion
+from ra_defense.world.digests import union_digest
 from ra_defense.world.robot import Method, Robot
-from ra_defense.world.terrain import Terrain, geometry_digest
+from ra_defense.world.terrain import Terrain
 
 DEFAULT_ANCHORS = 64
 GRID_RANGE = (5, 100_000)
@@ -31,7 +32,10 @@ class Distances(str, Enum):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The contents of a scenario file; docs/scenario.md explains each field."""
+    """The contents of a scenario file; docs/scenario.md explains each field.
+
+    `target_shapes` are those that `target` is the union of, and stand for it in digests.
+    """
 
     name: str
     terrain: Terrain
@@ -48,6 +52,7 @@ class Scenario:
     anchors: int = DEFAULT_ANCHORS
     frame: str = "map"
     distances: Distances = Distances.MARCHED
+    target_shapes: tuple[BaseGeometry, ...] = ()
 
     @cached_property
     def robots(self) -> tuple[Robot, ...]:
@@ -67,7 +72,7 @@ class Scenario:
         """What nodes must agree on. Starts, wiring and time limits are free to differ."""
         return fingerprint(
             self.terrain.digest,
-            geometry_digest(self.target),
+            union_digest(self.target, self.target_shapes),
             (self.capture_radius, self.latency, self.pose_error, self.frame),
             [
                 sorted((robot.name, robot.build) for robot in team)

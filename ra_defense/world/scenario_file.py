@@ -71,7 +71,7 @@ def load_scenario(scenario: str | Path) -> Scenario:
     for entry, robot in zip(entries, robots, strict=True):
         _check_start(entry, robot, terrain)
     attacking, defending = robots[: len(attackers)], robots[len(attackers) :]
-    target = _read_target(keys["target"], terrain, attacking)
+    target, settings["target_shapes"] = _read_target(keys["target"], terrain, attacking)
 
     # The paper's period: the fastest robot covers a twentieth of the capture radius.
     fastest = max(robot.speed for robot in robots)
@@ -134,7 +134,10 @@ def _check_start(entry: Entry, robot: Robot, terrain: Terrain) -> None:
     raise entry.error(f"the start of {robot.name}, ({x:g}, {y:g}), {cause}")
 
 
-def _read_target(entry: Entry, terrain: Terrain, attackers: tuple[Robot, ...]) -> BaseGeometry:
+def _read_target(
+    entry: Entry, terrain: Terrain, attackers: tuple[Robot, ...]
+) -> tuple[BaseGeometry, tuple[BaseGeometry, ...]]:
+    """The target, and the shapes that make it up."""
     shapes = read_shapes(entry)
     if not shapes:
         raise entry.error("the target is empty; list at least one shape")
@@ -143,11 +146,12 @@ def _read_target(entry: Entry, terrain: Terrain, attackers: tuple[Robot, ...]) -
             raise item.error(
                 "the target is unreachable: it lies in an obstacle or outside the arena"
             )
-    target = shapely.union_all([shape for _, shape in shapes])
+    pieces = tuple(shape for _, shape in shapes)
+    target = shapely.union_all(pieces)
     for radius in {attacker.radius for attacker in attackers}:
         starts = shapely.MultiPoint([a.start[:2] for a in attackers if a.radius == radius])
         for part in polygons(terrain.outer(radius).region):
             if part.intersects(starts) and part.intersects(target):
                 shapely.prepare(target)
-                return target
+                return target, pieces
     raise entry.error("the target is unreachable: no attacker has a way to it")

@@ -1,6 +1,5 @@
 """The arena less its obstacles, as robots of each size find it."""
 
-import hashlib
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,6 +8,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Flags, Floats
+from ra_defense.world.digests import geometry_digest
+from ra_defense.world.outlines import ordered, simplified
 from ra_defense.world.space import TOLERANCE, Space, polygons
 
 # Keeps `inner` and `outer` apart even for a point robot. Where two obstacles touch at a corner,
@@ -42,8 +43,8 @@ class Terrain:
         self.arena = arena
         self.obstacles = tuple(obstacles)
         self.detail = detail
-        self._reachable = reachable
-        self.free = self._cropped(arena.difference(shapely.union_all(self.obstacles)))
+        self.reachable = reachable
+        self.free = _space(self._cropped(arena.difference(shapely.union_all(self.obstacles))))
         self._spaces: dict[float, Space] = {}
 
     def inner(self, clearance: float) -> Space:
@@ -52,8 +53,13 @@ class Terrain:
 
     def outer(self, clearance: float) -> Space:
         """All points at least `clearance` from every wall."""
-        depth = clearance * _OUTER_ALLOWANCE - self.detail - SKIN
+        depth = self._outer_depth(clearance)
         return self._eroded(depth, depth > 0)
+
+    def rooms(self, clearance: float) -> list[shapely.Polygon]:
+        """The parts of `outer(clearance)`, not simplified."""
+        depth = self._outer_depth(clearance)
+        return self._shrunk(depth, depth > 0)
 
     def gap(self, inner: float, outer: float) -> float:
         """At most how far `inner(inner)` is from `outer(outer)`, along a straight wall."""
@@ -70,8 +76,8 @@ class Terrain:
 
     @cached_property
     def digest(self) -> str:
-        reach = [] if self._reachable is None else [self._reachable.envelope]
-        return geometry_digest(self.free.region, *reach) + f"/{self.detail:.9g}"
+        reach = "" if self.reachable is None else f"/{geometry_digest(self.reachable)}"
+        return f"{geometry_digest(self.arena, less=self.obstacles)}/{self.detail:.9g}{reach}"
 
     @cached_property
     def _walls(self) -> BaseGeometry:
@@ -79,26 +85,23 @@ class Terrain:
         shapely.prepare(walls)
         return walls
 
+    def _outer_depth(self, clearance: float) -> float:
+        return clearance * _OUTER_ALLOWANCE - self.detail - SKIN
+
     def _eroded(self, depth: float, rounded: bool) -> Space:
         if depth not in self._spaces:
-            corners = "round" if rounded else "mitre"
-            region = self.free.region.buffer(-depth, quad_segs=_CHORDS, join_style=corners)
-            if self.detail:
-                region = shapely.make_valid(region.simplify(self.detail))
-            self._spaces[depth] = self._cropped(region)
+            parts = self._shrunk(depth, rounded)
+            self._spaces[depth] = _space(simplified(parts, self.detail) if self.detail else parts)
         return self._spaces[depth]
 
-    def _cropped(self, region: BaseGeometry) -> Space:
-        parts = polygons(region)
-        if self._reachable is not None:
-            parts = [part for part in parts if part.intersects(self._reachable)]
-        return Space(shapely.MultiPolygon(parts))
+    def _shrunk(self, depth: float, rounded: bool) -> list[shapely.Polygon]:
+        corners = "round" if rounded else "mitre"
+        return self._cropped(self.free.region.buffer(-depth, quad_segs=_CHORDS, join_style=corners))
+
+    def _cropped(self, region: BaseGeometry) -> list[shapely.Polygon]:
+        reachable = self.reachable
+        return [p for p in polygons(region) if reachable is None or p.intersects(reachable)]
 
 
-def geometry_digest(*geometries: BaseGeometry) -> str:
-    """A digest that ignores the order of vertices and rounding below a nanometre."""
-    digest = hashlib.sha256()
-    for geometry in geometries:
-        coordinates = shapely.get_coordinates(shapely.normalize(geometry))
-        digest.update(np.rint(coordinates * 1e9).astype("<i8").tobytes())
-    return digest.hexdigest()[:24]
+def _space(parts: list[shapely.Polygon]) -> Space:
+    return Space(shapely.MultiPolygon(ordered(parts)))

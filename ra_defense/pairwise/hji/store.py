@@ -1,19 +1,22 @@
 """Where tables come from: the cache, or a file that the user names."""
 
+import contextlib
 import logging
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
 from ra_defense.errors import InputError
 from ra_defense.files.array_file import Arrays, read_arrays, write_arrays
-from ra_defense.files.cache import cached, fingerprint
+from ra_defense.files.cache import cache_directory, cached, fingerprint
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.resolution import require_memory
 from ra_defense.pairwise.hji.table import Table
 
 # Raise this when the meaning of a table's values changes, and migrate named files.
 _SCHEME = 1
+_CACHE_NAME = re.compile(r"hji-(\w+)-\d+\.table")
 
 _log = logging.getLogger(__name__)
 
@@ -25,6 +28,8 @@ def table_key(game: PairGame) -> str:
 
 def cached_table(game: PairGame, points: int) -> Table:
     def compute() -> Arrays:
+        if (table := _cached_under_old_key(game, points)) is not None:
+            return table.to_arrays()
         require_memory(game, points)  # here, to refuse before the slow import
         from ra_defense.pairwise.hji.solver import solve  # noqa: PLC0415 - imports numba
 
@@ -52,20 +57,24 @@ class TableFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._arrays = read_arrays(path)
+        keys = [name.removesuffix("/values") for name in self._arrays if name.endswith("/values")]
+        self._prefixes = {key: f"{key}/" for key in keys}
+        if "name" in self._arrays:
+            name = self._arrays["name"].tobytes().decode(errors="replace")
+            self._prefixes.update(dict.fromkeys(_CACHE_NAME.findall(name), ""))
+        self._found: dict[str, Table | None] = {}
 
     def holds(self, game: PairGame) -> bool:
-        return self._prefix(game) is not None
+        return self._find(game) is not None
 
     def refuse_unless_empty(self) -> None:
         if self._arrays:
             raise self.mismatch()
 
     def table(self, game: PairGame) -> Table:
-        if (prefix := self._prefix(game)) is None:
+        if (table := self._find(game)) is None:
             raise self.mismatch()
-        return Table.from_arrays(
-            {name.removeprefix(prefix): array for name, array in self._arrays.items()}
-        )
+        return table
 
     def mismatch(self) -> InputError:
         return InputError(
@@ -73,9 +82,36 @@ class TableFile:
             "speed ratio, robot sizes, latency or pose error differ; run `ra-defense solve` again"
         )
 
-    def _prefix(self, game: PairGame) -> str | None:
-        key = table_key(game)
-        if f"{key}/values" in self._arrays:
-            return f"{key}/"
-        name = self._arrays.get("name")
-        return "" if name is not None and key.encode() in name.tobytes() else None
+    def _find(self, game: PairGame) -> Table | None:
+        if (key := table_key(game)) not in self._found:
+            if key in self._prefixes:
+                self._found[key] = self._read(key)
+            else:
+                self._found[key] = _under_old_key(game, self._prefixes, self._read)
+        return self._found[key]
+
+    def _read(self, key: str) -> Table:
+        prefix = self._prefixes[key]
+        return Table.from_arrays(
+            {name.removeprefix(prefix): array for name, array in self._arrays.items()}
+        )
+
+
+def _cached_under_old_key(game: PairGame, points: int) -> Table | None:
+    found = cache_directory().glob(f"hji-*-{points}.table")
+    paths = {key: path for path in found for key in _CACHE_NAME.findall(path.name)}
+    with contextlib.suppress(InputError):  # a damaged one is solved again
+        return _under_old_key(game, paths, lambda key: TableFile(paths[key]).table(game))
+    return None
+
+
+def _under_old_key(
+    game: PairGame, keys: Collection[str], read: Callable[[str], Table]
+) -> Table | None:
+    if keys:
+        from ra_defense.pairwise.hji.old_digests import covers, old_digests  # noqa: PLC0415 - slow
+
+        for digest in old_digests(game):
+            if (key := fingerprint(_SCHEME, digest)) in keys and covers(table := read(key), game):
+                return table
+    return None

@@ -13,11 +13,11 @@ from ra_defense.arrays import Floats, Integers, length
 from ra_defense.files.array_file import Arrays
 from ra_defense.files.cache import cached, fingerprint
 from ra_defense.pairwise.game import PairGame
+from ra_defense.world.digests import union_digest
 from ra_defense.world.roadmap import roadmap
 from ra_defense.world.space import TOLERANCE, Space, polygons
-from ra_defense.world.terrain import geometry_digest
 
-_SCHEME = 1
+_SCHEME = 2
 _BOUNDARY_SAMPLES = (1000, 8000)
 
 _log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ def cached_barriers(game: PairGame, anchors: int) -> list[Barrier]:
         }
 
     key = fingerprint(
-        (_SCHEME, game.terrain.digest, geometry_digest(game.target)),
+        (_SCHEME, game.terrain.digest, union_digest(game.target, game.target_shapes)),
         (game.capture_radius, clearances(game), anchors),
     )
     arrays = cached(f"paths-{key}.bin", compute)
