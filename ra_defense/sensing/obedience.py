@@ -100,7 +100,9 @@ class Obedience:
             start = starts[-1]
             self._tested = times[start] + self.evidence / speed
             share = _SHARE_TO_RECOVER * distance[start]
-            if miss[start] > share + min(_SECONDS_TO_RECOVER * speed, share):
+            # All along the way too, or a jump of the pose could pass for travel.
+            strayed = (miss - lag)[start:].max() > share + _SECONDS * speed
+            if strayed or miss[start] > share + min(_SECONDS_TO_RECOVER * speed, share):
                 self._finding = abs(moved[start]), distance[start]
             else:
                 self._finding, self.gain = None, 1 + 0j

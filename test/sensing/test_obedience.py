@@ -83,6 +83,14 @@ def test_a_teammate_stands_in_and_the_cause_follows_the_attacker_that_is_left(wr
     assert [cause[:3] for cause in game.plan.causes.values()] == ["d1:"]
 
 
+def test_a_jump_of_the_pose_does_not_pass_for_travel(write):
+    game = Loop(write(**ROOM), custom=Sentry)
+    game.gain["d1"] = 0
+    game.run(1.5)
+    game.place["d1"] -= 0.5  # just what it has been told to do in the last half second
+    assert all(plan.faults for plan in game.run(1))
+
+
 def test_one_that_is_told_to_stand_makes_a_test_run_to_clear_its_name(write):
     sentries = []
     game = Loop(write(**ROOM), custom=lambda pair: sentries.append(Sentry(pair)) or sentries[0])
