@@ -189,6 +189,20 @@ def test_it_covers_a_small_target_goes_round_walls_and_stops_when_it_is_lost_its
     assert abs(game.place["d1"] - TARGET) < 0.02
 
 
+@pytest.mark.parametrize("gain", [1, 0.5])
+def test_a_defender_that_loses_its_pose_before_a_corner_does_not_cut_it(room, gain):
+    game = room(obstacles=[{"box": [4, 1, 4.3, 4]}], defenders=[robot("d1", 3.9, 1.7)], grid=31)
+    game.step()
+    game.unseen = {"a1"}
+    game.until(
+        lambda: game.plan.faults and game.place["d1"].imag < 1.15 and game.place["d1"].real > 3.9
+    )
+    game.unseen, game.gain["d1"] = {"a1", "d1"}, gain
+    for _ in range(30):
+        game.step()
+        assert game.scenario.terrain.free.contains(np.array([game.place["d1"]]).view(float))
+
+
 def test_it_stays_on_guard_although_another_attacker_is_in_sight(room):
     game = room(
         attackers=[robot("a1", 0.5, 1), robot("a2", 0.5, 3.5)],

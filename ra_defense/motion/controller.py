@@ -153,7 +153,10 @@ class Controller:
         team.poses[self._row - first] = pose
         if self._guard.minds_teammates:
             team = team._replace(drift=poses.drift(poses.sight(now))[first:])
-        command = self._guard.command(wanted, place, team, horizon=horizon)
+        last_seen = None
+        if (pose != (measured := poses.pose[self._row])).any():
+            last_seen, _ = self._guard.space.snap(control_point(self.robot, measured))
+        command = self._guard.command(wanted, place, team, horizon=horizon, last_seen=last_seen)
         if self.obedience.veers:
             velocity = point_velocity(self.robot, float(pose[2]), command)
             if self._guard.is_crowded(team) or not self._probation.allows(velocity, place, horizon):

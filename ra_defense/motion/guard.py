@@ -34,14 +34,28 @@ class Guard:
         self._index = scenario.defenders.index(robot)
         self.minds_teammates = bool(self._traffic.solid[self._index].any())
 
-    def command(self, wanted: Floats, place: Floats, team: Team, *, horizon: float) -> Command:
+    def command(
+        self,
+        wanted: Floats,
+        place: Floats,
+        team: Team,
+        *,
+        horizon: float,
+        last_seen: Floats | None = None,
+    ) -> Command:
         """The command nearest to `wanted` that is safe to hold for `horizon` seconds.
 
-        `place` is the point of `space` nearest to this defender's control point.
+        `place` is the point of `space` nearest to this defender's control point. If that is only
+        reckoned, it must stay in sight of where it was `last_seen`: a robot that has been slower
+        than it was told has not yet passed the corner that the reckoning has.
         """
         robot, pose = self._robot, team.poses[self._index]
         astray = place - control_point(robot, pose)
-        if self._in_the_open(wanted, place, team, horizon) and not astray.any():
+        if (
+            last_seen is None
+            and not astray.any()
+            and self._in_the_open(wanted, place, team, horizon)
+        ):
             return command_for(robot, float(pose[2]), wanted, self._scenario.period)
         normals: Floats = np.empty((0, 2))
         limits: Floats = np.empty(0)
@@ -50,6 +64,8 @@ class Guard:
 
         def safe(velocities: Floats) -> tuple[Floats, Flags]:
             clear = self.space.sees(place, place + velocities * horizon)
+            if last_seen is not None:
+                clear &= self.space.sees(last_seen, place + velocities * self._scenario.period)
             if astray.any():  # rejoin the space at a slant, which costs little headway
                 rejoining = max(horizon, 2 * float(length(astray)) / robot.point_speed)
                 velocities = velocities + astray / rejoining
