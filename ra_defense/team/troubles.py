@@ -43,7 +43,7 @@ class Troubles:
             return f"{defender}: its controller has no fresh pose of {attacker}"
         if math.isnan(value):
             return f"{defender} or {attacker} is too far outside the free space"
-        if plan.late.keys().isdisjoint(pair):
+        if not (late := [name for name in pair if name in plan.late]):
             if overdue := crew.overdue[row, column]:
                 return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
             if defender in plan.yielded:
@@ -53,7 +53,7 @@ class Troubles:
         # A very narrow promise ends even for a pose that does not count as late.
         found = [
             f"{name}: {too_old(scenario.latency + overdue, scenario)}"
-            for name in pair
+            for name in late or pair
             if (overdue := sight.overdue.item(scenario.rows[name]))
         ]
         return "; ".join(found) or f"{defender}'s strategy no longer promises {attacker}"
