@@ -35,7 +35,6 @@ class Planner:
         self._scenario = scenario
         self._time_limit = time_limit
         self._matchups = Matchups(scenario, strategies)
-        self._lateness = Lateness(scenario, self._matchups.ceilings)
         self._captures = Captures(scenario)
         self._causes = Causes()
         self._troubles = Troubles(scenario, self.crew)
@@ -47,6 +46,7 @@ class Planner:
         """Forget the game so far: every attacker is in play again."""
         self._referee = Referee(self._scenario)
         self._watch = SpeedWatch(self._scenario)
+        self._lateness = Lateness(self._scenario, self._matchups.ceilings)
         self._pairing: Pairing | None = None
         self._now = -np.inf
         self._started: float | None = None

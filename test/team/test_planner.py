@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 
@@ -56,6 +57,18 @@ def test_a_promise_stands_within_the_margin_but_is_not_made_there(game):
     for lost in (-0.001, math.nan):
         dial.value = [[lost, -1], [-1, 0.01]]
         assert update(2).stopped == 0
+
+
+def test_a_narrow_promise_does_not_come_and_go_with_the_jitter(write):
+    scenario = load_scenario(write(period=0.01))
+    planner, poses = Planner(scenario, lambda *_: Dial(0.03)), poses_at(scenario, 0)
+    bounds = []
+    for step in range(250):  # for a second, the attacker's poses drop out two at a time
+        for row, member in enumerate(scenario.robots):
+            if row or step > 100 or step % 30 < 28:
+                poses.report(row, step / 100, member.start)
+        bounds.append(planner.update(step / 100, poses).max_reaching)
+    assert [bound for bound, _ in itertools.groupby(bounds)] == [0, 1, 0]
 
 
 def test_pairs_do_not_change_for_an_equal_choice(game):
