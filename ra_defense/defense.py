@@ -66,7 +66,8 @@ class Defense:
         if not math.isfinite(now := _number(now, "now")):
             raise InputError(f"now must be a finite number, not {now}")
         reports = self._read(now, poses, {} if stamps is None else stamps)
-        self._poses.notice_time(now)
+        if self._poses.notice_time(now):
+            self._forgive()
         for row, pose, stamp in reports:
             self._poses.report(row, now, pose, stamp)
         for index, controller in enumerate(self._controllers):
@@ -89,6 +90,11 @@ class Defense:
     def reset(self) -> None:
         """Put every attacker back in play."""
         self._planner.reset()
+        self._forgive()
+
+    def _forgive(self) -> None:
+        for controller in self._controllers:
+            controller.obedience.forget()
 
     def _read(
         self, now: float, poses: Mapping[str, Sequence[float]], stamps: Mapping[str, float]

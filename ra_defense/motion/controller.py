@@ -114,6 +114,7 @@ class Controller:
     def halt(self, now: float, state: State) -> Command:
         self.state = state
         self.obedience.odometer.record(now, STOP)
+        self.obedience.look_away()
         return STOP
 
     def _assess(self, now: float, poses: Poses) -> tuple[State, Floats, Floats]:

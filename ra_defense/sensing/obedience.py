@@ -34,8 +34,6 @@ class Obedience:
     """
 
     def __init__(self, scenario: Scenario, robot: Robot) -> None:
-        self.gain = 1 + 0j
-        self._finding: tuple[float, float] | None = None
         self._robot = robot
         self._latency = scenario.latency
         self._noise = 2 * scenario.pose_error
@@ -45,7 +43,18 @@ class Obedience:
         self._delays = np.linspace(0, delay, min(2 + int(delay / _DELAY_STEP), 50))[:, None]
         self.odometer = Odometer(self._memory + delay + _WINDOW)
         self._poses: deque[tuple[float, ...]] = deque()
-        self._checked = self._failed = self._tested = -math.inf
+        self.forget()
+
+    def forget(self) -> None:
+        """Start afresh, for a new game."""
+        self.gain = 1 + 0j
+        self._finding: tuple[float, float] | None = None
+        self._seen = self._checked = self._failed = self._tested = -math.inf
+        self.look_away()
+
+    def look_away(self) -> None:
+        """The robot is out of play, and may be carried about."""
+        self._poses.clear()
 
     @property
     def fault(self) -> str | None:
@@ -72,11 +81,11 @@ class Obedience:
     def observe(self, now: float, seen: float, pose: Floats) -> None:
         """Take the robot's latest pose, which was true at `seen`."""
         poses = self._poses
-        if poses and seen < poses[-1][0]:  # the clock has jumped back
-            poses.clear()
-            self._checked = self._failed = self._tested = -math.inf
-        if (poses and seen == poses[-1][0]) or not self.odometer.knows(seen):
+        if seen < self._seen:  # the clock has jumped back
+            self.forget()
+        if seen == self._seen or not self.odometer.knows(seen):
             return
+        self._seen = seen
         poses.append((seen, *pose.tolist()))
         while poses[0][0] < seen - self._memory:
             poses.popleft()

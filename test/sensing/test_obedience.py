@@ -91,6 +91,29 @@ def test_a_jump_of_the_pose_does_not_pass_for_travel(write):
     assert all(plan.faults for plan in game.run(1))
 
 
+def test_a_robot_may_be_carried_while_the_defense_is_stopped(write):
+    game = Loop(write(**ROOM))
+    game.run(0.5)
+    game.defense.stop()
+    game.run(0.2)
+    game.place["d1"] = 4.5 + 2j
+    game.defense.start()
+    assert all(plan.max_reaching == 0 for plan in game.run(1))
+
+
+@pytest.mark.parametrize("by_the_clock", [False, True])
+def test_a_new_game_starts_with_a_clean_record(write, by_the_clock):
+    game = Loop(write(**ROOM))
+    game.gain["d1"] = 0
+    game.until(lambda: game.plan.faults)
+    game.place["d1"], game.gain["d1"] = 4.5 + 2j, 1
+    if by_the_clock:
+        game.now = 0.0
+    else:
+        game.defense.reset()
+    assert all(plan.max_reaching == 0 for plan in game.run(1))
+
+
 def test_one_that_is_told_to_stand_makes_a_test_run_to_clear_its_name(write):
     sentries = []
     game = Loop(write(**ROOM), custom=lambda pair: sentries.append(Sentry(pair)) or sentries[0])
