@@ -157,14 +157,16 @@ class Field:
         for subscription in self._reports:
             self.node.destroy_subscription(subscription)
 
-    def start(self, module, name=None, **parameters):
+    def start(self, module, name=None, program=None, **parameters):
+        """`program` is Python source to run in place of the module."""
         parameters = {
             "scenario": self.scenario,
             "use_sim_time": self.sim_time is not None,
             **parameters,
         }
-        words = [sys.executable, "-m", f"ra_defense.nodes.{module}", "--ros-args"]
-        words += ["-r", f"__ns:={self.namespace}", "-r", f"__node:={name or module}"]
+        words = [sys.executable, "-m", f"ra_defense.nodes.{module}"]
+        words[1:] = ["-c", program] if program else words[1:]
+        words += ["--ros-args", "-r", f"__ns:={self.namespace}", "-r", f"__node:={name or module}"]
         words += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
         log = self.folder / f"{self.namespace[1:]}_{len(self.processes)}_{module}.log"
         with log.open("w") as file:

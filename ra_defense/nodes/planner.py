@@ -2,7 +2,6 @@
 
 import math
 import sys
-import time
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -12,6 +11,7 @@ from std_srvs.srv import Trigger
 
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, GameNode
 from ra_defense.nodes.runtime import run
+from ra_defense.nodes.timekeeper import Moment
 from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics, bound_status, robot_statuses
 from ra_defense.nodes.topics.markers import MarkerPublisher
 from ra_defense.nodes.topics.pose_feed import PoseFeed
@@ -37,7 +37,7 @@ class PlannerNode(GameNode):
         )
         self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
         self._plan: Plan | None = None
-        self._planned_at = self._updated = -math.inf
+        self._planned_at, self._begun = -math.inf, Moment()
         self._last_rise = ""
 
         self._assignments = self.create_publisher(DiagnosticArray, "assignments", LATCHED)
@@ -63,12 +63,13 @@ class PlannerNode(GameNode):
             self._update(self._feed.now())
 
     def _update(self, now: float) -> None:
+        self._begun = Moment()
         if not self.lockstep:
             self._feed.notice_time(now)
             self._roll_call.notice_silence(now)
             self._planner.outage = self.outage()
         before, self._plan = self._plan, self._planner.update(now, self._feed.poses)
-        self._planned_at, self._updated = now, time.monotonic()
+        self._planned_at = now
         changed = before is None or self._plan.orders != before.orders
         if changed or self.lockstep:
             self._publish(self._plan, with_game=changed)
@@ -85,19 +86,27 @@ class PlannerNode(GameNode):
             self._feed.stamp if self.lockstep else round(self._planned_at * 1e9)
         )
         message.header.frame_id = self.scenario.frame
-        self._assignments.publish(message)
-        if with_game:
-            self._game.publish(plan_message(plan))
+        game = plan_message(plan) if with_game else None
+        if self._still_holds(plan):
+            self._assignments.publish(message)
+        if game and self._still_holds(plan):
+            self._game.publish(game)
+
+    def _still_holds(self, plan: Plan) -> bool:
+        """A promise does not outlast a stall on its way out. The heartbeat will send a new plan."""
+        stalled = not self.lockstep and self._begun.stalled_since
+        return not (stalled and any(a.guaranteed for a in plan.assignments))
 
     def _refresh(self) -> None:
         """Never repeat an old plan: the period may be long, or the clock or the process paused."""
-        if not self.lockstep and time.monotonic() - self._updated > HEARTBEAT / 2:
+        if not self.lockstep and (self._plan is None or self._begun.age > HEARTBEAT / 2):
             self._update_now()
 
     def _heartbeat(self) -> None:
         self._refresh()
         if self._plan:
             self._publish(self._plan, with_game=True)
+        if self._plan and self._still_holds(self._plan):
             self._markers.publish(self._plan, self._feed.poses.pose)
 
     def _serve(
@@ -122,7 +131,8 @@ class PlannerNode(GameNode):
         if self._plan:
             bound = bound_status(self.scenario, self._plan, self._last_rise)
             robots = robot_statuses(self.scenario, self._plan, self._planned_at, self._feed.poses)
-            self._diagnostics.publish([bound, *robots])
+            if self._still_holds(self._plan):
+                self._diagnostics.publish([bound, *robots])
 
 
 def main() -> int:

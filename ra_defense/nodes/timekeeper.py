@@ -53,3 +53,19 @@ class Timekeeper:
         if time.monotonic() - self._advanced > _CLOCK_SILENCE:
             return "/clock is paused or no longer published"
         return None
+
+
+class Moment:
+    """When a piece of work began."""
+
+    def __init__(self) -> None:
+        self._wall, self._work = time.monotonic(), time.thread_time()
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self._wall
+
+    @property
+    def stalled_since(self) -> bool:
+        """Whether this thread has since been frozen or blocked, as against merely busy."""
+        return self.age - (time.thread_time() - self._work) > _STALL

@@ -116,6 +116,38 @@ def test_a_planner_that_wakes_repeats_no_old_promise(field, slow):
     assert {plan["max_reaching"] for plan in game.plans[heard + 1 :]} == {1}
 
 
+FREEZING_PLANNER = """
+import pathlib, signal
+from ra_defense.nodes import planner
+
+def freezing(*arguments, build=planner.{builder}, cue=pathlib.Path({cue!r})):
+    if cue.exists():
+        cue.unlink()
+        signal.raise_signal(signal.SIGSTOP)
+    return build(*arguments)
+
+planner.{builder} = freezing
+planner.main()
+"""
+
+
+@pytest.mark.parametrize("builder", ["assignments_message", "plan_message"])
+def test_a_planner_frozen_with_a_promise_in_hand_drops_it(field, slow, tmp_path, builder):
+    game, cue = field(slow(speed=CRAWL)), tmp_path / "freeze"
+    planner = game.start("planner", program=FREEZING_PLANNER.format(builder=builder, cue=str(cue)))
+    driver = game.controller("d1")
+    game.until(lambda: game["d1"].moving and game.guarantees())
+    cue.touch()
+    game.until(lambda: not cue.exists())
+    driver.kill()
+    game.run(1)
+    heard, game.assignments = len(game.plans), {}
+    planner.send_signal(signal.SIGCONT)
+    game.until(lambda: game.guarantees() or len(game.plans) > heard + 3)
+    assert not game.guarantees()
+    assert {plan["max_reaching"] for plan in game.plans[heard:]} == {1}
+
+
 def test_whatever_was_never_heard_is_named_with_its_topic(field, slow):
     alone, leaderless = field(slow(), robots=False), field(slow(), robots=False)
     planner, driver = alone.start("planner", require_controllers=True), leaderless.controller("d1")
