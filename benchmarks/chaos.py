@@ -1,6 +1,9 @@
 """Kill, freeze and restart the nodes at random, in games whose robots are played from outside.
 
-    python benchmarks/chaos.py [--events 200] [--seed 0]
+    python benchmarks/chaos.py [--events 200] [--seed 0] [--localhost]
+
+The nodes run with a real network's settings, inside a network namespace that has no way out; that
+needs `unshare` and iproute2. With --localhost they use that discovery range instead.
 
 The robots keep their last command for ever. Two things must hold throughout, and the script exits
 with 1 if either does not:
@@ -22,6 +25,7 @@ import sys
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
+from unittest.mock import patch
 
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
@@ -38,6 +42,7 @@ SPEED = 0.04  # so that no game ends before its events do
 DEFENDERS = ("d1", "d2", "d3")
 EVENTS_A_GAME = 10
 SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP, "terminate": signal.SIGTERM}
+INSIDE = "RA_DEFENSE_PRIVATE_NETWORK"
 STARTING = 10.0  # seconds for a new process to load and be discovered
 DELIVERY = 0.4  # seconds allowed for a busy machine, beyond each limit
 
@@ -166,12 +171,25 @@ def play(game: Game, events: int, rng: random.Random, done: Counter[str]) -> lis
     return recoveries
 
 
+def enter_private_network() -> None:
+    """Run this script again in a new network namespace, unless this is that second run."""
+    if os.environ.get(INSIDE) != str(os.getpid()):
+        os.environ[INSIDE] = str(os.getpid())
+        setup = 'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$@"'
+        os.execlp("unshare", "unshare", "-rn", "sh", "-c", setup, "-", sys.executable, *sys.argv)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--events", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--localhost", action="store_true")
     arguments = parser.parse_args()
-    os.environ.update(node_environment())  # as real robots have it
+    if not arguments.localhost:
+        enter_private_network()
+    with patch.dict(os.environ, node_environment(), FASTDDS_BUILTIN_TRANSPORTS="DEFAULT"):
+        harness.shared_context()  # the robots' drivers keep their shared memory
     rng, done = random.Random(arguments.seed), Counter[str]()
     findings: list[str] = []
     worst: dict[str, float] = defaultdict(float)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -121,3 +122,23 @@ def test_a_cut_off_robot_stops_is_replaced_and_rejoins(network, state_of):
 
     ip("-n", network["switch"], "link", "set", first, "master", "hub")
     eventually(lambda: state_of(first)["moving"] and first in state_of("planner")["playing"])
+
+
+@pytest.mark.parametrize("transports", [None, "DEFAULT"])
+def test_a_node_on_a_network_shares_no_memory_unless_told_to(network, slow, tmp_path, transports):
+    environment = {name: value for name, value in os.environ.items() if "FAST" not in name}
+    environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
+    environment |= {"FASTDDS_BUILTIN_TRANSPORTS": transports} if transports else {}
+    words = ["ip", "netns", "exec", network["planner"], sys.executable]
+    words += ["-m", "ra_defense.nodes.planner", "--ros-args", "-p", f"scenario:={slow()}"]
+    log = tmp_path / "log"
+    with (
+        log.open("w") as file,
+        subprocess.Popen(words, env=environment, stdout=file, stderr=file) as planner,
+    ):
+        try:
+            eventually(lambda: "can get through" in log.read_text())
+            mapped = Path(f"/proc/{planner.pid}/maps").read_text()
+        finally:
+            planner.terminate()
+    assert ("/dev/shm/fast" in mapped) == bool(transports)

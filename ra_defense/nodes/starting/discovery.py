@@ -7,6 +7,7 @@ from pathlib import Path
 from ra_defense.files.shipped import config_directory
 
 _PROFILE, _PROFILE_UNTIL_JAZZY = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
+_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
 _KILTED_RCLPY = 9
 
 
@@ -26,8 +27,15 @@ def simulation_environment() -> dict[str, str]:
 
 
 def node_environment() -> dict[str, str]:
-    """Settings for a node that has been given no Fast DDS profile."""
-    return _shipped_profile("fastdds_network.xml")
+    """Settings for a node that has been given no Fast DDS profile.
+
+    They leave out shared memory, where a process that freezes with a port's lock in hand blocks
+    all who send to that port, for seconds. The range LOCALHOST uses it whatever is set.
+    """
+    settings = _shipped_profile("fastdds_network.xml")
+    if settings and not os.environ.get(_TRANSPORTS):
+        settings[_TRANSPORTS] = "UDPv4"
+    return settings
 
 
 def own_profiles() -> list[str]:
