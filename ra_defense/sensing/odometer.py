@@ -2,7 +2,7 @@
 
 import cmath
 from collections import deque
-from itertools import islice
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -47,15 +47,20 @@ class Odometer:
 
     def totals(self, now: float, times: Floats, lookahead: float) -> Totals:
         """What the commands add up to by each time, for the point that far ahead of the centre."""
-        starts, forward, left, turn = np.array([*self._commands, (now, *self._commands[-1][1:])]).T
+        numbers = chain(*self._commands, (now, *self._commands[-1][1:]))
+        starts, forward, left, turn = np.fromiter(numbers, float).reshape(-1, 4).T
         velocity, spans = forward + 1j * (left + lookahead * turn), np.diff(starts)
         steps = velocity[:-1] * spans, np.abs(turn[:-1]) * spans, np.abs(np.diff(velocity))
         return Totals(*(np.interp(times, starts, np.append(0, np.cumsum(s))) for s in steps))
 
     def reckon(self, pose: Floats, since: float, now: float) -> Floats:
         """Where the commands from `since` to `now` take a robot from that pose."""
-        first = next((i for i, c in enumerate(self._commands) if c[0] > since), len(self._commands))
-        held = list(islice(self._commands, max(first - 1, 0), None))
+        held = []
+        for command in reversed(self._commands):
+            held.append(command)
+            if command[0] <= since:
+                break
+        held.reverse()
         place, heading = complex(pose[0], pose[1]), float(pose[2])
         for (start, forward, left, turn), (end, *_) in zip(held, [*held[1:], (now,)], strict=False):
             span = end - max(start, since)
