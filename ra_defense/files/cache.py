@@ -34,14 +34,16 @@ def cache_directory() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ra_defense"
 
 
-def cached(name: str, compute: Callable[[], Arrays]) -> Arrays:
-    """The arrays stored under `name`, computed first if they are missing or damaged.
+def cached(
+    name: str, compute: Callable[[], Arrays], outdated: Callable[[Arrays], bool] = lambda _: False
+) -> Arrays:
+    """The arrays stored under `name`, computed first if they are missing, damaged or outdated.
 
     Processes that ask together wait on one lock, so only the first computes. The name is stored
     in the file too, so that a file copied over another is not mistaken for it.
     """
     path = cache_directory() / name
-    if (arrays := _load(path)) is not None:
+    if (arrays := _load(path)) is not None and not outdated(arrays):
         return arrays
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -51,9 +53,9 @@ def cached(name: str, compute: Callable[[], Arrays]) -> Arrays:
         return compute()
     with lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if (arrays := _load(path)) is not None:
+        if (arrays := _load(path)) is not None and not outdated(arrays):
             return arrays
-        if path.exists():
+        if arrays is None and path.exists():
             _log.warning("%s is damaged or belongs to another game; computing it again", path)
         for draft in path.parent.glob(f".{name}.*.part"):  # left by a process that was killed
             draft.unlink(missing_ok=True)
@@ -63,6 +65,7 @@ def cached(name: str, compute: Callable[[], Arrays]) -> Arrays:
                 write_arrays(file, {**arrays, "name": np.array(name.encode())})
         except InputError as error:
             _log.warning("%s; going on without the cache", error)
+            return arrays
         return _load(path) or arrays
 
 

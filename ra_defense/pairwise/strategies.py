@@ -12,6 +12,7 @@ from ra_defense.pairwise.hji.resolution import advice, default_points, shortfall
 from ra_defense.pairwise.hji.store import TableFile, cached_table, table_key
 from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
 from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.strategy import PathStrategy
 from ra_defense.pairwise.strategy import PairStrategy
@@ -119,6 +120,12 @@ class Strategies:
         key = table_key(game)
         if self._file and self._file.holds(game):
             table = self._file.table(game)
+            if overlooks_a_sliver(table, game):
+                self._warn(
+                    "the named table overlooks a sliver of the target beside a wall, so one is "
+                    "solved in its place; run `ra-defense solve` again"
+                )
+                table = cached_table(game, table.points)
         else:
             points = self.scenario.grid or default_points(game, len(self._table_games))
             if method is Method.AUTO and not self.scenario.grid:

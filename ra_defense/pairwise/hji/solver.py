@@ -22,6 +22,7 @@ from ra_defense.pairwise.hji import kernel
 from ra_defense.pairwise.hji.lattice import Lattice, game_grid, lattices
 from ra_defense.pairwise.hji.resolution import distortion
 from ra_defense.pairwise.hji.table import PADDING, Table, value_floor
+from ra_defense.pairwise.hji.thin_target import thin_parts, widened
 from ra_defense.world.roadmap import jutting_corners
 
 _COURANT = 0.5  # what Koren's limiter needs
@@ -29,14 +30,13 @@ _TOLERANCE = 2e-3  # cells a step; a quarter of this moves the paper's values by
 _SETTLED_SHARE = 2e-3
 _TILE = 8
 _CORNER_HASTE = 1.2
-_THIN_REACH = 0.75  # cells; every point is within this of a node
 
 
 def solve(game: PairGame, points: int, threads: int | None = None) -> Table:
     """The game's table with `points` nodes along the longer side, the same on any thread count."""
     grid = game_grid(game, points)
     attacker, defender = lattices(game, grid)
-    thin = _thin_parts(game.target, grid.cell)
+    thin = thin_parts(game, grid.cell)
     problem = build_problem(game, attacker, defender, thin)
     values = initial_values(problem)
     _converge(values, problem, _tiles(attacker, problem), threads or len(os.sched_getaffinity(0)))
@@ -54,7 +54,7 @@ def build_problem(
     nodes = shapely.points(grid.nodes[attacker.live])
     to_target = shapely.distance(game.target.boundary, nodes)
     to_target[shapely.contains(game.target, nodes)] *= -1
-    to_target[shapely.dwithin(thin, nodes, _THIN_REACH * grid.cell)] = floor
+    to_target[widened(thin, attacker)] = floor
     # The scheme is slow round a corner, by a little each time, which in a maze would add up to
     # more than the margin. The attacker's lattice cuts most corners by more than that anyway.
     corners = shapely.multipoints(jutting_corners(game.attacker_space)[0])
@@ -142,8 +142,3 @@ def _neighbours(attacker: Lattice) -> Integers:
         far_back, far_ahead = (np.where(n[n] == n, itself, n[n]) for n in (back, ahead))
         columns += [far_back, back, ahead, far_ahead]
     return np.column_stack(columns)
-
-
-def _thin_parts(target: BaseGeometry, cell: float) -> BaseGeometry:
-    """The parts of the target that could slip between nodes."""
-    return target.difference(target.buffer(-cell).buffer(1.5 * cell))

@@ -13,6 +13,7 @@ from ra_defense.files.cache import cache_directory, cached, fingerprint
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.resolution import require_memory
 from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
 
 # Raise this when the meaning of a table's values changes, and migrate named files.
 _SCHEME = 1
@@ -28,7 +29,8 @@ def table_key(game: PairGame) -> str:
 
 def cached_table(game: PairGame, points: int) -> Table:
     def compute() -> Arrays:
-        if (table := _cached_under_old_key(game, points)) is not None:
+        table = _cached_under_old_key(game, points)
+        if table is not None and not overlooks_a_sliver(table, game):
             return table.to_arrays()
         require_memory(game, points)  # here, to refuse before the slow import
         from ra_defense.pairwise.hji.solver import solve  # noqa: PLC0415 - imports numba
@@ -36,7 +38,10 @@ def cached_table(game: PairGame, points: int) -> Table:
         _log.info("solving the table for speed ratio %.3g at %d points", game.speed_ratio, points)
         return solve(game, points).to_arrays()
 
-    return Table.from_arrays(cached(f"hji-{table_key(game)}-{points}.table", compute))
+    def outdated(arrays: Arrays) -> bool:
+        return overlooks_a_sliver(Table.from_arrays(arrays), game)
+
+    return Table.from_arrays(cached(f"hji-{table_key(game)}-{points}.table", compute, outdated))
 
 
 def write_tables(file: BinaryIO, tables: Mapping[str, Table]) -> None:

@@ -26,13 +26,15 @@ def value_floor(game: PairGame, grid: Grid) -> float:
 class Table:
     """`values` has a row for each live attacker node, which holds the defender's padded plane.
 
-    `handicap` is how far, in metres, the grid's bias may have lowered a value.
+    `handicap` is how far, in metres, the grid's bias may have lowered a value. `knows_slivers` is
+    false for a table from the first release; see thin_target.py.
     """
 
     attacker: Lattice
     defender: Lattice
     values: Floats
     handicap: float
+    knows_slivers: bool = True
 
     @property
     def grid(self) -> Grid:
@@ -52,6 +54,7 @@ class Table:
         return {
             "grid": np.array([*self.grid.origin, self.grid.cell]),
             "handicap": np.array(self.handicap),
+            "knows_slivers": np.array(self.knows_slivers),
             "attacker_squares": self.attacker.squares,
             "defender_squares": self.defender.squares,
             "values": self.values,
@@ -67,6 +70,7 @@ class Table:
             Lattice(grid, arrays["defender_squares"]),
             arrays["values"],
             float(arrays["handicap"]),
+            bool(arrays.get("knows_slivers", False)),
         )
 
     @cached_property

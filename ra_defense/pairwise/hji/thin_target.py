@@ -1,0 +1,45 @@
+"""The parts of a target that are too shallow for a grid, and so are widened to its nodes.
+
+V falls no lower than the depth to which the attacker can enter the target. If that is under a cell,
+the scheme smears the kink there over the barrier, and lost states get values above the margin.
+"""
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.arrays import Flags
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.lattice import Lattice
+from ra_defense.pairwise.hji.table import Table
+from ra_defense.world.space import polygons
+
+_REACH = 0.75  # cells; every point is within this of a node
+
+
+def thin_parts(game: PairGame, cell: float) -> BaseGeometry:
+    """Those that are thin in themselves, and those of which walls leave the attacker a sliver."""
+    core = game.target.buffer(-cell)
+    parts = [_beyond(game.target, core, cell)]
+    if not game.attacker_space.region.covers(game.target):
+        within_reach = polygons(game.target.intersection(game.attacker_space.region))
+        parts += [_beyond(part, core.intersection(part), cell) for part in within_reach]
+    return shapely.union_all(parts)
+
+
+def widened(thin: BaseGeometry, attacker: Lattice) -> Flags:
+    """Which of the attacker's live nodes stand for those parts."""
+    grid = attacker.grid
+    return shapely.dwithin(thin, shapely.points(grid.nodes[attacker.live]), _REACH * grid.cell)
+
+
+def overlooks_a_sliver(table: Table, game: PairGame) -> bool:
+    """Whether the table is from the first release, and that left a sliver unwidened."""
+    if table.knows_slivers:
+        return False
+    cell = table.grid.cell
+    then = widened(_beyond(game.target, game.target.buffer(-cell), cell), table.attacker)
+    return bool((widened(thin_parts(game, cell), table.attacker) & ~then).any())
+
+
+def _beyond(part: BaseGeometry, core: BaseGeometry, cell: float) -> BaseGeometry:
+    return part.difference(core.buffer(1.5 * cell))
