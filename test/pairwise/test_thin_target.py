@@ -1,4 +1,4 @@
-"""A target of which the attacker can reach only a sliver."""
+"""Targets that are shallow for the grid, in themselves or because walls cut them."""
 
 import shutil
 
@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ra_defense import Method, Strategies, load_scenario
+from ra_defense.arrays import compass, length
 from support import CAPTURE, ROOT, random_states, robot, shipped, strategy_of
 
 RADIUS = 0.5
@@ -20,13 +21,17 @@ def sliver(write, depth, edge=1.0, **changes):
     return write(target=[{"circle": circle}], **changes)
 
 
+def beaten_to(points, states):
+    """Where the attacker wins the race to one of the points: the closed form for a convex arena."""
+    return (cdist(states[:, 2:], points) - cdist(states[:, :2], points)).max(axis=1) > CAPTURE
+
+
 def lost(states, depth, edge):
-    """By the closed form for a convex arena."""
     angles = np.linspace(-1, 1, 200) * np.arccos(1 - depth / RADIUS)
     arc = [edge + RADIUS - depth, 0.11] + RADIUS * np.column_stack(
         [-np.cos(angles), np.sin(angles)]
     )
-    return (cdist(states[:, 2:], arc) - cdist(states[:, :2], arc)).max(axis=1) > CAPTURE
+    return beaten_to(arc, states)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +49,19 @@ def test_no_lost_state_is_promised(write, depth, edge, changes):
     states = random_states(40_000)
     states = states[(np.abs(states) < [edge, 0.95, edge, 1]).all(axis=1)]
     won, truly_lost = strategy.outcomes(*np.hsplit(states, 2)).won, lost(states, depth, edge)
+    assert not (won & truly_lost).any()
+    assert won.sum() > 0.8 * (~truly_lost).sum()
+
+
+@pytest.mark.parametrize("cells", [0.5, 1.02, 1.5, 2.05])
+def test_the_grids_term_alone_covers_a_small_target(write, cells):
+    centre, radius = np.array([0.825, 0.125]), 0.05 * cells  # midway between nodes
+    circle = {"center": centre.tolist(), "radius": radius}
+    strategy = strategy_of(shipped(write(target=[{"circle": circle}], period=1e-4)))
+    states = random_states(40_000)
+    edge = centre + radius * compass(200)
+    truly_lost = beaten_to(edge, states) & (length(states[:, :2] - states[:, 2:]) > CAPTURE)
+    won = strategy.outcomes(*np.hsplit(states, 2)).won
     assert not (won & truly_lost).any()
     assert won.sum() > 0.8 * (~truly_lost).sum()
 

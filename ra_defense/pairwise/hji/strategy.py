@@ -8,10 +8,14 @@ from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.steering import LookUp, Steering
 from ra_defense.pairwise.hji.table import Table, value_floor
+from ra_defense.pairwise.hji.thin_target import is_shallow
 from ra_defense.pairwise.strategy import Outcomes
 
 GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
+
+SHALLOW_GRID_ERROR = 0.9
+"""The same, for a target that is only a cell or two deep."""
 
 
 class HjiStrategy:
@@ -20,10 +24,11 @@ class HjiStrategy:
     def __init__(self, game: PairGame, table: Table) -> None:
         self.game = game
         self.table = table
+        grid_error = SHALLOW_GRID_ERROR if is_shallow(game, table.grid.cell) else GRID_ERROR
         # V changes by at most a metre for each metre that either player moves. Both move during
         # the delay, and each pose can be wrong one way now and the other way later.
         self.margin = (
-            GRID_ERROR * table.grid.cell
+            grid_error * table.grid.cell
             + (game.attacker_speed + game.defender_speed) * game.delay
             + 4 * game.pose_error
         )

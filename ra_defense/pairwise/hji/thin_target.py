@@ -1,7 +1,8 @@
-"""The parts of a target that are too shallow for a grid, and so are widened to its nodes.
+"""The parts of a target that are too shallow for a grid.
 
-V falls no lower than the depth to which the attacker can enter the target. If that is under a cell,
-the scheme smears the kink there over the barrier, and lost states get values above the margin.
+V falls no lower than the depth to which the attacker can enter the target, and the scheme smears
+the kink there over the barrier. So parts under a cell deep are widened to the nearest nodes, and
+parts under two cells deep are paid for in the margin.
 """
 
 import shapely
@@ -30,6 +31,12 @@ def widened(thin: BaseGeometry, attacker: Lattice) -> Flags:
     """Which of the attacker's live nodes stand for those parts."""
     grid = attacker.grid
     return shapely.dwithin(thin, shapely.points(grid.nodes[attacker.live]), _REACH * grid.cell)
+
+
+def is_shallow(game: PairGame, cell: float) -> bool:
+    """Whether some part is under two cells deep, and yet is not widened."""
+    shallow = thin_parts(game, 2 * cell).difference(thin_parts(game, cell))
+    return bool(shallow.area > (cell / 10) ** 2)
 
 
 def overlooks_a_sliver(table: Table, game: PairGame) -> bool:
