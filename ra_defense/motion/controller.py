@@ -130,8 +130,8 @@ class Controller:
             return State.OWN_POSE_STALE, pose, pose[:2]
         # Steering from a late pose would overshoot, so add what the robot has been told since.
         since = poses.seen.item(row) + self._scenario.latency
-        if now - since >= poses.grace and not (self.paced or self.obedience.fault):
-            pose = self.obedience.odometer.reckon(pose, since, now)
+        if now - since >= poses.grace and not self.paced:
+            pose = self.obedience.reckon(pose, since, now)
         place, moved = self._game.place(self._guard.space, control_point(self.robot, pose))
         if math.isnan(moved):
             return State.OFF_THE_MAP, pose, place

@@ -78,6 +78,16 @@ class Obedience:
         """How long a failing robot has gone without being told to travel far enough to judge."""
         return now - self._tested if self.fault else 0.0
 
+    def reckon(self, pose: Floats, since: float, now: float) -> Floats:
+        """Where the commands since then take the robot from that pose, as it has been obeying."""
+        told = self.odometer.reckon(pose, since, now)
+        if not self._finding:
+            return told
+        gain = self.gain / max(abs(self.gain), 1)
+        x, y, turn = (told - pose).tolist()
+        travel = gain * complex(x, y)
+        return pose + np.array([travel.real, travel.imag, abs(gain) * turn])
+
     def observe(self, now: float, seen: float, pose: Floats) -> None:
         """Take the robot's latest pose, which was true at `seen`."""
         poses = self._poses

@@ -2,10 +2,12 @@
 
 import cmath
 
+import numpy as np
 import pytest
 
 from loop import Loop
-from ra_defense import Outcomes
+from ra_defense import Outcomes, load_scenario
+from ra_defense.sensing.obedience import Obedience
 from support import ROOM, robot
 
 BURGER = {"speed": 0.22, "drive": "differential", "turn_rate": 2.84}
@@ -62,6 +64,18 @@ def test_a_robot_that_veers_is_kept_off_the_walls(write, gain):
         game.step()
         assert 0 < game.place["d1"].real < 6
         assert 0 < game.place["d1"].imag < 4
+
+
+@pytest.mark.parametrize("gain", [1, 0, 0.5, 0.8j])
+def test_a_late_pose_is_brought_up_to_date_at_the_pace_that_the_robot_really_keeps(write, gain):
+    scenario = load_scenario(write(**ROOM))
+    obedience = Obedience(scenario, scenario.defender())
+    for now in np.arange(0, 2, 0.02):
+        pose = np.array([gain.real * now, gain.imag * now, 0])
+        obedience.odometer.record(now, (1, 0, 0))
+        obedience.observe(now, now, pose)
+    x, y, _ = obedience.reckon(pose, now, now + 0.3)
+    assert complex(x, y) == pytest.approx(gain * (now + 0.3))
 
 
 def test_a_teammate_stands_in_and_the_cause_follows_the_attacker_that_is_left(write):
