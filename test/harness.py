@@ -164,9 +164,9 @@ class Field:
             "use_sim_time": self.sim_time is not None,
             **parameters,
         }
-        words = [sys.executable, "-m", f"ra_defense.nodes.{module}"]
-        words[1:] = ["-c", program] if program else words[1:]
-        words += ["--ros-args", "-r", f"__ns:={self.namespace}", "-r", f"__node:={name or module}"]
+        source = ["-c", program] if program else ["-m", f"ra_defense.nodes.{module}"]
+        words = [sys.executable, *source, "--ros-args"]
+        words += ["-r", f"__ns:={self.namespace}", "-r", f"__node:={name or module}"]
         words += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
         log = self.folder / f"{self.namespace[1:]}_{len(self.processes)}_{module}.log"
         with log.open("w") as file:

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -86,28 +87,26 @@ class PlannerNode(GameNode):
             self._feed.stamp if self.lockstep else round(self._planned_at * 1e9)
         )
         message.header.frame_id = self.scenario.frame
-        game = plan_message(plan) if with_game else None
-        if self._still_holds(plan):
-            self._assignments.publish(message)
-        if game and self._still_holds(plan):
-            self._game.publish(game)
+        self._send(plan, self._assignments.publish, message)
+        if with_game:
+            self._send(plan, self._game.publish, plan_message(plan))
 
-    def _still_holds(self, plan: Plan) -> bool:
+    def _send(self, plan: Plan, publish: Callable[..., None], *contents: object) -> None:
         """A promise does not outlast a stall on its way out. The heartbeat will send a new plan."""
         stalled = not self.lockstep and self._begun.stalled_since
-        return not (stalled and any(a.guaranteed for a in plan.assignments))
+        if not (stalled and any(a.guaranteed for a in plan.assignments)):
+            publish(*contents)
 
     def _refresh(self) -> None:
         """Never repeat an old plan: the period may be long, or the clock or the process paused."""
-        if not self.lockstep and (self._plan is None or self._begun.age > HEARTBEAT / 2):
+        if not self.lockstep and self._begun.age > HEARTBEAT / 2:
             self._update_now()
 
     def _heartbeat(self) -> None:
         self._refresh()
         if self._plan:
             self._publish(self._plan, with_game=True)
-        if self._plan and self._still_holds(self._plan):
-            self._markers.publish(self._plan, self._feed.poses.pose)
+            self._send(self._plan, self._markers.publish, self._plan, self._feed.poses.pose)
 
     def _serve(
         self, name: str, _request: Trigger.Request, response: Trigger.Response
@@ -131,8 +130,7 @@ class PlannerNode(GameNode):
         if self._plan:
             bound = bound_status(self.scenario, self._plan, self._last_rise)
             robots = robot_statuses(self.scenario, self._plan, self._planned_at, self._feed.poses)
-            if self._still_holds(self._plan):
-                self._diagnostics.publish([bound, *robots])
+            self._send(self._plan, self._diagnostics.publish, [bound, *robots])
 
 
 def main() -> int:
