@@ -122,7 +122,7 @@ class Controller:
         row, fresh = self._row, poses.fresh(now)
         pose = poses.pose[row]
         if fresh[row] and not self.paced:
-            self.obedience.observe(now, poses.seen.item(row), pose)
+            self.obedience.observe(now, poses.seen.item(row), poses.first_heard[row])
         if not 0 <= now - self._assigned_at <= self._timeout:
             self._assigned_at = -np.inf  # also after a jump of the clock, for good
             return State.NO_PLANNER, pose, pose[:2]

@@ -63,9 +63,10 @@ class Obedience:
             return None
         moved, told = self._finding
         off = abs(math.degrees(cmath.phase(self.gain)))
+        digits = max(2, 1 - math.floor(math.log10(max(moved, told))))
         return (
-            f"it does not follow its commands: it moved {moved:.2f} m "
-            + f"when told to move {told:.2f} m"
+            f"it does not follow its commands: it moved {moved:.{digits}f} m "
+            + f"when told to move {told:.{digits}f} m"
             + f", and {off:.0f}° off course" * self.veers
         )
 

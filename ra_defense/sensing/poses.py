@@ -36,6 +36,9 @@ class Poses:
     A robot that has never been seen has a row of NaN. One that is lost keeps its last good row,
     since its body is probably still there, but is no longer fresh.
 
+    While a clock stands still, several poses can bear one time. `pose` has the last of them, which
+    is nearest to where the robot is, and `first_heard` the first, which is nearest to that time.
+
     A pose that is older than the latency by `grace` is late. `sources` can name where each robot's
     poses come from, for the messages.
     """
@@ -46,6 +49,7 @@ class Poses:
         self.grace = 0.99 * min(scenario.period, TIMING_JITTER)
         self.sources: dict[int, str] = {}
         self.pose: Floats = np.full((len(robots), 3), np.nan)
+        self.first_heard: Floats = self.pose.copy()
         self._scenario = scenario
         self._speeds = np.array([robot.speed for robot in robots])
         self._paid = scenario.latency + _ROUNDING
@@ -87,8 +91,10 @@ class Poses:
                 "or raise the robot's pose_timeout"
             )
             return self._refusals[row]
-        track.add(now, moment, stamp, x, y)
         self.pose[row], self.seen[row] = pose, moment
+        if moment > track.moment:
+            self.first_heard[row] = self.pose[row]
+        track.add(now, moment, stamp, x, y)
         usual = max(track.arrived - moment, track.usual_age - self._scenario.period)
         self.lasting[row] = max(usual - self._paid, 0.0)
         self._refusals.pop(row, None)

@@ -29,3 +29,13 @@ class Causes:
             }
             self._covered = covered
         return plan._replace(causes=self._causes)
+
+    def suspend(self, plan: Plan, reason: str, otherwise: str = "") -> Plan:
+        """As `explain`, while `reason` holds up the whole game. No earlier cause may hide it."""
+        plan = self.explain(plan, {}, otherwise or reason)
+        return plan._replace(
+            causes={
+                name: cause if reason in cause else f"{cause}; {reason}"
+                for name, cause in plan.causes.items()
+            }
+        )

@@ -67,9 +67,7 @@ class Planner:
             self._referee.look_away()
             plan = self._plan(Phase.RUNNING if self.running else Phase.STOPPED, self._idle)
             cause = self.outage if self.running and self.outage else "the defense was stopped"
-            return self._causes.explain(
-                self._troubles.added_to(plan, poses, sight), {}, upset or cause
-            )
+            return self._causes.suspend(self._troubles.added_to(plan, poses, sight), cause, upset)
 
         pairing = self._pairing = self._pairing or Pairing(self._scenario)
         situation = self._judge(poses, sight)

@@ -139,3 +139,19 @@ def test_teammates_head_on_pass_and_the_lesser_gives_way(write, build):
     assert track[-1, 0, 0] > 0.4 > -0.4 > track[-1, 1, 0]
     swerves = np.ptp(track[..., 1], axis=0)
     assert swerves[0] < swerves[1] / 2
+
+
+@pytest.mark.parametrize("gain", [1, 0])
+def test_travel_under_a_clock_that_stands_is_neither_disobedience_nor_an_excuse(write, gain):
+    scenario = load_scenario(write(defenders=[robot("d1", 0.9, 0.9)]))
+    (controller,), poses = controllers(scenario), poses_at(scenario, 0)
+    pose = np.array([0.9, 0.9, 0])
+    for now in np.arange(0, 0.3, 0.01).tolist():
+        poses.report(1, now, tuple(pose), now)
+        command = gain * np.array(controller.command(now, poses))
+        pose = advance(pose, command, 0.01)
+        poses.report(1, now, tuple(pose), now)
+    for seconds in (0.1, 0.2, 0.4):  # the robot drives on, and its poses all bear the same time
+        poses.report(1, 0.4, tuple(advance(pose, command, seconds)), 0.4)
+    controller.must_stop(0.4, poses)
+    assert bool(controller.obedience.fault) == (not gain)

@@ -78,6 +78,16 @@ def test_a_late_pose_is_brought_up_to_date_at_the_pace_that_the_robot_really_kee
     assert complex(x, y) == pytest.approx(gain * (now + 0.3))
 
 
+@pytest.mark.parametrize(("speed", "told"), [(2, "0.40"), (0.2, "0.040"), (0.01, "0.0020")])
+def test_the_figures_of_a_fault_show_it_at_any_speed(write, speed, told):
+    scenario = load_scenario(write(defenders=[robot("d1", 0, 0, speed=speed)]))
+    obedience = Obedience(scenario, scenario.defender())
+    for now in (0, 0.25):
+        obedience.odometer.record(now, (speed, 0, 0))
+        obedience.observe(now, now, np.zeros(3))
+    assert obedience.fault.endswith(f"when told to move {told} m")
+
+
 def test_a_teammate_stands_in_and_the_cause_follows_the_attacker_that_is_left(write):
     teams = {
         "attackers": [robot("a1", 0.5, 1), robot("a2", 0.5, 3)],

@@ -153,6 +153,18 @@ def test_stop_reset_and_a_clock_that_jumps_back(game):
     assert update(3).in_play == ("a1", "a2")
 
 
+def test_an_earlier_cause_does_not_hide_that_the_game_is_suspended(game):
+    _, planner, update = game(0.05)
+    update(0)
+    earlier = update(0.1, a1=None).causes["a1"]
+    planner.outage = "the clock is paused"
+    assert update(0.1).causes == {"a1": f"{earlier}; {planner.outage}", "a2": planner.outage}
+    planner.outage, planner.running = None, False
+    assert all(cause.endswith("the defense was stopped") for cause in update(0.2).causes.values())
+    planner.running = True
+    assert update(0.3, a1=None).causes == {"a1": earlier}
+
+
 def test_a_plan_survives_json(game):
     plan = game(0.05)[2](0, a1=(0, 0))
     assert Plan.from_json(json.loads(json.dumps(plan.to_json(), allow_nan=False))) == plan
