@@ -129,7 +129,7 @@ class PlannerNode(GameNode):
         self._refresh()
         if self._plan:
             bound = bound_status(self.scenario, self._plan, self._last_rise)
-            robots = robot_statuses(self.scenario, self._plan, self._planned_at, self._feed.poses)
+            robots = robot_statuses(self.scenario, self._plan, self._feed.now(), self._feed.poses)
             self._send(self._plan, self._diagnostics.publish, [bound, *robots])
 
 

@@ -12,7 +12,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from builtin_interfaces.msg import Time
 
-from harness import Body
+from harness import LATCHED, Body
 
 STRAIGHT = (4.5 / math.hypot(4.5, 1), 1 / math.hypot(4.5, 1), 0.0)
 
@@ -68,6 +68,30 @@ def test_late_poses_get_no_promise_and_their_true_age(field, write, delay):
     assert float(age) >= delay
     assert float(re.search(r"its pose is ([\d.]+) s old", planner.output())[1]) >= delay
     assert all(plan["max_reaching"] == 1 for plan in game.plans if not plan["captured"])
+
+
+def test_a_pose_that_is_newer_than_the_plan_does_not_lower_the_reported_age(field, slow):
+    game = field(slow(period=0.045))
+    game["a1"].delay = 0.1
+    game.start("planner", pose_timeout=30)
+    game.until(lambda: game.says("planner: a1", "beyond the stated latency"))
+    for _ in range(5):
+        values = {pair.key: pair.value for pair in game.diagnostics.pop("planner: a1").values}
+        assert float(values["age"]) >= 0.1
+        game.until(lambda: "planner: a1" in game.diagnostics)
+
+
+def test_in_lockstep_half_a_set_of_poses_is_no_fault(field, slow):
+    game = field(slow(), pose_qos=LATCHED)
+    game["a1"].stamp = game["d1"].stamp = Time(sec=1)
+    game.start("planner", lockstep=True)
+    game.controller("d1", lockstep=True)
+    game.until(lambda: game.guarantees() and game.says("controller_1: d1", "driving"))
+    game["d1"].stamp = Time(sec=1, nanosec=20_000_000)
+    assert game.call("start").success
+    game.run(0.6)
+    assert game.guarantees()
+    assert game.says("controller_1: d1", "driving")
 
 
 @pytest.mark.parametrize("power", [0, 0.5])

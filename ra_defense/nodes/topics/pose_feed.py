@@ -20,7 +20,8 @@ _TOLERATED_LEAD = 0.2  # seconds; /clock may come seldom
 class PoseFeed:
     """Hands the given robots' poses to `poses`, and logs what is wrong with them.
 
-    In lockstep, `on_complete` is called once every robot has a pose with the new `stamp`.
+    In lockstep, poses are held back until every robot has one with the new `stamp`, so that none
+    lies in the game's future. Then `on_complete` is called.
     """
 
     def __init__(
@@ -35,7 +36,7 @@ class PoseFeed:
         self._robots = list(robots)
         self._on_complete = on_complete
         self._frames = Frames(node)
-        self._stamps = {robot.name: -1 for robot in self._robots}
+        self._held: dict[int, tuple[int, Planar]] = {}
         self._latched: set[str] = set()
         self._leads: dict[int, float] = {}
         self._last_time = 0.0
@@ -79,21 +80,25 @@ class PoseFeed:
             self._take(robot, row, pose.stamp, place)
 
     def _take(self, robot: Robot, row: int, stamp: int, pose: Planar) -> None:
-        node = self._node
-        now = stamp * 1e-9 if node.lockstep else node.now()
-        seconds = stamp * 1e-9 if stamp else None
-        self.notice_time(now)
         if robot.pose_offset:
             pose = composed(robot.pose_offset, pose)
-        waited = 0.0 if node.lockstep else node.time.waited()
+        if not self._node.lockstep:
+            self._report(row, stamp, pose, self._node.time.waited())
+            return
+        self._held[row] = stamp, pose
+        matching = sum(other == stamp for other, _ in self._held.values())
+        if stamp != self.stamp and matching == len(self._robots):
+            self.stamp = stamp
+            for other, held in self._held.items():
+                self._report(other, *held)
+            self._on_complete()
+
+    def _report(self, row: int, stamp: int, pose: Planar, waited: float = 0.0) -> None:
+        now, seconds = self.now(), stamp * 1e-9 if stamp else None
+        self.notice_time(now)
         if cause := self.poses.report(row, now, pose, seconds, waited):
-            self._ignore(robot, cause)
+            self._ignore(self._node.scenario.robots[row], cause)
         self._leads[row] = lead(now, seconds)
-        if node.lockstep:
-            self._stamps[robot.name] = stamp
-            if stamp != self.stamp and all(other == stamp for other in self._stamps.values()):
-                self.stamp = stamp
-                self._on_complete()
 
     def _ignore(self, robot: Robot, cause: str) -> None:
         self._node.warn(f"{robot.name}/pose", f"{robot.name} is ignored: {cause}")
