@@ -184,10 +184,14 @@ class Field:
         )
 
     def until(self, condition, timeout=60):
+        """DDS connects each topic on its own, so `condition` may look up what is yet to come."""
         deadline = time.monotonic() + timeout
-        while not condition():
-            assert time.monotonic() < deadline, self._state()
+        while time.monotonic() < deadline:
+            with contextlib.suppress(LookupError):
+                if condition():
+                    return
             self._executor.spin_once(0.02)
+        assert condition(), self._state()
 
     def run(self, seconds):
         end = time.monotonic() + seconds

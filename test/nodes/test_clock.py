@@ -50,6 +50,7 @@ def test_a_clock_that_never_comes_is_named_and_zeros_are_sent(field, slow):
     missing = "use_sim_time is set, but no time has come on /clock"
     game.until(lambda: all(missing in node.output() for node in nodes))
     game.until(lambda: game.says("planner: timing", missing) and game["d1"].told_to_stop)
+    game.until(lambda: game.plans)
     assert set(game["d1"].track) == {(0.4, -0.1)}
     assert {plan["max_reaching"] for plan in game.plans} == {1}
 

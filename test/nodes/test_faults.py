@@ -42,12 +42,12 @@ def test_silent_or_broken_poses_end_the_promise_until_they_return(game):
             game.until(lambda: game["d1"].told_to_stop, timeout=5)
         else:
             game.until(lambda: game.says("controller_1: d1", "guarding the target"), timeout=5)
-        game.until(lambda: "planner: bound" in game.diagnostics)
         game.until(lambda name=name: game.diagnostics[f"planner: {name}"].level == b"\x02")
         game.until(lambda: "at most 1" in game.diagnostics["planner: bound"].message)
         setattr(game[name], fault, sound)
         game.until(lambda: game["d1"].moving and game.guarantees())
         game.until(lambda name=name: game.diagnostics[f"planner: {name}"].level != b"\x02")
+    game.until(lambda: "planner: timing" in game.diagnostics)
     assert "missed_periods" in [pair.key for pair in game.diagnostics["planner: timing"].values]
 
 

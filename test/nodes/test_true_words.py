@@ -32,6 +32,7 @@ def room(field, write):
         game.controller("d1")
         game.until(lambda: game.says("planner: d1", "no pose"))
         game.until(lambda: game.says("controller_1: d1", "no pose"))
+        game.until(lambda: game.plans)
         game["d1"].silent = False
         game.until(lambda: game.guarantees() and game["d1"].moving)
         return game
@@ -63,7 +64,7 @@ def test_late_poses_get_no_promise_and_their_true_age(field, write, delay):
     planner = game.start("planner", pose_timeout=1)
     game.controller("d1", pose_timeout=1)
     game.until(lambda: game["d1"].moving and game.says("planner: a1", "beyond the stated latency"))
-    game.until(lambda: "beyond the stated latency of 0 s" in planner.output())
+    game.until(lambda: "beyond the stated latency of 0 s" in planner.output() and game.plans)
     age = {pair.key: pair.value for pair in game.diagnostics["planner: a1"].values}["age"]
     assert float(age) >= delay
     assert float(re.search(r"its pose is ([\d.]+) s old", planner.output())[1]) >= delay
@@ -119,7 +120,7 @@ def test_poses_that_are_late_only_at_the_controller_are_paid_for(field, slow):
     )
     relay = Body(game, {"name": "x", "start": [-0.8, -0.4], "pose_topic": "relayed"}, 1)
     game.robots["relay"] = relay
-    game.until(lambda: game["d1"].moving and game.guarantees())
+    game.until(lambda: game["d1"].moving and game.guarantees() and game.plans)
     relay.delay = 3
     game.until(lambda: "its controller's poses are" in game.plans[-1]["causes"].get("a1", ""), 5)
 
@@ -128,7 +129,7 @@ def test_a_planner_that_wakes_repeats_no_old_promise(field, slow):
     game = field(slow(speed=CRAWL))
     game["a1"].stamp = game["d1"].stamp = Time()
     planner, driver = game.start("planner"), game.controller("d1")
-    game.until(lambda: game["d1"].moving and game.guarantees())
+    game.until(lambda: game["d1"].moving and game.guarantees() and game.plans)
     planner.send_signal(signal.SIGSTOP)
     game.run(0.3)
     driver.kill()
@@ -160,7 +161,7 @@ def test_a_planner_frozen_with_a_promise_in_hand_drops_it(field, slow, tmp_path,
     game, cue = field(slow(speed=CRAWL)), tmp_path / "freeze"
     planner = game.start("planner", program=FREEZING_PLANNER.format(builder=builder, cue=str(cue)))
     driver = game.controller("d1")
-    game.until(lambda: game["d1"].moving and game.guarantees())
+    game.until(lambda: game["d1"].moving and game.guarantees() and game.plans)
     cue.touch()
     game.until(lambda: not cue.exists())
     driver.kill()
