@@ -13,13 +13,18 @@ else
 EXTRAS := test,lint,ros
 endif
 
+# These play against the wall clock, so they get the machine to themselves.
+REAL_TIME_TESTS := test/nodes test/launch_files
+
 .PHONY: demo test lint install
 
 demo: install
 	$(BIN)/python -m ra_defense demo $(SCENARIO)
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
+		$(addprefix --ignore=,$(REAL_TIME_TESTS))
+	$(BIN)/python -m pytest $(REAL_TIME_TESTS)
 
 lint: install
 	$(BIN)/ruff check .

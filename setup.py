@@ -69,7 +69,7 @@ setup(
     extras_require={
         "ros": [f"ros-{wheel}" for wheel in ROS_WHEELS],
         "ros-jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],
-        "test": ["hypothesis", "pytest<8.4"],  # launch_pytest does not work with 8.4
+        "test": ["hypothesis", "pytest<8.4", "pytest-xdist"],  # launch_pytest fails with 8.4
         "lint": ["mypy", "ruff", "types-PyYAML"],
         "benchmark": ["hj_reachability==0.7.0"],
     },
