@@ -109,7 +109,9 @@ class Game:
         finding = f"{what}, in {self.field.namespace}"
         if seconds > limit + DELIVERY and finding not in self._findings:
             self._findings.append(finding)
-            print(f"{finding}: {seconds:.2f} s with {self.gone}", flush=True)
+            awake = time.monotonic() - self.back["planner"]
+            since = f", {awake:.2f} s after the planner came back" * (awake < STARTING)
+            print(f"{finding}: {seconds:.2f} s with {self.gone}{since}", flush=True)
 
     def _on_assignments(self, message: DiagnosticArray) -> None:
         self._promised = {s.name for s in message.status if s.values[0].value == "true"}

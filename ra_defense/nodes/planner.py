@@ -44,27 +44,26 @@ class PlannerNode(GameNode):
         self._assignments = self.create_publisher(DiagnosticArray, "assignments", LATCHED)
         self._game = self.create_publisher(String, "game", LATCHED)
         self._diagnostics = Diagnostics(self)
-        self._feed = PoseFeed(self, scenario.robots, self._update_now)
+        self._feed = PoseFeed(self, scenario.robots, self._update)
         self._markers = MarkerPublisher(self)
         for name in ("start", "stop", "reset"):
             self.create_service(Trigger, name, partial(self._serve, name))
         if not self.lockstep:
-            self.every_period(self._update)
+            self.every_period(lambda _: self._update())
         self.every(HEARTBEAT, self._heartbeat)
         self.every(INTERVAL, self._diagnose)
 
     def finish(self) -> None:
         """Leave no promise behind on the latched topics, and stop the robots at once."""
         self._planner.running = False
-        self._update_now()
+        self._update()
         self._assignments.wait_for_all_acked(Duration(seconds=0.5))
 
-    def _update_now(self) -> None:
-        if not self.lockstep or self._feed.stamp >= 0:
-            self._update(self._feed.now())
-
-    def _update(self, now: float) -> None:
-        self._begun = Moment()
+    def _update(self) -> None:
+        if self.lockstep and self._feed.stamp < 0:
+            return
+        self._begun = Moment()  # before the time is read, or a stall between them would be missed
+        now = self._feed.now()
         if not self.lockstep:
             self._feed.notice_time(now)
             self._roll_call.notice_silence(now)
@@ -100,7 +99,7 @@ class PlannerNode(GameNode):
     def _refresh(self) -> None:
         """Never repeat an old plan: the period may be long, or the clock or the process paused."""
         if not self.lockstep and self._begun.age > HEARTBEAT / 2:
-            self._update_now()
+            self._update()
 
     def _heartbeat(self) -> None:
         self._refresh()
@@ -115,7 +114,7 @@ class PlannerNode(GameNode):
             self._planner.reset()
         else:
             self._planner.running = name == "start"
-        self._update_now()
+        self._update()
         phase = self._plan.phase if self._plan else Phase.STOPPED
         response.success = not (name == "start" and phase is Phase.OVER)
         response.message = (

@@ -156,9 +156,11 @@ planner.main()
 """
 
 
-@pytest.mark.parametrize("builder", ["assignments_message", "plan_message"])
-def test_a_planner_frozen_with_a_promise_in_hand_drops_it(field, slow, tmp_path, builder):
-    game, cue = field(slow(speed=CRAWL)), tmp_path / "freeze"
+@pytest.mark.parametrize(
+    ("builder", "period"), [("Moment", 1), ("assignments_message", 0.02), ("plan_message", 0.02)]
+)
+def test_a_planner_frozen_with_a_promise_in_hand_drops_it(field, slow, tmp_path, builder, period):
+    game, cue = field(slow(speed=CRAWL, period=period)), tmp_path / "freeze"
     planner = game.start("planner", program=FREEZING_PLANNER.format(builder=builder, cue=str(cue)))
     driver = game.controller("d1")
     game.until(lambda: game["d1"].moving and game.guarantees() and game.plans)
