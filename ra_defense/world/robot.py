@@ -1,5 +1,6 @@
 """One robot: its body, its limits and how it is wired."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -51,13 +52,34 @@ class Robot:
     cmd_type: CommandType = CommandType.TWIST
     pose_timeout: float | None = None
     pose_offset: tuple[float, float, float] | None = None
+    acceleration: float = math.inf
+    turn_acceleration: float = math.inf
 
     @property
     def point_speed(self) -> float:
         """The speed that the control point can hold in every direction."""
-        if self.drive is Drive.DIFFERENTIAL:
-            return min(self.speed, self.lookahead * self.turn_rate)
-        return self.speed
+        if self.drive is Drive.HOLONOMIC:
+            return self.speed
+        # Even at a steady velocity of the point, the body swings round behind it.
+        swing = min(self.turn_rate, math.sqrt(self.turn_acceleration))
+        return min(
+            self.speed, self.lookahead * swing, math.sqrt(self.lookahead * self.acceleration)
+        )
+
+    @property
+    def point_acceleration(self) -> float:
+        """The acceleration that the control point can take in every direction."""
+        if self.drive is Drive.HOLONOMIC:
+            return self.acceleration
+        return min(self.acceleration, self.lookahead * self.turn_acceleration)
+
+    @property
+    def coast(self) -> float:
+        """How far inertia can leave the control point from a point that turns at once.
+
+        motion/inertia.py has the argument.
+        """
+        return self.point_speed**2 / self.point_acceleration
 
     @property
     def point_clearance(self) -> float:
@@ -65,9 +87,10 @@ class Robot:
         return self.radius + self.lookahead
 
     @property
-    def build(self) -> tuple[float, float, float, float]:
+    def build(self) -> tuple[float, ...]:
         """All that the outcome of a game can depend on. Robots of one build are interchangeable."""
-        return self.speed, self.point_speed, self.radius, self.lookahead
+        inertia = (self.acceleration, self.turn_acceleration) if self.coast else ()
+        return self.speed, self.point_speed, self.radius, self.lookahead, *inertia
 
 
 def kinds(robots: Sequence[Robot]) -> list[list[int]]:
@@ -78,9 +101,16 @@ def kinds(robots: Sequence[Robot]) -> list[list[int]]:
     return list(groups.values())
 
 
-def default_lookahead(speed: float, turn_rate: float, capture_radius: float) -> float:
+def default_lookahead(
+    speed: float,
+    turn_rate: float,
+    capture_radius: float,
+    acceleration: float = math.inf,
+    turn_acceleration: float = math.inf,
+) -> float:
     """The shortest lookahead that allows full speed, unless that eats half the capture radius."""
-    return min(speed / turn_rate, capture_radius / 2)
+    swing = min(turn_rate, math.sqrt(turn_acceleration))
+    return min(max(speed / swing, speed**2 / acceleration), capture_radius / 2)
 
 
 def default_topics(name: str) -> dict[str, Any]:

@@ -20,6 +20,7 @@ _TOKEN = r"[A-Za-z_][A-Za-z0-9_]*"
 _NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}")
 TOPIC = re.compile(rf"/?{_TOKEN}(/{_TOKEN})*")
 _MAX_TOPIC_LENGTH = 200
+_LIMITS = ("turn_rate", "acceleration", "turn_acceleration")
 
 
 def _topic(entry: Entry) -> str:
@@ -33,6 +34,8 @@ _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
     "radius": Entry.non_negative,
     "drive": lambda entry: entry.choice(Drive),
     "turn_rate": Entry.positive,
+    "acceleration": Entry.positive,
+    "turn_acceleration": Entry.positive,
     "lookahead": Entry.positive,
     "method": lambda entry: entry.choice(Method),
     "pose_topic": _topic,
@@ -62,8 +65,9 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
     if options.get("drive") is Drive.DIFFERENTIAL:
         if "turn_rate" not in options:
             raise entry.error("missing key 'turn_rate', which a differential drive needs")
+        limits = {key: options[key] for key in _LIMITS if key in options}
         options.setdefault(
-            "lookahead", default_lookahead(speed, options["turn_rate"], capture_radius)
+            "lookahead", default_lookahead(speed, capture_radius=capture_radius, **limits)
         )
         if options["lookahead"] >= capture_radius:
             raise keys["lookahead"].error("must be less than capture_radius")

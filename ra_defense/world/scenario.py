@@ -94,7 +94,14 @@ class Scenario:
 
     def planning_clearance(self, defender: Robot) -> float:
         """How far from walls a defender's control point is kept."""
-        return defender.point_clearance + self.keep_off(defender)
+        return _with_inertia(defender.point_clearance + self.keep_off(defender), defender)
+
+    def travel_clearance(self, defender: Robot) -> float:
+        """The same on the way to a post, which is less: a centre that only ever moves towards the
+        control point cannot get nearer to a wall than the other side of this right triangle.
+        """
+        body = defender.radius + self.keep_off(defender)
+        return _with_inertia(math.hypot(body, defender.lookahead), defender)
 
     def with_options(
         self,
@@ -137,3 +144,10 @@ class Scenario:
                 return robot
         hint = suggestion(str(name), [robot.name for robot in team])
         raise InputError(f"{self.name} has no {role} '{name}'; {hint}")
+
+
+def _with_inertia(clearance: float, defender: Robot) -> float:
+    """A heavy robot is at the mean of its planned track, whose variance is at most a third of its
+    coast squared, and so cuts corners. A sudden stop can take it an eighth of its coast further.
+    """
+    return math.hypot(clearance, defender.coast / math.sqrt(3)) + defender.coast / 8
