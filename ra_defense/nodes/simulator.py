@@ -1,4 +1,4 @@
-"""The simulator node: ideal robots on ROS topics, with attackers that play by a policy."""
+"""The simulator node: simulated robots on ROS topics, with attackers that play by a policy."""
 
 import sys
 import time
@@ -22,6 +22,7 @@ from ra_defense.nodes.topics.pose_messages import (
     stamp_at,
 )
 from ra_defense.sim.bodies import Bodies
+from ra_defense.sim.delays import Delays, Relay
 from ra_defense.sim.sensors import Sensors
 from ra_defense.team.plan import Phase
 from ra_defense.team.referee import Referee, caught
@@ -42,7 +43,9 @@ class SimulatorNode(OpponentsNode):
         super().__init__("simulator")
         scenario = self.scenario
         self._attackers = self.new_team()
-        self._bodies, self._sensors = Bodies(scenario), Sensors(scenario, self.seed)
+        self._bodies, delays = Bodies(scenario), Delays.drawn(scenario, self.seed)
+        self._sensors = Sensors(scenario, self.seed, delays.pose)
+        self._relay = Relay(scenario, delays.command)
         self._referee = Referee(scenario)
         self._measured = self._sensors.read(self._bodies.pose)
         self._count = len(scenario.attackers)
@@ -123,10 +126,12 @@ class SimulatorNode(OpponentsNode):
         commands = np.where(live[:, None], self._commands, 0.0)
         # An attacker that somebody has commanded is theirs from then on.
         piloted = np.isfinite(self._commanded_at[:count])
-        by_policy = self._attackers.commands(now, self._bodies.pose, moving & ~piloted)
+        bodies = self._bodies
+        by_policy = self._attackers.commands(now, bodies.pose, moving & ~piloted, bodies.momentum)
         commands[:count] = np.where((moving & piloted)[:, None], commands[:count], by_policy)
-        self._bodies.step(commands)
-        self._measured = self._sensors.read(self._bodies.pose)
+        for held, duration in self._relay.pass_on(commands):
+            bodies.step(held, duration)
+        self._measured = self._sensors.read(bodies.pose)
         self._steps += 1
         self._answered[:] = self._due = False
         self._publish()

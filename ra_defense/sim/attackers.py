@@ -7,10 +7,23 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats, length
 from ra_defense.motion.drive import STOP, Command, command_for
 from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.sim import steering
+from ra_defense.sim.crossing import Crosser
+from ra_defense.sim.momentum import Momentum
 from ra_defense.sim.policy import Policy
-from ra_defense.sim.runners import RUNNERS
+from ra_defense.sim.runner import Runner
+from ra_defense.sim.runners import BestResponder, ClearRunner, Dasher, Feinter, Racer
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
+
+RUNNERS: dict[Policy, type[Runner]] = {
+    Policy.SHORTEST: ClearRunner,
+    Policy.BEST_RESPONSE: BestResponder,
+    Policy.SAFE_ROUTE: Dasher,
+    Policy.FEINT: Feinter,
+    Policy.CROSS: Crosser,
+    Policy.RACE: Racer,
+}
 
 
 class Attackers:
@@ -24,25 +37,47 @@ class Attackers:
         seed: int,
         foresight: float = 0.0,
     ) -> None:
+        self._period = scenario.period
         self._foresight = max(foresight, scenario.period)
+        self._reckoned = Momentum(scenario.attackers)
         self._runners = [
             RUNNERS[policy](scenario, robot, strategies, np.random.default_rng([seed, index]))
             for index, robot in enumerate(scenario.attackers)
         ]
 
-    def commands(self, now: float, poses: Floats, moving: Flags) -> list[Command]:
-        """A command for each attacker, from every robot's pose. The others stand still."""
-        defenders = poses[len(self._runners) :]
-        commands = []
-        for runner, pose, moves in zip(self._runners, poses, moving, strict=False):
-            robot = runner.robot
-            step = robot.speed * self._foresight + robot.lookahead
-            commands.append(
-                self._steer(robot, pose, runner.aim(now, pose[:2], defenders, step))
-                if moves
-                else STOP
-            )
+    def commands(
+        self, now: float, poses: Floats, moving: Flags, momentum: Momentum | None = None
+    ) -> list[Command]:
+        """A command for each attacker, from every robot's pose. The others are told to stop.
+
+        Without the true `momentum`, it is reckoned from the commands, one to a period.
+        """
+        count = len(self._runners)
+        commands = [STOP] * count
+        for row in np.flatnonzero(moving[:count]).tolist():
+            runner = self._runners[row]
+            if not runner.waypoints:
+                others = np.delete(poses[:count, :2], row, axis=0)
+                runner.teammates = others[np.isfinite(others).all(axis=1)]
+            commands[row] = self._drive(row, now, poses, momentum or self._reckoned)
+        if momentum is None:
+            self._reckoned.follow(poses[:, 2], np.array(commands), self._period)
         return commands
+
+    def _drive(self, row: int, now: float, poses: Floats, momentum: Momentum) -> Command:
+        runner, pose, defenders = self._runners[row], poses[row], poses[len(self._runners) :]
+        robot, foresight = runner.robot, self._foresight
+        step = robot.speed * foresight + runner.lookahead
+        if row not in momentum.velocity:
+            return self._steer(robot, pose, runner.aim(now, pose[:2], defenders, step))
+        velocity = momentum.velocity[row]
+        route = runner.route(now, pose[:2], defenders, step + steering.swing(robot, abs(velocity)))
+        if route is None:
+            return STOP
+        if robot.drive is Drive.HOLONOMIC:
+            return steering.holonomic(robot, pose, velocity, route, foresight)
+        turn = momentum.turn[row]
+        return steering.differential(robot, pose, velocity.real, turn, route, foresight)
 
     def _steer(self, robot: Robot, pose: Floats, aim: Floats) -> Command:
         velocity = (aim - pose[:2]) / self._foresight

@@ -38,8 +38,9 @@ class Violation(NamedTuple):
 class Report:
     """`promised` counts the games in which some guarantee was given, and so put to the test.
 
-    `withdrawn` counts those in which one was taken back because teammates met. `faults` counts
-    those that were `faulty`, were `shaken` by that into a higher bound, and `regained` a promise.
+    `withdrawn` counts those in which one was taken back because a defender met a teammate or a
+    parked robot. `faults` counts those that were `faulty`, were `shaken` by that into a higher
+    bound, and `regained` a promise.
     """
 
     games: int = 0
@@ -95,6 +96,15 @@ def inspect(
     return Report(1, promised, withdrawn, faults=judge.tally), cause
 
 
+def fixture(index: int) -> tuple[int, Policy]:
+    """The most pairs in a game, and its policy. Each size of game takes all policies in turn."""
+    team_games, place = divmod(index, _TEAM_GAME_EVERY)
+    policies = list(Policy)
+    if place == _TEAM_GAME_EVERY - 1:  # a short audit has few, so begin with the one made for teams
+        return _LARGEST_TEAM, policies[(policies.index(Policy.CROSS) + team_games) % len(policies)]
+    return 1, policies[(index - team_games) % len(policies)]
+
+
 def without_margin(strategies: StrategyFor) -> StrategyFor:
     """Strategies that read the guarantee off the value's sign, as the paper does."""
     return lambda defender, attacker: _SignOnly(strategies(defender, attacker))
@@ -118,12 +128,12 @@ class _Auditor(NamedTuple):
 
     def game(self, index: int) -> Report:
         rng = np.random.default_rng([self.seed, index])
-        pairs = _LARGEST_TEAM if index % _TEAM_GAME_EVERY == _TEAM_GAME_EVERY - 1 else 1
+        pairs, policy = fixture(index)
         # Any fault ends a narrow promise, so it takes wide ones to test what is kept.
         narrow = not self.faults or rng.random() < _NARROW_WITH_FAULTS
         start = crowded_starts(self.scenario, self.strategies, rng, pairs, narrow=narrow)
         start = start or {robot.name: list(robot.start) for robot in self.scenario.robots}
-        policy, seed = list(Policy)[index % len(Policy)], int(rng.integers(2**31))
+        seed = int(rng.integers(2**31))
         scenario = self.scenario.starting_from(start)
         ticks = play(scenario, self.strategies, policy, seed, faults=self.faults)
         report, cause = inspect(scenario, ticks, self.strategies)

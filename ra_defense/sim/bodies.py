@@ -1,19 +1,23 @@
-"""Robots as ideal kinematic bodies that obey their limits and cannot pass walls."""
+"""Robots as bodies that obey their limits of speed and acceleration, and cannot pass walls."""
+
+import cmath
 
 import numpy as np
 
 from ra_defense.arrays import Floats, length
 from ra_defense.motion.drive import advance
-from ra_defense.world.roadmap import arc_lengths, roadmap
+from ra_defense.sim.momentum import Momentum
+from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
 from ra_defense.world.robot import Drive
 from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space
+from ra_defense.world.space import TOLERANCE, Space
 
 
 class Bodies:
     def __init__(self, scenario: Scenario) -> None:
         robots = scenario.robots
         self.pose: Floats = scenario.starts
+        self.momentum = Momentum(robots)
         self._scenario = scenario
         self._speeds = np.array([robot.speed for robot in robots])
         self._turn_rates = np.array([robot.turn_rate for robot in robots])
@@ -22,30 +26,72 @@ class Bodies:
         self._sizes = [
             (float(radius), np.flatnonzero(radii == radius)) for radius in np.unique(radii)
         ]
+        self._scraping: list[int] = []
 
-    def step(self, commands: Floats) -> list[str]:
-        """Hold a body-frame command for each robot for one period. Returns who met a wall."""
+    def step(self, commands: Floats, duration: float | None = None) -> list[str]:
+        """Hold a body-frame command for each robot, by default for a period.
+
+        Returns who met a wall.
+        """
+        duration = duration or self._scenario.period
         commands = np.where(np.isfinite(commands).all(axis=1, keepdims=True), commands, 0)
         commands[:, 1] *= self._sideways
         commands[:, :2] *= (self._speeds / np.maximum(length(commands), self._speeds))[:, None]
         commands[:, 2] = np.minimum(np.maximum(commands[:, 2], -self._turn_rates), self._turn_rates)
-        old, new = self.pose, advance(self.pose, commands, self._scenario.period)
+        old = self.pose
+        new = advance(old, self.momentum.follow(old[:, 2], commands, duration), duration)
         terrain = self._scenario.terrain
-        touching = []
+        touching, scraping = [], []
         for radius, rows in self._sizes:
             space = terrain.outer(radius)
             blocked = ~space.sees(old[rows, :2], new[rows, :2])
             touching += rows[blocked | ~terrain.fits(new[rows, :2], radius)].tolist()
-            for row in rows[blocked]:
-                new[row, :2] = self._slide(space, old[row, :2], new[row, :2], self._speeds[row])
-        self.pose = new
+            for row in rows[blocked].tolist():
+                start, goal = old[row, :2], new[row, :2].copy()
+                if row in self.momentum.velocity:
+                    new[row, :2], wall = _glance(space, start, goal)
+                    self._lose_speed(row, new.item(row, 2), wall)
+                    scraping.append(row)
+                else:
+                    new[row, :2] = _slide(space, start, goal, self._speeds[row] * duration)
+        self.pose, self._scraping = new, scraping
         return [self._scenario.robots[row].name for row in touching]
 
-    def _slide(self, space: Space, start: Floats, goal: Floats, speed: float) -> Floats:
-        """A blocked robot slides along the wall or round the corner, if it has the time."""
-        end, _ = space.snap(goal)
-        route = roadmap(space).route(start, end)
-        in_time = (
-            route is not None and arc_lengths(route)[-1] <= speed * self._scenario.period * 1.001
-        )
-        return end if in_time else start
+    def _lose_speed(self, row: int, heading: float, wall: complex) -> None:
+        """Take away the velocity into a wall that lies in the given direction."""
+        velocity = self.momentum.velocity[row]
+        if self._sideways[row]:
+            self.momentum.velocity[row] -= wall * max((velocity * wall.conjugate()).real, 0)
+        elif velocity:
+            facing = velocity / abs(velocity) * cmath.exp(1j * heading)
+            into = min(max((facing * wall.conjugate()).real, 0), 1)
+            # Its wheels still point at the wall after the blow. To charge for that again at every
+            # step would make the friction depend on the period.
+            before = self._speeds.item(row) if row in self._scraping else abs(velocity)
+            self.momentum.velocity[row] *= min(before * (1 - into**2) ** 0.5 / abs(velocity), 1)
+
+
+def _slide(space: Space, start: Floats, goal: Floats, reach: float) -> Floats:
+    """A blocked robot slides along the wall or round the corner, if it has the time."""
+    end, _ = space.snap(goal)
+    route = roadmap(space).route(start, end)
+    return end if route is not None and arc_lengths(route)[-1] <= reach * 1.001 else start
+
+
+def _glance(space: Space, start: Floats, goal: Floats) -> tuple[Floats, complex]:
+    """Where a blocked robot's momentum takes it, and the direction of the wall that it met."""
+    end, depth = space.snap(goal)
+    route, move = roadmap(space).route(start, end), complex(*(goal - start))
+    if route is None:
+        return start, _unit(move)
+    if depth and arc_lengths(route)[-1] <= abs(move) * 1.001:
+        return end, _unit(complex(*(goal - end)))
+    # It would have cut a corner or crossed a thin wall, along which the way round begins.
+    legs = (complex(*leg) for leg in np.diff(route, axis=0))
+    along = _unit(next((leg for leg in legs if abs(leg) > TOLERANCE), 0j))
+    travel = max((move * along.conjugate()).real, 0)
+    return point_along(route, travel), _unit(move - travel * along)
+
+
+def _unit(vector: complex) -> complex:
+    return vector / abs(vector) if abs(vector) > 1e-12 else 0j

@@ -10,6 +10,9 @@ import numpy as np
 import shapely
 
 from ra_defense.arrays import Flags, Floats, length
+from ra_defense.sim.bodies import Bodies
+from ra_defense.sim.momentum import Momentum
+from ra_defense.sim.steering import swing
 from ra_defense.world.robot import Drive
 from ra_defense.world.scenario import Scenario
 
@@ -81,7 +84,9 @@ class Faults:
             for _ in range(rng.choice([1, 2, 3], p=[0.6, 0.3, 0.1]))
         ]
         self._under_way: list[tuple[float, int, float, list[float]]] = []
-        self._lost: dict[int, deque[complex]] = {}
+        self._lost: dict[int, deque[tuple[float, complex]]] = {}
+        # Ground is lost against a sound robot of the same weight, not against the commands.
+        self._sound, self._faulty = Momentum(scenario.robots), Momentum(scenario.robots)
 
     def begin(self, now: float, poses: Floats, in_play: Flags) -> None:
         """Start the faults that are due, mostly on the two robots that are closest."""
@@ -112,15 +117,22 @@ class Faults:
         self._under_way = [message for message in self._under_way if message[0] > now]
         return {row: (sent, pose) for _, row, sent, pose in due}
 
-    def execute(self, now: float, poses: Floats, commands: Floats) -> Floats:
-        """What the robots make of their commands. An attacker that is poorly seen dodges."""
-        done = commands.copy()
+    def execute(self, now: float, bodies: Bodies, commands: Floats, duration: float) -> Floats:
+        """What the robots make of their commands. An attacker that is poorly seen dodges.
+
+        A stuck robot stops dead, however heavy. A slow one takes its time to slow down.
+        """
+        done, headings = commands.copy(), bodies.pose[:, 2]
+        believed = headings.copy()
         for row, robot in enumerate(self._scenario.robots):
-            believed = 1 + 0j
             for fault in self._afflicting(now, row):
                 if fault.kind is Kind.ASKEW:
-                    believed *= cmath.exp(1j * fault.size)
-                elif fault.kind.of_drive:
+                    believed[row] += fault.size
+                elif fault.kind is Kind.STUCK:
+                    done[row] = 0
+                    bodies.momentum.halt(row)
+                    self._faulty.halt(row)
+                elif fault.kind is Kind.SLOW:
                     done[row] *= fault.size
                 elif row < self._count and now - fault.start < self._dodging_time(fault, row):
                     if robot.drive is Drive.DIFFERENTIAL:
@@ -128,31 +140,39 @@ class Faults:
                     else:
                         turned = complex(*done[row, :2]) * cmath.exp(1j * fault.dodge)
                         done[row, :2] = turned.real, turned.imag
-            if row >= self._count:
-                told, driven = (
-                    complex(forward, left + robot.lookahead * turn)
-                    for forward, left, turn in (commands[row], done[row])
+        told = self._sound.follow(believed, commands, duration)
+        driven = self._faulty.follow(headings, done, duration)
+        for row, robot in enumerate(self._scenario.defenders, self._count):
+            meant, real = (
+                complex(forward, left + robot.lookahead * turn) * cmath.exp(1j * heading[row])
+                for (forward, left, turn), heading in (
+                    (told[row], believed),
+                    (driven[row], headings),
                 )
-                self._lose(now, row, (believed * told - driven) * cmath.exp(1j * poses[row, 2]))
+            )
+            self._lose(now, row, (meant - real) * duration)
         return done
 
-    def _lose(self, now: float, row: int, velocity: complex) -> None:
+    def _lose(self, now: float, row: int, ground: complex) -> None:
         """Count the ground that a defender loses, and note when that becomes plain."""
         scenario = self._scenario
-        lost = self._lost.setdefault(row, deque(maxlen=math.ceil(1 / scenario.period)))
-        lost.append(velocity * scenario.period)
+        lost = self._lost.setdefault(row, deque())
+        lost.append((now, ground))
+        while now - lost[0][0] > 1 - 1e-9:
+            lost.popleft()
         speed = scenario.robots[row].point_speed
         plain = (_PLAIN_TO_SEE + scenario.latency) * speed + 4 * scenario.pose_error
         for fault in self._afflicting(now, row):
-            if fault.kind.of_drive and fault.visible > now and abs(sum(lost)) > plain:
+            if fault.kind.of_drive and fault.visible > now and abs(sum(g for _, g in lost)) > plain:
                 self.begun[self.begun.index(fault)] = replace(fault, visible=now)
 
     def _afflicting(self, now: float, row: int) -> list[Fault]:
         return [f for f in self.begun if row in f.rows and f.start <= now < f.end]
 
     def _dodging_time(self, fault: Fault, row: int) -> float:
-        scenario = self._scenario
-        return 2 * scenario.capture_radius / scenario.robots[row].speed if fault.dodge else 0.0
+        robot = self._scenario.robots[row]
+        time = 2 * (self._scenario.capture_radius + swing(robot, robot.speed)) / robot.speed
+        return time if fault.dodge else 0.0
 
     def _draw(self, now: float, attacker: int, defender: int) -> Fault:
         rng, period = self._rng, self._scenario.period

@@ -14,6 +14,7 @@ from ra_defense.defense import Defense
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.bodies import Bodies
+from ra_defense.sim.delays import Delays, Relay
 from ra_defense.sim.faults import Fault, Faults
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.sensors import Sensors
@@ -72,7 +73,8 @@ def play(
     """The game period by period, up to and including the one in which it ends."""
     defense = Defense(strategies, timed=True, scenario=scenario)
     attackers = Attackers(scenario, strategies, policy, seed)
-    bodies, sensors = Bodies(scenario), Sensors(scenario, seed)
+    bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
+    sensors, relay = Sensors(scenario, seed, delays.pose), Relay(scenario, delays.command)
     failing = Faults(scenario, seed) if faults else None
     truth = Referee(scenario) if faults or scenario.latency or scenario.pose_error else None
     everyone = list(scenario.rows)
@@ -81,7 +83,7 @@ def play(
     at_wall: list[str] = []
     for tick in itertools.count():
         now = tick * scenario.period
-        measured, stamp = sensors.read(bodies.pose), now - scenario.latency
+        measured, stamp = sensors.read(bodies.pose), now - delays.pose
         if failing:
             failing.begin(now, bodies.pose, in_play)
             heard = failing.deliver(now, stamp, measured)
@@ -98,8 +100,11 @@ def play(
         if plan.phase is Phase.OVER:
             return
         in_play = np.array([name in plan.in_play for name in names])
-        commands = np.array([*attackers.commands(now, bodies.pose, in_play), *orders.values()])
-        at_wall = bodies.step(failing.execute(now, bodies.pose, commands) if failing else commands)
+        attacks = attackers.commands(now, bodies.pose, in_play, bodies.momentum)
+        at_wall = []
+        for commands, duration in relay.pass_on(np.array([*attacks, *orders.values()])):
+            done = failing.execute(now, bodies, commands, duration) if failing else commands
+            at_wall += [name for name in bodies.step(done, duration) if name not in at_wall]
 
 
 def _with_true_arrivals(

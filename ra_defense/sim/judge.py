@@ -22,7 +22,7 @@ class Judge:
     """Follows one game. Its `tally` has a 1 for each of these that has happened:
 
     promised:  some guarantee was given.
-    withdrawn: one was taken back because teammates met.
+    withdrawn: one was taken back because a defender met a teammate or a parked robot.
     faulty:    a fault began.
     shaken:    the bound rose after that.
     regained:  a promise was made again after that.
@@ -37,6 +37,7 @@ class Judge:
         self._count = len(scenario.attackers)
         radii = np.array([defender.radius for defender in scenario.defenders])
         self._contact = np.triu(radii[:, None] + radii, 1)
+        self._bulk = radii[:, None] + [attacker.radius for attacker in scenario.attackers]
         speeds = [
             [robot.speed for robot in team] for team in (scenario.defenders, scenario.attackers)
         ]
@@ -115,6 +116,21 @@ class Judge:
         centres = tick.poses[self._count :, :2]
         if self._contact.any() and (length(centres[:, None] - centres) < self._contact).any():
             return "two defenders touched"
+        return self._parked(tick)
+
+    def _parked(self, tick: Tick) -> str | None:
+        """A contact is the defender's if it begins with the attacker out of play and at rest."""
+        for name in self._before.captured + self._before.reached:
+            column, before = self._scenario.rows[name], self._recent[-2][:, :2]
+            place, bulk = tick.poses[column, :2], self._bulk[:, column]
+            if not bulk.any() or (place != before[column]).any():
+                continue
+            offsets = place - before[self._count :]
+            moves = (tick.poses[:, :2] - before)[self._count :]
+            shares = (offsets * moves).sum(axis=1) / np.maximum(length(moves) ** 2, 1e-30)
+            closest = length(offsets - shares.clip(0, 1)[:, None] * moves)
+            if (hit := (closest < bulk) & (length(offsets) >= bulk)).any():
+                return f"{self._scenario.defenders[hit.argmax()].name} drove into the parked {name}"
         return None
 
     def _bound(self, tick: Tick) -> str | None:

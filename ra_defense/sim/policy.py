@@ -8,3 +8,5 @@ class Policy(str, Enum):
     BEST_RESPONSE = "best_response"
     SAFE_ROUTE = "safe_route"
     FEINT = "feint"
+    CROSS = "cross"
+    RACE = "race"

@@ -1,5 +1,7 @@
 """Ways for an attacker to play. Each sees the true poses, without delay."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
@@ -8,54 +10,13 @@ from ra_defense.motion.drive import control_point
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.sim.policy import Policy
-from ra_defense.world.goals import target_goals
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.robot import Robot
+from ra_defense.sim.runner import Runner
+from ra_defense.sim.steering import swing
+from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space
 
 _PAPER_CLEARANCE = 1.25  # capture radii
 _DIRECTIONS = compass(12)
-
-
-class Runner:
-    """Takes the shortest route to the target. Subclasses choose other waypoints."""
-
-    def __init__(
-        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
-    ) -> None:
-        self.scenario, self.robot, self.strategies, self.rng = scenario, robot, strategies, rng
-        self.space = scenario.terrain.inner(robot.point_clearance)
-        self.waypoints: list[Floats] = []
-        self._next_decision = -np.inf
-
-    def aim(self, now: float, position: Floats, defenders: Floats, step: float) -> Floats:
-        """The point to make for, about `step` away, given the defenders' poses."""
-        if now >= self._next_decision:
-            self._next_decision = now + self.decide(position, defenders) / self.robot.speed
-        start, offset = self.space.snap(position)
-        while len(self.waypoints) > 1 and length(self.waypoints[0] - start) <= step:
-            del self.waypoints[0]
-        if not self.waypoints or np.isnan(offset):
-            return position
-        return step_towards(self.space, start, self.waypoints[0], step + float(offset))
-
-    def decide(self, position: Floats, defenders: Floats) -> float:
-        """Set the waypoints, and return how far to go before deciding again."""
-        self.waypoints, _ = self.nearest_goal(self.space, position)
-        return np.inf
-
-    def nearest_goal(
-        self, space: Space, position: Floats, depth: float = 0.0
-    ) -> tuple[list[Floats], float]:
-        """The nearest point of the target as a list of waypoints, and the distance to it."""
-        start, offset = space.snap(position)
-        goals = target_goals(space, self.scenario.target, depth)
-        if np.isnan(offset) or len(goals.points) == 0:
-            return [], np.inf
-        distances = roadmap(space).distances(start[None], goals)[0]
-        return [goals.points[distances.argmin()]], float(distances.min() + offset)
 
 
 class ClearRunner(Runner):
@@ -66,7 +27,7 @@ class ClearRunner(Runner):
         self.waypoints, tightest = self.nearest_goal(self.space, position)
         for share in (1, 0.5, 0.2):
             room = share * _PAPER_CLEARANCE * scenario.capture_radius
-            space = scenario.terrain.inner(self.robot.point_clearance + room)
+            space = scenario.terrain.inner(self.robot.radius + self.lookahead + room)
             waypoints, distance = self.nearest_goal(space, position, scenario.capture_radius / 10)
             if distance <= 1.5 * tightest + room and self.space.sees(
                 position, space.snap(position)[0]
@@ -87,8 +48,9 @@ class BestResponder(Runner):
         goal, distance = self.nearest_goal(self.space, start)
         if distance == np.inf:
             return np.inf
-        onward = step_towards(self.space, start, goal[0], stride)
-        around = start + stride * _DIRECTIONS
+        reach = stride + 2 * swing(self.robot, self.robot.speed)
+        onward = step_towards(self.space, start, goal[0], reach)
+        around = start + reach * _DIRECTIONS
         options = np.vstack([onward, around[self.space.sees(start, around)]])
         danger = np.full(len(options), -np.inf)
         for nearby in np.argsort(length(defenders[:, :2] - start))[:3]:
@@ -160,9 +122,21 @@ class Feinter(Dasher):
         return self.rng.permutation(outline[[across.argmin(), across.argmax()]])
 
 
-RUNNERS: dict[Policy, type[Runner]] = {
-    Policy.SHORTEST: ClearRunner,
-    Policy.BEST_RESPONSE: BestResponder,
-    Policy.SAFE_ROUTE: Dasher,
-    Policy.FEINT: Feinter,
-}
+class Racer(Runner):
+    """Takes the very shortest route to the point where it leads by most, and never looks back."""
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
+    ) -> None:
+        super().__init__(scenario, robot, strategies, rng)
+        # It is the centre that races, so a differential drive leaves no room for its lookahead.
+        centre = replace(robot, drive=Drive.HOLONOMIC, lookahead=0.0)
+        self._routes = SafeRoutes(scenario, centre, scenario.defenders)
+        self.space, self.lookahead = self._routes.space, 0.0
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        goals = self._routes.goals.points
+        if len(goals) == 0 or not np.isfinite(defenders).all():
+            return min(super().decide(position, defenders), self.scenario.capture_radius)
+        self.waypoints = [goals[self._routes.leads(position, defenders[:, :2]).argmax()]]
+        return np.inf

@@ -12,11 +12,13 @@ from ra_defense.world.scenario import Scenario
 class Sensors:
     """Every error has the full stated size. The seed picks how often it changes direction: at
     each reading (jitter), now and then (a localiser's jumps), or never (a bias).
+
+    Poses are late by `delay`, which by default is the whole latency.
     """
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, delay: float | None = None) -> None:
         self._error = scenario.pose_error
-        self._delay = scenario.latency / scenario.period
+        self._delay = (scenario.latency if delay is None else delay) / scenario.period
         self._history: deque[Floats] = deque(maxlen=math.floor(self._delay) + 2)
         self._rng = np.random.default_rng([seed, len(scenario.robots), 1])
         self._change = self._rng.choice([1.0, 0.05, 0.0])

@@ -1,0 +1,51 @@
+"""Where a game's latency is spent: before a pose is heard, or before a command takes effect."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import Floats
+from ra_defense.world.scenario import Scenario
+
+
+class Delays(NamedTuple):
+    """In seconds. Together they are never more than the scenario's latency."""
+
+    pose: float
+    command: float
+
+    @staticmethod
+    def drawn(scenario: Scenario, seed: int) -> Delays:
+        """All on the pose, all on the command, split between them, or less than is stated."""
+        rng = np.random.default_rng([seed, len(scenario.robots), 3])
+        split, used = rng.random(), max(rng.uniform(-0.3, 1), 0.0)
+        shares = [(1, 0), (0, 1), (split, 1 - split), (used * split, used * (1 - split))]
+        pose, command = shares[rng.choice(4, p=[0.3, 0.3, 0.2, 0.2])]
+        return Delays(pose * scenario.latency, command * scenario.latency)
+
+
+class Relay:
+    """Holds the defenders' commands back by `delay`. Until the first comes through, they stand."""
+
+    def __init__(self, scenario: Scenario, delay: float) -> None:
+        self._period, self._count = scenario.period, len(scenario.attackers)
+        self._delay = round(delay / scenario.period, 6)
+        depth = math.floor(self._delay) + 2
+        rest: Floats = np.zeros((len(scenario.defenders), 3))
+        self._sent = deque([rest] * depth, maxlen=depth)
+
+    def pass_on(self, commands: Floats) -> list[tuple[Floats, float]]:
+        """Take every robot's command, and return those in force this period, and for how long."""
+        if not self._delay:
+            return [(commands, self._period)]
+        self._sent.append(commands[self._count :].copy())
+        part = self._delay % 1
+        return [
+            (np.vstack([commands[: self._count], sent]), share * self._period)
+            for sent, share in zip(self._sent, (part, 1 - part), strict=False)
+            if share
+        ]

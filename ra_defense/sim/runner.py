@@ -1,0 +1,81 @@
+"""An attacker's waypoints, and its progress along them."""
+
+from functools import lru_cache
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.arrays import Floats, length
+from ra_defense.pairwise.pursuit import step_towards
+from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.sim.momentum import is_heavy
+from ra_defense.world.goals import target_goals
+from ra_defense.world.roadmap import roadmap
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space
+
+
+class Runner:
+    """Takes the shortest route to the target. Subclasses choose other waypoints."""
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
+    ) -> None:
+        self.scenario, self.robot, self.strategies, self.rng = scenario, robot, strategies, rng
+        # A heavy robot's lookahead is long, and room for it would shut doors that it can pass.
+        self.lookahead = 0.0 if is_heavy(robot) else robot.lookahead
+        self.space = scenario.terrain.inner(robot.radius + self.lookahead)
+        self.waypoints: list[Floats] = []
+        self.teammates: Floats = np.empty((0, 2))  # where they were when this one set out
+        self._next_decision = -np.inf
+
+    def aim(self, now: float, position: Floats, defenders: Floats, step: float) -> Floats:
+        """The point to make for, about `step` away, given the defenders' poses."""
+        start, offset = self._progress(now, position, defenders, step)
+        if not self.waypoints or np.isnan(offset):
+            return position
+        return step_towards(self.space, start, self.waypoints[0], step + float(offset))
+
+    def route(self, now: float, position: Floats, defenders: Floats, step: float) -> Floats | None:
+        """The whole way to the next waypoint, leaving out those within `step`."""
+        start, offset = self._progress(now, position, defenders, step)
+        if not self.waypoints or np.isnan(offset):
+            return None
+        end, _ = self.space.snap(self.waypoints[0])
+        if len(self.waypoints) == 1:  # a heavy robot that just misses the edge must come round
+            depth = self.scenario.capture_radius / 10
+            deeper, moved = _core(self.space, self.scenario.target, depth).snap(end)
+            end = deeper if moved <= 2 * depth and self.space.sees(end, deeper) else end
+        return roadmap(self.space).route(start, end)
+
+    def _progress(
+        self, now: float, position: Floats, defenders: Floats, step: float
+    ) -> tuple[Floats, Floats]:
+        if now >= self._next_decision:
+            self._next_decision = now + self.decide(position, defenders) / self.robot.speed
+        start, offset = self.space.snap(position)
+        while len(self.waypoints) > 1 and length(self.waypoints[0] - start) <= step:
+            del self.waypoints[0]
+        return start, offset
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        """Set the waypoints, and return how far to go before deciding again."""
+        self.waypoints, _ = self.nearest_goal(self.space, position)
+        return np.inf
+
+    def nearest_goal(
+        self, space: Space, position: Floats, depth: float = 0.0
+    ) -> tuple[list[Floats], float]:
+        """The nearest point of the target as a list of waypoints, and the distance to it."""
+        start, offset = space.snap(position)
+        goals = target_goals(space, self.scenario.target, depth)
+        if np.isnan(offset) or len(goals.points) == 0:
+            return [], np.inf
+        distances = roadmap(space).distances(start[None], goals)[0]
+        return [goals.points[distances.argmin()]], float(distances.min() + offset)
+
+
+@lru_cache(maxsize=16)
+def _core(space: Space, target: BaseGeometry, depth: float) -> Space:
+    return Space(target.buffer(-depth).intersection(space.region))
