@@ -71,7 +71,7 @@ class Attackers:
         if row not in momentum.velocity:
             return self._steer(robot, pose, runner.aim(now, pose[:2], defenders, step))
         velocity = momentum.velocity[row]
-        route = runner.route(now, pose[:2], defenders, step + steering.swing(robot, abs(velocity)))
+        route = runner.route(now, pose[:2], defenders, step)
         if route is None:
             return STOP
         if robot.drive is Drive.HOLONOMIC:

@@ -171,7 +171,7 @@ class Faults:
 
     def _dodging_time(self, fault: Fault, row: int) -> float:
         robot = self._scenario.robots[row]
-        time = 2 * (self._scenario.capture_radius + swing(robot, robot.speed)) / robot.speed
+        time = 2 * (self._scenario.capture_radius + swing(robot)) / robot.speed
         return time if fault.dodge else 0.0
 
     def _draw(self, now: float, attacker: int, defender: int) -> Fault:

@@ -9,6 +9,7 @@ from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim.momentum import is_heavy
+from ra_defense.sim.steering import swing
 from ra_defense.world.goals import target_goals
 from ra_defense.world.roadmap import roadmap
 from ra_defense.world.robot import Robot
@@ -38,8 +39,10 @@ class Runner:
         return step_towards(self.space, start, self.waypoints[0], step + float(offset))
 
     def route(self, now: float, position: Floats, defenders: Floats, step: float) -> Floats | None:
-        """The whole way to the next waypoint, leaving out those within `step`."""
-        start, offset = self._progress(now, position, defenders, step)
+        """The whole way to the next waypoint, leaving out those that it is too late to turn for."""
+        # The bends of a settled route are taken at speed, and so are missed by more.
+        slack = swing(self.robot) * (3 if self._next_decision == np.inf else 1)
+        start, offset = self._progress(now, position, defenders, step + slack)
         if not self.waypoints or np.isnan(offset):
             return None
         end, _ = self.space.snap(self.waypoints[0])

@@ -48,7 +48,7 @@ class BestResponder(Runner):
         goal, distance = self.nearest_goal(self.space, start)
         if distance == np.inf:
             return np.inf
-        reach = stride + 2 * swing(self.robot, self.robot.speed)
+        reach = stride + 2 * swing(self.robot)
         onward = step_towards(self.space, start, goal[0], reach)
         around = start + reach * _DIRECTIONS
         options = np.vstack([onward, around[self.space.sees(start, around)]])

@@ -14,11 +14,11 @@ from ra_defense.world.robot import Robot
 
 # Sideways speed is shed in this share of the time that is left, so that a point is really hit.
 _HOMING = 1 / 3
-_SPARE_IN_A_BEND = 0.3
 
 
-def swing(robot: Robot, speed: float) -> float:
-    """How far before a waypoint a robot at this speed has to begin its turn."""
+def swing(robot: Robot) -> float:
+    """How far before a waypoint a robot at full speed has to begin its turn."""
+    speed = robot.speed
     return speed**2 / (4 * robot.acceleration) + speed / (2 * math.sqrt(robot.turn_acceleration))
 
 
@@ -65,7 +65,7 @@ def differential(
         robot.speed * max(math.cos(error), 0),
     )
     if error:  # any faster and it would circle the point
-        room = 1.5 * max(abs(offset), robot.lookahead * (len(route) > 2))
+        room = max(abs(offset), robot.lookahead * (len(route) > 2))
         wanted = min(wanted, room / _turning_time(robot, abs(error)))
     return Command(gear * wanted, 0.0, math.copysign(rate, error))
 
@@ -92,8 +92,7 @@ def _speed_for_bends(robot: Robot, route: Floats, ahead: complex) -> float:
             if robot.lookahead and angle:  # wheels turn it at no cost, given the room
                 bend = max(bend, 2 * robot.lookahead / _turning_time(robot, angle))
             speed = min(speed, math.sqrt(bend**2 + braking))
-        # Past the first corner, most of the acceleration goes on turning.
-        distance += abs(end - start) * (_SPARE_IN_A_BEND if distance else 1)
+        distance += abs(end - start)
     return speed
 
 
