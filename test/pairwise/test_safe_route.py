@@ -278,3 +278,14 @@ def test_an_attacker_that_is_promised_to_arrive_does(paper):
             assert simulate(strategies, Policy.SAFE_ROUTE).reached == ("a1",)
             arrivals += 1
     assert arrivals > 15
+
+
+@pytest.mark.parametrize("build", [WHEELS | {"turn_rate": 3}, {"acceleration": 2}])
+@pytest.mark.parametrize("radius", [0, 0.05])
+def test_a_robot_that_turns_wide_slows_down_for_a_corner(write, build, radius):
+    path = write(
+        obstacles=[{"box": [-0.4, -1, 0.2, 0.6]}],
+        attackers=[robot("a", -0.8, -0.8, radius=radius, **build)],
+        defenders=[robot("d", 0.9, -0.9, speed=0.1)],
+    )
+    assert drive_courses(load_scenario(path), np.array([[-0.8, -0.8, 0.9, -0.9]])) == 1
