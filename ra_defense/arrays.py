@@ -28,6 +28,14 @@ def limited(vector: Floats, limit: float) -> Floats:
     return vector if size <= limit else vector * (limit / size)
 
 
+def distinct(points: Floats) -> tuple[Floats, Integers]:
+    """The different rows of an (n, 2) array, and which of them each row is."""
+    if len(points) == 1:
+        return points, np.zeros(1, int)
+    _, first, which = np.unique(points @ [1, 1j], return_index=True, return_inverse=True)
+    return points[first], which
+
+
 def direction(angles: Floats | float) -> Floats:
     """Unit vectors at the given angles."""
     return np.stack([np.cos(angles), np.sin(angles)], axis=-1)

@@ -54,6 +54,19 @@ def random_states(count, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, (count, 4))
 
 
+def valid_states(scenario, count, seed=0):
+    """Uniformly random rows of ax, ay, dx, dy, in which the first pair's bodies fit."""
+    rng, terrain, places = np.random.default_rng(seed), scenario.terrain, []
+    low, high = np.reshape(terrain.free.region.bounds, (2, 2))
+    for member in (scenario.attacker(), scenario.defender()):
+        found = np.empty((0, 2))
+        while len(found) < count:
+            points = rng.uniform(low, high, (4 * count, 2))
+            found = np.vstack([found, points[terrain.fits(points, member.radius)]])
+        places.append(found[:count])
+    return np.hstack(places)
+
+
 def open_field_slack(states, ratio=1.0):
     """Positive exactly where the defender wins the open field, if it is at least as fast."""
     angles = np.linspace(0, 2 * np.pi, 720)

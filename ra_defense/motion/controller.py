@@ -9,12 +9,15 @@ import numpy as np
 from ra_defense.arrays import Floats
 from ra_defense.motion.drive import STOP, Command, control_point, point_velocity
 from ra_defense.motion.fallback import Fallback
-from ra_defense.motion.guard import Guard, Team
+from ra_defense.motion.guard import Company
+from ra_defense.motion.pilot import Pilot, View
+from ra_defense.motion.playbook import Playbook
 from ra_defense.motion.probation import Probation
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sensing.obedience import Obedience
 from ra_defense.sensing.poses import Poses
+from ra_defense.sensing.whereabouts import Whereabouts
 from ra_defense.team.plan import Assignment
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
@@ -60,18 +63,19 @@ class Controller:
         self.paced = False
         self.obedience = Obedience(scenario, robot)
         self._scenario = scenario
-        self._strategies = strategies
         self._timeout = assignment_timeout
         self._game = PairGame.between(scenario, robot, scenario.attackers[0])
-        self._guard = Guard(scenario, robot)
+        self._whereabouts = Whereabouts(scenario, self.obedience)
+        self._playbook = Playbook(scenario, robot, strategies)
+        self._pilot = Pilot(scenario, robot, self._game)
         self._fallback = Fallback(self._game)
         self._probation = Probation(self._game, self.obedience)
         self._row = scenario.rows[robot.name]
         self._attacker: int | None = None
-        self._outranked_by = np.zeros(len(scenario.defenders), bool)
+        self._orders = Assignment(robot.name, None)
+        self._outranked_by = np.zeros(len(scenario.robots), bool)
         self._assigned_at = -np.inf
-        self._asked: object = None
-        self._wanted: Floats = np.zeros(2)
+        self._heading = math.nan
 
     @property
     def has_orders(self) -> bool:
@@ -84,25 +88,27 @@ class Controller:
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's word. An attacker that the scenario does not have counts as none."""
         rows, first = self._scenario.rows, len(self._scenario.attackers)
-        mine = next((a for a in assignments if a.defender == self.robot.name), None)
-        row = rows.get(mine.attacker or "", first) if mine else first
+        nobody = Assignment(self.robot.name, None)
+        self._orders = mine = next((a for a in assignments if a.defender == nobody[0]), nobody)
+        row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
         self._assigned_at = now
-        if mine and self._guard.minds_teammates:
-            for other in assignments:
-                if (index := rows.get(other.defender, -1) - first) >= 0:
-                    self._outranked_by[index] = (other.rank, other.defender) < (
-                        mine.rank,
-                        mine.defender,
-                    )
+        for other in assignments if self._pilot.guard.minds_bodies else ():
+            if (row := rows.get(other.defender, -1)) >= first:
+                self._outranked_by[row] = (other.rank, other.defender) < (mine.rank, mine.defender)
 
     def command(self, now: float, poses: Poses) -> Command:
-        self.state, pose, place = self._assess(now, poses)
+        self.state, pose, last_seen = self._assess(now, poses)
         if not self.state.moves or self._attacker is None:
             return self.halt(now, self.state)
-        command = self._steer(now, poses, self._attacker, pose, place)
-        self.obedience.odometer.record(now, command)
-        return command
+        # Poses that come late or seldom leave the robot blind, so look as much further ahead.
+        horizon = self._scenario.period + 2 * poses.blindness(self._row, now)
+        view = View(pose, self._company(now, poses), horizon, last_seen)
+        command = self._steer(now, self._attacker, view)
+        if self.obedience.veers and not self._may_veer(command, view):
+            self._send(now, STOP)
+            return STOP
+        return self._send(now, command)
 
     def must_stop(self, now: float, poses: Poses) -> bool:
         """Between two periods, whether to send a zero command at once."""
@@ -112,65 +118,75 @@ class Controller:
         return not state.moves
 
     def halt(self, now: float, state: State) -> Command:
+        """A zero command at once, whatever the robot's acceleration."""
         self.state = state
-        self.obedience.odometer.record(now, STOP)
+        self._send(now, STOP)
         self.obedience.look_away()
         return STOP
 
-    def _assess(self, now: float, poses: Poses) -> tuple[State, Floats, Floats]:
-        """What to do, the robot's pose, and the place of its control point in its space."""
+    def _send(self, now: float, command: Command) -> Command:
+        attained = self._pilot.send(now, command, self._heading)
+        self.obedience.odometer.record(now, attained)
+        return attained
+
+    def _assess(self, now: float, poses: Poses) -> tuple[State, Floats, Floats | None]:
+        """What to do, the pose to steer from, and the late one that it is reckoned from, if any."""
         row, fresh = self._row, poses.fresh(now)
-        pose = poses.pose[row]
+        pose, seen, last_seen = poses.pose[row], poses.seen.item(row), None
+        self._heading = float(pose[2])
         if fresh[row] and not self.paced:
-            self.obedience.observe(now, poses.seen.item(row), poses.first_heard[row])
+            self.obedience.observe(now, seen, poses.first_heard[row])
         if not 0 <= now - self._assigned_at <= self._timeout:
             self._assigned_at = -np.inf  # also after a jump of the clock, for good
-            return State.NO_PLANNER, pose, pose[:2]
+            return State.NO_PLANNER, pose, None
         if not fresh[row]:
-            return State.OWN_POSE_STALE, pose, pose[:2]
-        # Steering from a late pose would overshoot, so add what the robot has been told since.
-        since = poses.seen.item(row) + self._scenario.latency
-        if now - since >= poses.grace and not self.paced:
-            pose = self.obedience.reckon(pose, since, now)
-        place, moved = self._game.place(self._guard.space, control_point(self.robot, pose))
-        if math.isnan(moved):
-            return State.OFF_THE_MAP, pose, place
+            return State.OWN_POSE_STALE, pose, None
+        if not self.paced:
+            age = poses.age_on_arrival(row)
+            pose = self._whereabouts.smoothed(seen, age, pose)
+            if now - seen - self._scenario.latency >= poses.grace:
+                last_seen = pose
+            pose = self._whereabouts.ahead(now, seen, age, pose)
+        if self._attacker is not None and (self._orders.post or self._orders.stands):
+            # A post needs no sight of the attacker, and less room than a chase.
+            on_the_map = self._scenario.terrain.free.snap(pose[:2])[1] <= self._game.capture_radius
+            return State.DRIVING if on_the_map else State.OFF_THE_MAP, pose, last_seen
+        if math.isnan(
+            self._game.place(self._pilot.guard.space, control_point(self.robot, pose))[1]
+        ):
+            return State.OFF_THE_MAP, pose, None
         if self._attacker is None:
-            return State.NO_ATTACKER, pose, place
-        return State.DRIVING if fresh[self._attacker] else State.GUARDING, pose, place
+            return State.NO_ATTACKER, pose, None
+        return State.DRIVING if fresh[self._attacker] else State.GUARDING, pose, last_seen
 
-    def _steer(
-        self, now: float, poses: Poses, attacker: int, pose: Floats, place: Floats
-    ) -> Command:
-        scenario, first = self._scenario, len(self._scenario.attackers)
-        # Poses that come late or seldom leave the robot blind, so look as much further ahead.
-        horizon = scenario.period + 2 * poses.blindness(self._row, now)
-        runner = poses.pose[attacker, :2]
-        if self.state is State.GUARDING:
-            wanted = self._fallback.velocity(runner, place, horizon + scenario.latency)
-        else:
-            wanted = self._play(now, attacker, runner, place)
-        team = Team(poses.pose[first:].copy(), self._outranked_by)
-        team.poses[self._row - first] = pose
-        if self._guard.minds_teammates:
-            team = team._replace(drift=poses.drift(poses.sight(now))[first:])
-        last_seen = None
-        if (pose != (measured := poses.pose[self._row])).any():
-            last_seen, _ = self._guard.space.snap(control_point(self.robot, measured))
-        command = self._guard.command(wanted, place, team, horizon=horizon, last_seen=last_seen)
-        if self.obedience.veers:
-            velocity = point_velocity(self.robot, float(pose[2]), command)
-            if self._guard.is_crowded(team) or not self._probation.allows(velocity, place, horizon):
-                return STOP
-        return command
+    def _company(self, now: float, poses: Poses) -> Company:
+        company = Company(poses.pose[:, :2], self._outranked_by, opponent=self._attacker)
+        if not self._pilot.guard.minds_bodies:
+            return company
+        drift = poses.drift(poses.sight(now))
+        drift[: len(self._scenario.attackers)] = 0  # one that is out of play may well fall silent
+        return company._replace(drift=drift)
 
-    def _play(self, now: float, attacker: int, runner: Floats, place: Floats) -> Floats:
-        strategy = self._strategies(self.robot, self._scenario.attackers[attacker])
-        if (run := self._probation.test_run(now, strategy, runner, place)) is not None:
-            return run
-        # A strategy has no state, so it need not be asked again until a pose has changed.
-        if (question := (attacker, runner.tobytes(), place.tobytes())) != self._asked:
-            wanted = strategy.velocity(runner, place)
-            self._asked = question
-            self._wanted = wanted if np.isfinite(wanted).all() else np.zeros(2)
-        return self._wanted
+    def _steer(self, now: float, attacker: int, view: View) -> Command:
+        pilot, runner, orders = self._pilot, view.company.places[attacker], self._orders
+        if not orders.strategy and self.state is State.DRIVING:
+            orders = self._playbook.choose(orders, attacker, runner, view.pose)
+        if self.obedience.fault or not (orders.post or orders.stands):
+            place, _ = pilot.guard.space.snap(pilot.point(view.pose))
+            if self.state is State.GUARDING:
+                patience = view.horizon + self._scenario.latency
+                return pilot.steer(self._fallback.velocity(runner, place, patience), view)
+            strategy = self._playbook.against(attacker)
+            if (run := self._probation.test_run(now, strategy, runner, place)) is not None:
+                return pilot.steer(run, view)
+            if not (orders.post or orders.stands):
+                return pilot.steer(self._playbook.velocity(orders, attacker, runner, place), view)
+        return pilot.park(orders.post, view) if orders.post else STOP
+
+    def _may_veer(self, command: Command, view: View) -> bool:
+        """Whether a robot that is off course would meet no wall and no other body."""
+        guard, pose = self._pilot.guard, view.pose
+        place, _ = guard.space.snap(control_point(self.robot, pose))
+        velocity = point_velocity(self.robot, float(pose[2]), command)
+        crowded = guard.is_crowded(pose, view.company, view.horizon)
+        return not crowded and self._probation.allows(velocity, place, view.horizon)

@@ -48,6 +48,19 @@ def point_velocity(robot: Robot, heading: float, command: Command) -> Floats:
     return np.array(_in_frame(command.forward, left, -heading))
 
 
+def attainable(robot: Robot, twist: Command, command: Command, duration: float) -> Command:
+    """How near to a command the robot's accelerations let it get, from a twist, in that time."""
+    if not robot.coast:
+        return command
+    if duration <= 0:
+        return twist
+    change = np.subtract(command, twist)
+    change[:2] = limited(change[:2], robot.acceleration * duration)
+    most = robot.turn_acceleration * duration
+    change[2] = max(-most, min(most, change[2]))
+    return Command(*(change + twist).tolist())
+
+
 def advance(poses: Floats, commands: Floats, duration: float) -> Floats:
     """Where constant body-frame commands take robots: along exact arcs."""
     turned = commands[..., 2] * duration

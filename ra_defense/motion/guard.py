@@ -1,13 +1,13 @@
-"""The last word on a defender's motion: no wall and no teammate is touched."""
+"""The last word on a defender's motion: no wall and no other body is driven into."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, direction, length, limited
+from ra_defense.arrays import Flags, Floats, Integers, direction, length, limited
 from ra_defense.motion.drive import Command, advance, command_for, control_point
-from ra_defense.team.traffic import traffic
+from ra_defense.team.traffic import SLIDING, traffic
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 
@@ -17,61 +17,84 @@ _ANGLES = np.radians([0, *(sign * angle for angle in range(5, 90, 8) for sign in
 _DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGLES)), 0)
 
 
-class Team(NamedTuple):
-    """Every defender's pose, which have the right of way, and how far off each pose may be."""
+class Company(NamedTuple):
+    """Every robot's place, attackers first; which have the right of way; how far off each place
+    may be; and the defender's own attacker, which it brakes for but does not steer round.
+    """
 
-    poses: Floats
+    places: Floats
     outranked_by: Flags
     drift: Floats | float = 0.0
+    opponent: int | None = None
+
+
+class _Neighbours(NamedTuple):
+    """The bodies in range: their rows, the unit vector from each, the gap, and the speed at which
+    that may be closed. Each of two robots may use a third of a gap, whatever the other does.
+    """
+
+    rows: Integers
+    away: Floats
+    gaps: Floats
+    closing: Floats
+
+
+_ALONE = _Neighbours(np.empty(0, int), np.empty((0, 2)), np.empty(0), np.empty(0))
 
 
 class Guard:
-    def __init__(self, scenario: Scenario, robot: Robot) -> None:
-        self.space = scenario.terrain.inner(scenario.planning_clearance(robot))
-        self._scenario = scenario
-        self._robot = robot
-        self._traffic = traffic(scenario)
-        self._index = scenario.defenders.index(robot)
-        self.minds_teammates = bool(self._traffic.solid[self._index].any())
+    """Keeps the control point `clearance` from the walls."""
+
+    def __init__(self, scenario: Scenario, robot: Robot, clearance: float) -> None:
+        self.space = scenario.terrain.inner(clearance)
+        self._scenario, self._robot = scenario, robot
+        index, bodies = scenario.defenders.index(robot), traffic(scenario)
+        self._solid, self._range = bodies.solid[index], bodies.range[index]
+        self._contact = bodies.contact[index]
+        self.minds_bodies = bool(self._solid.any())
+        # With less than a lookahead to spare, the axle is safe only while it follows the point.
+        self._trails = clearance < scenario.planning_clearance(robot)
+        # Closer than this an attacker is as good as caught, so braking costs no promise.
+        closing = (robot.speed + max(a.speed for a in scenario.attackers)) * scenario.period
+        self._caught = scenario.capture_radius - 2 * scenario.pose_error - robot.coast - closing
 
     def command(
         self,
         wanted: Floats,
-        place: Floats,
-        team: Team,
-        *,
+        pose: Floats,
+        company: Company,
         horizon: float,
         last_seen: Floats | None = None,
     ) -> Command:
         """The command nearest to `wanted` that is safe to hold for `horizon` seconds.
 
-        `place` is the point of `space` nearest to this defender's control point. If that is only
-        reckoned, it must stay in sight of where it was `last_seen`: a robot that has been slower
-        than it was told has not yet passed the corner that the reckoning has.
+        A pose that is only reckoned must stay in sight of the one `last_seen`: a robot that has
+        been slower than it was told has not yet passed the corner that the reckoning has.
         """
-        robot, pose = self._robot, team.poses[self._index]
-        astray = place - control_point(robot, pose)
-        if (
-            last_seen is None
-            and not astray.any()
-            and self._in_the_open(wanted, place, team, horizon)
-        ):
-            return command_for(robot, float(pose[2]), wanted, self._scenario.period)
-        normals: Floats = np.empty((0, 2))
-        limits: Floats = np.empty(0)
-        if self.minds_teammates:
-            wanted, normals, limits = self._meet_teammates(wanted, team, horizon)
+        robot, period = self._robot, self._scenario.period
+        point = control_point(robot, pose)
+        place, _ = self.space.snap(point)
+        astray, near = place - point, self._neighbours(pose, company, horizon)
+        room = self.space.room_at(place) - math.hypot(*wanted.tolist()) * horizon
+        if last_seen is None and room > self._trails * robot.lookahead and not near.rows.size:
+            return command_for(robot, float(pose[2]), wanted, period)
+        wanted, normals = self._steer_round(wanted, pose, company, near), near.away
+        if robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
+            ahead = direction(float(pose[2]))
+            normals = np.outer(normals @ ahead, ahead)
+        if last_seen is not None:
+            last_seen, _ = self.space.snap(control_point(robot, last_seen))
 
         def safe(velocities: Floats) -> tuple[Floats, Flags]:
             clear = self.space.sees(place, place + velocities * horizon)
             if last_seen is not None:
-                clear &= self.space.sees(last_seen, place + velocities * self._scenario.period)
+                clear &= self.space.sees(last_seen, place + velocities * period)
             if astray.any():  # rejoin the space at a slant, which costs little headway
                 rejoining = max(horizon, 2 * float(length(astray)) / robot.point_speed)
                 velocities = velocities + astray / rejoining
                 speeds = np.maximum(length(velocities), robot.point_speed)
                 velocities *= robot.point_speed / speeds[:, None]
-            return velocities, clear & (velocities @ normals.T >= limits).all(axis=1)
+            return velocities, clear & (velocities @ normals.T >= -near.closing).all(axis=1)
 
         options, allowed = safe(wanted[None])
         if not allowed[0]:
@@ -79,63 +102,63 @@ class Guard:
             options, allowed = safe(np.column_stack([detours.real, detours.imag]))
             options = options[allowed] if allowed.any() else np.zeros((1, 2))
         velocity = options[length(options - wanted).argmin()]
-        command = command_for(robot, float(pose[2]), velocity, self._scenario.period)
-        if robot.drive is Drive.DIFFERENTIAL and (astray.any() or limits.size):
-            return (
-                command
-                if self._body_clears(pose, command, team, horizon)
-                else command._replace(forward=0.0)
-            )
+        command = command_for(robot, float(pose[2]), velocity, period)
+        doubtful = astray.any() or near.rows.size or (self._trails and command.forward < 0)
+        if robot.drive is Drive.DIFFERENTIAL and doubtful:
+            return self._if_the_body_clears(command, pose, near, horizon)
         return command
 
-    def is_crowded(self, team: Team) -> bool:
-        return self.minds_teammates and bool(self._neighbours(team)[0].any())
+    def straight(self, command: Command, pose: Floats, company: Company, horizon: float) -> Command:
+        """A differential drive's command, slowed down for the bodies that are in its way."""
+        near = self._neighbours(pose, company, horizon)
+        towards = -command.forward * (near.away @ direction(float(pose[2])))
+        share = (near.closing[towards > 0] / towards[towards > 0]).min(initial=1.0)
+        return command._replace(forward=command.forward * float(share))
 
-    def _in_the_open(self, wanted: Floats, place: Floats, team: Team, horizon: float) -> bool:
-        if self.is_crowded(team):
-            return False
-        return self.space.room_at(place) > math.hypot(*wanted.tolist()) * horizon
+    def is_crowded(self, pose: Floats, company: Company, horizon: float) -> bool:
+        return bool(self._neighbours(pose, company, horizon).rows.size)
 
-    def _neighbours(self, team: Team) -> tuple[Flags, Floats, Floats]:
-        """Which teammates are within range, the unit vector from each, and the gap to each."""
-        offsets = team.poses[self._index, :2] - team.poses[:, :2]
+    def _neighbours(self, pose: Floats, company: Company, horizon: float) -> _Neighbours:
+        if not self.minds_bodies:
+            return _ALONE
+        offsets = pose[:2] - company.places
         distances = length(offsets)
-        gaps = distances - self._traffic.contact[self._index] - team.drift
-        near = self._traffic.solid[self._index] & (gaps < self._traffic.range[self._index])
-        return near, offsets[near] / np.maximum(distances[near, None], 1e-12), gaps[near]
+        gaps = distances - self._contact - company.drift
+        closing = gaps / (3 * horizon)
+        near = self._solid & (gaps < self._range)
+        if (own := company.opponent) is not None:
+            gaps[own] = max(gaps[own], distances[own] - self._caught)
+            closing[own] = gaps[own] / horizon
+            near[own] &= closing[own] < self._robot.speed
+        if not near.any():
+            return _ALONE
+        away = offsets[near] / np.maximum(distances[near, None], 1e-12)
+        return _Neighbours(np.flatnonzero(near), away, gaps[near], np.maximum(closing[near], 0))
 
-    def _meet_teammates(
-        self, wanted: Floats, team: Team, horizon: float
-    ) -> tuple[Floats, Floats, Floats]:
-        """Steer around teammates, and give the half-planes of velocities that cannot hit one.
-
-        Each of two robots may use up a third of the gap between them, whatever the other does.
-        """
-        near, away, gaps = self._neighbours(team)
+    def _steer_round(
+        self, wanted: Floats, pose: Floats, company: Company, near: _Neighbours
+    ) -> Floats:
         speed = self._robot.point_speed
-        shares = np.clip(gaps / self._traffic.range[self._index, near], 0, 1)
+        shares = np.clip(near.gaps / self._range[near.rows], 0, 1)
         # One that yields backs off once the gap has halved. The other only slides past.
-        yields = team.outranked_by[near]
-        least = speed * np.where(yields, 0.9 - 1.9 * shares, -np.minimum(3 * shares, 1))
-        offsets = control_point(self._robot, team.poses[self._index]) - team.poses[near, :2]
-        for index in np.argsort(-gaps):
+        yields = company.outranked_by[near.rows]
+        least = speed * np.where(yields, 0.9 - 1.9 * shares, -np.minimum(shares / SLIDING, 1))
+        offsets = control_point(self._robot, pose) - company.places[near.rows]
+        for index in np.argsort(-near.gaps):
             outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
-            if wanted @ outward < least[index]:
+            if wanted @ outward < least[index] and near.rows[index] != company.opponent:
                 side = np.array([-outward[1], outward[0]])
                 sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
                 wanted = least[index] * outward + sideways * side
-        if self._robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
-            ahead = direction(float(team.poses[self._index, 2]))
-            away = np.outer(away @ ahead, ahead)
-        return limited(wanted, speed), away, -np.maximum(gaps, 0) / (3 * horizon)
+        return limited(wanted, speed)
 
-    def _body_clears(self, pose: Floats, command: Command, team: Team, horizon: float) -> bool:
-        """Whether the axle, which swings behind the control point, stays clear as well."""
-        robot = self._robot
+    def _if_the_body_clears(
+        self, command: Command, pose: Floats, near: _Neighbours, horizon: float
+    ) -> Command:
+        """The axle swings behind the control point. If it would not stay clear, only turn."""
+        robot, scenario = self._robot, self._scenario
         track = np.array([pose, advance(pose, np.array(command), horizon)])[:, :2]
-        _, depths = self._scenario.terrain.inner(
-            robot.radius + self._scenario.keep_off(robot)
-        ).snap(track)
-        _, away, gaps = self._neighbours(team)
-        closing = -(away @ (track[1] - track[0]))
-        return bool(depths[1] <= depths[0] and (closing <= np.maximum(gaps, 0) / 2).all())
+        _, depths = scenario.terrain.inner(robot.radius + scenario.keep_off(robot)).snap(track)
+        closing = -(near.away @ (track[1] - track[0]))
+        clears = depths[1] <= depths[0] and (closing <= 1.5 * near.closing * horizon).all()
+        return command if clears else command._replace(forward=0.0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -22,8 +23,11 @@ class PairGame:
     """Two points that move freely: the attacker's centre and the defender's control point.
 
     Where that differs from the robots, it favours the attacker. `is_literal` says that it does
-    not differ, so that an attacker's win carries over too.
+    not differ, so that an attacker's win carries over too. `coast` is how far inertia can leave
+    the defender from the point that it plays with.
     """
+
+    has_old_tables: ClassVar[bool] = True
 
     terrain: Terrain
     target: BaseGeometry
@@ -37,6 +41,7 @@ class PairGame:
     pose_error: float
     is_literal: bool
     target_shapes: tuple[BaseGeometry, ...] = ()
+    coast: float = 0.0
 
     @staticmethod
     def between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
@@ -51,8 +56,9 @@ class PairGame:
             period=scenario.period,
             latency=scenario.latency,
             pose_error=scenario.pose_error,
-            is_literal=defender.lookahead == attacker.lookahead == 0,
+            is_literal=defender.lookahead == attacker.lookahead == attacker.coast == 0,
             target_shapes=scenario.target_shapes,
+            coast=defender.coast,
         )
 
     @cached_property
@@ -66,9 +72,19 @@ class PairGame:
         return self.defender_speed * self.period
 
     @property
+    def standoff(self) -> float:
+        """Routes keep this much further off walls, so a step can cut a corner and lose nothing."""
+        return min(self.step / 2, self.capture_radius / 4)
+
+    @property
     def delay(self) -> float:
         """The age of the poses that the defender's motion rests on, at its worst."""
         return self.period + self.latency
+
+    @property
+    def settling(self) -> float:
+        """The time constant with which the defender can close on a place without swinging."""
+        return self.latency + 1.5 * self.period
 
     @cached_property
     def attacker_space(self) -> Space:

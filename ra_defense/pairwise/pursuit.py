@@ -1,8 +1,9 @@
-"""Plain pursuit, for a defender with nothing better to do."""
+"""Going somewhere by the shortest route."""
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, length, limited
+from ra_defense.pairwise.game import PairGame
 from ra_defense.world.roadmap import point_along, roadmap
 from ra_defense.world.space import Space
 
@@ -15,3 +16,19 @@ def step_towards(space: Space, start: Floats, goal: Floats, step: float) -> Floa
     end, _ = space.snap(goal)
     route = roadmap(space).route(start, end) if np.isfinite(end).all() else None
     return start if route is None else point_along(route, step)
+
+
+def velocity_towards(
+    game: PairGame, space: Space, defender: Floats, goal: Floats, *, park: bool = False
+) -> Floats:
+    """Along the shortest route in a space that the defender is in or beside.
+
+    To `park`, it slows down soon enough for late poses not to carry it past the goal.
+    """
+    start, moved = game.place(space, defender)
+    if np.isnan(moved):
+        return np.zeros(2)
+    step = game.step
+    if park:
+        step = min(step, float(length(goal - defender)) * game.period / game.settling)
+    return limited(step_towards(space, start, goal, game.step) - defender, step) / game.period

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ra_defense.arrays import Floats
 from ra_defense.errors import InputError
+from ra_defense.pairwise.repertoire import Repertoire, States
 from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.pairwise.strategy import Verdict
@@ -28,16 +29,16 @@ def query(
 ) -> Answers:
     """Judge rows of (ax, ay, dx, dy), the robots' centres, for the named pair or the first.
 
-    A differential defender's verdict holds whichever way it faces.
+    The robots are at rest, and a differential defender's verdict holds whichever way it faces.
     """
     scenario = strategies.scenario
     chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
     rows = _as_states(states)
     valid = _in_free_space(strategies, rows, chaser, runner)
     attackers, defenders = rows[valid, :2], rows[valid, 2:]
-    outcomes = strategies(chaser, runner).outcomes(attackers, defenders)
-    unknown_heading = chaser.lookahead * max(1, runner.speed / chaser.point_speed)
-    won = outcomes.value - unknown_heading > outcomes.margin
+    repertoire = Repertoire.of(strategies(chaser, runner), scenario, chaser, runner)
+    outcomes = repertoire.choose(States(attackers, None, defenders))
+    won = outcomes.value > outcomes.margin
     lost = ~won & outcomes.lost
     if (undecided := ~won & ~lost).any():
         routes = SafeRoutes(scenario, runner, [chaser])

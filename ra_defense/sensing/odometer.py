@@ -63,7 +63,7 @@ class Odometer:
         held.reverse()
         place, heading = complex(pose[0], pose[1]), float(pose[2])
         for (start, forward, left, turn), (end, *_) in zip(held, [*held[1:], (now,)], strict=False):
-            span = end - max(start, since)
+            span = max(min(end, now) - max(start, since), 0.0)
             place += complex(forward, left) * span * cmath.exp(1j * (heading + turn * span / 2))
             heading += turn * span
         return np.array([place.real, place.imag, heading])

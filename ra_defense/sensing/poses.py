@@ -121,11 +121,14 @@ class Poses:
         """How far each robot whose pose is late may be from it. A blind one stops before long."""
         return sight.late * self._speeds * np.minimum(sight.overdue, DEFAULT_POSE_TIMEOUT)
 
+    def age_on_arrival(self, row: int) -> float:
+        return self._tracks[row].arrived - self._tracks[row].moment
+
     def blindness(self, row: int, now: float) -> float:
         """For how long a robot may have to drive on one pose, beyond the latency and the period."""
         track = self._tracks[row]
         usual = max(now - track.moment, track.usual_age - self._scenario.period - _ROUNDING)
-        return max(usual - min(track.arrived - track.moment, self._paid), 0.0)
+        return max(usual - min(self.age_on_arrival(row), self._paid), 0.0)
 
     def widest_gap(self, first: int, second: int) -> float:
         """The most that two fresh robots can have been apart, when both were last seen.

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ra_defense.arrays import Floats, direction, length
+from ra_defense.arrays import Flags, Floats, direction, length
+from ra_defense.pairwise.repertoire import Repertoire, States
 from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.pairwise.strategy import PairStrategy
 from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
@@ -39,15 +39,13 @@ def crowded_starts(
     for row, column in zip(*teams, strict=False):
         defender, attacker = scenario.defenders[row], scenario.attackers[column]
         for _ in range(_TRIES):
-            strategy = strategies(defender, attacker)
-            found = _promised(scenario, strategy, defender, attacker, rng, narrow)
+            heading = rng.uniform(-math.pi, math.pi)
+            found = _promised(scenario, strategies, (defender, attacker), heading, rng, narrow)
             if found is None:
                 continue
-            runner, point = found
-            heading = rng.uniform(-math.pi, math.pi)
-            centre = point - defender.lookahead * direction(heading)
-            if (length(placed - centre) > contact).all():
-                placed = np.vstack([placed, centre])
+            runner, centre = found
+            if (length(placed[:, None] - [centre, runner]) > contact).all():
+                placed = np.vstack([placed, centre, runner])
                 starts[attacker.name] = [*runner.tolist(), rng.uniform(-math.pi, math.pi)]
                 starts[defender.name] = [*centre.tolist(), heading]
                 break
@@ -56,14 +54,22 @@ def crowded_starts(
 
 def _promised(
     scenario: Scenario,
-    strategy: PairStrategy,
-    defender: Robot,
-    attacker: Robot,
+    strategies: StrategyFor,
+    pair: tuple[Robot, Robot],
+    heading: float,
     rng: np.random.Generator,
     narrow: bool,
 ) -> tuple[Floats, Floats] | None:
-    """An attacker's position and a control point: anywhere in the promise, or at its edge."""
-    space = scenario.terrain.inner(scenario.planning_clearance(defender))
+    """An attacker's position and a defender's: anywhere in the promise, or at its edge."""
+    defender, attacker = pair
+    repertoire = Repertoire.of(strategies(*pair), scenario, *pair)
+    space = scenario.terrain.inner(defender.radius + scenario.keep_off(defender))
+
+    def wins(centres: Floats) -> Flags:
+        points = centres + defender.lookahead * direction(heading)
+        reading = repertoire.choose(States(runners, points, centres))
+        return space.contains(centres) & (reading.value > reading.margin)
+
     runners = _random_points(scenario.terrain.inner(attacker.radius), rng)[:1]
     points = _random_points(space, rng)
     if len(runners) == 0 or len(points) == 0:
@@ -71,7 +77,7 @@ def _promised(
     # Where little is promised, it is near the target.
     near_target = np.array(scenario.target.representative_point().coords)
     points = np.vstack([points, space.snap(near_target)[0]])
-    won = strategy.outcomes(runners, points).won
+    won = wins(points)
     if not won.any():
         return None
     inside: Floats = points[rng.choice(np.flatnonzero(won))]
@@ -79,10 +85,10 @@ def _promised(
         outside: Floats = points[rng.choice(np.flatnonzero(~won))]
         for _ in range(4):
             line = np.linspace(inside, outside, 7)
-            won = space.contains(line) & strategy.outcomes(runners, line).won
+            won = wins(line)
             edge = max(1, int(won.argmin()))
             inside, outside = line[edge - 1], line[edge]
-    if length(inside - runners[0]) <= scenario.capture_radius + defender.lookahead:
+    if length(inside - runners[0]) <= scenario.capture_radius + 2 * scenario.pose_error:
         return None
     return runners[0], inside
 

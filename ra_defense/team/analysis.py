@@ -12,8 +12,9 @@ from ra_defense.arrays import length
 from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.pairwise.strategy import Verdict
-from ra_defense.team.matching import NOBODY, match, preferences
+from ra_defense.team.matching import NOBODY, Tracks, match, preferences
 from ra_defense.team.matchups import Matchups
+from ra_defense.team.posting import Edges, Posting
 from ra_defense.world.robot import kinds
 from ra_defense.world.scenario import Scenario
 
@@ -114,8 +115,9 @@ def analyze(strategies: Strategies) -> Analysis:
     scenario = strategies.scenario
     attackers, defenders = scenario.attackers, scenario.defenders
     runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
-    outcomes = Matchups(scenario, strategies).outcomes(scenario.starts)
-    won = outcomes.won
+    matchups = Matchups(scenario, strategies)
+    outcomes = matchups.read(scenario.starts)
+    won = outcomes.value > outcomes.margin
     lost = ~won & outcomes.lost
     unstoppable = np.zeros(len(attackers), bool)
     for columns in map(np.array, kinds(attackers)):
@@ -134,8 +136,16 @@ def analyze(strategies: Strategies) -> Analysis:
     lost |= unstoppable
 
     value = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
-    preference = preferences(value, length(chasers[:, None] - runners), scenario.capture_radius)
-    matching = match(won, (value > 0) & ~lost, preference=preference)
+    if (tracks := Tracks(scenario)).matter:
+        preference = tracks.preferences(value, scenario.starts[:, :2])
+    else:
+        preference = preferences(value, length(chasers[:, None] - runners), scenario.capture_radius)
+    likely = (value > 0) & ~lost
+    matching = Posting(scenario, matchups).settle(
+        Edges(won, np.asarray(outcomes.option), chasers),
+        likely,
+        lambda sure, struck: match(sure, likely & ~struck, preference=preference),
+    )
     verdicts = [Verdict.UNCERTAIN, Verdict.DEFENDER, Verdict.ATTACKER]
     pairs = {
         (d.name, a.name): Pair(d.name, a.name, verdicts[code], round(estimate, 6))

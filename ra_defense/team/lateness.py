@@ -1,9 +1,12 @@
 """The price of poses that are older than the margin pays for."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Flags, Floats
 from ra_defense.pairwise.strategy import Outcomes
+from ra_defense.pairwise.tactic import Reading
 from ra_defense.sensing.poses import Sight
 from ra_defense.sensing.track import TIMING_JITTER
 from ra_defense.team.crew import Crew
@@ -12,48 +15,60 @@ from ra_defense.world.scenario import Scenario
 _JITTER_MEMORY = 1.0  # seconds
 
 
+class Tolls(NamedTuple):
+    """For each pair, in metres: what a `new` promise must pay, what an `old` one must, and what
+    poses cost that are late as a rule. A pair is `shaken` while one of its poses is late.
+    """
+
+    new: Floats | float = 0.0
+    old: Floats | float = 0.0
+    lasting: Floats | float = 0.0
+    shaken: Flags | None = None
+
+    def charge(self, reading: Reading) -> tuple[Outcomes, Floats | float]:
+        """The outcomes with the price in their margins, and the value that keeps an old promise.
+
+        A promise may sink into the margin only while all is as the margin assumes.
+        """
+        value, margin, lost, ceiling, _ = reading
+        if self.shaken is None:
+            return Outcomes(value, margin + self.new, lost), self.old
+        # However wide a lead is now, poses that stay late must still do for the final approach.
+        hopeless = (self.lasting > 0) & (ceiling - self.lasting <= margin)
+        floor = self.old + np.where(self.shaken, margin, 0)
+        return Outcomes(value, np.where(hopeless, np.inf, margin + self.new)), floor
+
+
 class Lateness:
     """A robot is somewhere in a disc round its last pose, which grows as the pose ages.
 
-    Neither robot can change a pair's value faster than the faster of the two moves. `ceilings` is
-    the value that each pair's defender can hold on to when the attacker gets close.
+    Neither robot can change a pair's value faster than the faster of the two moves.
     """
 
-    def __init__(self, scenario: Scenario, ceilings: Floats) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self._count = len(scenario.attackers)
-        self._ceilings = ceilings
         self._jitter, self._peaked = np.zeros((2, len(scenario.robots)))
         self._rates = np.maximum.outer(
             [defender.point_speed for defender in scenario.defenders],
             [attacker.speed for attacker in scenario.attackers],
         )
 
-    def charge(
-        self, outcomes: Outcomes, sight: Sight, crew: Crew
-    ) -> tuple[Outcomes, Floats | float]:
-        """The outcomes with the price in their margins, and the value that keeps an old promise.
-
-        A promise may sink into the margin only while all is as the margin assumes, so not while a
-        pose is late. A new one must also afford the recent jitter, or it would come and go with it.
-        """
+    def tolls(self, sight: Sight, crew: Crew) -> Tolls:
+        """A new promise must also afford the recent jitter, or it would come and go with it."""
         overdue, late = sight.overdue, sight.late
         if overdue.any():
             higher = sight.fresh & (np.minimum(overdue, TIMING_JITTER) >= self._jitter)
             self._jitter[higher] = np.minimum(overdue[higher], TIMING_JITTER)
             self._peaked[higher] = sight.now
         elif not (crew.any_late or self._jitter.any()):
-            return outcomes, 0.0
+            return Tolls()
         self._jitter[sight.now - self._peaked > _JITTER_MEMORY] = 0
-        price = self._price(overdue, crew.overdue)
-        margin = outcomes.margin + self._price(np.maximum(overdue, self._jitter), crew.overdue)
+        new = self._price(np.maximum(overdue, self._jitter), crew.overdue)
+        old = self._price(overdue, crew.overdue)
         if not (late.any() or crew.any_late):
-            return outcomes._replace(margin=margin), price
-        # However wide a lead is now, poses that stay late must still do for the final approach.
-        toll = self._price(late * sight.lasting, crew.lasting)
-        hopeless = (toll > 0) & (self._ceilings - toll <= outcomes.margin)
+            return Tolls(new, old)
         shaken = late[self._count :, None] | late[: self._count] | (crew.overdue > 0)
-        floor = price + np.where(shaken, outcomes.margin, 0)
-        return outcomes._replace(margin=np.where(hopeless, np.inf, margin), lost=False), floor
+        return Tolls(new, old, self._price(late * sight.lasting, crew.lasting), shaken)
 
     def _price(self, seconds: Floats, at_controllers: Floats) -> Floats:
         """For each pair, from each robot's seconds here and each pair's at its controller."""

@@ -2,50 +2,60 @@
 
 import numpy as np
 
-from ra_defense.arrays import Floats, direction
+from ra_defense.arrays import Floats, Integers, direction
+from ra_defense.pairwise.repertoire import Play, Repertoire, Stakes, States
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.pairwise.strategy import Outcomes
+from ra_defense.pairwise.tactic import Reading
 from ra_defense.world.robot import kinds
 from ra_defense.world.scenario import Scenario
 
+_AT_REST = Stakes()
+
 
 class Matchups:
-    """`ceilings` is the value that each pair's defender can hold when the attacker gets close."""
+    """Matrices have a row for each defender. Pairs of one `kind` have the same plays."""
 
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
         attackers, defenders = scenario.attackers, scenario.defenders
         self._free = scenario.terrain.free
         self._shape = len(defenders), len(attackers)
-        self._batches = [
-            (
-                strategies(defenders[rows[0]], attackers[columns[0]]),
-                np.array(rows)[:, None],
-                np.array([columns]),
-            )
-            for rows in kinds(defenders)
-            for columns in kinds(attackers)
-        ]
+        self._batches: list[tuple[Repertoire, tuple[Integers, Integers]]] = []
+        self.kind = np.zeros(self._shape, np.int16)
+        for rows in kinds(defenders):
+            for columns in kinds(attackers):
+                pair = defenders[rows[0]], attackers[columns[0]]
+                block = np.array(rows)[:, None], np.array([columns])
+                self.kind[block] = len(self._batches)
+                self._batches.append((Repertoire.of(strategies(*pair), scenario, *pair), block))
+        self.has_posts = any(p.tactic.parks for batch, _ in self._batches for p in batch.plays)
         lookahead = np.array([[defender.lookahead] for defender in defenders])
         self._lookahead = lookahead if lookahead.any() else None
-        self.ceilings: Floats = scenario.capture_radius - lookahead + np.zeros(self._shape)
-        for strategy, rows, columns in self._batches:
-            if (ceiling := getattr(strategy, "ceiling", None)) is not None:
-                self.ceilings[rows, columns] = ceiling
+
+    def play(self, row: int, column: int, index: int) -> Play:
+        return self._batches[self.kind.item(row, column)][0].plays[index]
 
     def outcomes(self, poses: Floats) -> Outcomes:
-        """Matrices with a row for each defender, from a pose for each of the scenario's robots."""
+        """From a pose for each of the scenario's robots, all at rest."""
+        return Outcomes(*self.read(poses)[:3])
+
+    def read(self, poses: Floats, stakes: Stakes = _AT_REST) -> Reading:
+        """The same in a game under way, with the index of each pair's play."""
         count = self._shape[1]
-        attackers, defenders = poses[:count, :2], self._control_points(poses[count:])
+        attackers, centres = poses[:count, :2], poses[count:, :2]
+        points = self._control_points(poses[count:])
         if len(self._batches) == 1:
-            return self._batches[0][0].outcomes(attackers[None], defenders[:, None])
-        value, margin = np.empty((2, *self._shape))
-        lost = np.empty(self._shape, bool)
-        for strategy, rows, columns in self._batches:
-            block = rows, columns
-            value[block], margin[block], lost[block] = strategy.outcomes(
-                attackers[columns], defenders[rows]
-            )
-        return Outcomes(value, margin, lost)
+            states = States(attackers[None], points[:, None], centres[:, None])
+            reading = self._batches[0][0].choose(states, stakes)
+            return reading._replace(option=reading.option + np.zeros(self._shape, int))
+        whole = [np.empty(self._shape, kind) for kind in (float, float, bool, float, int)]
+        for repertoire, (rows, columns) in self._batches:
+            states = States(attackers[columns], points[rows], centres[rows])
+            # Whether enough is promised is a question for the whole team.
+            own = Stakes(*(np.broadcast_to(s, self._shape)[rows, columns] for s in stakes[:-1]))
+            for field, part in zip(whole, repertoire.choose(states, own), strict=True):
+                field[rows, columns] = part
+        return Reading(*whole)
 
     def _control_points(self, poses: Floats) -> Floats:
         centres = poses[:, :2]

@@ -1,15 +1,17 @@
 """The matching over time, and the promises that it carries from one period to the next."""
 
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.pairwise.repertoire import NO_PLAY, Stakes
 from ra_defense.pairwise.strategy import Outcomes, Verdict
-from ra_defense.team.matching import NOBODY, match, preferences
+from ra_defense.team.matching import NOBODY, Tracks, match, preferences
+from ra_defense.team.matchups import Matchups
 from ra_defense.team.plan import Assignment
-from ra_defense.team.traffic import traffic
+from ra_defense.team.posting import Edges, Posting
+from ra_defense.team.right_of_way import RightOfWay
 from ra_defense.world.scenario import Scenario
 
 
@@ -17,87 +19,138 @@ class Situation(NamedTuple):
     """One moment of the game. Matrices have a row for each defender.
 
     floor:    the value above which a promise that was made earlier still stands.
+    plays:    the index of the play that each outcome is for.
     playable: the pairs in play whose defender can drive, and has fresh poses of both.
     blind:    those that would be playable if only the attacker were seen.
     sound:    the defenders that may be matched.
     barred:   the attackers against which nothing may be promised.
-    drift:    how far each defender may be from its centre, because its pose is late.
+    places:   every robot's, attackers first.
+    drift:    how far each defender may be from its place, because its pose is late.
     """
 
     outcomes: Outcomes
     floor: Floats | float
+    plays: Integers
     playable: Flags
     blind: Flags
     sound: Flags
     barred: Flags
     gaps: Floats
-    centres: Floats
+    places: Floats
     drift: Floats
 
 
 class Pairing:
     """`broken` has the row and column of each promise that could not be kept in the last update,
-    and `yielded` names the defenders that lost theirs to a teammate.
+    and `yielded` names the defender of each that was lost to another body.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, matchups: Matchups) -> None:
         self.broken: list[list[int]] = []
         self.yielded: tuple[str, ...] = ()
-        self._capture_radius = scenario.capture_radius
-        self._attackers = [attacker.name for attacker in scenario.attackers]
-        self._defenders = [defender.name for defender in scenario.defenders]
-        self._traffic = traffic(scenario)
-        count = len(self._defenders)
+        self._scenario, self._matchups = scenario, matchups
+        self._posting = Posting(scenario, matchups)
+        self._right_of_way = RightOfWay(scenario)
+        self._tracks = Tracks(scenario)
+        count = len(scenario.defenders)
         self._rows: Integers = np.arange(count)
         self._matching: Integers = np.full(count, NOBODY)
         self._opponents: Integers = np.full(count, NOBODY)
-        self._promised: Flags = np.zeros((count, len(self._attackers)), bool)
-        self._crowded: Flags = np.zeros(count, bool)
-        self._slack: Floats = np.full(count, np.inf)
+        self._plays: Integers = np.zeros(count, int)
+        self._promised: Flags = np.zeros((count, len(scenario.attackers)), bool)
         self._edges = b""
+
+    def stakes(self, usable: Flags) -> Stakes:
+        """What the strategies need to know of the game so far, given who could be matched."""
+        held = np.where(self._promised & usable, self._plays[:, None], NO_PLAY)
+        backers, kind = self._posting.backers, self._matchups.kind
+        (backed,) = np.nonzero(backers != NOBODY)
+        if not backed.size:
+            most = min(int(usable.any(axis=axis).sum()) for axis in (0, 1))
+            # Teammates that are close may do better to swap, so they want to know all they could.
+            enough = np.inf if self._right_of_way.close.any() else most
+            return Stakes(held, asked=usable, enough=enough)
+        asked = usable.copy()
+        for column, holder in zip(backed, backers[backed], strict=True):  # it must keep its post
+            held[holder, kind[holder] == kind[holder, column]] = self._plays[holder]
+            asked[holder] = False
+        return Stakes(held, asked=asked)
 
     def update(self, situation: Situation) -> tuple[Assignment, ...]:
         """Match the playable pairs, and find each defender that is left over something to do.
 
         A promise stands while its value sinks into the margin, which is what the margin is for,
-        but not if a teammate may be what is sinking it.
+        but not if another body may be what is sinking it.
         """
         outcomes, playable = situation.outcomes, situation.playable
+        hindered = self._right_of_way.hindered(situation.places, situation.drift, self._opponents)
         standing = self._promised & (outcomes.value > situation.floor) & (outcomes.margin < np.inf)
-        if self._traffic.matters:
-            crowded = self._traffic.crowded(situation.centres, situation.drift)
-            hindered, self._crowded = crowded | self._crowded, crowded
-            standing &= ~hindered[:, None]
-        likely = playable & situation.sound[:, None] & (outcomes.value > 0)
+        standing &= ~hindered[:, None]
+        usable = playable & situation.sound[:, None]
+        likely = usable & (outcomes.value > 0)
+        for column in np.flatnonzero(self._posting.backers != NOBODY):
+            holder, kind = self._posting.backers[column], self._matchups.kind
+            likely[holder] &= kind[holder] == kind[holder, column]
         guaranteed = likely & ~situation.barred & (outcomes.won | standing)
 
-        if (edges := guaranteed.tobytes() + likely.tobytes()) != self._edges:
-            preference = preferences(outcomes.value, situation.gaps, self._capture_radius)
-            self._matching = match(guaranteed, likely, self._matching, preference)
-            self._edges = edges
+        count = len(self._scenario.attackers)
+        self._matching = self._posting.settle(
+            Edges(guaranteed, situation.plays, situation.places[count:]),
+            usable,
+            lambda sure, struck: self._match(sure, likely & ~struck, situation),
+        )
         matched = self._matching != NOBODY
-        self._opponents = (
+        opponents = (
             self._matching
             if matched.all()
             else np.where(matched, self._matching, self._spare_work(situation))
         )
-        pairs = self._rows, self._opponents
+        # A backed pair has its backer's promise and value.
+        backers = np.where(matched, self._posting.backers[opponents], NOBODY)
+        pairs = np.where(backers == NOBODY, self._rows, backers), opponents
         won = matched & guaranteed[pairs]
         value = np.where(playable[pairs], outcomes.value[pairs], np.nan)
 
-        broken = self._promised & ~guaranteed
-        self.broken = np.argwhere(broken).tolist() if broken.any() else []
-        ranks = self._rows
-        if self._traffic.matters:
-            dropped = (broken & playable).any(axis=1) & situation.sound
-            self.yielded = tuple(compress(self._defenders, dropped & hindered))
-            ranks = self._right_of_way(won, value)
+        self._note_losses(self._promised & ~guaranteed, hindered[:, None] & usable)
         self._promised = np.zeros(playable.shape, bool)
         self._promised[pairs] = won
+        self._choose_plays(situation, opponents, won & (backers == NOBODY))
+        self._opponents = opponents
 
         lost = (outcomes.lost & playable)[pairs]
-        columns = (self._opponents, matched, won, lost, ranks, value)
-        return tuple(map(self._assignment, self._defenders, *(c.tolist() for c in columns)))
+        columns = (self._rows, opponents, matched, won, lost, value)
+        assignments = tuple(map(self._assignment, *(c.tolist() for c in columns)))
+        return self._right_of_way.ranked(assignments, situation.places[count:])
+
+    def _match(self, guaranteed: Flags, likely: Flags, situation: Situation) -> Integers:
+        """It is solved again only if an edge has changed, or teammates are about to meet."""
+        close = self._right_of_way.close
+        edges = guaranteed.tobytes() + likely.tobytes()
+        if edges == self._edges and not close.any():
+            return self._matching
+        self._edges = edges
+        value, radius = situation.outcomes.value, self._scenario.capture_radius
+        if self._tracks.matter:
+            preference = self._tracks.preferences(value, situation.places, self._matching)
+        else:
+            preference = preferences(value, situation.gaps, radius)
+        return match(guaranteed, likely, np.where(close, NOBODY, self._matching), preference)
+
+    def _note_losses(self, broken: Flags, hindered: Flags) -> None:
+        self.broken = np.argwhere(broken).tolist() if broken.any() else []
+        defenders = self._scenario.defenders
+        self.yielded = tuple(defenders[row].name for row, at in self.broken if hindered[row, at])
+
+    def _choose_plays(self, situation: Situation, opponents: Integers, own: Flags) -> None:
+        """Without a promise of its own, a defender leaves the posts to those that have one."""
+        pairs = self._rows, opponents
+        plays = situation.plays[pairs]
+        if self._posting.matters:
+            for row in np.flatnonzero(~own & (plays > 0)).tolist():
+                if self._matchups.play(row, opponents[row], plays[row]).tactic.parks:
+                    plays[row] = 0
+        unseen = situation.blind[pairs] & (opponents == self._opponents)
+        self._plays = np.where(unseen, self._plays, plays)
 
     def _spare_work(self, situation: Situation) -> Integers:
         """An attacker for each defender, should it be left over: the closest, seen if possible.
@@ -112,25 +165,13 @@ class Pairing:
         stays = (self._opponents != NOBODY) & (blind[before] | playable[before] & ~situation.sound)
         return np.where(stays, self._opponents, np.where(options.any(axis=1), closest, NOBODY))
 
-    def _right_of_way(self, won: Flags, value: Floats) -> Integers:
-        """Each defender's rank. A guarantee has more at stake than a hope, and a narrow one more
-        than a wide one. A crowded defender's slack is frozen, or two would take turns at yielding.
-        """
-        frozen = self._crowded & np.isfinite(self._slack)
-        self._slack = np.where(frozen, self._slack, np.where(value > 0, value, np.inf))
-        return np.lexsort((self._slack, ~won)).argsort()
-
     def _assignment(
-        self,
-        defender: str,
-        opponent: int,
-        matched: bool,
-        won: bool,
-        lost: bool,
-        rank: int,
-        value: float,
+        self, row: int, opponent: int, matched: bool, won: bool, lost: bool, value: float
     ) -> Assignment:
+        defender = self._scenario.defenders[row].name
         if opponent == NOBODY:
-            return Assignment(defender, None, rank=rank)
+            return Assignment(defender, None, rank=row)
         verdict = Verdict.DEFENDER if won else Verdict.ATTACKER if lost else Verdict.UNCERTAIN
-        return Assignment(defender, self._attackers[opponent], matched, verdict, rank, value)
+        attacker = self._scenario.attackers[opponent].name
+        play = self._matchups.play(row, opponent, self._plays.item(row))
+        return Assignment(defender, attacker, matched, verdict, row, value, play.name, play.post)

@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ra_defense.pairwise.strategy import Verdict
+from ra_defense.pairwise.tactic import Post
 
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
@@ -22,7 +23,8 @@ class Phase(str, Enum):
 class Assignment(NamedTuple):
     """A defender's attacker, if any. If not `matched`, that is the closest, or an unseen one.
 
-    Among teammates that meet, the lower `rank` has the right of way.
+    Among teammates that meet, the lower `rank` has the right of way. `strategy` names the tactic to
+    play, and `post` is where that has the defender park.
     """
 
     defender: str
@@ -31,6 +33,13 @@ class Assignment(NamedTuple):
     verdict: Verdict = Verdict.UNCERTAIN
     rank: int = 0
     value: float = math.nan
+    strategy: str = ""
+    post: Post | None = None
+
+    @property
+    def stands(self) -> bool:
+        """Whether it is to stay exactly where it is."""
+        return self.strategy == "stand"
 
     @property
     def guaranteed(self) -> bool:
@@ -39,7 +48,7 @@ class Assignment(NamedTuple):
 
 class Plan(NamedTuple):
     """`time` counts from the game's start. The tuples of names are attackers, but for `yielded`:
-    the defenders that have just lost a guarantee while making way for a teammate.
+    the defenders that have just lost a guarantee while steering round another robot.
 
     unaccounted: attackers that may have been to the target while they were unseen.
     faults:      what is wrong with each robot for or against which nothing can be promised.
@@ -78,7 +87,7 @@ class Plan(NamedTuple):
     @property
     def orders(self) -> object:
         """Equal for two plans unless one tells the robots or the user something new."""
-        pairs = [a[:-1] for a in self.assignments]
+        pairs = [a._replace(value=0) for a in self.assignments]
         return self.phase, pairs, self.in_play, self.speeding, self.unaccounted
 
     def to_json(self) -> dict[str, Any]:
@@ -96,7 +105,9 @@ class Plan(NamedTuple):
         fields["phase"] = Phase(data["phase"])
         fields["assignments"] = tuple(
             Assignment(**a)._replace(
-                verdict=Verdict(a["verdict"]), value=math.nan if a["value"] is None else a["value"]
+                verdict=Verdict(a["verdict"]),
+                value=math.nan if a["value"] is None else a["value"],
+                post=Post(*a["post"]) if a.get("post") else None,
             )
             for a in data["assignments"]
         )
@@ -118,8 +129,8 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
     for name in after.unaccounted:
         if name not in old.unaccounted:
             yield f"{name} may have been to the target while unseen, so it never counts as stopped"
-    for name in after.yielded:
-        yield f"{name} made way for a teammate, and its guarantee is withdrawn"
+    for name in dict.fromkeys(after.yielded):
+        yield f"{name} made way for another robot, and its guarantee is withdrawn"
     if after.phase is not old.phase:
         yield (
             "the game is over"

@@ -40,13 +40,17 @@ class Planner:
         self._troubles = Troubles(scenario, self.crew)
         self._attackers = [attacker.name for attacker in scenario.attackers]
         self._idle = tuple(Assignment(defender.name, None) for defender in scenario.defenders)
+        # When each was last told to move, and how long after that it may still be moving.
+        self._ordered = np.full(len(scenario.defenders), -np.inf)
+        braking = np.array([2 * d.coast / d.point_speed for d in scenario.defenders])
+        self._stopping = braking + scenario.latency + 2 * scenario.period
         self.reset()
 
     def reset(self, cause: str = "the game was reset") -> None:
         """Forget the game so far: every attacker is in play again."""
         self._referee = Referee(self._scenario)
         self._watch = SpeedWatch(self._scenario)
-        self._lateness = Lateness(self._scenario, self._matchups.ceilings)
+        self._lateness = Lateness(self._scenario)
         self._pairing: Pairing | None = None
         self._now = -np.inf
         self._started: float | None = None
@@ -69,9 +73,10 @@ class Planner:
             cause = self.outage if self.running and self.outage else "the defense was stopped"
             return self._causes.suspend(self._troubles.added_to(plan, poses, sight), cause, upset)
 
-        pairing = self._pairing = self._pairing or Pairing(self._scenario)
-        situation = self._judge(poses, sight)
+        pairing = self._pairing = self._pairing or Pairing(self._scenario, self._matchups)
+        situation = self._judge(poses, sight, pairing)
         assignments = pairing.update(situation)
+        self._ordered[[bool(a.attacker) and not a.stands for a in assignments]] = now
         if self._started is None and sight.fresh.any():
             self._started = now
         if self._guaranteed_at_start is None and self.crew.is_complete and sight.fresh.all():
@@ -89,7 +94,7 @@ class Planner:
             self._final = self._causes.explain(plan, broken, upset or "the time ran out")
         return self._final or self._causes.explain(plan, broken, upset)
 
-    def _judge(self, poses: Poses, sight: Sight) -> Situation:
+    def _judge(self, poses: Poses, sight: Sight, pairing: Pairing) -> Situation:
         fresh = sight.fresh
         count, referee, crew = len(self._attackers), self._referee, self.crew
         attackers, centres = poses.pose[:count, :2], poses.pose[count:, :2]
@@ -100,15 +105,21 @@ class Planner:
 
         opposed = (crew.able & fresh[count:])[:, None] & referee.in_play
         playable = opposed & crew.sees & fresh[:count]
-        outcomes = self._matchups.outcomes(poses.pose)
+        tolls = self._lateness.tolls(sight, crew)
+        moving = np.abs(sight.now - self._ordered) <= self._stopping
+        stakes = pairing.stakes(playable & crew.sound[:, None])
+        reading = self._matchups.read(
+            poses.pose, stakes._replace(moving=moving[:, None], toll=tolls.new)
+        )
         return Situation(
-            *self._lateness.charge(outcomes, sight, crew),
+            *tolls.charge(reading),
+            plays=np.asarray(reading.option),
             playable=playable,
             blind=opposed & ~playable & (gaps < np.inf),  # not for one that was never heard
             sound=crew.sound,
             barred=self._watch.speeding | referee.unaccounted,
             gaps=gaps,
-            centres=centres,
+            places=poses.pose[:, :2],
             drift=poses.drift(sight)[count:],
         )
 

@@ -1,42 +1,60 @@
-"""When teammates are in each other's way."""
+"""When other bodies are in a defender's way."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, length
+from ra_defense.arrays import Flags, Floats, Integers, length
 from ra_defense.world.scenario import Scenario
+
+SLIDING = 1 / 3
+"""Of the range: within this, even a defender that has the right of way steers aside."""
 
 
 class Traffic:
-    """Distances between defenders' centres, as matrices. Two point robots ignore each other.
+    """Matrices with a row for each defender and a column for each robot, attackers first.
 
-    contact: closer than this, and their bodies may touch.
-    range:   the gap beyond `contact` within which they steer around each other.
+    solid:   the two can touch. Two point robots cannot.
+    contact: with their centres closer than this, they may.
+    range:   the gap beyond `contact` within which the defender minds the other.
+
+    `matters` says that some pair is solid, and `among_defenders` that two teammates are.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        defenders = scenario.defenders
-        radius = np.array([defender.radius for defender in defenders])
-        self.solid: Flags = (radius[:, None] + radius > 0) & ~np.eye(len(defenders), dtype=bool)
+        defenders, count = scenario.defenders, len(scenario.attackers)
+        radius = np.array([robot.radius for robot in scenario.robots])
+        self.solid: Flags = radius[count:, None] + radius > 0
+        self.solid[:, count:] &= ~np.eye(len(defenders), dtype=bool)
         self.matters = bool(self.solid.any())
-        body = 1.01 * radius + [scenario.keep_off(defender) for defender in defenders]
+        self.among_defenders = bool(self.solid[:, count:].any())
+        doubt = [scenario.keep_off(defender) + defender.coast for defender in defenders]
+        body = 1.01 * radius + ([scenario.pose_error] * count + doubt)
         room = np.array(
             [
                 max(3 * d.speed * scenario.period, scenario.capture_radius / 4) + d.lookahead / 2
                 for d in defenders
             ]
         )
-        self.contact: Floats = body[:, None] + body
-        self.range: Floats = room[:, None] + room
+        self.contact: Floats = body[count:, None] + body
+        self.range: Floats = room[:, None] + np.append(np.full(count, room.min()), room)
+        self._count = count
 
-    def crowded(self, centres: Floats, drift: Floats) -> Flags:
-        """Which defenders may be steered off their strategy by a teammate.
+    def shares(self, places: Floats, drift: Floats) -> Floats:
+        """Each gap as a share of its range; infinite for a pair that cannot touch or is unseen.
 
-        `drift` is how much further from its centre each may be, because its pose is late.
+        `drift` is how much further from its place each robot may be, because its pose is late.
         """
-        gaps = length(centres[:, None] - centres) - self.contact - drift
-        return np.asarray((self.solid & (gaps < self.range)).any(axis=1))
+        gaps = length(places[self._count :, None] - places) - self.contact - drift
+        return np.where(self.solid & ~np.isnan(gaps), gaps / self.range, np.inf)
+
+    def hindered(self, shares: Floats, ranks: Integers, opponents: Integers) -> Flags:
+        """Which defenders may be steered off their strategy. None is by its own attacker."""
+        near = shares < SLIDING
+        (playing,) = np.nonzero(opponents >= 0)
+        near[playing, opponents[playing]] = False
+        yields = (shares[:, self._count :] < 1) & (ranks[:, None] > ranks)
+        return np.asarray(near.any(axis=1) | yields.any(axis=1))
 
 
 @lru_cache(maxsize=2)

@@ -47,7 +47,7 @@ class Troubles:
             if overdue := crew.overdue[row, column]:
                 return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
             if defender in plan.yielded:
-                return f"{defender} made way for a teammate"
+                return f"{defender} made way for another robot"
             if value <= 0:
                 return f"{defender} has lost its lead over {attacker} ({value:+.3f} m)"
         # A very narrow promise ends even for a pose that does not count as late.

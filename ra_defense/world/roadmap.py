@@ -31,6 +31,9 @@ class Goals:
     points: Floats
     from_corners: Floats
 
+    def only(self, which: Integers) -> "Goals":
+        return Goals(self.points[which], self.from_corners[:, which])
+
 
 class Roadmap:
     """Geodesic distances and routes. Every point given must lie in the space."""
@@ -51,7 +54,13 @@ class Roadmap:
         self._between, self._previous = graph["between"], graph["previous"]
 
     def goals(self, points: Floats) -> Goals:
-        return Goals(points, np.ascontiguousarray(self.to_corners(points).T))
+        def measure() -> Arrays:
+            return {"from_corners": np.ascontiguousarray(self.to_corners(points).T)}
+
+        if min(len(points), len(self.corners)) < _WORTH_CACHING / 2:
+            return Goals(points, measure()["from_corners"])
+        name = f"goals-{fingerprint(1, self.space.rings, points)}.bin"
+        return Goals(points, cached(name, measure)["from_corners"])
 
     def to_corners(self, points: Floats) -> Floats:
         """The distance from each of n points to each corner."""
@@ -101,7 +110,7 @@ class Roadmap:
         """The waypoints of the shortest route, both ends included, or None if there is none."""
         if self.space.sees(start, end):
             return np.array([start, end])
-        leaving, arriving = self._links(np.array([start, end]))
+        leaving, arriving = self.links(np.array([start, end]))
         firsts, lasts = np.flatnonzero(leaving < np.inf), np.flatnonzero(arriving < np.inf)
         totals = leaving[firsts, None] + self._between[firsts[:, None], lasts] + arriving[lasts]
         if not (totals < np.inf).any():
@@ -119,7 +128,7 @@ class Roadmap:
         sides = cross(offsets, self._before[corners]) * cross(offsets, self._after[corners])
         return sides >= -4 * TOLERANCE * (spans + TOLERANCE)
 
-    def _links(self, points: Floats) -> Floats:
+    def links(self, points: Floats) -> Floats:
         """The straight distance to each corner that could be a route's first; else infinity."""
         offsets = points[:, None] - self.corners
         spans = length(offsets)
@@ -133,7 +142,7 @@ class Roadmap:
             return result
         rows = max(1, _BATCH // len(from_corners) // 16)
         for first in range(0, len(points), rows):
-            links = self._links(points[first : first + rows])
+            links = self.links(points[first : first + rows])
             for row, link in enumerate(links, first):
                 if (seen := np.flatnonzero(link < np.inf)).size:
                     result[row] = (from_corners[seen] + link[seen, None]).min(axis=0)

@@ -12,6 +12,7 @@ from std_msgs.msg import String
 from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import LATCHED
 from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.tactic import Post
 from ra_defense.team.plan import Assignment, Plan
 from ra_defense.world.robot import Robot
 
@@ -55,6 +56,8 @@ def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) ->
                 verdict=a.verdict.value,
                 value=f"{a.value:.4f}",
                 rank=a.rank,
+                strategy_name=a.strategy,
+                post=",".join(map(repr, a.post or ())),
                 phase=plan.phase.value,
                 **fingerprints[a.defender]._asdict(),
             )
@@ -65,8 +68,16 @@ def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) ->
 
 def assignment_in(entry: DiagnosticStatus) -> Assignment:
     """What a controller needs. Only the names are required, so any program can act as planner."""
-    rank = next((parse_number(pair.value) for pair in entry.values if pair.key == "rank"), 0)
-    return Assignment(entry.name, entry.message or None, rank=int(rank or 0))
+    values = values_of(entry)
+    numbers = [parse_number(word) for word in values.get("post", "").split(",")]
+    known = [number for number in numbers if number is not None]
+    return Assignment(
+        entry.name,
+        entry.message or None,
+        rank=int(parse_number(values.get("rank", "")) or 0),
+        strategy=values.get("strategy_name", ""),
+        post=Post(*known) if len(known) == len(numbers) == 3 else None,
+    )
 
 
 def plan_message(plan: Plan) -> String:

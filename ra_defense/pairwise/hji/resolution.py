@@ -64,7 +64,7 @@ def advice(game: PairGame, points: int) -> str:
         finer = finer * 5 // 4 + 1
     size = _size(4 * table_cells(game, finer))
     if finer >= 400:
-        return f"it would take --grid {finer} or more ({size}), so use --method path"
+        return f"it would take --grid {finer} or more ({size})"
     return f"--grid {finer} would do ({size})"
 
 

@@ -72,9 +72,9 @@ class TableFile:
     def holds(self, game: PairGame) -> bool:
         return self._find(game) is not None
 
-    def refuse_unless_empty(self) -> None:
-        if self._arrays:
-            raise self.mismatch()
+    @property
+    def is_empty(self) -> bool:
+        return not self._arrays
 
     def table(self, game: PairGame) -> Table:
         if (table := self._find(game)) is None:
@@ -84,7 +84,8 @@ class TableFile:
     def mismatch(self) -> InputError:
         return InputError(
             f"{self._path}: the table was made for another game: the map, target, capture radius, "
-            "speed ratio, robot sizes, latency or pose error differ; run `ra-defense solve` again"
+            "speed ratio, robot sizes, inertia, latency or pose error differ; "
+            "run `ra-defense solve` again"
         )
 
     def _find(self, game: PairGame) -> Table | None:
@@ -113,7 +114,7 @@ def _cached_under_old_key(game: PairGame, points: int) -> Table | None:
 def _under_old_key(
     game: PairGame, keys: Collection[str], read: Callable[[str], Table]
 ) -> Table | None:
-    if keys:
+    if keys and game.has_old_tables:
         from ra_defense.pairwise.hji.old_digests import covers, old_digests  # noqa: PLC0415 - slow
 
         for digest in old_digests(game):

@@ -40,10 +40,10 @@ def clearances(game: PairGame) -> tuple[float, float]:
     """The clearances of the attacker and of the defender's routes in path defense.
 
     The attacker must be able to walk along every path, so it is taken to be no larger than the
-    defender. Routes stay half a step off walls, so a step can cut a corner and lose no ground.
+    defender.
     """
-    standoff = min(game.step / 2, game.capture_radius / 4)
-    return min(game.attacker_clearance, game.defender_clearance), game.defender_clearance + standoff
+    clearance = game.defender_clearance
+    return min(game.attacker_clearance, clearance), clearance + game.standoff
 
 
 def cached_barriers(game: PairGame, anchors: int) -> list[Barrier]:

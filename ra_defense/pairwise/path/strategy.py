@@ -9,12 +9,13 @@ it is that much inside the capture radius. A state's value is the best slack of 
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, Integers, length, limited
+from ra_defense.arrays import Floats, Integers, distinct, length
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier, clearances
 from ra_defense.pairwise.path.posts import Paths, Posts
-from ra_defense.pairwise.pursuit import step_towards
+from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes
+from ra_defense.pairwise.tactic import Tactic
 from ra_defense.world.roadmap import roadmap
 from ra_defense.world.scenario import Distances
 from ra_defense.world.space import Space, polygons
@@ -22,7 +23,7 @@ from ra_defense.world.space import Space, polygons
 _BATCH = 1 << 20  # array elements
 
 
-class PathStrategy:
+class PathStrategy(Tactic):
     """The paper's semi-open-loop strategy.
 
     `distances` is how the attacker's are found. The defender's is the length of the route that it
@@ -39,12 +40,19 @@ class PathStrategy:
         self._roadmap = roadmap(self.route_space)
         # Slack falls by the speed ratio for each metre of the attacker's, and by one for each of
         # the defender's. Each pose can be wrong one way now and the other way later.
-        margin = 2 * game.defender_speed * game.delay + 2 * (1 + game.speed_ratio) * game.pose_error
+        self.costs = {
+            "delay": 2 * game.defender_speed * game.delay,
+            "pose error": 2 * (1 + game.speed_ratio) * game.pose_error,
+            "inertia": game.coast,
+        }
+        margin = sum(self.costs.values())
         if game.speed_ratio < 1:  # no promise is made, so there is nothing to march for
             distances = Distances.EXACT
         self.paths = Paths(game, self.attacker_space, barriers, margin, distances)
         self.margin = self.paths.margin if game.speed_ratio >= 1 else np.inf
+        self.costs["marching"] = self.paths.margin - margin
         self.ceiling = self.paths.ceiling
+        self.momentum = game.coast
         self._ample = self.paths.margin + 2 * game.capture_radius
         parts = polygons(self.attacker_space.region)
         self._cut_off = Space(shapely.MultiPolygon([p for p in parts if p.disjoint(game.target)]))
@@ -54,20 +62,16 @@ class PathStrategy:
         capture = game.capture_radius - length(attackers - defenders)
         attackers, attacker_moved = game.place(self.attacker_space, attackers)
         defenders, defender_moved = game.place(self.route_space, defenders)
-        attacker_of, defender_of = (
-            np.broadcast_to(
-                np.arange(team.size // 2).reshape(team.shape[:-1]), capture.shape
-            ).ravel()
+        runners, chasers = (
+            np.broadcast_to(team, (*capture.shape, 2)).reshape(-1, 2)
             for team in (attackers, defenders)
         )
         slack = np.empty(capture.size)
         rows = max(1, _BATCH // max(1, self.paths.count, len(self._roadmap.corners)))
         for batch in (slice(first, first + rows) for first in range(0, slack.size, rows)):
-            some_attackers, attacker = np.unique(attacker_of[batch], return_inverse=True)
-            some_defenders, defender = np.unique(defender_of[batch], return_inverse=True)
-            posts = self.paths.posts(attackers.reshape(-1, 2)[some_attackers])
-            places = defenders.reshape(-1, 2)[some_defenders]
-            slack[batch], _ = self._best_paths(posts, attacker, places, defender)
+            some, attacker = distinct(runners[batch])
+            posts = self.paths.posts(some)
+            slack[batch], _ = self._best_paths(posts, attacker, *distinct(chasers[batch]))
 
         value = slack.reshape(capture.shape) - defender_moved
         if game.speed_ratio < 1:
@@ -83,8 +87,7 @@ class PathStrategy:
         start, moved = game.place(self.route_space, defender)
         if np.isnan(misplaced + moved):
             return np.zeros(2)
-        end = step_towards(self.route_space, start, self._aim(attacker, start), game.step)
-        return limited(end - defender, game.step) / game.period
+        return velocity_towards(game, self.route_space, defender, self._aim(attacker, start))
 
     def _aim(self, attacker: Floats, defender: Floats) -> Floats:
         """Reach p*; then close on the nearer level-set image and track it; capture if near."""

@@ -1,0 +1,64 @@
+"""How much is promised: the share of random states that are not provably lost.
+
+python benchmarks/shares.py SCENARIO... [--states N] [--seed N] [--method M] [--cached]
+
+Each scenario is prepared in a process of its own, from an empty cache unless `--cached`.
+"""
+
+import argparse
+import contextlib
+import logging
+import multiprocessing
+import resource
+import time
+from collections import Counter
+
+import numpy as np
+from measure import empty_cache
+
+import ra_defense as ra
+from ra_defense.pairwise.repertoire import Repertoire, States
+from support import valid_states
+
+
+def measure(name: str, arguments: argparse.Namespace) -> None:
+    with contextlib.nullcontext() if arguments.cached else empty_cache():
+        start = time.perf_counter()
+        scenario = ra.load_scenario(name).with_options(method=arguments.method)
+        strategies = ra.Strategies(scenario)
+        ra.Defense(strategies)
+        strategies.prepare_steering()
+        seconds = time.perf_counter() - start
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+        states = valid_states(scenario, arguments.states, arguments.seed)
+        count = Counter(ra.query(strategies, states).verdict.tolist())
+        pair = scenario.defender(), scenario.attacker()
+        repertoire = Repertoire.of(strategies(*pair), scenario, *pair)
+        open_states = max(count["defender"] + count["uncertain"], 1)
+        alone = []
+        for label, tactic in repertoire.tactics.items():
+            reading = repertoire.read(tactic, States(states[:, :2], None, states[:, 2:]))
+            alone.append(f"{label} {np.sum(reading.value > reading.margin) / open_states:.0%}")
+    print(
+        f"{scenario.name}: {count['defender'] / open_states:.1%} promised ({count['defender']} "
+        f"won, {count['uncertain']} uncertain, {count['attacker']} lost); {', '.join(alone)}; "
+        f"prepared in {seconds:.0f} s and {memory:.0f} MB",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("scenarios", nargs="+")
+    parser.add_argument("--states", type=int, default=600)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--method")
+    parser.add_argument("--cached", action="store_true")
+    options = parser.parse_args()
+    for scenario_name in options.scenarios:
+        process = multiprocessing.get_context("fork").Process(
+            target=measure, args=(scenario_name, options)
+        )
+        process.start()
+        process.join()

@@ -1,0 +1,91 @@
+"""From what a defender wants to the command that it gets: bodies, walls, inertia and the drive."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import Floats
+from ra_defense.motion.drive import STOP, Command, command_for, control_point, point_velocity
+from ra_defense.motion.guard import Company, Guard
+from ra_defense.motion.inertia import Inertia
+from ra_defense.motion.parking import Parking, Travel
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.tactic import Post
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+
+
+class View(NamedTuple):
+    """The defender's pose, the other robots, and how long a command must be safe for.
+
+    If the pose is reckoned from a late one, that is `last_seen`.
+    """
+
+    pose: Floats
+    company: Company
+    horizon: float
+    last_seen: Floats | None
+
+
+class Pilot:
+    """Strategies and the guard steer a point that turns at once, and `inertia` follows that."""
+
+    def __init__(self, scenario: Scenario, robot: Robot, game: PairGame) -> None:
+        self.guard = Guard(scenario, robot, scenario.planning_clearance(robot))
+        self.inertia = Inertia(robot, scenario.period)
+        self._scenario, self._robot = scenario, robot
+        self._parking = Parking(scenario, robot, game)
+        self._backwards = False
+        self._twist = STOP
+
+    def point(self, pose: Floats) -> Floats:
+        """The point that a strategy steers."""
+        self._lead_with(pose, backwards=False)
+        point = control_point(self._robot, pose)
+        return point + self.inertia.lead if self._robot.coast else point
+
+    def steer(self, velocity: Floats, view: View) -> Command:
+        return self._follow(self.guard, Travel(velocity, False), view)
+
+    def park(self, post: Post, view: View) -> Command:
+        move = self._parking.step(post, view.pose, self.inertia.lead)
+        if isinstance(move, Travel):
+            return self._follow(self._travel_guard, move, view)
+        command = self._travel_guard.straight(move, view.pose, view.company, view.horizon)
+        self.inertia.adopt(self._point_velocity(view.pose, command))
+        return command
+
+    def send(self, now: float, command: Command, heading: float) -> Command:
+        """What the robot will make of a command. After a halt it starts again from that."""
+        self._twist = self.inertia.send(now, command)
+        if self._robot.coast and command == STOP and math.isfinite(heading):
+            self.inertia.adopt(self._point_velocity(np.array([0, 0, heading]), self._twist))
+        return self._twist
+
+    @cached_property
+    def _travel_guard(self) -> Guard:
+        return Guard(self._scenario, self._robot, self._scenario.travel_clearance(self._robot))
+
+    def _follow(self, guard: Guard, travel: Travel, view: View) -> Command:
+        robot, (velocity, backwards) = self._robot, travel
+        self._lead_with(view.pose, backwards=backwards)
+        shift = np.array([*self.inertia.lead, math.pi * backwards])
+        pose = view.pose + shift
+        last_seen = None if view.last_seen is None else view.last_seen + shift
+        command = guard.command(velocity, pose, view.company, view.horizon, last_seen)
+        if robot.coast:
+            velocity = self.inertia.smooth(point_velocity(robot, float(pose[2]), command))
+            command = command_for(robot, float(pose[2]), velocity, self._scenario.period)
+        return command._replace(forward=-command.forward) if backwards else command
+
+    def _lead_with(self, pose: Floats, *, backwards: bool) -> None:
+        if backwards != self._backwards:
+            self._backwards = backwards
+            self.inertia.adopt(self._point_velocity(pose, self._twist))
+
+    def _point_velocity(self, pose: Floats, command: Command) -> Floats:
+        if self._backwards:
+            command = command._replace(turn=-command.turn)
+        return point_velocity(self._robot, float(pose[2]), command)

@@ -1,0 +1,48 @@
+"""Warnings about a kind of pair for which little can be promised."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ra_defense.arrays import direction
+from ra_defense.pairwise.repertoire import Repertoire, States
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+
+_MOST_TRIED = 12  # of each team
+
+
+def complaints(
+    scenario: Scenario, defender: Robot, attacker: Robot, repertoire: Repertoire
+) -> Iterator[str]:
+    pair = f"{defender.name} against {attacker.name}"
+    if defender.radius + attacker.radius >= scenario.capture_radius:
+        yield f"{pair}: their bodies collide before they are within the capture radius"
+    tactics = list(repertoire.tactics.values())
+    found = [tactic.complaint for tactic in tactics if tactic.complaint]
+    if "near" in repertoire.tactics:  # which makes up for a coarse table
+        found = []
+    if not any(tactic.parks for tactic in tactics):
+        margin = min(sum(tactic.costs.values()) for tactic in tactics if tactic.costs)
+        if margin >= scenario.capture_radius - defender.lookahead:
+            found.append(
+                f"the margin of {margin:.3g} m leaves nothing of the capture radius to promise "
+                "with; `ra-defense analyze` says what would help"
+            )
+    if found and not _all_promised(scenario, defender, attacker, repertoire):
+        yield from (f"{pair}: {complaint}" for complaint in found)
+
+
+def _all_promised(
+    scenario: Scenario, defender: Robot, attacker: Robot, repertoire: Repertoire
+) -> bool:
+    runners, chasers = (
+        np.array([robot.start for robot in team if robot.build == like.build][:_MOST_TRIED])
+        for team, like in ((scenario.attackers, attacker), (scenario.defenders, defender))
+    )
+    if not (len(runners) and len(chasers)):
+        return False
+    centres, headings = chasers[:, None, :2], chasers[:, None, 2]
+    points = centres + defender.lookahead * direction(headings)
+    reading = repertoire.choose(States(runners[None, :, :2], points, centres))
+    return bool((reading.value > reading.margin).all())

@@ -1,0 +1,54 @@
+"""A scenario's tables: each is fetched once, from the named file if that has it."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.resolution import default_points, shortfall
+from ra_defense.pairwise.hji.store import TableFile, cached_table, table_key
+from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
+
+_log = logging.getLogger(__name__)
+
+
+class Shelf:
+    """`games` are those that need a table of the whole arena, and share the wait for them."""
+
+    def __init__(self, games: Sequence[PairGame], grid: int | None, path: Path | None) -> None:
+        self.tables: dict[str, Table] = {}
+        self._count = len({game.digest for game in games})
+        self._grid = grid
+        self._file = file = TableFile(path) if path else None
+        if file and games and not (file.is_empty or any(map(file.holds, games))):
+            raise file.mismatch()
+
+    def points(self, game: PairGame) -> int:
+        return self._grid or default_points(game, self._count)
+
+    def whole(self, game: PairGame, *, alone: bool) -> Table:
+        """The table of the whole arena. A named file must have it, unless `solve` has ever left
+        it out: a coarse one for `auto`, where path defense applies.
+        """
+        if self._file and not self._file.holds(game):
+            coarse = not (alone or self._grid) and shortfall(game, self.points(game))
+            if not (coarse and game.speed_ratio >= 1):
+                raise self._file.mismatch()
+        return self.table(game)
+
+    def table(self, game: PairGame) -> Table:
+        if (key := table_key(game)) not in self.tables:
+            self.tables[key] = self._fetch(game)
+        return self.tables[key]
+
+    def _fetch(self, game: PairGame) -> Table:
+        if not (self._file and self._file.holds(game)):
+            return cached_table(game, self.points(game))
+        if not overlooks_a_sliver(table := self._file.table(game), game):
+            return table
+        _log.warning(
+            "the named table overlooks a sliver of the target beside a wall, so one is "
+            "solved in its place; run `ra-defense solve` again"
+        )
+        return cached_table(game, table.points)

@@ -1,0 +1,1 @@
+"""Posts: places where a defender that stands still cuts the attacker off."""

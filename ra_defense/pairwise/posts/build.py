@@ -1,0 +1,27 @@
+"""Posts, as a method."""
+
+import shapely
+
+from ra_defense.pairwise.order import Order
+from ra_defense.pairwise.posts.chords import cached_chords
+from ra_defense.pairwise.posts.cover import Cover, covering_post, hull
+from ra_defense.pairwise.posts.doors import Doors
+from ra_defense.pairwise.posts.stand import Stand
+from ra_defense.pairwise.posts.terms import Terms
+from ra_defense.pairwise.tactic import Tactic
+
+
+def build(order: Order) -> dict[str, Tactic]:
+    terms = Terms(order)
+    if terms.reach <= 0 or terms.exposed.is_empty:
+        return {}
+    chords = cached_chords(terms)
+    coverable = shapely.minimum_bounding_radius(terms.exposed) < terms.reach
+    tactics: dict[str, Tactic] = {}
+    if coverable or len(chords.spans):
+        tactics["stand"] = Stand(terms, hull(terms) if coverable else None, chords)
+    if coverable and (post := covering_post(terms)):
+        tactics["cover"] = Cover(terms, post)
+    if len(chords.spans) and (doors := Doors(terms, chords)).posts:
+        tactics["door"] = doors
+    return tactics

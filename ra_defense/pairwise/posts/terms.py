@@ -1,0 +1,77 @@
+"""What standing still costs, and what getting to a post costs."""
+
+import math
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import Floats
+from ra_defense.pairwise.order import Order
+from ra_defense.pairwise.tactic import Reading
+from ra_defense.world.roadmap import Roadmap, roadmap
+from ra_defense.world.space import polygons
+
+FAR = 1e4
+"""Metres. It stands for the distance to a place that cannot be reached."""
+
+_TURNING = 1.3  # lookaheads
+_COASTING = 1.5  # coasts
+
+
+class Terms:
+    """A parked defender is sure to capture whatever comes within `reach` of its post.
+
+    Of the three pose errors, one is the attacker's, one puts the defender beside its post, and one
+    is in the pose by which the capture is judged. The attacker runs on until that is seen.
+
+    `pace` is how far the attacker gets while the defender drives a metre, and `exposed` is the
+    part of the target that the attacker fits in.
+    """
+
+    def __init__(self, order: Order) -> None:
+        self.game = game = order.game
+        self.radius = order.scenario.capture_radius
+        self.costs = {"delay": game.attacker_speed * game.delay, "pose error": 3 * game.pose_error}
+        self.margin = sum(self.costs.values())
+        self.reach = self.radius - self.margin
+        self.pace = 1 / game.speed_ratio
+        self.lookahead = order.defender.lookahead
+        # A moving defender goes on until a new command takes effect, and then coasts.
+        self.overrun = game.defender_speed * game.delay + game.coast
+        clearance = order.scenario.travel_clearance(order.defender)
+        self.routes = game.terrain.inner(clearance + game.standoff)
+        within = game.target.intersection(game.attacker_space.region)
+        self.exposed = shapely.MultiPolygon(polygons(within))
+
+    @property
+    def attacker_roads(self) -> Roadmap:
+        return roadmap(self.game.attacker_space)
+
+    @property
+    def defender_roads(self) -> Roadmap:
+        return roadmap(self.routes)
+
+    def head_start(self, tolerance: float) -> float:
+        """By how much the defender must lead the race to a post, in metres of the attacker's.
+
+        It starts one delay late, and must be in place another before the attacker. Its own way is
+        longer by its errors, by turning from the worst heading, by inertia and by slowing down.
+        """
+        game = self.game
+        slowing = game.defender_speed * game.settling
+        longer = (
+            2 * game.pose_error
+            + _TURNING * self.lookahead
+            + _COASTING * game.coast
+            + slowing * math.log1p(2 * slowing / tolerance)
+        )
+        return 2 * self.costs["delay"] + game.pose_error + self.pace * longer
+
+    def reading(
+        self, lead: Floats, head_start: Floats, farthest: Floats, tolerance: Floats | float
+    ) -> Reading:
+        """Of a defender that leads its race, or is in place with this `farthest` point to cover."""
+        hold = self.radius - farthest
+        value = np.maximum(lead, hold).clip(-FAR, FAR)
+        margin = value - np.maximum(lead - head_start, hold - self.margin).clip(-2 * FAR, FAR / 2)
+        return Reading(value, margin, False, margin + tolerance)

@@ -1,0 +1,186 @@
+"""The best of several tactics for one kind of pair.
+
+Each tactic keeps its own promise, from any state in which it makes one. So a defender may change
+to any that promises afresh, and otherwise stays with the one that promised last.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.pairwise.strategy import Outcomes, PairStrategy
+from ra_defense.pairwise.tactic import Custom, Post, Reading, Tactic
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+
+NO_PLAY = -1
+
+
+class Play(NamedTuple):
+    """A tactic by its name, with one of its options."""
+
+    name: str
+    tactic: Tactic
+    option: int
+
+    @property
+    def post(self) -> Post | None:
+        return self.tactic.posts[self.option] if self.tactic.posts else None
+
+
+class States(NamedTuple):
+    """Arrays that broadcast together. A defender's control point or centre is None if unknown."""
+
+    attackers: Floats
+    points: Floats | None
+    centres: Floats | None
+
+
+class Stakes(NamedTuple):
+    """What is known of each state's past.
+
+    held:   the play by which each pair was promised last, or NO_PLAY.
+    moving: whether the defender may not be at rest.
+    toll:   what the caller will add to the margin.
+    asked:  the pairs that are worth more than the first tactic's answer.
+    enough: if this many held plays still promise, no other pair is.
+    """
+
+    held: Integers | int = NO_PLAY
+    moving: Flags | bool = False
+    toll: Floats | float = 0.0
+    asked: Flags | bool = True
+    enough: float = np.inf
+
+
+_AT_REST = Stakes()
+
+
+class Repertoire:
+    """The first tactic is asked about every state, and is played where none has a hope.
+
+    Of those that promise, standing still comes first, and the rest in their order. A `Reading`'s
+    option is here an index into `plays`.
+    """
+
+    def __init__(self, tactics: Mapping[str, Tactic], unknown_heading: float = 0.0) -> None:
+        self.tactics = dict(tactics)
+        self.plays = [
+            Play(name, tactic, option)
+            for name, tactic in tactics.items()
+            for option in range(len(tactic.posts) or 1)
+        ]
+        self._lead, *others = self.tactics.values()
+        self._still = [tactic for tactic in others if tactic.parks and not tactic.posts]
+        self._others = [tactic for tactic in others if tactic not in self._still]
+        self._first = {p.tactic: index for index, p in enumerate(self.plays) if p.option == 0}
+        self._unknown_heading = unknown_heading
+
+    @staticmethod
+    def of(
+        strategy: PairStrategy, scenario: Scenario, defender: Robot, attacker: Robot
+    ) -> Repertoire:
+        """Any strategy, as a repertoire."""
+        if isinstance(strategy, Repertoire):
+            return strategy
+        if not isinstance(strategy, Tactic):
+            strategy = Custom(
+                strategy, scenario.capture_radius - defender.lookahead, defender.coast
+            )
+        return Repertoire({"": strategy}, heading_price(defender, attacker))
+
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+        return Outcomes(*self.choose(States(attackers, defenders, None))[:3])
+
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats:
+        reading = self.choose(States(attacker[None], defender[None], None))
+        return self.plays[np.ravel(reading.option)[0]].tactic.velocity(attacker, defender)
+
+    def choose(self, states: States, stakes: Stakes = _AT_REST) -> Reading:
+        first = self.read(self._lead, states, stakes.moving)
+        if len(self.plays) == 1:
+            return first
+        shape = first.value.shape
+        best = Reading(*(np.array(np.broadcast_to(field, shape)) for field in first))
+        held, moving, toll, asked = (np.broadcast_to(field, shape) for field in stakes[:-1])
+        take = partial(self._take, best, states, moving)
+        lead_wins = first.value > first.margin + toll
+        holding = held != NO_PLAY
+        for index in np.unique(held[held > 0]).tolist():
+            play = self.plays[index]
+            take(held == index, play.tactic, play.option)
+        settled = holding & (best.value > best.margin + toll)
+        if np.count_nonzero(settled) >= stakes.enough:
+            return best
+        unsettled = asked & ~settled & ~best.lost
+        for tactic in self._still:
+            unsettled &= ~take(unsettled, tactic, above=toll)
+        take(unsettled & lead_wins & (held > 0), self._lead)
+        unsettled &= ~lead_wins
+        for tactic in self._others:
+            hopeless = ~holding & ~(best.value > 0)
+            unsettled &= ~take(unsettled, tactic, above=toll, hope=hopeless)
+        return best
+
+    def read(
+        self,
+        tactic: Tactic,
+        states: States,
+        moving: Flags | bool = False,
+        option: int | None = None,
+    ) -> Reading:
+        """One tactic's answer, with what is unknown of the defender in the margin."""
+        defenders, other = states.points, states.centres
+        if tactic.parks:
+            defenders, other = other, defenders
+        price: Floats | float = tactic.momentum * moving if tactic.momentum else 0.0
+        if defenders is None:
+            assert other is not None
+            defenders, price = other, price + self._unknown_heading
+        value, margin, lost, ceiling, chosen = tactic.read(states.attackers, defenders, option)
+        return Reading(value, margin + price, lost, ceiling + price, chosen + self._first[tactic])
+
+    def _take(
+        self,
+        best: Reading,
+        states: States,
+        moving: Flags,
+        where: Flags,
+        tactic: Tactic,
+        option: int | None = None,
+        above: Floats | None = None,
+        hope: Flags | None = None,
+    ) -> Flags:
+        """Put a tactic's answers into `best`, and return where it wins by more than `above`.
+
+        With that, only those are taken, and the positive values where there is no other `hope`.
+        """
+        won = np.zeros(where.shape, bool)
+        if not where.any():
+            return won
+        attackers, points, centres = (
+            None if team is None else np.broadcast_to(team, (*where.shape, 2))[where]
+            for team in states
+        )
+        assert attackers is not None
+        found = self.read(tactic, States(attackers, points, centres), moving[where], option)
+        taken = np.ones(len(attackers), bool)
+        if above is not None:
+            won[where] = taken = found.value > found.margin + above[where]
+            if hope is not None:
+                taken = taken | hope[where] & (found.value > 0)
+        cells = np.flatnonzero(where)[taken]
+        for field in ("value", "margin", "ceiling", "option"):
+            answers = np.broadcast_to(getattr(found, field), taken.shape)
+            getattr(best, field).flat[cells] = answers[taken]
+        return won
+
+
+def heading_price(defender: Robot, attacker: Robot) -> float:
+    """What it can cost to take a defender's centre for its control point, or the reverse."""
+    return defender.lookahead * max(1, attacker.speed / defender.point_speed)

@@ -1,0 +1,83 @@
+"""What the built-in strategies offer beyond `PairStrategy`, with defaults for all of it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.pairwise.strategy import Outcomes, PairStrategy
+
+
+class Post(NamedTuple):
+    """A place to park the centre, to within the tolerance."""
+
+    x: float
+    y: float
+    tolerance: float
+
+
+class Reading(NamedTuple):
+    """`Outcomes`, with the ceiling of each and the option that it is for."""
+
+    value: Floats
+    margin: Floats | float
+    lost: Flags | bool
+    ceiling: Floats | float
+    option: Integers | int = 0
+
+
+class Tactic(ABC):
+    """A `PairStrategy` that can be one of several in a `Repertoire`.
+
+    ceiling:   the value that it can hold on to when the attacker gets close.
+    momentum:  what a new promise costs on top of the margin, if the defender is not at rest.
+    costs:     what takes how much of the capture radius, in metres.
+    complaint: why it promises little, if that is plain.
+    signature: equal in two processes only if they would play alike.
+    parks:     it takes the defender's centre for its position, and ends by standing still.
+    posts:     the options among which it chooses, if it has places to go to.
+    """
+
+    ceiling: float
+    momentum = 0.0
+    costs: Mapping[str, float] = MappingProxyType({})
+    complaint: str | None = None
+    signature = ""
+    parks = False
+    posts: tuple[Post, ...] = ()
+
+    @abstractmethod
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes: ...
+
+    @abstractmethod
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats: ...
+
+    def read(self, attackers: Floats, defenders: Floats, option: int | None = None) -> Reading:
+        """Judge states by that option, or else by the best for each."""
+        return Reading(*self.outcomes(attackers, defenders), self.ceiling)
+
+    def track(self, defender: Floats, option: int) -> Floats:
+        """For one that parks, the waypoints from the defender to where it will stand."""
+        return np.array([defender, defender])
+
+    def prepare_steering(self) -> None:  # noqa: B027 - most have nothing to prepare
+        """Build now what only `velocity` needs, so that no period waits."""
+
+
+class Custom(Tactic):
+    """A user's strategy."""
+
+    def __init__(self, strategy: PairStrategy, capture_radius: float, coast: float) -> None:
+        self._strategy = strategy
+        self.ceiling = getattr(strategy, "ceiling", capture_radius)
+        self.momentum = coast
+
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+        outcomes = self._strategy.outcomes(attackers, defenders)
+        return outcomes._replace(margin=np.add(outcomes.margin, self.momentum))
+
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats:
+        return self._strategy.velocity(attacker, defender)
