@@ -53,7 +53,7 @@ def test_it_fails_a_planner_that(write, paper, monkeypatch, rule, finding):
     rule(monkeypatch)
     # Where the capture radius is small beside the speeds, age soon tells.
     strategies = paper if rule is charges_nothing_for_age else shipped(write(**ROOM), grid=45)
-    report = audit(strategies, games=40, faults=True)
+    report = audit(strategies, games=100 if rule is captures_last_known_places else 40, faults=True)
     assert any(finding in violation.cause for violation in report.violations)
 
 
@@ -63,7 +63,7 @@ def test_the_command_reports_the_faults_and_replays_them(write):
     result = json.loads(done.stdout)
     assert (done.returncode, result["violations"]) == (0, [])
     assert result["faults"]["faulty"] > 0
-    broken = command("audit", path, "--faults", "--no-margin", "--games", 8)
+    broken = command("audit", path, "--faults", "--no-margin", "--games", 36)
     replay = next(shlex.split(line)[1:] for line in broken.stdout.splitlines() if "--start" in line)
     assert "--faults" in replay
     assert "fault: " in command(*replay).stdout
