@@ -1,8 +1,10 @@
 """The long audits behind docs/guarantee.md.
 
-python benchmarks/audits.py [hji] [path] [differential] [no_margin] [faults] [--seed N]
+python benchmarks/audits.py [hji] [path] [differential] [real] [no_margin] [faults] [--seed N]
+python benchmarks/audits.py SCENARIO... [--games N] [--seed N]
 
-Another seed gives other random maps, and other starts on every map.
+Another seed gives other random maps, and other starts on every map. A scenario is played as it is,
+and again with Nav2's default accelerations.
 """
 
 import argparse
@@ -18,7 +20,7 @@ from measure import empty_cache
 from ra_defense import Method, Scenario, Strategies, audit, load_scenario
 from ra_defense.sim.audit import Report
 from ra_defense.sim.random_scenarios import Layout, map_scenario, random_scenario
-from support import DIFFERENTIAL, ROOM, public_map
+from support import DIFFERENTIAL, ROOM, public_map, real_robots, with_inertia
 
 PAPER_LIKE = ("paper_4v4", "paper_rematch", "l_obstacle", "open_field")
 RATIOS = (1, 0.8, 1.25, 1, 0.95, 1.5, 1)
@@ -87,6 +89,17 @@ def differential(folder: Path, first: int) -> Iterator[Batch]:
         yield from ((scenario, 40) for scenario in maps)
 
 
+def real(folder: Path, first: int) -> Iterator[Batch]:
+    yield load_scenario("turtlebot3"), 300
+    for seed in range(first + 400, first + 460):
+        yield real_robots(folder / f"real_{seed}.yaml", seed), 160
+
+
+def named(name: str, games: int) -> Iterator[Batch]:
+    yield (scenario := load_scenario(name)), games
+    yield with_inertia(scenario), games
+
+
 def faults(folder: Path, first: int) -> Iterator[Batch]:
     (room := folder / "room.yaml").write_text(yaml.safe_dump({**ROOM, "grid": 81}))
     for name, by_table, by_path in (
@@ -115,16 +128,18 @@ def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    suites = {suite.__name__: suite for suite in (hji, path, differential, no_margin, faults)}
+    suites = {suite.__name__: suite for suite in (hji, path, differential, real, no_margin, faults)}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--games", type=int, default=24)
     arguments = parser.parse_args()
     first = 1000 * arguments.seed
     for name in arguments.names or suites:
         total = Report()
         with empty_cache() as scratch:
-            for seed, (game, count) in enumerate(suites[name](scratch, first), first):
+            games = suites[name](scratch, first) if name in suites else named(name, arguments.games)
+            for seed, (game, count) in enumerate(games, first):
                 (strategies := Strategies(game)).prepare(game.defenders)
                 start = time.perf_counter()
                 options = {"margin": name != "no_margin", "faults": name == "faults"}

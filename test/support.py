@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy.spatial.distance import cdist
 
 from ra_defense import Strategies, load_scenario
 from ra_defense.sensing.poses import Poses
+from ra_defense.sim.random_scenarios import Layout, random_scenario
+from ra_defense.world.robot import default_lookahead
 
 ROOT = Path(__file__).parents[1]
 CENTRE, RADIUS, CAPTURE = np.array([0.55, 0.3]), 0.18, 0.1
@@ -40,6 +43,45 @@ ROOM = {
 }
 CRAWL = 0.01  # a speed at which a game lasts longer than any test
 DIFFERENTIAL = {"drive": "differential", "turn_rate": 25}
+
+
+def real_robots(path, seed, **settings):
+    """A random map with late, noisy, heavy robots that have bodies. Seeds mix drives and speeds."""
+    body = {"radius": 0.03, "acceleration": (20, 12, 40)[seed // 2 % 3]}
+    wheels = {"drive": "differential", "turn_rate": 22, "turn_acceleration": 500}
+    return random_scenario(
+        path,
+        seed,
+        list(Layout)[seed // 2 % len(Layout)],
+        pairs=3,
+        attacker=body | wheels if seed % 3 == 0 else {"radius": 0.03},
+        defender=body | (wheels if seed % 2 else {}) | {"speed": (1, 0.7, 1.2, 1, 0.9)[seed % 5]},
+        **{
+            "capture_radius": (0.24, 0.3, 0.2, 0.34)[seed // 3 % 4],
+            "period": 0.015,
+            "latency": (0.015, 0.03, 0.008)[seed // 4 % 3],
+            "pose_error": (0.004, 0.01)[seed // 5 % 2],
+            "grid": 41,
+            **settings,
+        },
+    )
+
+
+def with_inertia(scenario, acceleration=2.5, turn_acceleration=3.2):
+    """The scenario with these limits on every robot; by default, Nav2's."""
+
+    def heavy(member):
+        limits = (scenario.capture_radius, acceleration, turn_acceleration)
+        lookahead = member.lookahead and default_lookahead(member.speed, member.turn_rate, *limits)
+        return replace(
+            member,
+            acceleration=acceleration,
+            turn_acceleration=turn_acceleration,
+            lookahead=lookahead,
+        )
+
+    attackers, defenders = (tuple(map(heavy, t)) for t in (scenario.attackers, scenario.defenders))
+    return replace(scenario, attackers=attackers, defenders=defenders)
 
 
 def shipped(name, **options):

@@ -1,6 +1,7 @@
 """The last word on a defender's motion: no wall and no other body is driven into."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ra_defense.motion.drive import Command, advance, command_for, control_point
 from ra_defense.team.traffic import SLIDING, traffic
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space
 
 # What may replace a blocked velocity, as complex factors: its projections on other directions,
 # then those slowed down, and at last nothing.
@@ -52,8 +54,6 @@ class Guard:
         self._solid, self._range = bodies.solid[index], bodies.range[index]
         self._contact = bodies.contact[index]
         self.minds_bodies = bool(self._solid.any())
-        # With less than a lookahead to spare, the axle is safe only while it follows the point.
-        self._trails = clearance < scenario.planning_clearance(robot)
         # Closer than this an attacker is as good as caught, so braking costs no promise.
         closing = (robot.speed + max(a.speed for a in scenario.attackers)) * scenario.period
         self._caught = scenario.capture_radius - 2 * scenario.pose_error - robot.coast - closing
@@ -76,7 +76,7 @@ class Guard:
         place, _ = self.space.snap(point)
         astray, near = place - point, self._neighbours(pose, company, horizon)
         room = self.space.room_at(place) - math.hypot(*wanted.tolist()) * horizon
-        if last_seen is None and room > self._trails * robot.lookahead and not near.rows.size:
+        if last_seen is None and room > 0 and not near.rows.size:
             return command_for(robot, float(pose[2]), wanted, period)
         wanted, normals = self._steer_round(wanted, pose, company, near), near.away
         if robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
@@ -103,10 +103,30 @@ class Guard:
             options = options[allowed] if allowed.any() else np.zeros((1, 2))
         velocity = options[length(options - wanted).argmin()]
         command = command_for(robot, float(pose[2]), velocity, period)
-        doubtful = astray.any() or near.rows.size or (self._trails and command.forward < 0)
-        if robot.drive is Drive.DIFFERENTIAL and doubtful:
-            return self._if_the_body_clears(command, pose, near, horizon)
+        if robot.drive is Drive.DIFFERENTIAL and near.rows.size:
+            swing = (advance(pose, np.array(command), horizon) - pose)[:2]
+            if (-(near.away @ swing) > 1.5 * near.closing * horizon).any():
+                return command._replace(forward=0.0)
         return command
+
+    def axle_clears(self, command: Command, pose: Floats, horizon: float) -> bool:
+        """Whether a differential drive could obey, and then brake, without nearing a wall.
+
+        Its axle swings behind the control point, so it can meet a wall that the point does not.
+        """
+        duration = horizon + abs(command.forward) / (2 * self._robot.acceleration)
+        if self._axle_space.room_at(pose[:2]) > abs(command.forward) * duration:
+            return True
+        end = advance(pose, np.array(command), duration)
+        _, depths = self._axle_space.snap(np.linspace(pose[:2], end[:2], 4))
+        return bool(depths[1:].max() <= depths[0])
+
+    @cached_property
+    def _axle_space(self) -> Space:
+        """Reckoning leaves only half of the latency unknown."""
+        robot, scenario = self._robot, self._scenario
+        doubt = (scenario.pose_error + scenario.keep_off(robot)) / 2
+        return scenario.terrain.inner(robot.radius + doubt)
 
     def straight(self, command: Command, pose: Floats, company: Company, horizon: float) -> Command:
         """A differential drive's command, slowed down for the bodies that are in its way."""
@@ -151,14 +171,3 @@ class Guard:
                 sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
                 wanted = least[index] * outward + sideways * side
         return limited(wanted, speed)
-
-    def _if_the_body_clears(
-        self, command: Command, pose: Floats, near: _Neighbours, horizon: float
-    ) -> Command:
-        """The axle swings behind the control point. If it would not stay clear, only turn."""
-        robot, scenario = self._robot, self._scenario
-        track = np.array([pose, advance(pose, np.array(command), horizon)])[:, :2]
-        _, depths = scenario.terrain.inner(robot.radius + scenario.keep_off(robot)).snap(track)
-        closing = -(near.away @ (track[1] - track[0]))
-        clears = depths[1] <= depths[0] and (closing <= 1.5 * near.closing * horizon).all()
-        return command if clears else command._replace(forward=0.0)

@@ -1,6 +1,7 @@
 """Driving to a post, and parking the centre on it."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from ra_defense.arrays import Floats, direction, length
 from ra_defense.motion.drive import STOP, Command, control_point
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.pursuit import velocity_towards
+from ra_defense.pairwise.pursuit import step_towards, velocity_towards
 from ra_defense.pairwise.tactic import Post
-from ra_defense.world.roadmap import arc_lengths, roadmap
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space
 
 _PARKED = 0.5  # of the tolerance; it moves again beyond all of it
+_ALIGNED = math.cos(0.4)
 _HALF_TURN = np.array([0, 0, math.pi])
 
 
@@ -32,15 +34,15 @@ class Parking:
 
     def __init__(self, scenario: Scenario, robot: Robot, game: PairGame) -> None:
         self._scenario, self._robot, self._game = scenario, robot, game
-        self._clearance = scenario.travel_clearance(robot) + game.standoff
+        self._tolerated = scenario.pose_error + game.standoff + robot.lookahead / 4
         self._last_stretch = robot.lookahead + robot.coast + robot.point_speed * game.settling
         self._post: Post | None = None
-        self._parked = self._backwards = False
+        self._parked = self._backwards = self._aligning = False
 
     def step(self, post: Post, pose: Floats, lead: Floats) -> Travel | Command:
         """What to do next. `lead` is how far inertia will yet carry the control point."""
         if post != self._post:
-            self._post, self._parked, self._backwards = post, False, False
+            self._post, self._parked = post, False
         goal = np.array(post[:2])
         offset = goal - pose[:2]
         if self._robot.drive is Drive.HOLONOMIC:
@@ -54,47 +56,53 @@ class Parking:
         if self._parked:
             return STOP
         if distance <= self._last_stretch and self._has_room(pose[:2], goal):
-            return self._dock(offset, float(pose[2]))
+            return self._head_for(goal, pose, stop=True)
         return self._travel(goal, pose, lead)
 
-    def _travel(self, goal: Floats, pose: Floats, lead: Floats) -> Travel:
-        ends = [control_point(self._robot, pose + turn * _HALF_TURN) + lead for turn in (0, 1)]
-        ahead = direction(float(pose[2]) + math.pi * self._backwards)
-        velocity = self._towards(goal, ends[self._backwards])
-        if velocity @ ahead <= 0:
-            here, other = (
-                self._way(ends[end], goal) for end in (self._backwards, not self._backwards)
-            )
-            if other < here - self._robot.lookahead / 5:
-                self._backwards = not self._backwards
-                velocity = self._towards(goal, ends[self._backwards])
-        return Travel(velocity, self._backwards)
+    def _travel(self, goal: Floats, pose: Floats, lead: Floats) -> Travel | Command:
+        """Follow the leading end, unless that is astray or would have to go backwards."""
+        robot, turned = self._robot, pose + self._backwards * _HALF_TURN
+        point = control_point(robot, turned) + lead
+        _, astray = self._routes.snap(point)
+        if not self._aligning and astray <= self._tolerated:
+            velocity = self._towards(goal, point)
+            if velocity @ direction(float(turned[2])) > 0:
+                return Travel(velocity, self._backwards)
+        start, _ = self._routes.snap(pose[:2])
+        aim = step_towards(self._routes, start, goal, robot.lookahead)
+        if not self._has_room(pose[:2], aim):
+            aim = start
+        ahead = (aim - pose[:2]) @ direction(float(pose[2]))
+        self._backwards = bool(ahead < 0)
+        self._aligning = bool(abs(ahead) < _ALIGNED * length(aim - pose[:2]))
+        return self._head_for(aim, pose, stop=False)
 
-    def _dock(self, offset: Floats, heading: float) -> Command:
-        """Each limit leaves half of the acceleration in hand."""
+    def _head_for(self, aim: Floats, pose: Floats, *, stop: bool) -> Command:
+        """Turn the nearer end towards a place, and drive the centre at it as that comes round."""
         robot, settling = self._robot, self._game.settling
-        bearing = math.atan2(offset[1], offset[0]) - heading
-        error = math.remainder(bearing, math.pi)
-        ahead = float(length(offset)) * math.cos(bearing)
-        speed = _closing(abs(ahead), robot.speed, robot.acceleration, settling)
+        x, y = (aim - pose[:2]).tolist()
+        bearing = math.atan2(y, x) - float(pose[2])
+        error, ahead = math.remainder(bearing, math.pi), math.hypot(x, y) * math.cos(bearing)
+        speed = robot.point_speed
+        if stop:
+            speed = _closing(abs(ahead), speed, robot.acceleration, settling)
         turn = _closing(abs(error), robot.turn_rate, robot.turn_acceleration, settling)
         forward = math.copysign(speed * math.cos(error) ** 2, ahead)
         return Command(forward, 0.0, math.copysign(turn, error))
 
     def _towards(self, goal: Floats, point: Floats) -> Floats:
-        routes = self._scenario.terrain.inner(self._clearance)
-        return velocity_towards(self._game, routes, point, goal, park=True)
-
-    def _way(self, point: Floats, goal: Floats) -> float:
-        routes = self._scenario.terrain.inner(self._clearance)
-        start, moved = self._game.place(routes, point)
-        route = None if math.isnan(moved) else roadmap(routes).route(start, routes.snap(goal)[0])
-        return math.inf if route is None else float(moved + arc_lengths(route)[-1])
+        return velocity_towards(self._game, self._routes, point, goal, park=True)
 
     def _has_room(self, centre: Floats, goal: Floats) -> bool:
         space = self._scenario.terrain.inner(self._robot.radius + self._scenario.pose_error)
         return bool(space.sees(space.snap(centre)[0], goal))
 
+    @cached_property
+    def _routes(self) -> Space:
+        clearance = self._scenario.travel_clearance(self._robot) + self._game.standoff
+        return self._scenario.terrain.inner(clearance)
+
 
 def _closing(gap: float, top: float, acceleration: float, settling: float) -> float:
+    """The rate at which to close a gap. It leaves half of the acceleration in hand."""
     return min(top, gap / settling, math.sqrt(acceleration * gap)) if gap else 0.0

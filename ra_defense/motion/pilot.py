@@ -7,13 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.arrays import Floats
-from ra_defense.motion.drive import STOP, Command, command_for, control_point, point_velocity
+from ra_defense.motion.drive import (
+    STOP,
+    Command,
+    attainable,
+    command_for,
+    control_point,
+    point_velocity,
+)
 from ra_defense.motion.guard import Company, Guard
 from ra_defense.motion.inertia import Inertia
 from ra_defense.motion.parking import Parking, Travel
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.tactic import Post
-from ra_defense.world.robot import Robot
+from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 
 
@@ -54,8 +61,7 @@ class Pilot:
         if isinstance(move, Travel):
             return self._follow(self._travel_guard, move, view)
         command = self._travel_guard.straight(move, view.pose, view.company, view.horizon)
-        self.inertia.adopt(self._point_velocity(view.pose, command))
-        return command
+        return self._off_the_walls(command, view, followed=False)
 
     def send(self, now: float, command: Command, heading: float) -> Command:
         """What the robot will make of a command. After a halt it starts again from that."""
@@ -78,7 +84,23 @@ class Pilot:
         if robot.coast:
             velocity = self.inertia.smooth(point_velocity(robot, float(pose[2]), command))
             command = command_for(robot, float(pose[2]), velocity, self._scenario.period)
-        return command._replace(forward=-command.forward) if backwards else command
+        if robot.drive is Drive.HOLONOMIC:
+            return command
+        command = command._replace(forward=-command.forward) if backwards else command
+        return self._off_the_walls(command, view, followed=True)
+
+    def _off_the_walls(self, command: Command, view: View, *, followed: bool) -> Command:
+        """A differential drive's command, or only its turn. Unless that has `followed` from the
+        point's velocity, the point starts afresh from it.
+        """
+        robot, period = self._robot, self._scenario.period
+        twist = attainable(robot, self._twist, command, period)
+        if not self.guard.axle_clears(twist, view.pose, view.horizon):
+            command, followed = command._replace(forward=0.0), False
+            twist = attainable(robot, self._twist, command, period)
+        if not followed:
+            self.inertia.adopt(self._point_velocity(view.pose, twist))
+        return command
 
     def _lead_with(self, pose: Floats, *, backwards: bool) -> None:
         if backwards != self._backwards:

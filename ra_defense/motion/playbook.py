@@ -35,7 +35,7 @@ class Playbook:
         last, held = self._held
         states = States(runner[None], control_point(self._robot, pose)[None], pose[None, :2])
         reading = repertoire.choose(
-            states, Stakes(held if last == attacker else NO_PLAY, last >= 0)
+            states, Stakes(held if last == attacker else NO_PLAY, True, last >= 0)
         )
         index = int(np.ravel(reading.option)[0])
         kept = reading.value[0] > (0 if (attacker, index) == self._held else np.max(reading.margin))

@@ -1,14 +1,15 @@
 """The best of several tactics for one kind of pair.
 
-Each tactic keeps its own promise, from any state in which it makes one. So a defender may change
-to any that promises afresh, and otherwise stays with the one that promised last.
+Each tactic keeps its own promise, from any state in which it makes one. So a defender stays with
+the one that promised for as long as that promise stands, and changes only to one that promises
+afresh.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Stakes(NamedTuple):
     """What is known of each state's past.
 
     held:   the play by which each pair was promised last, or NO_PLAY.
+    firm:   where that promise stands while its value is above the toll.
     moving: whether the defender may not be at rest.
     toll:   what the caller will add to the margin.
     asked:  the pairs that are worth more than the first tactic's answer.
@@ -52,6 +54,7 @@ class Stakes(NamedTuple):
     """
 
     held: Integers | int = NO_PLAY
+    firm: Flags | bool = False
     moving: Flags | bool = False
     toll: Floats | float = 0.0
     asked: Flags | bool = True
@@ -94,6 +97,13 @@ class Repertoire:
             )
         return Repertoire({"": strategy}, heading_price(defender, attacker))
 
+    def __getattr__(self, name: str) -> Any:
+        """A program that expects the one strategy of a table or of paths finds its parts here."""
+        for tactic in vars(self).get("tactics", {}).values():
+            if hasattr(tactic, name):
+                return getattr(tactic, name)
+        raise AttributeError(name)
+
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         return Outcomes(*self.choose(States(attackers, defenders, None))[:3])
 
@@ -107,24 +117,28 @@ class Repertoire:
             return first
         shape = first.value.shape
         best = Reading(*(np.array(np.broadcast_to(field, shape)) for field in first))
-        held, moving, toll, asked = (np.broadcast_to(field, shape) for field in stakes[:-1])
+        held, firm, moving, toll, asked = (np.broadcast_to(field, shape) for field in stakes[:-1])
         take = partial(self._take, best, states, moving)
         lead_wins = first.value > first.margin + toll
         holding = held != NO_PLAY
+        passing = np.zeros(shape, bool)
         for index in np.unique(held[held > 0]).tolist():
             play = self.plays[index]
             take(held == index, play.tactic, play.option)
-        settled = holding & (best.value > best.margin + toll)
+            passing |= (held == index) & play.tactic.hands_over
+        standing = holding & firm & (best.value > toll)
+        settled = (standing & ~passing) | (holding & (best.value > best.margin + toll))
         if np.count_nonzero(settled) >= stakes.enough:
             return best
         unsettled = asked & ~settled & ~best.lost
         for tactic in self._still:
-            unsettled &= ~take(unsettled, tactic, above=toll)
+            unsettled &= ~take(unsettled & ~standing, tactic, above=toll)
         take(unsettled & lead_wins & (held > 0), self._lead)
         unsettled &= ~lead_wins
         for tactic in self._others:
             hopeless = ~holding & ~(best.value > 0)
-            unsettled &= ~take(unsettled, tactic, above=toll, hope=hopeless)
+            where = unsettled & ~standing if tactic.parks else unsettled
+            unsettled &= ~take(where, tactic, above=toll, hope=hopeless)
         return best
 
     def read(

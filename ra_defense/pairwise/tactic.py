@@ -38,6 +38,7 @@ class Tactic(ABC):
     complaint: why it promises little, if that is plain.
     signature: equal in two processes only if they would play alike.
     parks:     it takes the defender's centre for its position, and ends by standing still.
+    hands_over: its promise ends in another tactic's, which must then be taken up.
     posts:     the options among which it chooses, if it has places to go to.
     """
 
@@ -47,6 +48,7 @@ class Tactic(ABC):
     complaint: str | None = None
     signature = ""
     parks = False
+    hands_over = False
     posts: tuple[Post, ...] = ()
 
     @abstractmethod

@@ -52,7 +52,10 @@ class Matchups:
         for repertoire, (rows, columns) in self._batches:
             states = States(attackers[columns], points[rows], centres[rows])
             # Whether enough is promised is a question for the whole team.
-            own = Stakes(*(np.broadcast_to(s, self._shape)[rows, columns] for s in stakes[:-1]))
+            held, firm, moving, toll, asked = (
+                np.broadcast_to(field, self._shape)[rows, columns] for field in stakes[:-1]
+            )
+            own = Stakes(held, firm, moving, toll, asked)
             for field, part in zip(whole, repertoire.choose(states, own), strict=True):
                 field[rows, columns] = part
         return Reading(*whole)

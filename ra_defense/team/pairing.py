@@ -25,7 +25,6 @@ class Situation(NamedTuple):
     sound:    the defenders that may be matched.
     barred:   the attackers against which nothing may be promised.
     places:   every robot's, attackers first.
-    drift:    how far each defender may be from its place, because its pose is late.
     """
 
     outcomes: Outcomes
@@ -37,7 +36,6 @@ class Situation(NamedTuple):
     barred: Flags
     gaps: Floats
     places: Floats
-    drift: Floats
 
 
 class Pairing:
@@ -60,8 +58,14 @@ class Pairing:
         self._promised: Flags = np.zeros((count, len(scenario.attackers)), bool)
         self._edges = b""
 
-    def stakes(self, usable: Flags) -> Stakes:
-        """What the strategies need to know of the game so far, given who could be matched."""
+    def stakes(self, usable: Flags, places: Floats, drift: Floats) -> Stakes:
+        """Begin an update, with what the strategies need to know of the game so far.
+
+        `usable` are the pairs that could be matched, and `drift` is how far each defender may be
+        from its place, because its pose is late.
+        """
+        self._right_of_way.observe(places, drift, self._opponents)
+        firm = ~self._right_of_way.hindered[:, None]
         held = np.where(self._promised & usable, self._plays[:, None], NO_PLAY)
         backers, kind = self._posting.backers, self._matchups.kind
         (backed,) = np.nonzero(backers != NOBODY)
@@ -69,12 +73,12 @@ class Pairing:
             most = min(int(usable.any(axis=axis).sum()) for axis in (0, 1))
             # Teammates that are close may do better to swap, so they want to know all they could.
             enough = np.inf if self._right_of_way.close.any() else most
-            return Stakes(held, asked=usable, enough=enough)
+            return Stakes(held, firm, asked=usable, enough=enough)
         asked = usable.copy()
         for column, holder in zip(backed, backers[backed], strict=True):  # it must keep its post
             held[holder, kind[holder] == kind[holder, column]] = self._plays[holder]
             asked[holder] = False
-        return Stakes(held, asked=asked)
+        return Stakes(held, firm, asked=asked)
 
     def update(self, situation: Situation) -> tuple[Assignment, ...]:
         """Match the playable pairs, and find each defender that is left over something to do.
@@ -83,7 +87,7 @@ class Pairing:
         but not if another body may be what is sinking it.
         """
         outcomes, playable = situation.outcomes, situation.playable
-        hindered = self._right_of_way.hindered(situation.places, situation.drift, self._opponents)
+        hindered = self._right_of_way.hindered
         standing = self._promised & (outcomes.value > situation.floor) & (outcomes.margin < np.inf)
         standing &= ~hindered[:, None]
         usable = playable & situation.sound[:, None]

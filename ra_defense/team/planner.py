@@ -107,7 +107,10 @@ class Planner:
         playable = opposed & crew.sees & fresh[:count]
         tolls = self._lateness.tolls(sight, crew)
         moving = np.abs(sight.now - self._ordered) <= self._stopping
-        stakes = pairing.stakes(playable & crew.sound[:, None])
+        places = poses.pose[:, :2]
+        stakes = pairing.stakes(playable & crew.sound[:, None], places, poses.drift(sight)[count:])
+        if tolls.shaken is not None:
+            stakes = stakes._replace(firm=stakes.firm & ~tolls.shaken)
         reading = self._matchups.read(
             poses.pose, stakes._replace(moving=moving[:, None], toll=tolls.new)
         )
@@ -119,8 +122,7 @@ class Planner:
             sound=crew.sound,
             barred=self._watch.speeding | referee.unaccounted,
             gaps=gaps,
-            places=poses.pose[:, :2],
-            drift=poses.drift(sight)[count:],
+            places=places,
         )
 
     def _plan(self, phase: Phase, assignments: tuple[Assignment, ...]) -> Plan:

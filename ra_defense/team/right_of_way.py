@@ -13,28 +13,30 @@ _CLOSE = 2.5  # ranges
 
 
 class RightOfWay:
-    """`close` are the defenders that are about to meet a teammate."""
+    """`close` are the defenders that are about to meet a teammate. The `hindered` may have been
+    steered off their strategy in the last period, or may be in the next.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         count = len(scenario.defenders)
         self.close: Flags = np.zeros(count, bool)
+        self.hindered: Flags = np.zeros(count, bool)
         self._traffic = traffic(scenario)
         self._noise = 2 * scenario.pose_error
         self._ranks: Integers = np.arange(count)
-        self._meeting, self._hindered, self._parked = np.zeros((3, count), bool)
+        self._meeting, self._crowded, self._parked = np.zeros((3, count), bool)
         self._slack: Floats = np.full(count, np.inf)
 
-    def hindered(self, places: Floats, drift: Floats, opponents: Integers) -> Flags:
-        """Which defenders may have been steered off their strategy, now or in the last period."""
+    def observe(self, places: Floats, drift: Floats, opponents: Integers) -> None:
         if not self._traffic.matters:
-            return self._hindered
+            return
         count = len(places) - len(drift)
         shares = self._traffic.shares(places, np.append(np.zeros(count), drift))
         nearest = shares[:, count:].min(axis=1)
         self.close, self._meeting = nearest < _CLOSE, nearest < 1
-        before = self._hindered
-        self._hindered = self._traffic.hindered(shares, self._ranks, opponents) & ~self._parked
-        return self._hindered | before
+        driven = (opponents >= 0) & ~self._parked
+        crowded = self._traffic.hindered(shares, self._ranks, opponents) & driven
+        self.hindered, self._crowded = crowded | self._crowded, crowded
 
     def ranked(
         self, assignments: tuple[Assignment, ...], centres: Floats

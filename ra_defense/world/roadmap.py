@@ -21,6 +21,7 @@ from ra_defense.world.space import TOLERANCE, Space
 MAX_CORNERS = 12_000
 
 _WORTH_CACHING = 400  # corners
+_GOALS = 256  # at a time; more than this are worth caching
 _BATCH = 1 << 20  # array elements
 
 
@@ -55,9 +56,12 @@ class Roadmap:
 
     def goals(self, points: Floats) -> Goals:
         def measure() -> Arrays:
-            return {"from_corners": np.ascontiguousarray(self.to_corners(points).T)}
+            found = np.empty((len(self.corners), len(points)), self._between.dtype)
+            for batch in (slice(row, row + _GOALS) for row in range(0, len(points), _GOALS)):
+                found[:, batch] = self.to_corners(points[batch]).T
+            return {"from_corners": found}
 
-        if min(len(points), len(self.corners)) < _WORTH_CACHING / 2:
+        if min(len(points), len(self.corners)) < _GOALS:
             return Goals(points, measure()["from_corners"])
         name = f"goals-{fingerprint(1, self.space.rings, points)}.bin"
         return Goals(points, cached(name, measure)["from_corners"])
@@ -152,7 +156,7 @@ class Roadmap:
         count = len(self.corners)
         if count == 0:
             return {"between": np.empty((0, 0)), "previous": np.empty((0, 0), np.int16)}
-        from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow import
+        from ra_defense.world.all_pairs import all_pairs  # noqa: PLC0415 - slow import
 
         edges = []
         for corner in range(count):
@@ -165,10 +169,7 @@ class Roadmap:
                 self.corners[[corner]], self.corners[others], mutual[None]
             )
             edges.append((spans[mutual], np.full(mutual.sum(), corner), others[mutual]))
-        spans, first, second = map(np.concatenate, zip(*edges, strict=True))
-        graph = coo_matrix((spans, (first, second)), shape=(count, count)).tocsr()
-        between, previous = csgraph.dijkstra(graph, directed=False, return_predecessors=True)
-        return {"between": between, "previous": previous.astype(np.int16)}
+        return all_pairs(count, *map(np.concatenate, zip(*edges, strict=True)))
 
 
 @lru_cache(maxsize=16)

@@ -27,6 +27,8 @@ _BATCH = 256  # states
 
 
 class Approach(Tactic):
+    hands_over = True
+
     def __init__(self, game: PairGame, window: Window, near: Near) -> None:
         self._game, self._pace = game, 1 / game.speed_ratio
         self._routes = game.terrain.inner(game.defender_clearance + game.standoff)

@@ -9,7 +9,7 @@ from ra_defense.pairwise.posts.chords import Chords
 from ra_defense.pairwise.posts.terms import FAR, Terms
 from ra_defense.pairwise.tactic import Post, Reading
 
-_SPACING = 1 / 3  # of the disc's reach, between the points of a door that are measured to
+_SPACING = 1 / 2  # of the disc's reach, between the points of a door that are measured to
 
 
 class Doors(Parking):
@@ -34,7 +34,7 @@ class Doors(Parking):
             shapely.segmentize(open_parts, spacing), return_index=True
         )
         self._gates = terms.attacker_roads.goals(points)
-        self._head_starts = spacing / 4 + np.array([*map(terms.head_start, self._tolerances)])
+        self._head_starts = spacing / 2 + np.array([*map(terms.head_start, self._tolerances)])
 
     def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
         runners, runner = distinct(attackers)
