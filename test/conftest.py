@@ -54,7 +54,7 @@ def write(tmp_path):
 @pytest.fixture(scope="session")
 def paper(private_environment):
     """The paper's game on the paper's grid."""
-    return shipped("paper_4v4", grid=45)
+    return shipped("paper_4v4", method="hji", grid=45)
 
 
 @pytest.fixture

@@ -5,21 +5,12 @@ import shapely
 
 from ra_defense import Defense
 from ra_defense.arrays import length
-from ra_defense.pairwise.repertoire import Repertoire, States
+from ra_defense.pairwise.repertoire import States
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.delays import Delays, Relay
 from ra_defense.sim.sensors import Sensors
 from ra_defense.world.roadmap import roadmap
-
-
-def only(strategies, *names):
-    """The strategies, with no tactics but these."""
-
-    def restricted(defender, attacker):
-        tactics = strategies(defender, attacker).tactics
-        return Repertoire({name: tactics[name] for name in names})
-
-    return restricted
+from support import Only
 
 
 def surplus(strategies, state, heading, seed):
@@ -33,7 +24,7 @@ def surplus(strategies, state, heading, seed):
     scenario = first.starting_from({runner.name: state[:2], chaser.name: [*state[2:], heading]})
     bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
     sensors, relay = Sensors(scenario, seed, delays.pose), Relay(scenario, delays.command)
-    covering = only(strategies, "cover")
+    covering = Only(strategies, "cover")
     defense, track, slack = Defense(covering, scenario=scenario), [], None
     space = scenario.terrain.outer(runner.radius)
     edge = scenario.target.intersection(space.region).boundary

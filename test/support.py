@@ -11,6 +11,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from ra_defense import Strategies, load_scenario
+from ra_defense.pairwise.repertoire import Repertoire
 from ra_defense.sensing.poses import Poses
 from ra_defense.sim.random_scenarios import Layout, random_scenario
 from ra_defense.world.robot import default_lookahead
@@ -41,6 +42,23 @@ ROOM = {
     "attackers": [robot("a1", 0.5, 1.0)],
     "defenders": [robot("d1", 3.5, 3.4)],
 }
+_WHEELED = {"speed": 0.5, "radius": 0.17, "drive": "differential", "turn_rate": 4}
+# Bodies in front of a long target. From these starts, the defenders' tracks can cross.
+GOAL_LINE = {
+    "arena": {"box": [0, 0, 8, 6]},
+    "target": [{"box": [7, 1, 8, 5]}],
+    "capture_radius": 0.6,
+    "period": 0.05,
+    "attackers": [
+        robot(f"a{number}", *start, speed=0.5, radius=0.17)
+        for number, start in enumerate([(1.179, 0.995), (2.192, 1.705), (2.78, 0.267)], 1)
+    ],
+    "defenders": [
+        robot("d1", 1.148, 2.739, -2.178, **_WHEELED),
+        robot("d2", 2.746, 4.107, 0.382, **_WHEELED),
+        robot("d3", 3.628, 4.032, -2.848, **_WHEELED),
+    ],
+}
 CRAWL = 0.01  # a speed at which a game lasts longer than any test
 DIFFERENTIAL = {"drive": "differential", "turn_rate": 25}
 
@@ -57,7 +75,7 @@ def real_robots(path, seed, **settings):
         attacker=body | wheels if seed % 3 == 0 else {"radius": 0.03},
         defender=body | (wheels if seed % 2 else {}) | {"speed": (1, 0.7, 1.2, 1, 0.9)[seed % 5]},
         **{
-            "capture_radius": (0.24, 0.3, 0.2, 0.34)[seed // 3 % 4],
+            "capture_radius": (0.27, 0.3, 0.38, 0.34)[seed // 3 % 4],
             "period": 0.015,
             "latency": (0.015, 0.03, 0.008)[seed // 4 % 3],
             "pose_error": (0.004, 0.01)[seed // 5 % 2],
@@ -86,6 +104,18 @@ def with_inertia(scenario, acceleration=2.5, turn_acceleration=3.2):
 
 def shipped(name, **options):
     return Strategies(load_scenario(name).with_options(**options))
+
+
+class Only:
+    """The strategies, with no tactics but the named ones."""
+
+    def __init__(self, strategies, *names):
+        self.scenario, self.prepare = strategies.scenario, strategies.prepare
+        self._strategies, self._names = strategies, names
+
+    def __call__(self, defender, attacker):
+        tactics = self._strategies(defender, attacker).tactics
+        return Repertoire({name: tactics[name] for name in self._names})
 
 
 def strategy_of(strategies):

@@ -80,7 +80,7 @@ def test_nan_is_neither_a_promise_nor_a_capture(room, pose, stamp):
 
 @pytest.mark.parametrize(("gap", "course"), [(1.0, STRAIGHT), (0.2, -1j), (0.45, -1j)])
 def test_a_last_known_place_is_not_captured(room, gap, course):
-    game = room()
+    game = room(defenders=[robot("d1", 3.5, 3.4, method="hji")])
     game.velocity["a1"] = STRAIGHT
     game.until(lambda: game.gap("a1", "d1") < 0.45)
     game.unseen, game.velocity["a1"], last_known = {"a1"}, course, game.place["a1"]

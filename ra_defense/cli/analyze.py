@@ -4,17 +4,19 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from ra_defense.cli.common import listed, load, print_json
+from ra_defense.team.advice import advice
 from ra_defense.team.analysis import Analysis, analyze
 
 _WIDEST_TABLE = 12  # attackers
 
 
 def run(arguments: Namespace) -> int:
-    analysis = analyze(load(arguments))
+    strategies = load(arguments)
+    analysis = analyze(strategies)
     if arguments.json:
         print_json(analysis.to_json())
     else:
-        print("\n".join([*_table(analysis), *_summary(analysis)]))
+        print("\n".join([*_table(analysis), *_summary(analysis), *advice(strategies, analysis)]))
     return 0
 
 
@@ -48,7 +50,9 @@ def _summary(analysis: Analysis) -> Iterator[str]:
         return
     for attackers, defenders in analysis.bottlenecks():
         uncovered = listed([name for name in attackers if name not in guaranteed.values()])
-        if defenders:
+        if len(defenders) >= len(attackers):
+            reason = f"{listed(defenders)} would be in each other's way at their posts"
+        elif defenders:
             reason = f"only {listed(defenders)} can be sure to beat any of {listed(attackers)}"
         elif attackers[0] in analysis.unstoppable:
             reason = "it has a safe route past the whole team"

@@ -53,6 +53,7 @@ class Guard:
         index, bodies = scenario.defenders.index(robot), traffic(scenario)
         self._solid, self._range = bodies.solid[index], bodies.range[index]
         self._contact = bodies.contact[index]
+        self._berth = np.hypot(self._contact + self._range / 8, robot.lookahead)
         self.minds_bodies = bool(self._solid.any())
         # Closer than this an attacker is as good as caught, so braking costs no promise.
         closing = (robot.speed + max(a.speed for a in scenario.attackers)) * scenario.period
@@ -162,8 +163,12 @@ class Guard:
         shares = np.clip(near.gaps / self._range[near.rows], 0, 1)
         # One that yields backs off once the gap has halved. The other only slides past.
         yields = company.outranked_by[near.rows]
-        least = speed * np.where(yields, 0.9 - 1.9 * shares, -np.minimum(shares / SLIDING, 1))
+        least = np.where(yields, 0.9 - 1.9 * shares, -np.minimum(shares / SLIDING, 1))
         offsets = control_point(self._robot, pose) - company.places[near.rows]
+        # An attacker that is not its own is likely to be parked, so it takes the tangent.
+        berth = self._berth[near.rows] / np.maximum(length(offsets), 1e-12)
+        tangent = np.sign(berth - 1) * np.sqrt(np.abs(1 - np.minimum(berth, 1.3) ** 2))
+        least = speed * np.where(near.rows < len(self._scenario.attackers), tangent, least)
         for index in np.argsort(-near.gaps):
             outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
             if wanted @ outward < least[index] and near.rows[index] != company.opponent:

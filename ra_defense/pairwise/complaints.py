@@ -18,6 +18,11 @@ def complaints(
     pair = f"{defender.name} against {attacker.name}"
     if defender.radius + attacker.radius >= scenario.capture_radius:
         yield f"{pair}: their bodies collide before they are within the capture radius"
+    if attacker.radius < 2 * scenario.terrain.detail:
+        yield (
+            f"{attacker.name} has no `radius` to speak of, so it is taken to fit through single "
+            "pixels of the map; give it one, and those gaps close"
+        )
     tactics = list(repertoire.tactics.values())
     found = [tactic.complaint for tactic in tactics if tactic.complaint]
     if "near" in repertoire.tactics:  # which makes up for a coarse table

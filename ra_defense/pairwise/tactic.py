@@ -34,7 +34,7 @@ class Tactic(ABC):
 
     ceiling:   the value that it can hold on to when the attacker gets close.
     momentum:  what a new promise costs on top of the margin, if the defender is not at rest.
-    costs:     what takes how much of the capture radius, in metres.
+    costs:     what makes up its margin, in metres.
     complaint: why it promises little, if that is plain.
     signature: equal in two processes only if they would play alike.
     parks:     it takes the defender's centre for its position, and ends by standing still.

@@ -11,10 +11,11 @@ import numpy as np
 from ra_defense.arrays import length
 from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.pairwise.strategies import Strategies
-from ra_defense.pairwise.strategy import Verdict
+from ra_defense.pairwise.strategy import Outcomes, Verdict
 from ra_defense.team.matching import NOBODY, Tracks, match, preferences
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.posting import Edges, Posting
+from ra_defense.team.right_of_way import RightOfWay
 from ra_defense.world.robot import kinds
 from ra_defense.world.scenario import Scenario
 
@@ -116,9 +117,14 @@ def analyze(strategies: Strategies) -> Analysis:
     attackers, defenders = scenario.attackers, scenario.defenders
     runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
     matchups = Matchups(scenario, strategies)
-    outcomes = matchups.read(scenario.starts)
-    won = outcomes.value > outcomes.margin
-    lost = ~won & outcomes.lost
+    reading = matchups.read(scenario.starts)
+    outcomes, plays = Outcomes(*reading[:3]), np.asarray(reading.option)
+    right_of_way = RightOfWay(scenario, matchups)
+    right_of_way.observe(
+        scenario.starts[:, :2], np.zeros(len(defenders)), np.full(len(defenders), NOBODY)
+    )
+    won = right_of_way.wins(outcomes, plays)
+    lost = ~outcomes.won & outcomes.lost
     unstoppable = np.zeros(len(attackers), bool)
     for columns in map(np.array, kinds(attackers)):
         attacker = attackers[columns[0]]
@@ -142,7 +148,7 @@ def analyze(strategies: Strategies) -> Analysis:
         preference = preferences(value, length(chasers[:, None] - runners), scenario.capture_radius)
     likely = (value > 0) & ~lost
     matching = Posting(scenario, matchups).settle(
-        Edges(won, np.asarray(outcomes.option), chasers),
+        Edges(won, plays, chasers),
         likely,
         lambda sure, struck: match(sure, likely & ~struck, preference=preference),
     )

@@ -48,7 +48,7 @@ class Pairing:
         self.yielded: tuple[str, ...] = ()
         self._scenario, self._matchups = scenario, matchups
         self._posting = Posting(scenario, matchups)
-        self._right_of_way = RightOfWay(scenario)
+        self._right_of_way = RightOfWay(scenario, matchups)
         self._tracks = Tracks(scenario)
         count = len(scenario.defenders)
         self._rows: Integers = np.arange(count)
@@ -95,7 +95,9 @@ class Pairing:
         for column in np.flatnonzero(self._posting.backers != NOBODY):
             holder, kind = self._posting.backers[column], self._matchups.kind
             likely[holder] &= kind[holder] == kind[holder, column]
-        guaranteed = likely & ~situation.barred & (outcomes.won | standing)
+        counted = np.asarray(self._promised.any(axis=0))
+        wins = self._right_of_way.wins(outcomes, situation.plays, counted)
+        guaranteed = likely & ~situation.barred & (wins | standing)
 
         count = len(self._scenario.attackers)
         self._matching = self._posting.settle(
@@ -115,9 +117,9 @@ class Pairing:
         won = matched & guaranteed[pairs]
         value = np.where(playable[pairs], outcomes.value[pairs], np.nan)
 
-        self._note_losses(self._promised & ~guaranteed, hindered[:, None] & usable)
-        self._promised = np.zeros(playable.shape, bool)
-        self._promised[pairs] = won
+        before, self._promised = self._promised, np.zeros(playable.shape, bool)
+        self._promised[pairs[0][won], opponents[won]] = True
+        self._note_losses(before & ~self._promised.any(axis=0), hindered[:, None] & usable)
         self._choose_plays(situation, opponents, won & (backers == NOBODY))
         self._opponents = opponents
 

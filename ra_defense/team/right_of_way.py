@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.pairwise.strategy import Outcomes
+from ra_defense.team.matchups import Matchups
 from ra_defense.team.plan import Assignment
 from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
-_CLOSE = 2.5  # ranges
+_CLOSE, _IMMINENT = 2.5, 1.2  # ranges
 
 
 class RightOfWay:
@@ -17,10 +19,12 @@ class RightOfWay:
     steered off their strategy in the last period, or may be in the next.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, matchups: Matchups) -> None:
         count = len(scenario.defenders)
         self.close: Flags = np.zeros(count, bool)
         self.hindered: Flags = np.zeros(count, bool)
+        self._detour: Floats = np.zeros(count)  # metres, round the teammates that are close
+        self._matchups = matchups
         self._traffic = traffic(scenario)
         self._noise = 2 * scenario.pose_error
         self._ranks: Integers = np.arange(count)
@@ -34,9 +38,23 @@ class RightOfWay:
         shares = self._traffic.shares(places, np.append(np.zeros(count), drift))
         nearest = shares[:, count:].min(axis=1)
         self.close, self._meeting = nearest < _CLOSE, nearest < 1
+        prices = self._traffic.contact * (1 - shares / _IMMINENT).clip(0, 1)
+        self._detour = prices[:, count:].max(axis=1)
         driven = (opponents >= 0) & ~self._parked
         crowded = self._traffic.hindered(shares, self._ranks, opponents) & driven
         self.hindered, self._crowded = crowded | self._crowded, crowded
+
+    def wins(self, outcomes: Outcomes, plays: Integers, counted: Flags | bool = False) -> Flags:
+        """The pairs that can be promised afresh. An attacker that is not `counted` as stopped yet
+        does not become so through a defender that cannot afford to give way.
+        """
+        won = outcomes.won
+        if self._detour.any():
+            doubtful = won & ~(outcomes.value - self._detour[:, None] > outcomes.margin)
+            for row, column in np.argwhere(doubtful & np.logical_not(counted)).tolist():
+                play = self._matchups.play(row, column, plays.item(row, column))
+                won[row, column] = play.tactic.parks  # it has the right of way
+        return won
 
     def ranked(
         self, assignments: tuple[Assignment, ...], centres: Floats

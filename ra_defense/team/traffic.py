@@ -8,7 +8,7 @@ from ra_defense.arrays import Flags, Floats, Integers, length
 from ra_defense.world.scenario import Scenario
 
 SLIDING = 1 / 3
-"""Of the range: within this, even a defender that has the right of way steers aside."""
+"""Of the range: within this, even a defender that has the right of way steers round a teammate."""
 
 
 class Traffic:
@@ -51,6 +51,7 @@ class Traffic:
     def hindered(self, shares: Floats, ranks: Integers, opponents: Integers) -> Flags:
         """Which defenders may be steered off their strategy. None is by its own attacker."""
         near = shares < SLIDING
+        near[:, : self._count] = shares[:, : self._count] < 1
         (playing,) = np.nonzero(opponents >= 0)
         near[playing, opponents[playing]] = False
         yields = (shares[:, self._count :] < 1) & (ranks[:, None] > ranks)

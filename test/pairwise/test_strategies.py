@@ -5,10 +5,30 @@ import sys
 import numpy as np
 import pytest
 
-from ra_defense import InputError, Method, Strategies, analyze, load_scenario
+from ra_defense import (
+    Defense,
+    InputError,
+    Method,
+    Outcomes,
+    Strategies,
+    analyze,
+    load_scenario,
+    query,
+)
 from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.path.strategy import PathStrategy
-from support import ROOT, command, random_states, robot, shipped, strategy_of
+from ra_defense.pairwise.strategies import METHODS
+from ra_defense.pairwise.tactic import Tactic
+from support import (
+    ROOT,
+    command,
+    random_states,
+    real_robots,
+    robot,
+    shipped,
+    strategy_of,
+    valid_states,
+)
 
 
 def test_one_table_serves_each_distinct_speed_ratio(write):
@@ -40,12 +60,40 @@ def test_methods_mix_in_one_matching(write):
     assert len(analyze(strategies).guaranteed) == 2
 
 
-def test_auto_says_which_method_it_takes(caplog):
+def test_auto_says_which_tactics_it_has(write, caplog):
     caplog.set_level(logging.INFO, "ra_defense")
-    assert isinstance(strategy_of(shipped("office")), PathStrategy)
-    assert "d1 against a1: path defense, as a table" in caplog.text
-    assert isinstance(strategy_of(shipped("paper_4v4")), HjiStrategy)
-    assert "d1 against a1: HJI at 81 points" in caplog.text
+    assert list(strategy_of(shipped(write())).tactics) == ["hji", "path"]
+    assert "for pairs like d1 and a1: hji, path" in caplog.text
+
+
+@pytest.mark.parametrize("seed", [0, 2, 5, 7])
+def test_auto_promises_whatever_a_method_alone_does(tmp_path, seed):
+    scenario = real_robots(tmp_path / "game.yaml", seed, grid=31, distances="exact")
+    states = valid_states(scenario, 300)
+    auto, *alone = (
+        query(Strategies(scenario.with_options(method=method)), states).verdict == "defender"
+        for method in ("auto", "hji", "path")
+    )
+    assert np.any(alone)
+    assert auto[np.any(alone, axis=0)].all()
+
+
+def test_a_new_method_is_one_line(write, monkeypatch):
+    class Oracle(Tactic):
+        ceiling = 1.0
+
+        def outcomes(self, attackers, defenders):
+            return Outcomes(np.ones(np.broadcast(attackers, defenders).shape[:-1]), 0.5)
+
+        def velocity(self, attacker, defender):
+            return np.array([0.0, 0.25])
+
+    monkeypatch.setitem(METHODS, "oracle", lambda _: {"oracle": Oracle()})
+    strategies = shipped(write(latency=0.06))  # which leaves the others nothing
+    starts = {member.name: member.start for member in strategies.scenario.robots}
+    step = Defense(strategies).step(0.0, starts)
+    assert (step.plan.max_reaching, step.plan.assignments[0].strategy) == (0, "oracle")
+    assert step.commands["d1"] == (0, 0.25, 0)
 
 
 def test_a_slower_defender_gets_no_path_guarantee(write, caplog):
@@ -69,24 +117,33 @@ def test_a_slower_defender_gets_no_path_guarantee(write, caplog):
     ],
 )
 def test_a_setting_that_promises_little_is_reported(write, caplog, changes, cause):
-    strategy_of(shipped(write(**changes)))
+    hopeless = [robot("d1", -0.9, 0.9)]
+    strategy_of(shipped(write(**changes, defenders=hopeless), method="hji"))
     assert cause in caplog.text
+
+
+def test_a_grid_that_promises_every_pair_is_not_called_coarse(write, caplog):
+    strategies = shipped(write(grid=25, defenders=[robot("d1", 0.4, 0.2)]), method="hji")
+    assert analyze(strategies).max_reaching == 0
+    assert "coarse" in strategy_of(strategies).complaint
+    assert "coarse" not in caplog.text
 
 
 def test_a_coarse_table_is_reported_when_it_is_named_too(write, tmp_path, caplog):
     command("solve", write(), "--grid", 15, "-o", tmp_path / "coarse.table")
-    strategy_of(Strategies(load_scenario(write()), tmp_path / "coarse.table"))
+    hopeless = load_scenario(write(defenders=[robot("d1", -0.9, 0.9, method="hji")]))
+    strategy_of(Strategies(hopeless, tmp_path / "coarse.table"))
     assert "the grid of 15 points is too coarse" in caplog.text
 
 
 def test_a_named_table_is_used_only_for_its_own_game(write, tmp_path, empty_cache):
     table = tmp_path / "game.table"
-    assert command("solve", write(), "--grid", 15, "-o", table).returncode == 0
+    assert command("solve", write(), "--grid", 15, "--method", "hji", "-o", table).returncode == 0
     moved = write(
         "moved", attackers=[robot("x", 0, 0, speed=2)], defenders=[robot("y", 0.5, 0, speed=2)]
     )
     assert strategy_of(Strategies(load_scenario(moved), table)).table.points == 15
-    (cached,) = empty_cache.glob("*.table")
+    (cached,) = empty_cache.glob("*-15.table")
     assert strategy_of(Strategies(load_scenario(moved), cached)).table.points == 15
     for changes in (
         {"capture_radius": 0.11},

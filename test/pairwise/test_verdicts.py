@@ -156,7 +156,8 @@ def test_the_margin_grows_with_every_stated_error(write, method):
 
 
 def test_a_differential_defenders_verdict_holds_for_every_heading(write):
-    strategies = shipped(write(capture_radius=0.2, defenders=[robot("d", 0, 0, **DIFFERENTIAL)]))
+    defenders = [robot("d", 0, 0, **DIFFERENTIAL)]
+    strategies = shipped(write(capture_radius=0.2, defenders=defenders), method="hji")
     states = 0.9 * random_states(2000)
     promised = states[query(strategies, states).verdict == "defender"]
     assert len(promised) > 500

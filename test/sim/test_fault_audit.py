@@ -10,7 +10,7 @@ from ra_defense import audit
 from ra_defense.sensing.obedience import Obedience
 from ra_defense.sensing.poses import Poses
 from ra_defense.team.causes import Causes
-from ra_defense.team.lateness import Lateness
+from ra_defense.team.lateness import Lateness, Tolls
 from support import ROOM, command, shipped
 
 
@@ -29,7 +29,7 @@ def captures_last_known_places(patch):
 
 
 def charges_nothing_for_age(patch):
-    patch.setattr(Lateness, "charge", lambda _self, outcomes, *_: (outcomes, 0.0))
+    patch.setattr(Lateness, "tolls", lambda *_: Tolls())
 
 
 def trusts_every_drive(patch):
@@ -52,9 +52,10 @@ def gives_no_causes(patch):
 def test_it_fails_a_planner_that(write, paper, monkeypatch, rule, finding):
     rule(monkeypatch)
     # Where the capture radius is small beside the speeds, age soon tells.
-    strategies = paper if rule is charges_nothing_for_age else shipped(write(**ROOM), grid=45)
-    report = audit(strategies, games=100 if rule is captures_last_known_places else 40, faults=True)
-    assert any(finding in violation.cause for violation in report.violations)
+    room = shipped(write(**ROOM), method="hji", grid=45)
+    strategies = paper if rule is charges_nothing_for_age else room
+    reports = (audit(strategies, games=8, seed=seed, faults=True) for seed in range(25))
+    assert any(finding in found.cause for report in reports for found in report.violations)
 
 
 def test_the_command_reports_the_faults_and_replays_them(write):

@@ -115,7 +115,7 @@ def test_a_defender_behind_an_obstacle_commits_to_one_way_round(tmp_path):
         tmp_path / "game.yaml", 120, Layout.POLYGONS, pairs=3, defender={"speed": 0.8}, grid=51
     )
     game = scenario.starting_from({"a1": [0.3764, 0.8324], "d1": [-0.3905, 0.0206]})
-    *ticks, _ = play(game, Strategies(scenario), Policy.SAFE_ROUTE, 0)
+    *ticks, _ = play(game.with_options(method="hji"), Strategies(scenario), Policy.SAFE_ROUTE, 0)
     values = [tick.plan.assignments[0].value for tick in ticks]
     assert 0.02 < values[0] < 0.03
     assert values[0] - min(values) < GRID_ERROR * 0.04

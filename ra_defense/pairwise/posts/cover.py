@@ -46,7 +46,8 @@ class Cover(Parking):
         spacing = edge.length / _SAMPLES
         samples = shapely.get_coordinates(edge.segmentize(spacing))
         self._gate = terms.attacker_roads.goals(distinct(samples)[0])
-        self._head_start = terms.head_start(post.tolerance) + spacing / 4
+        self.costs = terms.head_start(post.tolerance) | {"the target's outline": spacing / 4}
+        self._head_start = sum(self.costs.values())
         (legs,) = terms.defender_roads.links(self._place[None])
         (last,) = np.nonzero(legs < np.inf)
         self._last, self._legs = last, legs[last]

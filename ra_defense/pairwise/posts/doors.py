@@ -34,7 +34,8 @@ class Doors(Parking):
             shapely.segmentize(open_parts, spacing), return_index=True
         )
         self._gates = terms.attacker_roads.goals(points)
-        self._head_starts = spacing / 2 + np.array([*map(terms.head_start, self._tolerances)])
+        head_starts = [sum(terms.head_start(post.tolerance).values()) for post in self.posts]
+        self._head_starts = spacing / 2 + np.array(head_starts)
 
     def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
         runners, runner = distinct(attackers)

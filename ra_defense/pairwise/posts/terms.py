@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from ra_defense.arrays import Floats
+from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.order import Order
 from ra_defense.pairwise.tactic import Reading
 from ra_defense.world.roadmap import Roadmap, roadmap
@@ -14,15 +15,20 @@ from ra_defense.world.space import polygons
 FAR = 1e4
 """Metres. It stands for the distance to a place that cannot be reached."""
 
+# Measured, not proved; benchmarks/races.py shows what they leave to spare.
 _TURNING = 1.3  # lookaheads
 _COASTING = 1.5  # coasts
 
 
+def standing_costs(game: PairGame) -> dict[str, float]:
+    """Of the three pose errors, one is the attacker's, one puts the defender beside its post, and
+    one is in the pose by which the capture is judged. The attacker runs on until that is seen.
+    """
+    return {"delay": game.attacker_speed * game.delay, "pose error": 3 * game.pose_error}
+
+
 class Terms:
     """A parked defender is sure to capture whatever comes within `reach` of its post.
-
-    Of the three pose errors, one is the attacker's, one puts the defender beside its post, and one
-    is in the pose by which the capture is judged. The attacker runs on until that is seen.
 
     `pace` is how far the attacker gets while the defender drives a metre, and `exposed` is the
     part of the target that the attacker fits in.
@@ -31,7 +37,7 @@ class Terms:
     def __init__(self, order: Order) -> None:
         self.game = game = order.game
         self.radius = order.scenario.capture_radius
-        self.costs = {"delay": game.attacker_speed * game.delay, "pose error": 3 * game.pose_error}
+        self.costs = standing_costs(game)
         self.margin = sum(self.costs.values())
         self.reach = self.radius - self.margin
         self.pace = 1 / game.speed_ratio
@@ -51,21 +57,21 @@ class Terms:
     def defender_roads(self) -> Roadmap:
         return roadmap(self.routes)
 
-    def head_start(self, tolerance: float) -> float:
+    def head_start(self, tolerance: float) -> dict[str, float]:
         """By how much the defender must lead the race to a post, in metres of the attacker's.
 
-        It starts one delay late, and must be in place another before the attacker. Its own way is
-        longer by its errors, by turning from the worst heading, by inertia and by slowing down.
+        It starts one delay late, must be in place another before the attacker, and slows down to
+        park. Its way is longer by its errors, by turning from the worst heading and by inertia.
         """
-        game = self.game
+        game, pace = self.game, self.pace
         slowing = game.defender_speed * game.settling
-        longer = (
-            2 * game.pose_error
-            + _TURNING * self.lookahead
-            + _COASTING * game.coast
-            + slowing * math.log1p(2 * slowing / tolerance)
-        )
-        return 2 * self.costs["delay"] + game.pose_error + self.pace * longer
+        parking = slowing * math.log1p(2 * slowing / tolerance)
+        return {
+            "delay": 2 * self.costs["delay"] + pace * parking,
+            "pose error": (1 + 2 * pace) * game.pose_error,
+            "the lookahead": pace * _TURNING * self.lookahead,
+            "inertia": pace * _COASTING * game.coast,
+        }
 
     def reading(
         self, lead: Floats, head_start: Floats, farthest: Floats, tolerance: Floats | float
