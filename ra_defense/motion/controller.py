@@ -73,7 +73,7 @@ class Controller:
         self._row = scenario.rows[robot.name]
         self._attacker: int | None = None
         self._orders = Assignment(robot.name, None)
-        self._outranked_by = np.zeros(len(scenario.robots), bool)
+        self._outranked_by, self._live = np.zeros((2, len(scenario.robots)), bool)
         self._assigned_at = -np.inf
         self._heading = math.nan
 
@@ -93,7 +93,10 @@ class Controller:
         row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
         self._assigned_at = now
+        self._live[:] = False
         for other in assignments if self._pilot.guard.minds_bodies else ():
+            if (row := rows.get(other.attacker or "", first)) < first:
+                self._live[row] = True
             if (row := rows.get(other.defender, -1)) >= first:
                 self._outranked_by[row] = (other.rank, other.defender) < (mine.rank, mine.defender)
 
@@ -160,7 +163,7 @@ class Controller:
         return State.DRIVING if fresh[self._attacker] else State.GUARDING, pose, last_seen
 
     def _company(self, now: float, poses: Poses) -> Company:
-        company = Company(poses.pose[:, :2], self._outranked_by, opponent=self._attacker)
+        company = Company(poses.pose[:, :2], self._outranked_by, self._live)
         if not self._pilot.guard.minds_bodies:
             return company
         drift = poses.drift(poses.sight(now))

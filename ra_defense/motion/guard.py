@@ -8,7 +8,7 @@ import numpy as np
 
 from ra_defense.arrays import Flags, Floats, Integers, direction, length, limited
 from ra_defense.motion.drive import Command, advance, command_for, control_point
-from ra_defense.team.traffic import SLIDING, traffic
+from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
@@ -20,14 +20,14 @@ _DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGL
 
 
 class Company(NamedTuple):
-    """Every robot's place, attackers first; which have the right of way; how far off each place
-    may be; and the defender's own attacker, which it brakes for but does not steer round.
+    """Every robot's place, attackers first; which have the right of way; the attackers that
+    somebody plays, which are braked for but not steered round; and how far off each place may be.
     """
 
     places: Floats
     outranked_by: Flags
+    live: Flags
     drift: Floats | float = 0.0
-    opponent: int | None = None
 
 
 class _Neighbours(NamedTuple):
@@ -53,7 +53,7 @@ class Guard:
         index, bodies = scenario.defenders.index(robot), traffic(scenario)
         self._solid, self._range = bodies.solid[index], bodies.range[index]
         self._contact = bodies.contact[index]
-        self._berth = np.hypot(self._contact + self._range / 8, robot.lookahead)
+        self._index, self._traffic = index, bodies
         self.minds_bodies = bool(self._solid.any())
         # Closer than this an attacker is as good as caught, so braking costs no promise.
         closing = (robot.speed + max(a.speed for a in scenario.attackers)) * scenario.period
@@ -147,10 +147,10 @@ class Guard:
         gaps = distances - self._contact - company.drift
         closing = gaps / (3 * horizon)
         near = self._solid & (gaps < self._range)
-        if (own := company.opponent) is not None:
-            gaps[own] = max(gaps[own], distances[own] - self._caught)
-            closing[own] = gaps[own] / horizon
-            near[own] &= closing[own] < self._robot.speed
+        live = company.live
+        gaps[live] = np.maximum(gaps[live], distances[live] - self._caught)
+        closing[live] = gaps[live] / horizon
+        near[live] &= closing[live] < self._robot.speed
         if not near.any():
             return _ALONE
         away = offsets[near] / np.maximum(distances[near, None], 1e-12)
@@ -160,18 +160,14 @@ class Guard:
         self, wanted: Floats, pose: Floats, company: Company, near: _Neighbours
     ) -> Floats:
         speed = self._robot.point_speed
-        shares = np.clip(near.gaps / self._range[near.rows], 0, 1)
-        # One that yields backs off once the gap has halved. The other only slides past.
-        yields = company.outranked_by[near.rows]
-        least = np.where(yields, 0.9 - 1.9 * shares, -np.minimum(shares / SLIDING, 1))
         offsets = control_point(self._robot, pose) - company.places[near.rows]
-        # An attacker that is not its own is likely to be parked, so it takes the tangent.
-        berth = self._berth[near.rows] / np.maximum(length(offsets), 1e-12)
-        tangent = np.sign(berth - 1) * np.sqrt(np.abs(1 - np.minimum(berth, 1.3) ** 2))
-        least = speed * np.where(near.rows < len(self._scenario.attackers), tangent, least)
+        yields = company.outranked_by[near.rows]
+        least = speed * self._traffic.least_retreat(
+            self._index, near.rows, near.gaps, length(offsets), yields
+        )
         for index in np.argsort(-near.gaps):
             outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
-            if wanted @ outward < least[index] and near.rows[index] != company.opponent:
+            if wanted @ outward < least[index] and not company.live[near.rows[index]]:
                 side = np.array([-outward[1], outward[0]])
                 sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
                 wanted = least[index] * outward + sideways * side

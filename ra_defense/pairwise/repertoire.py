@@ -16,6 +16,7 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats, Integers
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.pairwise.tactic import Custom, Post, Reading, Tactic
+from ra_defense.world.roadmap import point_along
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
@@ -32,6 +33,12 @@ class Play(NamedTuple):
     @property
     def post(self) -> Post | None:
         return self.tactic.posts[self.option] if self.tactic.posts else None
+
+    def course(self, attacker: Floats, defender: Floats, ahead: float) -> Floats:
+        """A vector along which it has the defender go for the next so many metres."""
+        if self.tactic.parks:
+            return point_along(self.tactic.track(defender, self.option), ahead) - defender
+        return self.tactic.velocity(attacker, defender)
 
 
 class States(NamedTuple):
@@ -122,7 +129,7 @@ class Repertoire:
         lead_wins = first.value > first.margin + toll
         holding = held != NO_PLAY
         passing = np.zeros(shape, bool)
-        for index in np.unique(held[held > 0]).tolist():
+        for index in np.unique(held[held >= (0 if self._lead.posts else 1)]).tolist():
             play = self.plays[index]
             take(held == index, play.tactic, play.option)
             passing |= (held == index) & play.tactic.hands_over
@@ -133,7 +140,7 @@ class Repertoire:
         unsettled = asked & ~settled & ~best.lost
         for tactic in self._still:
             unsettled &= ~take(unsettled & ~standing, tactic, above=toll)
-        take(unsettled & lead_wins & (held > 0), self._lead)
+        take(unsettled & lead_wins & holding, self._lead)
         unsettled &= ~lead_wins
         for tactic in self._others:
             hopeless = ~holding & ~(best.value > 0)

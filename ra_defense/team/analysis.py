@@ -120,9 +120,7 @@ def analyze(strategies: Strategies) -> Analysis:
     reading = matchups.read(scenario.starts)
     outcomes, plays = Outcomes(*reading[:3]), np.asarray(reading.option)
     right_of_way = RightOfWay(scenario, matchups)
-    right_of_way.observe(
-        scenario.starts[:, :2], np.zeros(len(defenders)), np.full(len(defenders), NOBODY)
-    )
+    right_of_way.observe(scenario.starts)
     won = right_of_way.wins(outcomes, plays)
     lost = ~outcomes.won & outcomes.lost
     unstoppable = np.zeros(len(attackers), bool)

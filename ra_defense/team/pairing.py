@@ -11,7 +11,7 @@ from ra_defense.team.matching import NOBODY, Tracks, match, preferences
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.plan import Assignment
 from ra_defense.team.posting import Edges, Posting
-from ra_defense.team.right_of_way import RightOfWay
+from ra_defense.team.right_of_way import Orders, RightOfWay
 from ra_defense.world.scenario import Scenario
 
 
@@ -58,13 +58,13 @@ class Pairing:
         self._promised: Flags = np.zeros((count, len(scenario.attackers)), bool)
         self._edges = b""
 
-    def stakes(self, usable: Flags, places: Floats, drift: Floats) -> Stakes:
+    def stakes(self, usable: Flags, poses: Floats, drift: Floats) -> Stakes:
         """Begin an update, with what the strategies need to know of the game so far.
 
         `usable` are the pairs that could be matched, and `drift` is how far each defender may be
-        from its place, because its pose is late.
+        from its pose, because that is late.
         """
-        self._right_of_way.observe(places, drift, self._opponents)
+        self._right_of_way.observe(poses, drift, Orders(self._opponents, self._plays))
         firm = ~self._right_of_way.hindered[:, None]
         held = np.where(self._promised & usable, self._plays[:, None], NO_PLAY)
         backers, kind = self._posting.backers, self._matchups.kind

@@ -107,8 +107,9 @@ class Planner:
         playable = opposed & crew.sees & fresh[:count]
         tolls = self._lateness.tolls(sight, crew)
         moving = np.abs(sight.now - self._ordered) <= self._stopping
-        places = poses.pose[:, :2]
-        stakes = pairing.stakes(playable & crew.sound[:, None], places, poses.drift(sight)[count:])
+        stakes = pairing.stakes(
+            playable & crew.sound[:, None], poses.pose, poses.drift(sight)[count:]
+        )
         if tolls.shaken is not None:
             stakes = stakes._replace(firm=stakes.firm & ~tolls.shaken)
         reading = self._matchups.read(
@@ -122,7 +123,7 @@ class Planner:
             sound=crew.sound,
             barred=self._watch.speeding | referee.unaccounted,
             gaps=gaps,
-            places=places,
+            places=poses.pose[:, :2],
         )
 
     def _plan(self, phase: Phase, assignments: tuple[Assignment, ...]) -> Plan:

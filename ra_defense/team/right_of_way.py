@@ -1,17 +1,27 @@
 """Who gives way to whom, and who is being held up."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.arrays import Flags, Floats, Integers, direction, length
 from ra_defense.pairwise.strategy import Outcomes
+from ra_defense.team.matching import NOBODY
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.plan import Assignment
 from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
-_CLOSE, _IMMINENT = 2.5, 1.2  # ranges
+_CLOSE, _IMMINENT, _TOUCHING = 2.5, 1.2, 0.1  # ranges
+_DOUBT = 0.1  # of the speed
+
+
+class Orders(NamedTuple):
+    """Each defender's attacker, and the index of its play."""
+
+    opponents: Integers
+    plays: Integers
 
 
 class RightOfWay:
@@ -24,25 +34,57 @@ class RightOfWay:
         self.close: Flags = np.zeros(count, bool)
         self.hindered: Flags = np.zeros(count, bool)
         self._detour: Floats = np.zeros(count)  # metres, round the teammates that are close
-        self._matchups = matchups
+        self._scenario, self._matchups = scenario, matchups
         self._traffic = traffic(scenario)
         self._noise = 2 * scenario.pose_error
         self._ranks: Integers = np.arange(count)
         self._meeting, self._crowded, self._parked = np.zeros((3, count), bool)
         self._slack: Floats = np.full(count, np.inf)
 
-    def observe(self, places: Floats, drift: Floats, opponents: Integers) -> None:
+    def observe(
+        self, poses: Floats, drift: Floats | float = 0.0, orders: Orders | None = None
+    ) -> None:
+        """Take all the poses, how far each defender may be from its own, and what they play."""
         if not self._traffic.matters:
             return
-        count = len(places) - len(drift)
-        shares = self._traffic.shares(places, np.append(np.zeros(count), drift))
+        count = len(self._scenario.attackers)
+        drifts = np.zeros(len(poses))
+        drifts[count:] = drift
+        shares = self._traffic.shares(poses[:, :2], drifts)
         nearest = shares[:, count:].min(axis=1)
         self.close, self._meeting = nearest < _CLOSE, nearest < 1
         prices = self._traffic.contact * (1 - shares / _IMMINENT).clip(0, 1)
         self._detour = prices[:, count:].max(axis=1)
-        driven = (opponents >= 0) & ~self._parked
-        crowded = self._traffic.hindered(shares, self._ranks, opponents) & driven
+        if orders is None:
+            return
+        opponents, _ = orders
+        shares[:, opponents[opponents != NOBODY]] = np.inf  # nobody steers round a live attacker
+        crowded = (shares.min(axis=1) < 1) & (opponents != NOBODY) & ~self._parked
+        for row in np.flatnonzero(crowded).tolist():
+            crowded[row] = self._is_turned_aside(row, poses, shares[row], orders)
         self.hindered, self._crowded = crowded | self._crowded, crowded
+
+    def _is_turned_aside(self, row: int, poses: Floats, shares: Floats, orders: Orders) -> bool:
+        """Whether its controller would leave the course that its play asks for, or nearly."""
+        (rows,) = np.nonzero(shares < 1)
+        count, defender = len(self._scenario.attackers), self._scenario.defenders[row]
+        pose, column = poses[count + row], orders.opponents.item(row)
+        point = pose[:2] + defender.lookahead * direction(pose[2])
+        offsets = point - poses[rows, :2]
+        yields = np.append(np.zeros(count, bool), self._ranks < self._ranks[row])[rows]
+        gaps = shares[rows] * self._traffic.range[row, rows]
+        least = self._traffic.least_retreat(row, rows, gaps, length(offsets), yields)
+        if (least == -1).all():
+            return False
+        if shares.min() < _TOUCHING or not np.isfinite(poses[column]).all():
+            return True
+        place, _ = self._scenario.terrain.inner(self._scenario.planning_clearance(defender)).snap(
+            point
+        )
+        play = self._matchups.play(row, column, orders.plays.item(row))
+        course = play.course(poses[column, :2], place, gaps.max())
+        retreat = offsets @ course / np.maximum(length(offsets) * length(course), 1e-12)
+        return bool(((retreat < least + _DOUBT) & (least > -1)).any())
 
     def wins(self, outcomes: Outcomes, plays: Integers, counted: Flags | bool = False) -> Flags:
         """The pairs that can be promised afresh. An attacker that is not `counted` as stopped yet

@@ -7,8 +7,9 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats, Integers, length
 from ra_defense.world.scenario import Scenario
 
-SLIDING = 1 / 3
-"""Of the range: within this, even a defender that has the right of way steers round a teammate."""
+# Shares of the range. Within the first, a defender gives way to a teammate that outranks it, and
+# within the second it slides past any.
+_YIELDING, _SLIDING = 0.7, 1 / 3
 
 
 class Traffic:
@@ -38,6 +39,7 @@ class Traffic:
         )
         self.contact: Floats = body[count:, None] + body
         self.range: Floats = room[:, None] + np.append(np.full(count, room.min()), room)
+        self._berth = np.hypot(self.contact + self.range / 8, [[d.lookahead] for d in defenders])
         self._count = count
 
     def shares(self, places: Floats, drift: Floats) -> Floats:
@@ -48,14 +50,19 @@ class Traffic:
         gaps = length(places[self._count :, None] - places) - self.contact - drift
         return np.where(self.solid & ~np.isnan(gaps), gaps / self.range, np.inf)
 
-    def hindered(self, shares: Floats, ranks: Integers, opponents: Integers) -> Flags:
-        """Which defenders may be steered off their strategy. None is by its own attacker."""
-        near = shares < SLIDING
-        near[:, : self._count] = shares[:, : self._count] < 1
-        (playing,) = np.nonzero(opponents >= 0)
-        near[playing, opponents[playing]] = False
-        yields = (shares[:, self._count :] < 1) & (ranks[:, None] > ranks)
-        return np.asarray(near.any(axis=1) | yields.any(axis=1))
+    def least_retreat(
+        self, index: int, rows: Integers, gaps: Floats, distances: Floats, yields: Flags
+    ) -> Floats:
+        """How fast a defender must move away from some bodies, as a share of its speed. It is
+        negative where it may approach. `distances` are from its control point.
+
+        One that yields backs off from a teammate. Round a parked attacker it takes the tangent.
+        """
+        shares = np.maximum(gaps / self.range[index, rows], 0)
+        least = np.where(yields, 0.9 - 1.9 * shares / _YIELDING, -shares / _SLIDING)
+        berth = self._berth[index, rows] / np.maximum(distances, 1e-12)
+        tangent = np.sign(berth - 1) * np.sqrt(np.abs(1 - np.minimum(berth, 1.3) ** 2))
+        return np.where(rows < self._count, tangent, np.maximum(least, -1))
 
 
 @lru_cache(maxsize=2)

@@ -16,9 +16,9 @@ def hall(side, **changes):
         "target": [{"circle": {"center": [0, 0], "radius": 1}}],
         "capture_radius": 0.6,
         "period": 0.05,
-        "grid": 33,
+        "grid": 41,
         "attackers": [robot("a1", -6, 1)],
-        "defenders": [robot("d1", 5, 1)],
+        "defenders": [robot("d1", 3.3, 1)],
         **changes,
     }
 
@@ -55,8 +55,8 @@ def test_the_promise_holds_between_walls_that_cross_the_window(write, heavy):
     racks = [{"box": [x, -5, x + 0.4, 5]} for x in (-1.9, 1.5)]
     limits = {"acceleration": 12} if heavy else {}
     defenders = [robot("d1", 0, 0, radius=0.1, **limits)]
-    changes = {"latency": 0.02, "pose_error": 0.01} if heavy else {}
-    strategies = shipped(write(**hall(14, obstacles=racks, defenders=defenders, **changes)))
+    changes = {"latency": 0.02, "pose_error": 0.01, "capture_radius": 0.8} if heavy else {}
+    strategies = shipped(write(**hall(20, obstacles=racks, defenders=defenders, **changes)))
     report = audit(Only(strategies, "near", "approach"), games=8, workers=1)
     assert report.violations == []
     assert report.promised >= 4

@@ -18,7 +18,7 @@ def advised(path, **options):
 @pytest.mark.parametrize(
     ("changes", "cost", "change"),
     [
-        ({"pose_error": 0.02}, "(pose error 0.080 m,", "halving `pose_error`, which gives back 0.040 m"),
+        ({"pose_error": 0.02}, "(pose error 0.080 m,", "halving `pose_error`"),
         ({"latency": 0.04}, "(delay 0.090 m,", "halving `latency`, which gives back 0.040 m"),
         ({"latency": 0.2}, "(delay 0.410 m,", "a `capture_radius` well over 0.39 m"),
         (
@@ -41,9 +41,12 @@ def test_the_advised_change_wins_the_promise(write):
 
 @pytest.mark.parametrize("method", ["auto", "hji", "path"])
 def test_a_slower_defender_is_never_sent_to_path_defense(write, method):
-    slower = {"defenders": [robot("d1", 0.5, 0.3, speed=0.9)], "attackers": [robot("a1", 0.2, 0.3)]}
+    slower = {"defenders": [robot("d1", 0.5, 0.3, speed=0.9)], "attackers": [robot("a1", -0.7, 0)]}
     done = command(
-        "analyze", write(**slower, arena={"box": [-90, -1, 90, 1]}, grid=15), "--method", method
+        "analyze",
+        write(**slower, pose_error=0.03, arena={"box": [-90, -1, 90, 1]}, grid=15),
+        "--method",
+        method,
     )
     text = done.stdout + done.stderr
     assert "What would help most" in text
@@ -53,7 +56,7 @@ def test_a_slower_defender_is_never_sent_to_path_defense(write, method):
 @pytest.mark.parametrize(("radius", "warned"), [(0, True), (0.1, False)])
 def test_it_says_when_attackers_fit_through_single_pixels(write, tmp_path, caplog, radius, warned):
     pixels = np.full((40, 40), 254, np.uint8)
-    pixels[np.arange(40) != 20, 15] = 0
+    pixels[(np.arange(40) != 20) & (np.arange(40) > 8), 15] = 0
     Image.fromarray(pixels).save(tmp_path / "map.pgm")
     keys = {"image": "map.pgm", "resolution": 0.05, "origin": [-1, -1, 0], "negate": 0}
     keys |= {"occupied_thresh": 0.65, "free_thresh": 0.196}

@@ -14,8 +14,10 @@ _WORTH_IT = 2  # times finer than the whole arena's table
 def build(order: Order) -> dict[str, Tactic]:
     game, shelf = order.game, order.shelf
     whole = shelf.table(game)
-    coarse = shortfall(game, whole.points) or whole.grid.cell > game.capture_radius / 3
-    if not coarse or sum(tracking_costs(game).values()) >= game.capture_radius:
+    if (
+        not shortfall(game, whole.points)
+        or sum(tracking_costs(game).values()) >= game.capture_radius
+    ):
         return {}
     window = Window.of(game)
     if not (window.defender_space.rings and window.within.rings):
