@@ -122,6 +122,23 @@ class Guard:
         _, depths = self._axle_space.snap(np.linspace(pose[:2], end[:2], 4))
         return bool(depths[1:].max() <= depths[0])
 
+    def stops_short(self, command: Command, pose: Floats, company: Company, horizon: float) -> bool:
+        """Whether a heavy robot could obey, and then brake before it meets a body.
+
+        The point that it follows keeps clear by itself, but not of an attacker that has just run
+        up to it and been caught.
+        """
+        robot = self._robot
+        if not (robot.coast and self.minds_bodies):
+            return True
+        duration = horizon + math.hypot(command.forward, command.left) / (2 * robot.acceleration)
+        before, after = (
+            length(place[:2] - company.places)
+            for place in (pose, advance(pose, np.array(command), duration))
+        )
+        hit = self._solid & (after < before) & (after < self._contact - robot.coast)
+        return not (hit & ~(company.live & (before > self._caught + robot.coast))).any()
+
     @cached_property
     def _axle_space(self) -> Space:
         """Reckoning leaves only half of the latency unknown."""

@@ -61,7 +61,7 @@ class Pilot:
         if isinstance(move, Travel):
             return self._follow(self._travel_guard, move, view)
         command = self._travel_guard.straight(move, view.pose, view.company, view.horizon)
-        return self._off_the_walls(command, view, followed=False)
+        return self._braked(command, view, followed=False)
 
     def send(self, now: float, command: Command, heading: float) -> Command:
         """What the robot will make of a command. After a halt it starts again from that."""
@@ -84,19 +84,18 @@ class Pilot:
         if robot.coast:
             velocity = self.inertia.smooth(point_velocity(robot, float(pose[2]), command))
             command = command_for(robot, float(pose[2]), velocity, self._scenario.period)
-        if robot.drive is Drive.HOLONOMIC:
-            return command
         command = command._replace(forward=-command.forward) if backwards else command
-        return self._off_the_walls(command, view, followed=True)
+        return self._braked(command, view, followed=True)
 
-    def _off_the_walls(self, command: Command, view: View, *, followed: bool) -> Command:
-        """A differential drive's command, or only its turn. Unless that has `followed` from the
-        point's velocity, the point starts afresh from it.
+    def _braked(self, command: Command, view: View, *, followed: bool) -> Command:
+        """The command, or only its turn if the body itself has no room. Unless that has `followed`
+        from the point's velocity, the point starts afresh from it.
         """
-        robot, period = self._robot, self._scenario.period
+        robot, period, guard = self._robot, self._scenario.period, self.guard
         twist = attainable(robot, self._twist, command, period)
-        if not self.guard.axle_clears(twist, view.pose, view.horizon):
-            command, followed = command._replace(forward=0.0), False
+        clear = robot.drive is Drive.HOLONOMIC or guard.axle_clears(twist, view.pose, view.horizon)
+        if not (clear and guard.stops_short(twist, view.pose, view.company, view.horizon)):
+            command, followed = Command(turn=command.turn), False
             twist = attainable(robot, self._twist, command, period)
         if not followed:
             self.inertia.adopt(self._point_velocity(view.pose, twist))
