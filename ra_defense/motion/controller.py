@@ -82,8 +82,9 @@ class Controller:
         return self._attacker is not None
 
     def prepare(self) -> None:
-        """Build now what a fault would call for, so that no period waits."""
+        """Build now what a fault or a wall would call for, so that no period waits."""
         self._fallback.prepare()
+        self._pilot.prepare()
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's word. An attacker that the scenario does not have counts as none."""

@@ -116,10 +116,10 @@ class Guard:
         Its axle swings behind the control point, so it can meet a wall that the point does not.
         """
         duration = horizon + abs(command.forward) / (2 * self._robot.acceleration)
-        if self._axle_space.room_at(pose[:2]) > abs(command.forward) * duration:
+        if self.axle_space.room_at(pose[:2]) > abs(command.forward) * duration:
             return True
         end = advance(pose, np.array(command), duration)
-        _, depths = self._axle_space.snap(np.linspace(pose[:2], end[:2], 4))
+        _, depths = self.axle_space.snap(np.linspace(pose[:2], end[:2], 4))
         return bool(depths[1:].max() <= depths[0])
 
     def stops_short(self, command: Command, pose: Floats, company: Company, horizon: float) -> bool:
@@ -140,7 +140,7 @@ class Guard:
         return not (hit & ~(company.live & (before > self._caught + robot.coast))).any()
 
     @cached_property
-    def _axle_space(self) -> Space:
+    def axle_space(self) -> Space:
         """Reckoning leaves only half of the latency unknown."""
         robot, scenario = self._robot, self._scenario
         doubt = (scenario.pose_error + scenario.keep_off(robot)) / 2

@@ -47,6 +47,13 @@ class Pilot:
         self._backwards = False
         self._twist = STOP
 
+    def prepare(self) -> None:
+        """Build now the spaces that a differential drive needs near a wall or a post."""
+        if self._robot.drive is Drive.DIFFERENTIAL:
+            start = np.array(self._robot.start[:2])
+            for space in (self.guard.axle_space, self._travel_guard.space, self._parking.room):
+                space.snap(start)
+
     def point(self, pose: Floats) -> Floats:
         """The point that a strategy steers."""
         self._lead_with(pose, backwards=False)

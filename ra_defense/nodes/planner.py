@@ -21,6 +21,7 @@ from ra_defense.nodes.topics.reports import assignments_message, fingerprints_of
 from ra_defense.nodes.topics.roll_call import RollCall
 from ra_defense.team.plan import Phase, Plan, news, rise
 from ra_defense.team.planner import Planner
+from ra_defense.team.traffic import traffic
 
 
 class PlannerNode(GameNode):
@@ -37,6 +38,8 @@ class PlannerNode(GameNode):
             self, self._planner.crew, required=required and not self.lockstep
         )
         self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
+        if traffic(scenario).matters:  # it then asks which way a defender wants to go
+            self.strategies.prepare_steering()
         self._plan: Plan | None = None
         self._planned_at, self._begun = -math.inf, Moment()
         self._last_rise = ""

@@ -7,18 +7,20 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ra_defense import palette
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Flags, Floats, length
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.pairwise.path.strategy import PathStrategy
+from ra_defense.pairwise.repertoire import Repertoire, States
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.plotting.arena import MOST_LABELS, LineStyle, draw_ground, draw_robot
-from ra_defense.world.grid import Grid
+from ra_defense.world.grid import Grid, grown
 from ra_defense.world.robot import Robot, kinds
 from ra_defense.world.scenario import Distances
 
 _POINTS = 241
+_STRIDE = 4
 _WON, _BAND = palette.rgba(palette.DEFENDER, 0.18), palette.rgba(palette.UNCERTAIN, 0.6)
 
 
@@ -38,12 +40,17 @@ class SlicePainter:
         centres = self._grid.centres
         x, y = centres[..., 0], centres[..., 1]
         path_strategy, path_value = self._path_slice(defender, attacker, start)
+        repertoire = Repertoire.of(strategy, scenario, defender, attacker)
         if isinstance(strategy, PathStrategy):
             value, margin = path_value, strategy.margin
         else:
-            value, margins, _ = strategy.outcomes(start, centres)
+            value, margins, _ = repertoire.plays[0].tactic.outcomes(start, centres)
             margin = float(np.nanmin(margins))
             self._boundary(axes, value, "HJI boundary", palette.DEFENDER, "-")
+        if len(repertoire.plays) > 1:
+            free = scenario.terrain.outer(defender.radius).contains(centres)
+            won = self._promised(repertoire, start, free)
+            value = np.where(won, np.fmax(value, 1.01 * margin), np.minimum(value, margin))
         if path_strategy.margin < np.inf:
             self._boundary(axes, path_value, "path defense boundary", "black", "--")
         if margin < np.inf:
@@ -66,6 +73,25 @@ class SlicePainter:
             Patch(facecolor=_BAND, label="uncertain: within the margin"),
             *self._boundaries.values(),
         ]
+
+    def _promised(self, repertoire: Repertoire, start: Floats, free: Flags) -> Flags:
+        """Races are slow to judge, so squares are skipped well inside or outside the promise."""
+
+        def wins(asked: Flags) -> Flags:
+            reading = repertoire.choose(States(start[None], None, self._grid.centres[asked]))
+            return reading.value > reading.margin
+
+        def spread(coarse: Flags) -> Flags:
+            return coarse.repeat(_STRIDE, 0).repeat(_STRIDE, 1)[: len(free), : free.shape[1]]
+
+        sampled, won = np.zeros((2, *free.shape), bool)
+        coarse = np.s_[::_STRIDE, ::_STRIDE]
+        sampled[coarse] = free[coarse]
+        won[sampled] = wins(sampled)
+        doubtful = free & spread(grown(won[coarse]) & grown(~won[coarse]))
+        won = free & spread(won[coarse])
+        won[doubtful] = wins(doubtful)
+        return won
 
     def _path_slice(
         self, defender: Robot, attacker: Robot, start: Floats
