@@ -85,6 +85,7 @@ class Controller:
         """Build now what a fault or a wall would call for, so that no period waits."""
         self._fallback.prepare()
         self._pilot.prepare()
+        self._game.body_space.snap(np.array(self.robot.start[:2]))
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's word. An attacker that the scenario does not have counts as none."""

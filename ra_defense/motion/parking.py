@@ -94,12 +94,8 @@ class Parking:
         return velocity_towards(self._game, self._routes, point, goal, park=True)
 
     def _has_room(self, centre: Floats, goal: Floats) -> bool:
-        return bool(self.room.sees(self.room.snap(centre)[0], goal))
-
-    @cached_property
-    def room(self) -> Space:
-        """Where the centre can be driven straight."""
-        return self._scenario.terrain.inner(self._robot.radius + self._scenario.pose_error)
+        room = self._game.body_space
+        return bool(room.sees(room.snap(centre)[0], goal))
 
     @cached_property
     def _routes(self) -> Space:

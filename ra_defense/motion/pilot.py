@@ -51,7 +51,7 @@ class Pilot:
         """Build now the spaces that a differential drive needs near a wall or a post."""
         if self._robot.drive is Drive.DIFFERENTIAL:
             start = np.array(self._robot.start[:2])
-            for space in (self.guard.axle_space, self._travel_guard.space, self._parking.room):
+            for space in (self.guard.axle_space, self._travel_guard.space):
                 space.snap(start)
 
     def point(self, pose: Floats) -> Floats:

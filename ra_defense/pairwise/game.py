@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -9,13 +10,16 @@ from typing import ClassVar
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, compass
 from ra_defense.files.cache import fingerprint
 from ra_defense.world.digests import union_digest
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
 from ra_defense.world.terrain import Terrain
+
+_ENDLESS = 1e6  # metres
+_PROBES = np.vstack([[0, 0], compass(6)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,7 @@ class PairGame:
     is_literal: bool
     target_shapes: tuple[BaseGeometry, ...] = ()
     coast: float = 0.0
+    defender_radius: float = 0.0
 
     @staticmethod
     def between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
@@ -59,6 +64,7 @@ class PairGame:
             is_literal=defender.lookahead == attacker.lookahead == attacker.coast == 0,
             target_shapes=scenario.target_shapes,
             coast=defender.coast,
+            defender_radius=defender.radius,
         )
 
     @cached_property
@@ -95,6 +101,11 @@ class PairGame:
         return self.terrain.inner(self.defender_clearance)
 
     @cached_property
+    def body_space(self) -> Space:
+        """Where the defender's centre can be driven straight, if with little to spare."""
+        return self.terrain.inner(self.defender_radius + self.pose_error)
+
+    @cached_property
     def digest(self) -> str:
         """Equal for games with the same solution, which only the ratio of the speeds enters."""
         return fingerprint(
@@ -119,3 +130,27 @@ class PairGame:
         usable[doubtful] = free.sees(points[doubtful], placed[doubtful])
         placed[~usable] = space.rings[0][0] if space.rings else 0.0
         return placed, np.where(usable, moved, np.nan)
+
+    def enter(self, space: Space, defenders: Floats) -> tuple[Floats, Floats]:
+        """`place` for defenders, which cannot get into the space by a gap that is too narrow."""
+        placed, moved = self.place(space, defenders)
+        if self.defender_radius and (far := moved > self.standoff + self.terrain.detail).any():
+            starts, _ = self.body_space.snap(defenders[far])
+            moved[far] += np.where(self.body_space.sees(starts, placed[far]), 0, np.nan)
+        return placed, moved
+
+    def wavering(
+        self, space: Space, defenders: Floats, ways: Callable[[Floats], Floats]
+    ) -> Floats | float:
+        """How much longer each defender's ways could turn out, one to a column, because noise has
+        it enter the space elsewhere. Between two parts of the space, that can be endless.
+        """
+        probes = defenders[:, None] + 2 * self.pose_error * _PROBES
+        (rows,) = np.nonzero(~space.contains(probes).all(axis=1))
+        if not (self.pose_error and rows.size):
+            return 0.0
+        found = ways(probes[rows].reshape(-1, 2)).reshape(len(rows), len(_PROBES), -1)
+        longest = np.where(np.isnan(found), _ENDLESS, found).max(axis=1)
+        extra = np.zeros((len(defenders), found.shape[2]))
+        extra[rows] = np.fmax(longest - found[:, 0] - 4 * self.pose_error, 0)  # margins pay that
+        return extra

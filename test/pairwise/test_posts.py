@@ -154,3 +154,20 @@ def test_turtlebots_with_amcl_are_promised_most_of_what_is_not_lost(write):
     strategies = shipped(path)
     verdicts = query(strategies, valid_states(strategies.scenario, 600)).verdict
     assert np.mean(verdicts[verdicts != "attacker"] == "defender") > 0.55
+
+
+@pytest.mark.parametrize(("slit", "promised"), [(0.25, False), (0.65, True)])
+def test_a_defender_is_not_promised_a_way_through_a_gap_that_it_does_not_fit(write, slit, promised):
+    """It stands in a cupboard, and the nearest place with room to drive is just outside."""
+    walls = [[0, 0.4, 0.2, 0.42], [0.2 + slit, 0.4, 0.9, 0.42], [0.9, 0, 0.92, 0.42]]
+    changes = {
+        "arena": {"box": [0, 0, 12, 4]},
+        "obstacles": [{"box": wall} for wall in walls],
+        "target": [{"circle": {"center": [2, 2], "radius": 0.2}}],
+        "capture_radius": 0.8,
+        "latency": 0.1,
+        "grid": 31,
+        "attackers": [robot("a1", 11, 2)],
+        "defenders": [robot("d1", 0.2 + slit / 2, 0.24, radius=0.15)],
+    }
+    assert (analyze(shipped(write(**changes))).max_reaching == 0) == promised

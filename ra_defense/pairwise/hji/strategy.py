@@ -56,7 +56,7 @@ class HjiStrategy(Tactic):
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         game = self.game
         attackers, attacker_moved = game.place(game.attacker_space, attackers)
-        defenders, defender_moved = game.place(game.defender_space, defenders)
+        defenders, defender_moved = game.enter(game.defender_space, defenders)
         value, entry = self._against(attackers)(defenders)
         moved = attacker_moved + defender_moved * self._entry_price
         value = value + 0 * moved  # NaN where a pose is of no use

@@ -54,10 +54,13 @@ class Approach(Tactic):
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         attackers, defenders = np.broadcast_arrays(attackers, defenders)
         runners, chasers = attackers.reshape(-1, 2), defenders.reshape(-1, 2)
-        value = np.empty(len(runners))
+        value, margin = np.empty((2, len(runners)))
         for batch in (slice(row, row + _BATCH) for row in range(0, len(value), _BATCH)):
-            value[batch] = self._leads(runners[batch], chasers[batch]).max(axis=1)
-        return Outcomes(value.reshape(attackers.shape[:-1]), self.margin)
+            leads = self._leads(runners[batch], chasers[batch])
+            doubt = self._pace * self._game.wavering(self._routes, chasers[batch], self._ways)
+            value[batch] = leads.max(axis=1)
+            margin[batch] = self.margin + np.fmax(value[batch] - (leads - doubt).max(axis=1), 0)
+        return Outcomes(value.reshape(attackers.shape[:-1]), margin.reshape(attackers.shape[:-1]))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         (leads,) = self._leads(attacker[None], defender[None])
@@ -70,15 +73,18 @@ class Approach(Tactic):
         """A row for each state and a column for each station; NaN where a pose is of no use."""
         game = self._game
         attackers, attacker_moved = game.place(game.attacker_space, attackers)
-        defenders, defender_moved = game.place(self._routes, defenders)
         runners, runner = distinct(attackers)
         chasers, chaser = distinct(defenders)
         runs = np.minimum(roadmap(game.attacker_space).distances(runners, self._edge), FAR)
         runs[shapely.intersects_xy(game.target, *runners.T)] = 0
         time = (runs[:, None] - self._allowances).min(axis=2)[runner]
-        ways = roadmap(self._routes).distances(chasers, self._goals)[chaser]
-        leads = time - self._pace * (ways + defender_moved[:, None]) + 0 * attacker_moved[:, None]
+        leads = time - self._pace * self._ways(chasers)[chaser] + 0 * attacker_moved[:, None]
         return np.maximum(leads, -FAR)
+
+    def _ways(self, defenders: Floats) -> Floats:
+        starts, moved = self._game.enter(self._routes, defenders)
+        ways = roadmap(self._routes).distances(starts, self._goals)
+        return np.minimum(ways, 100 * FAR) + moved[:, None]
 
 
 def _stations(window: Window, near: Near, routes: Space, edge: Floats, spare: float) -> Arrays:

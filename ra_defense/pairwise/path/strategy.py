@@ -61,7 +61,7 @@ class PathStrategy(Tactic):
         game = self.game
         capture = game.capture_radius - length(attackers - defenders)
         attackers, attacker_moved = game.place(self.attacker_space, attackers)
-        defenders, defender_moved = game.place(self.route_space, defenders)
+        defenders, defender_moved = game.enter(self.route_space, defenders)
         runners, chasers = (
             np.broadcast_to(team, (*capture.shape, 2)).reshape(-1, 2)
             for team in (attackers, defenders)

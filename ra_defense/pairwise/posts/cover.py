@@ -48,6 +48,7 @@ class Cover(Parking):
         self._gate = terms.attacker_roads.goals(distinct(samples)[0])
         self.costs = terms.head_start(post.tolerance) | {"the target's outline": spacing / 4}
         self._head_start = sum(self.costs.values())
+        self._goal = terms.defender_roads.goals(self._place[None])
         (legs,) = terms.defender_roads.links(self._place[None])
         (last,) = np.nonzero(legs < np.inf)
         self._last, self._legs = last, legs[last]
@@ -65,6 +66,8 @@ class Cover(Parking):
             for by in (early, least)
         )
         farthest = length(chasers[:, None] - self._hull).max(axis=1)[chaser]
+        if option is None:
+            sure -= (terms.wavering(chasers, self._goal) + np.zeros((len(chasers), 1)))[chaser, 0]
         return terms.reading(lead, self._head_start + lead - sure, farthest, post.tolerance)
 
     def _approaches(self, defenders: Floats) -> tuple[Floats, Floats, Floats]:
@@ -72,7 +75,7 @@ class Cover(Parking):
         on the shortest route, and on the worst that noise or its heading could make it take.
         """
         terms = self.terms
-        starts, moved = terms.game.place(terms.routes, defenders)
+        starts, moved = terms.game.enter(terms.routes, defenders)
         straight = terms.routes.sees(starts, self._place)
         direct = np.where(straight, length(starts - self._place), np.inf)
         by_corner = terms.defender_roads.to_corners(starts)[:, self._last] + self._legs

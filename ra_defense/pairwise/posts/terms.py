@@ -1,6 +1,7 @@
 """What standing still costs, and what getting to a post costs."""
 
 import math
+from functools import partial
 
 import numpy as np
 import shapely
@@ -9,7 +10,7 @@ from ra_defense.arrays import Floats
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.order import Order
 from ra_defense.pairwise.tactic import Reading
-from ra_defense.world.roadmap import Roadmap, roadmap
+from ra_defense.world.roadmap import Goals, Roadmap, roadmap
 from ra_defense.world.space import polygons
 
 FAR = 1e4
@@ -56,6 +57,17 @@ class Terms:
     @property
     def defender_roads(self) -> Roadmap:
         return roadmap(self.routes)
+
+    def ways(self, defenders: Floats, posts: Goals) -> Floats:
+        """From each defender to each post; NaN for one that cannot get onto the routes."""
+        starts, moved = self.game.enter(self.routes, defenders)
+        return np.minimum(self.defender_roads.distances(starts, posts), 100 * FAR) + moved[:, None]
+
+    def wavering(self, defenders: Floats, posts: Goals) -> Floats | float:
+        """What a new promise must allow for a defender whose way onto the routes is in doubt."""
+        return self.pace * self.game.wavering(
+            self.routes, defenders, partial(self.ways, posts=posts)
+        )
 
     def head_start(self, tolerance: float) -> dict[str, float]:
         """By how much the defender must lead the race to a post, in metres of the attacker's.
