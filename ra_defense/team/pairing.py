@@ -119,7 +119,9 @@ class Pairing:
 
         before, self._promised = self._promised, np.zeros(playable.shape, bool)
         self._promised[pairs[0][won], opponents[won]] = True
-        self._note_losses(before & ~self._promised.any(axis=0), hindered[:, None] & usable)
+        if (dropped := before & ~self._promised).any():  # most were merely swapped
+            dropped &= ~guaranteed | (situation.plays != self._plays[:, None])
+        self._note_losses(dropped, hindered[:, None] & usable)
         self._choose_plays(situation, opponents, won & (backers == NOBODY))
         self._opponents = opponents
 
