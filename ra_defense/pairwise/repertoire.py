@@ -74,8 +74,8 @@ _AT_REST = Stakes()
 class Repertoire:
     """The first tactic is asked about every state, and is played where none has a hope.
 
-    Of those that promise, standing still comes first, and the rest in their order. A `Reading`'s
-    option is here an index into `plays`.
+    Where it does not promise, standing still is tried next, and then the rest in their order. A
+    `Reading`'s option is here an index into `plays`.
     """
 
     def __init__(self, tactics: Mapping[str, Tactic], unknown_heading: float = 0.0) -> None:
@@ -86,8 +86,7 @@ class Repertoire:
             for option in range(len(tactic.posts) or 1)
         ]
         self._lead, *others = self.tactics.values()
-        self._still = [tactic for tactic in others if tactic.parks and not tactic.posts]
-        self._others = [tactic for tactic in others if tactic not in self._still]
+        self._others = sorted(others, key=lambda tactic: not tactic.parks or bool(tactic.posts))
         self._first = {p.tactic: index for index, p in enumerate(self.plays) if p.option == 0}
         self._unknown_heading = unknown_heading
 
@@ -138,12 +137,11 @@ class Repertoire:
         if np.count_nonzero(settled) >= stakes.enough:
             return best
         unsettled = asked & ~settled & ~best.lost
-        for tactic in self._still:
-            unsettled &= ~take(unsettled & ~standing, tactic, above=toll)
         take(unsettled & lead_wins & holding, self._lead)
         unsettled &= ~lead_wins
         for tactic in self._others:
-            hopeless = ~holding & ~(best.value > 0)
+            # Standing still is no way to improve on a mere hope.
+            hopeless = ~holding & ~(best.value > 0) & (bool(tactic.posts) or not tactic.parks)
             where = unsettled & ~standing if tactic.parks else unsettled
             unsettled &= ~take(where, tactic, above=toll, hope=hopeless)
         return best

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from support import CRAWL, ROOM
+from support import CRAWL, ROOM, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -41,7 +41,7 @@ def room(field, write):
 
 
 def test_an_unseen_attacker_is_not_captured_where_it_was_last_seen(room):
-    game = room()
+    game = room(defenders=[robot("d1", 3.5, 3.4, method="hji")])  # which makes for that place
     a1, d1 = game["a1"], game["d1"]
     a1.velocity = STRAIGHT
     game.until(lambda: gap(a1, d1) < 0.7)
