@@ -110,7 +110,7 @@ def test_the_simulator_waits_for_the_controllers_and_then_plays(field, slow):
     game.run(0.3)
     paused = len(track)
     game.run(0.5)
-    assert len(set(track[paused:])) == 1
+    assert len(set(track[paused - 1 :])) == 1
     controller.send_signal(signal.SIGCONT)
     game.until(lambda: "a1 is captured" in planner.output())
 
