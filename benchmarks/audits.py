@@ -51,7 +51,7 @@ def random_maps(folder: Path, seeds: range, method: str, **keys: object) -> Iter
 
 
 def hji(folder: Path, first: int) -> Iterator[Batch]:
-    yield from ((load_scenario(name), 400) for name in PAPER_LIKE)
+    yield from ((load_scenario(name).with_options(method=Method.HJI), 400) for name in PAPER_LIKE)
     yield load_scenario("turtlesim"), 100
     yield from (
         (scenario, 125) for scenario in random_maps(folder, range(first, first + 42), "hji")

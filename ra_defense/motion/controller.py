@@ -90,8 +90,8 @@ class Controller:
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's word. An attacker that the scenario does not have counts as none."""
         rows, first = self._scenario.rows, len(self._scenario.attackers)
-        nobody = Assignment(self.robot.name, None)
-        self._orders = mine = next((a for a in assignments if a.defender == nobody[0]), nobody)
+        own = (a for a in assignments if a.defender == self.robot.name)
+        self._orders = mine = next(own, Assignment(self.robot.name, None))
         row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
         self._assigned_at = now
@@ -111,9 +111,10 @@ class Controller:
         view = View(pose, self._company(now, poses), horizon, last_seen)
         command = self._steer(now, self._attacker, view)
         if self.obedience.veers and not self._may_veer(command, view):
-            self._send(now, STOP)
-            return STOP
-        return self._send(now, command)
+            return self._stop(now)
+        command = self._pilot.send(now, command)
+        self.obedience.odometer.record(now, command)
+        return command
 
     def must_stop(self, now: float, poses: Poses) -> bool:
         """Between two periods, whether to send a zero command at once."""
@@ -125,14 +126,12 @@ class Controller:
     def halt(self, now: float, state: State) -> Command:
         """A zero command at once, whatever the robot's acceleration."""
         self.state = state
-        self._send(now, STOP)
         self.obedience.look_away()
-        return STOP
+        return self._stop(now)
 
-    def _send(self, now: float, command: Command) -> Command:
-        attained = self._pilot.send(now, command, self._heading)
-        self.obedience.odometer.record(now, attained)
-        return attained
+    def _stop(self, now: float) -> Command:
+        self.obedience.odometer.record(now, self._pilot.halt(now, self._heading))
+        return STOP
 
     def _assess(self, now: float, poses: Poses) -> tuple[State, Floats, Floats | None]:
         """What to do, the pose to steer from, and the late one that it is reckoned from, if any."""
@@ -156,9 +155,8 @@ class Controller:
             # A post needs no sight of the attacker, and less room than a chase.
             on_the_map = self._scenario.terrain.free.snap(pose[:2])[1] <= self._game.capture_radius
             return State.DRIVING if on_the_map else State.OFF_THE_MAP, pose, last_seen
-        if math.isnan(
-            self._game.place(self._pilot.guard.space, control_point(self.robot, pose))[1]
-        ):
+        _, moved = self._game.place(self._pilot.guard.space, control_point(self.robot, pose))
+        if math.isnan(moved):
             return State.OFF_THE_MAP, pose, None
         if self._attacker is None:
             return State.NO_ATTACKER, pose, None
@@ -186,7 +184,7 @@ class Controller:
                 return pilot.steer(run, view)
             if not (orders.post or orders.stands):
                 return pilot.steer(self._playbook.velocity(orders, attacker, runner, place), view)
-        return pilot.park(orders.post, view) if orders.post else STOP
+        return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
 
     def _may_veer(self, command: Command, view: View) -> bool:
         """Whether a robot that is off course would meet no wall and no other body."""

@@ -70,12 +70,20 @@ class Pilot:
         command = self._travel_guard.straight(move, view.pose, view.company, view.horizon)
         return self._braked(command, view, followed=False)
 
-    def send(self, now: float, command: Command, heading: float) -> Command:
-        """What the robot will make of a command. After a halt it starts again from that."""
+    def stand(self, view: View) -> Command:
+        return self._braked(STOP, view, followed=False)
+
+    def send(self, now: float, command: Command) -> Command:
+        """What the robot will make of a command."""
         self._twist = self.inertia.send(now, command)
-        if self._robot.coast and command == STOP and math.isfinite(heading):
-            self.inertia.adopt(self._point_velocity(np.array([0, 0, heading]), self._twist))
         return self._twist
+
+    def halt(self, now: float, heading: float) -> Command:
+        """The same of a zero command. The robot starts again from what is left of its speed."""
+        twist = self.send(now, STOP)
+        if self._robot.coast and math.isfinite(heading):
+            self.inertia.adopt(self._point_velocity(np.array([0, 0, heading]), twist))
+        return twist
 
     @cached_property
     def _travel_guard(self) -> Guard:

@@ -62,6 +62,7 @@ class Posting:
             for row, column in refused:
                 alike = self._matchups.kind[row] == self._matchups.kind[row, column]
                 struck[row] |= alike & (edges.plays[row] == edges.plays[row, column])
+                backed[column] &= self.backers[column] != row
 
     def _hold(
         self, edges: Edges, matching: Integers, offered: Flags, backed: Flags
@@ -73,12 +74,8 @@ class Posting:
         for row, column in enumerate(matching.tolist()):
             if column != NOBODY and offered[row, column]:
                 play = self._play(edges, row, column)
-                own = edges.guaranteed[row, column]
-                if (
-                    backed[column]
-                    and self.backers[column] != row
-                    and not (own and not play.tactic.parks)
-                ):
+                chases = edges.guaranteed[row, column] and not play.tactic.parks
+                if backed[column] and self.backers[column] != row and not chases:
                     backers[column] = self.backers[column]
                 elif play.tactic.parks:
                     wishes[row] = play
