@@ -90,9 +90,9 @@ def differential(folder: Path, first: int) -> Iterator[Batch]:
 
 
 def real(folder: Path, first: int) -> Iterator[Batch]:
-    yield load_scenario("turtlebot3"), 300
+    yield load_scenario("turtlebot3"), 100
     for seed in range(first + 400, first + 460):
-        yield real_robots(folder / f"real_{seed}.yaml", seed), 160
+        yield real_robots(folder / f"real_{seed}.yaml", seed), 165
 
 
 def named(name: str, games: int) -> Iterator[Batch]:

@@ -17,11 +17,13 @@ STATES = random_states(100_000)
 
 def grid_row(points: int) -> None:
     with empty_cache():
-        elapsed, megabytes = timed_command("solve", "paper_4v4", "--grid", points)
-        paper = shipped("paper_4v4", grid=points)
+        elapsed, megabytes = timed_command(
+            "solve", "paper_4v4", "--method", "hji", "--grid", points
+        )
+        paper = shipped("paper_4v4", method="hji", grid=points)
         inside = paper.scenario.terrain.free.contains(STATES.reshape(-1, 2, 2)).all(axis=1)
         outcomes = strategy_of(paper).outcomes(*np.hsplit(STATES[inside], 2))
-        field = shipped("open_field", grid=points)
+        field = shipped("open_field", method="hji", grid=points)
         verdict, value = query(field, STATES)
         wins = open_field_slack(STATES) > 0
         wrong = np.count_nonzero(verdict == np.where(wins, "attacker", "defender"))

@@ -16,15 +16,17 @@ def match(
     likely: Flags,
     previous: Integers | None = None,
     preference: Floats | None = None,
+    counted: Flags | bool = False,
 ) -> Integers:
     """Each defender's attacker, or NOBODY, from matrices with a row for each defender.
 
-    The matching has the most guaranteed pairs, then the most likely ones, then keeps the most of
-    `previous`, then has the highest `preference` (from 0 to 1). Each aim weighs more than all
-    that the later ones can add up to, so one assignment problem settles them all.
+    The matching has the most guaranteed pairs, then guarantees the attackers that are `counted` as
+    stopped already, then has the most likely pairs, then keeps the most of `previous`, then has the
+    highest `preference` (from 0 to 1). Each aim weighs more than all that the later ones can add up
+    to, so one assignment problem settles them all.
     """
     scale = min(guaranteed.shape) + 1.0
-    weights = guaranteed * scale**2 + scale
+    weights = guaranteed * (scale**3 + counted * scale**2) + scale
     if previous is not None:
         kept = np.flatnonzero(previous != NOBODY)
         weights[kept, previous[kept]] += 1

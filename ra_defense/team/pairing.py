@@ -95,8 +95,7 @@ class Pairing:
         for column in np.flatnonzero(self._posting.backers != NOBODY):
             holder, kind = self._posting.backers[column], self._matchups.kind
             likely[holder] &= kind[holder] == kind[holder, column]
-        counted = np.asarray(self._promised.any(axis=0))
-        wins = self._right_of_way.wins(outcomes, situation.plays, counted)
+        wins = self._right_of_way.wins(outcomes, situation.plays, self._counted)
         guaranteed = likely & ~situation.barred & (wins | standing)
 
         count = len(self._scenario.attackers)
@@ -130,6 +129,10 @@ class Pairing:
         assignments = tuple(map(self._assignment, *(c.tolist() for c in columns)))
         return self._right_of_way.ranked(assignments, situation.places[count:])
 
+    @property
+    def _counted(self) -> Flags:
+        return np.asarray(self._promised.any(axis=0))
+
     def _match(self, guaranteed: Flags, likely: Flags, situation: Situation) -> Integers:
         """It is solved again only if an edge has changed, or teammates are about to meet."""
         close = self._right_of_way.close
@@ -142,7 +145,8 @@ class Pairing:
             preference = self._tracks.preferences(value, situation.places, self._matching)
         else:
             preference = preferences(value, situation.gaps, radius)
-        return match(guaranteed, likely, np.where(close, NOBODY, self._matching), preference)
+        previous = np.where(close, NOBODY, self._matching)
+        return match(guaranteed, likely, previous, preference, self._counted)
 
     def _note_losses(self, broken: Flags, hindered: Flags) -> None:
         self.broken = np.argwhere(broken).tolist() if broken.any() else []

@@ -171,3 +171,11 @@ def test_a_defender_is_not_promised_a_way_through_a_gap_that_it_does_not_fit(wri
         "defenders": [robot("d1", 0.2 + slit / 2, 0.24, radius=0.15)],
     }
     assert (analyze(shipped(write(**changes))).max_reaching == 0) == promised
+
+
+@pytest.mark.parametrize(("error", "promised"), [(0.0, True), (0.03, False)])
+def test_a_part_of_the_target_that_only_noise_can_reach_must_be_covered(write, error, promised):
+    """The strip along the wall is 2 cm beyond the attacker's centre."""
+    target = [*AMCL["target"], {"box": [-1, 1.92, 0, 2]}]
+    strategies = shipped(write(**AMCL | {"target": target, "pose_error": error}))
+    assert ("cover" in strategy_of(strategies).tactics) == promised

@@ -44,3 +44,9 @@ def test_a_large_matching_is_as_large_as_networkx_finds():
     graph = nx.Graph([(d, -1 - a) for d, a in np.argwhere(guaranteed).tolist()])
     expected = nx.bipartite.maximum_matching(graph, top_nodes=[node for node in graph if node >= 0])
     assert guaranteed[matching != NOBODY, matching[matching != NOBODY]].sum() == len(expected) / 2
+
+
+def test_a_swap_never_gives_up_an_attacker_that_is_counted_as_stopped():
+    guaranteed, preference = np.array([[True, True]]), np.array([[0.0, 1.0]])
+    assert match(guaranteed, guaranteed, None, preference).tolist() == [1]
+    assert match(guaranteed, guaranteed, None, preference, np.array([True, False])).tolist() == [0]

@@ -61,7 +61,7 @@ def cached_chords(terms: Terms) -> Chords:
     def compute() -> Arrays:
         return find_chords(terms)._asdict()
 
-    key = fingerprint(_SCHEME, terms.game.digest, terms.reach)
+    key = fingerprint(_SCHEME, terms.game.digest, terms.reach, terms.game.pose_error)
     arrays = cached(f"doors-{key}.bin", compute)
     return Chords(arrays["walls"], arrays["spans"], arrays["inside"])
 
@@ -70,7 +70,7 @@ def find_chords(terms: Terms) -> Chords:
     """The narrowest line of each door, and one every so often along a corridor."""
     # A little outside the space, so that no attacker ever stands on a wall.
     space = Space(terms.game.attacker_space.region.buffer(5 * SKIN, join_style="mitre"))
-    rooms = [part for part in polygons(space.region) if part.intersects(terms.exposed)]
+    rooms = [part for part in polygons(space.region) if part.intersects(terms.goal)]
     loops, spans, count = [np.empty((0, 2))], [np.empty((0, 2), int)], 0
     for ring in shapely.get_rings(rooms) if rooms and terms.reach > 0 else ():
         loops.append(shapely.get_coordinates(ring.segmentize(_spacing(terms, ring.length))))
@@ -79,9 +79,9 @@ def find_chords(terms: Terms) -> Chords:
     found = Chords(np.concatenate(loops), np.concatenate(spans), np.empty(0, bool))
     if not len(found.spans):
         return found
-    samples = shapely.get_coordinates(shapely.point_on_surface(polygons(terms.exposed)))
+    samples = shapely.get_coordinates(shapely.point_on_surface(polygons(terms.goal)))
     sides = found.enclose(samples)
-    gaps = shapely.distance(terms.exposed, shapely.linestrings(found.ends))
+    gaps = shapely.distance(terms.goal, shapely.linestrings(found.ends))
     (kept,) = np.nonzero((sides == sides[0]).all(axis=0) & (gaps > 0))
     kept = kept[gaps[kept].argsort(kind="stable")[:MOST]]
     return Chords(found.walls, found.spans[kept], sides[0, kept])
@@ -105,7 +105,7 @@ def _narrows(terms: Terms, loop: Floats) -> Integers:
         return (cross(steps[at], way) > 0) | (cross(steps[at - 1], way) > 0)
 
     useful = (around > 1.5 * length(across)) & opens(first, across) & opens(last, -across)
-    beside = shapely.dwithin(terms.exposed, shapely.points(loop), 2 * terms.reach)
+    beside = shapely.dwithin(terms.goal, shapely.points(loop), 2 * terms.reach)
     pairs = pairs[useful & ((around > _SMALLEST_LOOP * terms.reach) | beside[first])]
     widths = length(loop[pairs[:, 0]] - loop[pairs[:, 1]]).round(6)
     pairs = pairs[np.lexsort((pairs[:, 1], pairs[:, 0], widths))]

@@ -44,8 +44,8 @@ class Cover(Parking):
         self._place, self._hull = np.array(post[:2]), hull(terms)
         edge = terms.exposed.boundary
         spacing = edge.length / _SAMPLES
-        samples = shapely.get_coordinates(edge.segmentize(spacing))
-        self._gate = terms.attacker_roads.goals(distinct(samples)[0])
+        self._edge, _ = distinct(shapely.get_coordinates(edge.segmentize(spacing)))
+        self._gate = terms.attacker_roads.goals(terms.game.attacker_space.snap(self._edge)[0])
         self.costs = terms.head_start(post.tolerance) | {"the target's outline": spacing / 4}
         self._head_start = sum(self.costs.values())
         self._goal = terms.defender_roads.goals(self._place[None])
@@ -82,7 +82,7 @@ class Cover(Parking):
         ways = np.column_stack([direct, by_corner])
         shortest = ways.min(axis=1)
         doubt = 4 * terms.game.pose_error + 2 * (terms.lookahead + terms.overrun)
-        early, least = np.empty((2, len(starts), len(self._gate.points)))
+        early, least = np.empty((2, len(starts), len(self._edge)))
         for row, own in enumerate(self._covered_early(starts)):
             options = np.vstack([own, self._early])
             early[row] = options[ways[row].argmin()]
@@ -92,7 +92,7 @@ class Cover(Parking):
     def _covered_early(self, origins: Floats) -> Floats:
         """For a last leg from each origin, how far from the post each point enters the disc."""
         legs = length(origins - self._place)[:, None]
-        offsets = self._gate.points - self._place
+        offsets = self._edge - self._place
         along = (origins - self._place) @ offsets.T / np.maximum(legs, 1e-12)
         spans = length(offsets)
         entry = along + np.sqrt(np.maximum(self.terms.reach**2 - spans**2, 0) + along**2)

@@ -32,7 +32,7 @@ class Terms:
     """A parked defender is sure to capture whatever comes within `reach` of its post.
 
     `pace` is how far the attacker gets while the defender drives a metre, and `exposed` is the
-    part of the target that the attacker fits in.
+    part of the target in which noise can make it appear. `goal` is where it has to be for that.
     """
 
     def __init__(self, order: Order) -> None:
@@ -47,8 +47,12 @@ class Terms:
         self.overrun = game.defender_speed * game.delay + game.coast
         clearance = order.scenario.travel_clearance(order.defender)
         self.routes = game.terrain.inner(clearance + game.standoff)
-        within = game.target.intersection(game.attacker_space.region)
-        self.exposed = shapely.MultiPolygon(polygons(within))
+        error = game.pose_error
+        around = game.attacker_space.region.intersection(game.target.buffer(2 * error))
+        seen = game.target.intersection(around.buffer(error))
+        self.exposed = shapely.MultiPolygon(polygons(seen))
+        fringe = self.exposed.difference(around).buffer(error)
+        self.goal = shapely.MultiPolygon(polygons(around.intersection(seen.union(fringe))))
 
     @property
     def attacker_roads(self) -> Roadmap:
