@@ -4,7 +4,7 @@ obstacles:
   - box: [1.7, 1.2, 2.1, 1.8]
 target:
   - circle: {center: [3.4, 1.5], radius: 0.25}
-capture_radius: 0.45
+capture_radius: 0.6
 period: 0.05
 latency: 0.08
 pose_error: 0.01

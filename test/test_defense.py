@@ -122,7 +122,7 @@ def test_poses_within_the_stated_latency_cost_nothing_more(room):
 
 
 def test_a_wide_promise_outlives_a_short_gap_and_no_more(room):
-    game = room()
+    game = room(defenders=[robot("d1", 3.5, 3.4, method="hji")])
     game.step()
     strategies = ra.Strategies(game.scenario)
     spare = game.plan.assignments[0].value - strategy_of(strategies).margin

@@ -22,6 +22,9 @@ class Dial:
     def outcomes(self, attackers, defenders):
         return Outcomes(np.array(self.value, float) + 0 * (attackers + defenders)[..., 0], 0.02)
 
+    def velocity(self, attacker, defender):
+        return np.array([0.0, -1.0])
+
 
 @pytest.fixture
 def game(write):
@@ -138,6 +141,14 @@ def test_a_guarantee_lost_to_a_teammate_is_withdrawn(game):
     dial.value = [[0.03, -1], [-1, 0.01]]
     plan = update(1, d2=(0, 0.08))
     assert (plan.yielded, plan.stopped) == (("d2",), 1)
+
+
+def test_a_guarantee_stands_beside_a_teammate_that_is_not_in_the_way(game):
+    dial, _, update = game([[0.03, -1], [-1, 0.09]], radius=0.03)
+    update(0)
+    dial.value = [[0.03, -1], [-1, 0.01]]
+    plan = update(1, d2=(0, -0.08))
+    assert (plan.yielded, plan.stopped) == ((), 2)
 
 
 def test_stop_reset_and_a_clock_that_jumps_back(game):
