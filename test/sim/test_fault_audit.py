@@ -15,7 +15,7 @@ from support import ROOM, command, shipped
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("room", "hji"), ("room", "path"), ("turtlebot3", "hji")]
+    ("name", "method"), [("room", "hji"), ("room", "path"), ("turtlebot3", "auto")]
 )
 def test_the_plan_tells_the_truth_under_faults(write, name, method):
     strategies = shipped(write(**ROOM) if name == "room" else name, method=method, grid=45)

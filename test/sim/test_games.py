@@ -104,7 +104,7 @@ def test_the_guarantee_holds_on_random_maps(tmp_path, method, seed, layout):
 
 @pytest.mark.parametrize("method", [Method.HJI, Method.PATH])
 def test_differential_drives_keep_the_guarantee_and_touch_nothing(method):
-    report = audit(shipped("turtlebot3", method=method, grid=45), games=20)
+    report = audit(shipped("turtlebot3", method=method, grid=45), games=30)
     assert report.violations == []
     assert report.promised >= 10
 
