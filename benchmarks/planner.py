@@ -32,7 +32,7 @@ def baseline_update(
 
 if __name__ == "__main__":
     with empty_cache():
-        strategies = shipped("paper_4v4")
+        strategies = shipped("paper_4v4", method="hji")
         interpolator = plain_interpolator(strategy_of(strategies).table)
         for size, count in ((4, 5000), (100, 500), (1000, 10)):
             game = strategies.scenario if size == 4 else with_teams(strategies.scenario, size)
