@@ -1,8 +1,8 @@
 """The whole defense as one object, for a simulator or a robot stack without ROS."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ra_defense.errors import InputError
 from ra_defense.files.document import suggestion
@@ -10,10 +10,12 @@ from ra_defense.motion.controller import Controller
 from ra_defense.motion.drive import Command
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses
+from ra_defense.sensing.tracking.trail import Detection
 from ra_defense.team.crew import Readiness
 from ra_defense.team.plan import Plan
 from ra_defense.team.planner import Planner
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.tracker import TRACKER
 
 Report = tuple[int, tuple[float, float, float], float]
 
@@ -46,8 +48,10 @@ class Defense:
         if not 0 < (timeout := _number(pose_timeout, "pose_timeout")) < math.inf:
             raise InputError(f"pose_timeout must be a positive number, not {pose_timeout!r}")
         self.scenario = scenario
+        self._rows = {robot.name: scenario.seated.rows[robot.name] for robot in scenario.listed}
         self._poses = Poses(scenario, timeout)
         self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
+        self._tracking = self._planner.follow_tracker(self._poses) if scenario.tracker else None
         self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
         for controller in self._controllers:
             controller.prepare()
@@ -57,19 +61,30 @@ class Defense:
         now: float,
         poses: Mapping[str, Sequence[float]],
         stamps: Mapping[str, float] | None = None,
+        detections: Iterable[Sequence[Any]] | None = None,
     ) -> Step:
         """Take the (x, y, heading) of the robots heard since the last step, by name.
 
         `stamps` has the time at which each was true, by default `now`. A `now` earlier than the
         last starts a new game. Input that is refused changes nothing.
+
+        `detections` is the tracker's message, if one has come: an (x, y) or an (x, y, id) for each
+        thing that it sees. Its stamp goes by the name "tracker".
         """
         if not math.isfinite(now := _number(now, "now")):
             raise InputError(f"now must be a finite number, not {now}")
-        reports = self._read(now, poses, {} if stamps is None else stamps)
+        reports = self._read(now, poses, stamps := {} if stamps is None else stamps)
+        if detections is not None:
+            if not self._tracking:
+                raise InputError("detections are given, but the scenario has no tracker")
+            stamp = _number(stamps.get(TRACKER, now), "the tracker's stamp")
+            message = _detections(detections), stamp
         if self._poses.notice_time(now):
             self._forgive()
         for row, pose, stamp in reports:
             self._poses.report(row, now, pose, stamp)
+        if self._tracking and detections is not None:
+            self._tracking.hear(now, *message)
         for index, controller in enumerate(self._controllers):
             self._planner.crew.hear(index, Readiness(controller.obedience.fault))
         plan = self._planner.update(now, self._poses)
@@ -99,12 +114,14 @@ class Defense:
     def _read(
         self, now: float, poses: Mapping[str, Sequence[float]], stamps: Mapping[str, float]
     ) -> list[Report]:
-        rows = self.scenario.rows
+        rows = self._rows
         for label, given in (("poses", poses), ("stamps", stamps)):
             if not isinstance(given, Mapping):
                 raise InputError(f"{label} must be a mapping by name, not a {type(given).__name__}")
             for name in given:
-                if name not in rows:
+                if name not in rows and not (
+                    self._tracking and (label, name) == ("stamps", TRACKER)
+                ):
                     raise InputError(f"{label}: no robot '{name}'; {suggestion(str(name), rows)}")
         reports = []
         for name, pose in poses.items():
@@ -117,6 +134,13 @@ class Defense:
             stamp = _number(stamps.get(name, now), f"the stamp of {name}")
             reports.append((rows[name], (x, y, heading), stamp))
         return reports
+
+
+def _detections(given: Iterable[Sequence[Any]]) -> list[Detection]:
+    try:
+        return [Detection(float(x), float(y), *map(str, label)) for x, y, *label in given]
+    except (TypeError, ValueError):
+        raise InputError(f"each detection must be (x, y) or (x, y, id), not {given!r}") from None
 
 
 def _number(value: float, label: str) -> float:

@@ -40,11 +40,11 @@ class Ground:
     @staticmethod
     def of(scenario: Scenario, defenders: Sequence[Robot]) -> Ground:
         def clearance(defender: Robot) -> float:
-            game = PairGame.between(scenario, defender, scenario.attackers[0])
+            game = PairGame.between(scenario, defender, scenario.foes[0])
             return scenario.travel_clearance(defender) + game.standoff
 
         bulkiest = max(defenders, key=clearance)
-        fastest = max(scenario.attackers, key=lambda attacker: attacker.speed)
+        fastest = max(scenario.foes, key=lambda attacker: attacker.speed)
         terms = Terms(scenario, bulkiest, game_between(scenario, bulkiest, fastest))
         body = max(d.radius and d.radius + scenario.keep_off(d) + d.coast for d in defenders)
         apart = body and 2 * body + scenario.capture_radius / 4
@@ -67,5 +67,5 @@ class Ground:
 
 def game_between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
     """The pair's game, with the attacker as small as the smallest, so that all share one ground."""
-    smallest = min(robot.radius for robot in scenario.attackers)
+    smallest = min(robot.radius for robot in scenario.foes)
     return replace(PairGame.between(scenario, defender, attacker), attacker_clearance=smallest)

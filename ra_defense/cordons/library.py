@@ -38,7 +38,7 @@ class Library:
 
     def prepare(self) -> None:
         """Build now all that a planner could need, so that no period waits."""
-        attackers = self._scenario.attackers
+        attackers = self._scenario.foes
         for rows in kinds(self._team):
             for columns in kinds(attackers):
                 pair = self._team[rows[0]], attackers[columns[0]]
@@ -55,9 +55,16 @@ class Library:
     def home(self) -> Scheme | None:
         """The cordon against the entrances. It is the defenders' starts if those will do, or else
         the posts of `place` if the team can hold them all, or else the fewest for entrances alone.
+
+        With a tracker and no entrances it is whatever the starts seal.
         """
-        if not (self._scenario.entrances and self._can_seal):
+        if not (self._scenario.is_open and self._can_seal):
             return None
+        if not self._scenario.entrances:
+            inside = Seal(self.ground, self._starts, self.ground.widest).inside
+            outside = shapely.get_coordinates(self.ground.space.region.difference(inside))
+            farthest = shapely.distance(inside, shapely.points(outside)).argsort()[-1:]
+            return self.standing(self._starts, outside[farthest])
         from ra_defense.cordons.search.fewest import fewest_posts  # noqa: PLC0415 - slow import
 
         seal = self._seal(self._starts, shapely.union_all(self._scenario.entrances))
@@ -70,7 +77,7 @@ class Library:
     def schemes(self) -> list[Scheme]:
         """Cordons, the nearest to the target first, and then shared work."""
         found = [self.home, self.standing(self._starts, self._runners)]
-        if len(self._team) > 1 or len(self._runners) > 1:
+        if len(self._team) > 1 or len(self._runners) > 1 or self._scenario.tracker:
             from ra_defense.cordons.search import catalogue  # noqa: PLC0415 - slow import
 
             if self._can_seal:

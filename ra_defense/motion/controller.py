@@ -58,6 +58,7 @@ class Controller:
         strategies: StrategyFor,
         assignment_timeout: float = DEFAULT_ASSIGNMENT_TIMEOUT,
     ) -> None:
+        scenario = scenario.seated
         self.robot = robot
         self.state = State.NO_PLANNER
         self.paced = False
@@ -159,7 +160,7 @@ class Controller:
         _, moved = self._game.place(self._pilot.guard.space, control_point(self.robot, pose))
         if math.isnan(moved):
             return State.OFF_THE_MAP, pose, None
-        if self._attacker is None:
+        if self._attacker is None or poses.names[self._attacker] != self._orders.attacker:
             return State.NO_ATTACKER, pose, None
         return State.DRIVING if fresh[self._attacker] else State.GUARDING, pose, last_seen
 

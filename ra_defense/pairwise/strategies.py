@@ -129,7 +129,7 @@ class Strategies:
 
     def _pairs(self, defenders: Sequence[Robot]) -> list[tuple[Robot, Robot]]:
         """One of each kind."""
-        attackers = self.scenario.attackers
+        attackers = self.scenario.foes
         return [
             (defenders[rows[0]], attackers[columns[0]])
             for rows in kinds(defenders)

@@ -40,11 +40,15 @@ class Poses:
     is nearest to where the robot is, and `first_heard` the first, which is nearest to that time.
 
     A pose that is older than the latency by `grace` is late. `sources` can name where each robot's
-    poses come from, for the messages.
+    poses come from, for the messages. `names` says who has each row; a seat for a tracked attacker
+    that is vacant has none.
     """
 
     def __init__(self, scenario: Scenario, timeout: float = DEFAULT_POSE_TIMEOUT) -> None:
+        scenario = scenario.seated
         robots = scenario.robots
+        self.names = ["" if row in scenario.seat_rows else r.name for row, r in enumerate(robots)]
+        self.vacant: Flags = np.array([not name for name in self.names])
         self.timeout: Floats = np.array([robot.pose_timeout or timeout for robot in robots])
         self.grace = 0.99 * min(scenario.period, TIMING_JITTER)
         self.sources: dict[int, str] = {}
@@ -100,6 +104,23 @@ class Poses:
         self._refusals.pop(row, None)
         return None
 
+    def seat(self, row: int, name: str) -> None:
+        """Give a row to another tracked attacker, or with no name to nobody."""
+        self.names[row], self.vacant[row] = name, not name
+        self.pose[row] = self.first_heard[row] = np.nan
+        self.seen[row], self.lasting[row] = -np.inf, 0.0
+        self._tracks[row] = Track(self.timeout.item(row))
+        self._refusals.pop(row, None)
+
+    def tracked(self) -> dict[str, list[float]]:
+        """Where each tracked attacker was last seen."""
+        rows = (row for row in self._scenario.seat_rows if self.names[row])
+        return {self.names[row]: self.pose[row, :2].tolist() for row in rows}
+
+    def nearest(self, row: int, moment: float) -> tuple[float, float, float] | None:
+        """The time, x and y of the recent pose that is closest to that moment, if there is one."""
+        return track.nearest(moment) if (track := self._tracks[row]) else None
+
     def refuse(self, row: int, cause: str) -> str:
         """Believe nothing of this robot until its next good pose."""
         self.seen[row], self._refusals[row] = -np.inf, cause
@@ -115,6 +136,7 @@ class Poses:
 
     def sight(self, now: float) -> Sight:
         overdue = np.maximum(np.minimum(now - self._paid - self.seen, self.timeout), self.lasting)
+        overdue[self.vacant] = 0
         return Sight(now, self.fresh(now), overdue, self.lasting, overdue >= self.grace)
 
     def drift(self, sight: Sight) -> Floats:

@@ -25,6 +25,9 @@ class SpeedWatch:
         self._fast = np.zeros(len(self._speeds), bool)
         self.speeding: Flags = self._fast
 
+    def forget(self, row: int) -> None:
+        self._seen[row], self._fast[row], self.speeding[row] = np.nan, False, False
+
     def observe(self, now: float, seen: Floats, attackers: Floats, fresh: Flags) -> None:
         if now - self._opened < _SPEED_WINDOW:
             return

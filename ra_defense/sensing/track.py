@@ -45,6 +45,9 @@ class Track:
         while self._places[0][0] < moment - min(self._timeout, _MEMORY):
             self._places.popleft()
 
+    def __bool__(self) -> bool:
+        return bool(self._places)
+
     def nearest(self, moment: float) -> tuple[float, float, float]:
         """The time, x and y of the pose that is closest to that moment."""
         return min(self._places, key=lambda place: abs(place[0] - moment))

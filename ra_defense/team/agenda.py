@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Flags, Floats
 from ra_defense.cordons.library import Library
 from ra_defense.cordons.scheme import Duty, Scheme
 from ra_defense.pairwise.repertoire import Play, Repertoire
@@ -36,6 +36,8 @@ class Agenda:
         self._mending: Iterator[Scheme | None] = iter(())
         self._mended: list[Scheme] = []
         self._standing: list[Scheme | None] = []
+        self._known: Flags = np.zeros(len(scenario.attackers), bool)
+        self._newcomer = False
 
     def begin(self, scene: Scene) -> None:
         usable = int(scene.usable.sum())
@@ -44,8 +46,12 @@ class Agenda:
             max(usable, self._most_usable),
         )
         self._standing = []
+        known, self._known = self._known, scene.usable.any(axis=0)
+        self._newcomer = bool((self._known & ~known).any())
 
     def due(self, scene: Scene, edges: Edges) -> Iterator[Scheme]:
+        if self._newcomer and not self.thorough and self._library and self._library.home:
+            yield self._library.home  # before its defenders are sent off their posts
         if self.thorough:
             yield from self._everything(edges)
             if self._library and not self._standing:

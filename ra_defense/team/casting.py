@@ -5,9 +5,8 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from ra_defense.arrays import Flags, Floats, Integers, length
+from ra_defense.arrays import Flags, Floats, Integers
 from ra_defense.cordons.library import Library
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.pursuit import Hunt
@@ -15,6 +14,7 @@ from ra_defense.pairwise.repertoire import Play
 from ra_defense.pairwise.strategy import Outcomes, Verdict
 from ra_defense.team.allocation import Share
 from ra_defense.team.coalition import Coalition
+from ra_defense.team.homing import Homing
 from ra_defense.team.matching import NOBODY
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.plan import Assignment, Cordon
@@ -41,13 +41,11 @@ class Casting:
         count = len(scenario.defenders)
         self.orders = Orders(np.full(count, NOBODY), [None] * count)
         self._scenario, self._matchups = scenario, matchups
-        self._home = library.home if library else None
+        self._homing = Homing(scenario, library)
         self._rows: Integers = np.arange(count)
         self._team = np.array([defender.method is Method.AUTO for defender in scenario.defenders])
         self._shares_posts = not traffic(scenario).among_defenders
         self._hunts: dict[int, Play] = {}
-        self._idle: list[int] = []
-        self._homes: dict[int, Play] = {}
 
     def cast(self, scene: Scene, share: Share, pairs: Pairs) -> tuple[Assignment, ...]:
         wards = np.zeros(len(scene.in_play), bool)
@@ -72,8 +70,8 @@ class Casting:
             promising += index is not None
             for row, column, play, assignment in self._members(coalition, index, pairs.gaps):
                 opponents[row], plays[row], cast[row] = column, play, assignment
-        for row, play in self._homing(scene, opponents).items():
-            cast[row] = cast[row]._replace(strategy=play.name, post=play.post)
+        for row, (strategy, post) in self._homing.posts(scene, opponents == NOBODY).items():
+            cast[row] = cast[row]._replace(strategy=strategy, post=post)
         self.orders = Orders(opponents, plays)
         return tuple(cast)
 
@@ -144,20 +142,6 @@ class Casting:
             value = coalition.value.item(column)
             named = self._assignment(play, row, column, own, own, False, value)
             yield row, column, play, named._replace(cordon=index, part=duty.part, line=duty.line)
-
-    def _homing(self, scene: Scene, opponents: Integers) -> dict[int, Play]:
-        """The home cordon's posts, for the defenders that have nobody to play."""
-        if not self._home:
-            return {}
-        idle = np.flatnonzero((opponents == NOBODY) & scene.present & self._team).tolist()
-        if idle != self._idle:
-            duties, scenario = self._home.duties, self._scenario
-            distances = length(scene.centres[idle, None] - [duty.place for duty in duties])
-            self._idle, self._homes = idle, {}
-            for at, duty in zip(*linear_sum_assignment(distances**2), strict=True):
-                if found := duties[duty](scenario.defenders[idle[at]], scenario.attackers[0]):
-                    self._homes[idle[at]] = found.plays[0]
-        return self._homes
 
 
 def cordons_of(scenario: Scenario, coalitions: Sequence[Coalition]) -> tuple[Cordon, ...]:

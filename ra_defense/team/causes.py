@@ -22,10 +22,11 @@ class Causes:
         if covered != self._covered:
             shared = otherwise or "; ".join(dict.fromkeys(broken.values()))
             lost = {name: broken.get(name, shared) for name in sorted(self._covered - covered)}
+            named = {*plan.in_play, *plan.captured, *plan.reached} - covered
             self._causes = {
                 name: cause
                 for name, cause in (self._causes | lost).items()
-                if cause and name not in covered
+                if cause and name in named
             }
             self._covered = covered
         return plan._replace(causes=self._causes)

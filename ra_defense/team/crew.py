@@ -6,6 +6,7 @@ import numpy as np
 
 from ra_defense.arrays import Flags, Floats
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.tracker import TRACKER
 
 
 class Readiness(NamedTuple):
@@ -13,7 +14,7 @@ class Readiness(NamedTuple):
 
     fault:  why nothing can be promised for it, if so.
     able:   whether it can drive. One that can, but has a fault, plays on without promises.
-    unseen: the attackers of which it has no fresh pose.
+    unseen: the attackers of which it has no fresh pose, or the tracker for all of its.
     late:   for each robot whose pose is late there, how overdue that is now, and as a rule.
     """
 
@@ -48,12 +49,18 @@ class Crew:
     def hear(self, index: int, word: Readiness) -> None:
         if word == self.words[index]:
             return
-        scenario = self._scenario
+        rows, count = self._scenario.rows, len(self._scenario.attackers)
         self.words[index] = word
         self.able[index], self.sound[index] = word.able, word.fault is None
-        unseen, late = set(word.unseen), {name: times for name, *times in word.late}
-        self.sees[index] = [attacker.name not in unseen for attacker in scenario.attackers]
-        own = np.array(late.get(scenario.defenders[index].name, (0, 0)))
-        times = own + [late.get(attacker.name, (0, 0)) for attacker in scenario.attackers]
-        self.overdue[index], self.lasting[index] = times.T
+        sees, times = (
+            np.ones(count + 1, bool),
+            np.zeros((count + 1, 2)),
+        )  # and one for the rest
+        sees[[min(rows.get(name, count), count) for name in word.unseen]] = False
+        sees[self._scenario.seat_rows] &= TRACKER not in word.unseen
+        for name, *seconds in word.late:
+            times[min(rows.get(name, count), count)] = seconds
+        own = [seconds for name, *seconds in word.late if rows.get(name) == count + index]
+        self.sees[index] = sees[:count]
+        self.overdue[index], self.lasting[index] = (times[:count] + (own[-1:] or 0)).T
         self.any_late = any(word.late for word in self.words)

@@ -30,6 +30,11 @@ class Tolls(NamedTuple):
         cells = np.ix_(rows, columns)
         return Tolls._make(f[cells] if isinstance(f, np.ndarray) else f for f in self)
 
+    def shaking(self, attackers: Flags, defenders: int) -> "Tolls":
+        """With no promise against these attackers allowed to sink into the margin."""
+        before = np.zeros((defenders, 1), bool) if self.shaken is None else self.shaken
+        return self._replace(shaken=before | attackers) if attackers.any() else self
+
     def firm(self, calm: Flags) -> Flags:
         """Where a promise may sink into the margin, given where no body is in its way."""
         return calm if self.shaken is None else calm & ~self.shaken

@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 
 from ra_defense.cordons.scheme import Line
 from ra_defense.team.plan import Assignment, Cordon, Phase, Plan
+from ra_defense.world.tracker import TRACKER
 
 _MOST_NAMES = 8
 
 
 def news(before: Plan | None, after: Plan) -> Iterator[str]:
     old = before or Plan(0.0, Phase.RUNNING, (), ())
+    for name in _newcomers(old, after):
+        yield "{} appears at ({:.2f}, {:.2f})".format(name, *after.tracks[name])
     for name in after.captured:
         if name not in old.captured:
             yield f"{name} is captured"
@@ -30,7 +33,7 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
             if after.phase is Phase.OVER
             else f"the defense is {after.phase.value}"
         )
-    if before and (cause := rise(before, after)):
+    if before and (cause := _failure(before, after)):
         yield f"the bound rises to {after.max_reaching}: {cause}"
     if after.phase is not Phase.RUNNING:
         return
@@ -39,7 +42,7 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
     yield from _promises(old, after)
     if set(pairs := _pairs(after)) - set(_pairs(old)):
         yield "pairs: " + ", ".join(pairs)
-    if before is None or after.max_reaching != old.max_reaching:
+    if before is None or _settled(after) != _settled(old):
         total = after.max_reaching + after.stopped
         yield f"at most {after.max_reaching} of {total} attackers can get through"
 
@@ -48,10 +51,31 @@ def rise(before: Plan, after: Plan) -> str:
     """Why the bound is higher in one plan than in the last, or nothing if it is not."""
     if after.max_reaching <= before.max_reaching:
         return ""
+    arrivals = [f"{name} has appeared" for name in _newcomers(before, after)]
+    if after.unknown > before.unknown and TRACKER not in after.faults:
+        arrivals.append("the tracker reports something new")
+    return "; ".join(filter(None, [_failure(before, after), *arrivals]))
+
+
+def _failure(before: Plan, after: Plan) -> str:
+    """What has gone wrong, if that has raised the bound."""
+    if after.max_reaching <= before.max_reaching:
+        return ""
     covered = before.covered
-    return "; ".join(
-        dict.fromkeys(cause for name, cause in after.causes.items() if name in covered)
-    )
+    causes = [cause for name, cause in after.causes.items() if name in covered]
+    if TRACKER in after.faults and after.unknown > before.unknown:
+        causes.append(f"{TRACKER}: {after.faults[TRACKER]}")
+    return "; ".join(dict.fromkeys(causes))
+
+
+def _newcomers(before: Plan, after: Plan) -> list[str]:
+    return [name for name in after.tracks if name not in before.tracks]
+
+
+def _settled(plan: Plan) -> tuple[int, int]:
+    """The bound and the total, but for detections that may yet prove false."""
+    bound = plan.max_reaching - plan.unknown * (TRACKER not in plan.faults)
+    return bound, bound + plan.stopped
 
 
 def few(names: Sequence[str]) -> str:

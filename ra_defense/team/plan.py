@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -83,6 +83,13 @@ class Plan(NamedTuple):
     faults:      what is wrong with each robot for or against which nothing can be promised.
     late:        the age of each pose that is older than the scenario's latency allows.
     causes:      why each attacker that was once counted as stopped no longer is.
+
+    With a tracker:
+
+    tracks:      where each tracked attacker was last seen, until it is given up.
+    muddled:     those that cannot be told from something else beside them just now.
+    unknown:     how many are counted that have no name: yet, or because the tracker has a fault.
+    forgotten:   how many were `captured`, `reached` or `lost` too long ago to be named.
     """
 
     time: float
@@ -99,6 +106,10 @@ class Plan(NamedTuple):
     late: Mapping[str, float] = _NONE
     causes: Mapping[str, str] = _NONE
     cordons: tuple[Cordon, ...] = ()
+    tracks: Mapping[str, Sequence[float]] = _NONE
+    muddled: tuple[str, ...] = ()
+    unknown: int = 0
+    forgotten: Mapping[str, int] = _NONE
 
     @property
     def covered(self) -> set[str]:
@@ -109,17 +120,19 @@ class Plan(NamedTuple):
 
     @property
     def stopped(self) -> int:
-        return len(self.covered)
+        return len(self.covered) + self.forgotten.get("captured", 0)
 
     @property
     def max_reaching(self) -> int:
-        return len(self.in_play) + len(self.captured) + len(self.reached) - self.stopped
+        named = len(self.in_play) + len(self.captured) + len(self.reached)
+        return named + self.unknown + sum(self.forgotten.values()) - self.stopped
 
     @property
     def orders(self) -> object:
         """Equal for two plans unless one tells the robots or the user something new."""
         pairs = [a._replace(value=0) for a in self.assignments]
-        return self.phase, pairs, self.in_play, self.speeding, self.unaccounted, self.cordons
+        doubts = self.speeding, self.unaccounted, self.unknown
+        return self.phase, pairs, self.in_play, doubts, self.cordons
 
     def posts(self, defenders: Floats) -> Floats:
         """Where defenders are to stand, from the poses of all of them."""

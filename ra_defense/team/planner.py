@@ -1,7 +1,5 @@
 """The paper's loop: every period, from poses to a matching and its guarantee."""
 
-from itertools import compress
-
 import numpy as np
 
 from ra_defense.arrays import Flags, length
@@ -9,6 +7,7 @@ from ra_defense.cordons.library import library_of
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sensing.poses import Poses, Sight
 from ra_defense.sensing.speed_watch import SpeedWatch
+from ra_defense.sensing.tracking.tracking import Tracking
 from ra_defense.team.causes import Causes
 from ra_defense.team.crew import Crew
 from ra_defense.team.lateness import Lateness
@@ -16,10 +15,12 @@ from ra_defense.team.matchups import Matchups
 from ra_defense.team.pairing import Pairing
 from ra_defense.team.plan import Assignment, Phase, Plan
 from ra_defense.team.referee import Captures, Referee
+from ra_defense.team.register import Register
 from ra_defense.team.scene import Scene
 from ra_defense.team.troubles import Troubles
 from ra_defense.team.underway import Underway
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.tracker import TRACKER
 
 
 class Planner:
@@ -27,23 +28,25 @@ class Planner:
 
     `running` is the operator's switch, and `outage` says why time itself cannot be trusted, if so.
     While either says no, nothing is judged or promised. `crew` takes the controllers' word.
-    With entrances and no time limit, the game goes on when no attacker is left.
+    With entrances and no time limit, the game goes on when no attacker is left. With a tracker
+    it always does.
     """
 
     def __init__(
         self, scenario: Scenario, strategies: StrategyFor, time_limit: float = np.inf
     ) -> None:
+        scenario = scenario.seated
+        self._tracking: Tracking | None = None
         self.running = True
         self.outage: str | None = None
         self.crew = Crew(scenario)
         self._scenario = scenario
         self._time_limit = time_limit
-        self._endless = bool(scenario.entrances) and time_limit == np.inf
+        self._endless = bool(scenario.tracker or (scenario.entrances and time_limit == np.inf))
         self._matchups = Matchups(scenario, strategies)
         self._captures = Captures(scenario)
         self._causes = Causes()
         self._troubles = Troubles(scenario, self.crew)
-        self._attackers = [attacker.name for attacker in scenario.attackers]
         self._idle = tuple(Assignment(defender.name, None) for defender in scenario.defenders)
         self._underway = Underway(scenario)
         self._library = library_of(strategies)
@@ -51,9 +54,18 @@ class Planner:
             self._library.prepare()
         self.reset()
 
+    def follow_tracker(self, poses: Poses) -> Tracking:
+        """What to give the tracker's messages to. Its attackers come and go among these poses."""
+        self._tracking = Tracking(self._scenario, poses)
+        return self._tracking
+
     def reset(self, cause: str = "the game was reset") -> None:
         """Forget the game so far: every attacker is in play again."""
         self._referee = Referee(self._scenario)
+        self._register = Register(self._scenario, self._referee)
+        self._muddled: Flags = np.zeros(len(self._scenario.attackers), bool)
+        if self._tracking:
+            self._tracking.reset()
         self._watch = SpeedWatch(self._scenario)
         self._lateness = Lateness(self._scenario)
         self._pairing: Pairing | None = None
@@ -68,13 +80,14 @@ class Planner:
             self.reset("the clock jumped back")
         self._now = now
         upset, self._upset = self._upset, ""
+        self._take_roll(poses)
         sight = poses.sight(now)
         if self._final:
             return self._troubles.added_to(self._final, poses, sight)
         if not self.running or self.outage:
             self._pairing = None
             self._referee.look_away()
-            plan = self._plan(Phase.RUNNING if self.running else Phase.STOPPED, self._idle)
+            plan = self._plan(Phase.RUNNING if self.running else Phase.STOPPED, self._idle, poses)
             cause = self.outage if self.running and self.outage else "the defense was stopped"
             return self._causes.suspend(self._troubles.added_to(plan, poses, sight), cause, upset)
 
@@ -84,22 +97,40 @@ class Planner:
         self._underway.note(now, assignments)
         if self._started is None and sight.fresh.any():
             self._started = now
-        if self._guaranteed_at_start is None and self.crew.is_complete and sight.fresh.all():
-            self._guaranteed_at_start = self._plan(Phase.RUNNING, assignments).stopped
-        plan = self._troubles.added_to(self._plan(Phase.RUNNING, assignments), poses, sight)
+        plan = self._plan(Phase.RUNNING, assignments, poses)
+        if self._guaranteed_at_start is None and self._sees_all(poses, sight):
+            self._guaranteed_at_start = plan.stopped
+            plan = plan._replace(guaranteed_at_start=plan.stopped)
+        plan = self._troubles.added_to(plan, poses, sight)
         broken = {
-            self._attackers[column]: self._troubles.why_broken(plan, sight, row, column, value)
-            for row, column, value in pairing.broken
-            if self._referee.unaccounted[column] or not self._referee.captured[column]
+            name: self._troubles.why_broken(plan, sight, lapse, name)
+            for lapse in pairing.broken
+            if (name := self._register.names[lapse.column])
+            and (name in plan.unaccounted or not self._referee.captured[lapse.column])
         }
         if not (plan.in_play or self._endless) or plan.time >= self._time_limit:
             plan = plan._replace(phase=Phase.OVER, assignments=self._idle, cordons=())
             self._final = self._causes.explain(plan, broken, upset or "the time ran out")
         return self._final or self._causes.explain(plan, broken, upset)
 
+    def _sees_all(self, poses: Poses, sight: Sight) -> bool:
+        return self.crew.is_complete and bool((sight.fresh | poses.vacant).all())
+
+    def _take_roll(self, poses: Poses) -> None:
+        if not self._tracking:
+            return
+        referee = self._referee
+        doubts = self._tracking.settle(self._now, referee.captured | referee.reached)
+        for row in self._register.update(poses, doubts.disowned):
+            self._watch.forget(row)
+        for row, other in doubts.mixed:
+            referee.confuse(row, other, poses.seen.item(row), poses.pose[row, :2])
+        self._muddled[:] = False
+        self._muddled[list(doubts.muddled)] = True
+
     def _judge(self, poses: Poses, sight: Sight) -> Scene:
         fresh = sight.fresh
-        count, referee, crew = len(self._attackers), self._referee, self.crew
+        count, referee, crew = len(self._muddled), self._referee, self.crew
         attackers, centres = poses.pose[:count, :2], poses.pose[count:, :2]
         gaps = length(centres[:, None] - attackers)
         in_reach = self._captures.in_reach(poses, fresh, referee.in_play, gaps)
@@ -119,24 +150,32 @@ class Planner:
             moving=self._underway.moving(sight.now),
             bound_for=self._underway.bound_for(sight.now),
             drift=poses.drift(sight)[count:],
-            tolls=self._lateness.tolls(sight, crew),
+            tolls=self._lateness.tolls(sight, crew).shaking(self._muddled, len(centres)),
         )
 
-    def _plan(self, phase: Phase, assignments: tuple[Assignment, ...]) -> Plan:
-        def names(flags: Flags) -> tuple[str, ...]:
-            return tuple(compress(self._attackers, flags.tolist()))
-
-        referee = self._referee
-        return Plan(
+    def _plan(self, phase: Phase, assignments: tuple[Assignment, ...], poses: Poses) -> Plan:
+        referee, register, pairing = self._referee, self._register, self._pairing
+        assignments, cordons = register.renamed(assignments, pairing.cordons if pairing else ())
+        plan = Plan(
             0.0 if self._started is None else round(self._now - self._started, 9),
             phase,
             assignments,
-            names(referee.in_play),
-            names(referee.captured),
-            names(referee.reached),
-            names(self._watch.speeding),
-            self._pairing.yielded if self._pairing else (),
+            register.listed("in_play", referee.in_play),
+            register.listed("captured", referee.captured),
+            register.listed("reached", referee.reached),
+            register.listed("speeding", self._watch.speeding),
+            pairing.yielded if pairing else (),
             self._guaranteed_at_start or 0,
-            names(referee.unaccounted),
-            cordons=self._pairing.cordons if self._pairing else (),
+            register.listed("unaccounted", referee.unaccounted),
+            cordons=cordons,
+        )
+        if not self._tracking:
+            return plan
+        unknown, fault = self._tracking.unknown(self._now)
+        return plan._replace(
+            tracks=poses.tracked(),
+            muddled=register.listed("muddled", self._muddled & referee.in_play),
+            unknown=unknown,
+            forgotten=dict(register.forgotten),
+            faults={TRACKER: fault} if fault else {},
         )

@@ -15,10 +15,12 @@ class Referee:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
+        self._usual = scenario.latency + scenario.period + TIMING_JITTER
         count = len(scenario.attackers)
         self.captured: Flags = np.zeros(count, bool)
         self.reached: Flags = np.zeros(count, bool)
         self.unaccounted: Flags = np.zeros(count, bool)
+        self._taken = np.arange(count) < scenario.seat_rows.start
         self._watched = np.zeros(count, bool)
         self._last = np.full((count, 2), np.nan)
         self._last_seen = np.full(count, -np.inf)
@@ -28,7 +30,24 @@ class Referee:
 
     @property
     def in_play(self) -> Flags:
-        return ~(self.captured | self.reached)
+        return self._taken & ~(self.captured | self.reached)
+
+    def has_seen(self, index: int) -> bool:
+        return bool(self._last_seen[index] > -np.inf)
+
+    def seat(self, index: int, *, taken: bool) -> None:
+        """A tracked attacker has come to this row, or left it."""
+        for flags in (self.captured, self.reached, self.unaccounted, self._watched):
+            flags[index] = False
+        self._taken[index], self._last[index], self._last_seen[index] = taken, np.nan, -np.inf
+
+    def confuse(self, index: int, other: int, seen: float, position: Floats) -> None:
+        """The attacker that is now seen at that position may really be the other."""
+        unseen = self._watched[other] and seen > self._last_seen[other] + self._usual
+        if self.unaccounted[[index, other]].any():
+            self.unaccounted[[index, other]] |= self.in_play[[index, other]]
+        elif unseen and self.in_play[index]:
+            self.unaccounted[index] = self._had_time(other, seen, position)
 
     def look_away(self) -> None:
         """The game is suspended. What happens until each attacker's next pose is no part of it."""
@@ -49,8 +68,7 @@ class Referee:
                 self.reached[index] = self._arrived(
                     index, seen[index], attackers[index], moved[index]
                 )
-        usual = self._scenario.latency + self._scenario.period + TIMING_JITTER
-        back = judged & self._watched & (seen > self._last_seen + usual)
+        back = judged & self._watched & (seen > self._last_seen + self._usual)
         for index in np.flatnonzero(back).tolist():
             self.unaccounted[index] |= self._had_time(index, seen[index], attackers[index])
         self.unaccounted &= ~self.reached

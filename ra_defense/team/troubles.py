@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ra_defense.sensing.poses import Poses, Sight, too_old
+from ra_defense.team.coalition import Lapse
 from ra_defense.team.crew import Crew
 from ra_defense.team.plan import Plan
 from ra_defense.world.scenario import Scenario
@@ -21,20 +22,21 @@ class Troubles:
         faults = {defender.name: word.fault for defender, word in words if word.fault}
         faults |= dict.fromkeys(plan.unaccounted, "it may have been to the target while unseen")
         for name in plan.speeding:
-            speed = scenario.attacker(name).speed
+            speed = scenario.robots[scenario.rows[name]].speed
             faults[name] = f"faster than its declared speed of {speed:g} m/s"
-        for row in np.flatnonzero(sight.late | ~sight.fresh).tolist():
-            name = scenario.robots[row].name
+        for row in np.flatnonzero(sight.late | ~(sight.fresh | poses.vacant)).tolist():
+            name = poses.names[row]
             if sight.fresh[row]:
                 late[name] = round(scenario.latency + sight.overdue.item(row), 3)
             else:
                 faults[name] = poses.fault(row, sight.now)
-        return plan._replace(faults=faults, late=late)
+        return plan._replace(faults={**plan.faults, **faults}, late=late)
 
-    def why_broken(self, plan: Plan, sight: Sight, row: int, column: int, value: float) -> str:
-        """What ended the promise of one pair, whose value is now as given."""
+    def why_broken(self, plan: Plan, sight: Sight, lapse: Lapse, attacker: str) -> str:
+        """What ended the promise of one pair."""
         scenario, crew = self._scenario, self._crew
-        defender, attacker = pair = scenario.defenders[row].name, scenario.attackers[column].name
+        row, column, value = lapse
+        defender, _ = pair = scenario.defenders[row].name, attacker
         if found := [f"{name}: {plan.faults[name]}" for name in pair if name in plan.faults]:
             return "; ".join(found)
         if attacker in plan.reached:
@@ -46,6 +48,8 @@ class Troubles:
         if not (late := [name for name in pair if name in plan.late]):
             if overdue := crew.overdue[row, column]:
                 return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
+            if attacker in plan.muddled:
+                return f"{attacker} may have been swapped with something beside it"
             if defender in plan.yielded:
                 return f"{defender} made way for another robot"
             if value <= 0:

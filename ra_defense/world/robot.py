@@ -23,6 +23,7 @@ class PoseType(str, Enum):
     ODOMETRY = "odometry"
     POSE_WITH_COVARIANCE = "pose_with_covariance"
     TURTLESIM = "turtlesim"
+    TF = "tf"
 
 
 class CommandType(str, Enum):
@@ -54,6 +55,8 @@ class Robot:
     pose_offset: tuple[float, float, float] | None = None
     acceleration: float = math.inf
     turn_acceleration: float = math.inf
+    base_frame: str = "base_link"
+    tf_topic: str = "/tf"
 
     @property
     def point_speed(self) -> float:

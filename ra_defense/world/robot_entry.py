@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ra_defense.files.document import Entry
+from ra_defense.world.models import Model
 from ra_defense.world.robot import (
     CommandType,
     Drive,
@@ -23,7 +24,7 @@ _MAX_TOPIC_LENGTH = 200
 _LIMITS = ("turn_rate", "acceleration", "turn_acceleration")
 
 
-def _topic(entry: Entry) -> str:
+def read_topic(entry: Entry) -> str:
     topic = entry.text()
     if not TOPIC.fullmatch(topic) or len(topic) > _MAX_TOPIC_LENGTH:
         raise entry.error(f"'{topic}' is not a legal ROS topic name")
@@ -31,6 +32,7 @@ def _topic(entry: Entry) -> str:
 
 
 _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
+    "speed": Entry.positive,
     "radius": Entry.non_negative,
     "drive": lambda entry: entry.choice(Drive),
     "turn_rate": Entry.positive,
@@ -38,8 +40,10 @@ _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
     "turn_acceleration": Entry.positive,
     "lookahead": Entry.positive,
     "method": lambda entry: entry.choice(Method),
-    "pose_topic": _topic,
-    "cmd_topic": _topic,
+    "pose_topic": read_topic,
+    "cmd_topic": read_topic,
+    "tf_topic": read_topic,
+    "base_frame": lambda entry: entry.text().lstrip("/"),
     "pose_type": lambda entry: entry.choice(PoseType),
     "cmd_type": lambda entry: entry.choice(CommandType),
     "pose_timeout": Entry.positive,
@@ -48,7 +52,7 @@ _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
 
 
 def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Robot:
-    keys = entry.mapping(("name", "start", "speed"), _OPTIONAL)
+    keys = entry.mapping(("name", "start"), ("model", *_OPTIONAL))
     name = keys["name"].text()
     if not _NAME.fullmatch(name):
         raise keys["name"].error(
@@ -58,10 +62,17 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
     if "method" in keys and not is_defender:
         raise keys["method"].error("only defenders have a method")
     x, y, heading = (*keys["start"].numbers("x, y", "x, y, heading"), 0.0)[:3]
-    speed = keys["speed"].positive()
-    options = default_topics(name) | {
-        key: read(keys[key]) for key, read in _OPTIONAL.items() if key in keys
-    }
+    options = default_topics(name) | (keys["model"].choice(Model).keys if "model" in keys else {})
+    options |= {key: read(keys[key]) for key, read in _OPTIONAL.items() if key in keys}
+    if "speed" not in options:
+        raise entry.error("missing key 'speed'")
+    speed = options.pop("speed")
+    if options.get("pose_type") is PoseType.TF:
+        for key in ("pose_topic", "pose_offset"):
+            if key in keys:
+                raise keys[key].error("would be ignored, as this robot's pose comes from tf")
+    elif "base_frame" in keys:
+        raise keys["base_frame"].error("would be ignored without `pose_type: tf`")
     if options.get("drive") is Drive.DIFFERENTIAL:
         if "turn_rate" not in options:
             raise entry.error("missing key 'turn_rate', which a differential drive needs")

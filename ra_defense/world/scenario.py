@@ -18,6 +18,7 @@ from ra_defense.files.document import suggestion
 from ra_defense.world.digests import geometry_digest, union_digest
 from ra_defense.world.robot import Method, Robot
 from ra_defense.world.terrain import Terrain
+from ra_defense.world.tracker import MAX_TRACKS, SeatedRows, Tracker, track_name
 
 DEFAULT_ANCHORS = 64
 GRID_RANGE = (5, 100_000)
@@ -34,7 +35,8 @@ class Distances(str, Enum):
 class Scenario:
     """The contents of a scenario file; docs/scenario.md explains each field.
 
-    `target_shapes` are those that `target` is the union of, and stand for it in digests.
+    `target_shapes` are those that `target` is the union of, and stand for it in digests. The
+    last `seats` of the attackers are no robots, but places for the tracker's; see `seated`.
     """
 
     name: str
@@ -54,6 +56,8 @@ class Scenario:
     distances: Distances = Distances.MARCHED
     target_shapes: tuple[BaseGeometry, ...] = ()
     entrances: tuple[BaseGeometry, ...] = ()
+    tracker: Tracker | None = None
+    seats: int = 0
 
     @cached_property
     def robots(self) -> tuple[Robot, ...]:
@@ -62,7 +66,39 @@ class Scenario:
 
     @cached_property
     def rows(self) -> dict[str, int]:
-        return {robot.name: row for row, robot in enumerate(self.robots)}
+        rows = {robot.name: row for row, robot in enumerate(self.robots)}
+        return SeatedRows(rows) if self.seats else rows
+
+    @property
+    def seated(self) -> Scenario:
+        """The game as the defense keeps it: with a row for each attacker that can be tracked."""
+        return self._seated if self.tracker and not self.seats else self
+
+    @cached_property
+    def _seated(self) -> Scenario:
+        seats = tuple(replace(self.foes[-1], name=track_name(n + 1)) for n in range(MAX_TRACKS))
+        return replace(self, attackers=self.attackers + seats, seats=MAX_TRACKS)
+
+    @property
+    def seat_rows(self) -> range:
+        return range(len(self.attackers) - self.seats, len(self.attackers))
+
+    @property
+    def listed(self) -> tuple[Robot, ...]:
+        """The robots that report their own poses."""
+        return self.attackers[: self.seat_rows.start] + self.defenders
+
+    @cached_property
+    def foes(self) -> tuple[Robot, ...]:
+        """Attackers of every build that can come: those listed, and one of the tracker's."""
+        if self.seats or not self.tracker:
+            return self.attackers
+        return (*self.attackers, self.tracker.robot(track_name(1), (math.nan,) * 3))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether attackers may appear during play."""
+        return bool(self.entrances or self.tracker)
 
     @property
     def starts(self) -> Floats:
@@ -77,14 +113,15 @@ class Scenario:
             (self.capture_radius, self.latency, self.pose_error, self.frame),
             [
                 sorted((robot.name, robot.build) for robot in team)
-                for team in (self.attackers, self.defenders)
+                for team in (self.attackers[: self.seat_rows.start], self.defenders)
             ],
             *sorted(map(geometry_digest, self.entrances)),
+            *([(self.tracker.speed, self.tracker.radius)] if self.tracker else []),
         )
 
     def attacker(self, name: str | None = None) -> Robot:
         """The attacker of that name, or the first."""
-        return self._member(self.attackers, "attacker", name)
+        return self._member(self.foes, "attacker", name)
 
     def defender(self, name: str | None = None) -> Robot:
         """The defender of that name, or the first."""
@@ -135,9 +172,9 @@ class Scenario:
             moved[name] = replace(robot, start=(x, y, heading))
         attackers = tuple(moved[r.name] for r in self.attackers if r.name in moved)
         defenders = tuple(moved[r.name] for r in self.defenders if r.name in moved)
-        if not (attackers and defenders):
+        if not ((attackers or self.tracker) and defenders):
             raise InputError("a game needs at least one attacker and one defender")
-        to_win = min(self.attackers_to_win, len(attackers))
+        to_win = min(self.attackers_to_win, MAX_TRACKS if self.tracker else len(attackers))
         return replace(self, attackers=attackers, defenders=defenders, attackers_to_win=to_win)
 
     def _member(self, team: tuple[Robot, ...], role: str, name: str | None) -> Robot:

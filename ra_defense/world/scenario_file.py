@@ -12,18 +12,19 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.errors import InputError
 from ra_defense.files.document import Entry, read_document, suggestion
 from ra_defense.files.shipped import config_directory
-from ra_defense.world.robot import Robot
-from ra_defense.world.robot_entry import read_robot
+from ra_defense.world.robot import PoseType, Robot
+from ra_defense.world.robot_entry import read_robot, read_topic
 from ra_defense.world.scenario import GRID_RANGE, Distances, Scenario
 from ra_defense.world.shapes import SHAPE_KEYS, read_shape, read_shapes
 from ra_defense.world.space import polygons
 from ra_defense.world.terrain import Terrain
+from ra_defense.world.tracker import TRACKER, Tracker, TrackerType, seat_of, track_name
 
 MAX_TEAM = 1000
 ANCHOR_RANGE = (2, 5000)
 
-_REQUIRED = ("arena", "target", "capture_radius", "attackers", "defenders")
-_OPTIONAL = ("obstacles", "entrances", "attackers_to_win")
+_REQUIRED = ("arena", "target", "capture_radius", "defenders")
+_OPTIONAL = ("attackers", "tracker", "obstacles", "entrances", "attackers_to_win")
 _SETTINGS: dict[str, Callable[[Entry], Any]] = {
     "period": Entry.positive,
     "time_limit": Entry.positive,
@@ -33,6 +34,13 @@ _SETTINGS: dict[str, Callable[[Entry], Any]] = {
     "anchors": lambda entry: entry.integer(*ANCHOR_RANGE),
     "distances": lambda entry: entry.choice(Distances),
     "frame": lambda entry: entry.text().lstrip("/"),
+}
+_TRACKER: dict[str, Callable[[Entry], Any]] = {
+    "topic": read_topic,
+    "speed": Entry.positive,
+    "radius": Entry.non_negative,
+    "type": lambda entry: entry.choice(TrackerType),
+    "pose_timeout": Entry.positive,
 }
 
 
@@ -58,31 +66,48 @@ def find_scenario(scenario: str | Path) -> Path:
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a scenario by path or shipped name. Anything wrong with it is an InputError."""
     path = find_scenario(scenario)
-    keys = read_document(path).mapping(_REQUIRED, (*_OPTIONAL, *_SETTINGS))
+    keys = (document := read_document(path)).mapping(_REQUIRED, (*_OPTIONAL, *_SETTINGS))
     capture_radius = keys["capture_radius"].positive()
-    attackers = _read_team(keys["attackers"], capture_radius, is_defender=False)
+    tracker = _read_tracker(keys["tracker"]) if "tracker" in keys else None
+    if not (tracker or "attackers" in keys):
+        raise document.error("missing key 'attackers', or else 'tracker'")
+    attackers = []
+    if not tracker or ("attackers" in keys and keys["attackers"].items(MAX_TEAM)):
+        attackers = _read_team(keys["attackers"], capture_radius, is_defender=False)
     defenders = _read_team(keys["defenders"], capture_radius, is_defender=True)
     entries, robots = zip(*attackers, *defenders, strict=True)
-    _check_unique(attackers + defenders)
+    _check_unique(attackers + defenders, tracker)
     settings = {key: read(keys[key]) for key, read in _SETTINGS.items() if key in keys}
     if "attackers_to_win" in keys:
-        settings["attackers_to_win"] = keys["attackers_to_win"].integer(1, len(attackers))
+        most = MAX_TEAM if tracker else len(attackers)
+        settings["attackers_to_win"] = keys["attackers_to_win"].integer(1, most)
 
-    terrain = _read_terrain(keys, robots)
+    # Wherever a tracked attacker comes from, it can matter only if it can get to a defender's room.
+    tracked = (tracker.robot(track_name(1), robots[-1].start),) if tracker else ()
+    terrain = _read_terrain(keys, robots + tracked)
     for entry, robot in zip(entries, robots, strict=True):
         _check_start(entry, robot, terrain)
     attacking, defending = robots[: len(attackers)], robots[len(attackers) :]
-    target, settings["target_shapes"] = _read_target(keys["target"], terrain, attacking)
+    target, settings["target_shapes"] = _read_target(keys["target"], terrain)
+    if not tracker:
+        _check_way(keys["target"], target, terrain, attacking)
     if "entrances" in keys:
         settings["entrances"] = _read_entrances(keys["entrances"], terrain, target)
 
     # The paper's period: the fastest robot covers a twentieth of the capture radius.
-    fastest = max(robot.speed for robot in robots)
+    fastest = max(robot.speed for robot in robots + tracked)
     settings.setdefault("period", min(float(f"{capture_radius / fastest / 20:.3g}"), 0.05))
     xmin, ymin, xmax, ymax = terrain.free.region.bounds
-    crossing = math.hypot(xmax - xmin, ymax - ymin) / min(a.point_speed for a in attacking)
+    slowest = min(attacker.point_speed for attacker in attacking + tracked)
+    crossing = math.hypot(xmax - xmin, ymax - ymin) / slowest
     settings.setdefault("time_limit", float(math.ceil(5 * crossing)))
+    settings["tracker"] = tracker
     return Scenario(path.stem, terrain, target, capture_radius, attacking, defending, **settings)
+
+
+def _read_tracker(entry: Entry) -> Tracker:
+    keys = entry.mapping(("topic", "speed"), _TRACKER)
+    return Tracker(**{key: _TRACKER[key](value) for key, value in keys.items()})
 
 
 def _read_team(
@@ -94,13 +119,23 @@ def _read_team(
     return [(item, read_robot(item, capture_radius, is_defender=is_defender)) for item in items]
 
 
-def _check_unique(robots: list[tuple[Entry, Robot]]) -> None:
+def _check_unique(robots: list[tuple[Entry, Robot]], tracker: Tracker | None) -> None:
     names: set[str] = set()
-    topics: set[str] = set()
+    topics = {tracker.topic} if tracker else set()
+    frames: dict[tuple[str, str], str] = {}
     for entry, robot in robots:
         if robot.name in names:
             raise entry.error(f"duplicate robot name '{robot.name}'")
+        if tracker and (robot.name == TRACKER or seat_of(robot.name) is not None):
+            raise entry.error(f"the name '{robot.name}' is kept for the tracker")
         names.add(robot.name)
+        if robot.pose_type is PoseType.TF:
+            owner = frames.setdefault((robot.tf_topic, robot.base_frame), robot.name)
+            if owner != robot.name:
+                raise entry.error(
+                    f"'{robot.base_frame}' on {robot.tf_topic} is {owner}'s frame too; give each "
+                    "robot its own base_frame or tf_topic"
+                )
         for topic in (robot.pose_topic, robot.cmd_topic):
             if topic in topics:
                 raise entry.error(f"the topic '{topic}' is used twice")
@@ -137,9 +172,7 @@ def _check_start(entry: Entry, robot: Robot, terrain: Terrain) -> None:
     raise entry.error(f"the start of {robot.name}, ({x:g}, {y:g}), {cause}")
 
 
-def _read_target(
-    entry: Entry, terrain: Terrain, attackers: tuple[Robot, ...]
-) -> tuple[BaseGeometry, tuple[BaseGeometry, ...]]:
+def _read_target(entry: Entry, terrain: Terrain) -> tuple[BaseGeometry, tuple[BaseGeometry, ...]]:
     """The target, and the shapes that make it up."""
     shapes = read_shapes(entry)
     if not shapes:
@@ -151,12 +184,18 @@ def _read_target(
             )
     pieces = tuple(shape for _, shape in shapes)
     target = shapely.union_all(pieces)
+    shapely.prepare(target)
+    return target, pieces
+
+
+def _check_way(
+    entry: Entry, target: BaseGeometry, terrain: Terrain, attackers: tuple[Robot, ...]
+) -> None:
     for radius in {attacker.radius for attacker in attackers}:
         starts = shapely.MultiPoint([a.start[:2] for a in attackers if a.radius == radius])
         for part in polygons(terrain.outer(radius).region):
             if part.intersects(starts) and part.intersects(target):
-                shapely.prepare(target)
-                return target, pieces
+                return
     raise entry.error("the target is unreachable: no attacker has a way to it")
 
 

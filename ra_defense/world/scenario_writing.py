@@ -15,12 +15,18 @@ from ra_defense.arrays import Floats
 from ra_defense.errors import InputError
 from ra_defense.files.atomic import replacing
 from ra_defense.files.document import Entry, read_document
-from ra_defense.world.robot import default_topics
+from ra_defense.world.robot import PoseType, default_topics
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import MAX_TEAM
 
 _DECIMALS = 6
-_WIRING = ("pose_topic", "cmd_topic", "pose_offset")  # true of one robot only
+_WIRING = (
+    "pose_topic",
+    "cmd_topic",
+    "pose_offset",
+    "tf_topic",
+    "base_frame",
+)  # one robot's own
 
 
 def write_with_defenders(scenario: Scenario, source: Path, path: Path, starts: Floats) -> list[str]:
@@ -40,6 +46,8 @@ def write_with_defenders(scenario: Scenario, source: Path, path: Path, starts: F
     for name in names:
         team.append(_copied(team[-1]))
         _change(team[-1], name=name, **dict.fromkeys(_WIRING))
+        if scenario.defenders[-1].pose_type is PoseType.TF:  # one frame cannot be two robots'
+            _change(team[-1], pose_type=None)
     robots = itertools.chain(scenario.defenders, itertools.repeat(scenario.defenders[-1]))
     for node, robot, start in zip(team, robots, starts, strict=False):
         if tuple(start) != robot.start[:2]:

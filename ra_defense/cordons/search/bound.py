@@ -47,10 +47,11 @@ def fewest_possible(scenario: Scenario, enough: int) -> int:
 def _classes(scenario: Scenario) -> Iterator[tuple[float, Sources]]:
     """The smallest attackers with the entrances, and all others as if they were the largest."""
     radii = np.array([attacker.radius for attacker in scenario.attackers])
-    starts, small = starts_of(scenario.attackers), radii == radii.min()
-    room = scenario.terrain.inner(float(radii.min())).region
+    smallest = min(attacker.radius for attacker in scenario.foes)
+    starts, small = starts_of(scenario.attackers), radii == smallest
+    room = scenario.terrain.inner(smallest).region
     entrances = shapely.union_all(scenario.entrances).intersection(room)
-    yield float(radii.min()), Sources(starts[small], entrances)
+    yield smallest, Sources(starts[small], entrances)
     if not small.all():
         yield float(radii.max()), Sources(starts[~small], shapely.MultiPolygon())
 

@@ -72,6 +72,11 @@ class Placement:
 
 def place(scenario: Scenario) -> Placement:
     """The fewest posts found that seal the target. If there are none, an InputError says why."""
+    if not (scenario.attackers or scenario.entrances):
+        raise InputError(
+            f"{scenario.name}: posts seal the target from the attackers' starts and from "
+            "`entrances`, and it has neither; add the places where tracked attackers can come in"
+        )
     ground = Ground.of(scenario, scenario.defenders)
     if (seal := fewest_posts(scenario, ground, starts_of(scenario.attackers))) is None:
         raise InputError(

@@ -30,7 +30,7 @@ class Sources:
         space = ground.space.region
         rooms = shapely.MultiPolygon([r for r in polygons(space) if r.intersects(ground.goal)])
         # One that is drawn too thin for a body along a wall still lets a body in.
-        body = min(attacker.radius for attacker in scenario.attackers)
+        body = min(attacker.radius for attacker in scenario.foes)
         shapes = [s if s.intersects(space) else s.buffer(body) for s in scenario.entrances]
         entrances = shapely.MultiPolygon(polygons(shapely.union_all(shapes).intersection(rooms)))
         return Sources(starts[shapely.intersects_xy(rooms, *starts.T)], entrances)

@@ -1,0 +1,1 @@
+"""From a tracker's nameless detections to attackers that keep their names."""

@@ -1,0 +1,82 @@
+"""Which detection is of what, from one message to the next."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ra_defense.arrays import Flags, Floats
+from ra_defense.sensing.odometer import Complexes
+from ra_defense.sensing.tracking.trail import Gate, Trail
+
+_MOST_MISSES = 2  # in a row; after more, a trail has to be confirmed again
+
+
+def paired(allowed: Flags, costs: Floats) -> Iterator[tuple[int, int]]:
+    """As many allowed pairs as there can be, and of those the cheapest."""
+    if allowed.any():
+        costs = np.where(allowed, costs, 0)
+        rows, columns = linear_sum_assignment(np.where(allowed, costs / (costs.sum() + 1) - 1, 0))
+        kept = allowed[rows, columns]
+        yield from zip(rows[kept].tolist(), columns[kept].tolist(), strict=True)
+
+
+class Association:
+    """Hands out one message's detections. Those with the better claim choose first:
+
+    1. Attackers out of play that stand where they stood, so that none takes on a live one's name.
+    2. Listed robots, and the attackers that were seen lately.
+    3. Attackers out of play that come back into view where they stood.
+    4. Candidates.
+
+    `found` has each trail's detection, and `free` the rest.
+    """
+
+    def __init__(
+        self, places: Complexes, labels: Sequence[str], moment: float, noise: float, timeout: float
+    ) -> None:
+        self.found: dict[Trail, int] = {}
+        self.free: Flags = np.ones(len(places), bool)
+        self._places, self._labels = places, np.array(labels, object)
+        self._moment, self._noise, self._timeout = moment, noise, timeout
+
+    def share(self, trails: Sequence[Trail], robots: Sequence[Gate]) -> None:
+        moment, noise = self._moment, self._noise
+        lately = [t for t in trails if t.misses <= _MOST_MISSES and self._is_recent(t)]
+        self._offer([(t, t.spot(noise)) for t in lately if t.is_out])
+        moving = [(t, t.gate(moment, noise)) for t in lately if t.row is not None]
+        self._offer([*moving, *((None, gate) for gate in robots)])
+        self._offer([(t, t.spot(noise)) for t in trails if t.is_out])
+        self._offer([(t, t.gate(moment, noise)) for t in lately if t.row is None])
+
+    def rivals(self, trails: Sequence[Trail]) -> Iterator[tuple[Trail, Trail | None]]:
+        """Each trail in play or in the making, with the owner of another detection in its gate."""
+        owners = {index: trail for trail, index in self.found.items()}
+        open_ = [t for t in trails if not t.is_out and t.hits > 1 and self._is_recent(t)]
+        within = self._within([trail.gate(self._moment, self._noise) for trail in open_])
+        for at, index in np.argwhere(within).tolist():
+            owner = owners.get(index)
+            if owner is not open_[at] and (owner or self.free[index]):
+                yield open_[at], owner
+
+    def _is_recent(self, trail: Trail) -> bool:
+        return self._moment - trail.seen <= self._timeout
+
+    def _within(self, gates: Sequence[Gate]) -> Flags:
+        centres, reaches = np.array([gate[:2] for gate in gates], complex).reshape(-1, 2).T
+        return np.abs(self._places - centres[:, None]) <= reaches.real[:, None]
+
+    def _offer(self, claims: Sequence[tuple[Trail | None, Gate]]) -> None:
+        claims = [claim for claim in claims if claim[0] not in self.found]
+        if not (claims and self.free.any()):
+            return
+        gates = [gate for _, gate in claims]
+        allowed = self._within(gates) & self.free
+        costs = np.abs(self._places - [[gate.expected] for gate in gates]) ** 2
+        labels = np.array([[gate.label] for gate in gates], object)
+        # An id outweighs any distance. A new one does not bar the way, as trackers renumber.
+        strange = (labels != self._labels) & (labels != "")
+        for at, index in paired(allowed, costs + strange * (costs[allowed].sum() + 1)):
+            self.free[index] = False
+            if trail := claims[at][0]:
+                self.found[trail] = index

@@ -1,0 +1,54 @@
+"""Whether something that has come into view is an attacker that went missing."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+
+from ra_defense.sensing.tracking.association import paired
+from ra_defense.sensing.tracking.trail import SETTLING, Trail
+from ra_defense.world.scenario import Scenario
+
+MEMORY = 5.0
+"""Seconds for which a missing attacker is looked for."""
+
+
+class Reunion:
+    """In doubt it is a newcomer, since the missing one then still counts."""
+
+    def __init__(self, scenario: Scenario, noise: float, timeout: float) -> None:
+        self._entrances = shapely.union_all(scenario.entrances)
+        self._noise, self._timeout = noise, timeout
+
+    def pairs(
+        self, candidates: Sequence[Trail], missing: Sequence[Trail]
+    ) -> Iterator[tuple[Trail, Trail, list[Trail]]]:
+        """Each candidate that is one of the missing, that one, and the others that it could be.
+
+        Those out of play choose first: to take one for a live attacker would capture that.
+        """
+        for group in ([t for t in missing if t.is_out], [t for t in missing if t.is_live]):
+            if not (group and candidates):
+                continue
+            allowed = np.array([[self._may_be(new, old) for old in group] for new in candidates])
+            gaps = [
+                [new.origin - old.gate(new.born, 0).expected for old in group] for new in candidates
+            ]
+            found = dict(paired(allowed, np.abs(gaps) ** 2))
+            for at, index in found.items():
+                others = [group[other] for other in np.flatnonzero(allowed[at]) if other != index]
+                yield candidates[at], group[index], others
+            candidates = [new for at, new in enumerate(candidates) if at not in found]
+
+    def _may_be(self, new: Trail, old: Trail) -> bool:
+        gap, pace = new.born - old.seen, max(new.pace, old.pace)
+        distance = abs(new.origin - old.place) - self._noise
+        if gap <= 0 or distance > pace * gap:
+            return False
+        if new.label and old.label:
+            return new.label == old.label
+        if old.is_out:
+            return old.seen < old.out_at + SETTLING and distance <= pace * SETTLING
+        door = self._entrances.distance(shapely.Point(new.origin.real, new.origin.imag))
+        just_in = door <= new.speed * self._timeout + self._noise
+        return gap <= (self._timeout if just_in else MEMORY)

@@ -1,0 +1,223 @@
+"""Following a tracker's detections, and giving each attacker a name and a row among the poses."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import Flags
+from ra_defense.sensing.poses import Poses
+from ra_defense.sensing.track import Track, dated
+from ra_defense.sensing.tracking.association import Association
+from ra_defense.sensing.tracking.reunion import MEMORY, Reunion
+from ra_defense.sensing.tracking.trail import Detection, Gate, Trail
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.tracker import MAX_TRACKS, track_name
+
+MAX_DETECTIONS = 4 * MAX_TRACKS
+
+# What it takes to be believed. Beside a defender a false detection would be a false capture.
+_HITS, _HITS_BESIDE_A_DEFENDER, _LEAST_AGE = 3, 6, 0.099
+_MEMORY_IF_OUT = 3.0  # seconds
+
+
+class Doubts(NamedTuple):
+    """What has been uncertain since the last plan.
+
+    muddled:  the rows whose detection may have been another's.
+    mixed:    pairs of rows that may have changed places.
+    disowned: the names that have turned out to be listed robots.
+    """
+
+    muddled: set[int]
+    mixed: set[tuple[int, int]]
+    disowned: set[str]
+
+
+class Tracking:
+    """`hear` takes each message, and `settle` is called before each plan."""
+
+    def __init__(self, scenario: Scenario, poses: Poses) -> None:
+        self.source = ""
+        self._scenario, self._poses = scenario, poses
+        self._rows = scenario.seat_rows
+        self._speed = scenario.attackers[-1].speed
+        self._timeout = poses.timeout.item(self._rows.start)
+        self._noise = 2 * scenario.pose_error + scenario.capture_radius / 10
+        self._reunion = Reunion(scenario, self._noise, self._timeout)
+        self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
+        self._trails: list[Trail] = []
+        self._doubts = Doubts(set(), set(), set())
+        self._vacated: set[int] = set()
+        self._number = self._unread = 0
+        self._messages, self._refusal = Track(self._timeout), ""
+
+    def hear(
+        self,
+        now: float,
+        detections: Sequence[Detection],
+        stamp: float | None = None,
+        waited: float = 0.0,
+    ) -> None:
+        """Take one message: all that the tracker saw at one time."""
+        self._notice_time(now)
+        moment, before = dated(now, stamp, waited), self._messages.moment
+        if stamp is not None and not math.isfinite(stamp):
+            self.refuse("its stamp is not finite")
+        elif now - moment > self._timeout:
+            if not waited:
+                self.refuse(
+                    f"its messages are {now - moment:.2f} s old on arrival; synchronise the "
+                    "clocks, or raise its pose_timeout"
+                )
+        elif not self._messages.is_outdated(moment, stamp):
+            self._messages.add(now, moment, stamp, 0.0, 0.0)
+            sound = [d for d in detections if math.isfinite(d.x + d.y)][:MAX_DETECTIONS]
+            self._unread, self._refusal = len(detections) - len(sound), ""
+            self._follow(now, moment, sound, min(moment - before, self._timeout))
+            for trail in self._trails:
+                if trail.row is not None and not trail.misses:
+                    pose = trail.place.real, trail.place.imag, 0.0
+                    self._poses.report(trail.row, now, pose, stamp, waited)
+
+    def refuse(self, cause: str) -> None:
+        """A message has come that cannot be used."""
+        self._refusal = cause
+
+    def settle(self, now: float, out: Flags) -> Doubts:
+        """Learn which rows are out of play. A row that was vacated is free from now on."""
+        self._notice_time(now)
+        fresh = self._poses.fresh(now)
+        for trail in [trail for trail in self._trails if trail.row is not None]:
+            if trail.row not in self._vacated and out[trail.row] and not trail.is_out:
+                trail.out_at = trail.seen
+            for row in [row for row in trail.suspects if fresh[row]]:
+                trail.suspects.remove(row)
+                if trail.row is not None and _holds(self._gate(row, now, trail.seen), trail):
+                    self._doubts.disowned.add(self._poses.names[trail.row])
+                    self._drop(trail)
+        doubts, self._doubts, self._vacated = self._doubts, Doubts(set(), set(), set()), set()
+        return doubts
+
+    def reset(self) -> None:
+        """Every attacker in view is in play again, and the others are forgotten."""
+        for trail in list(self._trails):
+            trail.out_at, trail.doubted, trail.anchor = math.inf, False, None
+            if self._messages.moment - trail.seen > self._timeout:
+                self._drop(trail)
+
+    def unknown(self, now: float) -> tuple[int, str]:
+        """How many attackers to count that have no name, and the tracker's fault, if any."""
+        source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
+        waiting = sum(trail.row is None and trail.hits > 1 for trail in self._trails)
+        if self._refusal or age > self._timeout:
+            silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
+            return max(waiting, 1), self._refusal or silence
+        fault = ""
+        if self._unread:
+            fault = f"{self._unread} of its detections are not finite, or beyond {MAX_DETECTIONS}"
+        elif waiting and all(self._poses.names[row] for row in self._rows):
+            fault = f"it reports more than the limit of {MAX_TRACKS} attackers"
+        return waiting + self._unread, fault
+
+    def _notice_time(self, now: float) -> None:
+        if now < self._messages.arrived:
+            self._messages = Track(self._timeout)
+            for trail in list(self._trails):
+                self._drop(trail)
+
+    def _follow(
+        self, now: float, moment: float, detections: Sequence[Detection], interval: float
+    ) -> None:
+        places = np.array([complex(x, y) for x, y, _ in detections], complex)
+        labels = [detection.label for detection in detections]
+        robots = [self._gate(row, now, moment) for row in self._listed]
+        association = Association(places, labels, moment, self._noise, self._timeout)
+        association.share(self._trails, robots)
+        for trail, rival in association.rivals(self._trails):
+            self._confuse(trail, rival)
+        for trail in list(self._trails):
+            if (index := association.found.get(trail)) is not None:
+                trail.doubted |= trail.is_out and trail.absence > self._timeout
+                trail.extend(places.item(index), moment, labels[index], self._noise)
+            else:
+                self._miss(trail, interval, robots)
+        for index in np.flatnonzero(association.free).tolist():
+            self._trails.append(Trail(places.item(index), moment, self._speed, labels[index]))
+        self._admit(now, robots[-len(self._scenario.defenders) :])
+
+    def _miss(self, trail: Trail, interval: float, robots: Sequence[Gate]) -> None:
+        trail.misses += 1
+        if not (trail.is_out and any(_holds(gate, trail) for gate in robots)):  # merely hidden
+            trail.absence += interval
+        if trail.row is None:
+            if trail.misses > 1:
+                self._drop(trail)
+        elif trail.absence > (_MEMORY_IF_OUT if trail.is_out else MEMORY):
+            self._drop(trail)
+
+    def _confuse(self, trail: Trail, rival: Trail | None) -> None:
+        if trail.row is not None:
+            self._doubts.muddled.add(trail.row)
+        if rival and rival.is_out:
+            rival.doubted = True
+        elif rival and rival.row is not None:
+            self._doubts.muddled.add(rival.row)
+            if trail.row is not None:
+                self._doubts.mixed.add((rival.row, trail.row))
+
+    def _admit(self, now: float, defenders: Sequence[Gate]) -> None:
+        """Candidates that can be believed are attackers found again, or else new ones."""
+        missing = [trail for trail in self._trails if trail.row is not None and trail.misses]
+        labels = {trail.label for trail in missing if trail.label}
+        seen = [trail for trail in self._trails if trail.row is None and not trail.misses]
+        believed = [trail for trail in seen if self._is_believed(trail, defenders)]
+        known = [trail for trail in seen if trail in believed or trail.label in labels]
+        for candidate, trail, others in self._reunion.pairs(known, missing):
+            if candidate in believed or candidate.label == trail.label:
+                self._trails.remove(candidate)
+                trail.resume(candidate)
+                for other in others if trail.is_live else ():
+                    self._confuse(other, trail)
+        for trail in believed:
+            if trail in self._trails:
+                self._name(trail, now)
+
+    def _is_believed(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
+        near = 1.5 * self._scenario.capture_radius + self._noise
+        beside = any(abs(trail.place - gate.centre) < near for gate in defenders)
+        hits = _HITS_BESIDE_A_DEFENDER if beside else _HITS
+        return trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
+
+    def _name(self, trail: Trail, now: float) -> None:
+        names = self._poses.names
+        for number in range(self._number, self._number + MAX_TRACKS):
+            row = self._rows[number % MAX_TRACKS]
+            if not (names[row] or row in self._vacated):
+                self._number, trail.row = number + 1, row
+                self._poses.seat(row, track_name(self._number))
+                fresh = self._poses.fresh(now)
+                trail.suspects = [listed for listed in self._listed if not fresh[listed]]
+                return
+        longest = max(self._trails, key=lambda other: (other.row is not None) * other.absence)
+        if longest.absence > self._timeout and not self._vacated:
+            self._drop(longest)
+
+    def _drop(self, trail: Trail) -> None:
+        self._trails.remove(trail)
+        if trail.row is not None:
+            self._poses.seat(trail.row, "")
+            self._vacated.add(trail.row)
+            trail.row = None
+
+    def _gate(self, row: int, now: float, moment: float) -> Gate:
+        """Where a tracker can see a listed robot. One that was never heard may be at its start."""
+        robot = self._scenario.robots[row]
+        time, x, y = self._poses.nearest(row, moment) or (now, *robot.start[:2])
+        skew = min(abs(moment - time), 2 * self._timeout) + self._scenario.latency
+        return Gate(complex(x, y), self._noise + robot.radius + robot.speed * skew, complex(x, y))
+
+
+def _holds(gate: Gate, trail: Trail) -> bool:
+    return abs(trail.place - gate.centre) <= gate.reach

@@ -1,0 +1,102 @@
+"""One thing that a tracker keeps reporting. Places and velocities are complex numbers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+SETTLING = 1.0
+"""Seconds in which an attacker that is out of play may still be coming to rest."""
+
+_SMOOTHING = 0.2  # seconds
+_FASTER, _FASTEST = 1.25, 3.0  # times the declared speed: what is followed at once, and at all
+
+
+class Detection(NamedTuple):
+    """`label` is the tracker's own id for it, if it has one."""
+
+    x: float
+    y: float
+    label: str = ""
+
+
+class Gate(NamedTuple):
+    """Something is within `reach` of `centre`, and most likely at `expected`."""
+
+    centre: complex
+    reach: float
+    expected: complex
+    label: str = ""
+
+
+@dataclass(eq=False)
+class Trail:
+    """It is a mere candidate until it has a `row` among the poses.
+
+    speed:    the declared one. `pace` is the most that it is followed at, which may be more.
+    misses:   how many messages in a row have lacked it, and `absence` how long those took.
+    out_at:   when it was captured or arrived.
+    doubted:  since then it could have been swapped with one in play, so it is held to an `anchor`.
+    suspects: the rows of listed robots that were unseen when it was named, and that it may be.
+    """
+
+    place: complex
+    seen: float
+    speed: float
+    label: str = ""
+    row: int | None = None
+    velocity: complex = 0j
+    hits: int = 1
+    misses: int = 0
+    absence: float = 0.0
+    out_at: float = math.inf
+    doubted: bool = False
+    anchor: complex | None = None
+    suspects: list[int] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.origin, self.born, self.pace = self.place, self.seen, _FASTEST * self.speed
+
+    @property
+    def is_out(self) -> bool:
+        return self.out_at < math.inf
+
+    @property
+    def is_live(self) -> bool:
+        return self.row is not None and not self.is_out
+
+    def gate(self, moment: float, noise: float) -> Gate:
+        """Wherever it can be by then."""
+        if self.anchor is not None:
+            return self.spot(noise)
+        elapsed = moment - self.seen
+        expected = self.place + self.velocity * min(elapsed, SETTLING)
+        return Gate(self.place, self.pace * elapsed + noise, expected, self.label)
+
+    def spot(self, noise: float) -> Gate:
+        """Where it is if it has not moved."""
+        centre = self.place if self.anchor is None else self.anchor
+        return Gate(centre, noise, centre, self.label)
+
+    def extend(self, place: complex, moment: float, label: str, noise: float) -> None:
+        if (elapsed := moment - self.seen) > 0:
+            velocity = (place - self.place) / elapsed
+            self.velocity += (velocity - self.velocity) * min(elapsed / _SMOOTHING, 1)
+            self.velocity *= self.pace / max(abs(self.velocity), self.pace)
+            self.hits += 1
+        if self.row is None and moment > self.born:
+            shown = (abs(place - self.origin) - noise / 2) / (moment - self.born)
+            self.pace = min(_FASTER * max(shown, self.speed), _FASTEST * self.speed)
+        self.place, self.seen, self.label = place, moment, label
+        self.misses, self.absence = 0, 0.0
+        if self.doubted and self.anchor is None and moment > self.out_at + SETTLING:
+            self.anchor = place
+
+    def resume(self, candidate: Trail) -> None:
+        """It has been found again."""
+        self.doubted |= self.is_out and not (self.label and self.label == candidate.label)
+        self.anchor, self.seen = None, candidate.seen
+        self.extend(candidate.place, candidate.seen, candidate.label, 0.0)
+        self.velocity = candidate.velocity
+        self.pace = max(self.pace, candidate.pace) if candidate.hits > 1 else self.pace
