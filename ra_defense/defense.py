@@ -49,6 +49,7 @@ class Defense:
             raise InputError(f"pose_timeout must be a positive number, not {pose_timeout!r}")
         self.scenario = scenario
         self._rows = {robot.name: scenario.seated.rows[robot.name] for robot in scenario.listed}
+        self._stamped = {*self._rows, *[TRACKER] * bool(scenario.tracker)}
         self._poses = Poses(scenario, timeout)
         self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
         self._tracking = self._planner.follow_tracker(self._poses) if scenario.tracker else None
@@ -115,7 +116,7 @@ class Defense:
         self, now: float, poses: Mapping[str, Sequence[float]], stamps: Mapping[str, float]
     ) -> list[Report]:
         rows = self._rows
-        for label, given in (("poses", poses), ("stamps", stamps)):
+        for label, given, known in (("poses", poses, rows), ("stamps", stamps, self._stamped)):
             if not isinstance(given, Mapping):
                 raise InputError(f"{label} must be a mapping by name, not a {type(given).__name__}")
             for name in given:

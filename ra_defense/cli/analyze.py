@@ -18,7 +18,8 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print_json(analysis.to_json())
     else:
-        print("\n".join([*_table(analysis), *_summary(analysis), *advice(strategies, analysis)]))
+        summary = _summary(analysis, tracked=bool(strategies.scenario.tracker))
+        print("\n".join([*_table(analysis), *summary, *advice(strategies, analysis)]))
     return 0
 
 
@@ -37,7 +38,7 @@ def _table(analysis: Analysis) -> Iterator[str]:
     yield "D: the defender wins. A: the attacker wins. ?: uncertain. Values are in metres.\n"
 
 
-def _summary(analysis: Analysis) -> Iterator[str]:
+def _summary(analysis: Analysis, *, tracked: bool) -> Iterator[str]:
     scenario, guaranteed = analysis.scenario, analysis.guaranteed
     total, least = len(scenario.attackers), len(analysis.covered)
     likely = {d: a for d, a in analysis.matching.items() if d not in guaranteed}
@@ -49,6 +50,8 @@ def _summary(analysis: Analysis) -> Iterator[str]:
     yield f"The defenders can stop at least {least} and at most {most} of {total}."
     answer = analysis.attackers_can_win.capitalize()
     yield f"Can {scenario.attackers_to_win} of the attackers get through? {answer}."
+    if tracked:
+        yield "The tracker may report more. `ra-defense simulate` plays some that come and go."
     if least < total:
         yield from _uncovered(analysis)
         if total > len(scenario.defenders):

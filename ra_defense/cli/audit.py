@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> int:
         if report.cordons or report.shared:
             print(f"A cordon promised in {report.cordons}, and shared work in {report.shared}.")
         if report.withdrawn:
-            print(f"In {report.withdrawn} of them a guarantee was withdrawn because teammates met.")
+            print(f"In {report.withdrawn} of them a guarantee was withdrawn because robots met.")
         if faults := report.faults:
             print(
                 f"Of {faults['faulty']} games with a fault, the bound rose in {faults['shaken']}, "

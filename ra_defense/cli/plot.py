@@ -9,6 +9,7 @@ from ra_defense.plotting.animation import write_gif
 from ra_defense.plotting.overview import overview
 from ra_defense.sim.game import play
 from ra_defense.sim.policy import Policy
+from ra_defense.sim.raid import Raid
 
 
 def run(arguments: Namespace) -> int:
@@ -21,7 +22,7 @@ def run(arguments: Namespace) -> int:
         if kind == "gif":
             write_gif(
                 file,
-                scenario,
+                Raid(scenario, arguments.seed).scenario,
                 list(play(scenario, strategies, Policy(arguments.attackers), arguments.seed)),
             )
         else:

@@ -9,6 +9,7 @@ from ra_defense.errors import InputError
 from ra_defense.sim.audit import without_margin
 from ra_defense.sim.game import play
 from ra_defense.sim.policy import Policy
+from ra_defense.sim.raid import Raid
 
 
 def run(arguments: Namespace) -> int:
@@ -21,7 +22,9 @@ def run(arguments: Namespace) -> int:
     policy, told = Policy(arguments.attackers), 0
     for tick in play(scenario, chosen, policy, arguments.seed, faults=arguments.faults):
         for fault in tick.faults[told:]:
-            narrator.say(fault.start, f"fault: {fault.describe(scenario)}")
+            narrator.say(
+                fault.start, f"fault: {fault.describe(Raid(scenario, arguments.seed).scenario)}"
+            )
         told = len(tick.faults)
         narrator.tell(tick.plan)
     narrator.conclude(tick.plan)

@@ -83,9 +83,9 @@ def _draw_moment(axes: Axes, scenario: Scenario, tick: Tick, tracks: Floats) -> 
         attacks = row < len(scenario.attackers)
         colour = palette.ATTACKER if attacks else palette.DEFENDER
         artists += axes.plot(*tracks[:, row, :2].T, color=colour, linewidth=0.8, alpha=0.35)
-        artists += draw_robot(
-            axes, scenario, row, tick.poses[row], out=robot.name in tick.plan.captured
-        )
+        if np.isfinite(tick.poses[row]).all():
+            out = robot.name in tick.plan.captured
+            artists += draw_robot(axes, scenario, row, tick.poses[row], out=out)
     artists += draw_posts(axes, scenario, tick.plan.posts(tick.poses[len(scenario.attackers) :]))
     artists += draw_lines(axes, [a.line for a in tick.plan.assignments if a.line])
     for assignment in tick.plan.assignments:

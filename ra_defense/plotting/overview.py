@@ -19,14 +19,15 @@ _PANEL = 4.2  # inches
 
 
 def overview(strategies: Strategies) -> Figure:
-    scenario = strategies.scenario
+    analysis = analyze(strategies)
+    scenario = analysis.scenario
     attackers = scenario.attackers[:MOST_SLICES]
     columns = math.ceil(math.sqrt(len(attackers)))
     rows = math.ceil(len(attackers) / columns)
     size = (_PANEL * (columns + 0.9), _PANEL * aspect(scenario) * rows + 1.3)
     figure = Figure(figsize=size, dpi=110, layout="constrained")
     panels = figure.add_gridspec(rows, columns + 1, width_ratios=[*[1] * columns, 0.9], hspace=0.08)
-    painter, analysis = SlicePainter(strategies), analyze(strategies)
+    painter = SlicePainter(strategies, scenario)
     for index, attacker in enumerate(attackers):
         axes = figure.add_subplot(panels[divmod(index, columns)])
         painter.draw(axes, attacker)

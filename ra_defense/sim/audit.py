@@ -17,6 +17,7 @@ from ra_defense.sim.fixtures import Fixtures
 from ra_defense.sim.game import Tick, play
 from ra_defense.sim.judge import Judge
 from ra_defense.sim.policy import Policy
+from ra_defense.sim.raid import Raid
 from ra_defense.sim.sieges import Work
 from ra_defense.sim.starts import Starts
 from ra_defense.world.scenario import Scenario
@@ -35,8 +36,8 @@ class Violation(NamedTuple):
 class Report:
     """`promised` counts the games in which some guarantee was given, and so put to the test.
 
-    `withdrawn` counts those in which one was taken back because a defender met a teammate or a
-    parked robot. `faults` counts those that were `faulty`, were `shaken` by that into a higher
+    `withdrawn` counts those in which one was taken back because a defender met a body, or two
+    tracks met. `faults` counts those that were `faulty`, were `shaken` by that into a higher
     bound, and `regained` a promise.
 
     `cordons` counts those in which defenders on posts promised together, `shared` those in which
@@ -96,10 +97,14 @@ def audit(
 
 
 def inspect(
-    scenario: Scenario, ticks: Iterable[Tick], strategies: StrategyFor | None = None
+    scenario: Scenario,
+    ticks: Iterable[Tick],
+    strategies: StrategyFor | None = None,
+    *,
+    tracked: bool = False,
 ) -> tuple[Report, str | None]:
     """Follow one game, and say how it first broke a promise, if it did."""
-    judge = Judge(scenario, strategies)
+    judge = Judge(scenario, strategies, tracked=tracked)
     cause = next(filter(None, map(judge.see, ticks)), None)
     counts = {
         key: judge.tally.pop(key, 0) for key in ("promised", "withdrawn", "cordons", "shared")
@@ -133,7 +138,8 @@ class _Auditor(NamedTuple):
         start, policy, seed = self.fixtures.draw(index)
         scenario = self.scenario.starting_from(start)
         ticks = play(scenario, self.strategies, policy, seed, faults=self.faults)
-        report, cause = inspect(scenario, ticks, self.strategies)
+        raid = Raid(scenario, seed)
+        report, cause = inspect(raid.scenario, ticks, self.strategies, tracked=bool(raid.rows))
         if cause:
             report.violations.append(Violation(start, policy, seed, cause))
         return report

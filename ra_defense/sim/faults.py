@@ -12,9 +12,11 @@ import shapely
 from ra_defense.arrays import Flags, Floats, length
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.momentum import Momentum
+from ra_defense.sim.raid import Raid
 from ra_defense.sim.steering import swing
 from ra_defense.world.robot import Drive
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.tracker import TRACKER
 
 Heard = dict[int, tuple[float, list[float]]]
 """By row, the stamp and the pose of each robot that is heard in one period."""
@@ -30,6 +32,7 @@ class Kind(str, Enum):
     STUCK = "stuck"
     SLOW = "slow"
     ASKEW = "askew"
+    FLAKY = "flaky"
 
     @property
     def of_drive(self) -> bool:
@@ -61,28 +64,36 @@ class Fault:
             Kind.STUCK: "stuck",
             Kind.SLOW: f"at {self.size:.0%} of the commanded speed",
             Kind.ASKEW: f"heading wrong by {math.degrees(self.size):.0f}°",
+            Kind.FLAKY: "misses detections",
         }
-        who = ", ".join(scenario.robots[row].name for row in self.rows)
+        who = ", ".join(scenario.robots[row].name for row in self.rows) or TRACKER
         span = f"for {self.end - self.start:.2f} s" if self.end < math.inf else "for good"
         return f"{who}: {what[self.kind]}, {span}"
 
 
 class Faults:
-    """Up to three faults a game, each at a random time or just before two robots meet."""
+    """Up to three faults a game, each at a random time or just before two robots meet.
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    With `tracker_only` they are gaps in what is seen of the intruders, and some games have none.
+    """
+
+    def __init__(self, raid: Raid, seed: int, *, tracker_only: bool = False) -> None:
         self.begun: list[Fault] = []
-        self._scenario = scenario
+        self._scenario = scenario = raid.scenario
+        self._intruders, self._tracker_only = raid.rows, tracker_only
         self._count = len(scenario.attackers)
         self._rng = rng = np.random.default_rng([seed, len(scenario.robots), 2])
         attacker = scenario.attackers[0]
         run = scenario.target.distance(shapely.Point(attacker.start[:2])) / attacker.speed
+        run = max(run, raid.span)
         self._cues = [  # a time, and a gap
             (rng.choice([0, rng.uniform(0, run)], p=[0.15, 0.85]), 0.0)
             if rng.random() < 0.6
             else (math.inf, rng.uniform(1.05, 3) * scenario.capture_radius)
             for _ in range(rng.choice([1, 2, 3], p=[0.6, 0.3, 0.1]))
         ]
+        if tracker_only and rng.random() < 0.35:
+            self._cues.clear()
         self._under_way: list[tuple[float, int, float, list[float]]] = []
         self._lost: dict[int, deque[tuple[float, complex]]] = {}
         # Ground is lost against a sound robot of the same weight, not against the commands.
@@ -177,6 +188,7 @@ class Faults:
     def _draw(self, now: float, attacker: int, defender: int) -> Fault:
         rng, period = self._rng, self._scenario.period
         kind = list(Kind)[rng.choice(6, p=[0.3, 0.2, 0.1, 0.15, 0.15, 0.1])]
+        kind = Kind.GAP if self._tracker_only else kind
         end = now + rng.choice([rng.uniform(0.3, 3), math.inf], p=[0.7, 0.3])
         side = rng.choice([-1, 1])
         if kind.of_drive:
@@ -184,6 +196,10 @@ class Faults:
             return Fault(kind, (defender,), now, end, sizes.get(kind, 0.0))
         everyone = tuple(range(len(self._scenario.robots)))
         rows = [(attacker,), (defender,), everyone][rng.choice(3, p=[0.55, 0.2, 0.25])]
+        if self._tracker_only and rows != (attacker,):
+            rows = tuple(self._intruders)
+        if not set(rows).isdisjoint(self._intruders):  # one message has one stamp for them all
+            kind = Kind.GAP
         longest = 2.0 if kind is Kind.GAP else 0.7
         size = period * (longest / period) ** rng.random()
         dodge = side * rng.uniform(0.7, 1.8) * (rng.random() < 0.7)

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ra_defense.arrays import length
 from ra_defense.cordons.library import library_of
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.sieges import Siege, Work, positions
-from ra_defense.sim.starts import Starts, crowded_starts
+from ra_defense.sim.starts import Starts, crowded_starts, random_points
+from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
 _TEAM_GAME_EVERY = 5  # the rest are one against one, where no teammate can hide a failure
@@ -37,7 +39,9 @@ class Fixtures:
         self._library = library = library_of(strategies)
         if library:
             library.prepare()
-        offered = positions(scenario, strategies, library) if library else []
+        offered = (
+            positions(scenario, strategies, library) if library and not scenario.tracker else []
+        )
         self.positions = [position for position in offered if only in (None, position.work)]
         outnumbered = len(scenario.attackers) > len(scenario.defenders)
         self._shares = (1, 1) if only else _SIEGES_IF_OUTNUMBERED if outnumbered else _SIEGES
@@ -46,6 +50,8 @@ class Fixtures:
         """A game's starts, its policy and its seed."""
         scenario, rng = self._scenario, np.random.default_rng([self._seed, index])
         pairs, policy = fixture(index)
+        if scenario.tracker:
+            return self._against_intruders(rng), list(Policy)[index % len(Policy)], _seed(rng)
         # Any fault ends a narrow promise, so it takes wide ones to test what is kept.
         narrow = not self._faults or rng.random() < _NARROW_WITH_FAULTS
         starts: Starts = {}
@@ -56,7 +62,25 @@ class Fixtures:
                 policy = _SIEGE_POLICIES[own.integers(len(_SIEGE_POLICIES))]
         starts = starts or crowded_starts(scenario, self._strategies, rng, pairs, narrow=narrow)
         starts = starts or {robot.name: list(robot.start) for robot in scenario.robots}
-        return starts, policy, int(rng.integers(2**31))
+        return starts, policy, _seed(rng)
+
+    def _against_intruders(self, rng: np.random.Generator) -> Starts:
+        """The game's seed brings them. In half of the games, the defenders start anywhere."""
+        scenario = self._scenario
+        starts = {robot.name: list(robot.start) for robot in scenario.robots}
+        apart = 2 * traffic(scenario.seated).contact.max()
+        for defender in scenario.defenders if rng.random() < 0.5 else ():
+            points = random_points(
+                scenario.terrain.inner(scenario.planning_clearance(defender)), rng
+            )
+            others = np.array(list(starts.values()))[:, :2]
+            for x, y in points[length(points[:, None] - others).min(axis=1) > apart][:1].tolist():
+                starts[defender.name] = [x, y, rng.uniform(-np.pi, np.pi)]
+        return starts
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**31))
 
 
 def fixture(index: int) -> tuple[int, Policy]:

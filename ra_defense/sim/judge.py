@@ -11,7 +11,7 @@ from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT
 from ra_defense.sim.faults import Fault, Kind
 from ra_defense.sim.game import Tick
 from ra_defense.sim.hindsight import Hindsight
-from ra_defense.team.news import rise
+from ra_defense.sim.observer import MESSAGES_TO_NAME, TIME_TO_NAME
 from ra_defense.team.plan import Assignment, Phase, Plan
 from ra_defense.world.scenario import Scenario
 
@@ -25,15 +25,19 @@ class Judge:
     promised:  some guarantee was given.
     cordons:   one was given by defenders on posts.
     shared:    one was given by shared work.
-    withdrawn: one was taken back because a defender met a teammate or a parked robot.
+    withdrawn: one was taken back because a defender met a body, or two tracks met.
     faulty:    a fault began.
     shaken:    the bound rose after that.
     regained:  a promise was made again after that.
 
-    With `strategies`, promises on late poses are also held to the value of the true ones.
+    With `strategies`, promises on late poses are also held to the value of the true ones. With
+    `tracked`, a gap lasts until the attacker can have been recognised again.
     """
 
-    def __init__(self, scenario: Scenario, strategies: StrategyFor | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, strategies: StrategyFor | None = None, *, tracked: bool = False
+    ) -> None:
+        self._to_recognise = tracked * (TIME_TO_NAME + MESSAGES_TO_NAME * scenario.period)
         self.tally: Counter[str] = Counter()
         self._scenario = scenario
         self._hindsight = Hindsight(scenario, strategies) if strategies else None
@@ -63,7 +67,12 @@ class Judge:
             self._promise -= len(plan.yielded)
             self._excused_until = self._now
             self.tally["withdrawn"] = 1
+        if plan.muddled:
+            self.tally["withdrawn"] |= plan.stopped < self._promise
+            self._promise -= len(plan.muddled)
+            self._excused_until = self._now
         checks = (
+            lambda tick: tick.falsehood,
             self._arrivals,
             self._captures,
             self._contacts,
@@ -109,7 +118,9 @@ class Judge:
             return promised < fault.visible + TIME_TO_NOTICE
         if fault.kind is Kind.LATE:
             return promised < fault.start + fault.size + self._scenario.period
-        return promised < fault.end + (fault.size if fault.kind is Kind.REORDERED else 0)
+        return promised < fault.end + (
+            fault.size if fault.kind is Kind.REORDERED else self._to_recognise
+        )
 
     def _captures(self, tick: Tick) -> str | None:
         """A capture is false unless the two were close at a moment that a fresh pose could show."""
@@ -117,8 +128,9 @@ class Judge:
             if name not in self._before.captured:
                 column, poses = self._scenario.rows[name], np.array(self._recent)[..., :2]
                 gaps = length(poses[:, self._count :] - poses[:, column, None])
-                if (gaps > self._reach[:, column]).all():
-                    return f"{name} was said to be captured, {gaps.min():.3f} m from any defender,"
+                if not (gaps <= self._reach[:, column]).any():
+                    gap = np.fmin.reduce(gaps, axis=None)
+                    return f"{name} was said to be captured, {gap:.3f} m from any defender,"
         return None
 
     def _contacts(self, tick: Tick) -> str | None:
@@ -158,7 +170,8 @@ class Judge:
         self.tally["regained"] |= running and stopped > promise and self.tally["shaken"]
         self.tally["shaken"] |= stopped < promise
         if running and stopped < promise and plan.reached == before.reached:
-            return None if rise(before, plan) else "the bound rose with no cause given"
+            if before.covered.isdisjoint(plan.causes):
+                return "the bound rose with no cause given"
         return None
 
     def _drives(self, tick: Tick) -> str | None:

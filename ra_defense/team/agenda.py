@@ -46,7 +46,7 @@ class Agenda:
             max(usable, self._most_usable),
         )
         self._standing = []
-        known, self._known = self._known, scene.usable.any(axis=0)
+        known, self._known = self._known, np.asarray(scene.usable.any(axis=0))
         self._newcomer = bool((self._known & ~known).any())
 
     def due(self, scene: Scene, edges: Edges) -> Iterator[Scheme]:

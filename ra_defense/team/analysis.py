@@ -22,6 +22,7 @@ from ra_defense.team.plan import Cordon
 from ra_defense.team.posting import Edges
 from ra_defense.team.right_of_way import RightOfWay
 from ra_defense.team.scene import Scene
+from ra_defense.world.intruders import with_stand_ins
 from ra_defense.world.robot import kinds
 from ra_defense.world.scenario import Scenario
 
@@ -131,8 +132,11 @@ class Analysis:
 
 
 def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysis:
-    """`scenario` replaces that of the strategies, as from `starting_from`."""
-    scenario = scenario or strategies.scenario
+    """`scenario` replaces that of the strategies, as from `starting_from`.
+
+    If it has a tracker and lists no attacker, one is put at each way in.
+    """
+    scenario = with_stand_ins(scenario or strategies.scenario)
     attackers, defenders = scenario.attackers, scenario.defenders
     runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
     matchups = Matchups(scenario, strategies)

@@ -1,0 +1,87 @@
+"""What the defense is told of a simulated game, and what truly comes of its plans."""
+
+import math
+
+import numpy as np
+
+from ra_defense.arrays import Flags, Floats
+from ra_defense.defense import Defense, Step
+from ra_defense.sim.faults import Heard
+from ra_defense.sim.identities import Identities
+from ra_defense.sim.raid import Raid
+from ra_defense.sim.tracker import SimulatedTracker
+from ra_defense.team.plan import Phase, Plan
+from ra_defense.team.referee import Referee
+from ra_defense.world.tracker import TRACKER
+
+TIME_TO_NAME, MESSAGES_TO_NAME = 0.1, 7
+"""How long an intruder can be in plain view before the plan has to know of it."""
+
+
+class Observer:
+    """`out` are the attackers that have been captured or have arrived, and `falsehood` says what
+    the last plan got wrong about who there is, if anything.
+    """
+
+    def __init__(self, defense: Defense, raid: Raid, seed: int, *, exact: bool) -> None:
+        self._defense, self._raid, tracker = defense, raid, defense.scenario.tracker
+        self._names = [attacker.name for attacker in raid.scenario.attackers]
+        self.out: Flags = np.zeros(len(self._names), bool)
+        self.falsehood = ""
+        self.tracker = SimulatedTracker(raid, tracker.type, seed) if tracker else None
+        self._identities = Identities(raid)
+        self._truth = None if exact and not tracker else Referee(raid.scenario)
+        self._in_view = np.zeros(len(self._names), int)
+        self._known = np.zeros(len(self._names), bool)
+
+    def step(self, now: float, stamp: float, heard: Heard, poses: Floats) -> Step:
+        """The plan comes back under the attackers' true names, and with their true arrivals."""
+        robots, intruders = self._raid.scenario.robots, self._raid.rows
+        listed = {robots[row].name: sent for row, sent in heard.items() if row not in intruders}
+        stamps = {name: sent for name, (sent, _) in listed.items()}
+        detections = self._detect(stamp, heard)
+        if detections is not None:
+            stamps[TRACKER] = stamp
+        reported = {name: pose for name, (_, pose) in listed.items()}
+        orders, plan = self._defense.step(now, reported, stamps, detections)
+        if self.tracker:
+            plan = self._identities.retold(plan, poses)
+            self.falsehood = self._identities.falsehood
+        if self._truth:
+            plan = self._with_true_arrivals(plan, self._truth, now, poses)
+        self.out = np.array([name in plan.captured or name in plan.reached for name in self._names])
+        return Step(orders, plan._replace(phase=Phase.OVER) if self.out.all() else plan)
+
+    def _detect(self, stamp: float, heard: Heard) -> list[tuple[float, float, str]] | None:
+        """The tracker is silent if it has lost sight of every intruder at once."""
+        if not self.tracker or not any(row in heard for row in self._raid.rows):
+            self._in_view[:] = 0
+            return None
+        absent = np.flatnonzero(~self._raid.present(stamp)).tolist()
+        view = {row: pose for row, (sent, pose) in heard.items() if sent == stamp}
+        message = self.tracker.message({row: view[row] for row in view if row not in absent})
+        self._identities.hear(message, self.tracker.sources)
+        seen = [row in self.tracker.sources for row in range(len(self._names))]
+        self._in_view = (self._in_view + 1) * seen
+        enough = MESSAGES_TO_NAME + math.ceil(TIME_TO_NAME / self._raid.scenario.period)
+        self._known |= self._in_view >= enough
+        return list(message)
+
+    def _with_true_arrivals(self, plan: Plan, truth: Referee, now: float, poses: Floats) -> Plan:
+        """Late or noisy poses can hide an arrival from the planner. It counts all the same."""
+        names, count = self._names, len(self._names)
+        caught = np.array([name in plan.captured for name in names])
+        truth.observe(np.full(count, now), poses[:count, :2], self._raid.present(now), caught)
+        reached = tuple(
+            n
+            for n, arrived in zip(names, truth.reached, strict=True)
+            if arrived or n in plan.reached
+        )
+        unnamed = set(reached).difference(plan.in_play, plan.captured, plan.reached)
+        if unnamed and (home := int((truth.reached & self._known).sum())) > plan.max_reaching:
+            self.falsehood = f"{home} had arrived, while the bound was {plan.max_reaching},"
+        return plan._replace(
+            in_play=tuple(name for name in plan.in_play if name not in reached),
+            captured=tuple(name for name in plan.captured if name not in reached),
+            reached=reached,
+        )
