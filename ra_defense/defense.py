@@ -120,9 +120,7 @@ class Defense:
             if not isinstance(given, Mapping):
                 raise InputError(f"{label} must be a mapping by name, not a {type(given).__name__}")
             for name in given:
-                if name not in rows and not (
-                    self._tracking and (label, name) == ("stamps", TRACKER)
-                ):
+                if name not in known:
                     raise InputError(f"{label}: no robot '{name}'; {suggestion(str(name), rows)}")
         reports = []
         for name, pose in poses.items():

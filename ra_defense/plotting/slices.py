@@ -17,7 +17,7 @@ from ra_defense.pairwise.strategies import Strategies
 from ra_defense.plotting.arena import MOST_LABELS, LineStyle, draw_ground, draw_robot
 from ra_defense.world.grid import Grid, grown
 from ra_defense.world.robot import Robot, kinds
-from ra_defense.world.scenario import Distances
+from ra_defense.world.scenario import Distances, Scenario
 
 _POINTS = 241
 _STRIDE = 4
@@ -27,14 +27,14 @@ _WON, _BAND = palette.rgba(palette.DEFENDER, 0.18), palette.rgba(palette.UNCERTA
 class SlicePainter:
     """Slices are for the first defender, and so for all of its kind."""
 
-    def __init__(self, strategies: Strategies) -> None:
-        self._strategies = strategies
-        self._grid = Grid.covering(strategies.scenario.terrain.free.region.bounds, _POINTS)
+    def __init__(self, strategies: Strategies, scenario: Scenario) -> None:
+        self._strategies, self._scenario = strategies, scenario
+        self._grid = Grid.covering(scenario.terrain.free.region.bounds, _POINTS)
         self._slicers: dict[object, tuple[PathStrategy, Slicer]] = {}
         self._boundaries: dict[str, Artist] = {}
 
     def draw(self, axes: Axes, attacker: Robot) -> None:
-        scenario = self._strategies.scenario
+        scenario = self._scenario
         defender, start = scenario.defenders[0], np.array(attacker.start[:2])
         strategy = self._strategies(defender, attacker)
         centres = self._grid.centres
@@ -96,7 +96,7 @@ class SlicePainter:
     def _path_slice(
         self, defender: Robot, attacker: Robot, start: Floats
     ) -> tuple[PathStrategy, Floats]:
-        scenario = self._strategies.scenario
+        scenario = self._scenario
         if attacker.build not in self._slicers:
             strategy = self._strategies(defender, attacker)
             if not isinstance(strategy, PathStrategy):  # a line beside HJI's is not worth a wait

@@ -28,8 +28,8 @@ from ra_defense.world.scenario import Scenario
 class Tick(NamedTuple):
     """One period of a game: the true poses, the plan, who has just met a wall, and all faults.
 
-    The plan's `reached` includes attackers that have truly arrived, seen or not. An attacker that is
-    not in the arena has a pose of NaN. `falsehood` is what the plan has wrong about who there is.
+    The plan's `reached` includes attackers that have truly arrived, seen or not. One that is not
+    in the arena has a pose of NaN. `falsehood` is what the plan has wrong about who there is.
     """
 
     poses: Floats

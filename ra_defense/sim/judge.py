@@ -169,9 +169,9 @@ class Judge:
         self.tally["faulty"] = 1
         self.tally["regained"] |= running and stopped > promise and self.tally["shaken"]
         self.tally["shaken"] |= stopped < promise
-        if running and stopped < promise and plan.reached == before.reached:
-            if before.covered.isdisjoint(plan.causes):
-                return "the bound rose with no cause given"
+        rose = running and stopped < promise and plan.reached == before.reached
+        if rose and before.covered.isdisjoint(plan.causes):
+            return "the bound rose with no cause given"
         return None
 
     def _drives(self, tick: Tick) -> str | None:

@@ -52,10 +52,7 @@ class Crew:
         rows, count = self._scenario.rows, len(self._scenario.attackers)
         self.words[index] = word
         self.able[index], self.sound[index] = word.able, word.fault is None
-        sees, times = (
-            np.ones(count + 1, bool),
-            np.zeros((count + 1, 2)),
-        )  # and one for the rest
+        sees, times = np.ones(count + 1, bool), np.zeros((count + 1, 2))  # the last is for others
         sees[[min(rows.get(name, count), count) for name in word.unseen]] = False
         sees[self._scenario.seat_rows] &= TRACKER not in word.unseen
         for name, *seconds in word.late:

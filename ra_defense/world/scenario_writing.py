@@ -20,13 +20,7 @@ from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import MAX_TEAM
 
 _DECIMALS = 6
-_WIRING = (
-    "pose_topic",
-    "cmd_topic",
-    "pose_offset",
-    "tf_topic",
-    "base_frame",
-)  # one robot's own
+_WIRING = ("pose_topic", "cmd_topic", "pose_offset", "tf_topic", "base_frame")  # one robot's own
 
 
 def write_with_defenders(scenario: Scenario, source: Path, path: Path, starts: Floats) -> list[str]:

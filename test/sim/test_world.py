@@ -15,6 +15,7 @@ from ra_defense.sim.delays import Delays
 from ra_defense.sim.faults import Fault, Faults, Kind
 from ra_defense.sim.fixtures import fixture
 from ra_defense.sim.game import Tick, play
+from ra_defense.sim.raid import Raid
 from ra_defense.team.plan import Phase, Plan
 from support import robot
 
@@ -138,7 +139,7 @@ def test_heavy_attackers_lose_little_in_a_slalom(hall, policy, build, radius):
 
 def afflicted(scenario, fault, seconds):
     """The defender's x in each period of a straight run, and when its fault became plain."""
-    bodies, faults, places = Bodies(scenario), Faults(scenario, 0), []
+    bodies, faults, places = Bodies(scenario), Faults(Raid(scenario, 0), 0), []
     faults.begun.append(fault)
     for tick in range(round(seconds / PERIOD)):
         commands = np.array([[0, 0, 0], [1.0, 0, 0]])
