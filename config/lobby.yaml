@@ -14,7 +14,8 @@ capture_radius: 0.6
 period: 0.05
 latency: 0.05
 pose_error: 0.02
-grid: 41
+grid: 55
+time_limit: 20
 tracker: {topic: tracker, type: pose_array, speed: 1.2, radius: 0.15}
 defenders:
   - {name: d1, start: [6.3, 1.2, 3.14], speed: 0.8, radius: 0.15}

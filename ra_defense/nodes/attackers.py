@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 
+from ra_defense.errors import InputError
 from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT
 from ra_defense.motion.drive import STOP
 from ra_defense.nodes.game_node import HEARTBEAT
@@ -22,6 +23,8 @@ class AttackersNode(OpponentsNode):
     def __init__(self) -> None:
         super().__init__("attackers")
         scenario = self.scenario
+        if not scenario.attackers:
+            raise InputError(f"{scenario.name} lists no attackers to drive")
         manual = self.text("manual", "")
         spared = scenario.attacker(manual) if manual else None
         self._team: Attackers | None = None

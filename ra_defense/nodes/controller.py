@@ -16,8 +16,10 @@ from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, values_of
 from ra_defense.nodes.topics.roll_call import readiness_status
+from ra_defense.nodes.topics.tracks import TrackListener
 from ra_defense.sensing.track import TIMING_JITTER
 from ra_defense.team.crew import Readiness
+from ra_defense.world.tracker import TRACKER
 
 
 class ControllerNode(GameNode):
@@ -50,8 +52,9 @@ class ControllerNode(GameNode):
 
         self.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
         solid = any(defender.radius for defender in scenario.defenders)
-        watched = scenario.robots if solid else (*scenario.attackers, *robots)
+        watched = scenario.listed if solid else (*self.strategies.scenario.attackers, *robots)
         self._feed = PoseFeed(self, watched, self._answer)
+        self._tracks = TrackListener(self, self._feed) if scenario.tracker else None
         self._commands = [CommandPublisher(self, robot) for robot in robots]
         self._roll_call = self.create_publisher(DiagnosticArray, "controllers", NEWEST)
         self._diagnostics = Diagnostics(self)
@@ -153,10 +156,12 @@ class ControllerNode(GameNode):
     def _statuses(self) -> list[DiagnosticStatus]:
         scenario, poses, now = self.scenario, self._feed.poses, self._feed.now()
         _, fresh, overdue, lasting, _ = poses.sight(now)
-        unseen = tuple(compress((attacker.name for attacker in scenario.attackers), ~fresh))
+        unseen = tuple(compress(poses.names[: len(scenario.attackers)], ~(fresh | poses.vacant)))
+        if self._tracks and not self._tracks.is_fresh(now):
+            unseen += (TRACKER,)
         # Anything less is sampled too seldom to mean much, and the planner pays for its like.
         late = tuple(
-            (scenario.robots[row].name, overdue.item(row), lasting.item(row))
+            (poses.names[row], overdue.item(row), lasting.item(row))
             for row in (fresh & (overdue > TIMING_JITTER)).nonzero()[0].tolist()
         )
         entries = []

@@ -19,6 +19,7 @@ from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.nodes.timekeeper import Timekeeper
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.platforms.wiring import Platform, on_platform
+from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import load_scenario
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -60,10 +61,14 @@ class GameNode(Node):
         scenario = on_platform(load_scenario(path), platform)
         period = self.seconds("period", scenario.period)
         grid = self.whole_number("grid", 0)
-        self.scenario = scenario.with_options(period=period, grid=grid)
-        table = self.text("table", "")
-        self.strategies = Strategies(self.scenario, table)
+        scenario = scenario.with_options(period=period, grid=grid)
+        self.scenario = self.view_of(scenario)
+        self.strategies = Strategies(scenario, self.text("table", ""))
         self.lockstep = self.flag("lockstep", False)
+
+    def view_of(self, scenario: Scenario) -> Scenario:
+        """The scenario as this node keeps it. Its `strategies` are for the one in the file."""
+        return scenario.seated
 
     def finish(self) -> None:
         """Called before any exit, while messages can still be sent."""

@@ -1,10 +1,13 @@
 """What the two nodes that play the attackers share."""
 
+from dataclasses import replace
+
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.reports import follow_plan
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.policy import Policy
 from ra_defense.team.plan import Phase, Plan
+from ra_defense.world.scenario import Scenario
 
 
 class OpponentsNode(GameNode):
@@ -19,6 +22,9 @@ class OpponentsNode(GameNode):
         if self._policy is Policy.BEST_RESPONSE:
             self.strategies.prepare(self.scenario.defenders)
         follow_plan(self, self.on_plan)
+
+    def view_of(self, scenario: Scenario) -> Scenario:
+        return replace(scenario, tracker=None)
 
     def new_team(self, foresight: float = 0.0) -> Attackers:
         return Attackers(self.scenario, self.strategies, self._policy, self.seed, foresight)

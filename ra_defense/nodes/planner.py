@@ -19,10 +19,13 @@ from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import stamp_at
 from ra_defense.nodes.topics.reports import assignments_message, fingerprints_of, plan_message
 from ra_defense.nodes.topics.roll_call import RollCall
+from ra_defense.nodes.topics.tracker_feed import TrackerFeed
+from ra_defense.nodes.topics.tracks import TrackPublisher
 from ra_defense.team.news import news, rise
 from ra_defense.team.plan import Phase, Plan
 from ra_defense.team.planner import Planner
 from ra_defense.team.traffic import traffic
+from ra_defense.world.tracker import TRACKER
 
 
 class PlannerNode(GameNode):
@@ -48,7 +51,11 @@ class PlannerNode(GameNode):
         self._assignments = self.create_publisher(DiagnosticArray, "assignments", LATCHED)
         self._game = self.create_publisher(String, "game", LATCHED)
         self._diagnostics = Diagnostics(self)
-        self._feed = PoseFeed(self, scenario.robots, self._update)
+        self._feed = PoseFeed(self, scenario.listed, self._update)
+        if scenario.tracker:
+            tracking = self._planner.follow_tracker(self._feed.poses)
+            relay = TrackPublisher(self, self._feed)
+            TrackerFeed(self, self._feed, scenario.tracker, tracking, relay.publish)
         self._markers = MarkerPublisher(self)
         for name in ("start", "stop", "reset"):
             self.create_service(Trigger, name, partial(self._serve, name))
@@ -109,7 +116,7 @@ class PlannerNode(GameNode):
         self._refresh()
         if self._plan:
             self._publish(self._plan, with_game=True)
-            self._send(self._plan, self._markers.publish, self._plan, self._feed.poses.pose)
+            self._send(self._plan, self._markers.publish, self._plan, self._feed.poses)
 
     def _serve(
         self, name: str, _request: Trigger.Request, response: Trigger.Response
@@ -128,9 +135,18 @@ class PlannerNode(GameNode):
             response.message += f"; {outage}"
         return response
 
+    @property
+    def _tracker_is_due(self) -> bool:
+        tracker = self.scenario.tracker
+        return bool(
+            tracker and self.time.settled and not self._feed.frames.is_filling(tracker.tf_topic)
+        )
+
     def _diagnose(self) -> None:
         self._refresh()
         if self._plan:
+            if (fault := self._plan.faults.get(TRACKER)) and self._tracker_is_due:
+                self.warn(TRACKER, f"the tracker cannot be relied on: {fault}")
             bound = bound_status(self.scenario, self._plan, self._last_rise)
             robots = robot_statuses(self.scenario, self._plan, self._feed.now(), self._feed.poses)
             self._send(self._plan, self._diagnostics.publish, [bound, *robots])

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import PoseArray
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Empty
 
@@ -14,6 +15,7 @@ from ra_defense.nodes.game_node import LATCHED, NEWEST, PACED, RELIABLE
 from ra_defense.nodes.opponents import OpponentsNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import COMMAND_TYPES, command_in
+from ra_defense.nodes.topics.detections import pose_array
 from ra_defense.nodes.topics.pose_messages import (
     composed,
     inverse,
@@ -23,7 +25,9 @@ from ra_defense.nodes.topics.pose_messages import (
 )
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.delays import Delays, Relay
+from ra_defense.sim.raid import Raid
 from ra_defense.sim.sensors import Sensors
+from ra_defense.sim.tracker import SimulatedTracker
 from ra_defense.team.plan import Phase
 from ra_defense.team.referee import Referee, caught
 
@@ -41,7 +45,9 @@ class SimulatorNode(OpponentsNode):
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        scenario = self.scenario
+        listed = self.strategies.scenario
+        self._raid = Raid(listed, self.seed)
+        self.scenario = scenario = self._raid.scenario
         self._attackers = self.new_team()
         self._bodies, delays = Bodies(scenario), Delays.drawn(scenario, self.seed)
         self._sensors = Sensors(scenario, self.seed, delays.pose)
@@ -59,15 +65,18 @@ class SimulatorNode(OpponentsNode):
         self._unwatched = self.flag("await_spectator", False)
         if self._unwatched:
             self.create_subscription(Empty, "spectator", self._on_spectator, LATCHED)
-        self._poses = []
-        for row, robot in enumerate(scenario.robots):
+        self._poses, sending = {}, LATCHED if self.lockstep else RELIABLE
+        if listed.tracker:
+            self._tracker = SimulatedTracker(self._raid, listed.tracker.type, self.seed)
+            self._detections = self.create_publisher(PoseArray, listed.tracker.topic, sending)
+        for robot in listed.robots:
+            row = scenario.rows[robot.name]
             qos = LATCHED if self.lockstep and row >= self._count else NEWEST
             self.create_subscription(
                 COMMAND_TYPES[robot.cmd_type], robot.cmd_topic, partial(self._on_command, row), qos
             )
-            qos = LATCHED if self.lockstep else RELIABLE
-            self._poses.append(
-                self.create_publisher(message_type(robot.pose_type), robot.pose_topic, qos)
+            self._poses[row] = self.create_publisher(
+                message_type(robot.pose_type), robot.pose_topic, sending
             )
         self._clock_publisher = (
             self.create_publisher(Clock, "/clock", RELIABLE) if self.time.is_simulated else None
@@ -119,8 +128,9 @@ class SimulatorNode(OpponentsNode):
         now = self._steps * scenario.period
         attackers, defenders = self._measured[:count, :2], self._measured[count:, :2]
         in_reach = caught(scenario, length(defenders[:, None] - attackers))
-        self._referee.observe(np.full(count, now), attackers, np.ones(count, bool), in_reach)
-        moving = self._referee.in_play & (self._phase in (None, Phase.RUNNING))
+        present = self._raid.present(now)
+        self._referee.observe(np.full(count, now), attackers, present, in_reach)
+        moving = present & self._referee.in_play & (self._phase in (None, Phase.RUNNING))
 
         live = self._answered | (time.monotonic() - self._commanded_at < _COMMAND_TIMEOUT)
         commands = np.where(live[:, None], self._commands, 0.0)
@@ -144,11 +154,16 @@ class SimulatorNode(OpponentsNode):
             self._clock_publisher.publish(Clock(clock=stamp))
         elif not self.lockstep:
             stamp = self.get_clock().now().to_msg()
-        for robot, publisher, row in zip(
-            self.scenario.robots, self._poses, self._measured.tolist(), strict=True
-        ):
-            pose = composed(inverse(robot.pose_offset), row) if robot.pose_offset else row
-            publisher.publish(pose_message(robot.pose_type, pose, stamp, self.scenario.frame))
+        scenario, measured = self.scenario, dict(enumerate(self._measured.tolist()))
+        for row, publisher in self._poses.items():
+            robot, pose = scenario.robots[row], measured[row]
+            pose = composed(inverse(robot.pose_offset), pose) if robot.pose_offset else pose
+            publisher.publish(pose_message(robot.pose_type, pose, stamp, scenario.frame))
+        if self._raid.rows:
+            for row in np.flatnonzero(~self._raid.present(self._steps * scenario.period)).tolist():
+                del measured[row]
+            found = self._tracker.message(measured)
+            self._detections.publish(pose_array(found, stamp, scenario.frame))
 
 
 def main() -> int:

@@ -4,10 +4,11 @@ import time
 
 from rclpy.node import Node
 
+DISCOVERY = 4.0  # seconds; Fast DDS can take three to connect two processes
+
 _CLOCK_SILENCE = 0.5  # seconds
 _STALL = 0.3  # seconds
 _BACKLOG = 0.1  # seconds to read what has queued up
-_DISCOVERY = 4.0  # seconds; Fast DDS can take three to connect two processes
 
 
 class Timekeeper:
@@ -28,7 +29,7 @@ class Timekeeper:
     @property
     def settled(self) -> bool:
         """Whether the node has been listening for long enough that silence means something."""
-        return self._first_awake is not None and self._awake - self._first_awake > _DISCOVERY
+        return self._first_awake is not None and self._awake - self._first_awake > DISCOVERY
 
     def waited(self) -> float:
         """How long a message that is read now may have lain unread, as the process stood still."""

@@ -7,6 +7,7 @@ from enum import Enum
 import shapely
 
 from ra_defense.errors import InputError
+from ra_defense.world.intruders import with_stand_ins
 from ra_defense.world.robot import (
     CommandType,
     Drive,
@@ -16,6 +17,7 @@ from ra_defense.world.robot import (
     default_topics,
 )
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.tracker import TRACKER, TrackerType
 
 TURTLESIM_SIDE = 11.088
 
@@ -34,9 +36,17 @@ _POSE_TYPES = {Platform.SIMULATOR: PoseType.POSE_STAMPED, Platform.GAZEBO: PoseT
 
 
 def on_platform(scenario: Scenario, platform: Platform) -> Scenario:
-    """Every simulator uses the default topics, so that it never commands a lab's real ones."""
+    """Every simulator uses the default topics, so that it never commands a lab's real ones.
+
+    Only the built-in one has a tracker. The others play the listed attackers, or stand-ins.
+    """
     if platform is Platform.ROBOTS:
         return scenario
+    if scenario.tracker and platform is Platform.SIMULATOR:
+        tracker = replace(scenario.tracker, topic=TRACKER, type=TrackerType.POSE_ARRAY)
+        scenario = replace(scenario, tracker=tracker)
+    elif scenario.tracker:
+        scenario = replace(with_stand_ins(scenario), tracker=None)
     pose_type = _POSE_TYPES.get(platform, PoseType.TURTLESIM)
     window = shapely.box(0, 0, TURTLESIM_SIDE, TURTLESIM_SIDE)
     if pose_type is PoseType.TURTLESIM and not window.covers(scenario.terrain.free.region):

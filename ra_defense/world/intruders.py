@@ -8,6 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Floats
 from ra_defense.errors import InputError
+from ra_defense.world.robot import default_topics
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import polygons
 
@@ -40,7 +41,8 @@ def with_intruders(scenario: Scenario, starts: Mapping[str, Floats]) -> Scenario
         free = name
         while free in scenario.rows:
             free += "x"
-        added.append(replace(scenario.foes[-1], name=free, start=(float(x), float(y), 0.0)))
+        start = float(x), float(y), 0.0
+        added.append(replace(scenario.foes[-1], name=free, start=start, **default_topics(free)))
     return replace(scenario, attackers=(*scenario.attackers, *added), tracker=None)
 
 

@@ -37,6 +37,7 @@ _SETTINGS: dict[str, Callable[[Entry], Any]] = {
 }
 _TRACKER: dict[str, Callable[[Entry], Any]] = {
     "topic": read_topic,
+    "tf_topic": read_topic,
     "speed": Entry.positive,
     "radius": Entry.non_negative,
     "type": lambda entry: entry.choice(TrackerType),

@@ -28,6 +28,7 @@ class Tracker:
     radius: float = 0.0
     type: TrackerType = TrackerType.POSE_ARRAY
     pose_timeout: float | None = None
+    tf_topic: str = "/tf"
 
     def robot(self, name: str, start: tuple[float, float, float]) -> Robot:
         """One of its attackers. Nothing is known of their drives, so they can go any way."""

@@ -9,6 +9,7 @@ from ra_defense.nodes.topics.reports import status
 from ra_defense.sensing.poses import Poses, too_old
 from ra_defense.team.plan import Plan
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.tracker import TRACKER, seat_of
 
 INTERVAL = 0.5  # seconds
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -61,10 +62,24 @@ def robot_statuses(
     scenario: Scenario, plan: Plan, now: float, poses: Poses
 ) -> Iterator[DiagnosticStatus]:
     fresh, ages = poses.fresh(now).tolist(), now - poses.seen
-    for row, robot in enumerate(scenario.robots):
+    for row, name in enumerate(poses.names):
         level, message = OK, "fresh"
-        if robot.name in plan.faults:
-            level, message = ERROR, plan.faults[robot.name]
-        elif robot.name in plan.late:
-            level, message = WARN, too_old(plan.late[robot.name], scenario)
-        yield status(robot.name, message, level, fresh=fresh[row], age=f"{ages[row]:.3f}")
+        if name in plan.faults:
+            level, message = ERROR, plan.faults[name]
+        elif name in plan.late:
+            level, message = WARN, too_old(plan.late[name], scenario)
+        if row not in scenario.seat_rows:
+            yield status(name, message, level, fresh=fresh[row], age=f"{ages[row]:.3f}")
+    if scenario.tracker:
+        yield _tracker_status(plan)
+
+
+def _tracker_status(plan: Plan) -> DiagnosticStatus:
+    """One for all tracks, since a monitor would keep every name that has ever come and gone."""
+    troubled = [name for name in plan.in_play if name in plan.faults and seat_of(name) is not None]
+    level, message = OK, f"following {len(plan.tracks)}"
+    if TRACKER in plan.faults:
+        level, message = ERROR, plan.faults[TRACKER]
+    elif troubled:
+        level, message = WARN, "; ".join(f"{name}: {plan.faults[name]}" for name in troubled)
+    return status(TRACKER, message, level, tracks=len(plan.tracks), unknown=plan.unknown)

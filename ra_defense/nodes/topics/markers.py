@@ -14,6 +14,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ra_defense import palette
 from ra_defense.arrays import Floats
 from ra_defense.nodes.game_node import RELIABLE, GameNode
+from ra_defense.sensing.poses import Poses
 from ra_defense.team.plan import Plan
 from ra_defense.world.space import polygons
 
@@ -26,9 +27,10 @@ class MarkerPublisher:
         self._size = node.scenario.capture_radius
         self._publisher = node.create_publisher(MarkerArray, "markers", RELIABLE)
         self._sent = 0
+        self._ever_named: set[int] = set()
         self._most: Counter[str] = Counter()
 
-    def publish(self, plan: Plan, poses: Floats) -> None:
+    def publish(self, plan: Plan, known: Poses) -> None:
         """Does nothing at all while nobody subscribes."""
         if self._publisher.get_subscription_count() == 0:
             self._sent = 0
@@ -36,9 +38,10 @@ class MarkerPublisher:
         ground = (
             self._ground if self._sent < _GROUND_EVERY or self._sent % _GROUND_EVERY == 0 else []
         )
+        poses = known.pose
         markers = [
             *ground,
-            *self._robots(plan, poses),
+            *self._robots(plan, poses, known.names),
             self._pairings(plan, poses),
             *self._teamwork(plan, poses),
             self._bound(plan),
@@ -62,14 +65,16 @@ class MarkerPublisher:
             ),
         ]
 
-    def _robots(self, plan: Plan, poses: Floats) -> Iterator[Marker]:
-        for row, robot in enumerate(self._scenario.robots):
+    def _robots(self, plan: Plan, poses: Floats, names: list[str]) -> Iterator[Marker]:
+        self._ever_named.update(row for row, name in enumerate(names) if name)
+        for row in sorted(self._ever_named):
+            robot = self._scenario.robots[row]
             defends = row >= len(self._scenario.attackers)
             colour = (
                 palette.DEFENDER
                 if defends
                 else palette.ATTACKER
-                if robot.name in plan.in_play
+                if names[row] in plan.in_play
                 else palette.OUT
             )
             width = max(2 * robot.radius, self._size / 2)
@@ -81,7 +86,7 @@ class MarkerPublisher:
                     "names", row, Marker.TEXT_VIEW_FACING, colour, (0.0, 0.0, 0.7 * self._size)
                 ),
             ]
-            parts[1].text = robot.name
+            parts[1].text = names[row]
             if defends:
                 disc = (2 * self._size, 2 * self._size, self._size / 50)
                 parts.append(self._marker("capture", row, Marker.CYLINDER, colour, disc))

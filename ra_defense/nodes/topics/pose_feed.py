@@ -7,8 +7,9 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy
 
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
-from ra_defense.nodes.topics.frames import FrameError, Frames
+from ra_defense.nodes.topics.frames import FrameError, Frames, TooEarlyError
 from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type, planar, type_name
+from ra_defense.nodes.topics.tf_pose import TfPose
 from ra_defense.nodes.topics.wire import WireError, read_pose
 from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, too_old
 from ra_defense.sensing.track import TIMING_JITTER, lead
@@ -16,12 +17,15 @@ from ra_defense.world.robot import PoseType, Robot
 
 _TOLERATED_LEAD = 0.2  # seconds; /clock may come seldom
 
+Report = Callable[[float, float | None, float], None]
+"""Takes the time, a message's stamp if it has one, and how long it may have waited unread."""
+
 
 class PoseFeed:
     """Hands the given robots' poses to `poses`, and logs what is wrong with them.
 
-    In lockstep, poses are held back until every robot has one with the new `stamp`, so that none
-    lies in the game's future. Then `on_complete` is called.
+    In lockstep, poses are held back until every source has sent one with the new `stamp`, so that
+    none lies in the game's future. Then `on_complete` is called.
     """
 
     def __init__(
@@ -35,24 +39,54 @@ class PoseFeed:
         self._node = node
         self._robots = list(robots)
         self._on_complete = on_complete
-        self._frames = Frames(node)
-        self._held: dict[int, tuple[int, Planar]] = {}
+        self.frames = Frames(node, lambda: self.notice_time(self.now()))
+        self._held: dict[str, tuple[int, Report] | None] = {}
+        self._on_tf: dict[str, TfPose] = {}
         self._latched: set[str] = set()
         self._leads: dict[int, float] = {}
         self._last_time = 0.0
         for robot in self._robots:
-            self._subscribe(robot, LATCHED if node.lockstep else NEWEST)
+            self.expect(robot.name)
+            if robot.pose_type is PoseType.TF:
+                self._follow_tf(robot)
+            else:
+                self._subscribe(robot, LATCHED if node.lockstep else NEWEST)
         if not node.lockstep:
             node.every(0.5, self._inspect)
 
     def notice_time(self, now: float) -> None:
         if self.poses.notice_time(now):
-            self._frames.forget(self._last_time, now)
+            self.frames.forget(self._last_time, now)
         self._last_time = now
 
     def now(self) -> float:
         """The time by which poses age: in lockstep the game's, and otherwise the node's."""
         return self.stamp * 1e-9 if self._node.lockstep else self._node.now()
+
+    def expect(self, source: str) -> None:
+        self._held[source] = None
+
+    def deliver(self, source: str, stamp: int, report: Report) -> None:
+        """Call `report` now, or in lockstep once all is in, in the order of `expect`."""
+        seconds = stamp * 1e-9 if stamp else None
+        if not self._node.lockstep:
+            self.notice_time(now := self.now())
+            report(now, seconds, self._node.time.waited())
+            return
+        self._held[source] = stamp, report
+        due = [held[1] for held in self._held.values() if held and held[0] == stamp]
+        if stamp != self.stamp and len(due) == len(self._held):
+            self.stamp = stamp
+            self.notice_time(now := self.now())
+            for each in due:
+                each(now, seconds, 0.0)
+            self._on_complete()
+
+    def _follow_tf(self, robot: Robot) -> None:
+        scenario = self._node.scenario
+        take = partial(self._take, robot, row := scenario.rows[robot.name])
+        self._on_tf[robot.name] = TfPose(self.frames, scenario.frame, robot, take)
+        self.poses.sources[row] = self._on_tf[robot.name].topic
 
     def _subscribe(self, robot: Robot, qos: Any) -> None:
         is_raw = robot.pose_type is not PoseType.TURTLESIM
@@ -73,7 +107,9 @@ class PoseFeed:
                 place = planar(pose)
             else:
                 self.notice_time(self.now())
-                place = self._frames.transform(robot, frame, pose)
+                place = self.frames.transform(robot, frame, pose)
+        except TooEarlyError:
+            pass
         except (WireError, FrameError) as error:
             self._ignore(robot, self.poses.refuse(row, str(error)))
         else:
@@ -82,23 +118,14 @@ class PoseFeed:
     def _take(self, robot: Robot, row: int, stamp: int, pose: Planar) -> None:
         if robot.pose_offset:
             pose = composed(robot.pose_offset, pose)
-        if not self._node.lockstep:
-            self._report(row, stamp, pose, self._node.time.waited())
-            return
-        self._held[row] = stamp, pose
-        matching = sum(other == stamp for other, _ in self._held.values())
-        if stamp != self.stamp and matching == len(self._robots):
-            self.stamp = stamp
-            for other, held in self._held.items():
-                self._report(other, *held)
-            self._on_complete()
+        self.deliver(robot.name, stamp, partial(self._report, row, pose))
 
-    def _report(self, row: int, stamp: int, pose: Planar, waited: float = 0.0) -> None:
-        now, seconds = self.now(), stamp * 1e-9 if stamp else None
-        self.notice_time(now)
-        if cause := self.poses.report(row, now, pose, seconds, waited):
+    def _report(
+        self, row: int, pose: Planar, now: float, stamp: float | None, waited: float
+    ) -> None:
+        if cause := self.poses.report(row, now, pose, stamp, waited):
             self._ignore(self._node.scenario.robots[row], cause)
-        self._leads[row] = lead(now, seconds)
+        self._leads[row] = lead(now, stamp)
 
     def _ignore(self, robot: Robot, cause: str) -> None:
         self._node.warn(f"{robot.name}/pose", f"{robot.name} is ignored: {cause}")
@@ -111,7 +138,8 @@ class PoseFeed:
             row = node.scenario.rows[robot.name]
             if not fresh[row]:
                 self._inspect_publishers(robot, row)
-                if node.time.settled and not timeless and not poses.is_refused(row):
+                early = not node.time.settled or self.frames.is_filling(robot.tf_topic)
+                if not (early or timeless or poses.is_refused(row)):
                     node.warn(f"{robot.name}/silent", f"{robot.name}: {poses.fault(row, now)}")
             elif timeless:
                 continue
@@ -129,7 +157,11 @@ class PoseFeed:
                 )
 
     def _inspect_publishers(self, robot: Robot, row: int) -> None:
-        """For a robot that is silent, look for a latched pose or a publisher of another type."""
+        """For a robot that is silent, look for a latched pose, another type or a gap in tf."""
+        if robot.name in self._on_tf:
+            if cause := self._on_tf[robot.name].fault():
+                self._ignore(robot, self.poses.refuse(row, cause))
+            return
         expected = type_name(message_type(robot.pose_type))
         for info in self._node.get_publishers_info_by_topic(self.poses.sources[row]):
             if info.topic_type != expected:

@@ -1,0 +1,51 @@
+"""A robot's pose as a transform."""
+
+from collections.abc import Callable
+from itertools import chain
+
+from ra_defense.errors import InputError
+from ra_defense.nodes.topics.frames import Frames
+from ra_defense.nodes.topics.pose_messages import Planar, nanoseconds, planar
+from ra_defense.nodes.topics.wire import SpatialPose
+from ra_defense.world.robot import Robot
+
+
+class TfPose:
+    """Calls `take` with each new pose, stamped with the latest time that all its links have."""
+
+    def __init__(
+        self, frames: Frames, frame: str, robot: Robot, take: Callable[[int, Planar], None]
+    ) -> None:
+        if not (tree := frames.tree(robot.tf_topic)):
+            raise InputError(
+                f"{robot.name}: the pose type 'tf' needs ROS's tf2_ros_py package, which is not "
+                "installed"
+            )
+        self.topic = tree.topic
+        self._tree, self._ends, self._take = tree, (frame, robot.base_frame), take
+        self._stamp = 0
+        tree.listeners.append(self._on_moved)
+
+    def fault(self) -> str | None:
+        """What is missing from tf, if anything is."""
+        what = "transform from '{}' to '{}' on {}".format(*self._ends, self.topic)
+        if self._tree.is_filling:
+            return None
+        if not (found := self._tree.lookup(*self._ends)):
+            top, own = (list(self._tree.lineage(end))[-1] for end in self._ends)
+            if own == self._ends[1]:
+                return f"tf2 has no {what}; check the robot's base_frame and tf_topic"
+            if top != own:
+                return f"tf2 has no {what}, but only from '{own}'; is the robot localised?"
+            return f"the links of the {what} have no time in common"
+        if not nanoseconds(found.header.stamp):
+            return f"the {what} is static or has no stamp, so it does not say where the robot is"
+        return None
+
+    def _on_moved(self, frames: set[str]) -> None:
+        if frames.isdisjoint(chain(*map(self._tree.lineage, self._ends))):
+            return
+        found = self._tree.lookup(*self._ends)
+        if found and (stamp := nanoseconds(found.header.stamp)) not in (0, self._stamp):
+            self._stamp, t, q = stamp, found.transform.translation, found.transform.rotation
+            self._take(stamp, planar(SpatialPose(stamp, "", (t.x, t.y), (q.x, q.y, q.z, q.w))))

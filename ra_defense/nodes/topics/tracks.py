@@ -1,0 +1,68 @@
+"""The planner's tracks on their way to the controllers, so that all agree on who is who."""
+
+import json
+import math
+from functools import partial
+
+from std_msgs.msg import String
+
+from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
+from ra_defense.nodes.topics.pose_feed import PoseFeed
+from ra_defense.world.tracker import TRACKER, seat_of
+
+_TOPIC = "tracks"
+
+Sightings = dict[str, tuple[float, float, float]]
+"""By name, each track's x and y, and when it was there."""
+
+
+class TrackPublisher:
+    def __init__(self, node: GameNode, feed: PoseFeed) -> None:
+        self._node, self._feed = node, feed
+        self._publisher = node.create_publisher(String, _TOPIC, LATCHED)
+
+    def publish(self) -> None:
+        feed, rows = self._feed, self._node.scenario.rows
+        tracks = {
+            name: [*place, seen]
+            for name, place in feed.poses.tracked().items()
+            if math.isfinite(seen := feed.poses.seen.item(rows[name]))
+        }
+        stamp = feed.stamp if self._node.lockstep else round(feed.now() * 1e9)
+        self._publisher.publish(String(data=json.dumps({"stamp": stamp, "tracks": tracks})))
+
+
+class TrackListener:
+    """Keeps the seats among a controller's poses as the planner has them."""
+
+    def __init__(self, node: GameNode, feed: PoseFeed) -> None:
+        self._node, self._feed = node, feed
+        self._heard = -math.inf
+        qos = LATCHED if node.lockstep else NEWEST
+        topic = node.create_subscription(String, _TOPIC, self._on_message, qos).topic_name
+        feed.poses.sources |= dict.fromkeys(node.scenario.seat_rows, topic)
+        feed.expect(TRACKER)
+
+    def is_fresh(self, now: float) -> bool:
+        return 0 <= now - self._heard <= self._feed.poses.timeout[self._node.scenario.seat_rows[0]]
+
+    def _on_message(self, message: String) -> None:
+        try:
+            data = json.loads(message.data)
+            stamp, tracks = int(data["stamp"]), data["tracks"].items()
+            sightings = {name: (float(x), float(y), float(t)) for name, (x, y, t) in tracks}
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+            self._node.warn(_TOPIC, f"a message on {_TOPIC} is ignored: it is not the planner's")
+        else:
+            self._feed.deliver(TRACKER, stamp, partial(self._seat, sightings))
+
+    def _seat(self, sightings: Sightings, now: float, _stamp: float | None, waited: float) -> None:
+        poses, self._heard = self._feed.poses, now - waited
+        holders = {seat_of(name): name for name in sightings}
+        for seat, row in enumerate(self._node.scenario.seat_rows):
+            if (name := holders.get(seat, "")) != poses.names[row]:
+                poses.seat(row, name)
+            if name:
+                x, y, seen = sightings[name]
+                if seen > poses.seen[row]:
+                    poses.report(row, now, (x, y, 0.0), seen, waited)
