@@ -20,6 +20,8 @@ LAYERS = [
     "motion",
     "defense",
     "sim",
+    "drafting",
+    "calibration",
     "plotting",
     "nodes",
     "cli",

@@ -1,6 +1,5 @@
 """ra-defense demo"""
 
-import importlib
 import os
 import sys
 import time
@@ -8,10 +7,9 @@ from argparse import Namespace
 
 from ra_defense.cli.common import load
 from ra_defense.cli.narrator import Narrator
-from ra_defense.errors import InputError
+from ra_defense.cli.on_ros import namespace_of, require_ros
 from ra_defense.nodes.starting.demo import PATIENCE, NodeDiedError, play_on_ros
 from ra_defense.nodes.starting.isolation import require_isolation
-from ra_defense.world.robot_entry import TOPIC
 from ra_defense.world.scenario_file import find_scenario
 
 
@@ -19,17 +17,9 @@ def run(arguments: Namespace) -> int:
     strategies = load(arguments)
     scenario = strategies.scenario
     # In a namespace of its own, a demo disturbs neither another demo nor a robot on this machine.
-    namespace = "/" + (arguments.namespace or f"demo_{os.getpid()}").strip("/")
-    if namespace != "/" and not TOPIC.fullmatch(namespace):
-        raise InputError(f"--namespace: '{arguments.namespace}' is not a legal ROS name")
+    namespace = namespace_of(arguments.namespace or f"demo_{os.getpid()}")
     require_isolation(namespace, confined=True)
-    try:
-        importlib.import_module("ra_defense.nodes.spectator")
-    except ImportError as error:
-        raise InputError(
-            f"demo needs ROS 2 ({error}). Source a ROS install, or without one install this "
-            "package with its `ros` extra: pip install '.[ros]'. `simulate` plays without ROS"
-        ) from None
+    require_ros("demo", ". `simulate` plays without ROS")
     started = time.monotonic()
     strategies.prepare(scenario.defenders)
     # If the cache cannot be written, every node has that to do again.

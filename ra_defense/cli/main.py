@@ -12,7 +12,9 @@ from typing import Any, NoReturn
 
 from ra_defense import __version__
 from ra_defense.errors import InputError
+from ra_defense.files.text import parse_number
 from ra_defense.sim.policy import Policy
+from ra_defense.world.models import Model
 from ra_defense.world.robot import Method
 from ra_defense.world.scenario import GRID_RANGE
 from ra_defense.world.scenario_file import shipped_scenarios
@@ -29,7 +31,13 @@ def _whole(low: int, high: int) -> Callable[[str], int]:
     return parse
 
 
-def _word(choices: type[Method] | type[Policy]) -> dict[str, Any]:
+def _number(text: str) -> float:
+    if (number := parse_number(text)) is None or abs(number) > 1e6:
+        raise argparse.ArgumentTypeError(f"must be a number, up to a million, not '{text}'")
+    return number
+
+
+def _word(choices: type[Method] | type[Model] | type[Policy]) -> dict[str, Any]:
     return {
         "type": lambda text: text.lower().replace("-", "_"),
         "choices": [c.value for c in choices],
@@ -79,13 +87,45 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "how many (default 200)",
     },
     "--plot": {"type": Path, "metavar": "FILE", "help": "also draw the result (PNG, SVG)"},
-    "--namespace": {"metavar": "NAME", "help": "for the game's topics (default: one of its own)"},
+    "--namespace": {
+        "metavar": "NAME",
+        "help": "for the topics (in demo, one of its own by default)",
+    },
     "--attacker": {"metavar": "NAME", "help": "by default the first"},
     "--defender": {"metavar": "NAME", "help": "by default the first"},
     "states": {"type": Path, "metavar": "STATES.csv", "help": "with the columns ax,ay,dx,dy"},
+    "map": {"type": Path, "metavar": "MAP.yaml", "help": "a map saved by Nav2"},
+    "--target": {
+        "type": _number,
+        "nargs": "+",
+        "required": True,
+        "metavar": ("X Y", "RADIUS"),
+        "help": "the circle to guard, in the map's frame",
+    },
+    "--robot": {**_word(Model), "help": "for both teams (default: the first)"},
+    "--capture-radius": {"type": _number, "metavar": "M", "help": "between the robots' centres"},
+    "--latency": {"type": _number, "metavar": "S", "help": "from a pose to obeying its command"},
+    "--pose-error": {"type": _number, "metavar": "M", "help": "the largest error of a position"},
+    "--seconds": {
+        "type": _number,
+        "default": 10.0,
+        "metavar": "S",
+        "help": "how long to listen (default 10)",
+    },
+    "--drive": {"action": "store_true", "help": "also move each defender a little, after asking"},
+    "--yes": {"action": "store_true", "help": "with --drive: do not ask"},
+    "--use-sim-time": {"action": "store_true", "help": "follow /clock"},
 }
 
 _COMMANDS = {
+    "init": (
+        "write a first scenario for a saved map",
+        "map --target --robot --capture-radius --latency --pose-error",
+    ),
+    "calibrate": (
+        "measure the latency and the pose error of live robots",
+        "--seconds --drive --yes --namespace --use-sim-time --json",
+    ),
     "demo": (
         "play the game on ROS 2 with the real nodes",
         "--grid --attackers --seed --namespace --json",
@@ -114,6 +154,7 @@ _COMMANDS = {
     ),
 }
 _OUTPUTS = {
+    "init": "the scenario file, which must not exist yet",
     "solve": "where to write",
     "place": "write the scenario with the defenders on the posts",
     "plot": "where to write",
@@ -132,13 +173,14 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (summary, options) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
-        command.add_argument(
-            "scenario",
-            metavar="SCENARIO",
-            nargs="?" if name == "demo" else None,
-            default="paper_4v4",
-            help=f"a file, or one of: {', '.join(shipped_scenarios())}",
-        )
+        if name != "init":
+            command.add_argument(
+                "scenario",
+                metavar="SCENARIO",
+                nargs="?" if name == "demo" else None,
+                default="paper_4v4",
+                help=f"a file, or one of: {', '.join(shipped_scenarios())}",
+            )
         for option in options.split():
             command.add_argument(option, **_OPTIONS[option])
         if name in _OUTPUTS:
@@ -147,21 +189,32 @@ def _parser() -> argparse.ArgumentParser:
                 "--output",
                 type=Path,
                 metavar="FILE",
-                required=name == "plot",
+                required=name in ("init", "plot"),
                 help=_OUTPUTS[name],
             )
     return parser
 
 
-class _Formatter(logging.Formatter):
+class _Handler(logging.StreamHandler):  # type: ignore[type-arg]
+    """Gives each warning once, however often a file is read."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._given: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self._given:
+            super().emit(record)
+        if record.levelno >= logging.WARNING:
+            self._given.add(record.getMessage())
+
     def format(self, record: logging.LogRecord) -> str:
         return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
+    handler = _Handler()
     log = logging.getLogger("ra_defense")
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -21,11 +21,12 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SHUTDOWN_LIMIT = 10  # seconds
 
 
-def run(make_node: Callable[[], GameNode]) -> int:
+def run(make_node: Callable[[], GameNode], arguments: list[str] | None = None) -> int:
     """Spin a node until it is done or signalled, and return the process's exit status.
 
     rclpy's own signal handlers shut the context down at once, after which a last zero command
-    could not be sent. These let the node finish first.
+    could not be sent. These let the node finish first. ROS's `arguments` are by default the
+    process's own.
     """
     node: GameNode | None = None
 
@@ -43,7 +44,7 @@ def run(make_node: Callable[[], GameNode]) -> int:
     package_log.setLevel(logging.INFO)
     os.environ.update(node_environment())
     try:
-        _init()
+        _init(arguments)
         node = make_node()
         _spin(node)
     except InputError as error:
@@ -63,9 +64,9 @@ def run(make_node: Callable[[], GameNode]) -> int:
     return 0
 
 
-def _init() -> None:
+def _init(arguments: list[str] | None) -> None:
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # such as a parameter file that is missing, or is not one
         raise InputError(f"ROS cannot start: {str(error).partition(', at ')[0]}") from None
 

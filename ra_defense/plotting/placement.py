@@ -19,6 +19,7 @@ from ra_defense.plotting.arena import (
     legend_below,
 )
 from ra_defense.plotting.posts import draw_posts, posts_legend
+from ra_defense.world.scenario import Scenario
 
 _PANEL = 6.0  # inches
 _SMALL = 0.4  # of the map's longer side; a cordon within that gets a close view
@@ -26,33 +27,50 @@ _SEALED: dict[str, Any] = {"facecolor": palette.rgba(palette.TARGET, 0.2), "line
 
 
 def placement_figure(placement: Placement) -> Figure:
-    scenario, close = placement.scenario, _close_view(placement)
+    title = (
+        f"{placement.defenders_needed} needed, {len(placement.gaps)} missing "
+        f"(lower bound {placement.fewest_possible})"
+    )
+    return _figure(placement.scenario, placement, title)
+
+
+def sketch_figure(scenario: Scenario, placement: Placement | None) -> Figure:
+    """With a grid, to read coordinates from."""
+    figure = _figure(scenario, placement, "the target and the starts")
+    for axes in figure.axes:
+        axes.set_axisbelow(False)
+        axes.minorticks_on()
+        axes.grid(linewidth=0.4, alpha=0.6)
+    return figure
+
+
+def _figure(scenario: Scenario, placement: Placement | None, title: str) -> Figure:
+    close = _close_view(placement) if placement else None
     height = _PANEL * min(aspect(scenario), 1.25)
     widths = [height / aspect(scenario), *([height] if close else [])]
     figure = Figure(figsize=(max(sum(widths), 5) + 1, height + 1.5), dpi=110, layout="constrained")
     panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     for axes in panels:
-        _draw(axes, placement)
+        _draw(axes, scenario, placement)
     if close:
         x, y, side = close
         panels[0].add_patch(Rectangle((x, y), side, side, fill=False, zorder=8))
         panels[1].set(xlim=(x, x + side), ylim=(y, y + side))
-    posts = posts_legend(posts=True, gaps=bool(len(placement.gaps)))
-    legend_below(figure, [*ground_legend(scenario), Patch(label="sealed", **_SEALED), *posts], 4)
-    figure.suptitle(
-        f"{scenario.name}: {placement.defenders_needed} needed, {len(placement.gaps)} missing "
-        f"(lower bound {placement.fewest_possible})",
-        parse_math=False,
-    )
+    legend = ground_legend(scenario)
+    if placement:
+        posts = posts_legend(posts=True, gaps=bool(len(placement.gaps)))
+        legend += [Patch(label="sealed", **_SEALED), *posts]
+    legend_below(figure, legend, 4)
+    figure.suptitle(f"{scenario.name}: {title}", parse_math=False)
     return figure
 
 
-def _draw(axes: Axes, placement: Placement) -> None:
-    scenario = placement.scenario
+def _draw(axes: Axes, scenario: Scenario, placement: Placement | None) -> None:
     draw_ground(axes, scenario)
-    fill(axes, placement.seal.inside, **_SEALED)
-    draw_posts(axes, scenario, placement.posts[list(placement.manned)])
-    draw_posts(axes, scenario, placement.gaps, gaps=True)
+    if placement:
+        fill(axes, placement.seal.inside, **_SEALED)
+        draw_posts(axes, scenario, placement.posts[list(placement.manned)])
+        draw_posts(axes, scenario, placement.gaps, gaps=True)
     for row, attacker in enumerate(scenario.attackers):
         draw_robot(axes, scenario, row, np.array(attacker.start))
     for defender in scenario.defenders:

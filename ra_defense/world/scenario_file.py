@@ -66,8 +66,12 @@ def find_scenario(scenario: str | Path) -> Path:
 
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a scenario by path or shipped name. Anything wrong with it is an InputError."""
-    path = find_scenario(scenario)
-    keys = (document := read_document(path)).mapping(_REQUIRED, (*_OPTIONAL, *_SETTINGS))
+    return read_scenario(read_document(find_scenario(scenario)))
+
+
+def read_scenario(document: Entry) -> Scenario:
+    path = document.file
+    keys = document.mapping(_REQUIRED, (*_OPTIONAL, *_SETTINGS))
     capture_radius = keys["capture_radius"].positive()
     tracker = _read_tracker(keys["tracker"]) if "tracker" in keys else None
     if not (tracker or "attackers" in keys):

@@ -33,7 +33,7 @@ def write_with_defenders(scenario: Scenario, source: Path, path: Path, starts: F
     root = _copied(read_document(source).node)
     keys = Entry(source, "", root).mapping(("arena", "defenders"), strict=False)
     if image := keys["arena"].mapping((), ("map",), strict=False).get("map"):
-        _change(keys["arena"].node, map=_seen_from(path, image))
+        _change(keys["arena"].node, map=_renamed(path, image))
 
     team = keys["defenders"].node.value
     names = list(itertools.islice(_new_names(scenario), len(starts) - len(team)))
@@ -78,13 +78,17 @@ def _name(key: yaml.Node) -> str:
     return str(key.value).strip().lower()
 
 
-def _seen_from(path: Path, entry: Entry) -> str:
+def _renamed(path: Path, entry: Entry) -> str:
     """The file that the entry names, as a document at `path` has to name it."""
     from ra_defense.world.occupancy import relative_path  # noqa: PLC0415 - slow import
 
-    file, folder = relative_path(entry), path.parent.resolve()
-    file = file.parent.resolve() / file.name
-    related = file.parts[:2] == folder.parts[:2] and not entry.text().startswith(("/", "~"))
+    return seen_from(path, relative_path(entry), absolute=entry.text().startswith(("/", "~")))
+
+
+def seen_from(path: Path, file: Path, *, absolute: bool = False) -> str:
+    """The name of a file in a document at `path`. It is relative if the two are related."""
+    file, folder = file.parent.resolve() / file.name, path.parent.resolve()
+    related = file.parts[:2] == folder.parts[:2] and not absolute
     return os.path.relpath(file, folder) if related else str(file)
 
 

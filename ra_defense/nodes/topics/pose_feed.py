@@ -26,6 +26,8 @@ class PoseFeed:
 
     In lockstep, poses are held back until every source has sent one with the new `stamp`, so that
     none lies in the game's future. Then `on_complete` is called.
+
+    `on_pose` sees every pose, even one that is too old to be used.
     """
 
     def __init__(
@@ -33,12 +35,13 @@ class PoseFeed:
         node: GameNode,
         robots: Iterable[Robot],
         on_complete: Callable[[], None] = lambda: None,
+        on_pose: Callable[[str, float, Planar, float | None, float], None] | None = None,
     ) -> None:
         self.poses = Poses(node.scenario, node.seconds("pose_timeout", DEFAULT_POSE_TIMEOUT))
         self.stamp = -1
         self._node = node
         self._robots = list(robots)
-        self._on_complete = on_complete
+        self._on_complete, self._on_pose = on_complete, on_pose
         self.frames = Frames(node, lambda: self.notice_time(self.now()))
         self._held: dict[str, tuple[int, Report] | None] = {}
         self._on_tf: dict[str, TfPose] = {}
@@ -123,6 +126,8 @@ class PoseFeed:
     def _report(
         self, row: int, pose: Planar, now: float, stamp: float | None, waited: float
     ) -> None:
+        if self._on_pose:
+            self._on_pose(self.poses.names[row], now, pose, stamp, waited)
         if cause := self.poses.report(row, now, pose, stamp, waited):
             self._ignore(self._node.scenario.robots[row], cause)
         self._leads[row] = lead(now, stamp)

@@ -1,0 +1,81 @@
+"""ra-defense init"""
+
+import itertools
+import logging
+import os
+import shlex
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from ra_defense.cli.common import listed, named
+from ra_defense.drafting.brief import Brief
+from ra_defense.drafting.draft import Draft, draft
+from ra_defense.errors import InputError
+from ra_defense.files.atomic import replacing
+from ra_defense.plotting.placement import sketch_figure
+from ra_defense.world.models import Model
+
+_log = logging.getLogger(__name__)
+
+
+def run(arguments: Namespace) -> int:
+    brief, path = _brief(arguments), arguments.output
+    _check_free(path)
+    found = draft(brief, path)
+    picture = next(name for name in _picture_names(path) if not os.path.lexists(name))
+    with replacing(path) as file, replacing(picture) as image:
+        file.write(found.text.encode())
+        sketch_figure(found.scenario, found.placement).savefig(image, format="png")
+        _check_free(path)
+    for warning in found.warnings:
+        _log.warning(warning)
+    print("\n".join(_summary(brief, found, path, picture)))
+    return 0
+
+
+def _brief(arguments: Namespace) -> Brief:
+    if len(target := arguments.target) not in (2, 3):
+        raise InputError("--target: expected X Y, or X Y RADIUS")
+    radius = target[2] if len(target) == 3 else None
+    for name, value in (("--target", radius), ("--capture-radius", arguments.capture_radius)):
+        if value is not None and value <= 0:
+            raise InputError(f"{name}: the radius must be positive, not {value:g}")
+    for name, value in (("--latency", arguments.latency), ("--pose-error", arguments.pose_error)):
+        if value is not None and value < 0:
+            raise InputError(f"{name}: must not be negative, but is {value:g}")
+    return Brief(
+        arguments.map,
+        (target[0], target[1]),
+        radius,
+        Model(arguments.robot) if arguments.robot else None,
+        arguments.capture_radius,
+        arguments.latency,
+        arguments.pose_error,
+    )
+
+
+def _check_free(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists already, and is left as it is; choose another name")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
+
+
+def _picture_names(path: Path) -> Iterator[Path]:
+    """Not simply the scenario's with .png, which a map's image may well have."""
+    endings = itertools.chain([""], (f"_{number}" for number in itertools.count(2)))
+    return (path.with_name(f"{path.stem}_sketch{ending}.png") for ending in endings)
+
+
+def _summary(brief: Brief, found: Draft, path: Path, picture: Path) -> Iterator[str]:
+    defenders, attackers = (
+        listed([f"{robot.name} at {named(robot.start[:2])}" for robot in team])
+        for team in (found.scenario.defenders, found.scenario.attackers)
+    )
+    yield f"Wrote {path}, and a picture of it in {picture}."
+    yield "Assumed:"
+    yield from (f"  {assumption}" for assumption in brief.assumptions())
+    yield f"Attackers: {attackers}."
+    yield f"Defenders{', on posts that seal the target' * bool(found.placement)}: {defenders}."
+    yield f"Next: ra-defense simulate {shlex.quote(str(path))}"

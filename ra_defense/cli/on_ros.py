@@ -1,0 +1,23 @@
+"""What the commands that need ROS share."""
+
+import importlib
+
+from ra_defense.errors import InputError
+from ra_defense.world.robot_entry import TOPIC
+
+
+def namespace_of(text: str) -> str:
+    namespace = "/" + text.strip("/")
+    if namespace != "/" and not TOPIC.fullmatch(namespace):
+        raise InputError(f"--namespace: '{text}' is not a legal ROS name")
+    return namespace
+
+
+def require_ros(command: str, otherwise: str = "") -> None:
+    try:
+        importlib.import_module("ra_defense.nodes.spectator")
+    except ImportError as error:
+        raise InputError(
+            f"{command} needs ROS 2 ({error}). Source a ROS install, or without one install this "
+            f"package with its `ros` extra: pip install '.[ros]'{otherwise}"
+        ) from None

@@ -1,0 +1,1 @@
+"""From a saved map and a target to a scenario that runs."""
