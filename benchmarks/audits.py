@@ -1,7 +1,7 @@
 """The long audits behind docs/guarantee.md.
 
 python benchmarks/audits.py [hji] [path] [differential] [real] [no_margin] [faults]
-                            [cordons] [shared] [--scale X] [--seed N]
+                            [cordons] [shared] [tracker] [--scale X] [--seed N] [--faults]
 python benchmarks/audits.py SCENARIO... [--games N] [--seed N]
 
 Another seed gives other random maps, and other starts on every map. `--scale 0.1` plays every tenth
@@ -19,7 +19,7 @@ from typing import Any
 import yaml
 from measure import empty_cache
 
-from ra_defense import Method, Scenario, Strategies, audit, load_scenario
+from ra_defense import InputError, Method, Scenario, Strategies, audit, load_scenario
 from ra_defense.sim.audit import Report
 from ra_defense.sim.random_buildings import FAR_TOO_WIDE, Building
 from ra_defense.sim.random_scenarios import Layout, map_scenario, random_scenario
@@ -159,6 +159,29 @@ def shared(folder: Path, first: int) -> Iterator[Batch]:
         yield guarded(folder / f"shared_{seed}.yaml", seed, layout, pairs=2), 15
 
 
+def tracker(folder: Path, first: int) -> Iterator[Batch]:
+    """The attackers' starts become entrances. Every other tracker has ids."""
+    yield load_scenario("lobby"), 80
+    for seed in range(first + 800, first + 864):
+        layout = list(Layout)[seed // 2 % len(Layout)] if seed % 2 == 0 else Building(0)
+        guarded(path := folder / f"tracker_{seed}.yaml", seed, layout, pairs=3, time_limit=6)
+        document = yaml.safe_load(path.read_text())
+        attackers = document.pop("attackers")
+        document["entrances"] = [
+            {"circle": {"center": a["start"][:2], "radius": 0.04}} for a in attackers
+        ]
+        document["tracker"] = {
+            "topic": "tracker",
+            "type": ("pose_array", "detection_3d_array")[seed // 4 % 2],
+            **{key: attackers[0][key] for key in ("speed", "radius") if key in attackers[0]},
+        }
+        path.write_text(yaml.safe_dump(document))
+        try:
+            yield load_scenario(path), 32
+        except InputError as error:
+            print(error)
+
+
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:
     yield load_scenario("paper_4v4"), 200
 
@@ -167,13 +190,14 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     suites = {
         suite.__name__: suite
-        for suite in (hji, path, differential, real, no_margin, faults, cordons, shared)
+        for suite in (hji, path, differential, real, no_margin, faults, cordons, shared, tracker)
     }
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--games", type=int, default=24)
     parser.add_argument("--scale", type=float, default=1)
+    parser.add_argument("--faults", action="store_true")
     arguments = parser.parse_args()
     first = 1000 * arguments.seed
     for name in arguments.names or suites:
@@ -185,7 +209,8 @@ if __name__ == "__main__":
                     continue
                 (strategies := Strategies(game)).prepare(game.defenders)
                 start = time.perf_counter()
-                options = {"margin": name != "no_margin", "faults": name == "faults"}
+                faulty = name == "faults" or arguments.faults
+                options = {"margin": name != "no_margin", "faults": faulty}
                 only = name if name in ("cordons", "shared") else None
                 total.add(report := audit(strategies, count, seed, only=only, **options))
                 print(

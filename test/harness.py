@@ -132,7 +132,7 @@ class Field:
         self._executor = executor(context=context)
         self._executor.add_node(self.node)
         document = yaml.safe_load(scenario.read_text())
-        entries = document["attackers"] + document["defenders"] if robots else []
+        entries = document.get("attackers", []) + document["defenders"] if robots else []
         self.robots = {entry["name"]: body(self, entry, pose_qos) for entry in entries}
         self.assignments, self.diagnostics, self.processes, self.plans = {}, {}, [], []
         self.assignment_count = 0

@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from ra_defense import Strategies, load_scenario, palette
 from ra_defense.pairwise.repertoire import Repertoire
 from ra_defense.sensing.poses import Poses
 from ra_defense.sim.random_scenarios import Layout, random_scenario
+from ra_defense.world.occupancy import read_map
 from ra_defense.world.robot import default_lookahead
 
 ROOT = Path(__file__).parents[1]
@@ -76,6 +78,16 @@ def two_doors(width=0.8, thickness=0.2):
         "grid": 15,
         "attackers": [robot(f"a{i}", 0.5, i) for i in range(1, 6)],
         "defenders": [robot("d1", 7.2, 1.6, speed=0.5), robot("d2", 7.2, 4.4, speed=0.5)],
+    }
+
+
+def watched_room(**tracker):
+    """`two_doors`, with its defenders in the doors and a tracker in place of the attackers."""
+    return two_doors() | {
+        "attackers": None,
+        "tracker": {"topic": "tracker", "speed": 1, **tracker},
+        "entrances": [{"box": [0, 0, 1, 6]}],
+        "defenders": [robot("d1", 6.1, 1.2, speed=0.5), robot("d2", 6.1, 4.8, speed=0.5)],
     }
 
 
@@ -201,3 +213,15 @@ def public_map(name):
     if not (folder := os.environ.get("RA_DEFENSE_TEST_MAPS")):
         pytest.skip("RA_DEFENSE_TEST_MAPS does not name a folder of public maps")
     return next(Path(folder, name).glob("*.yaml"))
+
+
+def open_spot(map_file, seed=0):
+    """A random free place in a map's largest part, 0.4 m or more from the walls."""
+    grid = read_map(map_file)
+    room = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
+    parts, _ = ndimage.label(room > 0.4)
+    cells = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
+    row, column = np.random.default_rng(seed).choice(cells) + 0.5
+    x, y, yaw = grid.origin
+    place = complex(x, y) + grid.resolution * complex(column, row) * np.exp(1j * yaw)
+    return round(place.real, 2), round(place.imag, 2)

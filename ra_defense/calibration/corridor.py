@@ -38,7 +38,7 @@ class Corridor(NamedTuple):
     def longest(
         scenario: Scenario, robot: Robot, pose: Floats, others: Others, noise: float, most: float
     ) -> Corridor:
-        """Up to `most` metres. Of those that are about as long, the one that needs least turning."""
+        """Up to `most` metres. Of those about as long, the one that needs least turning."""
         ways = compass(24) @ direction(np.array([pose[2], pose[2] + np.pi / 2]))
         points = pose[:2] + np.arange(0, most + _STEP, _STEP)[:, None, None] * ways
         room, free = robot.radius + 2 * SLACK + noise, scenario.terrain.free

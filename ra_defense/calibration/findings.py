@@ -48,7 +48,7 @@ class Findings:
         yield from self.remarks
         for name, source in self.sources.items():
             if source.delay is None and name not in self.driving:
-                yield f"{name} has no usable stamps, so its delay cannot be seen; add it to latency."
+                yield f"{name} has no usable stamps, so its delay is unseen; add it to latency."
             if source.moving:
                 yield f"{name} was moving, so its noise leaves out any slow drift."
             if source.noise is None:

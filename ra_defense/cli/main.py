@@ -89,7 +89,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--plot": {"type": Path, "metavar": "FILE", "help": "also draw the result (PNG, SVG)"},
     "--namespace": {
         "metavar": "NAME",
-        "help": "for the topics (in demo, one of its own by default)",
+        "help": "for the topics (demo's default: its own)",
     },
     "--attacker": {"metavar": "NAME", "help": "by default the first"},
     "--defender": {"metavar": "NAME", "help": "by default the first"},

@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import yaml
-
 from ra_defense.arrays import Floats
 from ra_defense.cordons.search.placement import Placement, place
 from ra_defense.drafting.brief import Brief
 from ra_defense.drafting.starts import facing, rough_starts
 from ra_defense.drafting.text import scenario_text
 from ra_defense.errors import InputError
-from ra_defense.files.document import Entry
+from ra_defense.files.document import parse_document
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.terms import standing_costs
 from ra_defense.world.scenario import Scenario
@@ -36,7 +34,7 @@ def draft(brief: Brief, path: Path) -> Draft:
 
     def with_defenders(starts: Floats) -> tuple[str, Scenario]:
         text = scenario_text(brief, map_name, starts, attackers)
-        return text, read_scenario(Entry(path, "", yaml.compose(text)))
+        return text, read_scenario(parse_document(path, text))
 
     text, scenario = with_defenders(defenders)
     warnings = list(_doubts(scenario))

@@ -32,6 +32,10 @@ Choice = TypeVar("Choice", bound=Enum)
 
 def read_document(path: Path) -> Entry:
     text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")  # from web pages
+    return parse_document(path, text)
+
+
+def parse_document(path: Path, text: str) -> Entry:
     try:
         _check_limits(path, text)
         root = yaml.compose(text, Loader=_LOADER)

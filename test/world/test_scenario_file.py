@@ -174,3 +174,31 @@ def test_a_bad_file_is_named(tmp_path, text, message):
 def test_a_misspelt_shipped_name_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'paper_4v4'"):
         load_scenario("paper4v4")
+
+
+def test_a_model_gives_defaults_that_keys_override(write):
+    entry = {"name": "d1", "start": [0, 0], "model": "TurtleBot3_Burger", "speed": 0.2}
+    defender = load_scenario(write(defenders=[entry])).defender()
+    assert (defender.speed, defender.turn_rate, defender.radius) == (0.2, 2.84, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"attackers": None}, "missing key 'attackers', or else 'tracker'"),
+        ({"tracker": {"topic": "seen"}}, "missing key 'speed'"),
+        ({"tracker": {"topic": "d1/pose", "speed": 1}}, "used twice"),
+        (
+            {"tracker": {"topic": "seen", "speed": 1}, "attackers": [robot("track2", 0, 0)]},
+            "kept for the tracker",
+        ),
+        ({"defenders": [robot("d1", 0, 0, base_frame="base")]}, "without `pose_type: tf`"),
+        (
+            {"defenders": [robot(f"d{n}", 0, n / 2, pose_type="tf") for n in (0, 1)]},
+            "d0's frame too",
+        ),
+    ],
+)
+def test_trackers_and_frames_are_checked(write, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        load_scenario(write(**changes))

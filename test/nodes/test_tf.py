@@ -1,0 +1,133 @@
+"""Games from tf, against the real tf2."""
+
+import cmath
+import importlib.util
+import math
+
+import pytest
+import yaml
+
+from support import CRAWL, watched_room
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+
+from geometry_msgs.msg import TransformStamped
+from intruders import Intruders
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Duration, Time
+
+from harness import Body
+
+HAS_TF2 = bool(importlib.util.find_spec("tf2_ros"))
+needs_tf2 = pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")
+
+
+def link(parent, child, stamp, place=0j, yaw=0.0):
+    message = TransformStamped(child_frame_id=child)
+    message.header.frame_id, message.header.stamp = parent, stamp
+    message.transform.translation.x, message.transform.translation.y = place.real, place.imag
+    message.transform.rotation.z = math.sin(yaw / 2)
+    message.transform.rotation.w = math.cos(yaw / 2)
+    return message
+
+
+class Localised(Body):
+    """As Nav2 has it: odometry from the start, and now and then a correction that is post-dated."""
+
+    def __init__(self, field, entry, qos):
+        from tf2_msgs.msg import TFMessage  # noqa: PLC0415
+
+        self._on_tf = entry["pose_type"] == "tf"
+        super().__init__(field, entry | {"pose_type": "odometry"}, qos)
+        prefix = entry.get("base_frame", "base_link").removesuffix("base_link")
+        self._odom, self._foot = f"{prefix}odom", f"{prefix}base_footprint"
+        self._origin, self._yaw, self._steps = complex(self.x, self.y), self.heading, 0
+        self.localised, self.frame = True, self._odom
+        moving = field.node.create_publisher(TFMessage, entry["tf_topic"], 100)
+        self._send = lambda one: moving.publish(TFMessage(transforms=[one]))
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        fixed = field.node.create_publisher(TFMessage, entry["tf_topic"] + "_static", latched)
+        fixed.publish(
+            TFMessage(transforms=[link(self._foot, f"{prefix}base_link", Time().to_msg())])
+        )
+
+    def report(self, stamp):
+        place = (complex(self.x, self.y) - self._origin) * cmath.exp(-1j * self._yaw)
+        self._steps += 1
+        if self.localised and self._steps % 10 == 0:
+            ahead = (Time.from_msg(stamp) + Duration(seconds=1)).to_msg()
+            self._send(link("map", self._odom, ahead, self._origin, self._yaw))
+        if self._on_tf:
+            self._send(link(self._odom, self._foot, stamp, place, self.heading - self._yaw))
+        else:
+            true = self.x, self.y, self.heading
+            self.x, self.y, self.heading = place.real, place.imag, self.heading - self._yaw
+            super().report(stamp)
+            self.x, self.y, self.heading = true
+
+
+def wired(path, layout, pose_type="tf"):
+    document = yaml.safe_load(path.read_text())
+    for entry in document["attackers"] + document["defenders"]:
+        name = entry["name"]
+        entry |= {"pose_type": pose_type, "tf_topic": f"{name}/tf" if layout == "each" else "/tf"}
+        if layout == "one":
+            entry["base_frame"] = f"{name}/base_link"
+    path.write_text(yaml.safe_dump(document))
+    return path
+
+
+@needs_tf2
+@pytest.mark.parametrize(
+    ("layout", "pose_type"), [("one", "tf"), ("each", "tf"), ("each", "odometry")]
+)
+def test_a_game_is_won_without_a_warning(field, slow, layout, pose_type):
+    game = field(wired(slow(pairs=2, latency=0.06), layout, pose_type), body=Localised)
+    nodes = [game.start("planner", require_controllers=True), game.controller("*")]
+    game.until(lambda: len(game.guarantees()) == 2)
+    game.start("attackers")
+    game.until(lambda: game.plans[-1]["phase"] == "over")
+    assert sorted(game.plans[-1]["captured"]) == ["a1", "a2"]
+    for name in ("a1", "a2"):
+        gaps = (
+            math.dist(here, there)
+            for defender in ("d1", "d2")
+            for here, there in zip(game[name].track, game[defender].track, strict=True)
+        )
+        assert min(gaps) < 0.21
+    assert not [line for node in nodes for line in node.output().splitlines() if "WARN" in line]
+
+
+@needs_tf2
+def test_a_link_that_stops_makes_the_pose_stale(field, slow):
+    game = field(wired(slow(speed=CRAWL), "each"), body=Localised)
+    game["d1"].localised = False
+    game.start("planner")
+    game.controller("d1")
+    game.until(lambda: game.says("planner: d1", "but only from 'odom'"))
+    for fault in ("localised", "silent"):
+        game["d1"].localised, game["d1"].silent = True, False
+        game.until(lambda: game["d1"].moving and game.guarantees())
+        setattr(game["d1"], fault, fault == "silent")
+        game.until(lambda: game["d1"].told_to_stop and not game.guarantees(), timeout=3)
+
+
+@needs_tf2
+def test_a_tracker_in_its_own_frame_is_placed(field, write):
+    from tf2_ros import StaticTransformBroadcaster  # noqa: PLC0415
+
+    game = field(write(**watched_room()))
+    broadcaster = StaticTransformBroadcaster(game.node)
+    broadcaster.sendTransform(link("map", "camera", Time().to_msg(), 1 + 3j, -math.pi / 2))
+    game.start("planner")
+    intruders = Intruders(game, 0.5)
+    intruders.frame = "camera"
+    intruders.enter(1 + 2j, 1 + 2j, 0)
+    game.until(lambda: pytest.approx([3, 2]) in list(game.plans[-1]["tracks"].values()))
+
+
+@pytest.mark.skipif(HAS_TF2, reason="tf2_ros is installed")
+def test_tf_without_tf2_is_one_error(field, slow):
+    planner = field(wired(slow(), "each"), robots=False).start("planner")
+    assert planner.wait(60) == 2
+    assert "a1: the pose type 'tf' needs ROS's tf2_ros_py package" in planner.output()

@@ -1,0 +1,135 @@
+"""Attackers that only a tracker reports, through `ra.Defense`."""
+
+import math
+import random
+
+import pytest
+
+import ra_defense as ra
+from ra_defense.team.register import MOST_REMEMBERED
+from ra_defense.world.tracker import MAX_TRACKS
+from support import watched_room
+
+
+class Watch:
+    """The defenders stand in their doors. The tracker sees them too, in any order."""
+
+    def __init__(self, path):
+        self.scenario = ra.load_scenario(path)
+        self.defense = ra.Defense(ra.Strategies(self.scenario))
+        self.now, self.plan, self._rng = 0.0, None, random.Random(0)
+
+    def see(self, places, steps=1):
+        """`places` is a list of detections, None for silence, or a function of the step's share."""
+        poses, plans = {robot.name: robot.start for robot in self.scenario.defenders}, []
+        for step in range(1, steps + 1):
+            found = places(step / steps) if callable(places) else places
+            if found is not None:
+                found = [*found, *(pose[:2] for pose in poses.values())]
+                self._rng.shuffle(found)
+            self.now += self.scenario.period
+            plans.append(self.defense.step(self.now, poses, detections=found).plan)
+        self.plan = plans[-1]
+        return plans
+
+
+@pytest.fixture
+def watch(write):
+    return Watch(write(**watched_room()))
+
+
+def test_defenders_are_no_attackers_and_the_game_goes_on(watch):
+    assert {(p.max_reaching, p.phase.value) for p in watch.see([], 30)} == {(0, "running")}
+
+
+def test_a_silent_tracker_is_not_an_empty_arena(watch):
+    assert watch.see(None)[0].max_reaching == 1
+    assert watch.see([], 3)[-1].max_reaching == 0
+    assert watch.see(None, 15)[-1].max_reaching == 1
+    assert "nothing has been heard" in watch.plan.faults["tracker"]
+    assert watch.see([(math.nan, 1)])[0].max_reaching == 1
+
+
+def test_a_captured_attacker_that_stays_in_view_is_not_born_again(watch):
+    watch.see(lambda share: [(4.7 + share, 1.2)], 30)
+    assert watch.plan.captured == ("track1",)
+    watch.see([(5.7, 1.2)], 100)
+    watch.see([], 20)
+    watch.see([(5.7, 1.2)], 20)
+    assert (watch.plan.captured, watch.plan.in_play) == (("track1",), ())
+
+
+def test_a_false_detection_beside_a_defender_is_no_capture(watch):
+    plans = watch.see([(5.8, 1.2)], 3) + watch.see([], 5)
+    assert not any(plan.captured for plan in plans)
+    assert watch.plan.max_reaching == 0
+
+
+def test_a_lost_track_is_never_counted_as_stopped(watch):
+    assert watch.see([(3, 3)], 5)[-1].covered == {"track1"}
+    assert {plan.max_reaching for plan in watch.see([], 200)[15:]} == {1}
+    watch.defense.reset()
+    assert watch.see([])[0].max_reaching == 0
+
+
+def test_an_attacker_that_comes_back_keeps_its_name(watch):
+    watch.see([(3, 3)], 5)
+    watch.see([], 25)
+    watch.see([(3.5, 3)], 10)
+    assert (watch.plan.in_play, watch.plan.max_reaching) == (("track1",), 0)
+
+
+def test_a_live_attacker_cannot_leave_under_a_captured_ones_name(watch):
+    watch.see(lambda share: [(4.7 + share, 1.2)], 30)
+    watch.see([(5.7, 1.2)], 30)
+    plans = watch.see(lambda share: [(5.7, 1.2), (5.5, 0.1 + 0.5 * share)], 20)
+    plans += watch.see(lambda share: [(5.7, 1.2), (5.5 - 2 * share, 0.6)], 60)
+    assert (watch.plan.captured, watch.plan.in_play) == (("track1",), ("track2",))
+    assert watch.plan.tracks["track2"] == pytest.approx([3.5, 0.6])
+
+
+def test_a_swap_in_a_gap_keeps_no_promise_for_one_that_may_have_arrived(watch):
+    watch.see([(8.2, 3), (7.6, 3)], 5)
+    watch.see([], 40)
+    watch.see([(8.2, 3.3), (7.6, 3.3)], 10)
+    assert watch.plan.max_reaching == 2
+
+
+def test_ids_outweigh_distance(watch):
+    watch.see([(3, 2, "a")], 5)
+    watch.see([(3, 2, "a"), (3, 2.5, "b")], 5)
+    watch.see([], 20)
+    watch.see([(3, 2.5, "a"), (3, 2, "b")], 2)
+    assert watch.plan.tracks == {"track1": [3, 2.5], "track2": [3, 2]}
+
+
+def test_attackers_beyond_the_limit_still_count(watch):
+    crowd = [(0.3 + 0.5 * (n // 10), 0.3 + 0.55 * (n % 10)) for n in range(MAX_TRACKS + 6)]
+    watch.see(crowd, 6)
+    assert (len(watch.plan.in_play), watch.plan.max_reaching) == (MAX_TRACKS, 6)
+    assert "limit" in watch.plan.faults["tracker"]
+
+
+def test_old_names_are_only_counted(write):
+    watch = Watch(write(**watched_room() | {"period": 0.1, "capture_radius": 0.9}))
+    rim = [
+        (6.1 - 0.8 * math.cos(n * 0.45), y + 0.8 * math.sin(n * 0.45))
+        for n in range(-2, 3)
+        for y in (1.2, 4.8)
+    ]
+    for _ in range(12):
+        watch.see(rim, 7)
+        watch.see([], 33)
+    assert watch.plan.stopped == 120
+    assert len(watch.plan.captured) == MOST_REMEMBERED
+    assert (watch.plan.tracks, watch.plan.max_reaching) == ({}, 0)
+
+
+def test_bad_detections_are_refused(watch, write):
+    with pytest.raises(ra.InputError, match=r"must be \(x, y\)"):
+        watch.defense.step(0, {}, detections=[(1,)])
+    with pytest.raises(ra.InputError, match="no robot 'track1'"):
+        watch.defense.step(0, {"track1": (1, 1, 0)})
+    listed = ra.Defense(ra.Strategies(ra.load_scenario(write("listed", grid=15))))
+    with pytest.raises(ra.InputError, match="has no tracker"):
+        listed.step(0, {}, detections=[])
