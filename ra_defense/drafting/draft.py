@@ -1,6 +1,7 @@
 """A first scenario, with the defenders on the posts that seal its target."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,9 +46,7 @@ def draft(brief: Brief, path: Path) -> Draft:
         return Draft(text, scenario, None, [*warnings, f"little can be promised, as {cause}"])
     if len(placement.posts):
         text, scenario = with_defenders(facing(placement.posts.round(3), attackers[0, :2]))
-    return Draft(
-        text, scenario, Placement(scenario, placement.seal, placement.fewest_possible), warnings
-    )
+    return Draft(text, scenario, replace(placement, scenario=scenario), warnings)
 
 
 def _doubts(scenario: Scenario) -> Iterator[str]:

@@ -81,7 +81,7 @@ def test_bad_input_writes_nothing(hall, tmp_path, capsys, output, words, cause):
 
 
 def test_a_real_map(tmp_path):
-    file = public_map("tb3_world")
-    assert init(file, path := tmp_path / "game.yaml", "--target", *open_spot(file)) == 0
+    file, path = public_map("tb3_world"), tmp_path / "game.yaml"
+    assert init(file, path, "--target", *open_spot(file)) == 0
     scenario = ra.load_scenario(path).with_options(grid=21)
     assert ra.analyze(ra.Strategies(scenario)).max_reaching == 0
