@@ -14,7 +14,8 @@ FEWEST_POSES = 10
 _USUAL = 95  # percent of the poses; the planner pays for the others as they come
 _UNSEEN = 1.05  # the next error may be larger than any so far
 _WANDER = 0.15  # metres; a robot that seems to move less is taken to stand
-_WINDOW = 0.3  # seconds each way, over which a moving robot's track is smooth
+_WINDOWS = 0.3, 0.6, 1.2, 2.4  # seconds each way, over which a moving robot's track may be smooth
+_AS_SMOOTH = 1.15  # a short window follows the noise, and so hides about this much of it
 
 
 class Sample(NamedTuple):
@@ -81,13 +82,15 @@ def noise(times: Floats, places: Floats) -> tuple[float, bool]:
     errors = length(places - places.mean(axis=0))
     jitter = float(np.median(length(np.diff(places, axis=0))))
     if moving := bool(errors.max() > max(_WANDER, 4 * jitter)):
-        errors = np.array(list(_off_the_track(times, places)))
+        fits = [np.array(list(_off_the_track(times, places, window))) for window in _WINDOWS]
+        sizes = np.linalg.norm(fits, axis=1)
+        errors = fits[np.flatnonzero(sizes <= _AS_SMOOTH * sizes[0])[-1]]
     doubt = math.sqrt((errors**2).mean() / len(errors))  # the mean is no more exact than this
     return _UNSEEN * float(errors.max()) + doubt, moving
 
 
-def _off_the_track(times: Floats, places: Floats) -> Iterator[float]:
-    half = max(round(_WINDOW / np.median(np.diff(times))), 4)
+def _off_the_track(times: Floats, places: Floats, window: float) -> Iterator[float]:
+    half = max(round(window / np.median(np.diff(times))), 4)
     for index, (time, place) in enumerate(zip(times, places, strict=True)):
         near = slice(
             first := max(min(index - half, len(times) - 2 * half - 1), 0), first + 2 * half + 1
