@@ -14,7 +14,7 @@ capture_radius: 0.6
 period: 0.05
 latency: 0.05
 pose_error: 0.02
-grid: 55
+grid: 69
 time_limit: 20
 tracker: {topic: tracker, type: pose_array, speed: 1.2, radius: 0.15}
 defenders:

@@ -36,6 +36,7 @@ class Narrator:
             "attackers" if len(result.reached) >= self._scenario.attackers_to_win else "defenders"
         )
         print(f"The {winners} win after {result.duration:.2f} s.")
-        print(f"  guaranteed at the start: {result.guaranteed_at_start}")
+        if self._scenario.attackers:
+            print(f"  guaranteed at the start: {result.guaranteed_at_start}")
         for outcome in ("captured", "held", "reached"):
             print(f"  {outcome}: {listed(getattr(result, outcome))}")

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ra_defense.arrays import direction
+from ra_defense.errors import InputError
 from ra_defense.pairwise.repertoire import Repertoire, States
+from ra_defense.world.intruders import with_stand_ins
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
@@ -41,9 +43,13 @@ def complaints(
 def _all_promised(
     scenario: Scenario, defender: Robot, attacker: Robot, repertoire: Repertoire
 ) -> bool:
+    try:
+        attackers = with_stand_ins(scenario).attackers
+    except InputError:  # no way in leads to the target
+        return True
     runners, chasers = (
         np.array([robot.start for robot in team if robot.build == like.build][:_MOST_TRIED])
-        for team, like in ((scenario.attackers, attacker), (scenario.defenders, defender))
+        for team, like in ((attackers, attacker), (scenario.defenders, defender))
     )
     if not (len(runners) and len(chasers)):
         return False
