@@ -63,7 +63,8 @@ class CalibratorNode(GameNode):
         self._last_time = now
         if (outage := self.time.outage()) and self.time.settled and not self.time.waited():
             raise InputError(outage)
-        self.done |= next(self._script, True) is True
+        if next(self._script, True):  # never clear `done`, which a signal may just have set
+            self.done = True
 
     def _run(self, seconds: float, drive: bool) -> Iterator[None]:
         while not (self.time.settled or all(r.samples for r in self._recordings.values())):
