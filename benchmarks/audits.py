@@ -16,10 +16,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import shapely
 import yaml
 from measure import empty_cache
 
-from ra_defense import InputError, Method, Scenario, Strategies, audit, load_scenario
+from ra_defense import Method, Scenario, Strategies, audit, load_scenario
 from ra_defense.sim.audit import Report
 from ra_defense.sim.random_buildings import FAR_TOO_WIDE, Building
 from ra_defense.sim.random_scenarios import Layout, map_scenario, random_scenario
@@ -164,11 +165,14 @@ def tracker(folder: Path, first: int) -> Iterator[Batch]:
     yield load_scenario("lobby"), 80
     for seed in range(first + 800, first + 864):
         layout = list(Layout)[seed // 2 % len(Layout)] if seed % 2 == 0 else Building(0)
-        guarded(path := folder / f"tracker_{seed}.yaml", seed, layout, pairs=3, time_limit=6)
+        path = folder / f"tracker_{seed}.yaml"
+        listed = guarded(path, seed, layout, pairs=3, time_limit=6)
         document = yaml.safe_load(path.read_text())
-        attackers = document.pop("attackers")
+        attackers, target = document.pop("attackers"), listed.target
         document["entrances"] = [
-            {"circle": {"center": a["start"][:2], "radius": 0.04}} for a in attackers
+            {"circle": {"center": a["start"][:2], "radius": 0.04}}
+            for a in attackers
+            if target.distance(shapely.Point(a["start"][:2])) > 0.05
         ]
         document["tracker"] = {
             "topic": "tracker",
@@ -176,10 +180,7 @@ def tracker(folder: Path, first: int) -> Iterator[Batch]:
             **{key: attackers[0][key] for key in ("speed", "radius") if key in attackers[0]},
         }
         path.write_text(yaml.safe_dump(document))
-        try:
-            yield load_scenario(path), 32
-        except InputError as error:
-            print(error)
+        yield load_scenario(path), 32
 
 
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:

@@ -22,9 +22,12 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     for file in sorted(Path(os.environ["RA_DEFENSE_TEST_MAPS"]).glob("*/*.yaml")):
+        if not (spot := open_spot(file, options.seed)):
+            print(f"{file.parent.name}: no room for a game")
+            continue
         with empty_cache() as folder:
             path, start = folder / "game.yaml", time.perf_counter()
-            target = [*open_spot(file, options.seed), options.radius]
+            target = [*spot, options.radius]
             done = command("init", file, "--target", *target, "--robot", options.robot, "-o", path)
             drafted = time.perf_counter()
             done = done if done.returncode else command("simulate", path, "--json")

@@ -216,10 +216,12 @@ def public_map(name):
 
 
 def open_spot(map_file, seed=0):
-    """A random free place in a map's largest part, 0.4 m or more from the walls."""
+    """A random free place in a map's largest part, 0.4 m or more from the walls, if there is one."""
     grid = read_map(map_file)
     room = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
-    parts, _ = ndimage.label(room > 0.4)
+    parts, count = ndimage.label(room > 0.4)
+    if not count:
+        return None
     cells = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
     row, column = np.random.default_rng(seed).choice(cells) + 0.5
     x, y, yaw = grid.origin

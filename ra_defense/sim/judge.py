@@ -54,6 +54,7 @@ class Judge:
         self._recent: deque[Floats] = deque(maxlen=math.ceil(oldest / scenario.period) + 2)
         self._before = Plan(0.0, Phase.RUNNING, (), ())
         self._promise = 0
+        self._hidden_at = np.full(len(scenario.robots), -np.inf)
         self._promised_at: dict[str, float] = {}
         self._now = -scenario.period
         self._excused_until = -math.inf
@@ -144,11 +145,19 @@ class Judge:
         return self._parked(tick)
 
     def _parked(self, tick: Tick) -> str | None:
-        """A contact is the defender's if it begins with the attacker out of play and at rest."""
+        """A contact is the defender's if it begins with the attacker out of play and at rest.
+
+        An intruder must have been in view for long enough to have a name.
+        """
+        self._hidden_at[np.isnan(tick.poses[:, 0])] = self._now
+        for fault in tick.faults:
+            if self._to_recognise and fault.kind is Kind.GAP and self._now < fault.end:
+                self._hidden_at[list(fault.rows)] = self._now
+        hidden = self._now - self._hidden_at <= self._to_recognise + self._scenario.period
         for name in self._before.captured + self._before.reached:
             column, before = self._scenario.rows[name], self._recent[-2][:, :2]
             place, bulk = tick.poses[column, :2], self._bulk[:, column]
-            if not bulk.any() or (place != before[column]).any():
+            if hidden[column] or not bulk.any() or (place != before[column]).any():
                 continue
             offsets = place - before[self._count :]
             moves = (tick.poses[:, :2] - before)[self._count :]

@@ -57,14 +57,14 @@ class Referee:
         """Take the attackers' positions, with when each was `seen`, and which are within reach.
 
         An attacker that is both caught and in the target may have arrived first, so it counts as
-        arrived, unless this is the first that is seen of it.
+        arrived, unless it is a listed one that starts so.
         """
         judged = fresh & self.in_play
         moved = length(attackers - self._last)
         from_target = length(attackers - self._target_centre) - self._target_reach
         for index in np.flatnonzero(judged & (from_target <= np.fmax(moved, 0))).tolist():
-            first_sight = np.isnan(moved[index])
-            if not (first_sight and in_reach[index]):
+            starts = np.isnan(moved[index]) and index not in self._scenario.seat_rows
+            if not (starts and in_reach[index]):
                 self.reached[index] = self._arrived(
                     index, seen[index], attackers[index], moved[index]
                 )

@@ -88,6 +88,31 @@ def test_a_live_attacker_cannot_leave_under_a_captured_ones_name(watch):
     assert watch.plan.tracks["track2"] == pytest.approx([3.5, 0.6])
 
 
+@pytest.mark.parametrize(("old", "new", "gap"), [((), (), 2), (("7",), ("8",), 0)])
+def test_what_leaves_the_place_of_a_captured_one_may_be_another(watch, old, new, gap):
+    watch.see(lambda share: [(4.7 + share, 1.2, *old)], 30)
+    watch.see([(5.7, 1.2, *old)], 10)
+    if gap:
+        watch.see([], gap)
+    watch.see(lambda share: [(5.7 - 1.2 * share, 1.2, *new)], 25)
+    assert len(watch.plan.tracks) == 2
+
+
+def test_one_that_comes_in_is_not_one_that_went_missing(write):
+    watch = Watch(write(**watched_room() | {"entrances": [{"box": [2.9, 0, 3.1, 6]}]}))
+    watch.see([(3.2, 3)], 5)
+    watch.see([], 4)
+    watch.see([(3.05, 3)], 20)
+    assert (watch.plan.in_play, watch.plan.max_reaching) == (("track1", "track2"), 1)
+
+
+def test_one_that_is_first_seen_in_the_target_has_arrived(write):
+    watch = Watch(write(**watched_room() | {"target": [{"box": [6.3, 1, 7, 1.4]}]}))
+    plans = watch.see(None, 15) + watch.see([(6.4, 1.2)], 10)
+    assert {plan.max_reaching for plan in plans} == {1}
+    assert watch.plan.reached == ("track1",)
+
+
 def test_a_swap_in_a_gap_keeps_no_promise_for_one_that_may_have_arrived(watch):
     watch.see([(8.2, 3), (7.6, 3)], 5)
     watch.see([], 40)

@@ -47,8 +47,9 @@ class Reunion:
             return False
         if new.label and old.label:
             return new.label == old.label
+        door = self._entrances.distance(shapely.Point(new.origin.real, new.origin.imag))
+        if door <= new.speed * min(gap, self._timeout) + self._noise:  # it may just have come in
+            return False
         if old.is_out:
             return old.seen < old.out_at + SETTLING and distance <= pace * SETTLING
-        door = self._entrances.distance(shapely.Point(new.origin.real, new.origin.imag))
-        just_in = door <= new.speed * self._timeout + self._noise
-        return gap <= (self._timeout if just_in else MEMORY)
+        return gap <= MEMORY

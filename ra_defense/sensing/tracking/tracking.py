@@ -51,6 +51,7 @@ class Tracking:
         self._doubts = Doubts(set(), set(), set())
         self._vacated: set[int] = set()
         self._number = self._unread = 0
+        self._resumed = -math.inf
         self._messages, self._refusal = Track(self._timeout), ""
 
     def hear(
@@ -75,6 +76,8 @@ class Tracking:
             self._messages.add(now, moment, stamp, 0.0, 0.0)
             sound = [d for d in detections if math.isfinite(d.x + d.y)][:MAX_DETECTIONS]
             self._unread, self._refusal = len(detections) - len(sound), ""
+            if moment - before > self._timeout:
+                self._resumed = moment
             self._follow(now, moment, sound, min(moment - before, self._timeout))
             for trail in self._trails:
                 if trail.row is not None and not trail.misses:
@@ -110,7 +113,9 @@ class Tracking:
     def unknown(self, now: float) -> tuple[int, str]:
         """How many attackers to count that have no name, and the tracker's fault, if any."""
         source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
-        waiting = sum(trail.row is None and trail.hits > 1 for trail in self._trails)
+        waiting = sum(
+            t.row is None and (t.hits > 1 or t.born == self._resumed) for t in self._trails
+        )
         if self._refusal or age > self._timeout:
             silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
             return max(waiting, 1), self._refusal or silence

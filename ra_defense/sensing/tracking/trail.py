@@ -57,6 +57,7 @@ class Trail:
 
     def __post_init__(self) -> None:
         self.origin, self.born, self.pace = self.place, self.seen, _FASTEST * self.speed
+        self._spot, self._there_since = self.place, self.seen
 
     @property
     def is_out(self) -> bool:
@@ -80,6 +81,10 @@ class Trail:
         return Gate(centre, noise, centre, self.label)
 
     def extend(self, place: complex, moment: float, label: str, noise: float) -> None:
+        if self.is_out and self.anchor is None and self._may_be_another(label, noise):
+            self.anchor = self.place
+        if abs(place - self._spot) > noise:
+            self._spot, self._there_since = place, moment
         if (elapsed := moment - self.seen) > 0:
             velocity = (place - self.place) / elapsed
             self.velocity += (velocity - self.velocity) * min(elapsed / _SMOOTHING, 1)
@@ -88,7 +93,8 @@ class Trail:
         if self.row is None and moment > self.born:
             shown = (abs(place - self.origin) - noise / 2) / (moment - self.born)
             self.pace = min(_FASTER * max(shown, self.speed), _FASTEST * self.speed)
-        self.place, self.seen, self.label = place, moment, label
+        self.place, self.seen = place, moment
+        self.label = label if self.anchor is None else self.label
         self.misses, self.absence = 0, 0.0
         if self.doubted and self.anchor is None and moment > self.out_at + SETTLING:
             self.anchor = place
@@ -96,7 +102,13 @@ class Trail:
     def resume(self, candidate: Trail) -> None:
         """It has been found again."""
         self.doubted |= self.is_out and not (self.label and self.label == candidate.label)
-        self.anchor, self.seen = None, candidate.seen
+        self.anchor, self.seen, self.misses = None, candidate.seen, 0
+        self.label = candidate.label
         self.extend(candidate.place, candidate.seen, candidate.label, 0.0)
         self.velocity = candidate.velocity
         self.pace = max(self.pace, candidate.pace) if candidate.hits > 1 else self.pace
+
+    def _may_be_another(self, label: str, noise: float) -> bool:
+        """Whether it has a new id, or has none and was out of view after coming to rest."""
+        rested = self.speed * (self.seen - self._there_since) > 2 * noise
+        return label != self.label or (not label and self.misses > 0 and rested)
