@@ -216,7 +216,7 @@ def public_map(name):
 
 
 def open_spot(map_file, seed=0):
-    """A random free place in a map's largest part, 0.4 m or more from the walls, if there is one."""
+    """A random place in a map's largest part, 0.4 m or more from the walls, if there is one."""
     grid = read_map(map_file)
     room = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
     parts, count = ndimage.label(room > 0.4)
