@@ -21,7 +21,9 @@ REAL_TIME_TESTS := test/nodes test/launch_files
 demo: install
 	$(BIN)/python -m ra_defense demo $(SCENARIO)
 
+# Bytecode first: where Python is told to write none, each of the tests' processes would compile it.
 test: install
+	$(BIN)/python -m compileall -q ra_defense
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
 		$(addprefix --ignore=,$(REAL_TIME_TESTS))
 	$(BIN)/python -m pytest $(REAL_TIME_TESTS)

@@ -42,7 +42,8 @@ class Track:
         self.stamped = stamp is not None and abs(stamp - moment) <= TIMING_JITTER
         self._stamp = math.nan if stamp is None else stamp
         self._places.append((moment, x, y))
-        while self._places[0][0] < moment - min(self._timeout, _MEMORY):
+        # One more than that, or another robot's oldest fresh pose would be set beside a later one.
+        while len(self._places) > 1 and self._places[1][0] < moment - min(self._timeout, _MEMORY):
             self._places.popleft()
 
     def __bool__(self) -> bool:

@@ -72,7 +72,8 @@ class Identities:
         gaps = np.fmin.reduce(length(np.array(self._recent) - place), axis=0)
         free = [r for r in self._raid.rows if r not in self._captured.values() and gaps[r] >= 0]
         if free:
-            self._captured[name] = min(free, key=lambda r: (r not in self._at(place), gaps[r]))
+            here, now = self._at(place), np.nan_to_num(length(self._recent[-1] - place), nan=1e3)
+            self._captured[name] = min(free, key=lambda r: (r not in here, gaps[r] + now[r] / 10))
         else:
             self.falsehood = f"{name} was said to be captured, but was no attacker in play"
 

@@ -54,7 +54,7 @@ class Judge:
         self._recent: deque[Floats] = deque(maxlen=math.ceil(oldest / scenario.period) + 2)
         self._before = Plan(0.0, Phase.RUNNING, (), ())
         self._promise = 0
-        self._hidden_at = np.full(len(scenario.robots), -np.inf)
+        self._hidden_at = np.full(len(scenario.robots), 0.0 if tracked else -np.inf)
         self._promised_at: dict[str, float] = {}
         self._now = -scenario.period
         self._excused_until = -math.inf

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats
+from ra_defense.arrays import Flags, Floats, length
 from ra_defense.defense import Defense, Step
+from ra_defense.sensing.tracking.trail import Detection
 from ra_defense.sim.faults import Heard
 from ra_defense.sim.identities import Identities
 from ra_defense.sim.raid import Raid
@@ -39,7 +40,7 @@ class Observer:
         robots, intruders = self._raid.scenario.robots, self._raid.rows
         listed = {robots[row].name: sent for row, sent in heard.items() if row not in intruders}
         stamps = {name: sent for name, (sent, _) in listed.items()}
-        detections = self._detect(stamp, heard)
+        detections = self._detect(stamp, heard, poses)
         if detections is not None:
             stamps[TRACKER] = stamp
         reported = {name: pose for name, (_, pose) in listed.items()}
@@ -52,7 +53,7 @@ class Observer:
         self.out = np.array([name in plan.captured or name in plan.reached for name in self._names])
         return Step(orders, plan._replace(phase=Phase.OVER) if self.out.all() else plan)
 
-    def _detect(self, stamp: float, heard: Heard) -> list[tuple[float, float, str]] | None:
+    def _detect(self, stamp: float, heard: Heard, poses: Floats) -> list[Detection] | None:
         """The tracker is silent if it has lost sight of every intruder at once."""
         if not self.tracker or not any(row in heard for row in self._raid.rows):
             self._in_view[:] = 0
@@ -62,10 +63,17 @@ class Observer:
         message = self.tracker.message({row: view[row] for row in view if row not in absent})
         self._identities.hear(message, self.tracker.sources)
         seen = [row in self.tracker.sources for row in range(len(self._names))]
-        self._in_view = (self._in_view + 1) * seen
+        self._in_view = (self._in_view + 1) * seen * self._is_apart(poses)
         enough = MESSAGES_TO_NAME + math.ceil(TIME_TO_NAME / self._raid.scenario.period)
         self._known |= self._in_view >= enough
-        return list(message)
+        return message
+
+    def _is_apart(self, poses: Floats) -> Flags:
+        """Which attackers can be told from a detection of a defender."""
+        scenario, count = self._raid.scenario, len(self._names)
+        blur = 4 * scenario.pose_error + scenario.capture_radius / 10
+        sizes = [d.radius + blur + d.speed * scenario.latency for d in scenario.defenders]
+        return np.all(length(poses[:count, None, :2] - poses[count:, :2]) > sizes, axis=1)
 
     def _with_true_arrivals(self, plan: Plan, truth: Referee, now: float, poses: Floats) -> Plan:
         """Late or noisy poses can hide an arrival from the planner. It counts all the same."""

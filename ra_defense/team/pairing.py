@@ -21,7 +21,7 @@ from ra_defense.world.scenario import Scenario
 
 class Pairing:
     """`broken` has each promise that could not be kept in the last update, and `yielded` names the
-    defender of each that was lost to another body.
+    defender of each that was lost to another body. The `counted` attackers are sure to be stopped.
     """
 
     def __init__(self, scenario: Scenario, matchups: Matchups, library: Library | None) -> None:
@@ -36,7 +36,7 @@ class Pairing:
         count = len(scenario.defenders)
         self._matching: Integers = np.full(count, NOBODY)
         self._held: Integers = np.full((count, len(scenario.attackers)), NO_PLAY)
-        self._counted: Flags = np.zeros(len(scenario.attackers), bool)
+        self.counted: Flags = np.zeros(len(scenario.attackers), bool)
         self._edges, self._solved = b"", self._matching
 
     def update(self, scene: Scene) -> tuple[Assignment, ...]:
@@ -54,13 +54,13 @@ class Pairing:
         promised = self._held != NO_PLAY
         standing = promised & calm & (outcomes.value > floor) & (outcomes.margin < np.inf)
         likely = usable & (outcomes.value > 0)
-        wins = right_of_way.wins(outcomes, plays, self._counted)
+        wins = right_of_way.wins(outcomes, plays, self.counted)
         guaranteed = likely & ~scene.barred & (wins | standing)
 
         gaps = length(scene.centres[:, None] - scene.attackers)
         solve = partial(self._match, scene, likely, outcomes.value, gaps)
         share = self._allocation.settle(scene, Edges(guaranteed, plays), solve)
-        self._matching, self._counted = share.matching, share.covered
+        self._matching, self.counted = share.matching, share.covered
         self.cordons = cordons_of(self._scenario, share.coalitions)
 
         # Most promises that are no longer held were merely swapped.
@@ -111,6 +111,6 @@ class Pairing:
             else:
                 preference = preferences(value, gaps, self._scenario.capture_radius)
             previous = np.where(close, NOBODY, self._matching)
-            self._solved = match(guaranteed, likely, previous, preference, self._counted)
+            self._solved = match(guaranteed, likely, previous, preference, self.counted)
             self._edges = edges
         return self._solved

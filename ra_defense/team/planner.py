@@ -93,7 +93,7 @@ class Planner:
 
         pairing = self._pairing or Pairing(self._scenario, self._matchups, self._library)
         self._pairing = pairing
-        assignments = pairing.update(self._judge(poses, sight))
+        assignments = pairing.update(self._judge(poses, sight, pairing.counted))
         self._underway.note(now, assignments)
         if self._started is None and sight.fresh.any():
             self._started = now
@@ -128,13 +128,13 @@ class Planner:
         self._muddled[:] = False
         self._muddled[list(doubts.muddled)] = True
 
-    def _judge(self, poses: Poses, sight: Sight) -> Scene:
+    def _judge(self, poses: Poses, sight: Sight, promised: Flags) -> Scene:
         fresh = sight.fresh
         count, referee, crew = len(self._muddled), self._referee, self.crew
         attackers, centres = poses.pose[:count, :2], poses.pose[count:, :2]
         gaps = length(centres[:, None] - attackers)
         in_reach = self._captures.in_reach(poses, fresh, referee.in_play, gaps)
-        referee.observe(poses.seen[:count], attackers, fresh[:count], in_reach)
+        referee.observe(poses.seen[:count], attackers, fresh[:count], in_reach, promised)
         self._watch.observe(sight.now, poses.seen[:count], attackers, fresh[:count])
 
         opposed = (crew.able & fresh[count:])[:, None] & referee.in_play

@@ -53,11 +53,19 @@ class Referee:
         """The game is suspended. What happens until each attacker's next pose is no part of it."""
         self._watched[:] = False
 
-    def observe(self, seen: Floats, attackers: Floats, fresh: Flags, in_reach: Flags) -> None:
+    def observe(
+        self,
+        seen: Floats,
+        attackers: Floats,
+        fresh: Flags,
+        in_reach: Flags,
+        promised: Flags | bool = True,
+    ) -> None:
         """Take the attackers' positions, with when each was `seen`, and which are within reach.
 
         An attacker that is both caught and in the target may have arrived first, so it counts as
-        arrived, unless it is a listed one that starts so.
+        arrived, unless it is a listed one that starts so. One that only the noise may have kept out
+        of the target is unaccounted for, unless it has been `promised` never to get there.
         """
         judged = fresh & self.in_play
         moved = length(attackers - self._last)
@@ -68,6 +76,11 @@ class Referee:
                 self.reached[index] = self._arrived(
                     index, seen[index], attackers[index], moved[index]
                 )
+        error = self._scenario.pose_error
+        grazing = judged & self._watched & np.logical_not(promised) & (from_target <= error)
+        for index in np.flatnonzero(grazing).tolist() if error else ():
+            place = shapely.Point(attackers[index])
+            self.unaccounted[index] |= self._scenario.target.dwithin(place, error)
         back = judged & self._watched & (seen > self._last_seen + self._usual)
         for index in np.flatnonzero(back).tolist():
             self.unaccounted[index] |= self._had_time(index, seen[index], attackers[index])

@@ -98,6 +98,13 @@ def test_what_leaves_the_place_of_a_captured_one_may_be_another(watch, old, new,
     assert len(watch.plan.tracks) == 2
 
 
+def test_a_captured_one_that_runs_on_counts_again_once_it_could_be_another(watch):
+    watch.see(lambda share: [(4.7 + 0.9 * share, 1.2)], 20)
+    assert {p.max_reaching for p in watch.see(lambda s: [(5.6, 1.2 + 0.3 * s)], 7)} == {0}
+    watch.see([])
+    assert {p.max_reaching for p in watch.see(lambda s: [(5.6, 1.55 + 0.3 * s)], 7)} == {1}
+
+
 def test_one_that_comes_in_is_not_one_that_went_missing(write):
     watch = Watch(write(**watched_room() | {"entrances": [{"box": [2.9, 0, 3.1, 6]}]}))
     watch.see([(3.2, 3)], 5)
@@ -111,6 +118,14 @@ def test_one_that_is_first_seen_in_the_target_has_arrived(write):
     plans = watch.see(None, 15) + watch.see([(6.4, 1.2)], 10)
     assert {plan.max_reaching for plan in plans} == {1}
     assert watch.plan.reached == ("track1",)
+
+
+@pytest.mark.parametrize(("gap", "doubted"), [(0.04, ("track1",)), (0.06, ())])
+def test_noise_may_hide_an_arrival(write, gap, doubted):
+    changes = {"target": [{"box": [9, 2, 9.5, 4]}], "pose_error": 0.05}
+    watch = Watch(write(**watched_room() | changes))
+    watch.see([(9 - gap, 3)], 10)
+    assert (watch.plan.unaccounted, watch.plan.reached) == (doubted, ())
 
 
 def test_a_swap_in_a_gap_keeps_no_promise_for_one_that_may_have_arrived(watch):

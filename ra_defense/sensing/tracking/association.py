@@ -24,10 +24,9 @@ def paired(allowed: Flags, costs: Floats) -> Iterator[tuple[int, int]]:
 class Association:
     """Hands out one message's detections. Those with the better claim choose first:
 
-    1. Attackers out of play that stand where they stood, so that none takes on a live one's name.
-    2. Listed robots, and the attackers that were seen lately.
-    3. Attackers out of play that come back into view where they stood.
-    4. Candidates.
+    1. Listed robots, the attackers that were seen lately, and candidates that are clear of robots.
+    2. Attackers out of play that come back into view where they stood.
+    3. The other candidates.
 
     `found` has each trail's detection, and `free` the rest.
     """
@@ -39,20 +38,25 @@ class Association:
         self.free: Flags = np.ones(len(places), bool)
         self._places, self._labels = places, np.array(labels, object)
         self._moment, self._noise, self._timeout = moment, noise, timeout
+        self._known: set[str] = set()
 
     def share(self, trails: Sequence[Trail], robots: Sequence[Gate]) -> None:
         moment, noise = self._moment, self._noise
+        self._known = {trail.label for trail in trails} - {""}
         lately = [t for t in trails if t.misses <= _MOST_MISSES and self._is_recent(t)]
-        self._offer([(t, t.spot(noise)) for t in lately if t.is_out])
-        moving = [(t, t.gate(moment, noise)) for t in lately if t.row is not None]
+        moving = [
+            (t, t.gate(moment, noise))
+            for t in lately
+            if t.row is not None or (t.hits > 1 and not any(gate.holds(t.place) for gate in robots))
+        ]
         self._offer([*moving, *((None, gate) for gate in robots)])
         self._offer([(t, t.spot(noise)) for t in trails if t.is_out])
         self._offer([(t, t.gate(moment, noise)) for t in lately if t.row is None])
 
     def rivals(self, trails: Sequence[Trail]) -> Iterator[tuple[Trail, Trail | None]]:
-        """Each trail in play or in the making, with the owner of another detection in its gate."""
+        """Each trail that may be in play, with the owner of another detection in its gate."""
         owners = {index: trail for trail, index in self.found.items()}
-        open_ = [t for t in trails if not t.is_out and t.hits > 1 and self._is_recent(t)]
+        open_ = [t for t in trails if t.may_be_in_play and self._is_recent(t)]
         within = self._within([trail.gate(self._moment, self._noise) for trail in open_])
         for at, index in np.argwhere(within).tolist():
             owner = owners.get(index)
@@ -74,8 +78,10 @@ class Association:
         allowed = self._within(gates) & self.free
         costs = np.abs(self._places - [[gate.expected] for gate in gates]) ** 2
         labels = np.array([[gate.label] for gate in gates], object)
-        # An id outweighs any distance. A new one does not bar the way, as trackers renumber.
+        # An id outweighs any distance. Trackers renumber, so a new one may follow on the old.
         strange = (labels != self._labels) & (labels != "")
+        missed = np.array([[bool(trail and trail.is_live and trail.misses)] for trail, _ in claims])
+        allowed &= ~(strange & (missed | [label in self._known for label in self._labels]))
         for at, index in paired(allowed, costs + strange * (costs[allowed].sum() + 1)):
             self.free[index] = False
             if trail := claims[at][0]:

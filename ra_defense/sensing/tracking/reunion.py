@@ -18,6 +18,7 @@ class Reunion:
 
     def __init__(self, scenario: Scenario, noise: float, timeout: float) -> None:
         self._entrances = shapely.union_all(scenario.entrances)
+        self._target, self._error = scenario.target, scenario.pose_error
         self._noise, self._timeout = noise, timeout
 
     def pairs(
@@ -40,6 +41,15 @@ class Reunion:
                 yield candidates[at], group[index], others
             candidates = [new for at, new in enumerate(candidates) if at not in found]
 
+    def has_entered(self, trail: Trail, place: complex) -> bool:
+        """Whether that place is in the target, and the trail's last was not."""
+        return self._is_home(place) and not self._is_home(trail.place)
+
+    def _is_home(self, place: complex) -> bool:
+        return bool(
+            shapely.dwithin(self._target, shapely.Point(place.real, place.imag), self._error)
+        )
+
     def _may_be(self, new: Trail, old: Trail) -> bool:
         gap, pace = new.born - old.seen, max(new.pace, old.pace)
         distance = abs(new.origin - old.place) - self._noise
@@ -51,5 +61,6 @@ class Reunion:
         if door <= new.speed * min(gap, self._timeout) + self._noise:  # it may just have come in
             return False
         if old.is_out:
-            return old.seen < old.out_at + SETTLING and distance <= pace * SETTLING
+            settling = old.anchor is None and old.seen < old.out_at + SETTLING
+            return settling and distance <= pace * SETTLING and not self._is_home(new.place)
         return gap <= MEMORY

@@ -97,7 +97,7 @@ class Tracking:
                 trail.out_at = trail.seen
             for row in [row for row in trail.suspects if fresh[row]]:
                 trail.suspects.remove(row)
-                if trail.row is not None and _holds(self._gate(row, now, trail.seen), trail):
+                if trail.row is not None and self._gate(row, now, trail.seen).holds(trail.place):
                     self._doubts.disowned.add(self._poses.names[trail.row])
                     self._drop(trail)
         doubts, self._doubts, self._vacated = self._doubts, Doubts(set(), set(), set()), set()
@@ -116,15 +116,16 @@ class Tracking:
         waiting = sum(
             t.row is None and (t.hits > 1 or t.born == self._resumed) for t in self._trails
         )
+        loose = sum(trail.is_loose for trail in self._trails)
         if self._refusal or age > self._timeout:
             silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
-            return max(waiting, 1), self._refusal or silence
+            return max(waiting + loose, 1), self._refusal or silence
         fault = ""
         if self._unread:
             fault = f"{self._unread} of its detections are not finite, or beyond {MAX_DETECTIONS}"
         elif waiting and all(self._poses.names[row] for row in self._rows):
             fault = f"it reports more than the limit of {MAX_TRACKS} attackers"
-        return waiting + self._unread, fault
+        return waiting + loose + self._unread, fault
 
     def _notice_time(self, now: float) -> None:
         if now < self._messages.arrived:
@@ -143,18 +144,20 @@ class Tracking:
         for trail, rival in association.rivals(self._trails):
             self._confuse(trail, rival)
         for trail in list(self._trails):
-            if (index := association.found.get(trail)) is not None:
-                trail.doubted |= trail.is_out and trail.absence > self._timeout
-                trail.extend(places.item(index), moment, labels[index], self._noise)
-            else:
+            if (index := association.found.get(trail)) is None:
                 self._miss(trail, interval, robots)
+            elif trail.is_loose and self._reunion.has_entered(trail, places.item(index)):
+                trail.anchor, association.free[index] = trail.origin, True
+                self._miss(trail, interval, robots)
+            else:
+                trail.extend(places.item(index), moment, labels[index], self._noise)
         for index in np.flatnonzero(association.free).tolist():
             self._trails.append(Trail(places.item(index), moment, self._speed, labels[index]))
         self._admit(now, robots[-len(self._scenario.defenders) :])
 
     def _miss(self, trail: Trail, interval: float, robots: Sequence[Gate]) -> None:
         trail.misses += 1
-        if not (trail.is_out and any(_holds(gate, trail) for gate in robots)):  # merely hidden
+        if not (trail.is_out and any(gate.holds(trail.place) for gate in robots)):  # merely hidden
             trail.absence += interval
         if trail.row is None:
             if trail.misses > 1:
@@ -222,7 +225,3 @@ class Tracking:
         time, x, y = self._poses.nearest(row, moment) or (now, *robot.start[:2])
         skew = min(abs(moment - time), 2 * self._timeout) + self._scenario.latency
         return Gate(complex(x, y), self._noise + robot.radius + robot.speed * skew, complex(x, y))
-
-
-def _holds(gate: Gate, trail: Trail) -> bool:
-    return abs(trail.place - gate.centre) <= gate.reach

@@ -29,6 +29,9 @@ class Gate(NamedTuple):
     expected: complex
     label: str = ""
 
+    def holds(self, place: complex) -> bool:
+        return abs(place - self.centre) <= self.reach
+
 
 @dataclass(eq=False)
 class Trail:
@@ -37,7 +40,7 @@ class Trail:
     speed:    the declared one. `pace` is the most that it is followed at, which may be more.
     misses:   how many messages in a row have lacked it, and `absence` how long those took.
     out_at:   when it was captured or arrived.
-    doubted:  since then it could have been swapped with one in play, so it is held to an `anchor`.
+    doubted:  since then it could have been swapped with one in play, so it gets an `anchor`.
     suspects: the rows of listed robots that were unseen when it was named, and that it may be.
     """
 
@@ -52,6 +55,7 @@ class Trail:
     absence: float = 0.0
     out_at: float = math.inf
     doubted: bool = False
+    rests: bool = False
     anchor: complex | None = None
     suspects: list[int] = field(default_factory=list)
 
@@ -67,12 +71,21 @@ class Trail:
     def is_live(self) -> bool:
         return self.row is not None and not self.is_out
 
+    @property
+    def is_loose(self) -> bool:
+        """Whether it goes by the name of one that is out, but moves, and could be another."""
+        return self.doubted and not self.rests and self.misses <= 1
+
+    @property
+    def may_be_in_play(self) -> bool:
+        return self.is_loose if self.is_out else self.hits > 1
+
     def gate(self, moment: float, noise: float) -> Gate:
-        """Wherever it can be by then."""
+        """Wherever it can be by then. One that is out of play is expected to stop."""
         if self.anchor is not None:
             return self.spot(noise)
         elapsed = moment - self.seen
-        expected = self.place + self.velocity * min(elapsed, SETTLING)
+        expected = self.place + self.velocity * min(elapsed, SETTLING) * (not self.is_out)
         return Gate(self.place, self.pace * elapsed + noise, expected, self.label)
 
     def spot(self, noise: float) -> Gate:
@@ -81,10 +94,12 @@ class Trail:
         return Gate(centre, noise, centre, self.label)
 
     def extend(self, place: complex, moment: float, label: str, noise: float) -> None:
-        if self.is_out and self.anchor is None and self._may_be_another(label, noise):
+        self.doubted |= self.is_out and (label != self.label or (self.misses > 0 and not label))
+        if self.doubted and self.anchor is None and (self.rests or moment > self.out_at + SETTLING):
             self.anchor = self.place
         if abs(place - self._spot) > noise:
             self._spot, self._there_since = place, moment
+        self.rests = moment - self._there_since > max(2 * noise / self.speed, _SMOOTHING)
         if (elapsed := moment - self.seen) > 0:
             velocity = (place - self.place) / elapsed
             self.velocity += (velocity - self.velocity) * min(elapsed / _SMOOTHING, 1)
@@ -94,21 +109,14 @@ class Trail:
             shown = (abs(place - self.origin) - noise / 2) / (moment - self.born)
             self.pace = min(_FASTER * max(shown, self.speed), _FASTEST * self.speed)
         self.place, self.seen = place, moment
-        self.label = label if self.anchor is None else self.label
+        self.label = self.label if self.doubted else label
         self.misses, self.absence = 0, 0.0
-        if self.doubted and self.anchor is None and moment > self.out_at + SETTLING:
-            self.anchor = place
 
     def resume(self, candidate: Trail) -> None:
         """It has been found again."""
-        self.doubted |= self.is_out and not (self.label and self.label == candidate.label)
-        self.anchor, self.seen, self.misses = None, candidate.seen, 0
-        self.label = candidate.label
-        self.extend(candidate.place, candidate.seen, candidate.label, 0.0)
+        self.doubted = self.is_out and not (self.label and self.label == candidate.label)
+        self.anchor = candidate.place if self.doubted else None
+        self.place, self.seen, self.label = candidate.place, candidate.seen, candidate.label
+        self.misses, self.absence = 0, 0.0
         self.velocity = candidate.velocity
         self.pace = max(self.pace, candidate.pace) if candidate.hits > 1 else self.pace
-
-    def _may_be_another(self, label: str, noise: float) -> bool:
-        """Whether it has a new id, or has none and was out of view after coming to rest."""
-        rested = self.speed * (self.seen - self._there_since) > 2 * noise
-        return label != self.label or (not label and self.misses > 0 and rested)
