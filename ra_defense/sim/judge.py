@@ -150,6 +150,9 @@ class Judge:
         An intruder must have been in view for long enough to have a name.
         """
         self._hidden_at[np.isnan(tick.poses[:, 0])] = self._now
+        if tick.plan.unknown:
+            nameless = [a.name not in tick.plan.tracks for a in self._scenario.attackers]
+            self._hidden_at[: self._count][nameless] = self._now
         for fault in tick.faults:
             if self._to_recognise and fault.kind is Kind.GAP and self._now < fault.end:
                 self._hidden_at[list(fault.rows)] = self._now

@@ -123,6 +123,8 @@ class Planner:
         doubts = self._tracking.settle(self._now, referee.captured | referee.reached)
         for row in self._register.update(poses, doubts.disowned):
             self._watch.forget(row)
+        for row in doubts.strayed if self.running else ():
+            referee.unaccounted[row] = referee.in_play[row]
         for row, other in doubts.mixed:
             referee.confuse(row, other, poses.seen.item(row), poses.pose[row, :2])
         self._muddled[:] = False

@@ -50,6 +50,14 @@ def test_a_silent_tracker_is_not_an_empty_arena(watch):
     assert watch.see([(math.nan, 1)])[0].max_reaching == 1
 
 
+@pytest.mark.parametrize(("steps", "unaccounted"), [(15, ()), (300, ("track1",))])
+def test_a_newcomer_may_have_been_home_while_the_tracker_was_silent(watch, steps, unaccounted):
+    watch.see([], 3)
+    watch.see(None, steps)
+    watch.see([(7, 3)], 5)
+    assert (watch.plan.in_play, watch.plan.unaccounted) == (("track1",), unaccounted)
+
+
 def test_a_captured_attacker_that_stays_in_view_is_not_born_again(watch):
     watch.see(lambda share: [(4.7 + share, 1.2)], 30)
     assert watch.plan.captured == ("track1",)

@@ -24,9 +24,10 @@ def paired(allowed: Flags, costs: Floats) -> Iterator[tuple[int, int]]:
 class Association:
     """Hands out one message's detections. Those with the better claim choose first:
 
-    1. Listed robots, the attackers that were seen lately, and candidates that are clear of robots.
-    2. Attackers out of play that come back into view where they stood.
-    3. The other candidates.
+    1. Attackers out of play that rest where they rested, so that none takes on a live one's name.
+    2. Listed robots, the attackers that were seen lately, and candidates that are clear of robots.
+    3. Attackers out of play that come back into view where they stood.
+    4. The other candidates.
 
     `found` has each trail's detection, and `free` the rest.
     """
@@ -44,6 +45,7 @@ class Association:
         moment, noise = self._moment, self._noise
         self._known = {trail.label for trail in trails} - {""}
         lately = [t for t in trails if t.misses <= _MOST_MISSES and self._is_recent(t)]
+        self._offer([(t, t.spot(noise)) for t in lately if t.is_out and t.rests])
         moving = [
             (t, t.gate(moment, noise))
             for t in lately

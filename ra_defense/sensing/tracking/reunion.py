@@ -45,6 +45,12 @@ class Reunion:
         """Whether that place is in the target, and the trail's last was not."""
         return self._is_home(place) and not self._is_home(trail.place)
 
+    def had_time(self, new: Trail) -> bool:
+        """Whether a newcomer could have come by way of the target. Before the game is no matter."""
+        run = 0.0 if self._entrances.is_empty else self._target.distance(self._entrances)
+        run += self._target.distance(shapely.Point(new.origin.real, new.origin.imag))
+        return bool(0 < new.unseen < np.inf and run <= new.speed * new.unseen + self._noise)
+
     def _is_home(self, place: complex) -> bool:
         return bool(
             shapely.dwithin(self._target, shapely.Point(place.real, place.imag), self._error)

@@ -27,11 +27,13 @@ class Doubts(NamedTuple):
 
     muddled:  the rows whose detection may have been another's.
     mixed:    pairs of rows that may have changed places.
+    strayed:  the rows of newcomers that had time to visit the target while the tracker was silent.
     disowned: the names that have turned out to be listed robots.
     """
 
     muddled: set[int]
     mixed: set[tuple[int, int]]
+    strayed: set[int]
     disowned: set[str]
 
 
@@ -48,10 +50,9 @@ class Tracking:
         self._reunion = Reunion(scenario, self._noise, self._timeout)
         self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
         self._trails: list[Trail] = []
-        self._doubts = Doubts(set(), set(), set())
+        self._doubts = Doubts(set(), set(), set(), set())
         self._vacated: set[int] = set()
         self._number = self._unread = 0
-        self._resumed = -math.inf
         self._messages, self._refusal = Track(self._timeout), ""
 
     def hear(
@@ -76,9 +77,7 @@ class Tracking:
             self._messages.add(now, moment, stamp, 0.0, 0.0)
             sound = [d for d in detections if math.isfinite(d.x + d.y)][:MAX_DETECTIONS]
             self._unread, self._refusal = len(detections) - len(sound), ""
-            if moment - before > self._timeout:
-                self._resumed = moment
-            self._follow(now, moment, sound, min(moment - before, self._timeout))
+            self._follow(now, moment, sound, moment - before)
             for trail in self._trails:
                 if trail.row is not None and not trail.misses:
                     pose = trail.place.real, trail.place.imag, 0.0
@@ -100,7 +99,11 @@ class Tracking:
                 if trail.row is not None and self._gate(row, now, trail.seen).holds(trail.place):
                     self._doubts.disowned.add(self._poses.names[trail.row])
                     self._drop(trail)
-        doubts, self._doubts, self._vacated = self._doubts, Doubts(set(), set(), set()), set()
+        doubts, self._doubts, self._vacated = (
+            self._doubts,
+            Doubts(set(), set(), set(), set()),
+            set(),
+        )
         return doubts
 
     def reset(self) -> None:
@@ -113,9 +116,7 @@ class Tracking:
     def unknown(self, now: float) -> tuple[int, str]:
         """How many attackers to count that have no name, and the tracker's fault, if any."""
         source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
-        waiting = sum(
-            t.row is None and (t.hits > 1 or t.born == self._resumed) for t in self._trails
-        )
+        waiting = sum(t.row is None and (t.hits > 1 or t.unseen > 0) for t in self._trails)
         loose = sum(trail.is_loose for trail in self._trails)
         if self._refusal or age > self._timeout:
             silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
@@ -152,13 +153,16 @@ class Tracking:
             else:
                 trail.extend(places.item(index), moment, labels[index], self._noise)
         for index in np.flatnonzero(association.free).tolist():
-            self._trails.append(Trail(places.item(index), moment, self._speed, labels[index]))
+            self._trails.append(
+                new := Trail(places.item(index), moment, self._speed, labels[index])
+            )
+            new.unseen = interval if interval > self._timeout else 0.0
         self._admit(now, robots[-len(self._scenario.defenders) :])
 
     def _miss(self, trail: Trail, interval: float, robots: Sequence[Gate]) -> None:
         trail.misses += 1
         if not (trail.is_out and any(gate.holds(trail.place) for gate in robots)):  # merely hidden
-            trail.absence += interval
+            trail.absence += min(interval, self._timeout)
         if trail.row is None:
             if trail.misses > 1:
                 self._drop(trail)
@@ -205,6 +209,8 @@ class Tracking:
             if not (names[row] or row in self._vacated):
                 self._number, trail.row = number + 1, row
                 self._poses.seat(row, track_name(self._number))
+                if self._reunion.had_time(trail):
+                    self._doubts.strayed.add(row)
                 fresh = self._poses.fresh(now)
                 trail.suspects = [listed for listed in self._listed if not fresh[listed]]
                 return

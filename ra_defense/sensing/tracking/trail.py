@@ -41,6 +41,7 @@ class Trail:
     misses:   how many messages in a row have lacked it, and `absence` how long those took.
     out_at:   when it was captured or arrived.
     doubted:  since then it could have been swapped with one in play, so it gets an `anchor`.
+    unseen:   for how long the tracker had been silent when it was first seen.
     suspects: the rows of listed robots that were unseen when it was named, and that it may be.
     """
 
@@ -54,6 +55,7 @@ class Trail:
     misses: int = 0
     absence: float = 0.0
     out_at: float = math.inf
+    unseen: float = 0.0
     doubted: bool = False
     rests: bool = False
     anchor: complex | None = None
@@ -94,7 +96,9 @@ class Trail:
         return Gate(centre, noise, centre, self.label)
 
     def extend(self, place: complex, moment: float, label: str, noise: float) -> None:
-        self.doubted |= self.is_out and (label != self.label or (self.misses > 0 and not label))
+        leapt = abs(place - self.place) > noise + self.speed * _SMOOTHING / (1 + self.rests)
+        unsure = (self.misses > 0 or leapt) and not label
+        self.doubted |= self.is_out and (label != self.label or unsure)
         if self.doubted and self.anchor is None and (self.rests or moment > self.out_at + SETTLING):
             self.anchor = self.place
         if abs(place - self._spot) > noise:
