@@ -1,5 +1,6 @@
 """What a promise is worth by the true poses."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,7 +40,9 @@ class Hindsight:
             for play in repertoire.plays
             if (play.name, play.post) == (assignment.strategy, assignment.post) and not play.stands
         ]
-        return max(values, default=np.nan)
+        # Just over a line, an attacker has lost all the same if it is within the capture radius.
+        depth = scenario.capture_radius - math.dist(poses[row, :2], poses[column, :2])
+        return max(*values, depth) if values else np.nan
 
     def _repertoires(self, assignment: Assignment, *pair: Robot) -> Iterator[Repertoire]:
         """All that the member's play could be from. A lone post is one of the pair's own."""
