@@ -1,11 +1,10 @@
 """What a promise is worth by the true poses."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, length
 from ra_defense.cordons.library import library_of
 from ra_defense.motion.drive import control_point
 from ra_defense.pairwise.repertoire import Repertoire, States
@@ -40,8 +39,9 @@ class Hindsight:
             for play in repertoire.plays
             if (play.name, play.post) == (assignment.strategy, assignment.post) and not play.stands
         ]
-        # Just over a line, an attacker has lost all the same if it is within the capture radius.
-        depth = scenario.capture_radius - math.dist(poses[row, :2], poses[column, :2])
+        # Just over a line, an attacker has lost all the same if it is within a defender's reach.
+        gaps = length(poses[len(scenario.attackers) :, :2] - poses[column, :2])
+        depth = scenario.capture_radius - float(gaps.min())
         return max(*values, depth) if values else np.nan
 
     def _repertoires(self, assignment: Assignment, *pair: Robot) -> Iterator[Repertoire]:
