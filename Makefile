@@ -13,10 +13,10 @@ else
 EXTRAS := test,lint,ros
 endif
 
-# These play against the wall clock, so they get the machine to themselves.
+# These play against the wall clock, one at a time. The others get only the time that they leave.
 REAL_TIME_TESTS := test/nodes test/launch_files
 
-.PHONY: demo test lint install
+.PHONY: demo test test-computing test-real-time lint install
 
 demo: install
 	$(BIN)/python -m ra_defense demo $(SCENARIO)
@@ -24,8 +24,13 @@ demo: install
 # Bytecode first: where Python is told to write none, each of the tests' processes would compile it.
 test: install
 	$(BIN)/python -m compileall -q ra_defense
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
+	$(MAKE) --jobs 2 --keep-going --output-sync --no-print-directory test-computing test-real-time
+
+test-computing:
+	chrt --idle 0 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
 		$(addprefix --ignore=,$(REAL_TIME_TESTS))
+
+test-real-time:
 	$(BIN)/python -m pytest $(REAL_TIME_TESTS)
 
 lint: install
