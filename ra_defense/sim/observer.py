@@ -34,6 +34,7 @@ class Observer:
         self._truth = None if exact and not tracker else Referee(raid.scenario)
         self._in_view = np.zeros(len(self._names), int)
         self._known = np.zeros(len(self._names), bool)
+        self._last_places = np.full((len(self._names), 2), np.nan)
 
     def step(self, now: float, stamp: float, heard: Heard, poses: Floats) -> Step:
         """The plan comes back under the attackers' true names, and with their true arrivals."""
@@ -69,11 +70,14 @@ class Observer:
         return message
 
     def _is_apart(self, poses: Floats) -> Flags:
-        """Which attackers can be told from a detection of a defender."""
+        """Which attackers can be told from a defender, and from one that has left their spot."""
         scenario, count = self._raid.scenario, len(self._names)
         blur = 4 * scenario.pose_error + scenario.capture_radius / 10
         sizes = [d.radius + blur + d.speed * scenario.latency for d in scenario.defenders]
-        return np.all(length(poses[:count, None, :2] - poses[count:, :2]) > sizes, axis=1)
+        places, absent = poses[:count, :2], np.isnan(poses[:count, 0])
+        self._last_places[~absent] = places[~absent]
+        vacated = length(places[:, None] - self._last_places[absent]) <= blur
+        return np.all(length(places[:, None] - poses[count:, :2]) > sizes, axis=1) & ~vacated.any(1)
 
     def _with_true_arrivals(self, plan: Plan, truth: Referee, now: float, poses: Floats) -> Plan:
         """Late or noisy poses can hide an arrival from the planner. It counts all the same."""
