@@ -1,6 +1,7 @@
 """What the defense is told of a simulated game, and what truly comes of its plans."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -90,7 +91,11 @@ class Observer:
             if arrived or n in plan.reached
         )
         unnamed = set(reached).difference(plan.in_play, plan.captured, plan.reached)
-        if unnamed and (home := int((truth.reached & self._known).sum())) > plan.max_reaching:
+        # The judge holds each of the covered to its own promise, which a fault may excuse.
+        home = (
+            len(set(compress(names, truth.reached & self._known)) - plan.covered) if unnamed else 0
+        )
+        if home > plan.max_reaching:
             self.falsehood = f"{home} had arrived, while the bound was {plan.max_reaching},"
         return plan._replace(
             in_play=tuple(name for name in plan.in_play if name not in reached),
