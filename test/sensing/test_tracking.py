@@ -58,6 +58,12 @@ def test_a_newcomer_may_have_been_home_while_the_tracker_was_silent(watch, steps
     assert (watch.plan.in_play, watch.plan.unaccounted) == (("track1",), unaccounted)
 
 
+def test_a_newcomer_that_leaves_the_target_before_it_has_a_name_still_counts(watch):
+    watch.see([], 3)
+    watch.see(lambda share: [(8.56 - 0.2 * share, 3)], 5)
+    assert (watch.plan.unaccounted, watch.plan.max_reaching) == (("track1",), 1)
+
+
 def test_a_captured_attacker_that_stays_in_view_is_not_born_again(watch):
     watch.see(lambda share: [(4.7 + share, 1.2)], 30)
     assert watch.plan.captured == ("track1",)

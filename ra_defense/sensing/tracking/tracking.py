@@ -27,7 +27,7 @@ class Doubts(NamedTuple):
 
     muddled:  the rows whose detection may have been another's.
     mixed:    pairs of rows that may have changed places.
-    strayed:  the rows of newcomers that had time to visit the target while the tracker was silent.
+    strayed:  the rows of newcomers that may have been to the target before they had a name.
     disowned: the names that have turned out to be listed robots.
     """
 
@@ -151,6 +151,8 @@ class Tracking:
                 trail.anchor, association.free[index] = trail.origin, True
                 self._miss(trail, interval, robots)
             else:
+                if trail.row is None:
+                    trail.visited |= self._reunion.passes_home(trail.place, places.item(index))
                 trail.extend(places.item(index), moment, labels[index], self._noise)
         for index in np.flatnonzero(association.free).tolist():
             self._trails.append(
@@ -209,7 +211,7 @@ class Tracking:
             if not (names[row] or row in self._vacated):
                 self._number, trail.row = number + 1, row
                 self._poses.seat(row, track_name(self._number))
-                if self._reunion.had_time(trail):
+                if self._reunion.has_strayed(trail):
                     self._doubts.strayed.add(row)
                 fresh = self._poses.fresh(now)
                 trail.suspects = [listed for listed in self._listed if not fresh[listed]]

@@ -42,6 +42,7 @@ class Trail:
     out_at:   when it was captured or arrived.
     doubted:  since then it could have been swapped with one in play, so it gets an `anchor`.
     unseen:   for how long the tracker had been silent when it was first seen.
+    visited:  it may have been in the target while it was a candidate.
     suspects: the rows of listed robots that were unseen when it was named, and that it may be.
     """
 
@@ -58,6 +59,7 @@ class Trail:
     unseen: float = 0.0
     doubted: bool = False
     rests: bool = False
+    visited: bool = False
     anchor: complex | None = None
     suspects: list[int] = field(default_factory=list)
 
