@@ -108,6 +108,8 @@ class Planner:
             if (name := self._register.names[lapse.column])
             and (name in plan.unaccounted or not self._referee.captured[lapse.column])
         }
+        for name in sorted(set(plan.muddled).intersection(plan.captured)):
+            broken[name] = f"{name} may have been swapped with one that went on to the target"
         if not (plan.in_play or self._endless) or plan.time >= self._time_limit:
             plan = plan._replace(phase=Phase.OVER, assignments=self._idle, cordons=())
             self._final = self._causes.explain(plan, broken, upset or "the time ran out")
@@ -124,7 +126,7 @@ class Planner:
         for row in self._register.update(poses, doubts.disowned):
             self._watch.forget(row)
         for row in doubts.strayed if self.running else ():
-            referee.unaccounted[row] = referee.in_play[row]
+            referee.unaccounted[row] = referee.in_play[row] or referee.captured[row]
         for row, other in doubts.mixed:
             referee.confuse(row, other, poses.seen.item(row), poses.pose[row, :2])
         self._muddled[:] = False
@@ -174,9 +176,10 @@ class Planner:
         if not self._tracking:
             return plan
         unknown, fault = self._tracking.unknown(self._now)
+        counting = referee.in_play | referee.unaccounted
         return plan._replace(
             tracks=poses.tracked(),
-            muddled=register.listed("muddled", self._muddled & referee.in_play),
+            muddled=register.listed("muddled", self._muddled & counting),
             unknown=unknown,
             forgotten=dict(register.forgotten),
             faults={TRACKER: fault} if fault else {},

@@ -119,6 +119,19 @@ def test_a_captured_one_that_runs_on_counts_again_once_it_could_be_another(watch
     assert {p.max_reaching for p in watch.see(lambda s: [(5.6, 1.55 + 0.3 * s)], 7)} == {1}
 
 
+def test_a_captured_one_that_could_be_another_in_the_target_counts_but_is_not_born_again(write):
+    watch = Watch(write(**watched_room() | {"target": [{"box": [5.5, 1.7, 5.9, 2]}]}))
+    watch.see(lambda share: [(4.7 + 0.9 * share, 1.2)], 20)
+    watch.see(lambda share: [(5.6, 1.2 + 0.3 * share)], 7)
+    assert (watch.plan.captured, watch.plan.max_reaching) == (("track1",), 0)
+    watch.see([])
+    watch.see(lambda share: [(5.6, 1.55 + 0.16 * share)], 4)
+    plans = watch.see([(5.6, 1.69)], 30)
+    assert min(plan.max_reaching for plan in plans) == watch.plan.max_reaching == 1
+    assert watch.plan.captured == watch.plan.unaccounted == tuple(watch.plan.tracks) == ("track1",)
+    assert "swapped" in watch.plan.causes["track1"]
+
+
 def test_one_that_comes_in_is_not_one_that_went_missing(write):
     watch = Watch(write(**watched_room() | {"entrances": [{"box": [2.9, 0, 3.1, 6]}]}))
     watch.see([(3.2, 3)], 5)

@@ -41,17 +41,13 @@ class Reunion:
                 yield candidates[at], group[index], others
             candidates = [new for at, new in enumerate(candidates) if at not in found]
 
-    def has_entered(self, trail: Trail, place: complex) -> bool:
-        """Whether that place is in the target, and the trail's last was not."""
-        return self._is_home(place) and not self._is_home(trail.place)
-
     def passes_home(self, start: complex, end: complex) -> bool:
         way = shapely.LineString([(start.real, start.imag), (end.real, end.imag)])
         return self._is_home(end) or bool(shapely.dwithin(self._target, way, self._error))
 
     def has_strayed(self, new: Trail) -> bool:
         """Whether a newcomer could have come by way of the target. Before the game is no matter."""
-        if new.visited and not self._is_home(new.place):
+        if new.visited:
             return True
         run = 0.0 if self._entrances.is_empty else self._target.distance(self._entrances)
         run += self._target.distance(shapely.Point(new.origin.real, new.origin.imag))

@@ -27,7 +27,7 @@ class Doubts(NamedTuple):
 
     muddled:  the rows whose detection may have been another's.
     mixed:    pairs of rows that may have changed places.
-    strayed:  the rows of newcomers that may have been to the target before they had a name.
+    strayed:  the rows that may have been to the target with no name, or under a wrong one.
     disowned: the names that have turned out to be listed robots.
     """
 
@@ -109,7 +109,8 @@ class Tracking:
     def reset(self) -> None:
         """Every attacker in view is in play again, and the others are forgotten."""
         for trail in list(self._trails):
-            trail.out_at, trail.doubted, trail.anchor = math.inf, False, None
+            trail.out_at, trail.anchor = math.inf, None
+            trail.doubted = trail.visited = False
             if self._messages.moment - trail.seen > self._timeout:
                 self._drop(trail)
 
@@ -147,12 +148,8 @@ class Tracking:
         for trail in list(self._trails):
             if (index := association.found.get(trail)) is None:
                 self._miss(trail, interval, robots)
-            elif trail.is_loose and self._reunion.has_entered(trail, places.item(index)):
-                trail.anchor, association.free[index] = trail.origin, True
-                self._miss(trail, interval, robots)
             else:
-                if trail.row is None:
-                    trail.visited |= self._reunion.passes_home(trail.place, places.item(index))
+                self._note_visit(trail, places.item(index))
                 trail.extend(places.item(index), moment, labels[index], self._noise)
         for index in np.flatnonzero(association.free).tolist():
             self._trails.append(
@@ -160,6 +157,14 @@ class Tracking:
             )
             new.unseen = interval if interval > self._timeout else 0.0
         self._admit(now, robots[-len(self._scenario.defenders) :])
+
+    def _note_visit(self, trail: Trail, place: complex) -> None:
+        """The referee sees neither a candidate arrive, nor one under a captured attacker's name."""
+        if (trail.row is None or trail.is_loose) and not trail.visited:
+            trail.visited = self._reunion.passes_home(trail.place, place)
+            if trail.visited and trail.row is not None:
+                self._doubts.strayed.add(trail.row)
+                self._doubts.muddled.add(trail.row)
 
     def _miss(self, trail: Trail, interval: float, robots: Sequence[Gate]) -> None:
         trail.misses += 1
@@ -213,6 +218,7 @@ class Tracking:
                 self._poses.seat(row, track_name(self._number))
                 if self._reunion.has_strayed(trail):
                     self._doubts.strayed.add(row)
+                trail.visited = False
                 fresh = self._poses.fresh(now)
                 trail.suspects = [listed for listed in self._listed if not fresh[listed]]
                 return

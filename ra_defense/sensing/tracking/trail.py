@@ -42,7 +42,7 @@ class Trail:
     out_at:   when it was captured or arrived.
     doubted:  since then it could have been swapped with one in play, so it gets an `anchor`.
     unseen:   for how long the tracker had been silent when it was first seen.
-    visited:  it may have been in the target while it was a candidate.
+    visited:  it may have been in the target while it was a candidate, or loose.
     suspects: the rows of listed robots that were unseen when it was named, and that it may be.
     """
 
