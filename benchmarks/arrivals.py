@@ -41,7 +41,8 @@ def play(game: Field, arrivals: int, minutes: int) -> None:
             missed = game.diagnostics["planner: timing"].values[1].value
             print(
                 f"{number} arrivals: planner {sizes[0]:.1f} MB, {loads[0]:.1%} of a core, "
-                f"{missed} periods missed; controllers {sizes[1]:.1f} MB, {loads[1]:.1%}",
+                f"{missed} periods missed; controllers {sizes[1]:.1f} MB, {loads[1]:.1%}; "
+                f"the bound is {game.plans[-1]['max_reaching']}",
                 flush=True,
             )
     game.run(10)
