@@ -45,9 +45,12 @@ class Troubles:
             return f"{defender}: its controller has no fresh pose of {attacker}"
         if math.isnan(value):
             return f"{defender} or {attacker} is too far outside the free space"
-        if not (late := [name for name in pair if name in plan.late]):
-            if overdue := crew.overdue[row, column]:
-                return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
+        late = [name for name in pair if name in plan.late]
+        # A pose that is late here is about as late there, and is then the better cause.
+        here = sum(sight.overdue.item(scenario.rows[name]) for name in late)
+        if (overdue := crew.overdue[row, column]) > 2 * here:
+            return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
+        if not late:
             if attacker in plan.muddled:
                 return f"{attacker} may have been swapped with something beside it"
             if defender in plan.yielded:

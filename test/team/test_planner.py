@@ -76,6 +76,16 @@ def test_of_two_late_poses_the_older_is_blamed_first(write, worst):
     ]
 
 
+@pytest.mark.parametrize(("there", "cause"), [(0.11, "a1: its pose"), (3, "d1: its controller's")])
+def test_a_controller_is_blamed_if_its_poses_are_much_later(write, there, cause):
+    scenario = load_scenario(write(period=0.01))
+    planner, poses = Planner(scenario, lambda *_: Dial(0.05)), poses_at(scenario, 0)
+    assert planner.update(0, poses).max_reaching == 0
+    poses.report(1, 0.1, scenario.defenders[0].start)
+    planner.crew.hear(0, Readiness(late=(("a1", there, 0),)))
+    assert planner.update(0.1, poses).causes["a1"].startswith(cause)
+
+
 def test_a_narrow_promise_does_not_come_and_go_with_the_jitter(write):
     scenario = load_scenario(write(period=0.01))
     planner, poses = Planner(scenario, lambda *_: Dial(0.03)), poses_at(scenario, 0)
