@@ -10,9 +10,13 @@ from support import CRAWL, command, crawlers
 
 @pytest.fixture
 def game(field, slow):
-    """A game in full flow, in which nobody gets anywhere."""
+    """A game in full flow, in which nobody gets anywhere.
+
+    A promise made before the controller is heard can be taken back on its first, outdated word.
+    """
     game = field(slow(speed=CRAWL))
-    game.planner, game.driver = game.start("planner"), game.controller("d1")
+    game.planner = game.start("planner", require_controllers=True)
+    game.driver = game.controller("d1")
     game.until(lambda: game["d1"].moving and game.guarantees())
     return game
 
