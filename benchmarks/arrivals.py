@@ -12,10 +12,10 @@ import time
 
 import numpy as np
 import psutil
-from intruders import Intruders
 from measure import empty_cache
 
 from harness import Field
+from intruders import Intruders
 from ra_defense import Strategies, load_scenario
 from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.world.scenario_file import find_scenario

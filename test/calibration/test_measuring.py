@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 import pytest
-from heavy import Base
 
+from heavy import Base
 from ra_defense import load_scenario
 from ra_defense.calibration.corridor import Others
 from ra_defense.calibration.listening import Recording

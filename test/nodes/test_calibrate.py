@@ -7,8 +7,8 @@ import sys
 import time
 
 import pytest
-from heavy import Base
 
+from heavy import Base
 from support import ROOM, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")

@@ -12,11 +12,11 @@ from support import CRAWL, watched_room
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from geometry_msgs.msg import TransformStamped
-from intruders import Intruders
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Duration, Time
 
 from harness import Body
+from intruders import Intruders
 
 HAS_TF2 = bool(importlib.util.find_spec("tf2_ros"))
 needs_tf2 = pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")

@@ -10,8 +10,9 @@ from support import ROOM, command, robot, watched_room
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from geometry_msgs.msg import PoseStamped
-from intruders import Intruders
 from visualization_msgs.msg import MarkerArray
+
+from intruders import Intruders
 
 HAS_VISION_MSGS = bool(importlib.util.find_spec("vision_msgs"))
 
