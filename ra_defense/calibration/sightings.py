@@ -26,9 +26,8 @@ class Sightings:
         self.messages.add(now, (0.0, 0.0, 0.0), stamp, waited)
         self._tracking.hear(now, detections, stamp, waited)
         self._tracking.settle(now, np.zeros(len(self._scenario.attackers), bool))
-        for name, place in self._poses.tracked().items():
-            if np.isfinite(seen := self._poses.seen.item(self._scenario.rows[name])):
-                self._tracks[name][seen] = place
+        for name, (x, y, seen) in self._poses.sightings().items():
+            self._tracks[name][seen] = [x, y]
 
     def refuse(self, cause: str) -> None:
         self.refusal = cause

@@ -19,12 +19,10 @@ def run(arguments: Namespace) -> int:
         scenario = scenario.starting_from(_starts(arguments.start))
     chosen = without_margin(strategies) if arguments.no_margin else strategies
     narrator = Narrator(scenario, as_json=arguments.json)
-    policy, told = Policy(arguments.attackers), 0
+    policy, raid, told = Policy(arguments.attackers), Raid(scenario, arguments.seed), 0
     for tick in play(scenario, chosen, policy, arguments.seed, faults=arguments.faults):
         for fault in tick.faults[told:]:
-            narrator.say(
-                fault.start, f"fault: {fault.describe(Raid(scenario, arguments.seed).scenario)}"
-            )
+            narrator.say(fault.start, f"fault: {fault.describe(raid.scenario)}")
         told = len(tick.faults)
         narrator.tell(tick.plan)
     narrator.conclude(tick.plan)

@@ -117,6 +117,14 @@ class Poses:
         rows = (row for row in self._scenario.seat_rows if self.names[row])
         return {self.names[row]: self.pose[row, :2].tolist() for row in rows}
 
+    def sightings(self) -> dict[str, tuple[float, float, float]]:
+        """The x, y and time of each tracked attacker that has a pose to be believed."""
+        return {
+            name: (x, y, seen)
+            for name, (x, y) in self.tracked().items()
+            if math.isfinite(seen := self.seen.item(self._scenario.rows[name]))
+        }
+
     def nearest(self, row: int, moment: float) -> tuple[float, float, float] | None:
         """The time, x and y of the recent pose that is closest to that moment, if there is one."""
         return track.nearest(moment) if (track := self._tracks[row]) else None

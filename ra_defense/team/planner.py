@@ -134,7 +134,7 @@ class Planner:
 
     def _judge(self, poses: Poses, sight: Sight, promised: Flags) -> Scene:
         fresh = sight.fresh
-        count, referee, crew = len(self._muddled), self._referee, self.crew
+        count, referee, crew = len(self._scenario.attackers), self._referee, self.crew
         attackers, centres = poses.pose[:count, :2], poses.pose[count:, :2]
         gaps = length(centres[:, None] - attackers)
         in_reach = self._captures.in_reach(poses, fresh, referee.in_play, gaps)

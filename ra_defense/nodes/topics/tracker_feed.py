@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
-import numpy as np
-
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.detections import detections_in, detections_type
 from ra_defense.nodes.topics.frames import FrameError, TooEarlyError
@@ -57,7 +55,7 @@ class TrackerFeed:
             except FrameError as error:
                 self._follower.refuse(str(error))
                 return
-        places = np.asarray(points)[:, :2].tolist()
+        places = points[:, :2].tolist()
         found = [Detection(x, y, label) for (x, y), label in zip(places, labels, strict=True)]
         self._feed.deliver(TRACKER, stamp, partial(self._hear, found))
 

@@ -22,12 +22,7 @@ class TrackPublisher:
         self._publisher = node.create_publisher(String, _TOPIC, LATCHED)
 
     def publish(self) -> None:
-        feed, rows = self._feed, self._node.scenario.rows
-        tracks = {
-            name: [*place, seen]
-            for name, place in feed.poses.tracked().items()
-            if math.isfinite(seen := feed.poses.seen.item(rows[name]))
-        }
+        feed, tracks = self._feed, self._feed.poses.sightings()
         stamp = feed.stamp if self._node.lockstep else round(feed.now() * 1e9)
         self._publisher.publish(String(data=json.dumps({"stamp": stamp, "tracks": tracks})))
 
