@@ -35,14 +35,17 @@ def cache_directory() -> Path:
 
 
 def cached(
-    name: str, compute: Callable[[], Arrays], outdated: Callable[[Arrays], bool] = lambda _: False
+    name: str,
+    compute: Callable[[], Arrays],
+    outdated: Callable[[Arrays], bool] = lambda _: False,
+    folder: Path | None = None,
 ) -> Arrays:
     """The arrays stored under `name`, computed first if they are missing, damaged or outdated.
 
     Processes that ask together wait on one lock, so only the first computes. The name is stored
     in the file too, so that a file copied over another is not mistaken for it.
     """
-    path = cache_directory() / name
+    path = (folder or cache_directory()) / name
     if (arrays := _load(path)) is not None and not outdated(arrays):
         return arrays
     try:

@@ -5,10 +5,8 @@ Distances between all such corners are computed once; a query then has to find o
 that its two ends can see.
 """
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +14,7 @@ from ra_defense.arrays import Flags, Floats, Integers, cross, length
 from ra_defense.errors import InputError
 from ra_defense.files.array_file import Arrays
 from ra_defense.files.cache import cached, fingerprint
+from ra_defense.world.routing import Network, find_links, find_route, walk
 from ra_defense.world.space import TOLERANCE, Space
 
 MAX_CORNERS = 12_000
@@ -52,7 +51,9 @@ class Roadmap:
             graph = self._connect()
         else:
             graph = cached(f"roadmap-{fingerprint(1, space.rings)}.bin", self._connect)
-        self._between, self._previous = graph["between"], graph["previous"]
+        self._between = graph["between"]
+        corners = np.hstack([self.corners, self._before, self._after])
+        self._network = Network.of(space.fence, corners, self._between, graph["previous"])
 
     def goals(self, points: Floats) -> Goals:
         def measure() -> Arrays:
@@ -112,18 +113,9 @@ class Roadmap:
 
     def route(self, start: Floats, end: Floats) -> Floats | None:
         """The waypoints of the shortest route, both ends included, or None if there is none."""
-        if self.space.sees(start, end):
-            return np.array([start, end])
-        leaving, arriving = self.links(np.array([start, end]))
-        firsts, lasts = np.flatnonzero(leaving < np.inf), np.flatnonzero(arriving < np.inf)
-        totals = leaving[firsts, None] + self._between[firsts[:, None], lasts] + arriving[lasts]
-        if not (totals < np.inf).any():
-            return None
-        row, column = divmod(int(totals.argmin()), len(lasts))
-        chain = [firsts[row]]
-        while chain[-1] != lasts[column]:
-            chain.append(self._previous[lasts[column], chain[-1]])
-        return np.vstack([start, self.corners[chain], end])
+        waypoints = np.empty((len(self.corners) + 2, 2))
+        count = find_route(self._network, start, end, waypoints)
+        return waypoints[:count].copy() if count else None
 
     def _grazes(
         self, offsets: Floats, spans: Floats, corners: Integers | slice = slice(None)
@@ -134,10 +126,9 @@ class Roadmap:
 
     def links(self, points: Floats) -> Floats:
         """The straight distance to each corner that could be a route's first; else infinity."""
-        offsets = points[:, None] - self.corners
-        spans = length(offsets)
-        linked = self.space.sees_among(points, self.corners, self._grazes(offsets, spans))
-        return np.where(linked, spans, np.inf)
+        found = np.empty((len(points), len(self.corners)))
+        find_links(self._network.fence, self._network.corners, points, found)
+        return found
 
     def _onward(self, points: Floats, from_corners: Floats) -> Floats:
         """The distance from each point, by way of a corner, to each column's place."""
@@ -198,9 +189,4 @@ def arc_lengths(route: Floats) -> Floats:
 
 def point_along(route: Floats, distance: float) -> Floats:
     """The point that far along a route, or its end."""
-    for (x, y), (next_x, next_y) in pairwise(route.tolist()):
-        if distance < (leg := math.hypot(next_x - x, next_y - y)):
-            share = max(distance, 0) / leg if leg else 0.0
-            return np.array([x + share * (next_x - x), y + share * (next_y - y)])
-        distance -= leg
-    return route[-1].copy()
+    return np.array(walk(route, distance))

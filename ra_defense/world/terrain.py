@@ -11,6 +11,7 @@ from ra_defense.arrays import Flags, Floats
 from ra_defense.world.digests import geometry_digest
 from ra_defense.world.outlines import ordered, simplified
 from ra_defense.world.space import TOLERANCE, Space, polygons
+from ra_defense.world.walls import keep_apart
 
 # Keeps `inner` and `outer` apart even for a point robot. Where two obstacles touch at a corner,
 # the gap is thereby shut in the one and open in the other.
@@ -70,20 +71,13 @@ class Terrain:
         """Whether a disc at each point of an (n, 2) array lies in free space, exactly."""
         fitting = np.array(self.free.contains(points))
         if radius > TOLERANCE:
-            centres = shapely.points(points[fitting])
-            fitting[fitting] = ~shapely.dwithin(self._walls, centres, radius - TOLERANCE)
+            keep_apart(self.free.walls, points, radius - TOLERANCE, fitting)
         return fitting
 
     @cached_property
     def digest(self) -> str:
         reach = "" if self.reachable is None else f"/{geometry_digest(self.reachable)}"
         return f"{geometry_digest(self.arena, less=self.obstacles)}/{self.detail:.9g}{reach}"
-
-    @cached_property
-    def _walls(self) -> BaseGeometry:
-        walls = self.free.region.boundary
-        shapely.prepare(walls)
-        return walls
 
     def _outer_depth(self, clearance: float) -> float:
         return clearance * _OUTER_ALLOWANCE - self.detail - SKIN

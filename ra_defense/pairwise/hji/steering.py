@@ -1,96 +1,146 @@
 """Choosing the defender's next move, by trying moves of one period against the table."""
 
-from collections.abc import Callable
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ra_defense.arrays import Floats, compass, length
+from ra_defense.compiled.kernels import helper, kernel
+from ra_defense.compiled.types import Matrix, Vector
 from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.lookup import ENTRY, MOVED, Ground, Values, X, Y, locate_one, value_of
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.world.roadmap import arc_lengths, roadmap
+from ra_defense.world.walls import is_clear, nearest
 
 # Standing still comes first, so that it wins ties. Then full steps, then half steps.
-_MOVES = np.concatenate([[[0, 0]], compass(32), compass(8) / 2])
-_IS_FULL_STEP = length(_MOVES) > 0.9
+_FULL_STEPS = 32
+_MOVES = np.concatenate([[[0, 0]], compass(_FULL_STEPS), compass(8) / 2])
 _FAR_CELLS = 1.25
 
-LookUp = Callable[[Floats], tuple[Floats, Floats | float]]
-"""From places of the defender to V there, and to what getting onto the lattice would cost."""
+
+class Moves(NamedTuple):
+    """Each move's `offsets`, and room for its stencil and its score. That is NaN if it is blocked.
+
+    `runner` has the attacker's stencil, and then one to spare.
+    """
+
+    offsets: Matrix
+    ends: Matrix
+    scores: Vector
+    runner: Matrix
+    values: Values
+    ground: Ground
 
 
 class Steering:
-    """The moves that are open to a defender at one place, and what each is worth."""
+    """It takes the highest V, unless that is above the `reserve` or hopeless.
 
-    def __init__(self, game: PairGame, look_up: LookUp, place: Floats) -> None:
+    V levels off near the capture radius, where its slope says nothing, so whatever is above the
+    reserve is spent on closing in.
+    """
+
+    def __init__(
+        self, game: PairGame, values: Values, grounds: tuple[Ground, Ground], reserve: float
+    ) -> None:
         self._game, self._space = game, game.defender_space
-        self._look_up, self._place = look_up, place
-        self._standoff = game.capture_radius / 4
-        self._near_wall = self._space.has_wall_within(place, self._standoff + game.step)
-        self._tried = place + game.step * _MOVES
-        self._clear = np.ones(len(_MOVES), bool)
-        if self._near_wall:
-            self._clear[1:] = self._space.sees(place, self._tried[1:])
-        self._ends = self._tried[self._clear]
-        value, self._entry = look_up(self._ends)
-        self._scores = value - self._entry
+        self._values, (self._theirs, self._ours) = values, grounds
+        self._reserve, self._standoff = reserve, game.capture_radius / 4
+        self._stretch = max(_FAR_CELLS * self._ours.cell / game.step, 1)
+        self._offsets = game.step * _MOVES
 
-    def next_place(self, attacker: Floats, reserve: float, hopeless: float, cell: float) -> Floats:
-        """Take the highest V, unless it is above the `reserve` or below `hopeless`.
+    def next_place(self, attacker: Floats, place: Floats) -> Floats:
+        room = np.empty((len(_MOVES), MOVED + 1)), np.empty(len(_MOVES)), np.empty((2, MOVED + 1))
+        moves = Moves(self._offsets, *room, self._values, self._ours)
+        best, score, gain, blocked = _try_moves(moves, self._theirs, attacker, place)
+        if score >= self._reserve or score < moves.values.floor / 2:
+            aim = step_towards(self._space, place, attacker, 4 * self._standoff)
+            least = self._reserve if score >= self._reserve else -math.inf
+            best = _closing_in(moves, aim, least, self._standoff)
+        elif gain < math.inf:
+            if blocked and (corner := self._round_a_corner(moves, place, gain)) is not None:
+                return corner
+            best = _out_of_a_valley(moves, best, self._stretch)
+        return place + moves.offsets[best]
 
-        V levels off near the capture radius, where its slope says nothing, so whatever is above
-        the reserve is spent on closing in.
-        """
-        scores = self._scores
-        best = scores.argmax()
-        if scores[best] >= reserve:
-            return self._pursue(attacker, self._ends[scores >= reserve])
-        if scores[best] < hopeless:
-            return self._pursue(attacker, self._ends)
-        end = None
-        if (gain := scores[best] - scores[0]) < np.inf:
-            end = self._round_a_corner(gain)
-            if end is None:
-                end = self._out_of_a_valley(gain, cell)
-        return self._ends[best] if end is None else end
-
-    def _pursue(self, attacker: Floats, ends: Floats) -> Floats:
-        """With value to spare or none to lose, also leave walls room for undeclared errors."""
-        aim = step_towards(self._space, self._place, attacker, 4 * self._standoff)
-        merit = -length(ends - aim)
-        if self._near_wall:
-            walls = self._space.wall_points(self._place, self._standoff + self._game.step)
-            merit += 0.7 * length(ends[:, None] - walls).min(axis=1, initial=self._standoff)
-        return ends[merit.argmax()]
-
-    def _round_a_corner(self, gain: float) -> Floats | None:
+    def _round_a_corner(self, moves: Moves, place: Floats, gain: float) -> Floats | None:
         """A defender just short of a corner can have no good straight move. It steps onto it."""
-        if self._clear.all():
-            return None
-        hidden, _ = self._space.snap(self._tried[~self._clear])
-        value, entry = self._look_up(hidden)
-        gains = value - entry - self._scores[0]
+        hidden, _ = self._space.snap(place + moves.offsets[np.isnan(moves.scores)])
+        gains = np.empty(len(hidden))
+        _find_gains(moves, hidden, gains)
         for index in np.argsort(-gains)[:3]:
-            if gains[index] <= 2 * gain:
+            if not gains[index] > 2 * gain:
                 break
-            route = roadmap(self._space).route(self._place, hidden[index])
+            route = roadmap(self._space).route(place, hidden[index])
             if route is not None and arc_lengths(route)[-1] <= 1.5 * self._game.step:
-                return route[(length(route - self._place) > 1e-9).argmax()]
+                return route[(length(route - place) > 1e-9).argmax()]
         return None
 
-    def _out_of_a_valley(self, gain: float, cell: float) -> Floats | None:
-        """Where two ways round an obstacle are equally good, interpolation blends their slopes
-        into one that leads straight at it. V a cell further on tells them apart.
 
-        Only good moves that stay on the lattice are tried, or this would undo the next move.
-        """
-        step, here = self._game.step, self._scores[0]
-        good = _IS_FULL_STEP[self._clear] & (self._scores - here >= gain / 2) & (self._entry == 0)
-        stretch = max(_FAR_CELLS * cell / step, 1)
-        ends = self._ends[good]
-        far = self._place + stretch * (ends - self._place)
-        if self._space.has_wall_within(self._place, stretch * step):
-            seen = self._space.sees(self._place, far)
-            ends, far = ends[seen], far[seen]
-        value, entry = self._look_up(far)
-        gains = (value - entry - here) / stretch
-        return ends[gains.argmax()] if gains.max(initial=0) > gain else None
+@kernel
+def _try_moves(
+    moves: Moves, theirs: Ground, attacker: Vector, place: Vector
+) -> tuple[int, float, float, bool]:
+    """The best move, its score, its gain over standing still, and whether any is blocked."""
+    locate_one(theirs, attacker[0], attacker[1], moves.runner, 0)
+    scores, best, blocked = moves.scores, 0, False
+    for move in range(len(scores)):
+        x, y = place[0] + moves.offsets[move, 0], place[1] + moves.offsets[move, 1]
+        if move and not is_clear(moves.ground.fence, place[0], place[1], x, y):
+            scores[move], blocked = math.nan, True
+            continue
+        locate_one(moves.ground, x, y, moves.ends, move)
+        value, entry = value_of(moves.values, moves.runner, 0, moves.ends, move)
+        scores[move] = value - entry
+        if scores[move] > scores[best]:
+            best = move
+    return best, scores[best], scores[best] - scores[0], blocked
+
+
+@kernel
+def _closing_in(moves: Moves, aim: Vector, least: float, standoff: float) -> int:
+    """With value to spare or none to lose, also leave walls room for undeclared errors."""
+    best, most = 0, -math.inf
+    for move in range(len(moves.scores)):
+        if moves.scores[move] >= least:
+            x, y = moves.ends[move, X], moves.ends[move, Y]
+            room = nearest(moves.ground.fence, x, y, standoff)[2]
+            merit = 0.7 * room - math.hypot(x - aim[0], y - aim[1])
+            if merit > most:
+                best, most = move, merit
+    return best
+
+
+@helper
+def _gain_at(moves: Moves, x: float, y: float) -> float:
+    locate_one(moves.ground, x, y, moves.runner, 1)
+    value, entry = value_of(moves.values, moves.runner, 0, moves.runner, 1)
+    return value - entry - moves.scores[0]
+
+
+@kernel
+def _find_gains(moves: Moves, places: Matrix, gains: Vector) -> None:
+    for at in range(len(places)):
+        gains[at] = _gain_at(moves, places[at, 0], places[at, 1])
+
+
+@kernel
+def _out_of_a_valley(moves: Moves, best: int, stretch: float) -> int:
+    """Where two ways round an obstacle are equally good, interpolation blends their slopes into
+    one that leads straight at it. V a cell further on tells them apart.
+
+    Only good moves that stay on the lattice are tried, or this would undo the next move.
+    """
+    x, y, scores = moves.ends[0, X], moves.ends[0, Y], moves.scores
+    most = gain = scores[best] - scores[0]
+    for move in range(1, _FULL_STEPS + 1):
+        is_on = moves.runner[0, ENTRY] == 0 and moves.ends[move, ENTRY] == 0
+        if scores[move] - scores[0] >= gain / 2 and is_on:
+            far_x = x + stretch * moves.offsets[move, 0]
+            far_y = y + stretch * moves.offsets[move, 1]
+            if is_clear(moves.ground.fence, x, y, far_x, far_y):
+                further = _gain_at(moves, far_x, far_y) / stretch
+                if further > most:
+                    best, most = move, further
+    return best

@@ -1,23 +1,28 @@
 """Judging states by a table."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Floats
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.steering import LookUp, Steering
-from ra_defense.pairwise.hji.table import Table, value_floor
+from ra_defense.pairwise.hji.lookup import MOVED, Ground, Terms, Verdicts, judge, locate
+from ra_defense.pairwise.hji.steering import Steering
+from ra_defense.pairwise.hji.table import Table
 from ra_defense.pairwise.hji.thin_target import is_shallow
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Tactic
 from ra_defense.world.roadmap import roadmap
+from ra_defense.world.space import Space
 
 GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
 
 SHALLOW_GRID_ERROR = 0.9
 """The same, for a target that is only a cell or two deep."""
+
+_UNUSED = np.empty((0, 0))
 
 
 def tracking_costs(game: PairGame) -> dict[str, float]:
@@ -42,47 +47,57 @@ class HjiStrategy(Tactic):
         self.margin = sum(self.costs.values())
         self.ceiling = game.capture_radius
         self.signature = f"{game.digest}/hji/{table.points}"
-        self._floor = value_floor(game, table.grid)
         handicap = table.handicap if game.is_literal else np.inf
-        self._lost_below = -(self.margin + table.grid.cell + handicap)
+        self._terms = Terms(self.margin, -(self.margin + table.grid.cell + handicap))
         # The attacker goes on moving while the defender walks onto its lattice.
-        self._entry_price = max(1.0, 1 / game.speed_ratio)
-        self.momentum = game.coast * self._entry_price
-        self._reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
+        entry_price = max(1.0, 1 / game.speed_ratio)
+        self.momentum = game.coast * entry_price
+        self._values = table.readable(game, entry_price)
+        self._grounds = (
+            table.attacker.ground(game.attacker_space),
+            table.defender.ground(game.defender_space),
+        )
+        reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
+        self._steering = Steering(game, self._values, self._grounds, reserve)
 
     def prepare_steering(self) -> None:
         roadmap(self.game.defender_space)
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
-        game = self.game
-        attackers, attacker_moved = game.place(game.attacker_space, attackers)
-        defenders, defender_moved = game.enter(game.defender_space, defenders)
-        value, entry = self._against(attackers)(defenders)
-        moved = attacker_moved + defender_moved * self._entry_price
-        value = value + 0 * moved  # NaN where a pose is of no use
-        return Outcomes(
-            value, self.margin + moved + entry, value + moved + entry < self._lost_below
-        )
+        game, (theirs, ours) = self.game, self._grounds
+        if crossed := attackers.shape[::2] == (1, 2) == defenders.shape[1:]:
+            shape = size = len(defenders), attackers.shape[1]
+        else:
+            if attackers.shape != defenders.shape:
+                attackers, defenders = np.broadcast_arrays(attackers, defenders)
+            shape, size = attackers.shape[:-1], (1, attackers.size // 2)
+        runners, theirs_on = _stencils(theirs, game.attacker_space, game.place, attackers)
+        chasers, ours_on = _stencils(ours, game.defender_space, game.enter, defenders)
+        usual = theirs_on and ours_on
+        found = Verdicts(np.empty(size), _UNUSED if usual else np.empty(size), np.empty(size, bool))
+        judge(self._values, self._terms, runners, chasers, not crossed, found)
+        margin = self.margin if usual else found.margin.reshape(shape)
+        return Outcomes(found.value.reshape(shape), margin, found.lost.reshape(shape))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         attacker, misplaced = self.game.place(self.game.attacker_space, attacker)
         if math.isnan(misplaced):
             return np.zeros(2)
-        steering = Steering(self.game, self._against(attacker[None]), defender)
-        end = steering.next_place(attacker, self._reserve, self._floor / 2, self.table.grid.cell)
-        return (end - defender) / self.game.period
+        return (self._steering.next_place(attacker, defender) - defender) / self.game.period
 
-    def _against(self, attackers: Floats) -> LookUp:
-        """The table as defenders find it, with the attackers at these places."""
-        game, table = self.game, self.table
-        attacking = table.attacker.stencil(attackers, game.attacker_space)
 
-        def look_up(defenders: Floats) -> tuple[Floats, Floats | float]:
-            defending = table.defender.stencil(defenders, game.defender_space)
-            entry = attacking.moved + defending.moved * self._entry_price
-            value = table.interpolate(attacking, defending)
-            if not isinstance(entry, float):
-                value = np.where(entry < np.inf, value, self._floor)
-            return np.maximum(value, game.capture_radius - length(attackers - defenders)), entry
-
-        return look_up
+def _stencils(
+    ground: Ground,
+    space: Space,
+    place: Callable[[Space, Floats], tuple[Floats, Floats]],
+    points: Floats,
+) -> tuple[Floats, bool]:
+    """One for each point, and whether all are on the lattice as they are."""
+    points = points.reshape(-1, 2)
+    stencils = np.empty((len(points), MOVED + 1))
+    inside, on = locate(ground, points, stencils)
+    if not inside:
+        placed, moved = place(space, points)
+        locate(ground, placed, stencils)
+        stencils[:, MOVED] = moved
+    return stencils, on

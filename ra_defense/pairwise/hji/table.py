@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ra_defense.arrays import Floats, Integers
+from ra_defense.arrays import Floats
 from ra_defense.files.array_file import Arrays
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lattice import Lattice, Stencil
+from ra_defense.pairwise.hji.lattice import Lattice
+from ra_defense.pairwise.hji.lookup import Values
 from ra_defense.world.grid import Grid
 
 PADDING = 2
@@ -44,11 +44,10 @@ class Table:
     def points(self) -> int:
         return max(self.grid.shape)
 
-    def interpolate(self, attackers: Stencil, defenders: Stencil) -> Floats:
-        cells = self._row_starts[attackers.nodes][..., :, None] + defenders.nodes[..., None, :]
-        return np.einsum(
-            "...i,...ij,...j->...", attackers.weights, self._flat.take(cells), defenders.weights
-        )
+    def readable(self, game: PairGame, entry_price: float) -> Values:
+        rows, width = np.maximum(np.cumsum(self.attacker.live) - 1, 0), self.grid.shape[1]
+        limits = game.capture_radius, value_floor(game, self.grid)
+        return Values(self.values, rows, PADDING * width, width, *limits, entry_price)
 
     def to_arrays(self) -> Arrays:
         return {
@@ -72,12 +71,3 @@ class Table:
             float(arrays["handicap"]),
             bool(arrays.get("knows_slivers", False)),
         )
-
-    @cached_property
-    def _flat(self) -> Floats:
-        return self.values.reshape(-1)
-
-    @cached_property
-    def _row_starts(self) -> Integers:
-        rows = np.maximum(np.cumsum(self.attacker.live) - 1, 0)
-        return rows * self.values.shape[1] + PADDING * self.grid.shape[1]

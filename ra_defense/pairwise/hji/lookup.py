@@ -1,0 +1,146 @@
+"""Reading a table between its nodes."""
+
+import math
+from typing import NamedTuple
+
+from ra_defense.compiled.kernels import helper, kernel
+from ra_defense.compiled.types import Dense32, Indices, MaskMatrix, Matrix
+from ra_defense.world.terrain import SKIN
+from ra_defense.world.walls import Walls, encloses, is_clear
+
+X, Y, NODE, ACROSS, UP, ENTRY, MOVED = range(7)
+"""A *stencil* is a row with a point, its square's first node, and its place in that square.
+
+A point off the lattice is read at the nearest place on it that it can walk straight to, `ENTRY`
+away. That is infinite if there is no such place. `MOVED` is how far the point has been moved to get
+it into its space at all.
+"""
+
+_NEARBY = 3  # squares each way
+_BLOCK = 8  # attackers, whose rows of the table fit into the cache together
+
+
+class Ground(NamedTuple):
+    """One player's lattice, and the fence of its space."""
+
+    squares: MaskMatrix
+    x: float
+    y: float
+    cell: float
+    fence: Walls
+
+
+class Values(NamedTuple):
+    """`rows` has each attacker node's row of the `table`, where the nodes start at `padding`.
+
+    entry_price: what the defender's way onto its lattice costs for each metre.
+    """
+
+    table: Dense32
+    rows: Indices
+    padding: int
+    width: int
+    capture_radius: float
+    floor: float
+    entry_price: float
+
+
+class Terms(NamedTuple):
+    margin: float
+    lost_below: float
+
+
+class Verdicts(NamedTuple):
+    """To be filled in. `margin` is left alone if it is empty."""
+
+    value: Matrix
+    margin: Matrix
+    lost: MaskMatrix
+
+
+@kernel
+def locate(ground: Ground, points: Matrix, stencils: Matrix) -> tuple[bool, bool]:
+    """Fill in a stencil for each point. Are all in the space, and are all on the lattice too?"""
+    inside = on = True
+    for at in range(len(points)):
+        inside = inside and encloses(ground.fence, points[at, 0], points[at, 1])
+        locate_one(ground, points[at, 0], points[at, 1], stencils, at)
+        on = on and stencils[at, ENTRY] == 0
+    return inside, inside and on
+
+
+@helper
+def locate_one(ground: Ground, x: float, y: float, stencils: Matrix, at: int) -> None:
+    columns, rows = ground.squares.shape
+    u, v = (x - ground.x) / ground.cell, (y - ground.y) / ground.cell
+    i = int(min(u, columns - 1.0)) if u > 0 else 0
+    j = int(min(v, rows - 1.0)) if v > 0 else 0
+    entry = 0.0
+    if not ground.squares[i, j]:
+        i, j, u, v, entry = _enter(ground, x, y, i, j)
+    stencils[at, X], stencils[at, Y], stencils[at, NODE] = x, y, i * (rows + 1) + j
+    stencils[at, ACROSS], stencils[at, UP] = u - i, v - j
+    stencils[at, ENTRY], stencils[at, MOVED] = entry, 0.0
+
+
+@helper
+def _enter(
+    ground: Ground, x: float, y: float, i: int, j: int
+) -> tuple[int, int, float, float, float]:
+    columns, rows = ground.squares.shape
+    cell = ground.cell
+    inset = 6 * SKIN / cell  # a square may overlap a wall by rounding
+    u, v = (x - ground.x) / cell, (y - ground.y) / cell
+    best = i, j, float(i), float(j), math.inf
+    for column in range(max(i - _NEARBY, 0), min(i + _NEARBY + 1, columns)):
+        for row in range(max(j - _NEARBY, 0), min(j + _NEARBY + 1, rows)):
+            to_u = min(max(u, column + inset), column + 1 - inset)
+            to_v = min(max(v, row + inset), row + 1 - inset)
+            gap = cell * math.sqrt((to_u - u) ** 2 + (to_v - v) ** 2)
+            if (
+                ground.squares[column, row]
+                and gap < best[4]
+                and is_clear(ground.fence, x, y, ground.x + to_u * cell, ground.y + to_v * cell)
+            ):
+                best = column, row, to_u, to_v, gap
+    return best
+
+
+@helper
+def value_of(
+    values: Values, attackers: Matrix, a: int, defenders: Matrix, d: int
+) -> tuple[float, float]:
+    """V for two stencils, and what getting onto the lattices would cost."""
+    entry = attackers[a, ENTRY] + defenders[d, ENTRY] * values.entry_price
+    value = values.floor
+    if entry < math.inf:
+        table, width, value = values.table, values.width, 0.0
+        node, cell = int(attackers[a, NODE]), values.padding + int(defenders[d, NODE])
+        across, up = defenders[d, ACROSS], defenders[d, UP]
+        for i in range(2):
+            for j in range(2):
+                row = values.rows[node + i * width + j]
+                near = table[row, cell] * (1 - up) + table[row, cell + 1] * up
+                far = table[row, cell + width] * (1 - up) + table[row, cell + width + 1] * up
+                weight = abs(1 - i - attackers[a, ACROSS]) * abs(1 - j - attackers[a, UP])
+                value += weight * (near * (1 - across) + far * across)
+    dx, dy = attackers[a, X] - defenders[d, X], attackers[a, Y] - defenders[d, Y]
+    return max(value, values.capture_radius - math.sqrt(dx * dx + dy * dy)), entry
+
+
+@kernel
+def judge(
+    values: Values, terms: Terms, attackers: Matrix, defenders: Matrix, paired: bool, out: Verdicts
+) -> None:
+    """Every defender, a row each, against every attacker. Or if `paired`, one row of pairs."""
+    rows, columns = out.value.shape
+    for block in range((columns + _BLOCK - 1) // _BLOCK):
+        for row in range(rows):
+            for a in range(block * _BLOCK, min((block + 1) * _BLOCK, columns)):
+                d = a if paired else row
+                value, entry = value_of(values, attackers, a, defenders, d)
+                moved = attackers[a, MOVED] + defenders[d, MOVED] * values.entry_price
+                out.value[row, a] = value + 0 * moved  # NaN where a pose is of no use
+                out.lost[row, a] = value + moved + entry < terms.lost_below
+                if len(out.margin):
+                    out.margin[row, a] = terms.margin + moved + entry

@@ -1,0 +1,105 @@
+"""The roadmap's inner loops."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import Floats, Integers
+from ra_defense.compiled.kernels import helper, kernel
+from ra_defense.compiled.types import Dense32, Indices, Matrix, ShortMatrix, Vector
+from ra_defense.world.space import TOLERANCE
+from ra_defense.world.walls import Walls, is_clear
+
+
+class Network(NamedTuple):
+    """`corners` has rows of a place, and unit vectors along the walls before and after it.
+
+    The distances between them are in `between`, or for a large map in `roughly`. The last two
+    fields are room to work in.
+    """
+
+    fence: Walls
+    corners: Matrix
+    between: Matrix
+    roughly: Dense32
+    previous: ShortMatrix
+    lasts: Indices
+    arriving: Vector
+
+    @staticmethod
+    def of(fence: Walls, corners: Floats, between: Floats, previous: Integers) -> "Network":
+        fine, rough = (between if between.dtype == t else np.empty((0, 0), t) for t in ("f8", "f4"))
+        count = len(corners)
+        return Network(fence, corners, fine, rough, previous, np.empty(count, int), np.empty(count))
+
+
+@helper
+def _link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
+    """The distance to a corner, if the line to it is clear and has both its walls on one side."""
+    dx, dy = x - corners[corner, 0], y - corners[corner, 1]
+    before = dx * corners[corner, 3] - dy * corners[corner, 2]
+    after = dx * corners[corner, 5] - dy * corners[corner, 4]
+    span = math.sqrt(dx * dx + dy * dy)
+    grazes = before * after >= -4 * TOLERANCE * (span + TOLERANCE)
+    if grazes and is_clear(fence, x, y, corners[corner, 0], corners[corner, 1]):
+        return span
+    return math.inf
+
+
+@kernel
+def find_links(fence: Walls, corners: Matrix, points: Matrix, links: Matrix) -> None:
+    for at in range(len(points)):
+        for corner in range(len(corners)):
+            links[at, corner] = _link(fence, corners, corner, points[at, 0], points[at, 1])
+
+
+@kernel
+def find_route(network: Network, start: Vector, end: Vector, waypoints: Matrix) -> int:
+    """Fill in the shortest route's waypoints, and return how many it has: none without a route."""
+    fence, corners, count = network.fence, network.corners, 1
+    waypoints[0, 0], waypoints[0, 1] = start[0], start[1]
+    if not is_clear(fence, start[0], start[1], end[0], end[1]):
+        corner, last = _first_and_last(network, start, end)
+        if corner < 0:
+            return 0
+        while count <= len(corners):
+            waypoints[count, 0], waypoints[count, 1] = corners[corner, 0], corners[corner, 1]
+            count += 1
+            if corner == last:
+                break
+            corner = network.previous[last, corner]
+    waypoints[count, 0], waypoints[count, 1] = end[0], end[1]
+    return count + 1
+
+
+@helper
+def _first_and_last(network: Network, start: Vector, end: Vector) -> tuple[int, int]:
+    fence, corners, count = network.fence, network.corners, 0
+    for corner in range(len(corners)):
+        network.lasts[count] = corner
+        network.arriving[count] = _link(fence, corners, corner, end[0], end[1])
+        count += network.arriving[count] < math.inf
+    shortest, chosen, is_large = math.inf, (-1, -1), len(network.roughly) > 0
+    for first in range(len(corners)):
+        leaving = _link(fence, corners, first, start[0], start[1])
+        for at in range(count if leaving < math.inf else 0):
+            last = network.lasts[at]
+            between = network.roughly[first, last] if is_large else network.between[first, last]
+            total = leaving + float(between) + network.arriving[at]
+            if total < shortest:
+                shortest, chosen = total, (first, last)
+    return chosen
+
+
+@kernel
+def walk(route: Matrix, distance: float) -> tuple[float, float]:
+    """The point that far along a route, or its end."""
+    for at in range(len(route) - 1):
+        dx, dy = route[at + 1, 0] - route[at, 0], route[at + 1, 1] - route[at, 1]
+        leg = math.hypot(dx, dy)
+        if distance < leg:
+            share = max(distance, 0.0) / leg if leg else 0.0
+            return route[at, 0] + share * dx, route[at, 1] + share * dy
+        distance -= leg
+    return route[-1, 0], route[-1, 1]
