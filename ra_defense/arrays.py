@@ -3,12 +3,14 @@
 Points lie along the last axis, so an array of shape (..., 2) is any batch of them.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complex128]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
@@ -24,7 +26,7 @@ def cross(first: Floats, second: Floats) -> Floats:
 
 def limited(vector: Floats, limit: float) -> Floats:
     """The vector, shortened to `limit` if it is longer."""
-    size = float(length(vector))
+    size = math.hypot(*vector.tolist())
     return vector if size <= limit else vector * (limit / size)
 
 
@@ -38,9 +40,33 @@ def distinct(points: Floats) -> tuple[Floats, Integers]:
 
 def direction(angles: Floats | float) -> Floats:
     """Unit vectors at the given angles."""
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return np.exp(1j * np.asarray(angles, float, "C")[..., None]).view(float)
 
 
 def compass(count: int) -> Floats:
     """`count` evenly spread unit vectors, the first along x."""
     return direction(np.arange(count) * (2 * np.pi / count))
+
+
+def some(flags: Flags) -> bool:
+    """`flags.any()`, which for a small array takes ten times as long."""
+    return 1 in flags.tobytes()
+
+
+def every(flags: Flags) -> bool:
+    return 0 not in flags.tobytes()
+
+
+def spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
+    """`np.broadcast_to`, but quick for a number, and for an array that has the shape already."""
+    array = np.asarray(values)
+    if array.shape == shape:
+        return array
+    if array.ndim:
+        return np.broadcast_to(array, shape)
+    return np.ndarray(shape, array.dtype, array.tobytes(), 0, (0,) * len(shape))
+
+
+def as_matrix(values: Any) -> NDArray[Any]:
+    """A number or a row, with the axes that broadcasting would give it."""
+    return values if getattr(values, "ndim", 0) == 2 else np.array(values, ndmin=2)

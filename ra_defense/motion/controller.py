@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 
 from ra_defense.arrays import Floats
+from ra_defense.compiled.kernels import load_kernels
 from ra_defense.motion.drive import STOP, Command, control_point, point_velocity
 from ra_defense.motion.fallback import Fallback
 from ra_defense.motion.guard import Company
@@ -88,17 +89,24 @@ class Controller:
         self._pilot.prepare()
         self._playbook.prepare()
         self._game.body_space.snap(np.array(self.robot.start[:2]))
+        load_kernels()
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's word. An attacker that the scenario does not have counts as none."""
         rows, first = self._scenario.rows, len(self._scenario.attackers)
-        own = (a for a in assignments if a.defender == self.robot.name)
-        self._orders = mine = next(own, Assignment(self.robot.name, None))
+        name, index = self.robot.name, self._row - first
+        if index < len(assignments) and assignments[index].defender == name:
+            mine = assignments[index]
+        else:
+            mine = next((a for a in assignments if a.defender == name), Assignment(name, None))
+        self._orders = mine
         row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
         self._assigned_at = now
+        if not self._pilot.guard.minds_bodies:
+            return
         self._live[:] = False
-        for other in assignments if self._pilot.guard.minds_bodies else ():
+        for other in assignments:
             if (row := rows.get(other.attacker or "", first)) < first:
                 self._live[row] = True
             if (row := rows.get(other.defender, -1)) >= first:
@@ -137,15 +145,15 @@ class Controller:
 
     def _assess(self, now: float, poses: Poses) -> tuple[State, Floats, Floats | None]:
         """What to do, the pose to steer from, and the late one that it is reckoned from, if any."""
-        row, fresh = self._row, poses.fresh(now)
+        row, fresh = self._row, poses.is_fresh(self._row, now)
         pose, seen, last_seen = poses.pose[row], poses.seen.item(row), None
-        self._heading = float(pose[2])
-        if fresh[row] and not self.paced:
+        self._heading = pose.item(2)
+        if fresh and not self.paced:
             self.obedience.observe(now, seen, poses.first_heard[row])
         if not 0 <= now - self._assigned_at <= self._timeout:
             self._assigned_at = -np.inf  # also after a jump of the clock, for good
             return State.NO_PLANNER, pose, None
-        if not fresh[row]:
+        if not fresh:
             return State.OWN_POSE_STALE, pose, None
         if not self.paced:
             age = poses.age_on_arrival(row)
@@ -162,7 +170,8 @@ class Controller:
             return State.OFF_THE_MAP, pose, None
         if self._attacker is None or poses.names[self._attacker] != self._orders.attacker:
             return State.NO_ATTACKER, pose, None
-        return State.DRIVING if fresh[self._attacker] else State.GUARDING, pose, last_seen
+        in_view = poses.is_fresh(self._attacker, now)
+        return State.DRIVING if in_view else State.GUARDING, pose, last_seen
 
     def _company(self, now: float, poses: Poses) -> Company:
         company = Company(poses.pose[:, :2], self._outranked_by, self._live)

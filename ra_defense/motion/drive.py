@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats, limited
+from ra_defense.arrays import Floats
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import Matrix
 from ra_defense.world.robot import Drive, Robot
 
 
@@ -21,6 +23,8 @@ STOP = Command()
 
 
 def control_point(robot: Robot, pose: Floats) -> Floats:
+    if not robot.lookahead:
+        return pose[:2]
     x, y, heading = pose.tolist()
     return np.array(
         [x + robot.lookahead * math.cos(heading), y + robot.lookahead * math.sin(heading)]
@@ -29,9 +33,11 @@ def control_point(robot: Robot, pose: Floats) -> Floats:
 
 def command_for(robot: Robot, heading: float, velocity: Floats, period: float) -> Command:
     """The command that gives the control point this world-frame velocity over one period."""
-    vx, vy = limited(velocity, robot.point_speed).tolist()
-    if not math.isfinite(vx + vy):
+    vx, vy = velocity.tolist()
+    if not math.isfinite(speed := math.hypot(vx, vy)):
         return STOP
+    if speed > robot.point_speed:
+        vx, vy = vx * (robot.point_speed / speed), vy * (robot.point_speed / speed)
     if robot.drive is Drive.HOLONOMIC:
         return Command(*_in_frame(vx, vy, heading))
     # The robot turns during the period, so resolve the velocity along its heading at mid-period.
@@ -54,19 +60,29 @@ def attainable(robot: Robot, twist: Command, command: Command, duration: float) 
         return command
     if duration <= 0:
         return twist
-    change = np.subtract(command, twist)
-    change[:2] = limited(change[:2], robot.acceleration * duration)
-    most = robot.turn_acceleration * duration
-    change[2] = max(-most, min(most, change[2]))
-    return Command(*(change + twist).tolist())
+    forward, left, turn = (wanted - has for wanted, has in zip(command, twist, strict=True))
+    most, size = robot.acceleration * duration, math.hypot(forward, left)
+    share, most_turn = most / size if size > most else 1.0, robot.turn_acceleration * duration
+    turn = max(-most_turn, min(most_turn, turn))
+    return Command(twist.forward + share * forward, twist.left + share * left, twist.turn + turn)
 
 
 def advance(poses: Floats, commands: Floats, duration: float) -> Floats:
-    """Where constant body-frame commands take robots: along exact arcs."""
-    turned = commands[..., 2] * duration
-    chord = (commands[..., 0] + 1j * commands[..., 1]) * duration * np.sinc(turned / (2 * np.pi))
-    moved = chord * np.exp(1j * (poses[..., 2] + turned / 2))
-    return poses + np.stack([moved.real, moved.imag, turned], axis=-1)
+    """Where constant body-frame commands take one robot, or one in each row: along exact arcs."""
+    moved = np.array(poses, float)
+    _advance(moved.reshape(-1, 3), commands.reshape(-1, 3), duration)
+    return moved
+
+
+@kernel
+def _advance(poses: Matrix, commands: Matrix, duration: float) -> None:
+    for row in range(len(poses)):
+        half = commands[row, 2] * duration / 2
+        time = duration * (math.sin(half) / half if half else 1.0)
+        cos, sin = math.cos(poses[row, 2] + half), math.sin(poses[row, 2] + half)
+        poses[row, 0] += (commands[row, 0] * cos - commands[row, 1] * sin) * time
+        poses[row, 1] += (commands[row, 0] * sin + commands[row, 1] * cos) * time
+        poses[row, 2] += 2 * half
 
 
 def _in_frame(vx: float, vy: float, heading: float) -> tuple[float, float]:

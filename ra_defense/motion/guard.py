@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers, direction, length, limited
+from ra_defense.arrays import Flags, Floats, Integers, direction, length, limited, some
 from ra_defense.motion.drive import Command, advance, command_for, control_point
 from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
+from ra_defense.world.walls import encloses, is_clear
 
 # What may replace a blocked velocity, as complex factors: its projections on other directions,
 # then those slowed down, and at last nothing.
@@ -53,6 +54,7 @@ class Guard:
         index, bodies = scenario.defenders.index(robot), traffic(scenario)
         self._solid, self._range = bodies.solid[index], bodies.range[index]
         self._contact = bodies.contact[index]
+        self._within_range = self._contact + self._range
         self._index, self._traffic = index, bodies
         self.minds_bodies = bool(self._solid.any())
         # Closer than this an attacker is as good as caught, so braking costs no promise.
@@ -74,11 +76,13 @@ class Guard:
         """
         robot, period = self._robot, self._scenario.period
         point = control_point(robot, pose)
+        near = self._neighbours(pose, company, horizon)
+        if last_seen is None and near is _ALONE:
+            (x, y), (vx, vy), fence = point.tolist(), wanted.tolist(), self.space.fence
+            if encloses(fence, x, y) and is_clear(fence, x, y, x + vx * horizon, y + vy * horizon):
+                return command_for(robot, pose.item(2), wanted, period)
         place, _ = self.space.snap(point)
-        astray, near = place - point, self._neighbours(pose, company, horizon)
-        room = self.space.room_at(place) - math.hypot(*wanted.tolist()) * horizon
-        if last_seen is None and room > 0 and not near.rows.size:
-            return command_for(robot, float(pose[2]), wanted, period)
+        astray = place - point
         wanted, normals = self._steer_round(wanted, pose, company, near), near.away
         if robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
             ahead = direction(float(pose[2]))
@@ -116,7 +120,8 @@ class Guard:
         Its axle swings behind the control point, so it can meet a wall that the point does not.
         """
         duration = horizon + abs(command.forward) / (2 * self._robot.acceleration)
-        if self.axle_space.room_at(pose[:2]) > abs(command.forward) * duration:
+        reach = abs(command.forward) * duration
+        if self.axle_space.room_at(pose[:2], reach) >= reach:
             return True
         end = advance(pose, np.array(command), duration)
         _, depths = self.axle_space.snap(np.linspace(pose[:2], end[:2], 4))
@@ -137,7 +142,7 @@ class Guard:
             for place in (pose, advance(pose, np.array(command), duration))
         )
         hit = self._solid & (after < before) & (after < self._contact - robot.coast)
-        return not (hit & ~(company.live & (before > self._caught + robot.coast))).any()
+        return not some(hit & ~(company.live & (before > self._caught + robot.coast)))
 
     @cached_property
     def axle_space(self) -> Space:
@@ -161,6 +166,8 @@ class Guard:
             return _ALONE
         offsets = pose[:2] - company.places
         distances = length(offsets)
+        if not some(self._solid & (distances - company.drift < self._within_range)):
+            return _ALONE
         gaps = distances - self._contact - company.drift
         closing = gaps / (3 * horizon)
         near = self._solid & (gaps < self._range)
@@ -168,7 +175,7 @@ class Guard:
         gaps[live] = np.maximum(gaps[live], distances[live] - self._caught)
         closing[live] = gaps[live] / horizon
         near[live] &= closing[live] < self._robot.speed
-        if not near.any():
+        if not some(near):
             return _ALONE
         away = offsets[near] / np.maximum(distances[near, None], 1e-12)
         return _Neighbours(np.flatnonzero(near), away, gaps[near], np.maximum(closing[near], 0))

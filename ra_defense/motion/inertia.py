@@ -22,6 +22,7 @@ class Inertia:
         taps = max(1, math.ceil(2 * robot.coast / robot.point_speed / period))
         self._wanted = np.zeros((taps, 2))
         self._to_come = period * np.arange(taps - 1, -1, -1) / taps
+        self._shares = np.full(taps, 1 / taps)
         self._twist = self._sent = STOP
         self._time = math.inf
 
@@ -34,7 +35,7 @@ class Inertia:
         """The control point's velocity, if the point that it follows takes this one."""
         self._wanted[1:] = self._wanted[:-1]
         self._wanted[0] = velocity
-        return np.asarray(self._wanted.mean(axis=0))
+        return self._shares @ self._wanted
 
     def adopt(self, velocity: Floats) -> None:
         """Go on from a velocity that the control point has got in some other way."""

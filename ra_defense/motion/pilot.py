@@ -94,9 +94,10 @@ class Pilot:
     def _follow(self, guard: Guard, travel: Travel, view: View) -> Command:
         robot, (velocity, backwards) = self._robot, travel
         self._lead_with(view.pose, backwards=backwards)
-        shift = np.array([*self.inertia.lead, math.pi * backwards])
-        pose = view.pose + shift
-        last_seen = None if view.last_seen is None else view.last_seen + shift
+        pose, last_seen = view.pose, view.last_seen
+        if robot.coast or backwards:
+            shift = np.array([*self.inertia.lead.tolist(), math.pi * backwards])
+            pose, last_seen = pose + shift, None if last_seen is None else last_seen + shift
         command = guard.command(velocity, pose, view.company, view.horizon, last_seen)
         if robot.coast:
             velocity = self.inertia.smooth(point_velocity(robot, float(pose[2]), command))

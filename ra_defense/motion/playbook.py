@@ -1,5 +1,6 @@
 """A controller's copy of its defender's strategies."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -67,7 +68,7 @@ class Playbook:
         if question != self._asked:
             wanted = self._tactic(orders, attacker).velocity(runner, place)
             self._asked = question
-            self._wanted = wanted if np.isfinite(wanted).all() else np.zeros(2)
+            self._wanted = wanted if math.isfinite(sum(wanted.tolist())) else np.zeros(2)
         return self._wanted
 
     def _tactic(self, orders: Assignment, attacker: int) -> Tactic:

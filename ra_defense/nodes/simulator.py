@@ -28,8 +28,9 @@ from ra_defense.sim.delays import Delays, Relay
 from ra_defense.sim.raid import Raid
 from ra_defense.sim.sensors import Sensors
 from ra_defense.sim.tracker import SimulatedTracker
+from ra_defense.team.captures import caught
 from ra_defense.team.plan import Phase
-from ra_defense.team.referee import Referee, caught
+from ra_defense.team.referee import Referee
 
 _COMMAND_TIMEOUT = 0.5  # seconds
 _START_PATIENCE = 2.0  # seconds

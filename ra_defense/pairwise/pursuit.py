@@ -1,5 +1,7 @@
 """Going somewhere by the shortest route."""
 
+import math
+
 import numpy as np
 
 from ra_defense.arrays import Floats, length, limited
@@ -16,7 +18,7 @@ def step_towards(space: Space, start: Floats, goal: Floats, step: float) -> Floa
     A goal outside the space is approached as closely as the space allows.
     """
     end, _ = space.snap(goal)
-    route = roadmap(space).route(start, end) if np.isfinite(end).all() else None
+    route = roadmap(space).route(start, end)
     return start if route is None else point_along(route, step)
 
 
@@ -28,7 +30,7 @@ def velocity_towards(
     To `park`, it slows down soon enough for late poses not to carry it past the goal.
     """
     start, moved = game.place(space, defender)
-    if np.isnan(moved):
+    if math.isnan(moved):
         return np.zeros(2)
     step = game.step
     if park:

@@ -13,7 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.arrays import Flags, Floats, Integers, as_matrix, some, spread
+from ra_defense.compiled.broadcasting import cell
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import IndexMatrix, MaskMatrix, Matrix
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.pairwise.tactic import Custom, Post, Reading, Tactic
 from ra_defense.world.roadmap import point_along
@@ -74,7 +77,7 @@ class Stakes(NamedTuple):
 
     def at(self, shape: tuple[int, ...], cells: tuple[Integers, ...]) -> Stakes:
         """Those of some of the states. Whether enough is promised is a question for them all."""
-        held, firm, moving, toll, asked = (np.broadcast_to(f, shape)[cells] for f in self[:-1])
+        held, firm, moving, toll, asked = (spread(f, shape)[cells] for f in self[:-1])
         return Stakes(held, firm, moving, toll, asked)
 
 
@@ -121,7 +124,8 @@ class Repertoire:
         raise AttributeError(name)
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
-        return Outcomes(*self.choose(States(attackers, defenders, None))[:3])
+        value, margin, lost, *_ = self.choose(States(attackers, defenders, None))
+        return Outcomes(value, spread(margin, value.shape), spread(lost, value.shape))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         reading = self.choose(States(attacker[None], defender[None], None))
@@ -129,16 +133,16 @@ class Repertoire:
 
     def choose(self, states: States, stakes: Stakes = _AT_REST) -> Reading:
         first = self.read(self._lead, states, stakes.moving)
-        if len(self.plays) == 1:
+        if len(self.plays) == 1 or self._suffices(first, stakes):
             return first
         shape = first.value.shape
-        best = Reading(*(np.array(np.broadcast_to(field, shape)) for field in first))
-        held, firm, moving, toll, asked = (np.broadcast_to(field, shape) for field in stakes[:-1])
+        best = Reading(*(spread(field, shape).copy() for field in first))
+        held, firm, moving, toll, asked = (spread(field, shape) for field in stakes[:-1])
         take = partial(self._take, best, states, moving)
         lead_wins = first.value > first.margin + toll
         holding = held != NO_PLAY
         passing = np.zeros(shape, bool)
-        for index in np.unique(held[held >= (0 if self._lead.posts else 1)]).tolist():
+        for index in sorted(set(held[held >= (0 if self._lead.posts else 1)].tolist())):
             play = self.plays[index]
             take(held == index, play.tactic, play.option)
             passing |= (held == index) & play.tactic.hands_over
@@ -150,11 +154,23 @@ class Repertoire:
         take(unsettled & lead_wins & holding, self._lead)
         unsettled &= ~lead_wins
         for tactic in self._others:
+            if not some(unsettled):
+                break
             # Standing still is no way to improve on a mere hope.
             hopeless = ~holding & ~(best.value > 0) & (bool(tactic.posts) or not tactic.parks)
             where = unsettled & ~standing if tactic.parks else unsettled
             unsettled &= ~take(where, tactic, above=toll, hope=hopeless)
         return best
+
+    def _suffices(self, first: Reading, stakes: Stakes) -> bool:
+        """Whether no other tactic would be asked anything, which is so in most periods."""
+        if self._lead.posts or first.value.ndim > 2:
+            return False
+        held, firm, _, toll, asked, enough = stakes
+        value, margin, lost, held, firm, toll, asked = map(
+            as_matrix, (first.value, first.margin, first.lost, held, firm, toll, asked)
+        )
+        return _is_settled(value, margin, lost, held, firm, toll, asked, enough)
 
     def read(
         self,
@@ -172,7 +188,9 @@ class Repertoire:
             assert other is not None
             defenders, price = other, price + self._unknown_heading
         value, margin, lost, ceiling, chosen = tactic.read(states.attackers, defenders, option)
-        return Reading(value, margin + price, lost, ceiling + price, chosen + self._first[tactic])
+        if not isinstance(price, float) or price:
+            margin, ceiling = margin + price, ceiling + price
+        return Reading(value, margin, lost, ceiling, chosen + self._first[tactic])
 
     def _take(
         self,
@@ -190,11 +208,10 @@ class Repertoire:
         With that, only those are taken, and the positive values where there is no other `hope`.
         """
         won = np.zeros(where.shape, bool)
-        if not where.any():
+        if not some(where):
             return won
         attackers, points, centres = (
-            None if team is None else np.broadcast_to(team, (*where.shape, 2))[where]
-            for team in states
+            None if team is None else (team + np.zeros((*where.shape, 1)))[where] for team in states
         )
         assert attackers is not None
         found = self.read(tactic, States(attackers, points, centres), moving[where], option)
@@ -205,9 +222,35 @@ class Repertoire:
                 taken = taken | hope[where] & (found.value > 0)
         cells = np.flatnonzero(where)[taken]
         for field in ("value", "margin", "ceiling", "option"):
-            answers = np.broadcast_to(getattr(found, field), taken.shape)
+            answers = spread(getattr(found, field), taken.shape)
             getattr(best, field).flat[cells] = answers[taken]
         return won
+
+
+@kernel
+def _is_settled(
+    value: Matrix,
+    margin: Matrix,
+    lost: MaskMatrix,
+    held: IndexMatrix,
+    firm: MaskMatrix,
+    toll: Matrix,
+    asked: MaskMatrix,
+    enough: float,
+) -> bool:
+    """From the first tactic's answers: does it keep enough promises, or leave no pair open?"""
+    kept, is_open = 0, False
+    for row in range(value.shape[0]):
+        for column in range(value.shape[1]):
+            play, spare = cell(held, row, column), value[row, column] - cell(toll, row, column)
+            if play > 0:
+                return False
+            wins = spare > cell(margin, row, column)
+            keeps = play == 0 and (wins or (cell(firm, row, column) and spare > 0))
+            kept += keeps
+            if not (is_open or wins or keeps):
+                is_open = cell(asked, row, column) and not cell(lost, row, column)
+    return kept >= enough or not is_open
 
 
 def heading_price(defender: Robot, attacker: Robot) -> float:

@@ -59,7 +59,8 @@ class Tactic(ABC):
 
     def read(self, attackers: Floats, defenders: Floats, option: int | None = None) -> Reading:
         """Judge states by that option, or else by the best for each."""
-        return Reading(*self.outcomes(attackers, defenders), self.ceiling)
+        value, margin, lost = self.outcomes(attackers, defenders)
+        return Reading(value, margin, lost, self.ceiling)
 
     def track(self, defender: Floats, option: int) -> Floats:
         """For one that parks, the waypoints from the defender to where it will stand."""

@@ -3,12 +3,15 @@
 import cmath
 import math
 from collections import deque
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
 from ra_defense.arrays import Floats
-from ra_defense.sensing.odometer import Complexes, Odometer
+from ra_defense.sensing.odometer import Odometer
 from ra_defense.sensing.track import TIMING_JITTER
+from ra_defense.sensing.travel import travel
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
@@ -40,7 +43,7 @@ class Obedience:
         self.evidence = min(robot.point_speed / 2, 5 * scenario.capture_radius) + 4 * self._noise
         self._memory = max(_LONG_WINDOW, 1.5 * self.evidence / robot.point_speed)
         delay = scenario.latency + TIMING_JITTER
-        self._delays = np.linspace(0, delay, min(2 + int(delay / _DELAY_STEP), 50))[:, None]
+        self._delays = np.linspace(0, delay, min(2 + int(delay / _DELAY_STEP), 50))
         self.odometer = Odometer(self._memory + delay + _WINDOW)
         self._poses: deque[tuple[float, ...]] = deque()
         self.forget()
@@ -89,7 +92,7 @@ class Obedience:
         travel = gain * complex(x, y)
         return pose + np.array([travel.real, travel.imag, abs(gain) * turn])
 
-    def observe(self, now: float, seen: float, pose: Floats) -> None:
+    def observe(self, now: float, seen: float, pose: Iterable[float]) -> None:
         """Take the robot's latest pose, which was true at `seen`."""
         poses = self._poses
         if seen < self._seen:  # the clock has jumped back
@@ -97,7 +100,7 @@ class Obedience:
         if seen == self._seen or not self.odometer.knows(seen):
             return
         self._seen = seen
-        poses.append((seen, *pose.tolist()))
+        poses.append((seen, *pose))
         while poses[0][0] < seen - self._memory:
             poses.popleft()
         if len(poses) > 1 and seen - self._checked >= _INTERVAL:
@@ -105,11 +108,13 @@ class Obedience:
             self._check(now)
 
     def _check(self, now: float) -> None:
-        times, moved, told, doubt, lag = self._travel(now)
-        best = np.abs(moved - told).argmin(axis=0)
-        told, doubt = (np.take_along_axis(a, best[None], 0)[0] for a in (told, doubt))
+        robot, speed = self._robot, self._robot.point_speed
+        poses = np.fromiter(chain.from_iterable(self._poses), float).reshape(-1, 4)
+        commands, times = self.odometer.commands(now), poses[:-1, 0]
+        moved, told, doubt, changes = travel(poses, commands, self._delays, robot.lookahead)
+        # A heavy robot may lag, if it takes the latency to change its velocity.
+        lag = self._latency * np.minimum(changes / 2, speed)
         miss, distance = np.abs(moved - told) - doubt - self._noise, np.abs(told)
-        speed = self._robot.point_speed
         if not self.fault:
             excess = miss - lag - _SHARE * distance - _SECONDS * speed
             start = excess[: 1 + times.searchsorted(self._checked - _WINDOW)].argmax()
@@ -131,21 +136,3 @@ class Obedience:
         # From the shortest travel that shows it, lest the time before the fault be mixed in.
         if self._finding and (starts := np.flatnonzero(distance >= self.evidence / 3)).size:
             self.gain = complex(moved[starts[-1]] / told[starts[-1]])
-
-    def _travel(self, now: float) -> tuple[Floats, Complexes, Complexes, Floats, Floats]:
-        """From each earlier pose to the last: its time, and the measured travel. Then for each
-        delay the commanded travel, and how far the headings between the poses leave that in doubt.
-        Last, how far a heavy robot may lag, if it takes the latency to change its velocity.
-        """
-        robot = self._robot
-        times, x, y, headings = np.array(self._poses).T
-        points = x + 1j * y + robot.lookahead * np.exp(1j * headings)
-        totals = self.odometer.totals(now, times - self._delays, robot.lookahead)
-        travel, swerving = np.diff(totals.travel), np.diff(totals.swerving)
-        turned = np.angle(np.exp(1j * np.diff(headings)))
-        steps = travel * np.exp(1j * (headings[:-1] + turned / 2))
-        doubts = np.minimum(swerving / 4, 2) * (np.abs(travel) + robot.lookahead * swerving)
-        told, doubt = (np.cumsum(a[:, ::-1], axis=1)[:, ::-1] for a in (steps, doubts))
-        changes = totals.changes[0, -1] - totals.changes[-1, :-1]
-        lag = self._latency * np.minimum(changes / 2, robot.point_speed)
-        return times[:-1], points[-1] - points[:-1], told, doubt, lag

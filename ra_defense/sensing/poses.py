@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats
+from ra_defense.arrays import Flags, Floats, some
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import Mask, Vector
 from ra_defense.sensing.track import TIMING_JITTER, Track, dated, lead
 from ra_defense.world.scenario import Scenario
 
 DEFAULT_POSE_TIMEOUT = 0.5
 
+_NOWHERE = math.nan, math.nan, math.nan
 _ROUNDING = 1e-6  # seconds; a float holds today's date to a quarter of this
 
 
@@ -24,10 +27,21 @@ class Sight(NamedTuple):
     """
 
     now: float
-    fresh: Flags
-    overdue: Floats
-    lasting: Floats
-    late: Flags
+    fresh: Mask
+    overdue: Vector
+    lasting: Vector
+    late: Mask
+
+
+@kernel
+def _look(
+    sight: Sight, seen: Vector, timeout: Vector, vacant: Mask, paid: float, grace: float
+) -> None:
+    for row in range(len(seen)):
+        overdue = max(min(sight.now - paid - seen[row], timeout[row]), sight.lasting[row])
+        sight.fresh[row] = 0 <= sight.now - seen[row] <= timeout[row]
+        sight.overdue[row] = 0.0 if vacant[row] else overdue
+        sight.late[row] = sight.overdue[row] >= grace
 
 
 class Poses:
@@ -53,7 +67,7 @@ class Poses:
         self.grace = 0.99 * min(scenario.period, TIMING_JITTER)
         self.sources: dict[int, str] = {}
         self.pose: Floats = np.full((len(robots), 3), np.nan)
-        self.first_heard: Floats = self.pose.copy()
+        self.first_heard = [_NOWHERE] * len(robots)
         self._scenario = scenario
         self._speeds = np.array([robot.speed for robot in robots])
         self._paid = scenario.latency + _ROUNDING
@@ -97,7 +111,7 @@ class Poses:
             return self._refusals[row]
         self.pose[row], self.seen[row] = pose, moment
         if moment > track.moment:
-            self.first_heard[row] = self.pose[row]
+            self.first_heard[row] = pose
         track.add(now, moment, stamp, x, y)
         usual = max(track.arrived - moment, track.usual_age - self._scenario.period)
         self.lasting[row] = max(usual - self._paid, 0.0)
@@ -107,7 +121,7 @@ class Poses:
     def seat(self, row: int, name: str) -> None:
         """Give a row to another tracked attacker, or with no name to nobody."""
         self.names[row], self.vacant[row] = name, not name
-        self.pose[row] = self.first_heard[row] = np.nan
+        self.pose[row] = self.first_heard[row] = _NOWHERE
         self.seen[row], self.lasting[row] = -np.inf, 0.0
         self._tracks[row] = Track(self.timeout.item(row))
         self._refusals.pop(row, None)
@@ -139,16 +153,23 @@ class Poses:
 
     def fresh(self, now: float) -> Flags:
         """Which poses can be acted on. Those from the future predate a jump of the clock."""
-        age = now - self.seen
-        return (age >= 0) & (age <= self.timeout)
+        return self.sight(now).fresh
+
+    def is_fresh(self, row: int, now: float) -> bool:
+        return bool(0 <= now - self.seen.item(row) <= self.timeout.item(row))
 
     def sight(self, now: float) -> Sight:
-        overdue = np.maximum(np.minimum(now - self._paid - self.seen, self.timeout), self.lasting)
-        overdue[self.vacant] = 0
-        return Sight(now, self.fresh(now), overdue, self.lasting, overdue >= self.grace)
+        count = len(self.seen)
+        sight = Sight(
+            now, np.empty(count, bool), np.empty(count), self.lasting, np.empty(count, bool)
+        )
+        _look(sight, self.seen, self.timeout, self.vacant, self._paid, self.grace)
+        return sight
 
     def drift(self, sight: Sight) -> Floats:
         """How far each robot whose pose is late may be from it. A blind one stops before long."""
+        if not some(sight.late):
+            return np.zeros(len(sight.late))
         return sight.late * self._speeds * np.minimum(sight.overdue, DEFAULT_POSE_TIMEOUT)
 
     def age_on_arrival(self, row: int) -> float:

@@ -1,6 +1,7 @@
 """The attacking team: from a policy to a command for each robot."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Attackers:
         moving = moving[:count]
         if self._rush:
             moving = moving & ~self._rush.waiting(now, poses, moving)
-        for row in np.flatnonzero(moving).tolist():
+        for row in compress(range(count), moving.tolist()):
             runner = self._runners[row]
             if not runner.waypoints:
                 others = np.delete(poses[:count, :2], row, axis=0)
@@ -89,7 +90,7 @@ class Attackers:
     def _steer(self, robot: Robot, pose: Floats, aim: Floats) -> Command:
         velocity = (aim - pose[:2]) / self._foresight
         if robot.drive is Drive.HOLONOMIC:
-            return command_for(robot, float(pose[2]), velocity, self._foresight)
+            return command_for(robot, pose.item(2), velocity, self._foresight)
         # It is the centre that must arrive, so steer that, and use the full speed.
         error = math.remainder(math.atan2(velocity[1], velocity[0]) - pose[2], math.tau)
         speed = min(robot.speed, float(length(velocity)))

@@ -1,16 +1,20 @@
 """Robots as bodies that obey their limits of speed and acceleration, and cannot pass walls."""
 
 import cmath
+import math
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Floats
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import Indices, Mask, Matrix, Vector
 from ra_defense.motion.drive import advance
 from ra_defense.sim.momentum import Momentum
 from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
 from ra_defense.world.robot import Drive
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import TOLERANCE, Space
+from ra_defense.world.walls import Walls, encloses, is_clear, nearest
 
 
 class Bodies:
@@ -24,8 +28,10 @@ class Bodies:
         self._sideways = np.array([robot.drive is Drive.HOLONOMIC for robot in robots])
         radii = np.array([robot.radius for robot in robots])
         self._sizes = [
-            (float(radius), np.flatnonzero(radii == radius)) for radius in np.unique(radii)
+            (radius, np.flatnonzero(radii == radius), scenario.terrain.outer(radius))
+            for radius in sorted(set(radii.tolist()))
         ]
+        self._free = scenario.terrain.free.fence, scenario.terrain.free.walls
         self._scraping: list[int] = []
 
     def step(self, commands: Floats, duration: float | None = None) -> list[str]:
@@ -34,18 +40,16 @@ class Bodies:
         Returns who met a wall.
         """
         duration = duration or self._scenario.period
-        commands = np.where(np.isfinite(commands).all(axis=1, keepdims=True), commands, 0)
-        commands[:, 1] *= self._sideways
-        commands[:, :2] *= (self._speeds / np.maximum(length(commands), self._speeds))[:, None]
-        commands[:, 2] = np.minimum(np.maximum(commands[:, 2], -self._turn_rates), self._turn_rates)
+        commands = np.array(commands, float)
+        _limit(commands, self._speeds, self._turn_rates, self._sideways)
         old = self.pose
         new = advance(old, self.momentum.follow(old[:, 2], commands, duration), duration)
-        terrain = self._scenario.terrain
         touching, scraping = [], []
-        for radius, rows in self._sizes:
-            space = terrain.outer(radius)
+        for radius, rows, space in self._sizes:
+            if not _meets_a_wall(space.fence, *self._free, radius, rows, old, new):
+                continue
             blocked = ~space.sees(old[rows, :2], new[rows, :2])
-            touching += rows[blocked | ~terrain.fits(new[rows, :2], radius)].tolist()
+            touching += rows[blocked | ~self._scenario.terrain.fits(new[rows, :2], radius)].tolist()
             for row in rows[blocked].tolist():
                 start, goal = old[row, :2], new[row, :2].copy()
                 if row in self.momentum.velocity:
@@ -69,6 +73,31 @@ class Bodies:
             # step would make the friction depend on the period.
             before = self._speeds.item(row) if row in self._scraping else abs(velocity)
             self.momentum.velocity[row] *= min(before * (1 - into**2) ** 0.5 / abs(velocity), 1)
+
+
+@kernel
+def _limit(commands: Matrix, speeds: Vector, turn_rates: Vector, sideways: Mask) -> None:
+    for row in range(len(commands)):
+        forward, left, turn = commands[row, 0], commands[row, 1] * sideways[row], commands[row, 2]
+        if not math.isfinite(forward + left + turn):
+            forward = left = turn = 0.0
+        share = speeds[row] / max(math.hypot(forward, left), speeds[row])
+        commands[row, 0], commands[row, 1] = forward * share, left * share
+        commands[row, 2] = min(max(turn, -turn_rates[row]), turn_rates[row])
+
+
+@kernel
+def _meets_a_wall(
+    own: Walls, free: Walls, walls: Walls, radius: float, rows: Indices, old: Matrix, new: Matrix
+) -> bool:
+    """Whether any of these robots leaves its `own` space, or does not fit where it ends up."""
+    for row in rows:
+        x, y = new[row, 0], new[row, 1]
+        if not (is_clear(own, old[row, 0], old[row, 1], x, y) and encloses(free, x, y)):
+            return True
+        if radius > 0 and nearest(walls, x, y, radius)[2] < radius:
+            return True
+    return False
 
 
 def _slide(space: Space, start: Floats, goal: Floats, reach: float) -> Floats:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, every
 from ra_defense.defense import Defense
+from ra_defense.motion.drive import Command
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.bodies import Bodies
@@ -71,6 +72,10 @@ def simulate(
     return Result.of(last.plan)
 
 
+def _table(*teams: Iterable[Command]) -> Floats:
+    return np.fromiter(itertools.chain(*itertools.chain(*teams)), float).reshape(-1, 3)
+
+
 def play(
     scenario: Scenario, strategies: StrategyFor, policy: Policy, seed: int, *, faults: bool = False
 ) -> Iterator[Tick]:
@@ -93,7 +98,7 @@ def play(
         now = tick * scenario.period
         measured, stamp = sensors.read(bodies.pose), now - delays.pose
         poses, present = bodies.pose, raid.present(now)
-        if not present.all():
+        if not every(present):
             poses = poses.copy()
             poses[:count][~present] = np.nan
         if failing:
@@ -107,9 +112,10 @@ def play(
         )
         if plan.phase is Phase.OVER:
             return
-        raid.retire(now, observer.out)
+        if raid.rows:
+            raid.retire(now, observer.out)
         attacks = attackers.commands(now, bodies.pose, present & ~observer.out, bodies.momentum)
         at_wall = []
-        for commands, duration in relay.pass_on(np.array([*attacks, *orders.values()])):
+        for commands, duration in relay.pass_on(_table(attacks, orders.values())):
             done = failing.execute(now, bodies, commands, duration) if failing else commands
             at_wall += [name for name in bodies.step(done, duration) if name not in at_wall]

@@ -42,6 +42,7 @@ class Judge:
         self._scenario = scenario
         self._hindsight = Hindsight(scenario, strategies) if strategies else None
         self._count = len(scenario.attackers)
+        self._has_bodies = any(robot.radius for robot in scenario.robots)
         radii = np.array([defender.radius for defender in scenario.defenders])
         self._contact = np.triu(radii[:, None] + radii, 1)
         self._bulk = radii[:, None] + [attacker.radius for attacker in scenario.attackers]
@@ -139,6 +140,8 @@ class Judge:
             return None  # until it is noticed, such a robot can drive into anything
         if crashed := [name for name in tick.at_wall if self._scenario.rows[name] >= self._count]:
             return f"{min(crashed)} touched a wall"
+        if not self._has_bodies:
+            return None
         centres = tick.poses[self._count :, :2]
         if self._contact.any() and (length(centres[:, None] - centres) < self._contact).any():
             return "two defenders touched"

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, length
+from ra_defense.arrays import Flags, Floats, every, length
 from ra_defense.defense import Defense, Step
 from ra_defense.sensing.tracking.trail import Detection
 from ra_defense.sim.faults import Heard
@@ -53,7 +53,7 @@ class Observer:
         if self._truth:
             plan = self._with_true_arrivals(plan, self._truth, now, poses)
         self.out = np.array([name in plan.captured or name in plan.reached for name in self._names])
-        return Step(orders, plan._replace(phase=Phase.OVER) if self.out.all() else plan)
+        return Step(orders, plan._replace(phase=Phase.OVER) if every(self.out) else plan)
 
     def _detect(self, stamp: float, heard: Heard, poses: Floats) -> list[Detection] | None:
         """The tracker is silent if it has lost sight of every intruder at once."""

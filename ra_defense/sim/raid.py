@@ -37,10 +37,13 @@ class Raid:
             self._enters = np.append(self._enters, times)
             self._lingers = np.append(self._lingers, lingers)
             self.span = times[-1] + run
+        self._everyone = np.ones(listed, bool)
         self._leaves = np.full(len(self._enters), np.inf)
 
     def present(self, now: float) -> Flags:
         """Which attackers are in the arena."""
+        if not self.rows:
+            return self._everyone
         return (self._enters <= now) & (now < self._leaves)
 
     def retire(self, now: float, out: Flags) -> None:

@@ -1,11 +1,12 @@
 """An attacker's waypoints, and its progress along them."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Floats
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim.momentum import is_heavy
@@ -34,7 +35,7 @@ class Runner:
     def aim(self, now: float, position: Floats, defenders: Floats, step: float) -> Floats:
         """The point to make for, about `step` away, given the defenders' poses."""
         start, offset = self._progress(now, position, defenders, step)
-        if not self.waypoints or np.isnan(offset):
+        if not self.waypoints or math.isnan(offset):
             return position
         return step_towards(self.space, start, self.waypoints[0], step + float(offset))
 
@@ -43,7 +44,7 @@ class Runner:
         # The bends of a settled route are taken at speed, and so are missed by more.
         slack = swing(self.robot) * (3 if self._next_decision == np.inf else 1)
         start, offset = self._progress(now, position, defenders, step + slack)
-        if not self.waypoints or np.isnan(offset):
+        if not self.waypoints or math.isnan(offset):
             return None
         end, _ = self.space.snap(self.waypoints[0])
         if len(self.waypoints) == 1:  # a heavy robot that just misses the edge must come round
@@ -58,7 +59,7 @@ class Runner:
         if now >= self._next_decision:
             self._next_decision = now + self.decide(position, defenders) / self.robot.speed
         start, offset = self.space.snap(position)
-        while len(self.waypoints) > 1 and length(self.waypoints[0] - start) <= step:
+        while len(self.waypoints) > 1 and math.dist(self.waypoints[0], start) <= step:
             del self.waypoints[0]
         return start, offset
 
@@ -73,7 +74,7 @@ class Runner:
         """The nearest point of the target as a list of waypoints, and the distance to it."""
         start, offset = space.snap(position)
         goals = target_goals(space, self.scenario.target, depth)
-        if np.isnan(offset) or len(goals.points) == 0:
+        if math.isnan(offset) or len(goals.points) == 0:
             return [], np.inf
         distances = roadmap(space).distances(start[None], goals)[0]
         return [goals.points[distances.argmin()]], float(distances.min() + offset)

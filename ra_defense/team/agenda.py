@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats
+from ra_defense.arrays import Flags, Floats, some
 from ra_defense.cordons.library import Library
 from ra_defense.cordons.scheme import Duty, Scheme
 from ra_defense.pairwise.repertoire import Play, Repertoire
@@ -37,26 +37,23 @@ class Agenda:
         self._mended: list[Scheme] = []
         self._standing: list[Scheme | None] = []
         self._known: Flags = np.zeros(len(scenario.attackers), bool)
-        self._newcomer = False
+        self._known_before = self._known
 
     def begin(self, scene: Scene) -> None:
-        usable = int(scene.usable.sum())
-        self.thorough, self._most_usable = (
-            usable > self._most_usable,
-            max(usable, self._most_usable),
-        )
+        self.thorough = scene.choices > self._most_usable
+        self._most_usable = max(scene.choices, self._most_usable)
         self._standing = []
-        known, self._known = self._known, np.asarray(scene.usable.any(axis=0))
-        self._newcomer = bool((self._known & ~known).any())
+        self._known, self._known_before = scene.opposed, self._known
 
     def due(self, scene: Scene, edges: Edges) -> Iterator[Scheme]:
-        if self._newcomer and not self.thorough and self._library and self._library.home:
+        newcomer = some(self._known & ~self._known_before)
+        if newcomer and not self.thorough and self._library and self._library.home:
             yield self._library.home  # before its defenders are sent off their posts
         if self.thorough:
             yield from self._everything(edges)
             if self._library and not self._standing:
                 centres = scene.centres[scene.present & self._team]
-                runners = scene.attackers[scene.usable.any(axis=0)]
+                runners = scene.attackers[scene.opposed]
                 self._standing = [self._library.standing(centres, runners)]
             yield from filter(None, self._standing)
         elif scene.now - self._last >= _INTERVAL:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Integers, length
+from ra_defense.arrays import Flags, Integers, every, length, some
 from ra_defense.cordons.library import Library
 from ra_defense.team.agenda import Agenda
 from ra_defense.team.coalition import Assessor, Coalition, Lapse
@@ -59,18 +59,21 @@ class Allocation:
     def review(self, scene: Scene) -> list[Lapse]:
         """Bring the coalitions up to date, and return the promises that they could not keep."""
         self._agenda.begin(scene)
+        if not self.coalitions:
+            return []
         reviewed, lapses = list(self.coalitions), []
         for index, coalition in enumerate(self.coalitions):
             self._mend(scene, coalition)
             taken = self._wards(reviewed) & ~coalition.wards
             reviewed[index], ended = self._assessor.review(scene, coalition.without(taken), taken)
             lapses += ended
-        self.coalitions = [coalition for coalition in reviewed if coalition.charges.any()]
+        self.coalitions = [coalition for coalition in reviewed if some(coalition.charges)]
         return lapses
 
     def asked(self, scene: Scene) -> Flags:
         """The pairs whose own outcomes could matter."""
-        if self.wards.sum() < min(scene.present.sum(), scene.in_play.sum()):
+        most = min(np.count_nonzero(scene.present), np.count_nonzero(scene.in_play))
+        if not self.coalitions or np.count_nonzero(self.wards) < most:
             return scene.usable
         return scene.usable & ~self._struck(self.coalitions)
 
@@ -80,7 +83,7 @@ class Allocation:
             best = better
             if not self._agenda.thorough:
                 break
-        if not all(scene.present[coalition.rows].all() for coalition in best.coalitions):
+        if not all(every(scene.present[coalition.rows]) for coalition in best.coalitions):
             busy = (best.matching != NOBODY) & best.covered[best.matching]
             staffed = self._recruiter.with_stand_ins(scene, best.coalitions, busy)
             best = self._try(scene, edges, match, staffed, best.holders)
@@ -91,7 +94,7 @@ class Allocation:
         """Try the schemes that have lost their promises, those whose turn it is, and then doing
         without coalitions, in case the paper's matching would stop more.
         """
-        wanted = scene.usable.any(axis=0) & ~scene.barred
+        wanted = scene.opposed & ~scene.barred
         if self._is_final(best, wanted):
             return best
         broken = [coalition.scheme for coalition in best.coalitions if not coalition.wards.any()]
@@ -115,8 +118,8 @@ class Allocation:
         return bool(new.covered.sum() > old.covered.sum())
 
     def _is_final(self, share: Share, wanted: Flags) -> bool:
-        settled = not (self._home and wanted.any()) or self._is_home(share)
-        return settled and bool(share.covered[wanted].all())
+        settled = not (self._home and some(wanted)) or self._is_home(share)
+        return settled and every(share.covered[wanted])
 
     def _is_home(self, share: Share) -> bool:
         return any(c.scheme is self._home and c.wards.any() for c in share.coalitions)
@@ -141,8 +144,9 @@ class Allocation:
         struck = self._struck(coalitions)
         matching, holders = self.posting.settle(scene, edges, struck, match, kept, others)
         covered = self._wards(coalitions)
-        (rows,) = np.nonzero(matching != NOBODY)
-        covered[matching[rows]] = edges.guaranteed[rows, matching[rows]]
+        for row, column in enumerate(matching.tolist()):
+            if column != NOBODY:
+                covered[column] = edges.guaranteed.item(row, column)
         return Share(coalitions, matching, holders, covered)
 
     def _wards(self, coalitions: Sequence[Coalition]) -> Flags:

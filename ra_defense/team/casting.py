@@ -1,12 +1,15 @@
 """From an allocation to each defender's orders, also for those that it leaves over."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.arrays import Flags, Floats, Integers, some, spread
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import Indices, Mask, MaskMatrix, Matrix
 from ra_defense.cordons.library import Library
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.pursuit import Hunt
@@ -26,12 +29,11 @@ from ra_defense.world.scenario import Scenario
 
 
 class Pairs(NamedTuple):
-    """Every defender against every attacker, with the index of each play and the gap."""
+    """Every defender against every attacker, with the index of each play."""
 
     outcomes: Outcomes
     guaranteed: Flags
     plays: Integers
-    gaps: Floats
 
 
 class Casting:
@@ -42,7 +44,9 @@ class Casting:
         self.orders = Orders(np.full(count, NOBODY), [None] * count)
         self._scenario, self._matchups = scenario, matchups
         self._homing = Homing(scenario, library)
-        self._rows: Integers = np.arange(count)
+        self._idle = [
+            Assignment(d.name, None, rank=row) for row, d in enumerate(scenario.defenders)
+        ]
         self._team = np.array([defender.method is Method.AUTO for defender in scenario.defenders])
         self._shares_posts = not traffic(scenario).among_defenders
         self._hunts: dict[int, Play] = {}
@@ -51,54 +55,45 @@ class Casting:
         wards = np.zeros(len(scene.in_play), bool)
         for coalition in share.coalitions:
             wards |= coalition.wards
-        opponents, matched = share.matching.copy(), share.matching != NOBODY
-        if not matched.all():
-            opponents = np.where(matched, opponents, self._spare_work(scene, pairs.gaps, wards))
-        cells, outcomes = (self._rows, opponents), pairs.outcomes
-        won, seen = matched & pairs.guaranteed[cells], scene.playable[cells]
-        lost = seen & np.broadcast_to(outcomes.lost, scene.playable.shape)[cells]
-        value = np.where(seen, outcomes.value[cells], np.nan)
-        unseen = scene.blind[cells] & (opponents == self.orders.opponents)
-        columns = self._rows, opponents, pairs.plays[cells], won, wards[opponents], unseen
-        plays = list(map(self._play, *(column.tolist() for column in columns)))
-        columns = self._rows, opponents, matched, won, lost, value
-        cast = list(map(self._assignment, plays, *(column.tolist() for column in columns)))
+        matching, opponents = share.matching.tolist(), share.matching.copy()
+        if NOBODY in matching:
+            seen = scene.playable, scene.blind
+            _find_spare_work(
+                *seen, scene.present, wards, scene.gaps, self.orders.opponents, opponents
+            )
+        lost = spread(pairs.outcomes.lost, scene.gaps.shape)
+        plays: list[Play | None] = [None] * len(matching)
+        cast = list(self._idle)
+        for row, column in enumerate(opponents.tolist()):
+            if column == NOBODY:
+                continue
+            pair, matched = (row, column), matching[row] != NOBODY
+            won = matched and pairs.guaranteed.item(pair)
+            if scene.playable.item(pair):
+                value, is_lost = pairs.outcomes.value.item(pair), lost.item(pair)
+            else:
+                value, is_lost = math.nan, False
+            if scene.blind.item(pair) and column == self.orders.opponents[row]:
+                plays[row] = self.orders.plays[row]
+            else:
+                plays[row] = self._play(
+                    row, column, pairs.plays.item(pair), won, wards.item(column)
+                )
+            cast[row] = self._assignment(plays[row], row, column, matched, won, is_lost, value)
 
         promising = 0
         for coalition in share.coalitions:
-            index = promising if coalition.wards.any() else None
+            index = promising if some(coalition.wards) else None
             promising += index is not None
-            for row, column, play, assignment in self._members(coalition, index, pairs.gaps):
+            for row, column, play, assignment in self._members(coalition, index, scene.gaps):
                 opponents[row], plays[row], cast[row] = column, play, assignment
-        for row, (strategy, post) in self._homing.posts(scene, opponents == NOBODY).items():
+        for row, (strategy, post) in self._homing.posts(scene, opponents).items():
             cast[row] = cast[row]._replace(strategy=strategy, post=post)
         self.orders = Orders(opponents, plays)
         return tuple(cast)
 
-    def _spare_work(self, scene: Scene, gaps: Floats, wards: Flags) -> Integers:
-        """An attacker for each defender, should it be left over: the closest, seen if possible, and
-        if possible one that no coalition stops.
-
-        One whose attacker has vanished stays on guard against it. One that has a fault stays with
-        its attacker too, so as to be in place if it recovers.
-        """
-        playable, blind, last = scene.playable, scene.blind, self.orders.opponents
-        options = blind
-        for better in (playable, playable & ~wards):
-            options = np.where(better.any(axis=1, keepdims=True), better, options)
-        closest = np.where(options, gaps, np.inf).argmin(axis=1)
-        before = self._rows, last
-        stays = (last != NOBODY) & (blind[before] | playable[before] & ~scene.present)
-        return np.where(stays, last, np.where(options.any(axis=1), closest, NOBODY))
-
-    def _play(
-        self, row: int, column: int, index: int, won: bool, ward: bool, unseen: bool
-    ) -> Play | None:
+    def _play(self, row: int, column: int, index: int, won: bool, ward: bool) -> Play:
         """Without a promise of its own, a defender with a body leaves the posts to the others."""
-        if column == NOBODY:
-            return None
-        if unseen:
-            return self.orders.plays[row]
         if ward and self._team[row]:
             if row not in self._hunts:
                 pair = self._scenario.defenders[row], self._scenario.attackers[column]
@@ -119,9 +114,9 @@ class Casting:
         lost: bool,
         value: float,
     ) -> Assignment:
-        defender = self._scenario.defenders[row].name
         if play is None:
-            return Assignment(defender, None, rank=row)
+            return self._idle[row]
+        defender = self._scenario.defenders[row].name
         verdict = Verdict.DEFENDER if won else Verdict.ATTACKER if lost else Verdict.UNCERTAIN
         attacker = self._scenario.attackers[column].name
         return Assignment(defender, attacker, matched, verdict, row, value, play.name, play.post)
@@ -142,6 +137,35 @@ class Casting:
             value = coalition.value.item(column)
             named = self._assignment(play, row, column, own, own, False, value)
             yield row, column, play, named._replace(cordon=index, part=duty.part, line=duty.line)
+
+
+@kernel
+def _find_spare_work(
+    playable: MaskMatrix,
+    blind: MaskMatrix,
+    present: Mask,
+    wards: Mask,
+    gaps: Matrix,
+    last: Indices,
+    opponents: Indices,
+) -> None:
+    """An attacker for each defender that has none: the closest, seen if possible, and if possible
+    one that no coalition stops.
+
+    One whose attacker has vanished stays on guard against it. One that has a fault stays with its
+    attacker too, so as to be in place if it recovers.
+    """
+    for row in range(len(opponents)):
+        if opponents[row] != NOBODY:
+            continue
+        old, best, least = last[row], 0, math.inf
+        if old != NOBODY and (blind[row, old] or (playable[row, old] and not present[row])):
+            opponents[row] = old
+            continue
+        for column in range(len(wards)):
+            merit = 3 - wards[column] if playable[row, column] else int(blind[row, column])
+            if merit > best or (merit == best > 0 and gaps[row, column] < least):
+                opponents[row], best, least = column, merit, gaps[row, column]
 
 
 def cordons_of(scenario: Scenario, coalitions: Sequence[Coalition]) -> tuple[Cordon, ...]:

@@ -29,7 +29,7 @@ class Causes:
                 if cause and name in named
             }
             self._covered = covered
-        return plan._replace(causes=self._causes)
+        return plan if plan.causes == self._causes else plan._replace(causes=self._causes)
 
     def suspend(self, plan: Plan, reason: str, otherwise: str = "") -> Plan:
         """As `explain`, while `reason` holds up the whole game. No earlier cause may hide it."""

@@ -100,7 +100,7 @@ class Assessor:
         stakes = Stakes(held, tolls.firm(calm), moving, tolls.new)
         reading = self._matchups.read_duty(scheme.duties[duty], scene.poses, rows, columns, stakes)
         (value, margin, _), floor = tolls.charge(reading)
-        usable = scene.playable[np.ix_(rows, columns)] & scene.present[rows, None]
+        usable = scene.usable[rows[:, None], columns]
         value = np.where(usable, value, np.nan)
         allowed = ~scene.barred[columns] & (margin < np.inf) & ~np.isnan(value)
         spare = np.where(allowed, value - margin, -np.inf)

@@ -1,12 +1,13 @@
 """Where defenders wait that have nobody to play, while attackers may yet appear."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from ra_defense.arrays import Flags, length
+from ra_defense.arrays import Integers, length
+from ra_defense.assigning import linear_sum_assignment
 from ra_defense.cordons.library import Library
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.tactic import Post
+from ra_defense.team.matching import NOBODY
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Method, Robot
@@ -25,8 +26,10 @@ class Homing:
         self._idle: list[int] = []
         self._homes: dict[int, Home] = {}
 
-    def posts(self, scene: Scene, idle: Flags) -> dict[int, Home]:
-        if self._starts and (rows := np.flatnonzero(idle & scene.present).tolist()) != self._idle:
+    def posts(self, scene: Scene, opponents: Integers) -> dict[int, Home]:
+        if not self._starts:
+            return {}
+        if (rows := np.flatnonzero((opponents == NOBODY) & scene.present).tolist()) != self._idle:
             self._idle, self._homes = rows, self._on_the_cordon(scene, rows)
             for row in rows:
                 if row not in self._homes and (post := self._starts[row]) and self._is_free(post):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.arrays import Flags, Floats, Integers, some
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Reading
 from ra_defense.sensing.poses import Sight
@@ -27,13 +27,17 @@ class Tolls(NamedTuple):
 
     def among(self, rows: Integers, columns: Integers) -> "Tolls":
         """Those of some defenders against some attackers."""
-        cells = np.ix_(rows, columns)
+        if self is NO_TOLLS:
+            return self
+        cells = rows[:, None], columns
         return Tolls._make(f[cells] if isinstance(f, np.ndarray) else f for f in self)
 
     def shaking(self, attackers: Flags, defenders: int) -> "Tolls":
         """With no promise against these attackers allowed to sink into the margin."""
+        if not some(attackers):
+            return self
         before = np.zeros((defenders, 1), bool) if self.shaken is None else self.shaken
-        return self._replace(shaken=before | attackers) if attackers.any() else self
+        return self._replace(shaken=before | attackers)
 
     def firm(self, calm: Flags) -> Flags:
         """Where a promise may sink into the margin, given where no body is in its way."""
@@ -46,11 +50,16 @@ class Tolls(NamedTuple):
         """
         value, margin, lost, ceiling, _ = reading
         if self.shaken is None:
-            return Outcomes(value, margin + self.new, lost), self.old
+            return Outcomes(
+                value, margin if self is NO_TOLLS else margin + self.new, lost
+            ), self.old
         # However wide a lead is now, poses that stay late must still do for the final approach.
         hopeless = (self.lasting > 0) & (ceiling - self.lasting <= margin)
         floor = self.old + np.where(self.shaken, margin, 0)
         return Outcomes(value, np.where(hopeless, np.inf, margin + self.new)), floor
+
+
+NO_TOLLS = Tolls()
 
 
 class Lateness:
@@ -70,16 +79,16 @@ class Lateness:
     def tolls(self, sight: Sight, crew: Crew) -> Tolls:
         """A new promise must also afford the recent jitter, or it would come and go with it."""
         overdue, late = sight.overdue, sight.late
-        if overdue.any():
+        if np.count_nonzero(overdue):
             higher = sight.fresh & (np.minimum(overdue, TIMING_JITTER) >= self._jitter)
             self._jitter[higher] = np.minimum(overdue[higher], TIMING_JITTER)
             self._peaked[higher] = sight.now
-        elif not (crew.any_late or self._jitter.any()):
-            return Tolls()
+        elif not (crew.any_late or np.count_nonzero(self._jitter)):
+            return NO_TOLLS
         self._jitter[sight.now - self._peaked > _JITTER_MEMORY] = 0
         new = self._price(np.maximum(overdue, self._jitter), crew.overdue)
         old = self._price(overdue, crew.overdue)
-        if not (late.any() or crew.any_late):
+        if not (some(late) or crew.any_late):
             return Tolls(new, old)
         shaken = late[self._count :, None] | late[: self._count] | (crew.overdue > 0)
         return Tolls(new, old, self._price(late * sight.lasting, crew.lasting), shaken)

@@ -1,14 +1,20 @@
 """Choosing who plays whom."""
 
+import math
+
 import numpy as np
 import shapely
-from scipy.optimize import linear_sum_assignment
 
-from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.arrays import Flags, Floats, Integers, spread
+from ra_defense.assigning import linear_sum_assignment
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import Indices, Mask, MaskMatrix, Matrix
+from ra_defense.team.mending import NOBODY, mended
 from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
-NOBODY = -1
+_MOST_TO_WEIGH = 128  # pairs
+_COMFORTABLE = 0.8  # capture radii
 
 
 def match(
@@ -23,26 +29,62 @@ def match(
     The matching has the most guaranteed pairs, then guarantees the attackers that are `counted` as
     stopped already, then has the most likely pairs, then keeps the most of `previous`, then has the
     highest `preference` (from 0 to 1). Each aim weighs more than all that the later ones can add up
-    to, so one assignment problem settles them all.
+    to, so one assignment problem settles them all. For very large teams that takes too long, and
+    only the first two aims are met exactly.
     """
-    scale = min(guaranteed.shape) + 1.0
-    weights = guaranteed * (scale**3 + counted * scale**2) + scale
-    if previous is not None:
-        kept = np.flatnonzero(previous != NOBODY)
-        weights[kept, previous[kept]] += 1
-    if preference is not None:
-        weights += preference / scale
-    edges = guaranteed | likely
-    rows, columns = linear_sum_assignment(np.where(edges, weights, 0), maximize=True)
-    matching = np.full(len(guaranteed), NOBODY)
-    matching[rows] = np.where(edges[rows, columns], columns, NOBODY)
+    rows, columns = shape = guaranteed.shape
+    previous = np.full(rows, NOBODY) if previous is None else previous
+    preference = spread(0.0, shape) if preference is None else preference
+    if min(shape) > _MOST_TO_WEIGH:
+        return mended(guaranteed, likely, previous, preference, spread(counted, (columns,)))
+    weights, matching = np.empty(shape), np.empty(rows, int)
+    _weigh(guaranteed, likely, previous, preference, spread(counted, (columns,)), weights)
+    _keep_edges(weights, *linear_sum_assignment(weights, True), matching)
     return matching
+
+
+@kernel
+def _weigh(
+    guaranteed: MaskMatrix,
+    likely: MaskMatrix,
+    previous: Indices,
+    preference: Matrix,
+    counted: Mask,
+    weights: Matrix,
+) -> None:
+    scale = min(weights.shape) + 1.0
+    for row in range(weights.shape[0]):
+        for column in range(weights.shape[1]):
+            weight = scale + (previous[row] == column) + preference[row, column] / scale
+            if guaranteed[row, column]:
+                weight += scale**3 + counted[column] * scale**2
+            weights[row, column] = weight if guaranteed[row, column] or likely[row, column] else 0
+
+
+@kernel
+def _keep_edges(weights: Matrix, rows: Indices, columns: Indices, matching: Indices) -> None:
+    for row in range(len(matching)):
+        matching[row] = NOBODY
+    for at in range(len(rows)):
+        if weights[rows[at], columns[at]] > 0:
+            matching[rows[at]] = columns[at]
 
 
 def preferences(value: Floats, gaps: Floats, capture_radius: float) -> Floats:
     """From 0 to 1: a comfortable value first, then nearness."""
-    nearness = 1 / (1 + gaps / (10 * capture_radius))
-    return np.fmax((_comfort(value, capture_radius) + nearness) / 2, 0)  # 0 for NaN
+    found = np.empty(value.shape)
+    _prefer(value, gaps, capture_radius, found)
+    return found
+
+
+@kernel
+def _prefer(value: Matrix, gaps: Matrix, capture_radius: float, found: Matrix) -> None:
+    for row in range(found.shape[0]):
+        for column in range(found.shape[1]):
+            comfort = value[row, column] / (_COMFORTABLE * capture_radius)
+            nearness = 10 * capture_radius / (10 * capture_radius + gaps[row, column])
+            known = not math.isnan(comfort + nearness)
+            found[row, column] = (min(max(comfort, 0.0), 1.0) + nearness) / 2 if known else 0.0
 
 
 class Tracks:
@@ -65,12 +107,8 @@ class Tracks:
         runs = shapely.shortest_line(shapely.points(places[:count]), scenario.target)
         meetings = shapely.get_coordinates(runs).reshape(count, 2, 2).mean(axis=1)
         costs = ((places[count:, None] - meetings) ** 2).sum(axis=2)
-        costs -= radius**2 * np.fmax(_comfort(value, radius), 0)
+        costs -= radius**2 * np.fmax(np.minimum(value / (_COMFORTABLE * radius), 1), 0)
         if previous is not None:
             (kept,) = np.nonzero(previous != NOBODY)
             costs[kept, previous[kept]] -= radius**2 / 4
         return (costs.max() - costs) / max(np.ptp(costs), 1e-12)
-
-
-def _comfort(value: Floats, capture_radius: float) -> Floats:
-    return np.clip(value / (0.8 * capture_radius), 0, 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ra_defense.arrays import Floats, Integers, direction
+from ra_defense.arrays import Floats, Integers, direction, spread
 from ra_defense.cordons.scheme import Duty
 from ra_defense.pairwise.repertoire import Play, Repertoire, Stakes, States
 from ra_defense.pairwise.strategies import StrategyFor
@@ -58,8 +58,8 @@ class Matchups:
         points = self._control_points(poses[count:])
         if len(self._batches) == 1:
             states = States(attackers[None], points[:, None], centres[:, None])
-            reading = self._batches[0][0].choose(states, stakes)
-            return reading._replace(option=reading.option + np.zeros(self._shape, int))
+            *fields, option = self._batches[0][0].choose(states, stakes)
+            return Reading._make([*fields, spread(option, self._shape)])
         whole = [np.empty(self._shape, kind) for kind in (float, float, bool, float, int)]
         for repertoire, (rows, columns) in self._batches:
             states = States(attackers[columns], points[rows], centres[rows])
@@ -74,10 +74,10 @@ class Matchups:
         """The outcomes of a duty, for some defenders against some attackers; NaN for a pair that
         has no tactic for it.
         """
-        kind, defenders = self.kind[np.ix_(rows, columns)], poses[self._shape[1] + rows]
+        kind, defenders = self.kind[rows[:, None], columns], poses[self._shape[1] + rows]
         points = self._control_points(defenders, rows)
         whole = [np.full(kind.shape, blank) for blank in (np.nan, np.inf, False, 0.0, 0)]
-        for index in np.unique(kind).tolist():
+        for index in set(kind.ravel().tolist()):
             if repertoire := duty(*self._pairs[index]):
                 row, column = cells = np.nonzero(kind == index)
                 states = States(poses[columns[column], :2], points[row], defenders[row, :2])

@@ -1,10 +1,15 @@
 """The allocation over time, and the promises that it carries from one period to the next."""
 
+import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers, length
+from ra_defense.arrays import Flags, Floats, Integers, as_matrix, some
+from ra_defense.compiled.broadcasting import cell
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import IndexMatrix, Mask, MaskMatrix, Matrix
 from ra_defense.cordons.library import Library
 from ra_defense.pairwise.repertoire import NO_PLAY, Stakes
 from ra_defense.team.allocation import Allocation
@@ -36,6 +41,7 @@ class Pairing:
         count = len(scenario.defenders)
         self._matching: Integers = np.full(count, NOBODY)
         self._held: Integers = np.full((count, len(scenario.attackers)), NO_PLAY)
+        self._promises: dict[tuple[int, int], int] = {}
         self.counted: Flags = np.zeros(len(scenario.attackers), bool)
         self._edges, self._solved = b"", self._matching
 
@@ -51,66 +57,99 @@ class Pairing:
         lapses = self._allocation.review(scene)
         reading = self._matchups.read(scene.poses, self._stakes(scene, calm))
         (outcomes, floor), plays = scene.tolls.charge(reading), np.asarray(reading.option)
-        promised = self._held != NO_PLAY
-        standing = promised & calm & (outcomes.value > floor) & (outcomes.margin < np.inf)
-        likely = usable & (outcomes.value > 0)
+        likely, guaranteed = np.empty(usable.shape, bool), np.empty(usable.shape, bool)
         wins = right_of_way.wins(outcomes, plays, self.counted)
-        guaranteed = likely & ~scene.barred & (wins | standing)
+        terms = _Terms(outcomes.value, as_matrix(outcomes.margin), as_matrix(floor), wins, calm)
+        _find_edges(terms, self._held, usable, scene.barred, likely, guaranteed)
 
-        gaps = length(scene.centres[:, None] - scene.attackers)
-        solve = partial(self._match, scene, likely, outcomes.value, gaps)
+        solve = partial(self._match, scene, likely, outcomes.value)
         share = self._allocation.settle(scene, Edges(guaranteed, plays), solve)
+        lapses += self._hold(share.matching, guaranteed, plays, outcomes.value)
         self._matching, self.counted = share.matching, share.covered
-        self.cordons = cordons_of(self._scenario, share.coalitions)
-
+        self.cordons = cordons_of(self._scenario, share.coalitions) if share.coalitions else ()
         # Most promises that are no longer held were merely swapped.
-        if (dropped := promised & ~(guaranteed & (plays == self._held))).any():
-            lapses += map(Lapse, *np.argwhere(dropped).T.tolist(), outcomes.value[dropped].tolist())
-        (rows,) = np.nonzero(share.matching != NOBODY)
-        pairs = rows, share.matching[rows]
-        self._held[promised] = NO_PLAY
-        self._held[pairs] = np.where(guaranteed[pairs], plays[pairs], NO_PLAY)
         self.broken = [lapse for lapse in lapses if self._held[lapse.row, lapse.column] == NO_PLAY]
         self.yielded = tuple(
             self._scenario.defenders[row].name
             for row, column, _ in self.broken
             if usable[row, column] and not calm[row, 0]
         )
-        assignments = self._casting.cast(scene, share, Pairs(outcomes, guaranteed, plays, gaps))
+        assignments = self._casting.cast(scene, share, Pairs(outcomes, guaranteed, plays))
         return right_of_way.ranked(assignments, scene.centres)
+
+    def _hold(
+        self, matching: Integers, guaranteed: Flags, plays: Integers, value: Floats
+    ) -> list[Lapse]:
+        """Note the plays by which these pairs are promised, and return the promises that went."""
+        promises = {
+            (row, column): plays.item(row, column)
+            for row, column in enumerate(matching.tolist())
+            if column != NOBODY and guaranteed.item(row, column)
+        }
+        before, self._promises = self._promises, promises
+        if promises == before:
+            return []
+        for pair, play in (dict.fromkeys(before, NO_PLAY) | promises).items():
+            self._held[pair] = play
+        return [
+            Lapse(*pair, value.item(pair))
+            for pair, play in before.items()
+            if not (guaranteed[pair] and plays[pair] == play)
+        ]
 
     def _stakes(self, scene: Scene, calm: Flags) -> Stakes:
         """What the strategies need to know of the game so far."""
-        asked = self._allocation.asked(scene)
-        most = min(int(asked.any(axis=axis).sum()) for axis in (0, 1))
-        return Stakes(
-            held=np.where(scene.usable, self._held, NO_PLAY),
-            firm=scene.tolls.firm(calm),
-            moving=scene.moving[:, None],
-            toll=scene.tolls.new,
-            asked=asked,
-            # Teammates that are close may do better to swap, so they want to know all they could.
-            enough=np.inf if self._right_of_way.close.any() else most,
-        )
+        asked, most, held = self._allocation.asked(scene), scene.pairs, self._held
+        if asked is not scene.usable:
+            most = min(int(asked.any(axis=axis).sum()) for axis in (0, 1))
+        if not all(map(scene.usable.item, self._promises)):
+            held = np.where(scene.usable, held, NO_PLAY)
+        # Teammates that are close may do better to swap, so they want to know all they could.
+        enough = np.inf if some(self._right_of_way.close) else most
+        tolls = scene.tolls
+        return Stakes(held, tolls.firm(calm), scene.moving[:, None], tolls.new, asked, enough)
 
     def _match(
-        self,
-        scene: Scene,
-        likely: Flags,
-        value: Floats,
-        gaps: Floats,
-        guaranteed: Flags,
-        struck: Flags,
+        self, scene: Scene, likely: Flags, value: Floats, guaranteed: Flags, struck: Flags
     ) -> Integers:
         """It is solved again only if an edge has changed, or teammates are about to meet."""
-        close, likely = self._right_of_way.close, likely & ~struck
+        close, likely = self._right_of_way.close, likely & ~struck if some(struck) else likely
         edges = guaranteed.tobytes() + likely.tobytes()
-        if edges != self._edges or close.any():
+        if edges != self._edges or some(close):
             if self._tracks.matter:
                 preference = self._tracks.preferences(value, scene.poses[:, :2], self._matching)
             else:
-                preference = preferences(value, gaps, self._scenario.capture_radius)
-            previous = np.where(close, NOBODY, self._matching)
+                preference = preferences(value, scene.gaps, self._scenario.capture_radius)
+            previous = np.where(close, NOBODY, self._matching) if some(close) else self._matching
             self._solved = match(guaranteed, likely, previous, preference, self.counted)
             self._edges = edges
         return self._solved
+
+
+class _Terms(NamedTuple):
+    """A pair is promised afresh where it `wins`. If it is `calm`, it need only be above `floor`."""
+
+    value: Matrix
+    margin: Matrix
+    floor: Matrix
+    wins: MaskMatrix
+    calm: MaskMatrix
+
+
+@kernel
+def _find_edges(
+    terms: _Terms,
+    held: IndexMatrix,
+    usable: MaskMatrix,
+    barred: Mask,
+    likely: MaskMatrix,
+    guaranteed: MaskMatrix,
+) -> None:
+    for row in range(usable.shape[0]):
+        for column in range(usable.shape[1]):
+            value, won = terms.value[row, column], terms.wins[row, column]
+            if held[row, column] != NO_PLAY and terms.calm[row, 0]:
+                possible = cell(terms.margin, row, column) < math.inf
+                won |= possible and value > cell(terms.floor, row, column)
+            likely[row, column] = hopeful = usable[row, column] & (value > 0)
+            guaranteed[row, column] = hopeful & won & (not barred[column])

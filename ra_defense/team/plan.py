@@ -114,9 +114,12 @@ class Plan(NamedTuple):
     @property
     def covered(self) -> set[str]:
         """The attackers that are sure never to arrive: the captured and the guaranteed."""
-        promised = {a.attacker for a in self.assignments if a.attacker and a.guaranteed}
-        promised.update(self.captured, *(cordon.attackers for cordon in self.cordons))
-        return promised.difference(self.unaccounted)
+        won = Verdict.DEFENDER
+        promised = {a.attacker for a in self.assignments if a.verdict is won and a.attacker}
+        promised.update(self.captured)
+        for cordon in self.cordons:
+            promised.update(cordon.attackers)
+        return promised.difference(self.unaccounted) if self.unaccounted else promised
 
     @property
     def stopped(self) -> int:

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from ra_defense.arrays import Flags, length
+from ra_defense.arrays import Flags, every, some
+from ra_defense.compiled.kernels import load_kernels
 from ra_defense.cordons.library import library_of
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sensing.poses import Poses, Sight
 from ra_defense.sensing.speed_watch import SpeedWatch
 from ra_defense.sensing.tracking.tracking import Tracking
+from ra_defense.team.captures import Captures
 from ra_defense.team.causes import Causes
 from ra_defense.team.crew import Crew
 from ra_defense.team.lateness import Lateness
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.pairing import Pairing
 from ra_defense.team.plan import Assignment, Phase, Plan
-from ra_defense.team.referee import Captures, Referee
+from ra_defense.team.referee import Referee
 from ra_defense.team.register import Register
-from ra_defense.team.scene import Scene
+from ra_defense.team.scene import Scene, relations
 from ra_defense.team.troubles import Troubles
 from ra_defense.team.underway import Underway
 from ra_defense.world.scenario import Scenario
@@ -52,6 +54,7 @@ class Planner:
         self._library = library_of(strategies)
         if self._library:
             self._library.prepare()
+        load_kernels()
         self.reset()
 
     def follow_tracker(self, poses: Poses) -> Tracking:
@@ -95,7 +98,7 @@ class Planner:
         self._pairing = pairing
         assignments = pairing.update(self._judge(poses, sight, pairing.counted))
         self._underway.note(now, assignments)
-        if self._started is None and sight.fresh.any():
+        if self._started is None and some(sight.fresh):
             self._started = now
         plan = self._plan(Phase.RUNNING, assignments, poses)
         if self._guaranteed_at_start is None and self._sees_all(poses, sight):
@@ -116,7 +119,7 @@ class Planner:
         return self._final or self._causes.explain(plan, broken, upset)
 
     def _sees_all(self, poses: Poses, sight: Sight) -> bool:
-        return self.crew.is_complete and bool((sight.fresh | poses.vacant).all())
+        return self.crew.is_complete and every(sight.fresh | poses.vacant)
 
     def _take_roll(self, poses: Poses) -> None:
         if not self._tracking:
@@ -135,26 +138,20 @@ class Planner:
     def _judge(self, poses: Poses, sight: Sight, promised: Flags) -> Scene:
         fresh = sight.fresh
         count, referee, crew = len(self._scenario.attackers), self._referee, self.crew
-        attackers, centres = poses.pose[:count, :2], poses.pose[count:, :2]
-        gaps = length(centres[:, None] - attackers)
-        in_reach = self._captures.in_reach(poses, fresh, referee.in_play, gaps)
-        referee.observe(poses.seen[:count], attackers, fresh[:count], in_reach, promised)
-        self._watch.observe(sight.now, poses.seen[:count], attackers, fresh[:count])
-
-        opposed = (crew.able & fresh[count:])[:, None] & referee.in_play
-        playable = opposed & crew.sees & fresh[:count]
+        seen, attackers, in_view = poses.seen[:count], poses.pose[:count, :2], fresh[:count]
+        in_reach, gaps = self._captures.look(poses, fresh, referee.in_play)
+        referee.observe(seen, attackers, in_view, in_reach, promised)
+        self._watch.observe(sight.now, seen, attackers, in_view)
         return Scene(
-            now=sight.now,
-            poses=poses.pose,
-            in_play=referee.in_play,
-            barred=self._watch.speeding | referee.unaccounted,
-            present=crew.able & crew.sound & fresh[count:],
-            playable=playable,
-            blind=opposed & ~playable & (gaps < np.inf),  # not for one that was never heard
-            moving=self._underway.moving(sight.now),
-            bound_for=self._underway.bound_for(sight.now),
-            drift=poses.drift(sight)[count:],
-            tolls=self._lateness.tolls(sight, crew).shaking(self._muddled, len(centres)),
+            sight.now,
+            poses.pose,
+            referee.in_play,
+            self._watch.speeding | referee.unaccounted,
+            *relations(crew, fresh, referee.in_play, gaps),
+            self._underway.moving(sight.now),
+            self._underway.bound_for(sight.now),
+            poses.drift(sight)[count:],
+            self._lateness.tolls(sight, crew).shaking(self._muddled, len(gaps)),
         )
 
     def _plan(self, phase: Phase, assignments: tuple[Assignment, ...], poses: Poses) -> Plan:
@@ -171,7 +168,10 @@ class Planner:
             pairing.yielded if pairing else (),
             self._guaranteed_at_start or 0,
             register.listed("unaccounted", referee.unaccounted),
-            cordons=cordons,
+            {},
+            {},
+            {},
+            cordons,
         )
         if not self._tracking:
             return plan

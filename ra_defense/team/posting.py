@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Flags, Floats, Integers, length
+from ra_defense.arrays import Flags, Floats, Integers, length, some
 from ra_defense.pairwise.repertoire import Play
 from ra_defense.team.matching import NOBODY
 from ra_defense.team.matchups import Matchups
@@ -60,7 +60,9 @@ class Posting:
         Those that are `kept` from before go unchallenged. The `others` are outside the matching.
         """
         if not (self.matters and self._matchups.has_posts):
-            return match(edges.guaranteed & ~struck, struck), {}
+            return match(
+                edges.guaranteed & ~struck if some(struck) else edges.guaranteed, struck
+            ), {}
         struck, track = struck.copy(), _tracks(scene)
         while True:
             offered = edges.guaranteed & ~struck

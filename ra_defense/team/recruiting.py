@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ra_defense.arrays import Flags, Floats, Integers, length
+from ra_defense.assigning import linear_sum_assignment
 from ra_defense.cordons.scheme import Scheme
 from ra_defense.team.coalition import Assessment, Assessor, Coalition, Member
 from ra_defense.team.posting import Posting

@@ -1,12 +1,28 @@
 """What becomes of each attacker, judged from poses alone."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 
 from ra_defense.arrays import Flags, Floats, length
-from ra_defense.sensing.poses import Poses
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import Mask, Matrix, Vector
 from ra_defense.sensing.track import TIMING_JITTER
 from ra_defense.world.scenario import Scenario
+
+
+class _Memory(NamedTuple):
+    """Each attacker's last place and time, and a disc outside which none can be in the target."""
+
+    places: Matrix
+    times: Vector
+    watched: Mask
+    usual_gap: float
+    x: float
+    y: float
+    radius: float
 
 
 class Referee:
@@ -20,17 +36,21 @@ class Referee:
         self.captured: Flags = np.zeros(count, bool)
         self.reached: Flags = np.zeros(count, bool)
         self.unaccounted: Flags = np.zeros(count, bool)
-        self._taken = np.arange(count) < scenario.seat_rows.start
+        self.in_play: Flags = np.arange(count) < scenario.seat_rows.start
         self._watched = np.zeros(count, bool)
         self._last = np.full((count, 2), np.nan)
         self._last_seen = np.full(count, -np.inf)
         xmin, ymin, xmax, ymax = scenario.target.bounds
-        self._target_centre = np.array([xmin + xmax, ymin + ymax]) / 2
-        self._target_reach = float(np.hypot(xmax - xmin, ymax - ymin)) / 2
-
-    @property
-    def in_play(self) -> Flags:
-        return self._taken & ~(self.captured | self.reached)
+        reach = math.hypot(xmax - xmin, ymax - ymin) / 2
+        self._memory = _Memory(
+            self._last,
+            self._last_seen,
+            self._watched,
+            self._usual,
+            (xmin + xmax) / 2,
+            (ymin + ymax) / 2,
+            reach + scenario.pose_error,
+        )
 
     def has_seen(self, index: int) -> bool:
         return bool(self._last_seen[index] > -np.inf)
@@ -39,7 +59,8 @@ class Referee:
         """A tracked attacker has come to this row, or left it."""
         for flags in (self.captured, self.reached, self.unaccounted, self._watched):
             flags[index] = False
-        self._taken[index], self._last[index], self._last_seen[index] = taken, np.nan, -np.inf
+        self.in_play = self.in_play.copy()
+        self.in_play[index], self._last[index], self._last_seen[index] = taken, np.nan, -np.inf
 
     def confuse(self, index: int, other: int, seen: float, position: Floats) -> None:
         """The attacker that is now seen at that position may really be the other."""
@@ -67,28 +88,29 @@ class Referee:
         arrived, unless it is a listed one that starts so. One that only the noise may have kept out
         of the target is unaccounted for, unless it has been `promised` never to get there.
         """
-        judged = fresh & self.in_play
-        moved = length(attackers - self._last)
-        from_target = length(attackers - self._target_centre) - self._target_reach
-        for index in np.flatnonzero(judged & (from_target <= np.fmax(moved, 0))).tolist():
-            starts = np.isnan(moved[index]) and index not in self._scenario.seat_rows
-            if not (starts and in_reach[index]):
-                self.reached[index] = self._arrived(
-                    index, seen[index], attackers[index], moved[index]
-                )
-        error = self._scenario.pose_error
-        grazing = judged & self._watched & np.logical_not(promised) & (from_target <= error)
-        for index in np.flatnonzero(grazing).tolist() if error else ():
-            place = shapely.Point(attackers[index])
-            self.unaccounted[index] |= self._scenario.target.dwithin(place, error)
-        back = judged & self._watched & (seen > self._last_seen + self._usual)
-        for index in np.flatnonzero(back).tolist():
-            self.unaccounted[index] |= self._had_time(index, seen[index], attackers[index])
-        self.unaccounted &= ~self.reached
-        self._watched |= fresh
-        self.captured |= judged & in_reach & ~self.reached
-        np.copyto(self._last, attackers, where=fresh[:, None])
-        np.copyto(self._last_seen, seen, where=fresh)
+        notable = np.empty(len(fresh), bool)
+        if _mark_notable(self._memory, seen, attackers, fresh & self.in_play, in_reach, notable):
+            for index in np.flatnonzero(notable).tolist():
+                safe = promised if isinstance(promised, bool) else promised.item(index)
+                self._decide(index, seen.item(index), attackers[index], in_reach.item(index), safe)
+            self.in_play = self.in_play & ~(self.captured | self.reached)
+        _remember(self._memory, seen, attackers, fresh)
+
+    def _decide(
+        self, index: int, seen: float, position: Floats, in_reach: bool, promised: bool
+    ) -> None:
+        scenario, moved = self._scenario, math.dist(position, self._last[index])
+        starts = math.isnan(moved) and index not in scenario.seat_rows
+        if not (starts and in_reach) and self._arrived(index, seen, position, moved):
+            self.reached[index], self.unaccounted[index] = True, False
+            return
+        self.captured[index] = in_reach
+        if self._watched[index]:
+            if scenario.pose_error and not promised:
+                place = shapely.points(position)
+                self.unaccounted[index] |= scenario.target.dwithin(place, scenario.pose_error)
+            if seen > self._last_seen[index] + self._usual:
+                self.unaccounted[index] |= self._had_time(index, seen, position)
 
     def _arrived(self, index: int, seen: float, position: Floats, moved: float) -> bool:
         """Whether it is in the target or has crossed it. One that was carried has not crossed."""
@@ -113,27 +135,25 @@ class Referee:
         return bool(detour <= self._speeds[index] * (seen - self._last_seen[index]) + noise)
 
 
-class Captures:
-    """A capture needs a pose of each robot from one moment. A last known place will not do."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._count = len(scenario.attackers)
-        self._radius = scenario.capture_radius
-        self._fastest = max(robot.speed for robot in scenario.robots)
-        self._noise = 2 * scenario.pose_error
-
-    def in_reach(self, poses: Poses, fresh: Flags, in_play: Flags, gaps: Floats) -> Flags:
-        """Which attackers were within reach. `gaps` are between the newest poses, by defender."""
-        count, seen = self._count, poses.seen[fresh]
-        spread = seen.max() - seen.min() if seen.size else 0.0
-        reach = self._radius + (self._noise + self._fastest * spread if spread else 0)
-        near = (gaps <= reach) & fresh[count:, None] & (fresh[:count] & in_play)
-        found = np.zeros(count, bool)
-        for row, column in np.argwhere(near).tolist() if near.any() else ():
-            found[column] = found[column] or poses.widest_gap(count + row, column) <= self._radius
-        return found
+@kernel
+def _mark_notable(
+    memory: _Memory, seen: Vector, places: Matrix, judged: Mask, in_reach: Mask, notable: Mask
+) -> bool:
+    """Those that are within reach, by the target, or back from a gap. Are there any?"""
+    found = False
+    for at in range(len(seen)):
+        x, y = places[at, 0], places[at, 1]
+        moved = math.hypot(x - memory.places[at, 0], y - memory.places[at, 1])
+        near = math.hypot(x - memory.x, y - memory.y) - memory.radius <= (moved if moved > 0 else 0)
+        back = memory.watched[at] and seen[at] > memory.times[at] + memory.usual_gap
+        notable[at] = judged[at] and (in_reach[at] or near or back)
+        found = found or notable[at]
+    return found
 
 
-def caught(scenario: Scenario, gaps: Floats) -> Flags:
-    """Which attackers are within reach, from their distances to each defender, one to a row."""
-    return gaps.min(axis=0, initial=np.inf) <= scenario.capture_radius
+@kernel
+def _remember(memory: _Memory, seen: Vector, places: Matrix, fresh: Mask) -> None:
+    for at in range(len(seen)):
+        if fresh[at]:
+            memory.places[at, 0], memory.places[at, 1] = places[at, 0], places[at, 1]
+            memory.times[at], memory.watched[at] = seen[at], True

@@ -38,7 +38,7 @@ class Register:
 
     def listed(self, key: str, flags: Flags) -> tuple[str, ...]:
         """One of a plan's lists."""
-        return (*self.gone.get(key, ()), *compress(self.names, flags.tolist()))
+        return self.gone.get(key, ()) + tuple(compress(self.names, flags.tobytes()))
 
     def renamed(
         self, assignments: tuple[Assignment, ...], cordons: tuple[Cordon, ...]

@@ -93,7 +93,7 @@ class RightOfWay:
         does not become so through a defender that cannot afford to give way.
         """
         won = outcomes.won
-        if self.detour.any():
+        if np.count_nonzero(self.detour):
             doubtful = won & ~(outcomes.value - self.detour[:, None] > outcomes.margin)
             for row, column in np.argwhere(doubtful & np.logical_not(counted)).tolist():
                 play = self._matchups.play(row, column, plays.item(row, column))

@@ -1,12 +1,14 @@
 """One moment of the game, as the allocation sees it."""
 
-from __future__ import annotations
-
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats
+from ra_defense.arrays import Flags, Floats, length
+from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.types import Mask, MaskMatrix, Matrix
+from ra_defense.team.crew import Crew
 from ra_defense.team.lateness import Tolls
 from ra_defense.world.scenario import Scenario
 
@@ -19,6 +21,8 @@ class Scene(NamedTuple):
     barred:    the attackers against which nothing may be promised.
     present:   the defenders that are seen, and whose controllers have no fault.
     playable:  the pairs in play whose defender can drive, and has fresh poses of both.
+    usable:    those of them that may be matched: how many is `choices`, and their attackers are
+               `opposed`. At the most, `pairs` of them can be matched at once.
     blind:     those that would be playable if only the attacker were seen.
     moving:    the defenders that may not be at rest.
     bound_for: the post, if any, for which each is well under way.
@@ -31,25 +35,35 @@ class Scene(NamedTuple):
     barred: Flags
     present: Flags
     playable: Flags
+    usable: Flags
     blind: Flags
+    opposed: Flags
+    choices: int
+    pairs: int
+    gaps: Floats
     moving: Flags
     bound_for: Floats
     drift: Floats
     tolls: Tolls
 
     @staticmethod
-    def at_rest(scenario: Scenario) -> Scene:
+    def at_rest(scenario: Scenario) -> "Scene":
         """The starts, with nothing amiss."""
         pairs = np.ones((len(scenario.defenders), len(scenario.attackers)), bool)
-        attackers, defenders = pairs[0], pairs[:, 0]
+        attackers, defenders, starts = pairs[0], pairs[:, 0], scenario.starts
         return Scene(
             now=0.0,
-            poses=scenario.starts,
+            poses=starts,
             in_play=attackers,
             barred=~attackers,
             present=defenders,
             playable=pairs,
+            usable=pairs,
             blind=~pairs,
+            opposed=attackers,
+            choices=pairs.size,
+            pairs=min(pairs.shape),
+            gaps=length(starts[len(attackers) :, None, :2] - starts[: len(attackers), :2]),
             moving=~defenders,
             bound_for=np.full((len(defenders), 2), np.nan),
             drift=np.zeros(len(defenders)),
@@ -64,7 +78,49 @@ class Scene(NamedTuple):
     def centres(self) -> Floats:
         return self.poses[len(self.in_play) :, :2]
 
-    @property
-    def usable(self) -> Flags:
-        """The pairs that may be matched."""
-        return self.playable & self.present[:, None]
+
+class _Relations(NamedTuple):
+    present: Mask
+    playable: MaskMatrix
+    usable: MaskMatrix
+    blind: MaskMatrix
+    opposed: Mask
+
+
+def relations(
+    crew: Crew, fresh: Flags, in_play: Flags, gaps: Floats
+) -> tuple[Flags, Flags, Flags, Flags, Flags, int, int, Floats]:
+    """A scene's fields from `present` to `gaps`."""
+    rows, columns = shape = gaps.shape
+    matrices = np.empty(shape, bool), np.empty(shape, bool), np.empty(shape, bool)
+    found = _Relations(np.empty(rows, bool), *matrices, np.zeros(columns, bool))
+    return *found, *_relate(crew.able, crew.sound, crew.sees, fresh, in_play, gaps, found), gaps
+
+
+@kernel
+def _relate(
+    able: Mask,
+    sound: Mask,
+    sees: MaskMatrix,
+    fresh: Mask,
+    in_play: Mask,
+    gaps: Matrix,
+    found: _Relations,
+) -> tuple[int, int]:
+    rows, count = gaps.shape
+    choices = defenders = attackers = 0
+    for row in range(rows):
+        drives, before = able[row] & fresh[count + row], choices
+        found.present[row] = present = drives & sound[row]
+        for column in range(count):
+            facing, seen = drives & in_play[column], sees[row, column] & fresh[column]
+            found.playable[row, column] = facing & seen
+            found.usable[row, column] = usable = facing & seen & present
+            # One that was never heard has no gap.
+            found.blind[row, column] = facing and not seen and gaps[row, column] < math.inf
+            found.opposed[column] |= usable
+            choices += usable
+        defenders += choices > before
+    for column in range(count):
+        attackers += found.opposed[column]
+    return choices, min(defenders, attackers)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ra_defense.arrays import every, some
 from ra_defense.sensing.poses import Poses, Sight, too_old
 from ra_defense.team.coalition import Lapse
 from ra_defense.team.crew import Crew
@@ -17,6 +18,9 @@ class Troubles:
 
     def added_to(self, plan: Plan, poses: Poses, sight: Sight) -> Plan:
         """The plan with its `faults` and `late`. Of a robot's faults, it has the most basic."""
+        unseen = sight.late | ~(sight.fresh | poses.vacant)
+        if not (some(unseen) or plan.unaccounted or plan.speeding) and every(self._crew.sound):
+            return plan
         scenario, late = self._scenario, {}
         words = zip(scenario.defenders, self._crew.words, strict=True)
         faults = {defender.name: word.fault for defender, word in words if word.fault}
@@ -24,7 +28,7 @@ class Troubles:
         for name in plan.speeding:
             speed = scenario.robots[scenario.rows[name]].speed
             faults[name] = f"faster than its declared speed of {speed:g} m/s"
-        for row in np.flatnonzero(sight.late | ~(sight.fresh | poses.vacant)).tolist():
+        for row in np.flatnonzero(unseen).tolist():
             name = poses.names[row]
             if sight.fresh[row]:
                 late[name] = round(scenario.latency + sight.overdue.item(row), 3)

@@ -18,16 +18,23 @@ class Underway:
         self._stopping = braking + scenario.latency + 2 * scenario.period
         self._told_to_move, self._redirected = np.full((2, count), -np.inf)
         self._posts: Floats = np.full((count, 2), np.nan)
+        self._orders: object = None
+        self._driving, self._any_post = np.zeros(count, bool), False
 
     def note(self, now: float, assignments: Sequence[Assignment]) -> None:
-        self._told_to_move[[bool(a.attacker or a.post) and not a.stands for a in assignments]] = now
-        posts = np.array([a.post[:2] if a.post else (np.nan, np.nan) for a in assignments])
-        self._redirected[(posts != self._posts).any(axis=1)] = now
-        self._posts = posts
+        orders = [(a.post, bool(a.attacker or a.post) and not a.stands) for a in assignments]
+        if orders != self._orders:
+            self._orders, self._driving = orders, np.array([drives for _, drives in orders])
+            posts = np.array([post[:2] if post else (np.nan, np.nan) for post, _ in orders])
+            self._redirected[(posts != self._posts).any(axis=1)] = now
+            self._posts, self._any_post = posts, any(post for post, _ in orders)
+        self._told_to_move[self._driving] = now
 
     def moving(self, now: float) -> Flags:
         return np.abs(now - self._told_to_move) <= self._stopping
 
     def bound_for(self, now: float) -> Floats:
         """The post of each one whose motion is all towards that, or else NaN."""
+        if not self._any_post:
+            return self._posts
         return np.where((now - self._redirected > self._stopping)[:, None], self._posts, np.nan)

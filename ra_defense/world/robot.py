@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 from typing import Any
 
 
@@ -58,7 +59,7 @@ class Robot:
     base_frame: str = "base_link"
     tf_topic: str = "/tf"
 
-    @property
+    @cached_property
     def point_speed(self) -> float:
         """The speed that the control point can hold in every direction."""
         if self.drive is Drive.HOLONOMIC:
@@ -69,14 +70,14 @@ class Robot:
             self.speed, self.lookahead * swing, math.sqrt(self.lookahead * self.acceleration)
         )
 
-    @property
+    @cached_property
     def point_acceleration(self) -> float:
         """The acceleration that the control point can take in every direction."""
         if self.drive is Drive.HOLONOMIC:
             return self.acceleration
         return min(self.acceleration, self.lookahead * self.turn_acceleration)
 
-    @property
+    @cached_property
     def coast(self) -> float:
         """How far inertia can leave the control point from a point that turns at once.
 
@@ -84,12 +85,12 @@ class Robot:
         """
         return self.point_speed**2 / self.point_acceleration
 
-    @property
+    @cached_property
     def point_clearance(self) -> float:
         """The room around the control point that is sure to hold the body."""
         return self.radius + self.lookahead
 
-    @property
+    @cached_property
     def build(self) -> tuple[float, ...]:
         """All that the outcome of a game can depend on. Robots of one build are interchangeable."""
         inertia = (self.acceleration, self.turn_acceleration) if self.coast else ()

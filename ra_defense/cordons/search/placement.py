@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ra_defense.arrays import Floats
+from ra_defense.assigning import linear_sum_assignment
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.seal import Seal
 from ra_defense.cordons.search.bound import fewest_possible

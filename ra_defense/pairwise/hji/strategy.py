@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, spread
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lookup import MOVED, Ground, Terms, Verdicts, judge, locate
 from ra_defense.pairwise.hji.steering import Steering
@@ -76,7 +76,7 @@ class HjiStrategy(Tactic):
         usual = theirs_on and ours_on
         found = Verdicts(np.empty(size), _UNUSED if usual else np.empty(size), np.empty(size, bool))
         judge(self._values, self._terms, runners, chasers, not crossed, found)
-        margin = self.margin if usual else found.margin.reshape(shape)
+        margin = spread(self.margin, shape) if usual else found.margin.reshape(shape)
         return Outcomes(found.value.reshape(shape), margin, found.lost.reshape(shape))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from ra_defense.arrays import Flags, Floats
-from ra_defense.sensing.odometer import Complexes
+from ra_defense.arrays import Complexes, Flags, Floats
+from ra_defense.assigning import linear_sum_assignment
 from ra_defense.sensing.tracking.trail import Gate, Trail
 
 _MOST_MISSES = 2  # in a row; after more, a trail has to be confirmed again
