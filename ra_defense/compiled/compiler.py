@@ -25,6 +25,10 @@ _SCALARS = {
     np.float32: types.float32,
 }
 
+# Older LLVMs refuse to vectorise a loop that reads many arrays, and are eight times slower.
+if llvm.llvm_version_info < (15,):
+    llvm.set_option("", "--runtime-memory-check-threshold=64")
+
 _log = logging.getLogger(__name__)
 
 
@@ -43,6 +47,10 @@ def object_code(kernels: Sequence[Kernel], machine: Any) -> bytes:
     return bytes(machine.emit_object(module))
 
 
+def _options(one: Kernel) -> dict[str, Any]:
+    return {**_OPTIONS, "fastmath": one.bulk, "forceinline": one.bulk}
+
+
 def _part(one: Kernel) -> Any:
     entry = _entry(one)
     part = llvm.parse_assembly(entry.inspect_llvm())
@@ -53,13 +61,13 @@ def _part(one: Kernel) -> Any:
 @cache
 def _introduce(one: Kernel) -> None:
     """Let other kernels call it."""
-    overload(one.call, jit_options=_OPTIONS, strict=False)(lambda *_: one.plain)
+    overload(one.call, jit_options=_options(one), strict=False)(lambda *_: one.plain)
 
 
 def _entry(one: Kernel) -> Any:
     hints = typing.get_type_hints(one.plain, include_extras=True)
     wanted = types.Tuple([_type(hint) for name, hint in hints.items() if name != "return"])
-    body = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(one.plain)
+    body = numba.njit(**_options(one), no_cpython_wrapper=True, no_cfunc_wrapper=True)(one.plain)
 
     @intrinsic
     def call(typing_context: Any, arguments: Any) -> Any:
@@ -68,11 +76,11 @@ def _entry(one: Kernel) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             python = context.get_python_api(builder)
             given = unbox(context, builder, wanted, values[0])
-            state = python.save_thread() if one.threaded else None
+            state = python.save_thread() if one.bulk else None
             result = context.get_function(numba.typeof(body), signature)(
                 builder, [builder.extract_value(given, at) for at in range(len(wanted))]
             )
-            if one.threaded:
+            if one.bulk:
                 python.restore_thread(state)
             return box(context, builder, signature.return_type, result)
 

@@ -12,6 +12,7 @@ import ctypes
 import hashlib
 import os
 import sys
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,8 +33,8 @@ _Entry = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
 class Kernel:
     """`run` takes the arguments as one tuple. Without `exported`, only other kernels call it."""
 
-    def __init__(self, plain: Callable[..., Any], *, exported: bool, threaded: bool) -> None:
-        self.plain, self.exported, self.threaded = plain, exported, threaded
+    def __init__(self, plain: Callable[..., Any], *, exported: bool, bulk: bool) -> None:
+        self.plain, self.exported, self.bulk = plain, exported, bulk
         self.run: Callable[[tuple[Any, ...]], Any] = self._load_and_run
         self.symbol = f"{plain.__module__}.{plain.__name__}"
 
@@ -55,32 +56,41 @@ class Kernel:
 KERNELS: dict[str, list[Kernel]] = defaultdict(list)
 """By module."""
 
+_ENGINES: dict[str, object] = {}  # each must live for as long as its code is used
+_LOADING = threading.Lock()
+
 
 def kernel(function: _Function) -> _Function:
     """For a function that Python calls, with positional arguments only."""
-    return cast(_Function, Kernel(function, exported=True, threaded=False).call)
+    return cast(_Function, Kernel(function, exported=True, bulk=False).call)
 
 
-def threaded_kernel(function: _Function) -> _Function:
-    """For one that takes so long that other threads should run meanwhile."""
-    return cast(_Function, Kernel(function, exported=True, threaded=True).call)
+def bulk_kernel(function: _Function) -> _Function:
+    """For one that takes long. Other threads run meanwhile, and it must meet no NaN or infinity."""
+    return cast(_Function, Kernel(function, exported=True, bulk=True).call)
 
 
 def helper(function: _Function) -> _Function:
     """For a function that kernels call. Python gets it as it is."""
-    return cast(_Function, Kernel(function, exported=False, threaded=False).call)
+    return cast(_Function, Kernel(function, exported=False, bulk=False).call)
+
+
+def bulk_helper(function: _Function) -> _Function:
+    return cast(_Function, Kernel(function, exported=False, bulk=True).call)
 
 
 def load_kernels() -> None:
-    """Load or compile now all that have been imported, so that no period waits."""
+    """Load or compile now all that a period could call for, so that none waits."""
     for module in list(KERNELS):
-        _load(module)
+        if not any(one.bulk for one in KERNELS[module]):
+            _load(module)
 
 
 @contextmanager
 def interpreted() -> Iterator[None]:
     """Run every kernel as the Python that it is written in, which can be debugged."""
-    load_kernels()
+    for module in list(KERNELS):
+        _load(module)
     before = {one: one.run for kernels in KERNELS.values() for one in kernels}
     for one in before:
         one.run = partial(lambda plain, arguments: plain(*arguments), one.plain)
@@ -97,9 +107,13 @@ def _converted(argument: Any, annotation: Any) -> Any:
     return np.asarray(argument, layout.dtype, cast(Any, layout.order)) if layout else argument
 
 
-@cache
-def _load(module: str) -> object:
-    """Returns the engine, which must live for as long as its code is used."""
+def _load(module: str) -> None:
+    with _LOADING:
+        if module not in _ENGINES:
+            _ENGINES[module] = _engine(module)
+
+
+def _engine(module: str) -> object:
     from llvmlite import binding as llvm  # noqa: PLC0415 - `--help` need not wait
 
     if not (exported := [one for one in KERNELS[module] if one.exported]):

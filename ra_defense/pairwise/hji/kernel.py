@@ -14,37 +14,41 @@ of padding at each end. Loops run along that row, and use unsigned indices becau
 handling of negative ones would stop them from being vectorised.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import binding as llvm
-from numba import njit
 from numpy import float32, int32, uint64
 
-from ra_defense.arrays import Floats, Integers
+from ra_defense.compiled.kernels import bulk_helper, bulk_kernel
+from ra_defense.compiled.types import (
+    Dense32,
+    DenseBytes,
+    DenseIndices32,
+    IndexMatrix,
+    Indices,
+    Mask,
+)
 
-CHUNK = 256
-"""Cells are skipped as settled in runs of this many, or of two grid lines if that is more."""
+CHUNK = 64
+"""Cells are skipped as settled in runs of this many."""
 
 REPEATS = 4
 """Steps taken on a row while it and its neighbours are in cache."""
 
-# Older LLVMs refuse to vectorise a loop that reads this many arrays, and are eight times slower.
-if llvm.llvm_version_info < (15,):
-    llvm.set_option("", "--runtime-memory-check-threshold=64")
-
 _ZERO = float32(0)
-_inline = njit(inline="always", fastmath=True, error_model="numpy")
+_RACING = 10  # tolerances
 
 
 class Problem(NamedTuple):
-    """All that the kernel reads. Arrays are float32 unless they are indices."""
+    """All that the kernel reads."""
 
-    neighbours: Integers  # (rows, 8): rows at x-2, x-1, x+1, x+2, then y; the row itself at a wall
-    attacker: Floats  # (rows, 4): x, y, the signed distance to the target, and a speed near 1
-    defender: Floats  # (5, cells): x, y, then 1 where live, open to x+1, open to y+1
+    neighbours: IndexMatrix  # (rows, 8): rows at x-2, x-1, x+1, x+2, then y; itself at a wall
+    attacker: Dense32  # (rows, 4): x, y, the signed distance to the target, and a speed near 1
+    defender: Dense32  # (5, cells): x, y, then 1 where live, open to x+1, open to y+1
     width: int  # cells in a grid line
     chunk: int
+    cell: float32
     capture_radius: float32
     floor: float32
     speed_ratio: float32
@@ -52,14 +56,42 @@ class Problem(NamedTuple):
     tolerance: float32
 
 
-@_inline
+class Progress(NamedTuple):
+    """By row, how the table is settling.
+
+    changed:   for each chunk, the last sweep in which it moved by the tolerance.
+    moving:    how many chunks did so, in the row's last sweep.
+    racing:    how many cells moved by far more than that.
+    only_down: whether its values may no longer rise.
+    """
+
+    changed: DenseIndices32
+    moving: Indices
+    racing: Indices
+    only_down: Mask
+
+    @staticmethod
+    def start(table: Dense32, problem: Problem) -> "Progress":
+        rows, cells = len(table), table.shape[1] - 4 * problem.width
+        changed = np.zeros((rows, math.ceil(cells / problem.chunk)), np.int32)
+        return Progress(changed, np.zeros(rows, int), np.zeros(rows, int), np.zeros(rows, bool))
+
+
+def relax(table: Dense32, problem: Problem, progress: Progress, sweep: int, rows: Indices) -> None:
+    """Step the given rows in place, in order, skipping chunks that nothing nearby has disturbed."""
+    rim = problem.width // problem.chunk + 1
+    flags = np.zeros((2, progress.changed.shape[1] + 2 * rim), np.uint8)
+    _relax(table, rows, problem, progress, sweep, np.empty((1, table.shape[1]), float32), flags)
+
+
+@bulk_helper
 def _koren(centre: Any, far: Any) -> Any:
     """A slope's correction from two second differences: zero unless they agree in sign."""
     smooth = float32(1 / 3) * centre + float32(1 / 6) * far
     return max(min(centre, far, smooth), min(max(centre, far, smooth), _ZERO))
 
 
-@_inline
+@bulk_helper
 def _slopes(values: Any, gates: Any) -> Any:
     """The backward and forward slope amid five values, given which of the four edges are open."""
     far_back, back, here, ahead, far_ahead = values
@@ -71,7 +103,7 @@ def _slopes(values: Any, gates: Any) -> Any:
     )
 
 
-@_inline
+@bulk_helper
 def _descent(table: Any, row: Any, around: Any, gates: Any, cell: Any) -> Any:
     """The square of how fast the attacker can lower V along one axis."""
     values = (
@@ -86,7 +118,7 @@ def _descent(table: Any, row: Any, around: Any, gates: Any, cell: Any) -> Any:
     return rate * rate
 
 
-@_inline
+@bulk_helper
 def _ascent(table: Any, row: Any, defender: Any, axis: Any, stride: Any, cell: Any) -> Any:
     """The square of how fast the defender can raise V along one axis."""
     back, ahead = cell - stride, cell + stride
@@ -108,7 +140,7 @@ def _ascent(table: Any, row: Any, defender: Any, axis: Any, stride: Any, cell: A
     return rate * rate
 
 
-@_inline
+@bulk_helper
 def _axis(neighbours: Any, row: Any, first: Any) -> Any:
     """A row's four neighbours along one axis, and whether each is a real one."""
     around = (
@@ -126,81 +158,97 @@ def _axis(neighbours: Any, row: Any, first: Any) -> Any:
     return around, gates
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def relax(
-    table: Any, rows: Any, problem: Any, changed: Any, sweep: Any, only_down: Any
-) -> tuple[int, int]:
-    """Step the given rows in place, in order, skipping chunks that nothing nearby has disturbed.
+@bulk_helper
+def _capture(problem: Any, row: Any, cell: Any) -> Any:
+    dx = problem.defender[0, cell] - problem.attacker[row, 0]
+    dy = problem.defender[1, cell] - problem.attacker[row, 1]
+    return max(problem.capture_radius - np.sqrt(dx * dx + dy * dy), problem.floor)
 
-    `changed[row, 1 + chunk]` is the last sweep in which that chunk moved by the tolerance. Returns
-    how many cell steps exceeded the tolerance, and how many exceeded it tenfold.
-    """
-    neighbours, attacker, defender = problem.neighbours, problem.attacker, problem.defender
+
+@bulk_kernel
+def fill(table: Dense32, rows: Indices, problem: Problem) -> None:
+    """With an upper bound on V: the game's value if it ended now, but no more than the radius."""
+    for signed_row in rows:
+        row = uint64(signed_row)
+        ceiling = min(problem.attacker[row, 2], problem.capture_radius)
+        for cell in range(table.shape[1]):
+            table[row, uint64(cell)] = max(_capture(problem, row, uint64(cell)), ceiling)
+
+
+@bulk_kernel
+def follow_on(table: Dense32, rows: Indices, problem: Problem, starts: Indices) -> None:
+    """Lower rows that start now to a cell above their neighbours that started before."""
+    for row in rows:
+        for side in (1, 2, 5, 6):
+            other = problem.neighbours[row, side]
+            for cell in range(table.shape[1] if starts[other] < starts[row] else 0):
+                at = uint64(cell)
+                table[row, at] = min(table[row, at], table[other, at] + problem.cell)
+
+
+@bulk_kernel
+def _relax(
+    table: Dense32,
+    rows: Indices,
+    problem: Problem,
+    progress: Progress,
+    sweep: int,
+    stepped: Dense32,
+    flags: DenseBytes,
+) -> None:
+    neighbours, defender, changed = problem.neighbours, problem.defender, progress.changed
     width, size, tolerance = uint64(problem.width), uint64(problem.chunk), problem.tolerance
-    padding = uint64(2) * width
-    end = uint64(table.shape[1]) - padding
-    chunks = changed.shape[1] - 2
-    stepped = np.empty(table.shape[1], float32)
-    capture = np.empty(table.shape[1], float32)
-    active = np.zeros(chunks, np.bool_)
-    prepared = np.zeros(chunks, np.bool_)
-    moved = np.zeros(chunks + 2, np.bool_)
-    moving = racing = 0
+    one, chunks, padding = uint64(1), uint64(changed.shape[1]), uint64(2) * width
+    last = uint64(table.shape[1]) - padding - size
+    line = width // size
+    rim = line + one
 
     for signed_row in rows:
         row = uint64(signed_row)
-        x, y = attacker[row, 0], attacker[row, 1]
-        to_target, haste = attacker[row, 2], attacker[row, 3]
+        to_target, haste = problem.attacker[row, 2], problem.attacker[row, 3]
         along_x, gates_x = _axis(neighbours, row, 0)
         along_y, gates_y = _axis(neighbours, row, 4)
+        only_down, moving, racing = progress.only_down[row], 0, 0
         for chunk in range(chunks):
-            latest = max(changed[row, chunk], changed[row, chunk + 1], changed[row, chunk + 2])
-            for side in range(8):
-                latest = max(latest, changed[neighbours[row, side], chunk + 1])
-            active[chunk] = latest >= sweep - 1
-            prepared[chunk] = False
+            flags[1, chunk + rim] = changed[row, chunk] >= sweep - 1
+        for chunk in range(chunks):
+            at = chunk + rim
+            beside = flags[1, at - one] | flags[1, at] | flags[1, at + one]
+            beside |= flags[1, at - line] | flags[1, at - rim]
+            beside |= flags[1, at + line] | flags[1, at + rim]
+            latest = max(changed[along_x[1], chunk], changed[along_x[2], chunk])
+            latest = max(latest, changed[along_y[1], chunk], changed[along_y[2], chunk])
+            flags[0, chunk] = beside | (latest >= sweep - 1)
 
         for _ in range(REPEATS):
             for chunk in range(chunks):
-                if not active[chunk]:
-                    continue
-                first = padding + uint64(chunk) * size
-                count = min(size, end - first)
-                if not prepared[chunk]:
-                    prepared[chunk] = True
-                    for offset in range(count):
-                        cell = first + uint64(offset)
-                        dx, dy = defender[0, cell] - x, defender[1, cell] - y
-                        depth = problem.capture_radius - np.sqrt(dx * dx + dy * dy)
-                        capture[cell] = max(depth, problem.floor)
-                for offset in range(count):
-                    cell = first + uint64(offset)
+                first = min(padding + chunk * size, last)
+                for offset in range(size if flags[0, chunk] else uint64(0)):
+                    cell = first + offset
                     descent = _descent(table, row, along_x, gates_x, cell)
                     descent += _descent(table, row, along_y, gates_y, cell)
                     ascent = _ascent(table, row, defender, 3, width, cell)
-                    ascent += _ascent(table, row, defender, 4, uint64(1), cell)
+                    ascent += _ascent(table, row, defender, 4, one, cell)
                     rate = problem.speed_ratio * np.sqrt(ascent) - haste * np.sqrt(descent)
                     old = table[row, cell]
-                    new = old + problem.step * defender[2, cell] * rate
-                    stepped[cell] = max(min(new, old if only_down else to_target), capture[cell])
+                    new = min(old + problem.step * defender[2, cell] * rate, to_target)
+                    new = min(new, old) if only_down else new
+                    stepped[0, cell] = max(new, _capture(problem, row, cell))
 
             for chunk in range(chunks):
-                moved[chunk + 1] = False
-                if not active[chunk]:
+                if not flags[0, chunk]:
                     continue
-                first = padding + uint64(chunk) * size
+                first = min(padding + chunk * size, last)
                 some = much = int32(0)
-                for offset in range(min(size, end - first)):
-                    cell = first + uint64(offset)
-                    change = abs(stepped[cell] - table[row, cell])
+                for offset in range(size):
+                    cell = first + offset
+                    change = abs(table[row, cell] - stepped[0, cell])
                     some = int32(some + int32(change > tolerance))
-                    much = int32(much + int32(change > float32(10) * tolerance))
-                    table[row, cell] = stepped[cell]
+                    much = int32(much + int32(change > float32(_RACING) * tolerance))
+                    table[row, cell] = stepped[0, cell]
+                flags[0, chunk] = some > 0
                 if some:
-                    moved[chunk + 1] = True
-                    changed[row, chunk + 1] = sweep
-                moving += int(some)
-                racing += int(much)
-            for chunk in range(chunks):
-                active[chunk] = moved[chunk] or moved[chunk + 1] or moved[chunk + 2]
-    return moving, racing
+                    changed[row, chunk] = sweep
+                    moving += 1
+                    racing += int(much)
+        progress.moving[row], progress.racing[row] = moving, racing

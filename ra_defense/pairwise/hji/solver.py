@@ -5,30 +5,25 @@ larger by c. Walls close edges of the lattices instead of clamping V, so V keeps
 up to a wall.
 """
 
-import itertools
 import math
 import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
-from tqdm import tqdm
 
 from ra_defense.arrays import Floats, Integers
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji import kernel
 from ra_defense.pairwise.hji.lattice import Lattice, game_grid, lattices
 from ra_defense.pairwise.hji.resolution import distortion
+from ra_defense.pairwise.hji.sweeping import converged
 from ra_defense.pairwise.hji.table import PADDING, Table, value_floor
 from ra_defense.pairwise.hji.thin_target import thin_parts, widened
 from ra_defense.world.roadmap import jutting_corners
 
 _COURANT = 0.5  # what Koren's limiter needs
 _TOLERANCE = 2e-3  # cells a step; a quarter of this moves the paper's values by a millimetre
-_SETTLED_SHARE = 2e-3
-_TILE = 8
 _CORNER_HASTE = 1.2
 
 
@@ -38,8 +33,8 @@ def solve(game: PairGame, points: int, threads: int | None = None) -> Table:
     attacker, defender = lattices(game, grid)
     thin = thin_parts(game, grid.cell)
     problem = build_problem(game, attacker, defender, thin)
-    values = initial_values(problem)
-    _converge(values, problem, _tiles(attacker, problem), threads or len(os.sched_getaffinity(0)))
+    rows = np.argwhere(attacker.live), _waits(game, attacker, problem)
+    values = converged(problem, *rows, threads or len(os.sched_getaffinity(0)))
     handicap = distortion(attacker, defender).max(initial=0) + (not thin.is_empty) * 2 * grid.cell
     return Table(attacker, defender, values, float(handicap))
 
@@ -66,7 +61,8 @@ def build_problem(
         attacker=np.column_stack([local[attacker.live], to_target, haste]).astype(np.float32),
         defender=planes.astype(np.float32),
         width=grid.shape[1],
-        chunk=max(kernel.CHUNK, 2 * grid.shape[1]),
+        chunk=min(kernel.CHUNK, math.prod(grid.shape)),
+        cell=np.float32(grid.cell),
         capture_radius=np.float32(game.capture_radius),
         floor=np.float32(floor),
         speed_ratio=np.float32(game.speed_ratio),
@@ -75,61 +71,18 @@ def build_problem(
     )
 
 
-def initial_values(problem: kernel.Problem) -> Floats:
-    """An upper bound on V: the game's value if it ended now, but no more than the radius."""
-    x, y = problem.defender[:2]
-    values = np.empty((len(problem.attacker), len(x)), np.float32)
-    for first in range(0, len(values), 32):
-        ax, ay, to_target, _ = problem.attacker[first : first + 32].T[:, :, None]
-        capture = problem.capture_radius - np.sqrt((x - ax) ** 2 + (y - ay) ** 2)
-        ceiling = to_target.clip(problem.floor, problem.capture_radius)
-        np.maximum(capture, ceiling, out=values[first : first + 32])
-    return values
+def _waits(game: PairGame, attacker: Lattice, problem: kernel.Problem) -> Floats:
+    """How many cells each row's node is beyond the target's surroundings, if it has a way there.
 
-
-def _converge(
-    values: Floats, problem: kernel.Problem, tiles: list[list[Integers]], threads: int
-) -> None:
-    """Sweep until no cell moves.
-
-    At first values may go both ways, which lets them recover from overshoots. A limiter can keep
-    a few cells rocking for ever, so once nearly all have settled, values may only fall. That
-    must end, and it ends with no state from which the attacker can still lower V.
+    For a slower defender V has narrow ridges anywhere, so no row waits.
     """
-    chunks = math.ceil((values.shape[1] - 2 * PADDING * problem.width) / problem.chunk)
-    changed = np.zeros((len(values), chunks + 2), np.int32)
-    patience = 4 * (problem.width + values.shape[1] // problem.width)
-    peak, only_down = 1, False
-
-    def relax(sweep: int, only_down: bool, rows: Integers) -> tuple[int, int]:
-        return kernel.relax(values, rows, problem, changed, sweep, only_down)
-
-    bar = tqdm(
-        desc="solving", total=1.0, bar_format="{l_bar}{bar}| {elapsed}", leave=False, delay=1
-    )
-    with ThreadPoolExecutor(threads) as pool, bar:
-        for sweep in itertools.count(1):
-            task = partial(relax, sweep, only_down)
-            counts = [count for colour in tiles for count in pool.map(task, colour)]
-            moving, racing = np.sum(counts, axis=0)
-            if moving == 0:
-                return
-            peak = max(peak, racing)
-            only_down |= bool(racing <= _SETTLED_SHARE * peak or sweep >= patience)
-            bar.update(max(0, 1 - (moving / (kernel.REPEATS * values.size)) ** 0.5 - bar.n))
-
-
-def _tiles(attacker: Lattice, problem: kernel.Problem) -> list[list[Integers]]:
-    """The table's rows in tiles of a chequerboard, black then white, nearest the target first.
-
-    Tiles of one colour read nothing that another writes, so threads may take them in any order.
-    """
-    order = np.argsort(problem.attacker[:, 2], kind="stable")
-    tile = np.argwhere(attacker.live)[order] // _TILE
-    colours: list[list[Integers]] = [[], []]
-    for key in np.unique(tile, axis=0):
-        colours[key.sum() % 2].append(order[(tile == key).all(axis=1)])
-    return colours
+    grid, (xmin, ymin, xmax, ymax) = attacker.grid, game.target.bounds
+    level = np.ones(grid.shape)
+    level[attacker.live] = problem.attacker[:, 2] - grid.cell / 2
+    distances = grid.march(level, attacker.live)[attacker.live]
+    distances -= game.capture_radius + math.hypot(xmax - xmin, ymax - ymin)
+    distances[np.isinf(distances) | (game.speed_ratio < 1)] = 0
+    return np.maximum(distances, 0) / grid.cell
 
 
 def _neighbours(attacker: Lattice) -> Integers:
