@@ -43,12 +43,12 @@ def bandwidth() -> None:
     game = PairGame.between(scenario, scenario.defender(), scenario.attacker())
     problem = solver.build_problem(game, *lattices(game, game_grid(game, 81)), shapely.Polygon())
     problem = problem._replace(tolerance=np.float32(-1))
-    values = solver.initial_values(problem)
-    changed = np.zeros((len(values), -(-(81**2) // problem.chunk) + 2), np.int32)
+    values = np.zeros((len(problem.attacker), problem.defender.shape[1]), np.float32)
+    progress = kernel.Progress.start(values, problem)
     halves = np.array_split(np.arange(len(values)), 2)
     with ThreadPoolExecutor(2) as pool:
         tasks = {
-            "kernel": (lambda rows: kernel.relax(values, rows, problem, changed, 1, False), halves),
+            "kernel": (lambda rows: kernel.relax(values, problem, progress, 1, rows), halves),
             "stream": (lambda half: np.multiply(half, 1, out=half), np.array_split(values, 2)),
         }
         best = {

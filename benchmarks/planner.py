@@ -2,7 +2,7 @@
 
 import networkx as nx
 import numpy as np
-from measure import empty_cache, seconds, spread, timed_command
+from measure import empty_cache, seconds, spread
 from scipy.interpolate import RegularGridInterpolator
 from teams import update_times, with_teams
 
@@ -42,6 +42,3 @@ if __name__ == "__main__":
             ]
             print(f"{size} against {size}: {spread(update_times(game, strategies, count))}")
             print(f"  baseline: {spread(baseline)}", flush=True)
-        for words in (["--json"], []):
-            times = [timed_command("analyze", "paper_4v4", *words)[0] for _ in range(7)]
-            print(f"analyze {' '.join(words)} with a cached table: median {np.median(times):.2f} s")

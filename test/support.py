@@ -215,6 +215,22 @@ def public_map(name):
     return next(Path(folder, name).glob("*.yaml"))
 
 
+def hospital_room():
+    """Three against three. Two defenders stand in a room's doors, and one on the target in it."""
+    teams = {"a": [(-1, 12), (3, 9), (-5, 9)], "d": [(4.2, -27.15), (-3.7, -33.1), (0, -30)]}
+    attackers, defenders = (
+        [robot(f"{team}{n}", *at, speed=0.5, radius=0.15) for n, at in enumerate(starts, 1)]
+        for team, starts in teams.items()
+    )
+    return {
+        "arena": {"map": str(public_map("hospital"))},
+        "target": [{"circle": {"center": [0, -30], "radius": 0.5}}],
+        "capture_radius": 0.6,
+        "attackers": attackers,
+        "defenders": defenders,
+    }
+
+
 def open_spot(map_file, seed=0):
     """A random place in a map's largest part, 0.4 m or more from the walls, if there is one."""
     grid = read_map(map_file)

@@ -11,6 +11,7 @@ from support import ROOT
 
 LAYERS = [
     "files",
+    "compiled",
     "world",
     "platforms",
     "sensing",

@@ -72,6 +72,7 @@ class AttackersNode(OpponentsNode):
         moving = np.array(
             [running and attacker.name in self.plan.in_play for attacker in attackers]
         )
+        self._team.overhear(self.plan.assignments)
         commands = self._team.commands(now, poses.pose, moving & poses.fresh(now)[: len(attackers)])
         for row, publisher in self._commands.items():
             publisher.send(commands[row])

@@ -138,6 +138,7 @@ class SimulatorNode(OpponentsNode):
         # An attacker that somebody has commanded is theirs from then on.
         piloted = np.isfinite(self._commanded_at[:count])
         bodies = self._bodies
+        self._attackers.overhear(self.plan.assignments if self.plan else ())
         by_policy = self._attackers.commands(now, bodies.pose, moving & ~piloted, bodies.momentum)
         commands[:count] = np.where((moving & piloted)[:, None], commands[:count], by_policy)
         for held, duration in self._relay.pass_on(commands):

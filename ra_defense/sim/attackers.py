@@ -1,6 +1,7 @@
 """The attacking team: from a policy to a command for each robot."""
 
 import math
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -15,6 +16,8 @@ from ra_defense.sim.policy import Policy
 from ra_defense.sim.runner import Runner
 from ra_defense.sim.runners import BestResponder, ClearRunner, Dasher, Feinter, Racer
 from ra_defense.sim.rush import Rush, Rusher
+from ra_defense.sim.searcher import Searcher
+from ra_defense.team.plan import Assignment
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 
@@ -26,6 +29,7 @@ RUNNERS: dict[Policy, type[Runner]] = {
     Policy.CROSS: Crosser,
     Policy.RACE: Racer,
     Policy.RUSH: Rusher,
+    Policy.SEARCH: Searcher,
 }
 
 
@@ -49,6 +53,11 @@ class Attackers:
         ]
         rushers = [runner for runner in self._runners if isinstance(runner, Rusher)]
         self._rush = Rush(rushers, seed) if rushers else None
+
+    def overhear(self, orders: Sequence[Assignment]) -> None:
+        """Learn the defenders' orders."""
+        for runner in self._runners:
+            runner.orders = orders
 
     def commands(
         self, now: float, poses: Floats, moving: Flags, momentum: Momentum | None = None

@@ -114,6 +114,7 @@ def play(
             return
         if raid.rows:
             raid.retire(now, observer.out)
+        attackers.overhear(plan.assignments)
         attacks = attackers.commands(now, bodies.pose, present & ~observer.out, bodies.momentum)
         at_wall = []
         for commands, duration in relay.pass_on(_table(attacks, orders.values())):

@@ -11,3 +11,4 @@ class Policy(str, Enum):
     CROSS = "cross"
     RACE = "race"
     RUSH = "rush"
+    SEARCH = "search"

@@ -1,6 +1,7 @@
 """An attacker's waypoints, and its progress along them."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim.momentum import is_heavy
 from ra_defense.sim.steering import swing
+from ra_defense.team.plan import Assignment
 from ra_defense.world.goals import target_goals
 from ra_defense.world.roadmap import roadmap
 from ra_defense.world.robot import Robot
@@ -30,6 +32,7 @@ class Runner:
         self.space = scenario.terrain.inner(robot.radius + self.lookahead)
         self.waypoints: list[Floats] = []
         self.teammates: Floats = np.empty((0, 2))  # where they were when this one set out
+        self.orders: Sequence[Assignment] = ()  # the defenders', if they are known
         self._next_decision = -np.inf
 
     def aim(self, now: float, position: Floats, defenders: Floats, step: float) -> Floats:

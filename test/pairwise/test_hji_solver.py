@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.interpolate import RegularGridInterpolator
 
 from ra_defense import InputError, PairGame, load_scenario
-from ra_defense.pairwise.hji import kernel, solver
+from ra_defense.pairwise.hji import kernel, solver, sweeping
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
 from ra_defense.pairwise.hji.resolution import default_points
 from ra_defense.pairwise.hji.strategy import GRID_ERROR
@@ -63,8 +64,31 @@ def test_the_kernel_matches_a_plain_version(write):
                 stepped.clip(max=problem.attacker[row, 2]), capture.clip(problem.floor)
             )
 
-    kernel.relax(table, rows, problem, np.zeros((len(table), 4), np.int32), 1, False)
+    kernel.relax(table, problem, kernel.Progress.start(table, problem), 1, rows)
     np.testing.assert_allclose(table.reshape(-1, 23, 19)[:, 2:-2], values[attacker.live], atol=1e-6)
+
+
+def test_a_table_is_read_as_scipy_interpolates_it():
+    strategy = strategy_of(shipped("open_field", method="hji", grid=33))
+    grid, states = strategy.table.grid, random_states(500)
+    values = strategy.table.values.reshape(33, 33, 37, 33)[:, :, 2:-2]
+    expected = RegularGridInterpolator([grid.nodes[:, 0, 0], grid.nodes[0, :, 1]] * 2, values)(
+        states
+    )
+    attackers, defenders = np.hsplit(states, 2)
+    expected = np.maximum(expected, 0.1 - np.linalg.norm(attackers - defenders, axis=1))
+    np.testing.assert_allclose(strategy.outcomes(attackers, defenders).value, expected, atol=1e-7)
+    crossed = strategy.outcomes(attackers[None], defenders[:, None]).value
+    np.testing.assert_allclose(crossed.diagonal(), expected, atol=1e-7)
+
+
+def test_starting_the_rows_in_turn_changes_little(monkeypatch):
+    game = game_of(load_scenario("paper_4v4"))
+    in_turn = solver.solve(game, 33)
+    monkeypatch.setattr(sweeping, "_PACE", np.inf)
+    at_once = solver.solve(game, 33).values
+    changes = (in_turn.values - at_once)[at_once > -0.05] / in_turn.grid.cell
+    assert -0.2 < np.percentile(changes, 0.1) < np.percentile(changes, 99.9) < 0.05
 
 
 def test_slopes_are_third_order_where_the_value_is_smooth():

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from ra_defense.team.matching import NOBODY, match
+from ra_defense.team.mending import mended
 
 STANDINGS = arrays(
     int,
@@ -44,6 +45,24 @@ def test_a_large_matching_is_as_large_as_networkx_finds():
     graph = nx.Graph([(d, -1 - a) for d, a in np.argwhere(guaranteed).tolist()])
     expected = nx.bipartite.maximum_matching(graph, top_nodes=[node for node in graph if node >= 0])
     assert guaranteed[matching != NOBODY, matching[matching != NOBODY]].sum() == len(expected) / 2
+
+
+@given(STANDINGS, st.integers(0, 1000))
+def test_mending_meets_the_first_two_aims(standing, seed):
+    rng = np.random.default_rng(seed)
+    defenders, attackers = standing.shape
+    previous = rng.permutation([*range(attackers), *[NOBODY] * defenders])[:defenders]
+    counted, preference = rng.random(attackers) < 0.5, rng.random(standing.shape)
+    found = []
+    for solver in (mended, match):
+        matching = solver(standing == 2, standing >= 1, previous, preference, counted)
+        chosen = matching[matching != NOBODY]
+        assert len(set(chosen)) == len(chosen)
+        assert standing[matching != NOBODY, chosen].all()
+        assert not np.delete(standing[matching == NOBODY], chosen, axis=1).any()
+        stopped = chosen[standing[matching != NOBODY, chosen] == 2]
+        found.append((len(stopped), counted[stopped].sum()))
+    assert found[0] == found[1]
 
 
 def test_a_swap_never_gives_up_an_attacker_that_is_counted_as_stopped():

@@ -54,11 +54,32 @@ def test_geodesics_agree_with_the_full_visibility_graph(terrain):
         assert (np.inf if route is None else arc_lengths(route)[-1]) == pytest.approx(distance)
 
 
-def test_the_sweep_sees_what_geos_sees(terrain):
-    space = terrain.inner(0.03)
+@pytest.mark.parametrize("clearance", [0, 0.03])
+def test_lines_are_clear_where_geos_finds_them_so(terrain, clearance):
+    space = terrain.inner(clearance)
     places = np.concatenate([points_in(space, 100), *space.rings])
-    swept = space.sees_among(places, places, np.ones((len(places),) * 2, bool))
-    np.testing.assert_array_equal(swept, space.sees(places[:, None], places))
+    lines = shapely.linestrings(np.stack(np.broadcast_arrays(places[:, None], places), axis=2))
+    shapely.prepare(fence := space.padded.boundary)
+    clear = ~shapely.intersects(fence, lines)
+    np.testing.assert_array_equal(space.sees_among(places, places, np.ones_like(clear)), clear)
+    np.testing.assert_array_equal(space.sees(places[:, None], places), clear)
+    assert not space.sees(places[0], np.array([np.nan, 0]))
+
+
+def test_points_are_placed_as_geos_places_them(terrain):
+    space, rng = terrain.inner(0.03), np.random.default_rng(3)
+    corners = np.concatenate(space.rings)
+    level = np.column_stack([rng.uniform(-1, 1, len(corners)), corners[:, 1]])  # rays meet corners
+    points = np.vstack(
+        [rng.uniform(-1.1, 1.1, (3000, 2)), rng.normal(0, 50, (9, 2)), corners, level]
+    )
+    inside = shapely.intersects_xy(space.padded, *points.T)
+    np.testing.assert_array_equal(space.contains(points), inside)
+    gaps = shapely.distance(space.region, shapely.points(points))
+    np.testing.assert_allclose(space.snap(points)[1], gaps * ~inside, atol=1e-12)
+    depths = shapely.distance(terrain.free.region.boundary, shapely.points(points))
+    expected = terrain.free.contains(points) & (depths > 0.1 - 1e-6)
+    np.testing.assert_array_equal(terrain.fits(points, 0.1), expected)
 
 
 def test_the_room_at_a_point_is_never_overstated(terrain):
