@@ -13,6 +13,7 @@ class Layout(NamedTuple):
 
 Vector = Annotated[Floats, Layout("float64", 1)]
 Matrix = Annotated[Floats, Layout("float64", 2)]
+Dense = Annotated[Floats, Layout("float64", 2, "C")]
 Dense32 = Annotated[Floats, Layout("float32", 2, "C")]
 Indices = Annotated[Integers, Layout("int64", 1)]
 IndexMatrix = Annotated[Integers, Layout("int64", 2)]

@@ -16,7 +16,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Floats
+from ra_defense.compiled.kernels import helper, kernel
+from ra_defense.compiled.types import Dense32, Matrix, Vector
 from ra_defense.files.array_file import Arrays
 from ra_defense.files.cache import cached, fingerprint
 from ra_defense.world.grid import Grid
@@ -41,8 +43,6 @@ _SLOP = 0.75  # over half a diagonal, so that no gap that is open is shut on the
 _SEED = 2  # a front must start from a contour, and one this wide is round enough
 _SHARED = 4.5  # goals along this much straight wall need only the fields of the outer two
 
-_SQUARE = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
-
 _log = logging.getLogger(__name__)
 
 
@@ -63,17 +63,51 @@ class Fields:
 
     def distances(self, points: Floats) -> Floats:
         """The distance from each of n points to each goal; infinite where there is no route."""
-        square = np.stack(self.grid.square_at(points), axis=-1)[..., None]
-        x, y = np.moveaxis(square + _SQUARE, 1, 0)
-        within = ((points - self.grid.origin) / self.grid.cell)[..., None] - square
-        detours = self.detours[x, y]
-        known = ~np.isnan(detours)
-        weights = np.abs(1 - _SQUARE - within).prod(axis=1)[:, None]
-        with np.errstate(invalid="ignore"):
-            detour = (weights @ np.where(known, detours, 0) / (weights @ known))[:, 0]
-        low, high = detour[:, self.blend.astype(int)], detour[:, np.ceil(self.blend).astype(int)]
-        distance = length(points[:, None] - self.goals) + low + (high - low) * (self.blend % 1)
-        return np.where(np.isnan(distance), np.inf, distance)
+        grid, found = self.grid, np.empty((len(points), len(self.goals)))
+        nodes = self.detours.reshape(-1, self.detours.shape[2])
+        cells = (points - grid.origin) / grid.cell
+        _look_up(nodes, grid.shape[1], self.blend, self.goals, points, cells, found)
+        return found
+
+
+@kernel
+def _look_up(
+    detours: Dense32,
+    height: int,
+    blend: Vector,
+    goals: Matrix,
+    points: Matrix,
+    cells: Matrix,
+    found: Matrix,
+) -> None:
+    for at in range(len(points)):
+        x, y = cells[at, 0], cells[at, 1]
+        is_finite = math.isfinite(x + y)
+        column = int(min(max(x, 0), len(detours) // height - 2)) if is_finite else 0
+        row = int(min(max(y, 0), height - 2)) if is_finite else 0
+        square = column * height + row, height, x - column, y - row
+        for goal in range(len(goals)):
+            field = int(blend[goal])
+            distance = low = _detour(detours, field, square)
+            if blend[goal] > field:
+                distance += (_detour(detours, field + 1, square) - low) * (blend[goal] - field)
+            dx, dy = points[at, 0] - goals[goal, 0], points[at, 1] - goals[goal, 1]
+            distance += math.sqrt(dx * dx + dy * dy)
+            found[at, goal] = math.inf if math.isnan(distance) else distance
+
+
+@helper
+def _detour(detours: Dense32, field: int, square: tuple[int, int, float, float]) -> float:
+    """The weighted mean of those corners of a square that have a route."""
+    first, height, x, y = square
+    total = weights = 0.0
+    for across in range(2):
+        for up in range(2):
+            detour = float(detours[first + across * height + up, field])
+            if not math.isnan(detour):
+                weight = abs((1 - across - x) * (1 - up - y))
+                total, weights = total + weight * detour, weights + weight
+    return total / weights if weights > 0 else math.nan
 
 
 def fields_within(space: Space, goals: Floats, scale: float, tolerance: float) -> Fields | None:

@@ -6,22 +6,30 @@ that its two ends can see.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers, cross, length
+from ra_defense.arrays import Flags, Floats, Integers, cross, length, spread
 from ra_defense.errors import InputError
 from ra_defense.files.array_file import Arrays
 from ra_defense.files.cache import cached, fingerprint
-from ra_defense.world.routing import Network, find_links, find_route, walk
+from ra_defense.world.routing import (
+    Lengths,
+    Network,
+    find_links,
+    find_onward,
+    find_route,
+    find_ways,
+    take_straight,
+    walk,
+)
 from ra_defense.world.space import TOLERANCE, Space
 
 MAX_CORNERS = 12_000
 
 _WORTH_CACHING = 400  # corners
 _GOALS = 256  # at a time; more than this are worth caching
-_BATCH = 1 << 20  # array elements
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,10 @@ class Goals:
 
     points: Floats
     from_corners: Floats
+
+    @cached_property
+    def lengths(self) -> Lengths:
+        return Lengths.of(self.from_corners)
 
     def only(self, which: Integers) -> "Goals":
         return Goals(self.points[which], self.from_corners[:, which])
@@ -53,7 +65,7 @@ class Roadmap:
             graph = cached(f"roadmap-{fingerprint(1, space.rings)}.bin", self._connect)
         self._between = graph["between"]
         corners = np.hstack([self.corners, self._before, self._after])
-        self._network = Network.of(space.fence, corners, self._between, graph["previous"])
+        self.network = Network.of(space.fence, corners, self._between, graph["previous"])
 
     def goals(self, points: Floats) -> Goals:
         def measure() -> Arrays:
@@ -69,57 +81,34 @@ class Roadmap:
 
     def to_corners(self, points: Floats) -> Floats:
         """The distance from each of n points to each corner."""
-        return self._onward(points, self._between)
+        return self._onward(points, self.network.between, len(self.corners))
 
     def distances(self, points: Floats, goals: Goals) -> Floats:
         """The distance from each of n points to each goal; infinite where there is no route."""
-        result = self._onward(points, goals.from_corners)
-        rows = max(1, _BATCH // 8 // max(1, len(goals.points)))
-        for first in range(0, len(points), rows):
-            batch, around = points[first : first + rows], result[first : first + rows]
-            straight = length(batch[:, None] - goals.points)
-            if len(self.corners) == 0 and len(self.space.rings) == 1:  # convex
-                around[:] = straight
-                continue
-            clear = self.space.sees_among(batch, goals.points, straight < around)
-            around[clear] = straight[clear]
-        return result
+        found = self._onward(points, goals.lengths, len(goals.points))
+        take_straight(self.network.fence, points, goals.points, found)
+        return found
 
     def finish(self, starts: Floats, to_corners: Floats, ends: Floats, limits: Floats) -> Floats:
         """Row by row, the distance from a start to an end, or infinity if that is over the limit.
 
         `to_corners` is that method's result for the starts, which callers can reuse.
         """
-        distance = length(ends - starts)
-        hidden = np.flatnonzero(~self.space.sees(starts, ends))
-        distance[hidden] = np.inf
-        if not (hidden.size and len(self.corners)):
-            return distance
-        spans = np.abs((ends[hidden] @ [[1], [1j]]) - self.corners @ [1, 1j])
-        totals = to_corners[hidden] + spans
-        rows, corners = np.nonzero(totals < limits[hidden, None])
-        spans, totals, rows = spans[rows, corners], totals[rows, corners], hidden[rows]
-        kept = np.flatnonzero(self._grazes(ends[rows] - self.corners[corners], spans, corners))
-        # The answer is the shortest of these whose last leg is clear. Look in growing batches.
-        kept = kept[np.lexsort((totals[kept], rows[kept]))]
-        rows, corners, totals = rows[kept], corners[kept], totals[kept]
-        rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
-        low, high = 0, 6
-        while (batch := (rank >= low) & (rank < high) & (distance[rows] == np.inf)).any():
-            batch[batch] = self.space.sees(ends[rows[batch]], self.corners[corners[batch]])
-            np.minimum.at(distance, rows[batch], totals[batch])
-            low, high = high, high * 3
-        return distance
+        ways = np.empty(count := len(ends))
+        starts, to_corners = (
+            spread(starts, ends.shape),
+            spread(to_corners, (count, len(self.corners))),
+        )
+        find_ways(self.network, starts, to_corners, ends, spread(limits, (count,)), ways)
+        return ways
 
     def route(self, start: Floats, end: Floats) -> Floats | None:
         """The waypoints of the shortest route, both ends included, or None if there is none."""
         waypoints = np.empty((len(self.corners) + 2, 2))
-        count = find_route(self._network, start, end, waypoints)
+        count = find_route(self.network, start, end, waypoints)
         return waypoints[:count].copy() if count else None
 
-    def _grazes(
-        self, offsets: Floats, spans: Floats, corners: Integers | slice = slice(None)
-    ) -> Flags:
+    def _grazes(self, offsets: Floats, spans: Floats, corners: Integers | slice) -> Flags:
         """Whether the line from each corner along an offset has both its walls on one side."""
         sides = cross(offsets, self._before[corners]) * cross(offsets, self._after[corners])
         return sides >= -4 * TOLERANCE * (spans + TOLERANCE)
@@ -127,21 +116,13 @@ class Roadmap:
     def links(self, points: Floats) -> Floats:
         """The straight distance to each corner that could be a route's first; else infinity."""
         found = np.empty((len(points), len(self.corners)))
-        find_links(self._network.fence, self._network.corners, points, found)
+        find_links(self.network.fence, self.network.corners, points, found)
         return found
 
-    def _onward(self, points: Floats, from_corners: Floats) -> Floats:
-        """The distance from each point, by way of a corner, to each column's place."""
-        result = np.full((len(points), from_corners.shape[1]), np.inf)
-        if not from_corners.size:
-            return result
-        rows = max(1, _BATCH // len(from_corners) // 16)
-        for first in range(0, len(points), rows):
-            links = self.links(points[first : first + rows])
-            for row, link in enumerate(links, first):
-                if (seen := np.flatnonzero(link < np.inf)).size:
-                    result[row] = (from_corners[seen] + link[seen, None]).min(axis=0)
-        return result
+    def _onward(self, points: Floats, lengths: Lengths, count: int) -> Floats:
+        found = np.empty((len(points), count))
+        find_onward(self.network, points, lengths, found)
+        return found
 
     def _connect(self) -> Arrays:
         count = len(self.corners)

@@ -7,31 +7,40 @@ import numpy as np
 
 from ra_defense.arrays import Floats, Integers
 from ra_defense.compiled.kernels import helper, kernel
-from ra_defense.compiled.types import Dense32, Indices, Matrix, ShortMatrix, Vector
+from ra_defense.compiled.types import Dense, Dense32, Indices, Matrix, ShortMatrix, Vector
 from ra_defense.world.space import TOLERANCE
 from ra_defense.world.walls import Walls, is_clear
+
+
+class Lengths(NamedTuple):
+    """The distance from each corner to some places: `fine`, or for a large map `rough`."""
+
+    fine: Dense
+    rough: Dense32
+
+    @staticmethod
+    def of(found: Floats) -> "Lengths":
+        fine, rough = (found if found.dtype == t else np.empty((0, 0), t) for t in ("f8", "f4"))
+        return Lengths(np.ascontiguousarray(fine), np.ascontiguousarray(rough))
 
 
 class Network(NamedTuple):
     """`corners` has rows of a place, and unit vectors along the walls before and after it.
 
-    The distances between them are in `between`, or for a large map in `roughly`. The last two
-    fields are room to work in.
+    The last two fields are room to work in.
     """
 
     fence: Walls
     corners: Matrix
-    between: Matrix
-    roughly: Dense32
+    between: Lengths
     previous: ShortMatrix
     lasts: Indices
     arriving: Vector
 
     @staticmethod
     def of(fence: Walls, corners: Floats, between: Floats, previous: Integers) -> "Network":
-        fine, rough = (between if between.dtype == t else np.empty((0, 0), t) for t in ("f8", "f4"))
-        count = len(corners)
-        return Network(fence, corners, fine, rough, previous, np.empty(count, int), np.empty(count))
+        room = np.empty(len(corners), int), np.empty(len(corners))
+        return Network(fence, corners, Lengths.of(between), previous, *room)
 
 
 @helper
@@ -52,6 +61,57 @@ def find_links(fence: Walls, corners: Matrix, points: Matrix, links: Matrix) -> 
     for at in range(len(points)):
         for corner in range(len(corners)):
             links[at, corner] = _link(fence, corners, corner, points[at, 0], points[at, 1])
+
+
+@kernel
+def find_onward(network: Network, points: Matrix, lengths: Lengths, found: Dense) -> None:
+    """The distance from each point, by way of a corner, to each of the places."""
+    fence, corners, (fine, rough) = network.fence, network.corners, lengths
+    for at in range(len(points)):
+        for place in range(found.shape[1]):
+            found[at, place] = math.inf
+        for corner in range(len(corners)):
+            link = _link(fence, corners, corner, points[at, 0], points[at, 1])
+            if link < math.inf:
+                for place in range(fine.shape[1]):
+                    found[at, place] = min(found[at, place], link + fine[corner, place])
+                for place in range(rough.shape[1]):
+                    found[at, place] = min(found[at, place], link + float(rough[corner, place]))
+
+
+@kernel
+def take_straight(fence: Walls, points: Matrix, goals: Matrix, found: Matrix) -> None:
+    """Shorten each distance whose straight line is clear."""
+    for at in range(len(points)):
+        for goal in range(len(goals)):
+            x, y, goal_x, goal_y = points[at, 0], points[at, 1], goals[goal, 0], goals[goal, 1]
+            straight = math.sqrt((x - goal_x) ** 2 + (y - goal_y) ** 2)
+            if straight < found[at, goal] and is_clear(fence, x, y, goal_x, goal_y):
+                found[at, goal] = straight
+
+
+@helper
+def way_to(
+    network: Network, start: Vector, to_corners: Vector, x: float, y: float, limit: float
+) -> float:
+    """The distance to a place. If that is out of sight and not within the limit, it is infinite."""
+    fence, corners, best = network.fence, network.corners, limit
+    if is_clear(fence, start[0], start[1], x, y):
+        return math.sqrt((x - start[0]) ** 2 + (y - start[1]) ** 2)
+    for corner in range(len(corners)):
+        if to_corners[corner] < best:
+            leg = math.sqrt((x - corners[corner, 0]) ** 2 + (y - corners[corner, 1]) ** 2)
+            if to_corners[corner] + leg < best:
+                best = min(best, to_corners[corner] + _link(fence, corners, corner, x, y))
+    return best if best < limit else math.inf
+
+
+@kernel
+def find_ways(
+    network: Network, starts: Matrix, to_corners: Matrix, ends: Matrix, limits: Vector, ways: Vector
+) -> None:
+    for at in range(len(ways)):
+        ways[at] = way_to(network, starts[at], to_corners[at], ends[at, 0], ends[at, 1], limits[at])
 
 
 @kernel
@@ -80,12 +140,12 @@ def _first_and_last(network: Network, start: Vector, end: Vector) -> tuple[int, 
         network.lasts[count] = corner
         network.arriving[count] = _link(fence, corners, corner, end[0], end[1])
         count += network.arriving[count] < math.inf
-    shortest, chosen, is_large = math.inf, (-1, -1), len(network.roughly) > 0
+    shortest, chosen, (fine, rough) = math.inf, (-1, -1), network.between
     for first in range(len(corners)):
         leaving = _link(fence, corners, first, start[0], start[1])
         for at in range(count if leaving < math.inf else 0):
             last = network.lasts[at]
-            between = network.roughly[first, last] if is_large else network.between[first, last]
+            between = rough[first, last] if len(rough) else fine[first, last]
             total = leaving + float(between) + network.arriving[at]
             if total < shortest:
                 shortest, chosen = total, (first, last)

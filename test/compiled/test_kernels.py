@@ -63,7 +63,12 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
     for one in known:
         monkeypatch.setattr(one, "run", checked(one))
     heavy = real_robots(tmp_path / "real.yaml", 1).with_options(grid=21)
-    for strategies in (shipped("paper_4v4", grid=21), ra.Strategies(heavy)):
+    games = (
+        shipped("paper_4v4", grid=21),
+        shipped("l_obstacle", method="path"),
+        ra.Strategies(heavy),
+    )
+    for strategies in games:
         for policy in (ra.Policy.FEINT, ra.Policy.RUSH):
             list(itertools.islice(play(strategies.scenario, strategies, policy, 0), 200))
     match(*np.random.default_rng(0).random((2, 130, 140)) < 0.01)

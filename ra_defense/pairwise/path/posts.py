@@ -3,37 +3,20 @@
 import logging
 from functools import partial
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, Integers, length
+from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier
+from ra_defense.pairwise.path.slack import Courses, Posts, find_posts, point_on
 from ra_defense.world.fields import Fields, fields_within
 from ra_defense.world.roadmap import arc_lengths, roadmap
 from ra_defense.world.scenario import Distances
 from ra_defense.world.space import Space
 
 _log = logging.getLogger(__name__)
-
-
-class Posts(NamedTuple):
-    """Arrays with a row for each attacker and a column for each path.
-
-    arc:   how far along the path the paper's p* lies.
-    point: p* itself.
-    lead:  how far the attacker is from the regions that p* induces, were the capture radius zero.
-           Its two level-set images lie this far to either side of p*.
-    reach: the defender wins from within this distance of p*. It is -inf for a path that does not
-           stand between the attacker and the target.
-    """
-
-    arc: Floats
-    point: Floats
-    lead: Floats
-    reach: Floats
 
 
 class Paths:
@@ -52,7 +35,6 @@ class Paths:
         margin: float,
         distances: Distances = Distances.MARCHED,
     ) -> None:
-        self._ratio = game.speed_ratio
         self._roadmap = roadmap(space)
         rooms = np.array([self._resting_slack(game, b.curve) - margin for b in barriers])
         held = list(compress(barriers, rooms > 0))
@@ -61,14 +43,13 @@ class Paths:
         # Every barrier's anchors, so that the fields serve any speed and margin.
         ends = np.array([barrier.curve[[0, -1]] for barrier in barriers]).reshape(-1, 2)
         anchors, which = np.unique(ends, axis=0, return_inverse=True)
-        self._ends = which.reshape(-1, 2)[rooms > 0].T
         self.fields: Fields | None = None
         if distances is Distances.MARCHED and held:
             self.fields = _fields(game, space, anchors, rooms[rooms > 0].min())
         if self.fields:
             # Slack rises with either distance, and with both by at most the speed ratio. They
             # can be too long now and too short later.
-            self.margin = margin + self._ratio * self.fields.error
+            self.margin = margin + game.speed_ratio * self.fields.error
             self._distances = self.fields.distances
         else:
             self.margin = margin
@@ -82,34 +63,26 @@ class Paths:
 
         stubs = np.array([_stubs(barrier.curve) for barrier in held]).reshape(-1, 2)
         self.radius = game.capture_radius - stubs.max(axis=1)
-        self._first_stub = stubs[:, 0]
         arcs = [arc_lengths(route) for route in self.routes]
-        self._length = np.array([arc[-1] for arc in arcs])
-        self._full_length = self._length + stubs.sum(axis=1)
-        # All routes end to end on one axis, a metre apart, so one interpolation serves them all.
-        self._start = np.cumsum(self._length + 1) - (self._length + 1)
-        self._arcs = np.concatenate(
-            [[-1.0], *(s + a for s, a in zip(self._start, arcs, strict=True))]
+        self._courses = Courses(
+            np.concatenate([np.empty((0, 2)), *self.routes]),
+            np.concatenate([np.empty(0), *arcs]),
+            np.cumsum([0, *map(len, arcs)]),
+            which.reshape(-1, 2)[rooms > 0],
+            stubs,
+            game.capture_radius,
+            game.speed_ratio,
         )
-        self._waypoints = np.concatenate([np.zeros((1, 2)), *self.routes]).T.copy()
 
     def posts(self, attackers: Floats) -> Posts:
-        distances = self._distances(attackers)
-        first, last = distances[:, self._ends[0]], distances[:, self._ends[1]]
         shielded = shapely.intersects_xy(self._pockets, attackers[:, :1], attackers[:, 1:])
-        shielded &= first + last < np.inf
-        first, last = np.where(shielded, first, 0), np.where(shielded, last, 0)
-        arc = (first - last + self._full_length) / 2 - self._first_stub
-        lead = (first + last - self._full_length) / 2
-        # The lead is negative where the attacker has a short cut that the defender has not.
-        reach = np.where(lead > 0, self._ratio * lead, lead) + self.radius
-        point = self.point_at(slice(None), arc)
-        return Posts(arc, point, lead, np.where(shielded, reach, -np.inf))
+        posts = Posts(*np.empty((5, *shielded.shape)))
+        find_posts(self._courses, self._distances(attackers), shielded, posts)
+        return posts
 
-    def point_at(self, paths: Integers | slice, arc: Floats) -> Floats:
-        """The point that far along each path, or its nearer end."""
-        position = self._start[paths] + np.minimum(np.maximum(arc, 0), self._length[paths])
-        return np.stack([np.interp(position, self._arcs, axis) for axis in self._waypoints], -1)
+    def point_at(self, path: int, arc: float) -> Floats:
+        """The point that far along a path, or its nearer end."""
+        return np.array(point_on(self._courses, path, arc))
 
     def _resting_slack(self, game: PairGame, curve: Floats) -> float:
         """The least slack of a defender that stands on p*, wherever the attacker goes."""

@@ -6,13 +6,16 @@ that is at least as fast and heads for p* never loses slack. When the attacker g
 it is that much inside the capture radius. A state's value is the best slack of any path.
 """
 
+import math
+
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, Integers, distinct, length
+from ra_defense.arrays import Floats, Integers, distinct, length, some
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier, clearances
-from ra_defense.pairwise.path.posts import Paths, Posts
+from ra_defense.pairwise.path.posts import Paths
+from ra_defense.pairwise.path.slack import Chasers, Posts, find_best
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Tactic
@@ -69,8 +72,8 @@ class PathStrategy(Tactic):
         slack = np.empty(capture.size)
         rows = max(1, _BATCH // max(1, self.paths.count, len(self._roadmap.corners)))
         for batch in (slice(first, first + rows) for first in range(0, slack.size, rows)):
-            some, attacker = distinct(runners[batch])
-            posts = self.paths.posts(some)
+            places, attacker = distinct(runners[batch])
+            posts = self.paths.posts(places)
             slack[batch], _ = self._best_paths(posts, attacker, *distinct(chasers[batch]))
 
         value = slack.reshape(capture.shape) - defender_moved
@@ -107,40 +110,17 @@ class PathStrategy(Tactic):
         under = np.flatnonzero(shapely.dwithin(paths.lines, point, game.step / 2 + game.pose_error))
         along = shapely.line_locate_point(paths.lines[under], point) - posts.arc[0, under]
         held = posts.reach[0, under] - np.abs(along) >= reserve + self.margin
-        if not held.any():
-            return posts.point[0, best]
-        path, side = under[held][:1], np.copysign(1, along[held][0])
-        return paths.point_at(path, posts.arc[0, path] + side * np.maximum(posts.lead[0, path], 0))[
-            0
-        ]
+        if not some(held):
+            return np.array([posts.x[0, best], posts.y[0, best]])
+        path, side = under[held].item(0), math.copysign(1, along[held].item(0))
+        return paths.point_at(path, posts.arc[0, path] + side * max(posts.lead[0, path], 0))
 
     def _best_paths(
         self, posts: Posts, attacker: Integers, places: Floats, defender: Integers
     ) -> tuple[Floats, Integers]:
-        """For each pair of a row of `posts` and a row of `places`, the best slack and its path.
-
-        Straight-line distances bound each path's slack from above, so true distances are needed
-        only for the few paths that might still be the best. After the four most promising, the
-        search goes on only while it could matter: for a win, and until the slack is ample.
-        """
-        slack, best = np.full(len(attacker), -np.inf), np.zeros(len(attacker), int)
-        if self.paths.count == 0:
-            return slack, best
-        bound = posts.reach[attacker] - length(posts.point[attacker] - places[defender, None])
-        order = np.argsort(-bound, axis=1)
-        bound = np.take_along_axis(bound, order, axis=1)
-        to_corners = self._roadmap.to_corners(places)
-        low, high = 0, 1
-        while True:
-            to_beat = slack if low < 4 else np.where(slack > self._ample, np.inf, slack.clip(0))
-            pair, rank = np.nonzero(bound[:, low:high] > to_beat[:, None] + 1e-9)
-            if pair.size == 0:
-                return slack, best
-            path, who, whom = order[pair, low + rank], defender[pair], attacker[pair]
-            ends, reach = posts.point[whom, path], posts.reach[whom, path]
-            found = reach - self._roadmap.finish(
-                places[who], to_corners[who], ends, reach - to_beat[pair]
-            )
-            np.maximum.at(slack, pair, found)
-            best[pair[found == slack[pair]]] = path[found == slack[pair]]
-            low, high = high, min(4 * high, high + 32)
+        """For each pair of a row of `posts` and a row of `places`, the best slack and its path."""
+        slack, best = np.empty(len(attacker)), np.empty(len(attacker), int)
+        roads, bounds = self._roadmap, np.empty(self.paths.count)
+        chasers = Chasers(places, roads.to_corners(places), defender)
+        find_best(roads.network, posts, attacker, chasers, self._ample, bounds, slack, best)
+        return slack, best
