@@ -35,6 +35,14 @@ def grid_row(points: int) -> None:
             f"{np.mean(verdict[wins] == 'defender'):.1%} of wins promised, {wrong} wrong promises",
             flush=True,
         )
+        for period in (0.002, 0.001):
+            verdict, _ = query(
+                shipped("open_field", method="hji", grid=points, period=period), STATES
+            )
+            print(
+                f"  at a period of {period} s: {np.mean(verdict[wins] == 'defender'):.1%} of wins "
+                f"promised, {np.count_nonzero(verdict[~wins] == 'defender')} wrong promises"
+            )
 
 
 def bandwidth() -> None:

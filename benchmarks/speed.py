@@ -1,6 +1,6 @@
 """This tree beside the first release, in one run. It needs git, and RA_DEFENSE_TEST_MAPS.
 
-python benchmarks/speed.py [period] [audit] [table] [large_table] [planner] [analyze]
+python benchmarks/speed.py [period] [audit] [game] [table] [large_table] [planner] [analyze]
 """
 
 import compileall
@@ -44,6 +44,7 @@ def measures(folder: Path) -> Iterator[tuple[str, Measure]]:
         ("a period of three against three in a hospital", lambda: workload("period", path)),
     )
     yield "audit", ("an audited game of paper_4v4", lambda: workload("audited_game", "paper_4v4"))
+    yield "game", ("its own game, played and judged", lambda: workload("judged_game", "paper_4v4"))
     yield "table", ("the table of paper_4v4 at 81 points", lambda: solving(81, 3))
     yield "large_table", ("the same at 121 points", lambda: solving(121, 1))
     for words in ((4,), (4, "auto"), (1000,)):

@@ -9,12 +9,14 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from ra_defense import Method, Policy, Strategies, audit, load_scenario
 from ra_defense.motion.controller import Controller
+from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
 from ra_defense.team import planner
 
@@ -49,11 +51,21 @@ def period(path: str) -> float:
 
 
 def audited_game(name: str) -> float:
-    """The CPU's time for each of 200."""
+    """The CPU's time for each of 120. The audit has gained harder games since the release."""
     audit(strategies := Strategies(load_scenario(name)), 4, seed=1, workers=1)
     start = time.process_time()
-    assert not audit(strategies, 200, workers=1).violations
-    return (time.process_time() - start) / 200
+    assert not audit(strategies, 120, workers=1).violations
+    return (time.process_time() - start) / 120
+
+
+def judged_game(name: str) -> float:
+    """The same for games that are alike in both: the scenario's own, played and judged."""
+    strategies = Strategies(scenario := load_scenario(name))
+    list(itertools.islice(play(scenario, strategies, Policy.SHORTEST, 0), 2))
+    policies, start = (Policy.SHORTEST, Policy.BEST_RESPONSE, Policy.FEINT), time.process_time()
+    for policy in policies:
+        assert not inspect(scenario, play(scenario, strategies, policy, 0))[1]
+    return (time.process_time() - start) / len(policies)
 
 
 def update(size: str, method: str = "hji") -> float:
@@ -76,11 +88,12 @@ def update(size: str, method: str = "hji") -> float:
         )
         scenario = replace(scenario, attackers=attackers, defenders=defenders)
     team, poses, times = planner.Planner(scenario, strategies), planner.Poses(scenario), []
+    takes_tuple = "pose" in signature(poses.report).parameters
     for tick in range(5000 if count == 4 else 20):
         now = tick * scenario.period
         places = scenario.starts + rng.uniform(-1, 1, (2 * count, 3)) * scenario.period
         for row, pose in enumerate(places.tolist()):
-            poses.report(row, now, pose)
+            poses.report(row, now, *([pose] if takes_tuple else pose))
         if team._pairing:  # in play, it is skipped unless an edge has changed
             team._pairing._edges = b""
         start = time.perf_counter()
