@@ -6,6 +6,7 @@ import json
 import logging
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,7 @@ def cached(
         path.parent.mkdir(parents=True, exist_ok=True)
         lock = path.with_name(f".{name}.lock").open("w")
     except OSError as error:
-        _log.warning("%s cannot be used as a cache: %s", path.parent, error.strerror)
+        _warn_of_no_cache(path.parent, error.strerror)
         return compute()
     with lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -70,6 +71,11 @@ def cached(
             _log.warning("%s; going on without the cache", error)
             return arrays
         return _load(path) or arrays
+
+
+@cache
+def _warn_of_no_cache(folder: Path, cause: str | None) -> None:
+    _log.warning("%s cannot be used as a cache: %s", folder, cause)
 
 
 def _load(path: Path) -> Arrays | None:

@@ -28,7 +28,6 @@ from ra_defense.world.space import TOLERANCE, Space
 
 MAX_CORNERS = 12_000
 
-_WORTH_CACHING = 400  # corners
 _GOALS = 256  # at a time; more than this are worth caching
 
 
@@ -59,10 +58,9 @@ class Roadmap:
                 f"the walls have {count:,} corners to steer around, more than the limit of "
                 f"{MAX_CORNERS:,}; simplify the obstacles or remove the map's speckle"
             )
-        if count < _WORTH_CACHING:
-            graph = self._connect()
-        else:
-            graph = cached(f"roadmap-{fingerprint(1, space.rings)}.bin", self._connect)
+        # Even a small graph is worth a file, since importing scipy takes longer than `analyze`.
+        name = f"roadmap-{fingerprint(1, space.rings)}.bin"
+        graph = cached(name, self._connect) if count else self._connect()
         self._between = graph["between"]
         corners = np.hstack([self.corners, self._before, self._after])
         self.network = Network.of(space.fence, corners, self._between, graph["previous"])

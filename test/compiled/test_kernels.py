@@ -15,7 +15,7 @@ from ra_defense.compiled import kernels
 from ra_defense.sim.game import play
 from ra_defense.team.matching import match
 from ra_defense.world.walls import keep_clear
-from support import ROOT, real_robots, shipped
+from support import ROOT, real_robots, shipped, strategy_of
 
 TOY = """
 from ra_defense.compiled.kernels import kernel
@@ -71,8 +71,20 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
     for strategies in games:
         for policy in (ra.Policy.FEINT, ra.Policy.RUSH):
             list(itertools.islice(play(strategies.scenario, strategies, policy, 0), 200))
+    places = np.random.default_rng(0).uniform(0.3, 0.9, (30, 1, 2))
+    strategy_of(games[0]).outcomes(-places[:3].swapaxes(0, 1), places)
     match(*np.random.default_rng(0).random((2, 130, 140)) < 0.01)
     assert {one.symbol for one in known} - set(calls) == set()
+
+
+def test_a_crowd_is_judged_as_its_pairs_are(paper):
+    rng, strategy = np.random.default_rng(0), strategy_of(paper)
+    attackers, defenders = rng.uniform(-0.9, -0.2, (1, 21, 2)), rng.uniform(0.2, 0.9, (99, 1, 2))
+    defenders[:21, 0] = attackers[0] + 0.03
+    together = strategy.outcomes(attackers, defenders)
+    apart = strategy.outcomes(*np.broadcast_arrays(attackers, defenders))
+    assert together.value == pytest.approx(apart.value, abs=1e-6)
+    assert (together.lost == apart.lost).all()
 
 
 @pytest.fixture

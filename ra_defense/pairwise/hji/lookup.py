@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+from numpy import float32, uint64
+
 from ra_defense.compiled.kernels import helper, kernel
-from ra_defense.compiled.types import Dense32, Indices, MaskMatrix, Matrix
+from ra_defense.compiled.types import Dense32, Indices, MaskMatrix, Matrix, Vector
 from ra_defense.world.terrain import SKIN
 from ra_defense.world.walls import Walls, encloses, is_clear
 
@@ -17,7 +19,8 @@ it into its space at all.
 """
 
 _NEARBY = 3  # squares each way
-_BLOCK = 8  # attackers, whose rows of the table fit into the cache together
+BLOCK = 8
+"""So many attackers' rows of the table fit into the cache together."""
 
 
 class Ground(NamedTuple):
@@ -134,9 +137,9 @@ def judge(
 ) -> None:
     """Every defender, a row each, against every attacker. Or if `paired`, one row of pairs."""
     rows, columns = out.value.shape
-    for block in range((columns + _BLOCK - 1) // _BLOCK):
+    for block in range((columns + BLOCK - 1) // BLOCK):
         for row in range(rows):
-            for a in range(block * _BLOCK, min((block + 1) * _BLOCK, columns)):
+            for a in range(block * BLOCK, min((block + 1) * BLOCK, columns)):
                 d = a if paired else row
                 value, entry = value_of(values, attackers, a, defenders, d)
                 moved = attackers[a, MOVED] + defenders[d, MOVED] * values.entry_price
@@ -144,3 +147,55 @@ def judge(
                 out.lost[row, a] = value + moved + entry < terms.lost_below
                 if len(out.margin):
                     out.margin[row, a] = terms.margin + moved + entry
+
+
+@kernel
+def judge_crowd(
+    values: Values,
+    terms: Terms,
+    attackers: Matrix,
+    defenders: Matrix,
+    planes: Dense32,
+    out: Verdicts,
+) -> None:
+    """The same for many defenders, with every robot on its lattice.
+
+    Each attacker's four rows are first blended into one of the `planes`, which stay in the cache.
+    """
+    table, width, (rows, columns) = values.table, values.width, out.value.shape
+    for block in range((columns + len(planes) - 1) // len(planes)):
+        first = block * len(planes)
+        count = min(len(planes), columns - first)
+        for at in range(count):
+            _blend(
+                table,
+                values.rows[int(attackers[first + at, NODE]) :],
+                width,
+                attackers[first + at],
+                planes[at],
+            )
+        for row in range(rows):
+            x, y, across, up = (
+                defenders[row, X],
+                defenders[row, Y],
+                defenders[row, ACROSS],
+                defenders[row, UP],
+            )
+            cell = values.padding + int(defenders[row, NODE])
+            for at in range(count):
+                near = planes[at, cell] * (1 - up) + planes[at, cell + 1] * up
+                far = planes[at, cell + width] * (1 - up) + planes[at, cell + width + 1] * up
+                dx, dy = attackers[first + at, X] - x, attackers[first + at, Y] - y
+                capture = values.capture_radius - math.sqrt(dx * dx + dy * dy)
+                out.value[row, first + at] = value = max(near + across * (far - near), capture)
+                out.lost[row, first + at] = value < terms.lost_below
+
+
+@helper
+def _blend(table: Dense32, rows: Indices, width: int, attacker: Vector, plane: Vector) -> None:
+    across, up = float32(attacker[ACROSS]), float32(attacker[UP])
+    a, b, c, d = table[rows[0]], table[rows[1]], table[rows[width]], table[rows[width + 1]]
+    for signed in range(len(plane)):
+        cell = uint64(signed)
+        near, far = a[cell] + up * (b[cell] - a[cell]), c[cell] + up * (d[cell] - c[cell])
+        plane[cell] = near + across * (far - near)

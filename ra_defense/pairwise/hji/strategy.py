@@ -7,7 +7,16 @@ import numpy as np
 
 from ra_defense.arrays import Floats, spread
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lookup import MOVED, Ground, Terms, Verdicts, judge, locate
+from ra_defense.pairwise.hji.lookup import (
+    BLOCK,
+    MOVED,
+    Ground,
+    Terms,
+    Verdicts,
+    judge,
+    judge_crowd,
+    locate,
+)
 from ra_defense.pairwise.hji.steering import Steering
 from ra_defense.pairwise.hji.table import Table
 from ra_defense.pairwise.hji.thin_target import is_shallow
@@ -22,6 +31,7 @@ GRID_ERROR = 0.4
 SHALLOW_GRID_ERROR = 0.9
 """The same, for a target that is only a cell or two deep."""
 
+_CELLS_FOR_A_LOOKUP = 50  # that can be blended in its time
 _UNUSED = np.empty((0, 0))
 
 
@@ -75,7 +85,12 @@ class HjiStrategy(Tactic):
         chasers, ours_on = _stencils(ours, game.defender_space, game.enter, defenders)
         usual = theirs_on and ours_on
         found = Verdicts(np.empty(size), _UNUSED if usual else np.empty(size), np.empty(size, bool))
-        judge(self._values, self._terms, runners, chasers, not crossed, found)
+        cells = self._values.table.shape[1]
+        if crossed and usual and len(chasers) > cells / _CELLS_FOR_A_LOOKUP:
+            planes = np.empty((BLOCK, cells), np.float32)
+            judge_crowd(self._values, self._terms, runners, chasers, planes, found)
+        else:
+            judge(self._values, self._terms, runners, chasers, not crossed, found)
         margin = spread(self.margin, shape) if usual else found.margin.reshape(shape)
         return Outcomes(found.value.reshape(shape), margin, found.lost.reshape(shape))
 
