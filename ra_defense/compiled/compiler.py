@@ -11,7 +11,8 @@ import numba
 import numpy as np
 from llvmlite import binding as llvm
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.core.typing.templates import infer_global
+from numba.extending import intrinsic
 
 from ra_defense.compiled.boxing import box, unbox
 from ra_defense.compiled.kernels import KERNELS, Kernel
@@ -36,7 +37,7 @@ def object_code(kernels: Sequence[Kernel], machine: Any) -> bytes:
     _log.info("compiling %s, once", kernels[0].plain.__module__)
     for known in KERNELS.values():
         for one in known:
-            _introduce(one)
+            _compiled(one)
     module, *others = map(_part, kernels)
     for part in others:
         module.link_in(part)
@@ -59,25 +60,27 @@ def _part(one: Kernel) -> Any:
 
 
 @cache
-def _introduce(one: Kernel) -> None:
-    """Let other kernels call it."""
-    overload(one.call, jit_options=_options(one), strict=False)(lambda *_: one.plain)
+def _compiled(one: Kernel) -> Any:
+    """One dispatcher for all its callers, which know it by its Python name."""
+    body = numba.njit(**_options(one), no_cpython_wrapper=True, no_cfunc_wrapper=True)(one.plain)
+    infer_global(one.call, numba.typeof(body))
+    return body
 
 
 def _entry(one: Kernel) -> Any:
     hints = typing.get_type_hints(one.plain, include_extras=True)
     wanted = types.Tuple([_type(hint) for name, hint in hints.items() if name != "return"])
-    body = numba.njit(**_options(one), no_cpython_wrapper=True, no_cfunc_wrapper=True)(one.plain)
 
     @intrinsic
     def call(typing_context: Any, arguments: Any) -> Any:
-        signature = typing_context.resolve_function_type(numba.typeof(body), wanted.types, {})
+        body = typing_context.resolve_value_type(_compiled(one))
+        signature = typing_context.resolve_function_type(body, wanted.types, {})
 
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             python = context.get_python_api(builder)
             given = unbox(context, builder, wanted, values[0])
             state = python.save_thread() if one.bulk else None
-            result = context.get_function(numba.typeof(body), signature)(
+            result = context.get_function(body, signature)(
                 builder, [builder.extract_value(given, at) for at in range(len(wanted))]
             )
             if one.bulk:
