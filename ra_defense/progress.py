@@ -3,9 +3,13 @@
 import logging
 import sys
 import time
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
+_DELAY = 1.0  # seconds before a bar
 _INTERVAL = 5.0  # seconds between lines
+
+_Item = TypeVar("_Item")
 
 _log = logging.getLogger(__name__)
 
@@ -16,11 +20,7 @@ class Meter:
     def __init__(self, task: str) -> None:
         self._task, self._shown, self._said = task, 0.0, time.monotonic()
         self._bar: Any = None
-        if sys.stderr is not None and sys.stderr.isatty():
-            from tqdm import tqdm  # noqa: PLC0415 - slow import
-
-            layout = "{l_bar}{bar}| {elapsed}"
-            self._bar = tqdm(desc=task, total=1.0, bar_format=layout, leave=False, delay=1)
+        self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
 
     def __enter__(self) -> "Meter":
         return self
@@ -32,8 +32,23 @@ class Meter:
     def show(self, share: float) -> None:
         """It never goes back."""
         self._shown = max(self._shown, min(share, 1.0))
+        waited = time.monotonic() - self._said
         if self._bar is not None:
             self._bar.update(self._shown - self._bar.n)
-        elif time.monotonic() - self._said >= _INTERVAL:
+        elif self._on_terminal and waited >= _DELAY:
+            from tqdm import tqdm  # noqa: PLC0415 - slow import
+
+            layout = "{l_bar}{bar}| {remaining} left"
+            self._bar = tqdm(
+                desc=self._task, total=1.0, initial=self._shown, bar_format=layout, leave=False
+            )
+        elif not self._on_terminal and waited >= _INTERVAL:
             self._said = time.monotonic()
             _log.info("%s: %.0f%%", self._task, 100 * self._shown)
+
+
+def metered(items: Iterable[_Item], task: str, count: int) -> Iterator[_Item]:
+    with Meter(task) as meter:
+        for done, item in enumerate(items, 1):
+            yield item
+            meter.show(done / count)

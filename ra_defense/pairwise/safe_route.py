@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from tqdm import tqdm
 
 from ra_defense.arrays import Flags, Floats, length
 from ra_defense.pairwise.route_detour import Detours
 from ra_defense.pairwise.route_threat import Threat
 from ra_defense.pairwise.route_timing import Course, Driver
+from ra_defense.progress import metered
 from ra_defense.world.goals import target_goals
 from ra_defense.world.roadmap import Goals, roadmap
 from ra_defense.world.robot import Robot
@@ -115,7 +115,7 @@ class _Search:
                 hopes += zip(
                     batch[rest][hopeful], travel[rest][hopeful], leads[hopeful], strict=True
                 )
-        for row, travel, leads in tqdm(hopes, "safe routes", leave=False, delay=2, disable=None):
+        for row, travel, leads in metered(hopes, "safe routes", len(hopes)):
             course = self._first_safe(attackers[row], starts[row], defenders[row], travel, leads)
             found[row] = course is not None
         return found

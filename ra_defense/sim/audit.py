@@ -8,11 +8,10 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from tqdm import tqdm
-
 from ra_defense.arrays import Floats
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
+from ra_defense.progress import metered
 from ra_defense.sim.fixtures import Fixtures
 from ra_defense.sim.game import Tick, play
 from ra_defense.sim.judge import Judge
@@ -89,9 +88,7 @@ def audit(
     played = strategies if margin else without_margin(strategies)
     auditor = _Auditor(scenario, played, Fixtures(scenario, played, seed, faults, only), faults)
     report = Report()
-    for game in tqdm(
-        _run(auditor, games, workers), "auditing", games, leave=False, delay=1, disable=None
-    ):
+    for game in metered(_run(auditor, games, workers), "auditing", games):
         report.add(game)
     return report
 

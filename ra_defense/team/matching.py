@@ -8,7 +8,7 @@ import shapely
 from ra_defense.arrays import Flags, Floats, Integers, spread
 from ra_defense.assigning import linear_sum_assignment
 from ra_defense.compiled.kernels import kernel
-from ra_defense.compiled.types import Indices, Mask, MaskMatrix, Matrix
+from ra_defense.compiled.types import Dense, Indices, Mask, MaskMatrix, Matrix
 from ra_defense.team.mending import NOBODY, mended
 from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
@@ -78,7 +78,7 @@ def preferences(value: Floats, gaps: Floats, capture_radius: float) -> Floats:
 
 
 @kernel
-def _prefer(value: Matrix, gaps: Matrix, capture_radius: float, found: Matrix) -> None:
+def _prefer(value: Dense, gaps: Dense, capture_radius: float, found: Dense) -> None:
     for row in range(found.shape[0]):
         for column in range(found.shape[1]):
             comfort = value[row, column] / (_COMFORTABLE * capture_radius)

@@ -33,7 +33,10 @@ def mended(
     rows, columns = guaranteed.shape
     matching, partner = np.full(rows, NOBODY), np.full(columns, NOBODY)
     everyone = np.ones(columns, bool)
+    guaranteed = np.asfortranarray(guaranteed)  # the search reads down the columns
     for edges, wanted in ((guaranteed, counted), (guaranteed, everyone), (likely, everyone)):
+        if edges is likely and NOBODY not in matching:
+            break
         closed = (matching != NOBODY) & (edges is likely)
         search = _Search(matching, partner, closed, np.full(rows, NOBODY), np.empty(rows, int))
         _extend(search, np.asfortranarray(edges), wanted, previous, preference)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ra_defense.arrays import Flags, Floats, length
 from ra_defense.compiled.kernels import kernel
-from ra_defense.compiled.types import Mask, MaskMatrix, Matrix
+from ra_defense.compiled.types import Dense, DenseMask, DenseMasks, Mask
 from ra_defense.team.crew import Crew
 from ra_defense.team.lateness import Tolls
 from ra_defense.world.scenario import Scenario
@@ -81,10 +81,10 @@ class Scene(NamedTuple):
 
 class _Relations(NamedTuple):
     present: Mask
-    playable: MaskMatrix
-    usable: MaskMatrix
-    blind: MaskMatrix
-    opposed: Mask
+    playable: DenseMasks
+    usable: DenseMasks
+    blind: DenseMasks
+    opposed: DenseMask
 
 
 def relations(
@@ -101,10 +101,10 @@ def relations(
 def _relate(
     able: Mask,
     sound: Mask,
-    sees: MaskMatrix,
-    fresh: Mask,
-    in_play: Mask,
-    gaps: Matrix,
+    sees: DenseMasks,
+    fresh: DenseMask,
+    in_play: DenseMask,
+    gaps: Dense,
     found: _Relations,
 ) -> tuple[int, int]:
     rows, count = gaps.shape
@@ -115,11 +115,14 @@ def _relate(
         for column in range(count):
             facing, seen = drives & in_play[column], sees[row, column] & fresh[column]
             found.playable[row, column] = facing & seen
-            found.usable[row, column] = usable = facing & seen & present
-            # One that was never heard has no gap.
-            found.blind[row, column] = facing and not seen and gaps[row, column] < math.inf
+            found.blind[row, column] = facing & (not seen)
+        for column in range(count):
+            found.usable[row, column] = usable = found.playable[row, column] & present
             found.opposed[column] |= usable
             choices += usable
+        for column in range(count):
+            if found.blind[row, column]:  # one that was never heard has no gap
+                found.blind[row, column] = gaps[row, column] < math.inf
         defenders += choices > before
     for column in range(count):
         attackers += found.opposed[column]

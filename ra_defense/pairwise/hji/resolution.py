@@ -5,7 +5,6 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from ra_defense.arrays import Floats, length
 from ra_defense.errors import InputError
@@ -106,6 +105,8 @@ def _points_for(game: PairGame, cells_per_radius: float) -> int:
 
 
 def _available_memory() -> int:
+    import psutil  # noqa: PLC0415 - slow import
+
     available = int(psutil.virtual_memory().available)
     with contextlib.suppress(OSError, ValueError):  # psutil does not see a container's limit
         available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))

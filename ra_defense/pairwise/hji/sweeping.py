@@ -13,6 +13,7 @@ only fall. That must end, and it ends with no state from which the attacker can 
 """
 
 import itertools
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -26,6 +27,7 @@ _PACE = 0.57  # of the speed at which the attacker's moves spread
 _CALM = 8  # cells of that spread
 _RACING_SHARE = 2e-3  # of a row's cells
 _TILE = 4
+_LEAST_SHARE = 500  # chunks, which take a few times as long as handing them over
 _NEAR, _FAR = [1, 2, 5, 6], [0, 3, 4, 7]  # among a row's neighbours
 
 
@@ -53,14 +55,19 @@ def converged(problem: kernel.Problem, nodes: Integers, waits: Floats, threads: 
                 break
             relax = partial(kernel.relax, values, problem, progress, sweep)
             for colour in colours:
-                first, *others = _shares(colour[awake[colour]], tiles, progress.moving, threads)
-                tasks = pool.map(relax, others)
-                relax(first)
+                queue = iter(_shares(colour[awake[colour]], tiles, progress.moving, threads))
+                tasks = pool.map(_drain, [queue] * (threads - 1), [relax] * (threads - 1))
+                _drain(queue, relax)
                 list(tasks)
             moved[awake & (progress.moving > 0)] = sweep
             raced[awake & (progress.racing > _RACING_SHARE * values.shape[1])] = sweep
             meter.show(float(np.mean((starts <= sweep) & ~awake)))
     return values
+
+
+def _drain(queue: Iterator[Integers], relax: Callable[[Integers], None]) -> None:
+    for rows in queue:
+        relax(rows)
 
 
 def _among(neighbours: Integers, started: Flags) -> Integers:
@@ -83,9 +90,13 @@ def _chequerboard(nodes: Integers, distances: Floats) -> tuple[Integers, list[In
 
 
 def _shares(rows: Integers, tiles: Integers, work: Integers, threads: int) -> list[Integers]:
-    """Whole tiles for each thread, with about as much work as they had last time."""
+    """Runs of whole tiles, ever smaller by the work that they had last time.
+
+    Each thread takes the next when it is free, so they all finish at about the same time.
+    """
     if not len(rows):
         return [rows]
     done = np.cumsum(work[rows] + 8)
-    cuts = done.searchsorted(done[-1] * np.arange(1, threads) / threads)
+    left = done[-1] * (1 - 1 / (threads + 1)) ** np.arange(1, 5 * threads)
+    cuts = done.searchsorted(done[-1] - left[left > _LEAST_SHARE])
     return np.split(rows, np.unique(tiles[rows].searchsorted(tiles[rows[cuts]])))
