@@ -228,6 +228,7 @@ if __name__ == "__main__":
             f"{total.cordons} with a cordon",
             f"{total.shared} with shared work",
             *(f"{count} {what}" for what, count in total.faults.items()),
+            *(f"{count} by {what}" for what, count in total.strategies.most_common()),
             sep=", ",
             flush=True,
         )

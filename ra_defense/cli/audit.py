@@ -30,6 +30,9 @@ def run(arguments: Namespace) -> int:
             f"{len(report.violations)} violations in {report.games} games, "
             f"{report.promised} of them with a guarantee."
         )
+        if report.strategies:
+            tested = (f"{name} {count}" for name, count in report.strategies.most_common())
+            print(f"Games by the strategy that promised: {', '.join(tested)}.")
         if report.cordons or report.shared:
             print(f"A cordon promised in {report.cordons}, and shared work in {report.shared}.")
         if report.withdrawn:

@@ -40,7 +40,8 @@ class Report:
     bound, and `regained` a promise.
 
     `cordons` counts those in which defenders on posts promised together, `shared` those in which
-    shared work did, and `outnumbered` those with more attackers than defenders.
+    shared work did, and `outnumbered` those with more attackers than defenders. `strategies`
+    counts, for each strategy, those in which a promise rested on it.
     """
 
     games: int = 0
@@ -51,6 +52,7 @@ class Report:
     cordons: int = 0
     shared: int = 0
     outnumbered: int = 0
+    strategies: Counter[str] = field(default_factory=Counter)
 
     def add(self, other: "Report") -> None:
         self.games += other.games
@@ -61,6 +63,7 @@ class Report:
         self.cordons += other.cordons
         self.shared += other.shared
         self.outnumbered += other.outnumbered
+        self.strategies.update(other.strategies)
 
     def to_json(self) -> dict[str, Any]:
         data = {**vars(self), "violations": [violation._asdict() for violation in self.violations]}
@@ -106,8 +109,9 @@ def inspect(
     counts = {
         key: judge.tally.pop(key, 0) for key in ("promised", "withdrawn", "cordons", "shared")
     }
-    outnumbered = int(len(scenario.attackers) > len(scenario.defenders))
-    return Report(1, violations=[], faults=judge.tally, outnumbered=outnumbered, **counts), cause
+    counts["outnumbered"] = int(len(scenario.attackers) > len(scenario.defenders))
+    tested = Counter(sorted(judge.tested))
+    return Report(1, violations=[], faults=judge.tally, strategies=tested, **counts), cause
 
 
 def without_margin(strategies: StrategyFor) -> StrategyFor:

@@ -30,6 +30,8 @@ class Judge:
     shaken:    the bound rose after that.
     regained:  a promise was made again after that.
 
+    `tested` has the name of each strategy on which a promise has rested.
+
     With `strategies`, promises on late poses are also held to the value of the true ones. With
     `tracked`, a gap lasts until the attacker can have been recognised again.
     """
@@ -39,6 +41,7 @@ class Judge:
     ) -> None:
         self._to_recognise = tracked * (TIME_TO_NAME + MESSAGES_TO_NAME * scenario.period)
         self.tally: Counter[str] = Counter()
+        self.tested: set[str] = set()
         self._scenario = scenario
         self._hindsight = Hindsight(scenario, strategies) if strategies else None
         self._count = len(scenario.attackers)
@@ -98,6 +101,8 @@ class Judge:
         self._promised_at.update(dict.fromkeys(promised, self._now))
         self.tally["promised"] |= bool(promised)
         for a in plan.assignments:
+            if a.committed and a.strategy:
+                self.tested.add(a.strategy)
             if a.cordon is not None:
                 self.tally["cordons" if a.part is None and a.line is None else "shared"] = 1
 

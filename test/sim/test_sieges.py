@@ -22,6 +22,7 @@ def test_cordons_hold_at_the_edge_of_their_promise(tmp_path, body):
     strategies = ra.Strategies(building(tmp_path / "game.yaml", [NARROW, SNUG], **body))
     report = ra.audit(strategies, 6, only="cordons")
     assert (report.violations, report.cordons, report.outnumbered) == ([], 6, 6)
+    assert report.strategies["cordon"] == 6
 
 
 def test_the_audit_exposes_discs_that_are_counted_too_large(tmp_path, monkeypatch, empty_cache):
