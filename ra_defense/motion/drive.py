@@ -60,7 +60,7 @@ def attainable(robot: Robot, twist: Command, command: Command, duration: float) 
         return command
     if duration <= 0:
         return twist
-    forward, left, turn = (wanted - has for wanted, has in zip(command, twist, strict=True))
+    forward, left, turn = command[0] - twist[0], command[1] - twist[1], command[2] - twist[2]
     most, size = robot.acceleration * duration, math.hypot(forward, left)
     share, most_turn = most / size if size > most else 1.0, robot.turn_acceleration * duration
     turn = max(-most_turn, min(most_turn, turn))

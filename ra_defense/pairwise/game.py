@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, compass
+from ra_defense.arrays import Floats, compass, every, some
 from ra_defense.files.cache import fingerprint
 from ra_defense.world.digests import union_digest
 from ra_defense.world.robot import Robot
@@ -134,7 +134,7 @@ class PairGame:
     def enter(self, space: Space, defenders: Floats) -> tuple[Floats, Floats]:
         """`place` for defenders, which cannot get into the space by a gap that is too narrow."""
         placed, moved = self.place(space, defenders)
-        if self.defender_radius and (far := moved > self.standoff + self.terrain.detail).any():
+        if self.defender_radius and some(far := moved > self.standoff + self.terrain.detail):
             starts, _ = self.body_space.snap(defenders[far])
             moved[far] += np.where(self.body_space.sees(starts, placed[far]), 0, np.nan)
         return placed, moved
@@ -146,9 +146,9 @@ class PairGame:
         it enter the space elsewhere. Between two parts of the space, that can be endless.
         """
         probes = defenders[:, None] + 2 * self.pose_error * _PROBES
-        (rows,) = np.nonzero(~space.contains(probes).all(axis=1))
-        if not (self.pose_error and rows.size):
+        if not self.pose_error or every(inside := space.contains(probes)):
             return 0.0
+        (rows,) = np.nonzero(~inside.all(axis=1))
         found = ways(probes[rows].reshape(-1, 2)).reshape(len(rows), len(_PROBES), -1)
         longest = np.where(np.isnan(found), _ENDLESS, found).max(axis=1)
         extra = np.zeros((len(defenders), found.shape[2]))

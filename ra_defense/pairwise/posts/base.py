@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, spread
 from ra_defense.pairwise.posts.terms import Terms
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes
@@ -28,14 +28,15 @@ class Parking(Tactic):
 
     def read(self, attackers: Floats, defenders: Floats, option: int | None = None) -> Reading:
         game = self.terms.game
-        attackers, defenders = np.broadcast_arrays(attackers, defenders)
+        if attackers.shape != defenders.shape:
+            attackers, defenders = np.broadcast_arrays(attackers, defenders)
         shape, defenders = attackers.shape[:-1], defenders.reshape(-1, 2)
         attackers, moved = game.place(game.attacker_space, attackers.reshape(-1, 2))
         known = np.isfinite(defenders.sum(axis=1))
         reading = self.judge(attackers, np.where(known[:, None], defenders, 0), option)
         value = np.where(known, reading.value + 0 * moved, np.nan)  # NaN where a pose is of no use
         value, margin, ceiling, chosen = (
-            np.broadcast_to(field, value.shape).reshape(shape)
+            spread(field, value.shape).reshape(shape)
             for field in (value, reading.margin, reading.ceiling, reading.option)
         )
         return Reading(value, margin, False, ceiling, chosen)

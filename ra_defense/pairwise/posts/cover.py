@@ -5,6 +5,7 @@ import shapely
 
 from ra_defense.arrays import Floats, distinct, length
 from ra_defense.pairwise.posts.base import Parking
+from ra_defense.pairwise.posts.racing import Approaches, Finish, approach, find_leads
 from ra_defense.pairwise.posts.terms import FAR, Terms
 from ra_defense.pairwise.tactic import Post, Reading
 
@@ -42,17 +43,19 @@ class Cover(Parking):
         super().__init__(terms, "cover")
         self.posts = (post,)
         self._place, self._hull = np.array(post[:2]), hull(terms)
-        edge = terms.exposed.boundary
-        spacing = edge.length / _SAMPLES
-        self._edge, _ = distinct(shapely.get_coordinates(edge.segmentize(spacing)))
-        self._gate = terms.attacker_roads.goals(terms.game.attacker_space.snap(self._edge)[0])
+        outline = terms.exposed.boundary
+        spacing = outline.length / _SAMPLES
+        edge, _ = distinct(shapely.get_coordinates(outline.segmentize(spacing)))
+        self._gate = terms.attacker_roads.goals(terms.game.attacker_space.snap(edge)[0])
         self.costs = terms.head_start(post.tolerance) | {"the target's outline": spacing / 4}
         self._head_start = sum(self.costs.values())
         self._goal = terms.defender_roads.goals(self._place[None])
         (legs,) = terms.defender_roads.links(self._place[None])
         (last,) = np.nonzero(legs < np.inf)
         self._last, self._legs = last, legs[last]
-        self._early = self._covered_early(terms.defender_roads.corners[last])
+        self._corners = terms.defender_roads.corners[last]
+        doubt = 4 * terms.game.pose_error + 2 * (terms.lookahead + terms.overrun)
+        self._finish = Finish(self._place, edge - self._place, float(terms.reach), float(doubt))
 
     def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
         terms, (post,) = self.terms, self.posts
@@ -60,39 +63,18 @@ class Cover(Parking):
         chasers, chaser = distinct(defenders)
         runs = np.minimum(terms.attacker_roads.distances(runners, self._gate), FAR)
         runs[shapely.intersects_xy(terms.exposed, *runners.T)] = 0
-        ways, early, least = self._approaches(chasers)
-        lead, sure = (
-            (runs[runner] - terms.pace * np.maximum(ways[:, None] - by, 0)[chaser]).min(axis=1)
-            for by in (early, least)
-        )
+        lead, sure = leads = np.empty((2, len(runner)))
+        find_leads(runs, runner, self._approaches(chasers), chaser, terms.pace, leads)
         farthest = length(chasers[:, None] - self._hull).max(axis=1)[chaser]
         sure -= (terms.wavering(chasers, self._goal) + np.zeros((len(chasers), 1)))[chaser, 0]
         return terms.reading(lead, self._head_start + lead - sure, farthest, post.tolerance)
 
-    def _approaches(self, defenders: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each one's way to the post, and how far short of it each point of the target is covered:
-        on the shortest route, and on the worst that noise or its heading could make it take.
-        """
-        terms = self.terms
+    def _approaches(self, defenders: Floats) -> Approaches:
+        terms, count = self.terms, len(defenders)
         starts, moved = terms.game.enter(terms.routes, defenders)
         straight = terms.routes.sees(starts, self._place)
-        direct = np.where(straight, length(starts - self._place), np.inf)
         by_corner = terms.defender_roads.to_corners(starts)[:, self._last] + self._legs
-        ways = np.column_stack([direct, by_corner])
-        shortest = ways.min(axis=1)
-        doubt = 4 * terms.game.pose_error + 2 * (terms.lookahead + terms.overrun)
-        early, least = np.empty((2, len(starts), len(self._edge)))
-        for row, own in enumerate(self._covered_early(starts)):
-            options = np.vstack([own, self._early])
-            early[row] = options[ways[row].argmin()]
-            least[row] = options[ways[row] <= shortest[row] + doubt].min(axis=0)
-        return np.fmin(shortest + moved, 100 * FAR), early, least
-
-    def _covered_early(self, origins: Floats) -> Floats:
-        """For a last leg from each origin, how far from the post each point enters the disc."""
-        legs = length(origins - self._place)[:, None]
-        offsets = self._edge - self._place
-        along = (origins - self._place) @ offsets.T / np.maximum(legs, 1e-12)
-        spans = length(offsets)
-        entry = along + np.sqrt(np.maximum(self.terms.reach**2 - spans**2, 0) + along**2)
-        return np.maximum(np.minimum(entry, legs), self.terms.reach - spans)
+        found = Approaches(np.empty(count), *np.empty((2, count, len(self._finish.edge))))
+        approach(self._finish, starts, straight, self._corners, by_corner, found)
+        np.fmin(found.ways + moved, 100 * FAR, out=found.ways)
+        return found
