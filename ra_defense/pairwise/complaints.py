@@ -26,9 +26,8 @@ def complaints(
             "pixels of the map; give it one, and those gaps close"
         )
     tactics = list(repertoire.tactics.values())
-    found = [tactic.complaint for tactic in tactics if tactic.complaint]
-    if "near" in repertoire.tactics:  # which makes up for a coarse table
-        found = []
+    excused = "near" in repertoire.tactics  # which makes up for a coarse table
+    found = [] if excused else [tactic.complaint for tactic in tactics if tactic.complaint]
     if not any(tactic.parks for tactic in tactics):
         margin = min(sum(tactic.costs.values()) for tactic in tactics if tactic.costs)
         if margin >= scenario.capture_radius - defender.lookahead:

@@ -1,7 +1,8 @@
 """What the built-in strategies offer beyond `PairStrategy`, with defaults for all of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ class Tactic(ABC):
     ceiling:   the value that it can hold on to when the attacker gets close.
     momentum:  what a new promise costs on top of the margin, if the defender is not at rest.
     costs:     what makes up its margin, in metres.
-    complaint: why it promises little, if that is plain.
+    complain:  says why it promises little, if that is plain. Finding out can take seconds.
     signature: equal in two processes only if they would play alike.
     parks:     it takes the defender's centre for its position, and ends by standing still.
     hands_over: its promise ends in another tactic's, which must then be taken up.
@@ -45,11 +46,15 @@ class Tactic(ABC):
     ceiling: float
     momentum = 0.0
     costs: Mapping[str, float] = MappingProxyType({})
-    complaint: str | None = None
+    complain: Callable[[], str | None] | None = None
     signature = ""
     parks = False
     hands_over = False
     posts: tuple[Post, ...] = ()
+
+    @cached_property
+    def complaint(self) -> str | None:
+        return self.complain() if self.complain else None
 
     @abstractmethod
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes: ...

@@ -8,6 +8,7 @@ import shapely
 from ra_defense import Method, Strategies, load_scenario
 from ra_defense.arrays import compass
 from ra_defense.pairwise.path.barriers import cached_barriers
+from ra_defense.pairwise.path.slack import find_held
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.sim.random_scenarios import Layout, random_scenario
 from ra_defense.world.grid import Grid
@@ -160,3 +161,16 @@ def test_the_defender_reaches_the_path_then_tracks_an_image():
             min(map(abs, gaps)) < 0.02
             or np.linalg.norm(route[[0, -1]] - defender, axis=1).min() < 0.01
         )
+
+
+def test_the_path_under_a_defender_is_found_as_shapely_finds_it():
+    paths = strategy_of(shipped("paper_4v4", method="path")).paths
+    held = 0
+    for attacker, place in np.random.default_rng(0).uniform(-1, 1, (300, 2, 2)):
+        posts, point = paths.posts(attacker[None]), shapely.Point(place)
+        along = shapely.line_locate_point(paths.lines, point) - posts.arc[0]
+        fits = shapely.dwithin(paths.lines, point, 0.05) & (posts.reach[0] - abs(along) >= 0.02)
+        expected = (fits.argmax(), along[fits.argmax()]) if fits.any() else (-1, 0)
+        assert find_held(paths.courses, posts, place, 0.05, 0.02) == pytest.approx(expected)
+        held += fits.any()
+    assert held > 10

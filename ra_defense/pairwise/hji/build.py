@@ -1,5 +1,8 @@
 """The table of the whole arena, as a method."""
 
+from functools import partial
+
+from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.resolution import advice, shortfall
 from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.order import Order
@@ -10,9 +13,13 @@ def build(order: Order) -> dict[str, Tactic]:
     game = order.game
     table = order.shelf.whole(game, alone=order.alone)
     strategy = HjiStrategy(game, table)
-    if reason := shortfall(game, table.points):
-        strategy.complaint = (
-            f"the grid of {table.points} points is too coarse to promise much: {reason}; "
-            + advice(game, table.points)
-        )
+    strategy.complain = partial(_complaint, game, table.points)
     return {"hji": strategy}
+
+
+def _complaint(game: PairGame, points: int) -> str | None:
+    reason = shortfall(game, points)
+    return reason and (
+        f"the grid of {points} points is too coarse to promise much: {reason}; "
+        + advice(game, points)
+    )

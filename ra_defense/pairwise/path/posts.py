@@ -1,11 +1,12 @@
 """For an attacker's position, where on each path the defender must stand, and how soon."""
 
 import logging
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.game import PairGame
@@ -57,14 +58,13 @@ class Paths:
 
         self.count = len(held)
         self.routes = [barrier.curve[1:-1] for barrier in held]
-        self.lines = np.array([shapely.LineString(route) for route in self.routes], object)
         self._pockets = np.array([barrier.pocket for barrier in held], object)
-        shapely.prepare(np.concatenate([self.lines, self._pockets]))
+        shapely.prepare(self._pockets)
 
         stubs = np.array([_stubs(barrier.curve) for barrier in held]).reshape(-1, 2)
         self.radius = game.capture_radius - stubs.max(axis=1)
         arcs = [arc_lengths(route) for route in self.routes]
-        self._courses = Courses(
+        self.courses = Courses(
             np.concatenate([np.empty((0, 2)), *self.routes]),
             np.concatenate([np.empty(0), *arcs]),
             np.cumsum([0, *map(len, arcs)]),
@@ -74,15 +74,19 @@ class Paths:
             game.speed_ratio,
         )
 
+    @cached_property
+    def lines(self) -> NDArray[np.object_]:
+        return np.array([shapely.LineString(route) for route in self.routes], object)
+
     def posts(self, attackers: Floats) -> Posts:
         shielded = shapely.intersects_xy(self._pockets, attackers[:, :1], attackers[:, 1:])
         posts = Posts(*np.empty((5, *shielded.shape)))
-        find_posts(self._courses, self._distances(attackers), shielded, posts)
+        find_posts(self.courses, self._distances(attackers), shielded, posts)
         return posts
 
     def point_at(self, path: int, arc: float) -> Floats:
         """The point that far along a path, or its nearer end."""
-        return np.array(point_on(self._courses, path, arc))
+        return np.array(point_on(self.courses, path, arc))
 
     def _resting_slack(self, game: PairGame, curve: Floats) -> float:
         """The least slack of a defender that stands on p*, wherever the attacker goes."""

@@ -69,6 +69,31 @@ def point_on(courses: Courses, path: int, arc: float) -> tuple[float, float]:
 
 
 @kernel
+def find_held(
+    courses: Courses, posts: Posts, place: Vector, near: float, wanted: float
+) -> tuple[int, float]:
+    """The first path that passes `near` a place and leaves it the `wanted` slack, or -1, and how
+    far along that path the place is from p*. The posts are those of one attacker.
+    """
+    points, arcs = courses.waypoints, courses.arcs
+    for path in range(len(courses.anchors)):
+        if not posts.reach[0, path] >= wanted:
+            continue
+        least, along = math.inf, 0.0
+        for at in range(courses.first[path], courses.first[path + 1] - 1):
+            x, y = place[0] - points[at, 0], place[1] - points[at, 1]
+            dx, dy = points[at + 1, 0] - points[at, 0], points[at + 1, 1] - points[at, 1]
+            share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
+            square = (x - share * dx) ** 2 + (y - share * dy) ** 2
+            if square < least:
+                least = square
+                along = arcs[at] + share * (arcs[at + 1] - arcs[at]) - posts.arc[0, path]
+        if least <= near * near and posts.reach[0, path] - abs(along) >= wanted:
+            return path, along
+    return -1, 0.0
+
+
+@kernel
 def find_posts(courses: Courses, distances: Matrix, shielded: MaskMatrix, posts: Posts) -> None:
     """From each attacker's distance to each anchor, and whether it is in each path's pocket."""
     anchors, stubs = courses.anchors, courses.stubs

@@ -11,11 +11,11 @@ import math
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, Integers, distinct, length, some
+from ra_defense.arrays import Floats, Integers, distinct, length
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier, clearances
 from ra_defense.pairwise.path.posts import Paths
-from ra_defense.pairwise.path.slack import Chasers, Posts, find_best
+from ra_defense.pairwise.path.slack import Chasers, Posts, find_best, find_held
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Tactic
@@ -88,7 +88,7 @@ class PathStrategy(Tactic):
         game = self.game
         attacker, misplaced = game.place(self.attacker_space, attacker)
         start, moved = game.place(self.route_space, defender)
-        if np.isnan(misplaced + moved):
+        if math.isnan(misplaced + moved):
             return np.zeros(2)
         return velocity_towards(game, self.route_space, defender, self._aim(attacker, start))
 
@@ -100,20 +100,18 @@ class PathStrategy(Tactic):
         (slack,), (best,) = self._best_paths(posts, only, defender[None], only)
         if slack == -np.inf:
             return attacker
-        gap = float(length(attacker - defender)) - game.capture_radius
+        gap = math.dist(attacker.tolist(), defender.tolist()) - game.capture_radius
         reserve = (self.margin + game.capture_radius) / 2
         if 2 * max(gap, game.step) < slack - reserve and self.route_space.sees(defender, attacker):
             return attacker
 
         # Staying on a path that is already held spares a robot from dithering between two.
-        point = shapely.Point(defender)
-        under = np.flatnonzero(shapely.dwithin(paths.lines, point, game.step / 2 + game.pose_error))
-        along = shapely.line_locate_point(paths.lines[under], point) - posts.arc[0, under]
-        held = posts.reach[0, under] - np.abs(along) >= reserve + self.margin
-        if not some(held):
+        near = game.step / 2 + game.pose_error
+        path, along = find_held(paths.courses, posts, defender, near, reserve + self.margin)
+        if path < 0:
             return np.array([posts.x[0, best], posts.y[0, best]])
-        path, side = under[held].item(0), math.copysign(1, along[held].item(0))
-        return paths.point_at(path, posts.arc[0, path] + side * max(posts.lead[0, path], 0))
+        lead = math.copysign(max(posts.lead[0, path], 0), along)
+        return paths.point_at(path, posts.arc[0, path] + lead)
 
     def _best_paths(
         self, posts: Posts, attacker: Integers, places: Floats, defender: Integers
