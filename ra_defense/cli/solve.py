@@ -2,8 +2,10 @@
 
 from argparse import Namespace
 from contextlib import nullcontext
+from importlib import import_module
 
 from ra_defense.cli.common import load
+from ra_defense.compiled.kernels import load_kernels
 from ra_defense.cordons.library import library_of
 from ra_defense.files.atomic import replacing
 from ra_defense.files.cache import cache_directory
@@ -19,6 +21,8 @@ def run(arguments: Namespace) -> int:
             library.prepare()
         if file:
             write_tables(file, strategies.tables)
+    import_module("ra_defense.sim.game")  # and with it every kernel, so that no node need compile
+    load_kernels()
     for table in strategies.tables.values():
         nx, ny = table.grid.shape
         print(

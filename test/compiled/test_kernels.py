@@ -135,3 +135,19 @@ def test_nothing_is_left_to_compile_once_a_defense_is_made(paper):
         "print(len(kernels._ENGINES))"
     )
     assert int(subprocess.check_output([sys.executable, "-c", program])) > 5
+
+
+def test_solve_leaves_no_node_anything_to_compile(write):
+    program = (
+        "import sys; from ra_defense.cli.main import main\n"
+        "from ra_defense.compiled import kernels\n"
+        "main(['solve', sys.argv[1]]); print(*kernels._ENGINES)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program, write()], text=True).split()
+    marked = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for path in (ROOT / "ra_defense").rglob("*.py")
+        if "\n@kernel\n" in path.read_text()
+    }
+    assert len(marked) > 10
+    assert marked - set(loaded) == set()
