@@ -100,9 +100,9 @@ class Judge:
         promised = plan.covered.difference(plan.captured)
         self._promised_at.update(dict.fromkeys(promised, self._now))
         self.tally["promised"] |= bool(promised)
-        for a in plan.assignments:
-            if a.committed and a.strategy:
-                self.tested.add(a.strategy)
+        for a, defender in zip(plan.assignments, self._scenario.defenders, strict=False):
+            if a.committed:
+                self.tested.add(a.strategy or defender.method.value)
             if a.cordon is not None:
                 self.tally["cordons" if a.part is None and a.line is None else "shared"] = 1
 

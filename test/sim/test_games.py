@@ -100,6 +100,7 @@ def test_the_guarantee_holds_on_random_maps(tmp_path, method, seed, layout):
     report = audit(Strategies(scenario), games=20, seed=seed)
     assert report.violations == []
     assert report.promised >= 10
+    assert report.strategies == {method.value: report.promised}
 
 
 @pytest.mark.parametrize("method", [Method.HJI, Method.PATH])
