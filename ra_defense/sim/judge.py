@@ -155,15 +155,16 @@ class Judge:
     def _parked(self, tick: Tick) -> str | None:
         """A contact is the defender's if it begins with the attacker out of play and at rest.
 
-        An intruder must have been in view for long enough to have a name.
+        It must have been seen there, and an intruder for long enough to have a name.
         """
         self._hidden_at[np.isnan(tick.poses[:, 0])] = self._now
         if tick.plan.unknown:
             nameless = [a.name not in tick.plan.tracks for a in self._scenario.attackers]
             self._hidden_at[: self._count][nameless] = self._now
         for fault in tick.faults:
-            if self._to_recognise and fault.kind is Kind.GAP and self._now < fault.end:
-                self._hidden_at[list(fault.rows)] = self._now
+            if fault.kind is Kind.GAP and self._now < fault.end:
+                rows = [row for row in fault.rows if self._to_recognise or self._strays(row)]
+                self._hidden_at[rows] = self._now
         hidden = self._now - self._hidden_at <= self._to_recognise + self._scenario.period
         for name in self._before.captured + self._before.reached:
             column, before = self._scenario.rows[name], self._recent[-2][:, :2]
@@ -177,6 +178,12 @@ class Judge:
             if (hit := (closest < bulk) & (length(offsets) >= bulk)).any():
                 return f"{self._scenario.defenders[hit.argmax()].name} drove into the parked {name}"
         return None
+
+    def _strays(self, row: int) -> bool:
+        """Whether a robot that is unseen has moved from where it was last seen."""
+        before, now = self._recent[max(len(self._recent) - 2, 0)], self._recent[-1]
+        earlier = self._now - self._hidden_at[row] < 1.5 * self._scenario.period
+        return bool(earlier or (before[row, :2] != now[row, :2]).any())
 
     def _bound(self, tick: Tick) -> str | None:
         plan, before = tick.plan, self._before

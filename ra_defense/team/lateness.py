@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ra_defense.arrays import Flags, Floats, Integers, some
 from ra_defense.pairwise.strategy import Outcomes
@@ -69,14 +70,14 @@ class Lateness:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._count = len(scenario.attackers)
+        self._scenario, self._count = scenario, len(scenario.attackers)
         self._jitter, self._peaked = np.zeros((2, len(scenario.robots)))
         self._rates = np.maximum.outer(
             [defender.point_speed for defender in scenario.defenders],
             [attacker.speed for attacker in scenario.attackers],
         )
 
-    def tolls(self, sight: Sight, crew: Crew) -> Tolls:
+    def tolls(self, sight: Sight, crew: Crew, attackers: Floats, gaps: Floats) -> Tolls:
         """A new promise must also afford the recent jitter, or it would come and go with it."""
         overdue, late = sight.overdue, sight.late
         if np.count_nonzero(overdue):
@@ -91,7 +92,23 @@ class Lateness:
         if not (some(late) or crew.any_late):
             return Tolls(new, old)
         shaken = late[self._count :, None] | late[: self._count] | (crew.overdue > 0)
-        return Tolls(new, old, self._price(late * sight.lasting, crew.lasting), shaken)
+        lasting = self._price(late * sight.lasting, crew.lasting)
+        lasting[shaken & self._may_slip_through(old, attackers, gaps)] = np.inf
+        return Tolls(new, old, lasting, shaken)
+
+    def _may_slip_through(self, tolls: Floats, attackers: Floats, gaps: Floats) -> Flags:
+        """The pairs that may be within reach, with the attacker perhaps a period from the target.
+
+        A value counts that as a win. But a late pose can hide the capture, and the attacker then
+        runs on.
+        """
+        scenario = self._scenario
+        doubt = tolls + self._rates * (scenario.latency + scenario.period) + scenario.pose_error
+        close = gaps <= scenario.capture_radius + 2 * doubt
+        (columns,) = np.nonzero(close.any(axis=0))
+        runs = shapely.distance(scenario.target, shapely.points(attackers[columns]))
+        close[:, columns] &= runs <= doubt[:, columns]
+        return close
 
     def _price(self, seconds: Floats, at_controllers: Floats) -> Floats:
         """For each pair, from each robot's seconds here and each pair's at its controller."""

@@ -151,7 +151,7 @@ class Planner:
             self._underway.moving(sight.now),
             self._underway.bound_for(sight.now),
             poses.drift(sight)[count:],
-            self._lateness.tolls(sight, crew).shaking(self._muddled, len(gaps)),
+            self._lateness.tolls(sight, crew, attackers, gaps).shaking(self._muddled, len(gaps)),
         )
 
     def _plan(self, phase: Phase, assignments: tuple[Assignment, ...], poses: Poses) -> Plan:

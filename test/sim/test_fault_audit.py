@@ -6,9 +6,11 @@ import shlex
 
 import pytest
 
-from ra_defense import audit
+from ra_defense import Policy, audit
 from ra_defense.sensing.obedience import Obedience
 from ra_defense.sensing.poses import Poses
+from ra_defense.sim.audit import inspect
+from ra_defense.sim.game import play
 from ra_defense.team.causes import Causes
 from ra_defense.team.lateness import Lateness, Tolls
 from support import ROOM, command, shipped
@@ -22,6 +24,27 @@ def test_the_plan_tells_the_truth_under_faults(write, name, method):
     report = audit(strategies, games=30, faults=True)
     assert report.violations == []
     assert report.faults["faulty"] > report.faults["shaken"] > report.faults["regained"] > 0
+
+
+@pytest.mark.parametrize(
+    ("attacker", "defender", "policy", "seed"),
+    [
+        ([5.8744, 1.6445, 0.0775], [4.7217, 1.9677, 1.9202], Policy.RUSH, 403788654),
+        ([5.6361, 2.3012, 3.1266], [5.1208, 1.8435, -2.0286], Policy.SEARCH, 781105441),
+    ],
+)
+def test_no_promise_rests_on_a_capture_that_a_late_pose_hides(
+    write, monkeypatch, attacker, defender, policy, seed
+):
+    strategies = shipped(write(**ROOM), grid=81)
+    scenario = strategies.scenario.starting_from({"a1": attacker, "d1": defender})
+
+    def finding():
+        return inspect(scenario, play(scenario, strategies, policy, seed, faults=True))[1]
+
+    assert finding() is None
+    monkeypatch.setattr(Lateness, "_may_slip_through", lambda *_: False)
+    assert "arrived although it was guaranteed against" in finding()
 
 
 def captures_last_known_places(patch):
