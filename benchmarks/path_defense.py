@@ -73,8 +73,10 @@ if __name__ == "__main__":
     with empty_cache() as folder:
         if os.environ.get("RA_DEFENSE_TEST_MAPS"):
             warehouse = map_scenario(folder / "warehouse.yaml", public_map("nav2_warehouse"), 0.6)
-            elapsed, megabytes = timed_command("solve", folder / "warehouse.yaml")
+            elapsed, megabytes = timed_command(
+                "solve", folder / "warehouse.yaml", "--method", "path"
+            )
             print(f"nav2_warehouse, preparing: {elapsed:.1f} s, {megabytes:.0f} MB")
-            both_distances(warehouse)
+            both_distances(warehouse.with_options(method=Method.PATH))
         both_distances(load_scenario("l_obstacle").with_options(method=Method.PATH))
         papers_map()
