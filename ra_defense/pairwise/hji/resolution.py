@@ -12,8 +12,8 @@ from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lattice import Lattice, game_grid
 from ra_defense.pairwise.hji.table import PADDING
 
-# Solving takes time in proportion to cells times points. This much is about ten seconds on two
-# cores: a square arena at 81 points.
+# Solving takes time in proportion to cells times points. This much is about fifteen seconds on two
+# slow cores: a square arena at 81 points.
 _WORK_BUDGET = 3.7e9
 _FEWEST_POINTS = 61
 _IDEAL_CELLS_PER_RADIUS = 4
