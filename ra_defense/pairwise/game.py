@@ -145,8 +145,10 @@ class PairGame:
         """How much longer each defender's ways could turn out, one to a column, because noise has
         it enter the space elsewhere. Between two parts of the space, that can be endless.
         """
+        if not self.pose_error:
+            return 0.0
         probes = defenders[:, None] + 2 * self.pose_error * _PROBES
-        if not self.pose_error or every(inside := space.contains(probes)):
+        if every(inside := space.contains(probes)):
             return 0.0
         (rows,) = np.nonzero(~inside.all(axis=1))
         found = ways(probes[rows].reshape(-1, 2)).reshape(len(rows), len(_PROBES), -1)

@@ -16,7 +16,7 @@ from ra_defense.team.plan import Assignment
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
-_TURNS = 0.0, 0.6, -0.6, 1.3, -1.3, 2.3, -2.3  # radians, from the way to the target
+_TURNS = 0.6, -0.6, 1.3, -1.3, 2.3, -2.3  # radians, from the way to the target
 _PERIODS = 4, 12  # the fewest and the most to look ahead
 _NEAR = 8  # capture radii; a defender further off is not worth a search
 _PAUSE = 100.0  # seconds on the rehearsals' clock, so that none recalls the one before
@@ -50,7 +50,7 @@ class Searcher(Runner):
         order = orders.get(row, Assignment(name, self.robot.name))
         onward = step_towards(self.space, start, goal[0], reach)
         bearing = cmath.phase(complex(*(onward - start))) + self.rng.uniform(-0.3, 0.3)
-        turned = (cmath.rect(reach, bearing + turn) for turn in _TURNS[1:])
+        turned = (cmath.rect(reach, bearing + turn) for turn in _TURNS)
         ends = np.array([onward, *(start + np.array([way.real, way.imag]) for way in turned)])
         ends = ends[self.space.sees(start, ends) | (np.arange(len(ends)) == 0)]
         dangers = [self._rehearse(start, end, row, defenders[row], order) for end in ends]

@@ -35,10 +35,11 @@ def match(
     rows, columns = shape = guaranteed.shape
     previous = np.full(rows, NOBODY) if previous is None else previous
     preference = spread(0.0, shape) if preference is None else preference
+    counted = spread(counted, (columns,))
     if min(shape) > _MOST_TO_WEIGH:
-        return mended(guaranteed, likely, previous, preference, spread(counted, (columns,)))
+        return mended(guaranteed, likely, previous, preference, counted)
     weights, matching = np.empty(shape), np.empty(rows, int)
-    _weigh(guaranteed, likely, previous, preference, spread(counted, (columns,)), weights)
+    _weigh(guaranteed, likely, previous, preference, counted, weights)
     _keep_edges(weights, *linear_sum_assignment(weights, True), matching)
     return matching
 

@@ -32,7 +32,7 @@ def cached_table(game: PairGame, points: int) -> Table:
         table = _cached_under_old_key(game, points)
         if table is not None and not overlooks_a_sliver(table, game):
             return table.to_arrays()
-        require_memory(game, points)  # here, to refuse before the slow import
+        require_memory(game, points)
         from ra_defense.pairwise.hji.solver import solve  # noqa: PLC0415 - seldom needed
 
         _log.info("solving the table for speed ratio %.3g at %d points", game.speed_ratio, points)
