@@ -29,7 +29,8 @@ class Findings:
 
     @property
     def pose_error(self) -> float:
-        return _up(max(source.noise or 0.0 for source in self.sources.values()))
+        """To 0.1 mm, since a whole one is much of a good source's noise."""
+        return _up(max(source.noise or 0.0 for source in self.sources.values()), digits=4)
 
     @property
     def is_complete(self) -> bool:
@@ -63,7 +64,7 @@ class Findings:
     def lines(self) -> Iterator[str]:
         for name, s in self.sources.items():
             delay = "unknown" if s.delay is None else f"{s.delay:.3f} s"
-            error = "unknown" if s.noise is None else f"{s.noise:.3f} m"
+            error = "unknown" if s.noise is None else f"{s.noise:.4f} m"
             reacts = f", reaction {self._reaction(name):.3f} s" if name in self.driving else ""
             yield f"{name}: interval {s.interval:.3f} s, delay {delay}, noise {error}{reacts}"
         yield "\nFor the scenario file:\n"
@@ -91,8 +92,9 @@ class Findings:
         return limits
 
 
-def _up(value: float) -> float:
-    return math.ceil(value * 1000 - 1e-6) / 1000
+def _up(value: float, digits: int = 3) -> float:
+    scale = 10.0**digits
+    return math.ceil(value * scale - 1e-6) / scale
 
 
 def _down(value: float) -> float:

@@ -9,6 +9,7 @@ import pytest
 from heavy import Base
 from ra_defense import load_scenario
 from ra_defense.calibration.corridor import Others
+from ra_defense.calibration.findings import Findings
 from ra_defense.calibration.listening import Recording
 from ra_defense.calibration.trial import Trial, TrialError
 from support import ROOM, robot
@@ -51,6 +52,14 @@ def test_listening_finds_the_interval_the_delay_and_the_noise(velocity, noise):
     assert (source.interval, source.delay, source.age) == pytest.approx((0.05, 0.08, 0.13))
     assert source.moving == bool(velocity)
     assert noise <= source.noise <= 1.25 * noise
+
+
+@pytest.mark.parametrize("noise", [0.0012, 0.004, 0.01, 0.05])
+def test_the_advised_pose_error_is_within_a_quarter_after_rounding(noise):
+    scenario = load_scenario("open_field")
+    for seed in range(20):
+        _, source = listened(Base((1, 1, 0), 0, 1, noise=noise, seed=seed), interval=0.02)
+        assert noise <= Findings(scenario, {"d1": source}).pose_error <= 1.25 * noise
 
 
 def test_without_stamps_the_delay_is_unknown():

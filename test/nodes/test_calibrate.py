@@ -59,7 +59,8 @@ def finished(game, process):
 
 
 def test_it_is_within_a_quarter_and_safe(game):
-    process = calibrate(game, "--seconds", "3", "--drive", "--json", answer="y")
+    """The noise takes some 200 poses to measure, and a busy host drops half of those sent."""
+    process = calibrate(game, "--seconds", "6", "--drive", "--json", answer="y")
     output, said = finished(game, process)
     assert process.returncode == 0, said
     found = json.loads(output)
