@@ -85,6 +85,10 @@ class Space:
         x, y = point.tolist()
         return nearest(self.fence, x, y, enough)[2] if encloses(self.fence, x, y) else -math.inf
 
+    def has_wall_within(self, point: Floats, distance: float) -> bool:
+        x, y = point.tolist()
+        return nearest(self.fence, x, y, math.inf)[2] <= distance
+
     def snap(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's nearest point of the region, and the distance to it (NaN if none)."""
         if points.ndim == 1 and encloses(self.fence, *points.tolist()):

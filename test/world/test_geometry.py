@@ -92,6 +92,13 @@ def test_the_room_at_a_point_is_never_overstated(terrain):
     assert space.room_at(np.array([np.nan, 0.0])) < 0 > Space(shapely.Polygon()).room_at(points[0])
 
 
+def test_a_wall_is_within_a_distance_from_either_side(terrain):
+    space = terrain.inner(0.03)
+    points = np.random.default_rng(3).uniform(-1.5, 1.5, (1000, 2))
+    expected = shapely.distance(space.region.boundary, shapely.points(points)) <= 0.1
+    assert [space.has_wall_within(point, 0.1) for point in points] == expected.tolist()
+
+
 def test_a_gap_of_no_width_is_shut_to_the_defender_and_open_to_the_attacker():
     terrain = Terrain(SQUARE, [shapely.box(-1, -1, 0, 0), shapely.box(0, 0, 1, 1)])
     ends = np.array([[-0.5, 0.5], [0.5, -0.4]])
