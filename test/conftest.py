@@ -1,6 +1,8 @@
 import contextlib
 import logging
 import os
+import subprocess
+import sys
 
 import hypothesis
 import pytest
@@ -57,8 +59,15 @@ def paper(private_environment):
     return shipped("paper_4v4", method="hji", grid=45)
 
 
+@pytest.fixture(scope="session")
+def compiled(private_environment):
+    """After a fresh install, a node would spend a test's whole time-out on compiling."""
+    words = [sys.executable, "-m", "ra_defense", "solve", "open_field", "--grid", "25"]
+    subprocess.run(words, check=True, capture_output=True)
+
+
 @pytest.fixture
-def field(tmp_path, monkeypatch):
+def field(tmp_path, monkeypatch, compiled):
     """Make `harness.Field`s, and end their processes afterwards."""
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     from harness import Field  # noqa: PLC0415

@@ -13,6 +13,7 @@ import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
+from ra_defense.compiled.kernels import load_kernels
 from ra_defense.errors import InputError
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.starting.discovery import node_environment
@@ -45,8 +46,9 @@ def run(make_node: Callable[[], GameNode], arguments: list[str] | None = None) -
     os.environ.update(node_environment())
     try:
         _init(arguments)
-        node = make_node()
-        _spin(node)
+        made = make_node()
+        load_kernels()  # or a first run would compile while its robots keep their last command
+        _spin(node := made)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

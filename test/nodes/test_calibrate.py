@@ -42,10 +42,10 @@ def game(field, write):
     return field(path, body=Heavy, step=0.01)
 
 
-def calibrate(game, *words, answer=""):
+def calibrate(game, *words, answer="", program=("-m", "ra_defense")):
     words = ["calibrate", game.scenario, "--namespace", game.namespace, *words]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    process = subprocess.Popen([sys.executable, "-m", "ra_defense", *words], text=True, **pipes)
+    process = subprocess.Popen([sys.executable, *program, *words], text=True, **pipes)
     process.stdin.write(answer + "\n")
     process.stdin.flush()
     process.output = str
@@ -82,6 +82,20 @@ def test_without_consent_it_only_listens(game):
     assert "\nlatency: 0.2" in output
     assert "steady bias" in output
     assert "a1: no pose has been heard" in said
+
+
+def test_nothing_is_compiled_once_it_listens_or_drives(game):
+    program = (
+        "from ra_defense.cli.main import main\n"
+        "from ra_defense.compiled import kernels\n"
+        "from ra_defense.nodes import runtime\n"
+        "spin = runtime._spin\n"
+        "runtime._spin = lambda node: (setattr(kernels, '_load', None), spin(node))\n"
+        "main()"
+    )
+    process = calibrate(game, "--seconds", "1", "--drive", "--yes", program=("-c", program))
+    game.until(lambda: game["d1"].moving or process.poll() is not None)
+    assert game["d1"].moving, process.stderr.read()
 
 
 @pytest.mark.parametrize("fault", ["silence", "interrupt"])
