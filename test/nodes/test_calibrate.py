@@ -59,7 +59,7 @@ def finished(game, process):
 
 
 def test_it_is_within_a_quarter_and_safe(game):
-    """The noise takes some 200 poses to measure, and a busy host drops half of those sent."""
+    """The noise takes some 200 poses to measure, and a busy host misses many of those sent."""
     process = calibrate(game, "--seconds", "6", "--drive", "--json", answer="y")
     output, said = finished(game, process)
     assert process.returncode == 0, said
