@@ -1,12 +1,14 @@
 """One description for both colcon and pip."""
 
 import re
+import runpy
 import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
 NAME = "ra_defense"
+OLDEST = runpy.run_path(str(Path(NAME, "requirements.py")))["OLDEST"]
 NODES = ["planner", "controller", "simulator", "attackers", "turtle_stage"]
 EXECUTABLES = {"ra-defense": "cli.main", **{node: f"nodes.{node}" for node in NODES}}
 ROS_WHEELS = [
@@ -62,19 +64,7 @@ setup(
         (f"share/{NAME}/config/maps", files("config/maps/*")),
         (f"lib/{NAME}", forwarders()),
     ],
-    install_requires=[
-        "matplotlib>=3.6",
-        "networkx>=2.8",
-        "numba>=0.58",
-        "numpy>=1.26",
-        "Pillow>=10.2",
-        "psutil>=5.9",
-        "PyYAML>=6",
-        "scikit-fmm>=2023.4.2",
-        "scipy>=1.11",
-        "shapely>=2.0",
-        "tqdm>=4.66",
-    ],
+    install_requires=[f"{name}>={version}" for name, version in OLDEST.items()],
     extras_require={
         "ros": [f"ros-{wheel}" for wheel in ROS_WHEELS],
         "ros-jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from ra_defense.requirements import too_old
+
 if TYPE_CHECKING:
     from ra_defense.cordons.search.placement import Placement, place
     from ra_defense.defense import Defense, Step
@@ -60,6 +62,8 @@ _MODULES = (
 
 def __getattr__(name: str) -> object:
     if name in __all__:
+        if complaint := too_old():
+            raise ImportError(complaint)
         for module in _MODULES:
             if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
                 return found

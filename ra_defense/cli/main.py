@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from ra_defense import __version__
 from ra_defense.errors import InputError
+from ra_defense.files.document import MAX_COORDINATE
 from ra_defense.files.text import parse_number
 from ra_defense.sim.policy import Policy
 from ra_defense.world.models import Model
@@ -32,8 +33,8 @@ def _whole(low: int, high: int) -> Callable[[str], int]:
 
 
 def _number(text: str) -> float:
-    if (number := parse_number(text)) is None or abs(number) > 1e6:
-        raise argparse.ArgumentTypeError(f"must be a number, up to a million, not '{text}'")
+    if (number := parse_number(text)) is None or abs(number) > MAX_COORDINATE:
+        raise argparse.ArgumentTypeError(f"must be a number up to {MAX_COORDINATE:g}, not '{text}'")
     return number
 
 

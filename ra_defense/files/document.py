@@ -22,6 +22,7 @@ MAX_BYTES = 2 << 20
 MAX_DEPTH = 16
 MAX_ALIASES = 2000
 MAX_MAGNITUDE = 1e6
+MAX_COORDINATE = 2.1e7  # half way round the Earth; UTM's northings go up to 1e7
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULL = "tag:yaml.org,2002:null"
@@ -86,6 +87,14 @@ class Entry:
     def is_mapping(self) -> bool:
         return isinstance(self.node, yaml.MappingNode)
 
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.node, yaml.SequenceNode)
+
+    @property
+    def is_scalar(self) -> bool:
+        return isinstance(self.node, yaml.ScalarNode)
+
     def mapping(
         self, required: Collection[str], optional: Collection[str] = (), *, strict: bool = True
     ) -> dict[str, Entry]:
@@ -146,14 +155,14 @@ class Entry:
             raise self.error("the value is missing")
         return text
 
-    def number(self) -> float:
+    def number(self, limit: float = MAX_MAGNITUDE) -> float:
         text = self.text()
         number = parse_number(text)
         if number is None:
             hint = " (write decimals with a point)" if "," in text else ""
             raise self.error(f"expected a finite number, not '{text}'{hint}")
-        if abs(number) > MAX_MAGNITUDE:
-            raise self.error(f"{text} is beyond the limit of {MAX_MAGNITUDE:g}")
+        if abs(number) > limit:
+            raise self.error(f"{text} is beyond the limit of {limit:g}")
         return number
 
     def positive(self) -> float:
@@ -175,11 +184,11 @@ class Entry:
         return int(number)
 
     def numbers(self, *forms: str) -> tuple[float, ...]:
-        """A list of numbers as long as one of the `forms`, such as "x, y"."""
+        """A list of coordinates as long as one of the `forms`, such as "x, y"."""
         lengths = [form.count(",") + 1 for form in forms]
         if not isinstance(self.node, yaml.SequenceNode) or len(self.node.value) not in lengths:
             raise self.error("expected " + " or ".join(f"[{form}]" for form in forms))
-        return tuple(item.number() for item in self.items(max(lengths)))
+        return tuple(item.number(MAX_COORDINATE) for item in self.items(max(lengths)))
 
     def flag(self) -> bool:
         word = self.text().lower()

@@ -17,7 +17,7 @@ _MOST_TRIED = 12  # of each team
 def complaints(
     scenario: Scenario, defender: Robot, attacker: Robot, repertoire: Repertoire
 ) -> Iterator[str]:
-    pair = f"{defender.name} against {attacker.name}"
+    pair = f"for pairs like {defender.name} and {attacker.name}"
     if defender.radius + attacker.radius >= scenario.capture_radius:
         yield f"{pair}: their bodies collide before they are within the capture radius"
     if attacker.radius < 2 * scenario.terrain.detail:

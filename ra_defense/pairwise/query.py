@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ra_defense.arrays import Floats
+from ra_defense.checks import of_kind
 from ra_defense.errors import InputError
 from ra_defense.pairwise.repertoire import Repertoire, States
 from ra_defense.pairwise.safe_route import SafeRoutes
@@ -31,7 +32,7 @@ def query(
 
     The robots are at rest, and a differential defender's verdict holds whichever way it faces.
     """
-    scenario = strategies.scenario
+    scenario = of_kind(Strategies, strategies, "strategies").scenario
     chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
     rows = _as_states(states)
     valid = _in_free_space(strategies, rows, chaser, runner)
@@ -62,7 +63,7 @@ def controls(
 
     Here (dx, dy) is the defender's control point, and so is the velocity.
     """
-    scenario = strategies.scenario
+    scenario = of_kind(Strategies, strategies, "strategies").scenario
     chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
     rows = _as_states(states)
     strategy = strategies(chaser, runner)
@@ -74,7 +75,10 @@ def controls(
 
 
 def _as_states(states: ArrayLike) -> Floats:
-    rows = np.atleast_2d(np.asarray(states, float))
+    try:
+        rows = np.atleast_2d(np.asarray(states, float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"states must be rows of four numbers: {error}") from None
     if rows.ndim != 2 or rows.shape[1] != 4:
         raise InputError(f"states must have shape (n, 4), for ax, ay, dx, dy, not {rows.shape}")
     return rows

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ra_defense.checks import of_kind, path_of
 from ra_defense.errors import InputError
 from ra_defense.files.cache import fingerprint
 from ra_defense.pairwise.complaints import complaints
@@ -51,13 +52,15 @@ class Strategies:
         table: str | Path | None = None,
         custom: Callable[[PairGame], PairStrategy] | None = None,
     ) -> None:
-        self.scenario = scenario
+        self.scenario = of_kind(Scenario, scenario, "scenario")
+        if not (custom is None or callable(custom)):
+            raise InputError(f"custom must be a function of a PairGame, not {custom!r}")
         games = [
             PairGame.between(scenario, defender, attacker)
             for defender, attacker in self._pairs(scenario.defenders)
             if defender.method is not Method.PATH
         ]
-        self._shelf = Shelf(games, scenario.grid, Path(table) if table else None)
+        self._shelf = Shelf(games, scenario.grid, path_of(table, "table") if table else None)
         self.tables = self._shelf.tables
         self._custom = custom
         self.team = [d for d in scenario.defenders if d.method is Method.AUTO and not custom]

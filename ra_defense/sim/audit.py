@@ -6,9 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from ra_defense.arrays import Floats
+from ra_defense.checks import of_kind, whole
+from ra_defense.errors import InputError
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.progress import metered
@@ -86,7 +88,10 @@ def audit(
     With `faults`, poses and drives fail as well, and the plan must tell the truth about that.
     With `only`, every game is drawn to test "cordons", or "shared" work.
     """
-    scenario = strategies.scenario
+    scenario = of_kind(Strategies, strategies, "strategies").scenario
+    games, seed, workers = whole(games, "games"), whole(seed, "seed"), whole(workers, "workers")
+    if only not in (None, *get_args(Work)):
+        raise InputError(f"only must be {' or '.join(get_args(Work))}, not {only!r}")
     strategies.prepare(scenario.defenders)
     played = strategies if margin else without_margin(strategies)
     auditor = _Auditor(scenario, played, Fixtures(scenario, played, seed, faults, only), faults)

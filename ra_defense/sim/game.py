@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ra_defense.arrays import Floats, every
+from ra_defense.checks import chosen, of_kind, whole
 from ra_defense.defense import Defense
 from ra_defense.motion.drive import Command
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
@@ -67,7 +68,9 @@ def simulate(
     faults: bool = False,
 ) -> Result:
     """Play the scenario to its end. With `faults`, poses and drives fail as the seed has it."""
-    ticks = play(strategies.scenario, strategies, Policy(policy), seed, faults=faults)
+    scenario = of_kind(Strategies, strategies, "strategies").scenario
+    policy, seed = chosen(Policy, policy, "policy"), whole(seed, "seed")
+    ticks = play(scenario, strategies, policy, seed, faults=faults)
     (last,) = deque(ticks, maxlen=1)
     return Result.of(last.plan)
 

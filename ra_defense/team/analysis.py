@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from ra_defense.arrays import Flags, length
+from ra_defense.checks import of_kind
 from ra_defense.cordons.library import library_of
 from ra_defense.cordons.scheme import Line
 from ra_defense.pairwise.safe_route import SafeRoutes
@@ -136,7 +137,8 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
 
     If it has a tracker and lists no attacker, one is put at each way in.
     """
-    scenario = with_stand_ins(scenario or strategies.scenario)
+    own = of_kind(Strategies, strategies, "strategies").scenario
+    scenario = with_stand_ins(own if scenario is None else of_kind(Scenario, scenario, "scenario"))
     attackers, defenders = scenario.attackers, scenario.defenders
     runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
     matchups = Matchups(scenario, strategies)

@@ -1,6 +1,8 @@
 """Nav2 occupancy maps, read as map_server reads them."""
 
 import logging
+import os
+import re
 import warnings
 from dataclasses import dataclass
 from enum import Enum
@@ -10,11 +12,13 @@ import numpy as np
 from PIL import Image
 
 from ra_defense.arrays import Flags, Floats
-from ra_defense.files.document import Entry, read_document
+from ra_defense.files.document import MAX_BYTES, MAX_COORDINATE, Entry, read_document
 
 MAX_PIXELS = 25_000_000
 
 _UNKNOWN_GREY = 205 / 255
+_LUMINANCE = np.array([306, 601, 117], np.uint32)  # in 1024ths, as GraphicsMagick has it
+_ABSOLUTE = re.compile(r"[/\\~]|[A-Za-z]:")
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +51,7 @@ def read_map(path: Path) -> OccupancyMap:
         strict=False,  # map_server ignores keys that other tools add
     )
     resolution = keys["resolution"].positive()
-    origin = keys["origin"].numbers("x, y, yaw")
+    origin = _origin(keys["origin"])
     negate = keys["negate"].flag()
     mode = keys["mode"].choice(Mode) if "mode" in keys else Mode.TRINARY
     free_limit, occupied_limit = (_share(keys[key]) for key in ("free_thresh", "occupied_thresh"))
@@ -59,7 +63,10 @@ def read_map(path: Path) -> OccupancyMap:
     if mode is Mode.RAW:
         # Raw values are percentages, which `negate` leaves alone. Above 100 is unknown.
         occupancy = np.rint(shade * 255) / 100
-    free = opaque & (occupancy <= free_limit) & (occupancy < occupied_limit)
+    limit = free_limit
+    if mode is Mode.SCALE:  # the grades between are rounded to whole percentages
+        limit += 0.00499 * (occupied_limit - free_limit)
+    free = opaque & (occupancy <= limit) & (occupancy < occupied_limit)
     if not free.any():
         raise keys["image"].error("the map has no free cell; check negate and free_thresh")
     if grey := np.count_nonzero(free & (np.abs(shade - _UNKNOWN_GREY) < 1e-4)):
@@ -76,6 +83,25 @@ def read_map(path: Path) -> OccupancyMap:
     return OccupancyMap(path, free[::-1], resolution, origin)
 
 
+def _origin(entry: Entry) -> tuple[float, ...]:
+    """Some tools save a yaw that they have made of an empty quaternion."""
+    *place, yaw = (entry.is_list and entry.items(MAX_BYTES)) or [entry]
+    if len(place) == 2 and yaw.is_scalar and yaw.text().lower().lstrip("+-.") == "nan":
+        _log.warning("%s: the origin's yaw is %s, and is taken to be 0", entry.file, yaw.text())
+        return *(item.number(MAX_COORDINATE) for item in place), 0.0
+    return entry.numbers("x, y, yaw")
+
+
+def _image_path(entry: Entry) -> Path:
+    """map_saver can write an absolute path, which is wrong once the map has been copied."""
+    path = relative_path(entry)
+    beside = entry.file.parent / path.name
+    if _ABSOLUTE.match(entry.text()) and beside.is_file() and not os.access(path, os.F_OK):
+        _log.warning("%s: there is no %s, so %s is used", entry.file, entry.text(), beside)
+        return beside
+    return path
+
+
 def _share(entry: Entry) -> float:
     if not 0 <= (share := entry.number()) <= 1:
         raise entry.error(f"must be from 0 to 1, not {share:g}")
@@ -84,7 +110,7 @@ def _share(entry: Entry) -> float:
 
 def _read_image(entry: Entry) -> tuple[Floats, Flags]:
     """Each pixel's shade from 0 to 1, and whether it is fully opaque."""
-    path = relative_path(entry)
+    path = _image_path(entry)
     too_large = entry.error(f"{path} has more than the limit of {MAX_PIXELS:,} pixels")
     try:
         with warnings.catch_warnings():
@@ -107,4 +133,4 @@ def _pixels(image: Image.Image) -> tuple[Floats, Flags]:
         levels = np.asarray(image)
         return levels / 65535, levels != image.info.get("transparency", -1)
     channels = np.asarray(image.convert("RGBA"))
-    return channels[..., :3].sum(axis=2, dtype=np.uint16) / 765, channels[..., 3] == 255
+    return (channels[..., :3] @ _LUMINANCE + 512) // 1024 / 255, channels[..., 3] == 255

@@ -12,6 +12,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Floats
+from ra_defense.checks import chosen, of_kind, positive, whole
 from ra_defense.errors import InputError
 from ra_defense.files.cache import fingerprint
 from ra_defense.files.document import suggestion
@@ -150,21 +151,26 @@ class Scenario:
         period: float | None = None,
     ) -> Scenario:
         """The same game with the given settings in place of the file's."""
-        if grid and not GRID_RANGE[0] <= grid <= GRID_RANGE[1]:
-            raise InputError(f"grid must be from {GRID_RANGE[0]} to {GRID_RANGE[1]}, not {grid}")
-        if period is not None and not 0 < period < math.inf:
-            raise InputError(f"period must be a positive number, not {period}")
-        defenders = tuple(replace(d, method=Method(method or d.method)) for d in self.defenders)
+        defenders = self.defenders
+        if method is not None:
+            defenders = tuple(replace(d, method=chosen(Method, method, "method")) for d in defenders)
         return replace(
-            self, defenders=defenders, grid=grid or self.grid, period=period or self.period
+            self,
+            defenders=defenders,
+            grid=self.grid if grid is None or grid == 0 else whole(grid, "grid", *GRID_RANGE),
+            period=self.period if period is None else positive(period, "period"),
         )
 
     def starting_from(self, starts: Mapping[str, Sequence[float]]) -> Scenario:
         """The same game between the named robots alone, from the given [x, y, heading]."""
         moved = {}
-        for name, start in starts.items():
+        for name, start in of_kind(Mapping, starts, "starts").items():  # type: ignore[type-abstract]
             robot = self._member(self.robots, "robot", name)
-            if len(start) not in (2, 3) or not all(map(math.isfinite, start)):
+            try:
+                is_sound = len(start) in (2, 3) and all(map(math.isfinite, start))
+            except TypeError:
+                is_sound = False
+            if not is_sound:
                 raise InputError(f"the start of {name} must be [x, y] or [x, y, heading]")
             if not self.terrain.fits(np.array([start[:2]], float), robot.radius)[0]:
                 raise InputError(f"the start of {name} is not in free space")

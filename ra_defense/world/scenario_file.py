@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from ra_defense.checks import path_of
 from ra_defense.errors import InputError
 from ra_defense.files.document import Entry, read_document, suggestion
 from ra_defense.files.shipped import config_directory
@@ -51,7 +52,7 @@ def shipped_scenarios() -> dict[str, Path]:
 
 def find_scenario(scenario: str | Path) -> Path:
     """The file that a path, or the name of a shipped scenario, stands for."""
-    path = Path(scenario).expanduser()
+    path = path_of(scenario, "the scenario")
     shipped = shipped_scenarios()
     name = str(scenario).lower().removesuffix(".yaml")
     try:
@@ -174,7 +175,7 @@ def _check_start(entry: Entry, robot: Robot, terrain: Terrain) -> None:
         cause = "is not on a free cell of the map"
     else:
         cause = "is outside the arena"
-    raise entry.error(f"the start of {robot.name}, ({x:g}, {y:g}), {cause}")
+    raise entry.error(f"the start of {robot.name}, ({x:.12g}, {y:.12g}), {cause}")
 
 
 def _read_target(entry: Entry, terrain: Terrain) -> tuple[BaseGeometry, tuple[BaseGeometry, ...]]:

@@ -60,15 +60,34 @@ def test_image_formats(save, pixels, name):
         ({"mode": "Scale"}, [[1, 0, 0], [1, 0, 0]]),
         ({"mode": "RAW"}, [[0, 0, 1], [0, 1, 0]]),
         ({"free_thresh": 0}, [[1, 0, 0], [0, 0, 0]]),
+        ({"free_thresh": 0, "occupied_thresh": 1, "mode": "scale"}, [[1, 0, 0], [1, 0, 0]]),
+        ({"free_thresh": 0, "mode": "scale"}, [[1, 0, 0], [0, 0, 0]]),  # 0.6% is rounded to 1
     ],
 )
 def test_modes_and_thresholds(save, changes, bottom_then_top):
     assert read_map(save(**changes)).free.tolist() == bottom_then_top
 
 
-def test_colour_is_averaged_and_transparency_is_unknown(save):
-    pixels = np.array([[[255, 255, 150, 255], [255, 255, 0, 255], [255, 255, 255, 254]]], np.uint8)
+def test_colour_goes_by_its_luminance_and_transparency_is_unknown(save):
+    yellow, pink = [255, 255, 0, 255], [255, 150, 255, 255]  # their means are 170 and 220
+    pixels = np.array([[yellow, pink, [255, 255, 255, 254]]], np.uint8)
     assert read_map(save(pixels)).free.tolist() == [[1, 0, 0]]
+
+
+@pytest.mark.parametrize("yaw", ["-nan", "nan", ".NaN"])
+def test_a_yaw_that_is_no_number_is_zero_with_a_warning(save, caplog, yaw):
+    assert read_map(save(origin=[1, 2, yaw])).origin == (1, 2, 0)
+    assert "taken to be 0" in caplog.text
+    with pytest.raises(InputError, match="expected a finite number"):
+        read_map(save(origin=[1, yaw, yaw]))
+
+
+@pytest.mark.parametrize("image", ["/home/someone/maps/m.pgm", r"C:\maps\m.pgm"])
+def test_an_image_from_another_machine_is_found_beside_the_yaml(save, caplog, image):
+    assert read_map(save(name="m.pgm", image=image)).free.shape == (2, 3)
+    assert f"there is no {image}" in caplog.text
+    with pytest.raises(InputError, match="does not exist"):
+        read_map(save(name="m.pgm", image="elsewhere/m.pgm"))
 
 
 def test_grey_cells_load_as_in_nav2_with_a_warning(save, caplog):
@@ -115,7 +134,7 @@ def test_a_bad_map_is_named(save, changes, message):
 def shades_without_our_reader(path):
     if path.suffix == ".png":
         pixels = np.atleast_3d(imread(path))
-        return pixels[..., :3].mean(axis=2), (pixels[..., 3:] == 1).all(axis=2)
+        return (255 * pixels[..., :3] @ [0.299, 0.587, 0.114]).round() / 255, (pixels[..., 3:] == 1).all(axis=2)
     data = path.read_bytes()
     gap = rb"(?:\s|#.*\n)+"
     header = re.match(rb"(P[25])" + (gap + rb"(\d+)") * 3 + rb"\s", data)

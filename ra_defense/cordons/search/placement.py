@@ -15,6 +15,7 @@ from ra_defense.cordons.search.bound import fewest_possible
 from ra_defense.cordons.search.fewest import clear_of_starts, fewest_posts
 from ra_defense.cordons.search.hindrance import hindrance
 from ra_defense.cordons.search.sources import away_from, starts_of
+from ra_defense.checks import of_kind
 from ra_defense.errors import InputError
 from ra_defense.world.scenario import Scenario
 
@@ -72,6 +73,7 @@ class Placement:
 
 def place(scenario: Scenario) -> Placement:
     """The fewest posts found that seal the target. If there are none, an InputError says why."""
+    of_kind(Scenario, scenario, "scenario")
     if not (scenario.attackers or scenario.entrances):
         raise InputError(
             f"{scenario.name}: posts seal the target from the attackers' starts and from "

@@ -83,7 +83,7 @@ class MarkerPublisher:
                     "robots", row, Marker.CYLINDER, colour, (width, width, self._size / 4)
                 ),
                 self._marker(
-                    "names", row, Marker.TEXT_VIEW_FACING, colour, (0.0, 0.0, 0.7 * self._size)
+                    "names", row, Marker.TEXT_VIEW_FACING, colour, _lettering(0.7 * self._size)
                 ),
             ]
             parts[1].text = names[row]
@@ -144,7 +144,7 @@ class MarkerPublisher:
     def _bound(self, plan: Plan) -> Marker:
         xmin, _, xmax, ymax = self._scenario.terrain.free.region.bounds
         height = (xmax - xmin) / 25
-        marker = self._marker("bound", 0, Marker.TEXT_VIEW_FACING, palette.WALL, (0.0, 0.0, height))
+        marker = self._marker("bound", 0, Marker.TEXT_VIEW_FACING, palette.WALL, _lettering(height))
         marker.pose.position = Point(x=(xmin + xmax) / 2, y=ymax + height)
         marker.text = f"at most {plan.max_reaching} can get through ({plan.phase.value})"
         return marker
@@ -163,6 +163,11 @@ class MarkerPublisher:
         marker.header.frame_id = self._scenario.frame
         marker.scale.x, marker.scale.y, marker.scale.z = scale
         return marker
+
+
+def _lettering(height: float) -> tuple[float, float, float]:
+    """A text's scale. RViz takes x for the width of a space, and 0 for a metre."""
+    return height / 3, 0.0, height
 
 
 def _point(place: Floats) -> Point:
