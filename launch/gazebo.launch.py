@@ -4,9 +4,8 @@ import tempfile
 from pathlib import Path
 
 import yaml
-from ament_index_python.packages import get_package_share_directory
 from launch import Action, LaunchDescription
-from launch.actions import IncludeLaunchDescription, RegisterEventHandler
+from launch.actions import ExecuteProcess, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
@@ -17,7 +16,7 @@ from ra_defense.nodes.starting.launching import (
     simulation_arguments,
     switch,
 )
-from ra_defense.platforms.gazebo import bridge_config, world_sdf
+from ra_defense.platforms.gazebo import bridge_config, gazebo_command, world_sdf
 from ra_defense.platforms.wiring import Platform
 
 
@@ -29,18 +28,20 @@ def setup(game: Game) -> list[Action]:
 
 
 def simulator(game: Game) -> list[Action]:
-    gz_sim = Path(
-        get_package_share_directory(installed("ros_gz_sim")), "launch", "gz_sim.launch.py"
-    )
+    command = gazebo_command()
     folder = tempfile.TemporaryDirectory(prefix="ra_defense-")
     world, bridge = Path(folder.name, "world.sdf"), Path(folder.name, "bridge.yaml")
     world.write_text(world_sdf(game.scenario, game.namespace), "utf-8")
     bridge.write_text(yaml.safe_dump(bridge_config(game.scenario, game.namespace)), "utf-8")
-    flags = "-r" if game.flag("gui") else "-r -s"
+    # Not through ros_gz_sim's launch file, whose shell keeps launch's signals from Gazebo. For the
+    # same reason the server and the window are each a process of our own.
+    parts = {"gazebo": ["-r", "-s", str(world)], **({"gazebo_gui": ["-g"]} if game.flag("gui") else {})}
     return [
-        IncludeLaunchDescription(
-            str(gz_sim),
-            launch_arguments=[("gz_args", f"{flags} '{world}'"), ("on_exit_shutdown", "true")],
+        *(
+            ExecuteProcess(
+                cmd=[*command, *flags], name=name, output="screen", on_exit=game.ending.on_exit(name)
+            )
+            for name, flags in parts.items()
         ),
         Node(
             package=installed("ros_gz_bridge"),

@@ -3,6 +3,7 @@
 ATTACKER = "#d55e00"
 DEFENDER = "#0072b2"
 UNCERTAIN = "#e69f00"
+DOUBT = "#f0e442"  # as an area, beside the attacker's colour
 TARGET = "#009e73"
 POST = "#cc79a7"
 WALL = "#555555"

@@ -1,6 +1,7 @@
 """A scenario as a Gazebo world and a ros_gz_bridge configuration, with nothing to download."""
 
 import math
+import shutil
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -8,12 +9,16 @@ import numpy as np
 import shapely
 
 from ra_defense.arrays import length
+from ra_defense.errors import InputError
 from ra_defense.palette import ATTACKER, DEFENDER, FLOOR, TARGET, WALL, rgba
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space, polygons
 
 _WALL = rgba(WALL)
+_LONGEST_STEP = 0.01  # seconds; /clock comes at every step, and each costs every node
+_STEADY = 1e6  # times a ball's inertia, against tipping over
+_AXLE = 0.6  # radii each way, so that the tyres stay under the hull
 _WORLD_SYSTEMS = ("Physics", "UserCommands", "SceneBroadcaster")
 
 
@@ -23,7 +28,7 @@ def world_sdf(scenario: Scenario, namespace: str = "") -> str:
     world = _add(sdf, "world", name="ra_defense")
     _fill(
         _add(world, "physics", name="default", type="ignored"),
-        max_step_size=0.001,
+        max_step_size=scenario.period / math.ceil(scenario.period / _LONGEST_STEP - 1e-9),
         real_time_factor=1,
     )
     for system in _WORLD_SYSTEMS:
@@ -53,8 +58,21 @@ def bridge_config(scenario: Scenario, namespace: str = "") -> list[dict[str, str
     return [dict(zip(keys, route, strict=True)) for route in routes]
 
 
+def gazebo_command() -> list[str]:
+    """Harmonic and later, or else Fortress, which comes with Humble."""
+    for program, verb in (("gz", "sim"), ("ign", "gazebo")):
+        if path := shutil.which(program):
+            return [path, verb]
+    raise InputError("this launch needs Gazebo's command `gz`; install the ROS package ros_gz_sim")
+
+
 def _topic(namespace: str, robot: Robot, name: str) -> str:
     return "/" + "/".join(filter(None, [namespace.strip("/"), "model", robot.name, name]))
+
+
+def _height(scenario: Scenario) -> float:
+    """Of the walls and of every hull. Hulls that differ ride over or under each other."""
+    return 2 * max(scenario.capture_radius / 4, *(robot.radius for robot in scenario.robots))
 
 
 def _ground(world: Element, scenario: Scenario) -> None:
@@ -62,7 +80,7 @@ def _ground(world: Element, scenario: Scenario) -> None:
     model = _fill(_add(world, "model", name="the-arena"), static="true")
     link = _add(model, "link", name="ground")
     xmin, ymin, xmax, ymax = scenario.terrain.free.region.bounds
-    size = scenario.capture_radius
+    size, height = scenario.capture_radius, _height(scenario)
     floor = ((xmin + xmax) / 2, (ymin + ymax) / 2, -size / 2, 0, 0, 0)
     _solid(
         link,
@@ -73,20 +91,20 @@ def _ground(world: Element, scenario: Scenario) -> None:
         size=(xmax - xmin + 4 * size, ymax - ymin + 4 * size, size),
     )
     # Walls are thin boxes just outside the free space, which every physics engine can collide.
-    thickness = size / 20
+    thickness = size / 10
     outline = Space(scenario.terrain.free.region.simplify(4 * scenario.terrain.detail))
     for number, ring in enumerate(outline.rings):
         for side, (start, end) in enumerate(zip(ring, np.roll(ring, -1, axis=0), strict=True)):
             span = end - start
             x, y = (start + end) / 2 + np.array([span[1], -span[0]]) / length(span) * thickness / 2
-            pose = (x, y, size / 2, 0, 0, math.atan2(span[1], span[0]))
+            pose = (x, y, height / 2, 0, 0, math.atan2(span[1], span[0]))
             _solid(
                 link,
                 f"wall_{number}_{side}",
                 pose,
                 _WALL,
                 "box",
-                size=(float(length(span)), thickness, size),
+                size=(float(length(span)), thickness, height),
             )
     for number, part in enumerate(polygons(scenario.target)):
         visual = _add(link, "visual", name=f"target_{number}")
@@ -101,9 +119,10 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
     wheel = radius / 3
     x, y, heading = robot.start
     model = _fill(_add(world, "model", name=robot.name), pose=(x, y, wheel, 0, 0, heading))
-    body = _link(model, "body", 1.0, radius)
+    body = _link(model, "body", 1.0, radius, _STEADY)
     colour = rgba(DEFENDER if robot in scenario.defenders else ATTACKER)
-    pose = (0, 0, wheel / 2, 0, 0, 0)
+    height = _height(scenario) - wheel / 2
+    pose = (0, 0, (height - wheel) / 2, 0, 0, 0)
     # A point robot is drawn but has no body, as in the game that was solved for it.
     _solid(
         body,
@@ -113,8 +132,10 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
         "cylinder",
         collides=robot.radius > 0,
         radius=radius,
-        length=wheel,
+        length=height,
     )
+    if robot.radius:
+        _slippery(body)
     command_topic = _topic(namespace, robot, "cmd_vel")
     if robot.drive is Drive.HOLONOMIC:
         _fill(body, gravity="false")
@@ -127,12 +148,18 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
             topic=command_topic,
             left_joint="left_axle",
             right_joint="right_axle",
-            wheel_separation=1.5 * radius,
+            wheel_separation=2 * _AXLE * radius,
             wheel_radius=wheel,
             min_linear_velocity=-robot.speed,
             max_linear_velocity=robot.speed,
             min_angular_velocity=-robot.turn_rate,
             max_angular_velocity=robot.turn_rate,
+            **{
+                f"{end}_{kind}_acceleration": sign * limit
+                for kind, limit in (("linear", robot.acceleration), ("angular", robot.turn_acceleration))
+                for end, sign in (("min", -1), ("max", 1))
+                if limit < math.inf
+            },
         )
     # DiffDrive's own odometry starts at zero, so the world pose goes to a topic of its own.
     _plugin(
@@ -146,17 +173,10 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
 
 
 def _undercarriage(model: Element, body: Element, radius: float, wheel: float) -> None:
-    for side, offset in (("left", 0.75 * radius), ("right", -0.75 * radius)):
+    for side, offset in (("left", _AXLE * radius), ("right", -_AXLE * radius)):
         link = _fill(_link(model, f"{side}_wheel", 0.1, wheel), pose=(0, offset, 0, 0, 0, 0))
-        _solid(
-            link,
-            "tyre",
-            (0, 0, 0, math.pi / 2, 0, 0),
-            _WALL,
-            "cylinder",
-            radius=wheel,
-            length=wheel / 2,
-        )
+        # A cylinder would touch along a line, and turn the robot about its inner edge.
+        _solid(link, "tyre", (0, 0, 0, 0, 0, 0), _WALL, "sphere", radius=wheel)
         joint = _fill(
             _add(model, "joint", name=f"{side}_axle", type="revolute"),
             parent="body",
@@ -172,17 +192,22 @@ def _undercarriage(model: Element, body: Element, radius: float, wheel: float) -
             "sphere",
             radius=wheel / 2,
         )
-        caster = body.findall("collision")[-1]
-        _fill(_add(_add(_add(caster, "surface"), "friction"), "ode"), mu=0, mu2=0)
+        _slippery(body)
 
 
-def _link(model: Element, name: str, mass: float, radius: float) -> Element:
+def _slippery(link: Element) -> None:
+    """Take the friction from its last solid."""
+    solid = link.findall("collision")[-1]
+    _fill(_add(_add(_add(solid, "surface"), "friction"), "ode"), mu=0, mu2=0)
+
+
+def _link(model: Element, name: str, mass: float, radius: float, steady: float = 1.0) -> Element:
     link = _add(model, "link", name=name)
     moment = 0.4 * mass * radius**2
     _fill(
         _add(_fill(_add(link, "inertial"), mass=mass), "inertia"),
-        ixx=moment,
-        iyy=moment,
+        ixx=steady * moment,
+        iyy=steady * moment,
         izz=moment,
     )
     return link
@@ -222,6 +247,6 @@ def _fill(element: Element, **children: object) -> Element:
     for tag, value in children.items():
         values = value if isinstance(value, tuple) else (value,)
         _add(element, tag).text = " ".join(
-            f"{v:.9g}" if isinstance(v, float) else str(v) for v in values
+            f"{v:.13g}" if isinstance(v, float) else str(v) for v in values
         )
     return element

@@ -20,7 +20,9 @@ from ra_defense.plotting.arena import (
     ground_legend,
     legend_below,
     pairing_line,
+    tidy_labels,
 )
+from ra_defense.plotting.lettering import legible, warn_if_illegible
 from ra_defense.plotting.posts import draw_lines, draw_posts, posts_legend
 from ra_defense.sim.game import Tick
 from ra_defense.world.scenario import Scenario
@@ -39,8 +41,8 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
     # The last plan has no pairs left, so its bound says nothing about attackers that were held.
     bound = [tick.plan.max_reaching for tick in ticks[:-1] or ticks]
     curves = [
-        (chart.plot([], [], style, color=colour, label=label, drawstyle="steps-post")[0], values)
-        for label, colour, style, values in (
+        (chart.plot([], [], dashes, color=colour, label=label, drawstyle="steps-post")[0], values)
+        for label, colour, dashes, values in (
             ("can still get through, at most", palette.ATTACKER, "-", [*bound, bound[-1]]),
             ("captured", palette.DEFENDER, "--", [len(tick.plan.captured) for tick in ticks]),
         )
@@ -60,14 +62,19 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
     posts = posts_legend(posts=any(a.post for a in orders), lines=any(a.line for a in orders))
     legend_below(figure, [*ground_legend(scenario), *posts, *pairings], 6)
 
-    frames = []
+    warn_if_illegible(scenario.name)
+    name, style = legible(scenario.name)
+    frames: list[Image.Image] = []
     for index in np.unique(np.linspace(0, len(ticks) - 1, _FRAMES).round().astype(int)):
         artists = _draw_moment(arena, scenario, ticks[index], tracks[: index + 1])
-        arena.set_title(f"{scenario.name}, t = {times[index]:.2f} s", parse_math=False)
+        arena.set_title(f"{name}, t = {times[index]:.2f} s", **style)
         for line, values in curves:
             line.set_data(times[: index + 1], values[: index + 1])
+        if not frames:
+            canvas.draw()
+            figure.set_layout_engine("none")  # laid out once, so that nothing shifts between frames
+        tidy_labels(arena, scenario)
         canvas.draw()
-        figure.set_layout_engine("none")  # laid out once, so that nothing shifts between frames
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
         for artist in artists:
             artist.remove()

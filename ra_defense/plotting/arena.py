@@ -3,22 +3,25 @@
 import math
 from typing import Any, Literal
 
+import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Patch, PathPatch
+from matplotlib.patches import Circle, Patch, PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense import palette
 from ra_defense.arrays import Floats
+from ra_defense.plotting.lettering import label, legible, spread_labels, warn_if_illegible
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space, polygons
 
 LineStyle = Literal["-", "--", ":"]
+Bounds = tuple[float, float, float, float]
 
 MOST_LABELS = 24
 """With more robots than this, names would only cover each other."""
@@ -26,6 +29,8 @@ MOST_LABELS = 24
 # A pairing's verdict shows in its line as well as its colour.
 LINE_STYLES: dict[str, LineStyle] = {"defender": "-", "uncertain": "--", "attacker": ":"}
 
+_SMALL = 0.3  # of the arena's longer side; what is within that gets a close view
+_SPECK = 0.035  # of a view's longer side
 _ENTRANCE: dict[str, Any] = {
     "facecolor": palette.rgba(palette.ATTACKER, 0.2),
     "edgecolor": palette.ATTACKER,
@@ -38,23 +43,38 @@ def aspect(scenario: Scenario) -> float:
     return float(min(max((ymax - ymin) / (xmax - xmin), 0.45), 1.7))
 
 
-def draw_ground(axes: Axes, scenario: Scenario) -> None:
+def close_view(scenario: Scenario, posts: Floats) -> Bounds | None:
+    """A square about the target and the posts, if they are a small part of the arena."""
+    points = np.vstack([posts.reshape(-1, 2), shapely.get_coordinates(scenario.target)])
+    side = np.ptp(points, axis=0).max() + 6 * scenario.capture_radius
+    whole = np.ptp(np.reshape(scenario.terrain.free.region.bounds, (2, 2)), axis=0).max()
+    x, y = (points.min(axis=0) + points.max(axis=0) - side) / 2
+    return (x, y, x + side, y + side) if side < _SMALL * whole else None
+
+
+def outline_view(axes: Axes, view: Bounds) -> None:
+    xmin, ymin, xmax, ymax = view
+    axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, fill=False, zorder=5))
+
+
+def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> None:
+    """The target's edge is above the robots, and a target that is too small to see is a star."""
     free = scenario.terrain.free.region
     xmin, ymin, xmax, ymax = free.bounds
     rim = max(xmax - xmin, ymax - ymin) / 60
-    walls = shapely.box(xmin - rim, ymin - rim, xmax + rim, ymax + rim).difference(free)
-    fill(axes, walls, facecolor=palette.WALL, linewidth=0, zorder=3)
-    fill(
-        axes,
-        scenario.target,
-        facecolor=palette.TARGET,
-        edgecolor="black",
-        linewidth=0.6,
-        zorder=2.5,
-    )
+    xmin, ymin, xmax, ymax = view or (xmin - rim, ymin - rim, xmax + rim, ymax + rim)
+    fill(axes, shapely.box(xmin, ymin, xmax, ymax).difference(free), facecolor=palette.WALL, linewidth=0, zorder=3)
+    fill(axes, scenario.target, facecolor=palette.TARGET, linewidth=0, zorder=4.5)
+    fill(axes, scenario.target, facecolor="none", edgecolor="black", linewidth=0.6, zorder=8)
+    for part in polygons(scenario.target):
+        if math.sqrt(part.area) < _SPECK * max(xmax - xmin, ymax - ymin):
+            axes.plot(*part.centroid.xy, "*", color=palette.TARGET, mec="black", mew=0.5, ms=9, zorder=8)
     if scenario.entrances:
         fill(axes, shapely.union_all(scenario.entrances), zorder=2, **_ENTRANCE)
-    axes.set(xlim=(xmin - rim, xmax + rim), ylim=(ymin - rim, ymax + rim), aspect="equal")
+    axes.set(xlim=(xmin, xmax), ylim=(ymin, ymax), aspect="equal")
+    if max(-xmin, xmax, -ymin, ymax) > 1e4:  # as in UTM, where an offset would be hard to add
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.locator_params("x", nbins=3)
     axes.set(xlabel="x (m)", ylabel="y (m)")
 
 
@@ -65,24 +85,31 @@ def draw_robot(
     colour = palette.OUT if out else palette.DEFENDER if defends else palette.ATTACKER
     x, y = place[:2]
     marker = "o" if defends else "X" if out else "^"
-    artists: list[Artist] = [*axes.plot(x, y, marker, color=colour, mec="white", ms=8, zorder=6)]
+    artists: list[Artist] = [*axes.plot(x, y, marker, color=colour, mec="white", ms=9, zorder=6)]
     if defends:
         disc = Circle(
             (x, y), scenario.capture_radius, fill=False, color=colour, linewidth=0.8, zorder=5
         )
         artists.append(axes.add_patch(disc))
     if len(scenario.robots) <= MOST_LABELS:
-        label = axes.annotate(
-            scenario.robots[row].name,
-            (x, y),
-            xytext=(6, -12 if defends else 4),
-            textcoords="offset points",
-            zorder=7,
-            path_effects=[withStroke(linewidth=2.5, foreground="white")],
-        )
-        label.set_in_layout(False)
-        artists.append(label)
+        halo = [withStroke(linewidth=2.5, foreground="white")]
+        artists.append(label(axes, scenario.robots[row].name, (x, y), zorder=9, path_effects=halo))
     return artists
+
+
+def tidy_labels(axes: Axes, scenario: Scenario) -> None:
+    spread_labels(axes, [part.centroid.coords[0] for part in polygons(scenario.target)])
+
+
+def finish(figure: Figure, scenario: Scenario, title: str = "") -> Figure:
+    """Give it the scenario's name, lay it out, and move its labels apart."""
+    warn_if_illegible(scenario.name)
+    text, style = legible(scenario.name + title)
+    figure.suptitle(text, **style)
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        tidy_labels(axes, scenario)
+    return figure
 
 
 def ground_legend(scenario: Scenario) -> list[Artist]:

@@ -12,6 +12,9 @@ from ra_defense import palette
 from ra_defense.cordons.search.placement import Placement
 from ra_defense.plotting.arena import (
     aspect,
+    close_view,
+    finish,
+    outline_view,
     draw_ground,
     draw_robot,
     fill,
@@ -22,7 +25,6 @@ from ra_defense.plotting.posts import draw_posts, posts_legend
 from ra_defense.world.scenario import Scenario
 
 _PANEL = 6.0  # inches
-_SMALL = 0.4  # of the map's longer side; a cordon within that gets a close view
 _SEALED: dict[str, Any] = {"facecolor": palette.rgba(palette.TARGET, 0.2), "linewidth": 0}
 
 
@@ -45,28 +47,25 @@ def sketch_figure(scenario: Scenario, placement: Placement | None) -> Figure:
 
 
 def _figure(scenario: Scenario, placement: Placement | None, title: str) -> Figure:
-    close = _close_view(placement) if placement else None
+    close = close_view(scenario, placement.posts if placement else np.empty((0, 2)))
     height = _PANEL * min(aspect(scenario), 1.25)
     widths = [height / aspect(scenario), *([height] if close else [])]
     figure = Figure(figsize=(max(sum(widths), 5) + 1, height + 1.5), dpi=110, layout="constrained")
     panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
-    for axes in panels:
+    for axes, view in zip(panels, (None, close), strict=False):
+        draw_ground(axes, scenario, view)
         _draw(axes, scenario, placement)
     if close:
-        x, y, side = close
-        panels[0].add_patch(Rectangle((x, y), side, side, fill=False, zorder=8))
-        panels[1].set(xlim=(x, x + side), ylim=(y, y + side))
+        outline_view(panels[0], close)
     legend = ground_legend(scenario)
     if placement:
         posts = posts_legend(posts=True, gaps=bool(len(placement.gaps)))
         legend += [Patch(label="sealed", **_SEALED), *posts]
     legend_below(figure, legend, 4)
-    figure.suptitle(f"{scenario.name}: {title}", parse_math=False)
-    return figure
+    return finish(figure, scenario, f": {title}")
 
 
 def _draw(axes: Axes, scenario: Scenario, placement: Placement | None) -> None:
-    draw_ground(axes, scenario)
     if placement:
         fill(axes, placement.seal.inside, **_SEALED)
         draw_posts(axes, scenario, placement.posts[list(placement.manned)])
@@ -75,13 +74,3 @@ def _draw(axes: Axes, scenario: Scenario, placement: Placement | None) -> None:
         draw_robot(axes, scenario, row, np.array(attacker.start))
     for defender in scenario.defenders:
         axes.plot(*defender.start[:2], "o", color=palette.DEFENDER, mec="white", zorder=6)
-
-
-def _close_view(placement: Placement) -> tuple[float, float, float] | None:
-    """The lower left corner and the side of a square about the target and the posts."""
-    scenario = placement.scenario
-    points = np.vstack([placement.posts, shapely.get_coordinates(scenario.target)])
-    side = np.ptp(points, axis=0).max() + 6 * scenario.capture_radius
-    whole = np.ptp(np.reshape(scenario.terrain.free.region.bounds, (2, 2)), axis=0).max()
-    x, y = (points.min(axis=0) + points.max(axis=0) - side) / 2
-    return (x, y, side) if side < _SMALL * whole else None

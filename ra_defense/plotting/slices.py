@@ -14,14 +14,19 @@ from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.pairwise.path.strategy import PathStrategy
 from ra_defense.pairwise.repertoire import Repertoire, States
 from ra_defense.pairwise.strategies import Strategies
-from ra_defense.plotting.arena import MOST_LABELS, LineStyle, draw_ground, draw_robot
+from ra_defense.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_ground, draw_robot
+from ra_defense.plotting.verdicts import LOST, NO_ROOM, UNCERTAIN, WON, verdicts
 from ra_defense.world.grid import Grid, grown
 from ra_defense.world.robot import Robot, kinds
 from ra_defense.world.scenario import Distances, Scenario
 
 _POINTS = 241
-_STRIDE = 4
-_WON, _BAND = palette.rgba(palette.DEFENDER, 0.18), palette.rgba(palette.UNCERTAIN, 0.6)
+_FILLS = {
+    WON: (palette.rgba(palette.DEFENDER, 0.22), "the defender wins"),
+    UNCERTAIN: (palette.rgba(palette.DOUBT, 0.55), "uncertain"),
+    LOST: (palette.rgba(palette.ATTACKER, 0.25), "the attacker wins"),
+    NO_ROOM: (palette.rgba(palette.OUT, 0.6), "no room for a defender"),
+}
 
 
 class SlicePainter:
@@ -33,65 +38,42 @@ class SlicePainter:
         self._slicers: dict[object, tuple[PathStrategy, Slicer]] = {}
         self._boundaries: dict[str, Artist] = {}
 
-    def draw(self, axes: Axes, attacker: Robot) -> None:
+    def draw(self, axes: Axes, attacker: Robot, view: Bounds | None = None) -> None:
+        """The whole arena, or a close view."""
         scenario = self._scenario
         defender, start = scenario.defenders[0], np.array(attacker.start[:2])
-        strategy = self._strategies(defender, attacker)
-        centres = self._grid.centres
-        x, y = centres[..., 0], centres[..., 1]
-        path_strategy, path_value = self._path_slice(defender, attacker, start)
-        repertoire = Repertoire.of(strategy, scenario, defender, attacker)
-        if isinstance(strategy, PathStrategy):
-            value, margin = path_value, strategy.margin
-        else:
-            value, margins, _ = repertoire.plays[0].tactic.outcomes(start, centres)
-            margin = float(np.nanmin(margins))
-            self._boundary(axes, value, "HJI boundary", palette.DEFENDER, "-")
-        if len(repertoire.plays) > 1:
-            free = scenario.terrain.outer(defender.radius).contains(centres)
-            won = self._promised(repertoire, start, free)
-            value = np.where(won, np.fmax(value, 1.01 * margin), np.minimum(value, margin))
-        if path_strategy.margin < np.inf:
-            self._boundary(axes, path_value, "path defense boundary", "black", "--")
-        if margin < np.inf:
-            axes.contourf(
-                x, y, np.ma.masked_invalid(value), [-margin, margin, 1e9], colors=[_BAND, _WON]
-            )
+        grid = Grid.covering(view, _POINTS // 2) if view else self._grid
+        colours = np.array([_FILLS[code][0] for code in sorted(_FILLS)])
+        (xmin, ymin), (xmax, ymax) = grid.nodes[0, 0], grid.nodes[-1, -1]
+        image = colours[verdicts(self._strategies, defender, attacker, grid).T]
+        axes.imshow(image, origin="lower", extent=(xmin, xmax, ymin, ymax), interpolation="nearest")
+        if not (view or scenario.terrain.detail):  # in a building they would only be clutter
+            self._draw_boundaries(axes, defender, attacker, start)
 
-        draw_ground(axes, scenario)
+        draw_ground(axes, scenario, view)
         draw_robot(axes, scenario, scenario.rows[attacker.name], start)
         alike = kinds(scenario.defenders)[0]
         for index in alike[:MOST_LABELS]:
             row = len(scenario.attackers) + index
             draw_robot(axes, scenario, row, scenario.starts[row])
         who = "a defender" if len(alike) == len(scenario.defenders) else f"one like {defender.name}"
-        axes.set_title(f"Where {who} beats {attacker.name}")
+        axes.set_title(f"Close up, for {attacker.name}" if view else f"Where {who} beats {attacker.name}")
 
     def legend(self) -> list[Artist]:
-        return [
-            Patch(facecolor=_WON, label="defender's win promised"),
-            Patch(facecolor=_BAND, label="uncertain: within the margin"),
-            *self._boundaries.values(),
-        ]
+        codes = list(_FILLS)[: None if self._scenario.defenders[0].radius else NO_ROOM]
+        fills = [Patch(facecolor=_FILLS[code][0], label=_FILLS[code][1]) for code in codes]
+        return [*fills, *self._boundaries.values()]
 
-    def _promised(self, repertoire: Repertoire, start: Floats, free: Flags) -> Flags:
-        """Races are slow to judge, so squares are skipped well inside or outside the promise."""
-
-        def wins(asked: Flags) -> Flags:
-            reading = repertoire.choose(States(start[None], None, self._grid.centres[asked]))
-            return reading.value > reading.margin
-
-        def spread(coarse: Flags) -> Flags:
-            return coarse.repeat(_STRIDE, 0).repeat(_STRIDE, 1)[: len(free), : free.shape[1]]
-
-        sampled, won = np.zeros((2, *free.shape), bool)
-        coarse = np.s_[::_STRIDE, ::_STRIDE]
-        sampled[coarse] = free[coarse]
-        won[sampled] = wins(sampled)
-        doubtful = free & spread(grown(won[coarse]) & grown(~won[coarse]))
-        won = free & spread(won[coarse])
-        won[doubtful] = wins(doubtful)
-        return won
+    def _draw_boundaries(self, axes: Axes, defender: Robot, attacker: Robot, start: Floats) -> None:
+        """Where the values of the paper's two methods change sign."""
+        strategy = self._strategies(defender, attacker)
+        if not isinstance(strategy, PathStrategy):
+            table = Repertoire.of(strategy, self._scenario, defender, attacker).plays[0].tactic
+            value = table.outcomes(start, self._grid.centres).value
+            self._boundary(axes, value, "HJI boundary", palette.DEFENDER, "-")
+        path_strategy, path_value = self._path_slice(defender, attacker, start)
+        if path_strategy.margin < np.inf:
+            self._boundary(axes, path_value, "path defense boundary", "black", "--")
 
     def _path_slice(
         self, defender: Robot, attacker: Robot, start: Floats
