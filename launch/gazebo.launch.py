@@ -35,11 +35,17 @@ def simulator(game: Game) -> list[Action]:
     bridge.write_text(yaml.safe_dump(bridge_config(game.scenario, game.namespace)), "utf-8")
     # Not through ros_gz_sim's launch file, whose shell keeps launch's signals from Gazebo. For the
     # same reason the server and the window are each a process of our own.
-    parts = {"gazebo": ["-r", "-s", str(world)], **({"gazebo_gui": ["-g"]} if game.flag("gui") else {})}
+    parts = {
+        "gazebo": ["-r", "-s", str(world)],
+        **({"gazebo_gui": ["-g"]} if game.flag("gui") else {}),
+    }
     return [
         *(
             ExecuteProcess(
-                cmd=[*command, *flags], name=name, output="screen", on_exit=game.ending.on_exit(name)
+                cmd=[*command, *flags],
+                name=name,
+                output="screen",
+                on_exit=game.ending.on_exit(name),
             )
             for name, flags in parts.items()
         ),

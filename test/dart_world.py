@@ -21,12 +21,7 @@ class World:
     """The arena and the obstacles must be boxes."""
 
     def __init__(self, scenario):
-        self._world = dart.simulation.World()
-        self._world.setGravity([0, 0, -9.81])
-        self._world.setTimeStep(STEP)
-        self._world.getConstraintSolver().setCollisionDetector(
-            dart.collision.OdeCollisionDetector()
-        )
+        self._world = new_world(STEP)
         self._world.addSkeleton(_floor(scenario.terrain))
         self._world.addSkeleton(_walls(scenario.terrain))
         self._robots = {robot.name: _robot(robot) for robot in scenario.robots}
@@ -54,7 +49,7 @@ class World:
     def poses(self):
         """The true x, y and heading of each robot, a row for each."""
         frames = (robot.getBodyNode(0).getTransform().matrix() for robot in self._robots.values())
-        return np.array([[m[0, 3], m[1, 3], math.atan2(m[1, 0], m[0, 0])] for m in frames])
+        return np.array([planar_pose(frame) for frame in frames])
 
     def twist(self, name):
         """The true forward speed and turn rate."""
@@ -63,6 +58,18 @@ class World:
 
     def _is_hit(self, name, contacts):
         return contacts.inCollision(self._robots[name].getBodyNode(0).getShapeNode(0))
+
+
+def new_world(step):
+    world = dart.simulation.World()
+    world.setGravity([0, 0, -9.81])
+    world.setTimeStep(step)
+    world.getConstraintSolver().setCollisionDetector(dart.collision.OdeCollisionDetector())
+    return world
+
+
+def planar_pose(frame):
+    return frame[0, 3], frame[1, 3], math.atan2(frame[1, 0], frame[0, 0])
 
 
 def _floor(terrain):
@@ -86,7 +93,7 @@ def _boxes(name, bounds, bottom):
     _, body = skeleton.createWeldJointAndBodyNodePair()
     for xmin, ymin, xmax, ymax in bounds:
         shape = dart.dynamics.BoxShape([xmax - xmin, ymax - ymin, _WALL])
-        _attach(body, shape, [(xmin + xmax) / 2, (ymin + ymax) / 2, bottom + _WALL / 2], 1.0)
+        attach(body, shape, [(xmin + xmax) / 2, (ymin + ymax) / 2, bottom + _WALL / 2], 1.0)
     skeleton.setMobile(False)
     return skeleton
 
@@ -94,13 +101,13 @@ def _boxes(name, bounds, bottom):
 def _robot(robot):
     skeleton = dart.dynamics.Skeleton(robot.name)
     _, chassis = skeleton.createFreeJointAndBodyNodePair()
-    _attach(chassis, dart.dynamics.CylinderShape(robot.radius, 0.06), [0, 0, 0.02], 0.3)
+    attach(chassis, dart.dynamics.CylinderShape(robot.radius, 0.06), [0, 0, 0.02], 0.3)
     # It leans on the rear caster. The front one is a hair off the floor, and catches a dive.
     for x, lift in ((-0.12, 0), (0.12, 0.0005)):
         place = [x, 0, _CASTER_RADIUS - WHEEL_RADIUS + lift]
-        _attach(chassis, dart.dynamics.SphereShape(_CASTER_RADIUS), place, 0.01)
+        attach(chassis, dart.dynamics.SphereShape(_CASTER_RADIUS), place, 0.01)
     yaw = MASS * robot.radius**2 / 2
-    _weigh(chassis, MASS, [yaw / 2, yaw / 2, yaw], [-0.01, 0, 0])
+    weigh(chassis, MASS, [yaw / 2, yaw / 2, yaw], [-0.01, 0, 0])
     for side, y in (("left", TRACK / 2), ("right", -TRACK / 2)):
         axle = dart.dynamics.RevoluteJointProperties()
         axle.mName, axle.mAxis = side, [0, 1, 0]
@@ -111,19 +118,20 @@ def _robot(robot):
         joint.setForceLowerLimit(0, -TORQUE)
         joint.setForceUpperLimit(0, TORQUE)
         # A cylinder would touch along a line, and scrub in every turn.
-        _attach(wheel, dart.dynamics.SphereShape(WHEEL_RADIUS), [0, 0, 0], 1.0)
-        _weigh(wheel, WHEEL_MASS, [0.4 * WHEEL_MASS * WHEEL_RADIUS**2] * 3, [0, 0, 0])
+        attach(wheel, dart.dynamics.SphereShape(WHEEL_RADIUS), [0, 0, 0], 1.0)
+        weigh(wheel, WHEEL_MASS, [0.4 * WHEEL_MASS * WHEEL_RADIUS**2] * 3, [0, 0, 0])
     x, y, heading = robot.start
     skeleton.setPositions([0, 0, heading, x, y, WHEEL_RADIUS, 0, 0])
     return skeleton
 
 
-def _attach(body, shape, place, friction):
+def attach(body, shape, place, friction):
     node = body.createShapeNode(shape)
     node.setRelativeTranslation(place)
     node.createCollisionAspect()
     node.createDynamicsAspect().setFrictionCoeff(friction)
+    return node
 
 
-def _weigh(body, mass, moments, centre):
+def weigh(body, mass, moments, centre):
     body.setInertia(dart.dynamics.Inertia(mass, centre, np.diag(moments)))

@@ -1,13 +1,16 @@
 """Scenarios, closed forms and runners that many tests use."""
 
+import importlib.util
 import os
 import subprocess
 import sys
 from dataclasses import replace
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
@@ -243,3 +246,15 @@ def open_spot(map_file, seed=0):
     x, y, yaw = grid.origin
     place = complex(x, y) + grid.resolution * complex(column, row) * np.exp(1j * yaw)
     return round(place.real, 2), round(place.imag, 2)
+
+
+def need_dart():
+    """Skip the calling module, but only where the `test` extra cannot have brought dartpy."""
+    is_installable = sys.prefix != sys.base_prefix and any(
+        need.name == "dartpy" and need.marker.evaluate({"extra": "test"})
+        for need in map(Requirement, metadata.requires("ra_defense"))
+    )
+    if not (importlib.util.find_spec("dartpy") or is_installable):
+        pytest.skip(
+            "dartpy needs a virtual environment, and a wheel for it", allow_module_level=True
+        )

@@ -1,33 +1,19 @@
 """The guarantee holds for differential drives that a physics engine moves, by its true poses."""
 
 import cmath
-import importlib.util
 import math
-import sys
-from importlib import metadata
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 import shapely
-from packaging.requirements import Requirement
 
 import ra_defense as ra
 from ra_defense.sim.attackers import Attackers
-from support import robot
+from support import need_dart, robot
 
-
-def is_installable():
-    """Whether the `test` extra brings dartpy here. The system's Python has only what rosdep has."""
-    return sys.prefix != sys.base_prefix and any(
-        need.name == "dartpy" and need.marker.evaluate({"extra": "test"})
-        for need in map(Requirement, metadata.requires("ra_defense"))
-    )
-
-
-if not importlib.util.find_spec("dartpy") and not is_installable():
-    pytest.skip("dartpy needs a virtual environment, and a wheel for it", allow_module_level=True)
+need_dart()
 
 from dart_world import World
 

@@ -156,7 +156,10 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
             max_angular_velocity=robot.turn_rate,
             **{
                 f"{end}_{kind}_acceleration": sign * limit
-                for kind, limit in (("linear", robot.acceleration), ("angular", robot.turn_acceleration))
+                for kind, limit in (
+                    ("linear", robot.acceleration),
+                    ("angular", robot.turn_acceleration),
+                )
                 for end, sign in (("min", -1), ("max", 1))
                 if limit < math.inf
             },

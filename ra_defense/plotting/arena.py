@@ -63,12 +63,20 @@ def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> N
     xmin, ymin, xmax, ymax = free.bounds
     rim = max(xmax - xmin, ymax - ymin) / 60
     xmin, ymin, xmax, ymax = view or (xmin - rim, ymin - rim, xmax + rim, ymax + rim)
-    fill(axes, shapely.box(xmin, ymin, xmax, ymax).difference(free), facecolor=palette.WALL, linewidth=0, zorder=3)
+    fill(
+        axes,
+        shapely.box(xmin, ymin, xmax, ymax).difference(free),
+        facecolor=palette.WALL,
+        linewidth=0,
+        zorder=3,
+    )
     fill(axes, scenario.target, facecolor=palette.TARGET, linewidth=0, zorder=4.5)
     fill(axes, scenario.target, facecolor="none", edgecolor="black", linewidth=0.6, zorder=8)
     for part in polygons(scenario.target):
         if math.sqrt(part.area) < _SPECK * max(xmax - xmin, ymax - ymin):
-            axes.plot(*part.centroid.xy, "*", color=palette.TARGET, mec="black", mew=0.5, ms=9, zorder=8)
+            axes.plot(
+                *part.centroid.xy, "*", color=palette.TARGET, mec="black", mew=0.5, ms=9, zorder=8
+            )
     if scenario.entrances:
         fill(axes, shapely.union_all(scenario.entrances), zorder=2, **_ENTRANCE)
     axes.set(xlim=(xmin, xmax), ylim=(ymin, ymax), aspect="equal")

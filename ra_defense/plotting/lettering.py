@@ -48,7 +48,9 @@ def _family_with(letter: str) -> str | None:
 
 def label(axes: Axes, name: str, place: tuple[float, float], **style: Any) -> Annotation:
     """`spread_labels` moves it to where there is room."""
-    made = axes.annotate(name, place, (6, 4), textcoords="offset points", arrowprops=_LEADER, **style)
+    made = axes.annotate(
+        name, place, (6, 4), textcoords="offset points", arrowprops=_LEADER, **style
+    )
     made.set_in_layout(False)
     return made
 
@@ -63,7 +65,7 @@ def spread_labels(axes: Axes, keep_clear: list[tuple[float, float]]) -> None:
         if not axes.bbox.contains(x, y):
             continue
         width, height = Text.get_window_extent(text).size  # without its leader
-        options = []
+        options: list[tuple[int, int, Bbox]] = []
         for distance, (across, up) in itertools.product(_DISTANCES, _SIDES):
             dx = across * distance * point + (across - 1) * width / 2
             dy = up * distance * point + (up - 1) * height / 2

@@ -7,7 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ra_defense.pairwise.strategies import Strategies
-from ra_defense.plotting.arena import aspect, close_view, finish, ground_legend, legend_below, outline_view
+from ra_defense.plotting.arena import (
+    aspect,
+    close_view,
+    finish,
+    ground_legend,
+    legend_below,
+    outline_view,
+)
 from ra_defense.plotting.graph import draw_graph
 from ra_defense.plotting.posts import draw_lines, draw_posts, posts_legend
 from ra_defense.plotting.slices import SlicePainter

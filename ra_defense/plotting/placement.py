@@ -3,23 +3,22 @@
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Patch
 
 from ra_defense import palette
 from ra_defense.cordons.search.placement import Placement
 from ra_defense.plotting.arena import (
     aspect,
     close_view,
-    finish,
-    outline_view,
     draw_ground,
     draw_robot,
     fill,
+    finish,
     ground_legend,
     legend_below,
+    outline_view,
 )
 from ra_defense.plotting.posts import draw_posts, posts_legend
 from ra_defense.world.scenario import Scenario

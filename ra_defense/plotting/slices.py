@@ -7,16 +7,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ra_defense import palette
-from ra_defense.arrays import Flags, Floats, length
+from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.pairwise.path.strategy import PathStrategy
-from ra_defense.pairwise.repertoire import Repertoire, States
+from ra_defense.pairwise.repertoire import Repertoire
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_ground, draw_robot
 from ra_defense.plotting.verdicts import LOST, NO_ROOM, UNCERTAIN, WON, verdicts
-from ra_defense.world.grid import Grid, grown
+from ra_defense.world.grid import Grid
 from ra_defense.world.robot import Robot, kinds
 from ra_defense.world.scenario import Distances, Scenario
 
@@ -57,7 +57,9 @@ class SlicePainter:
             row = len(scenario.attackers) + index
             draw_robot(axes, scenario, row, scenario.starts[row])
         who = "a defender" if len(alike) == len(scenario.defenders) else f"one like {defender.name}"
-        axes.set_title(f"Close up, for {attacker.name}" if view else f"Where {who} beats {attacker.name}")
+        axes.set_title(
+            f"Close up, for {attacker.name}" if view else f"Where {who} beats {attacker.name}"
+        )
 
     def legend(self) -> list[Artist]:
         codes = list(_FILLS)[: None if self._scenario.defenders[0].radius else NO_ROOM]

@@ -153,7 +153,9 @@ class Scenario:
         """The same game with the given settings in place of the file's."""
         defenders = self.defenders
         if method is not None:
-            defenders = tuple(replace(d, method=chosen(Method, method, "method")) for d in defenders)
+            defenders = tuple(
+                replace(d, method=chosen(Method, method, "method")) for d in defenders
+            )
         return replace(
             self,
             defenders=defenders,

@@ -134,7 +134,9 @@ def test_a_bad_map_is_named(save, changes, message):
 def shades_without_our_reader(path):
     if path.suffix == ".png":
         pixels = np.atleast_3d(imread(path))
-        return (255 * pixels[..., :3] @ [0.299, 0.587, 0.114]).round() / 255, (pixels[..., 3:] == 1).all(axis=2)
+        return (255 * pixels[..., :3] @ [0.299, 0.587, 0.114]).round() / 255, (
+            pixels[..., 3:] == 1
+        ).all(axis=2)
     data = path.read_bytes()
     gap = rb"(?:\s|#.*\n)+"
     header = re.match(rb"(P[25])" + (gap + rb"(\d+)") * 3 + rb"\s", data)

@@ -9,13 +9,13 @@ from scipy.spatial.distance import cdist
 
 from ra_defense.arrays import Floats
 from ra_defense.assigning import linear_sum_assignment
+from ra_defense.checks import of_kind
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.seal import Seal
 from ra_defense.cordons.search.bound import fewest_possible
 from ra_defense.cordons.search.fewest import clear_of_starts, fewest_posts
 from ra_defense.cordons.search.hindrance import hindrance
 from ra_defense.cordons.search.sources import away_from, starts_of
-from ra_defense.checks import of_kind
 from ra_defense.errors import InputError
 from ra_defense.world.scenario import Scenario
 
