@@ -94,6 +94,7 @@ def watched_room(**tracker):
     }
 
 
+UTM = 388_000.25, 9_949_000.5
 CRAWL = 0.01  # a speed at which a game lasts longer than any test
 DIFFERENTIAL = {"drive": "differential", "turn_rate": 25}
 
@@ -258,3 +259,15 @@ def need_dart():
         pytest.skip(
             "dartpy needs a virtual environment, and a wheel for it", allow_module_level=True
         )
+
+
+def moved(value, shift, key=None):
+    """A scenario document, with all its shapes and starts moved."""
+    if isinstance(value, dict):
+        return {key: moved(item, shift, key) for key, item in value.items()}
+    if key in ("box", "center", "start", "polygon"):
+        places = np.array(value, float)
+        count = 2 if key == "start" else places.size
+        places.flat[:count] += np.resize(shift, count)
+        return places.tolist()
+    return [moved(item, shift) for item in value] if isinstance(value, list) else value

@@ -8,7 +8,7 @@ from PIL import Image
 import ra_defense as ra
 from ra_defense import palette
 from ra_defense.cli.main import main
-from support import has_colour, open_spot, public_map
+from support import UTM, has_colour, open_spot, public_map
 
 
 @pytest.fixture
@@ -50,6 +50,20 @@ def test_the_commented_tracker_works_in_place_of_the_attackers(hall, tmp_path):
     scenario = ra.load_scenario(path)
     assert (scenario.tracker.speed, scenario.defender().radius) == (0.306, 0.175)
     assert ra.place(scenario).defenders_needed == len(scenario.defenders) == 1
+
+
+def test_a_map_in_utm_coordinates_gives_the_same_draft(hall, tmp_path):
+    assert init(hall, near := tmp_path / "near.yaml", "--target", -2.5, -0.5) == 0
+    keys = yaml.safe_load(hall.read_text())
+    (far_map := tmp_path / "utm.yaml").write_text(
+        yaml.safe_dump(keys | {"origin": [UTM[0] - 4.2, UTM[1] - 2.2, 0]})
+    )
+    assert init(far_map, far := tmp_path / "far.yaml", "--target", UTM[0] - 2.5, UTM[1] - 0.5) == 0
+    near, far = map(ra.load_scenario, (near, far))
+    assert np.subtract(far.target.bounds, UTM * 2) == pytest.approx(near.target.bounds, abs=1e-3)
+    assert far.terrain.free.region.area == pytest.approx(near.terrain.free.region.area, rel=1e-4)
+    assert len(far.defenders) == len(near.defenders)
+    assert ra.analyze(ra.Strategies(far.with_options(grid=21))).max_reaching == 0
 
 
 def test_poor_figures_get_a_warning(hall, tmp_path, capsys):

@@ -79,6 +79,8 @@ def test_markers_show_the_game(field, slow):
         MarkerArray, "markers", lambda m: seen.update({k.ns: k for k in m.markers}), 1
     )
     game.until(lambda: "arena" in seen and seen["pairings"].points)
+    for text in (seen["bound"], seen["names"]):  # RViz takes x for the width of a space
+        assert 0 < text.scale.x < text.scale.z
     assert set(seen) == {
         "arena",
         "obstacles",

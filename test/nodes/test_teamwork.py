@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from support import command, robot, two_doors
+from support import UTM, command, moved, robot, two_doors
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -46,3 +46,11 @@ def test_a_spare_takes_the_post_of_a_member_whose_controller_dies(field, write):
     game.until(lambda: math.dist(game["d3"].track[-1], (6.1, 1.2)) < 0.1)
     game.until(lambda: game.plans[-1]["cordons"][0]["defenders"] == ["d2", "d3"])
     game.until(lambda: game.plans[-1]["max_reaching"] == 0)
+
+
+def test_a_game_in_utm_coordinates(write):
+    attackers = [robot("a1", 4.2, 2, speed=1.5)]
+    defenders = [robot("d1", 6.6, 1.4, speed=1), robot("d2", 6.6, 4.6, speed=1)]
+    game = two_doors() | {"attackers": attackers, "defenders": defenders, "period": 0.025}
+    result = json.loads(command("demo", write(**moved(game, UTM)), "--json").stdout)
+    assert (result["guaranteed_at_start"], result["captured"]) == (1, ["a1"])

@@ -1,10 +1,16 @@
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from PIL import Image
 
-from ra_defense import palette
-from support import command, has_colour, robot, two_doors
+from ra_defense import palette, query
+from ra_defense.plotting.overview import overview
+from ra_defense.plotting.verdicts import verdicts
+from ra_defense.world.grid import Grid
+from support import command, has_colour, robot, shipped, two_doors
 
 
 @pytest.mark.parametrize("method", ["hji", "path"])
@@ -33,6 +39,52 @@ def test_a_cordon_and_its_posts_are_drawn(write, tmp_path):
     assert command("plot", path, "-o", tmp_path / "x.svg").returncode == 0
     text = (tmp_path / "x.svg").read_text()
     assert all(word in text for word in (palette.POST, "<!-- post -->", "stopped together"))
+
+
+def test_all_three_verdicts_are_shown_and_named(write, tmp_path):
+    strategies = shipped(path := write(grid=21, pose_error=0.005))
+    scenario = strategies.scenario
+    grid = Grid.covering((-1, -1, 1, 1), 121)
+    shown = verdicts(strategies, scenario.defender(), scenario.attacker(), grid)
+    places = grid.centres.reshape(-1, 2)
+    states = np.hstack([np.broadcast_to(scenario.starts[0, :2], places.shape), places])
+    sample = np.random.default_rng(0).choice(len(states), 400)
+    names = np.array(["defender", "uncertain", "attacker"])[shown.ravel()[sample]]
+    answers = query(strategies, states[sample]).verdict
+    assert set(names) == {"defender", "uncertain", "attacker"}
+    assert ((names == "defender") == (answers == "defender")).all()
+    assert (names == answers).mean() > 0.95
+    assert command("plot", path, "-o", tmp_path / "x.svg").returncode == 0
+    text = (tmp_path / "x.svg").read_text()
+    assert all(word in text for word in ("the defender wins", "uncertain", "the attacker wins"))
+
+
+def test_in_a_large_hall_the_target_is_on_top_and_labels_keep_apart(write):
+    path = write(
+        arena={"box": [0, 0, 60, 40]},
+        target=[{"circle": {"center": [50, 20], "radius": 0.3}}],
+        capture_radius=0.8,
+        grid=15,
+        attackers=[robot("a1", 5, 5)],
+        defenders=[robot(f"guard{i}", 50 + 0.3 * i, 20) for i in range(4)],
+    )
+    figure = overview(shipped(path))
+    (canvas := FigureCanvasAgg(figure)).draw()
+    whole, close, _ = figure.axes
+    assert np.ptp(close.get_xlim()) < 15
+    pixels = np.asarray(canvas.buffer_rgba())[::-1]
+    for axes in (whole, close):
+        x, y = axes.transData.transform((50, 20)).astype(int)
+        assert pixels[y, x, :3] / 255 == pytest.approx(palette.rgba(palette.TARGET)[:3], abs=0.15)
+        boxes = [Text.get_window_extent(t) for t in axes.texts if t.get_text().startswith("guard")]
+        assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+
+
+def test_a_name_in_chinese_gives_no_raw_warnings(write, tmp_path):
+    done = command("plot", write("仓库", grid=15), "-o", tmp_path / "x.png")
+    assert done.returncode == 0
+    assert "Glyph" not in done.stderr
+    assert done.stderr.count("font") <= 1
 
 
 def test_the_game_is_animated(write, tmp_path):
