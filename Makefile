@@ -6,6 +6,8 @@ BIN := $(VENV)/bin
 ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
 EXTRAS := test,lint
+# ROS's messages are compiled against numpy 1.
+PINS := 'numpy<2'
 # launch finds only a full install, so put a fresh one where it looks.
 export AMENT_PREFIX_PATH := $(abspath $(VENV)):$(AMENT_PREFIX_PATH)
 REFRESH := $(BIN)/python -m pip install --quiet --no-deps .
@@ -44,5 +46,5 @@ install: $(VENV)/installed
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
-	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' $(PINS)
 	touch $@

@@ -1,1 +1,6 @@
 """Pictures. They are drawn on bare figures, so no display is needed."""
+
+import warnings
+
+# A newer matplotlib says this beside Ubuntu 22.04's own. Nothing here is drawn in 3D.
+warnings.filterwarnings("ignore", "Unable to import Axes3D")
