@@ -65,7 +65,9 @@ def test_cordons_and_posts(both):
 
 def test_files_keep_every_millimetre(write, tmp_path):
     path = write(**moved(two_doors(), UTM))
-    posts = json.loads(command("place", path, "--json", "-o", tmp_path / "out.yaml").stdout)["posts"]
+    posts = json.loads(command("place", path, "--json", "-o", tmp_path / "out.yaml").stdout)[
+        "posts"
+    ]
     placed = ra.load_scenario(tmp_path / "out.yaml")
     assert placed.starts[5:, :2] == pytest.approx(np.array(posts), abs=1e-3)
     assert ra.analyze(ra.Strategies(placed)).max_reaching == 0

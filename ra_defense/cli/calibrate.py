@@ -6,9 +6,10 @@ import sys
 from argparse import Namespace
 
 from ra_defense.calibration.trial import LONGEST_LEG
-from ra_defense.cli.common import listed, print_json
+from ra_defense.cli.common import print_json
 from ra_defense.cli.on_ros import namespace_of, require_ros
 from ra_defense.errors import InputError
+from ra_defense.words import listed
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.scenario_file import find_scenario, load_scenario
 

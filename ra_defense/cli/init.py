@@ -8,12 +8,12 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from ra_defense.cli.common import listed, named
 from ra_defense.drafting.brief import Brief
 from ra_defense.drafting.draft import Draft, draft
 from ra_defense.errors import InputError
 from ra_defense.files.atomic import replacing
 from ra_defense.plotting.placement import sketch_figure
+from ra_defense.words import listed, named
 from ra_defense.world.models import Model
 
 _log = logging.getLogger(__name__)

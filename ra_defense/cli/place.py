@@ -5,10 +5,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from ra_defense.cli.common import listed, named, print_json
+from ra_defense.cli.common import print_json
 from ra_defense.cordons.search.placement import Placement, place
 from ra_defense.errors import InputError
 from ra_defense.files.atomic import replacing
+from ra_defense.words import listed, named
 from ra_defense.world.scenario_file import find_scenario, load_scenario
 from ra_defense.world.scenario_writing import write_with_defenders
 

@@ -7,8 +7,9 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Floats, distinct, length
+from ra_defense.pairwise.game import FAR
 from ra_defense.pairwise.posts.base import Parking
-from ra_defense.pairwise.posts.terms import FAR, Terms
+from ra_defense.pairwise.posts.terms import Terms
 from ra_defense.pairwise.tactic import Post, Reading
 
 _SPACING = 1 / 3  # of the disc's reach, between the points of a gate that are measured to

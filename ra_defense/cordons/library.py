@@ -16,7 +16,7 @@ from ra_defense.cordons.sentry import Sentry
 from ra_defense.pairwise.posts.terms import Terms
 from ra_defense.pairwise.repertoire import Repertoire
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
-from ra_defense.pairwise.tactic import Post, Tactic
+from ra_defense.pairwise.tactic import CORDON, STAND, Post, Tactic
 from ra_defense.world.robot import Robot, kinds
 from ra_defense.world.terrain import SKIN
 
@@ -130,7 +130,7 @@ class Library:
     def _cordon(self, seal: Seal) -> Scheme:
         def build(post: Post, lines: BaseGeometry, *pair: Robot) -> Repertoire:
             gate = Gate(self._terms_of(*pair), post, lines, seal.inside)
-            return Repertoire({"cordon" if gate.posts else "stand": gate})
+            return Repertoire({CORDON if gate.posts else STAND: gate})
 
         tolerance = self.ground.reach - seal.radius
         duties = (

@@ -11,8 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Floats, distinct, length
-from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.posts.terms import FAR
+from ra_defense.pairwise.game import FAR, NO_WAY, PairGame
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Tactic
@@ -66,7 +65,7 @@ class Sentry(Tactic):
         stations, short = self._stations(runners)
         limits = np.full(len(defenders), FAR)
         ways = roads.finish(defenders, roads.to_corners(chasers)[chaser], stations[runner], limits)
-        value = self.ceiling + game.speed_ratio * short[runner] - np.minimum(ways, 100 * FAR)
+        value = self.ceiling + game.speed_ratio * short[runner] - np.minimum(ways, NO_WAY)
         value[shapely.intersects_xy(self._inside, *attackers.T)] = -FAR
         value = value.clip(-FAR, FAR) - defender_moved + 0 * attacker_moved
         margin = self.margin + game.speed_ratio * attacker_moved

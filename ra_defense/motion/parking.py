@@ -9,6 +9,7 @@ import numpy as np
 from ra_defense.arrays import Floats, direction, length
 from ra_defense.motion.drive import STOP, Command, control_point
 from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.posts.terms import travel_routes
 from ra_defense.pairwise.pursuit import step_towards, velocity_towards
 from ra_defense.pairwise.tactic import Post
 from ra_defense.world.robot import Drive, Robot
@@ -97,8 +98,7 @@ class Parking:
 
     @cached_property
     def _routes(self) -> Space:
-        clearance = self._scenario.travel_clearance(self._robot) + self._game.standoff
-        return self._scenario.terrain.inner(clearance)
+        return travel_routes(self._scenario, self._robot, self._game)
 
 
 def _closing(gap: float, top: float, acceleration: float, settling: float) -> float:

@@ -16,7 +16,7 @@ from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.pairwise.tactic import Tactic
 from ra_defense.team.plan import Assignment
 from ra_defense.world.roadmap import roadmap
-from ra_defense.world.robot import Method, Robot
+from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
 
@@ -34,7 +34,7 @@ class Playbook:
     def prepare(self) -> None:
         """Build now what guarding a line would call for, so that no period waits."""
         scenario = self._scenario
-        if self._robot.method is Method.AUTO and len(scenario.defenders) > 1:
+        if self._robot.teams_up and len(scenario.defenders) > 1:
             game = game_between(scenario, self._robot, scenario.attackers[0])
             roadmap(game.attacker_space)
             roadmap(sentry_routes(game))

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ra_defense.errors import InputError
 from ra_defense.files.document import suggestion
 from ra_defense.files.text import parse_number
 from ra_defense.nodes.parameters import PARAMETERS, objection
+from ra_defense.nodes.runtime import ProcessNode
 from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.nodes.timekeeper import Timekeeper
 from ra_defense.pairwise.strategies import Strategies
@@ -37,14 +37,13 @@ _WARNING_INTERVAL = 30.0
 Choice = TypeVar("Choice", bound=Enum)
 
 
-class GameNode(Node):
+class GameNode(ProcessNode):
     """In `lockstep`, a node answers each set of the simulator's poses once, in the game's time."""
 
     simulates = False
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.done = False
         self.missed_periods = 0
         self.time = Timekeeper(self)
         self.now = self.time.now
@@ -69,9 +68,6 @@ class GameNode(Node):
     def view_of(self, scenario: Scenario) -> Scenario:
         """The scenario as this node keeps it. Its `strategies` are for the one in the file."""
         return scenario.seated
-
-    def finish(self) -> None:
-        """Called before any exit, while messages can still be sent."""
 
     def outage(self) -> str | None:
         """Why the node's clock cannot be trusted, if so. That is logged too."""

@@ -11,25 +11,34 @@ from types import FrameType
 
 import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ra_defense.compiled.kernels import load_kernels
 from ra_defense.errors import InputError
-from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.starting.discovery import node_environment
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SHUTDOWN_LIMIT = 10  # seconds
 
 
-def run(make_node: Callable[[], GameNode], arguments: list[str] | None = None) -> int:
+class ProcessNode(Node):
+    """A node that has a process to itself, which ends once it is `done`."""
+
+    done = False
+
+    def finish(self) -> None:
+        """Called before any exit, while messages can still be sent."""
+
+
+def run(make_node: Callable[[], ProcessNode], arguments: list[str] | None = None) -> int:
     """Spin a node until it is done or signalled, and return the process's exit status.
 
     rclpy's own signal handlers shut the context down at once, after which a last zero command
     could not be sent. These let the node finish first. ROS's `arguments` are by default the
     process's own.
     """
-    node: GameNode | None = None
+    node: ProcessNode | None = None
 
     def on_signal(_number: int, _frame: FrameType | None) -> None:
         if node is None:  # still solving; no robot has been set moving
@@ -73,7 +82,7 @@ def _init(arguments: list[str] | None) -> None:
         raise InputError(f"ROS cannot start: {str(error).partition(', at ')[0]}") from None
 
 
-def _spin(node: GameNode) -> None:
+def _spin(node: ProcessNode) -> None:
     executor = _executor()
     executor.add_node(node)
     gc.freeze()  # a full collection would walk every imported module, and miss several periods

@@ -26,7 +26,7 @@ def complaints(
             "pixels of the map; give it one, and those gaps close"
         )
     tactics = list(repertoire.tactics.values())
-    excused = "near" in repertoire.tactics  # which makes up for a coarse table
+    excused = any(tactic.refines for tactic in tactics)
     found = [] if excused else [tactic.complaint for tactic in tactics if tactic.complaint]
     if not any(tactic.parks for tactic in tactics):
         margin = min(sum(tactic.costs.values()) for tactic in tactics if tactic.costs)

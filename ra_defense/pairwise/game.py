@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -13,12 +12,18 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.arrays import Floats, compass, every, some
 from ra_defense.files.cache import fingerprint
 from ra_defense.world.digests import union_digest
+from ra_defense.world.roadmap import Goals, roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
 from ra_defense.world.terrain import Terrain
 
-_ENDLESS = 1e6  # metres
+FAR = 1e4
+"""Metres. It stands for an attacker's run to a place that it cannot reach."""
+
+NO_WAY = 100 * FAR
+"""The same for a defender, which must lose even that race at any speed."""
+
 _PROBES = np.vstack([[0, 0], compass(6)])
 
 
@@ -139,9 +144,12 @@ class PairGame:
             moved[far] += np.where(self.body_space.sees(starts, placed[far]), 0, np.nan)
         return placed, moved
 
-    def wavering(
-        self, space: Space, defenders: Floats, ways: Callable[[Floats], Floats]
-    ) -> Floats | float:
+    def ways(self, space: Space, defenders: Floats, goals: Goals) -> Floats:
+        """From each defender to each goal; NaN for one that cannot get into the space."""
+        starts, moved = self.enter(space, defenders)
+        return np.minimum(roadmap(space).distances(starts, goals), NO_WAY) + moved[:, None]
+
+    def wavering(self, space: Space, defenders: Floats, goals: Goals) -> Floats | float:
         """How much longer each defender's ways could turn out, one to a column, because noise has
         it enter the space elsewhere. Between two parts of the space, that can be endless.
         """
@@ -151,8 +159,9 @@ class PairGame:
         if every(inside := space.contains(probes)):
             return 0.0
         (rows,) = np.nonzero(~inside.all(axis=1))
-        found = ways(probes[rows].reshape(-1, 2)).reshape(len(rows), len(_PROBES), -1)
-        longest = np.where(np.isnan(found), _ENDLESS, found).max(axis=1)
+        found = self.ways(space, probes[rows].reshape(-1, 2), goals)
+        found = found.reshape(len(rows), len(_PROBES), -1)
+        longest = np.where(np.isnan(found), NO_WAY, found).max(axis=1)
         extra = np.zeros((len(defenders), found.shape[2]))
         extra[rows] = np.fmax(longest - found[:, 0] - 4 * self.pose_error, 0)  # margins pay that
         return extra

@@ -19,7 +19,7 @@ from ra_defense.pairwise.posts import build as posts
 from ra_defense.pairwise.repertoire import Repertoire, heading_price
 from ra_defense.pairwise.strategy import PairStrategy
 from ra_defense.pairwise.tactic import Tactic
-from ra_defense.world.robot import Method, Robot, kinds
+from ra_defense.world.robot import Method, Robot, kinds, pair_kind
 from ra_defense.world.scenario import Scenario
 
 METHODS: dict[str, Builder] = {
@@ -63,7 +63,7 @@ class Strategies:
         self._shelf = Shelf(games, scenario.grid, path_of(table, "table") if table else None)
         self.tables = self._shelf.tables
         self._custom = custom
-        self.team = [d for d in scenario.defenders if d.method is Method.AUTO and not custom]
+        self.team = [d for d in scenario.defenders if d.teams_up and not custom]
         self.parts = target_parts(scenario, len(self.team))
         self._shares: dict[object, Repertoire] = {}
         self._built: dict[object, PairStrategy] = {}
@@ -71,14 +71,14 @@ class Strategies:
         self._said: set[str] = set()
 
     def __call__(self, defender: Robot, attacker: Robot) -> PairStrategy:
-        key = _key(defender, attacker)
+        key = pair_kind(defender, attacker)
         if key not in self._built:
             self._built[key] = self._build(defender, attacker)
         return self._built[key]
 
     def for_part(self, index: int, defender: Robot, attacker: Robot) -> Repertoire:
         """What `auto` has for guarding one of the `parts` alone."""
-        if (key := (index, _key(defender, attacker))) not in self._shares:
+        if (key := (index, pair_kind(defender, attacker))) not in self._shares:
             part, shelf = self.parts[index], self._shelf.annex(len(self.parts))
             game = PairGame.between(part, defender, attacker)
             tactics = _tactics(Order(part, defender, game, shelf, alone=False))
@@ -90,7 +90,7 @@ class Strategies:
         """Solve or load now all that these defenders could need."""
         for pair in self._pairs(defenders):
             self(*pair)
-            for index in range(len(self.parts) if pair[0].method is Method.AUTO else 0):
+            for index in range(len(self.parts) if pair[0].teams_up else 0):
                 self.for_part(index, *pair)
 
     def prepare_steering(self) -> None:
@@ -102,7 +102,7 @@ class Strategies:
     def signature(self, defender: Robot) -> str:
         """Equal in two processes only if this defender's strategies are the same in both."""
         self.prepare([defender])
-        found = (self._tactics.get(_key(*pair), ()) for pair in self._pairs([defender]))
+        found = (self._tactics.get(pair_kind(*pair), ()) for pair in self._pairs([defender]))
         return fingerprint(sorted(tactic.signature for tactics in found for tactic in tactics))
 
     def _build(self, defender: Robot, attacker: Robot) -> PairStrategy:
@@ -118,7 +118,7 @@ class Strategies:
             return self._custom(game)
         alone = defender.method is not Method.AUTO
         tactics = _tactics(Order(scenario, defender, game, self._shelf, alone))
-        self._tactics.setdefault(_key(defender, attacker), []).extend(tactics.values())
+        self._tactics.setdefault(pair_kind(defender, attacker), []).extend(tactics.values())
         repertoire = Repertoire(tactics, heading_price(defender, attacker))
         if not alone:
             _log.info(
@@ -143,7 +143,3 @@ class Strategies:
 def _tactics(order: Order) -> dict[str, Tactic]:
     builders = [METHODS[order.defender.method.value]] if order.alone else METHODS.values()
     return {name: tactic for build in builders for name, tactic in build(order).items()}
-
-
-def _key(defender: Robot, attacker: Robot) -> object:
-    return defender.method, defender.build, attacker.build

@@ -30,6 +30,10 @@ class Reading(NamedTuple):
     option: Integers | int = 0
 
 
+STAND, CORDON = "stand", "cordon"
+"""The names that mean something by themselves in orders, which reach a controller as text."""
+
+
 class Tactic(ABC):
     """A `PairStrategy` that can be one of several in a `Repertoire`.
 
@@ -37,6 +41,7 @@ class Tactic(ABC):
     momentum:  what a new promise costs on top of the margin, if the defender is not at rest.
     costs:     what makes up its margin, in metres.
     complain:  says why it promises little, if that is plain. Finding out can take seconds.
+    refines:   it makes up for what the others complain of.
     signature: equal in two processes only if they would play alike.
     parks:     it takes the defender's centre for its position, and ends by standing still.
     hands_over: its promise ends in another tactic's, which must then be taken up.
@@ -47,6 +52,7 @@ class Tactic(ABC):
     momentum = 0.0
     costs: Mapping[str, float] = MappingProxyType({})
     complain: Callable[[], str | None] | None = None
+    refines = False
     signature = ""
     parks = False
     hands_over = False

@@ -14,7 +14,7 @@ from ra_defense.team.coalition import Coalition
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.posting import Edges
 from ra_defense.team.scene import Scene
-from ra_defense.world.robot import Method, Robot
+from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
 _INTERVAL = 0.049  # seconds, between two schemes
@@ -29,7 +29,7 @@ class Agenda:
     def __init__(self, scenario: Scenario, matchups: Matchups, library: Library | None) -> None:
         self.thorough = False
         self._matchups, self._library = matchups, library
-        self._team = np.array([defender.method is Method.AUTO for defender in scenario.defenders])
+        self._team = np.array([defender.teams_up for defender in scenario.defenders])
         self._most_usable, self._last = 0, -np.inf
         self._posts: dict[tuple[str, Post | None], Scheme] = {}
         self._round: Iterator[Scheme] = iter(())

@@ -13,7 +13,7 @@ import numpy as np
 from ra_defense.arrays import Flags, Integers, every, length, some
 from ra_defense.cordons.library import Library
 from ra_defense.team.agenda import Agenda
-from ra_defense.team.coalition import Assessor, Coalition, Lapse
+from ra_defense.team.coalition import Assessor, Coalition, Lapse, wards_of
 from ra_defense.team.matching import NOBODY
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.posting import Edges, Holders, Match, Posting
@@ -150,10 +150,7 @@ class Allocation:
         return Share(coalitions, matching, holders, covered)
 
     def _wards(self, coalitions: Sequence[Coalition]) -> Flags:
-        wards = np.zeros(self._shape[1], bool)
-        for coalition in coalitions:
-            wards |= coalition.wards
-        return wards
+        return wards_of(coalitions, self._shape[1])
 
     def _struck(self, coalitions: Sequence[Coalition]) -> Flags:
         """The pairs of which the coalitions have the defender or the attacker."""

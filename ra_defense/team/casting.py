@@ -16,7 +16,7 @@ from ra_defense.pairwise.pursuit import Hunt
 from ra_defense.pairwise.repertoire import Play
 from ra_defense.pairwise.strategy import Outcomes, Verdict
 from ra_defense.team.allocation import Share
-from ra_defense.team.coalition import Coalition
+from ra_defense.team.coalition import Coalition, wards_of
 from ra_defense.team.homing import Homing
 from ra_defense.team.matching import NOBODY
 from ra_defense.team.matchups import Matchups
@@ -24,7 +24,6 @@ from ra_defense.team.plan import Assignment, Cordon
 from ra_defense.team.right_of_way import Orders
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
-from ra_defense.world.robot import Method
 from ra_defense.world.scenario import Scenario
 
 
@@ -47,14 +46,11 @@ class Casting:
         self._idle = [
             Assignment(d.name, None, rank=row) for row, d in enumerate(scenario.defenders)
         ]
-        self._team = np.array([defender.method is Method.AUTO for defender in scenario.defenders])
         self._shares_posts = not traffic(scenario).among_defenders
         self._hunts: dict[int, Play] = {}
 
     def cast(self, scene: Scene, share: Share, pairs: Pairs) -> tuple[Assignment, ...]:
-        wards = np.zeros(len(scene.in_play), bool)
-        for coalition in share.coalitions:
-            wards |= coalition.wards
+        wards = wards_of(share.coalitions, len(scene.in_play))
         matching, opponents = share.matching.tolist(), share.matching.copy()
         if NOBODY in matching:
             seen = scene.playable, scene.blind
@@ -94,7 +90,7 @@ class Casting:
 
     def _play(self, row: int, column: int, index: int, won: bool, ward: bool) -> Play:
         """Without a promise of its own, a defender with a body leaves the posts to the others."""
-        if ward and self._team[row]:
+        if ward and self._scenario.defenders[row].teams_up:
             if row not in self._hunts:
                 pair = self._scenario.defenders[row], self._scenario.attackers[column]
                 self._hunts[row] = Play(Hunt.NAME, Hunt(PairGame.between(self._scenario, *pair)), 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,14 @@ class Lapse(NamedTuple):
     row: int
     column: int
     value: float
+
+
+def wards_of(coalitions: Iterable[Coalition], count: int) -> Flags:
+    """Which of so many attackers any of them promises to stop."""
+    wards = np.zeros(count, bool)
+    for coalition in coalitions:
+        wards |= coalition.wards
+    return wards
 
 
 class Assessment(NamedTuple):

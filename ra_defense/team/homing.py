@@ -6,11 +6,12 @@ from ra_defense.arrays import Integers, length
 from ra_defense.assigning import linear_sum_assignment
 from ra_defense.cordons.library import Library
 from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.posts.terms import travel_routes
 from ra_defense.pairwise.tactic import Post
 from ra_defense.team.matching import NOBODY
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
-from ra_defense.world.robot import Method, Robot
+from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
 Home = tuple[str, Post | None]
@@ -40,7 +41,7 @@ class Homing:
         if not self._home:
             return {}
         defenders, duties, homes = self._scenario.defenders, self._home.duties, {}
-        team = [row for row in rows if defenders[row].method is Method.AUTO]
+        team = [row for row in rows if defenders[row].teams_up]
         distances = length(scene.centres[team, None] - [duty.place for duty in duties])
         for at, duty in zip(*linear_sum_assignment(distances**2), strict=True):
             if found := duties[duty](defenders[team[at]], self._scenario.attackers[0]):
@@ -57,8 +58,7 @@ class Homing:
 
     def _start(self, defender: Robot) -> Post | None:
         scenario = self._scenario
-        standoff = PairGame.between(scenario, defender, scenario.attackers[0]).standoff
-        routes = scenario.terrain.inner(scenario.travel_clearance(defender) + standoff)
-        (x, y), moved = routes.snap(np.array(defender.start[:2]))
+        game = PairGame.between(scenario, defender, scenario.attackers[0])
+        (x, y), moved = travel_routes(scenario, defender, game).snap(np.array(defender.start[:2]))
         tolerance = scenario.capture_radius / 10 + 3 * scenario.pose_error
         return Post(float(x), float(y), tolerance) if np.isfinite(moved) else None

@@ -8,7 +8,7 @@ from ra_defense.pairwise.repertoire import Play, Repertoire, Stakes, States
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Reading
-from ra_defense.world.robot import Robot, kinds
+from ra_defense.world.robot import Robot, kinds, pair_kind
 from ra_defense.world.scenario import Scenario
 
 _AT_REST = Stakes()
@@ -34,7 +34,7 @@ class Matchups:
                 self.kind[block] = len(self._batches)
                 self._batches.append((Repertoire.of(strategies(*pair), scenario, *pair), block))
                 self._pairs.append(pair)
-        self._kinds = {_kind(*pair): kind for kind, pair in enumerate(self._pairs)}
+        self._kinds = {pair_kind(*pair): kind for kind, pair in enumerate(self._pairs)}
         parking = [p for batch, _ in self._batches for p in batch.plays if p.tactic.parks]
         self.has_posts = bool(parking)
         self.lone_posts = [play for play in parking if len(play.tactic.posts) <= 1]
@@ -45,7 +45,7 @@ class Matchups:
         return self._batches[self.kind.item(row, column)][0].plays[index]
 
     def repertoire(self, defender: Robot, attacker: Robot) -> Repertoire:
-        return self._batches[self._kinds[_kind(defender, attacker)]][0]
+        return self._batches[self._kinds[pair_kind(defender, attacker)]][0]
 
     def outcomes(self, poses: Floats) -> Outcomes:
         """From a pose for each of the scenario's robots, all at rest."""
@@ -96,7 +96,3 @@ class Matchups:
         through[through] = ~self._free.sees(centres[through], points[through])
         points[through] = np.nan
         return points
-
-
-def _kind(defender: Robot, attacker: Robot) -> object:
-    return defender.method, defender.build, attacker.build

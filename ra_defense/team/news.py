@@ -1,12 +1,11 @@
 """What has happened between two plans, in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ra_defense.cordons.scheme import Line
 from ra_defense.team.plan import Assignment, Cordon, Phase, Plan
+from ra_defense.words import few
 from ra_defense.world.tracker import TRACKER
-
-_MOST_NAMES = 8
 
 
 def news(before: Plan | None, after: Plan) -> Iterator[str]:
@@ -76,13 +75,6 @@ def _settled(plan: Plan) -> tuple[int, int]:
     """The bound and the total, but for detections that may yet prove false."""
     bound = plan.max_reaching - plan.unknown * (TRACKER not in plan.faults)
     return bound, bound + plan.stopped
-
-
-def few(names: Sequence[str]) -> str:
-    """'a1, a2 and a3'. Of a long list, the first few 'and 12 others'."""
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def share_in_words(part: int | None, line: Line | None) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from ra_defense.arrays import Floats
 from ra_defense.cordons.scheme import Line
 from ra_defense.pairwise.strategy import Verdict
-from ra_defense.pairwise.tactic import Post
+from ra_defense.pairwise.tactic import CORDON, STAND, Post
 
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
@@ -50,7 +50,7 @@ class Assignment(NamedTuple):
     @property
     def stands(self) -> bool:
         """Whether it is to stay exactly where it is."""
-        return self.strategy == "stand"
+        return self.strategy == STAND
 
     @property
     def guaranteed(self) -> bool:
@@ -65,7 +65,7 @@ class Assignment(NamedTuple):
     def has_duty(self) -> bool:
         """Whether its work is a share of a team's, be anything promised by that or not."""
         shares = self.cordon, self.part, self.line
-        return self.strategy == "cordon" or shares != (None, None, None)
+        return self.strategy == CORDON or shares != (None, None, None)
 
 
 class Cordon(NamedTuple):

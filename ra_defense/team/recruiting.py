@@ -7,7 +7,7 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats, Integers, length
 from ra_defense.assigning import linear_sum_assignment
 from ra_defense.cordons.scheme import Scheme
-from ra_defense.team.coalition import Assessment, Assessor, Coalition, Member
+from ra_defense.team.coalition import Assessment, Assessor, Coalition, Member, wards_of
 from ra_defense.team.posting import Posting
 from ra_defense.team.scene import Scene
 
@@ -139,7 +139,7 @@ def _other_work(
     rows: Integers, wards: Flags, held: Sequence[Coalition], guaranteed: Flags
 ) -> Floats:
     """How many attackers each of these defenders would stop by each other choice."""
-    taken = np.any([wards, *(coalition.wards for coalition in held)], axis=0)
+    taken = wards | wards_of(held, len(wards))
     staying = np.zeros(len(guaranteed))
     for coalition in held:
         staying[coalition.rows] = (coalition.wards & ~wards).sum()

@@ -90,11 +90,21 @@ class Robot:
         """The room around the control point that is sure to hold the body."""
         return self.radius + self.lookahead
 
+    @property
+    def teams_up(self) -> bool:
+        """Whether a defender may work with others."""
+        return self.method is Method.AUTO
+
     @cached_property
     def build(self) -> tuple[float, ...]:
         """All that the outcome of a game can depend on. Robots of one build are interchangeable."""
         inertia = (self.acceleration, self.turn_acceleration) if self.coast else ()
         return self.speed, self.point_speed, self.radius, self.lookahead, *inertia
+
+
+def pair_kind(defender: Robot, attacker: Robot) -> object:
+    """Equal for pairs that have the same strategies."""
+    return defender.method, defender.build, attacker.build
 
 
 def kinds(robots: Sequence[Robot]) -> list[list[int]]:

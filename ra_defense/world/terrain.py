@@ -64,8 +64,9 @@ class Terrain:
 
     def gap(self, inner: float, outer: float) -> float:
         """At most how far `inner(inner)` is from `outer(outer)`, along a straight wall."""
-        rounding = (_INNER_ALLOWANCE + 1 - _OUTER_ALLOWANCE) * inner - _OUTER_ALLOWANCE * outer
-        return rounding + 4 * (self.detail + SKIN)
+        smoothing = 1 - _OUTER_ALLOWANCE  # which can move the inner wall further in, too
+        deepest, shallowest = (_INNER_ALLOWANCE + smoothing) * inner, _OUTER_ALLOWANCE * outer
+        return deepest - shallowest + 4 * (self.detail + SKIN)
 
     def fits(self, points: Floats, radius: float) -> Flags:
         """Whether a disc at each point of an (n, 2) array lies in free space, exactly."""

@@ -53,12 +53,13 @@ def test_the_commented_tracker_works_in_place_of_the_attackers(hall, tmp_path):
 
 
 def test_a_map_in_utm_coordinates_gives_the_same_draft(hall, tmp_path):
-    assert init(hall, near := tmp_path / "near.yaml", "--target", -2.5, -0.5) == 0
+    near, far = tmp_path / "near.yaml", tmp_path / "far.yaml"
+    assert init(hall, near, "--target", -2.5, -0.5) == 0
     keys = yaml.safe_load(hall.read_text())
     (far_map := tmp_path / "utm.yaml").write_text(
         yaml.safe_dump(keys | {"origin": [UTM[0] - 4.2, UTM[1] - 2.2, 0]})
     )
-    assert init(far_map, far := tmp_path / "far.yaml", "--target", UTM[0] - 2.5, UTM[1] - 0.5) == 0
+    assert init(far_map, far, "--target", UTM[0] - 2.5, UTM[1] - 0.5) == 0
     near, far = map(ra.load_scenario, (near, far))
     assert np.subtract(far.target.bounds, UTM * 2) == pytest.approx(near.target.bounds, abs=1e-3)
     assert far.terrain.free.region.area == pytest.approx(near.terrain.free.region.area, rel=1e-4)

@@ -4,11 +4,10 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
 
 from ra_defense import Method, Strategies, load_scenario
 from ra_defense.arrays import compass, length
-from support import CAPTURE, ROOT, random_states, robot, shipped, strategy_of
+from support import CAPTURE, ROOT, race_lead, random_states, robot, shipped, strategy_of
 
 RADIUS = 0.5
 OLD_TABLE = ROOT / "test" / "data" / "sliver.table"
@@ -23,7 +22,7 @@ def sliver(write, depth, edge=1.0, **changes):
 
 def beaten_to(points, states):
     """Where the attacker wins the race to one of the points: the closed form for a convex arena."""
-    return (cdist(states[:, 2:], points) - cdist(states[:, :2], points)).max(axis=1) > CAPTURE
+    return race_lead(points, states) > CAPTURE
 
 
 def lost(states, depth, edge):

@@ -6,6 +6,7 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.search.fewest import clear_of_starts, keep_out
 from ra_defense.cordons.search.sources import Sources, starts_of
+from ra_defense.words import named
 from ra_defense.world.scenario import Scenario
 
 
@@ -49,5 +50,4 @@ def _beyond_reach(ground: Ground) -> BaseGeometry:
 
 
 def _named(place: BaseGeometry) -> str:
-    point = place.point_on_surface()
-    return f"({point.x:.2f}, {point.y:.2f})"
+    return named(place.point_on_surface().coords[0])

@@ -66,7 +66,8 @@ def play_on_ros(
             (file := folder / f"{name}.yaml").write_text(
                 json.dumps(settings, ensure_ascii=False), "utf-8"
             )
-            children[name] = _start(module, name, namespace, file)
+            output = subprocess.PIPE if name == "spectator" else sys.stderr.fileno()
+            children[name] = _start(module, name, namespace, file, output)
         lines = _lines_of(children["spectator"])
         while True:
             on_plan(plan := _next_plan(lines, children, patience))
@@ -74,16 +75,18 @@ def play_on_ros(
                 return plan
 
 
-def _start(module: str, name: str, namespace: str, parameters: Path) -> Child:
+def _start(module: str, name: str, namespace: str, parameters: Path, output: int) -> Child:
     prctl = ctypes.CDLL(None).prctl  # looked up here, as that is not safe after a fork
     command = [sys.executable, "-m", f"ra_defense.nodes.{module}", "--ros-args"]
     command += ["-r", f"__node:={name}", "-r", f"__ns:={namespace}"]
-    command += ["--log-level", "warn", "--params-file", str(parameters)]
+    # What there is to say of the scenario has been said by this process.
+    command += ["--log-level", "warn", "--log-level", "ra_defense:=error"]
+    command += ["--params-file", str(parameters)]
     return subprocess.Popen(
         command,
         env={"ROS_LOG_DIR": str(parameters.parent), **os.environ, **simulation_environment()},
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE if module == "spectator" else sys.stderr.fileno(),
+        stdout=output,
         # Even if this process is killed outright, the kernel then stops its children.
         preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),  # noqa: PLW1509
         start_new_session=True,  # Ctrl-C comes here, and is passed on in good order

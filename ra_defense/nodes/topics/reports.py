@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 
 from ra_defense.files.text import parse_number
@@ -93,8 +92,7 @@ def plan_message(plan: Plan) -> String:
     return String(data=json.dumps(plan.to_json()))
 
 
-def follow_plan(node: Node, callback: Callable[[Plan], None], depth: int = 1) -> None:
-    qos = QoSProfile(depth=depth, durability=LATCHED.durability)
+def follow_plan(node: Node, callback: Callable[[Plan], None]) -> None:
     node.create_subscription(
-        String, "game", lambda m: callback(Plan.from_json(json.loads(m.data))), qos
+        String, "game", lambda m: callback(Plan.from_json(json.loads(m.data))), LATCHED
     )

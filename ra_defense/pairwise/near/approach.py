@@ -11,9 +11,8 @@ import shapely
 from ra_defense.arrays import Floats, distinct, length
 from ra_defense.files.array_file import Arrays
 from ra_defense.files.cache import cached, fingerprint
-from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.game import FAR, PairGame
 from ra_defense.pairwise.near.window import Near, Window
-from ra_defense.pairwise.posts.terms import FAR
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Tactic
@@ -57,7 +56,7 @@ class Approach(Tactic):
         value, margin = np.empty((2, len(runners)))
         for batch in (slice(row, row + _BATCH) for row in range(0, len(value), _BATCH)):
             leads = self._leads(runners[batch], chasers[batch])
-            doubt = self._pace * self._game.wavering(self._routes, chasers[batch], self._ways)
+            doubt = self._pace * self._game.wavering(self._routes, chasers[batch], self._goals)
             value[batch] = leads.max(axis=1)
             margin[batch] = self.margin + np.fmax(value[batch] - (leads - doubt).max(axis=1), 0)
         return Outcomes(value.reshape(attackers.shape[:-1]), margin.reshape(attackers.shape[:-1]))
@@ -78,13 +77,9 @@ class Approach(Tactic):
         runs = np.minimum(roadmap(game.attacker_space).distances(runners, self._edge), FAR)
         runs[shapely.intersects_xy(game.target, *runners.T)] = 0
         time = (runs[:, None] - self._allowances).min(axis=2)[runner]
-        leads = time - self._pace * self._ways(chasers)[chaser] + 0 * attacker_moved[:, None]
+        ways = game.ways(self._routes, chasers, self._goals)
+        leads = time - self._pace * ways[chaser] + 0 * attacker_moved[:, None]
         return np.maximum(leads, -FAR)
-
-    def _ways(self, defenders: Floats) -> Floats:
-        starts, moved = self._game.enter(self._routes, defenders)
-        ways = roadmap(self._routes).distances(starts, self._goals)
-        return np.minimum(ways, 100 * FAR) + moved[:, None]
 
 
 def _stations(window: Window, near: Near, routes: Space, edge: Floats, spare: float) -> Arrays:

@@ -72,6 +72,8 @@ class Window(PairGame):
 class Near(HjiStrategy):
     """The table of the window. It says nothing of a defender that is outside it."""
 
+    refines = True
+
     def __init__(self, window: Window, table: Table) -> None:
         super().__init__(window, table)
         self._window = window

@@ -8,7 +8,7 @@ from ra_defense.pairwise.posts.cover import Cover, covering_post, hull
 from ra_defense.pairwise.posts.doors import Doors
 from ra_defense.pairwise.posts.stand import Stand
 from ra_defense.pairwise.posts.terms import Terms
-from ra_defense.pairwise.tactic import Tactic
+from ra_defense.pairwise.tactic import STAND, Tactic
 
 
 def build(order: Order) -> dict[str, Tactic]:
@@ -19,7 +19,7 @@ def build(order: Order) -> dict[str, Tactic]:
     coverable = shapely.minimum_bounding_radius(terms.exposed) < terms.reach
     tactics: dict[str, Tactic] = {}
     if coverable or len(chords.spans):
-        tactics["stand"] = Stand(terms, hull(terms) if coverable else None, chords)
+        tactics[STAND] = Stand(terms, hull(terms) if coverable else None, chords)
     if coverable and (post := covering_post(terms)):
         tactics["cover"] = Cover(terms, post)
     if len(chords.spans) and (doors := Doors(terms, chords)).posts:

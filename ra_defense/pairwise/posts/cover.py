@@ -4,9 +4,10 @@ import numpy as np
 import shapely
 
 from ra_defense.arrays import Floats, distinct, length
+from ra_defense.pairwise.game import FAR, NO_WAY
 from ra_defense.pairwise.posts.base import Parking
 from ra_defense.pairwise.posts.racing import Approaches, Finish, approach, find_leads
-from ra_defense.pairwise.posts.terms import FAR, Terms
+from ra_defense.pairwise.posts.terms import Terms
 from ra_defense.pairwise.tactic import Post, Reading
 
 _SAMPLES = 48
@@ -76,5 +77,5 @@ class Cover(Parking):
         by_corner = terms.defender_roads.to_corners(starts)[:, self._last] + self._legs
         found = Approaches(np.empty(count), *np.empty((2, count, len(self._finish.edge))))
         approach(self._finish, starts, straight, self._corners, by_corner, found)
-        np.fmin(found.ways + moved, 100 * FAR, out=found.ways)
+        np.fmin(found.ways + moved, NO_WAY, out=found.ways)
         return found

@@ -4,9 +4,10 @@ import numpy as np
 import shapely
 
 from ra_defense.arrays import Floats, Integers, distinct, length
+from ra_defense.pairwise.game import FAR
 from ra_defense.pairwise.posts.base import Parking
 from ra_defense.pairwise.posts.chords import Chords
-from ra_defense.pairwise.posts.terms import FAR, Terms
+from ra_defense.pairwise.posts.terms import Terms
 from ra_defense.pairwise.tactic import Post, Reading
 
 _SPACING = 1 / 2  # of the disc's reach, between the points of a door that are measured to

@@ -6,14 +6,14 @@ from ra_defense.arrays import Floats, distinct, length
 from ra_defense.pairwise.posts.base import Parking
 from ra_defense.pairwise.posts.chords import Chords
 from ra_defense.pairwise.posts.terms import Terms
-from ra_defense.pairwise.tactic import Reading
+from ra_defense.pairwise.tactic import STAND, Reading
 
 
 class Stand(Parking):
     """The value is what the disc has to spare. `hull` is the target's, if a disc can hold it."""
 
     def __init__(self, terms: Terms, hull: Floats | None, chords: Chords) -> None:
-        super().__init__(terms, "stand")
+        super().__init__(terms, STAND)
         self.momentum = terms.overrun
         self._hull, self._chords, self._ends = hull, chords, chords.ends
 

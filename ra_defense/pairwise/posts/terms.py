@@ -1,21 +1,17 @@
 """What standing still costs, and what getting to a post costs."""
 
 import math
-from functools import partial
 
 import numpy as np
 import shapely
 
 from ra_defense.arrays import Floats
-from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.game import FAR, NO_WAY, PairGame
 from ra_defense.pairwise.tactic import Reading
 from ra_defense.world.roadmap import Goals, Roadmap, roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import polygons
-
-FAR = 1e4
-"""Metres. It stands for the distance to a place that cannot be reached."""
+from ra_defense.world.space import Space, polygons
 
 # Measured, not proved; benchmarks/races.py shows what they leave to spare.
 _TURNING = 1.3  # lookaheads
@@ -27,6 +23,11 @@ def standing_costs(game: PairGame) -> dict[str, float]:
     one is in the pose by which the capture is judged. The attacker runs on until that is seen.
     """
     return {"delay": game.attacker_speed * game.delay, "pose error": 3 * game.pose_error}
+
+
+def travel_routes(scenario: Scenario, defender: Robot, game: PairGame) -> Space:
+    """Where a defender drives on its way to a post."""
+    return game.terrain.inner(scenario.travel_clearance(defender) + game.standoff)
 
 
 class Terms:
@@ -46,8 +47,7 @@ class Terms:
         self.lookahead = defender.lookahead
         # A moving defender goes on until a new command takes effect, and then coasts.
         self.overrun = game.defender_speed * game.delay + game.coast
-        clearance = scenario.travel_clearance(defender)
-        self.routes = game.terrain.inner(clearance + game.standoff)
+        self.routes = travel_routes(scenario, defender, game)
         error = game.pose_error
         around = game.attacker_space.region.intersection(game.target.buffer(2 * error))
         seen = game.target.intersection(around.buffer(error))
@@ -65,18 +65,15 @@ class Terms:
 
     def ways(self, defenders: Floats, posts: Goals) -> Floats:
         """From each defender to each post; NaN for one that cannot get onto the routes."""
-        starts, moved = self.game.enter(self.routes, defenders)
-        return np.minimum(self.defender_roads.distances(starts, posts), 100 * FAR) + moved[:, None]
+        return self.game.ways(self.routes, defenders, posts)
 
     def wavering(self, defenders: Floats, posts: Goals) -> Floats | float:
         """What a new promise must allow for a defender whose way onto the routes is in doubt."""
-        return self.pace * self.game.wavering(
-            self.routes, defenders, partial(self.ways, posts=posts)
-        )
+        return self.pace * self.game.wavering(self.routes, defenders, posts)
 
     def lead(self, runs: Floats, ways: Floats, tolerance: Floats | float) -> Floats:
         """How much of its run the attacker has left when the defender has come its way."""
-        return runs - self.pace * np.maximum(np.fmin(ways, 100 * FAR) - tolerance, 0)
+        return runs - self.pace * np.maximum(np.fmin(ways, NO_WAY) - tolerance, 0)
 
     def head_start(self, tolerance: float) -> dict[str, float]:
         """By how much the defender must lead the race to a post, in metres of the attacker's.
