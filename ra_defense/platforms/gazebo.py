@@ -17,7 +17,9 @@ from ra_defense.world.space import Space, polygons
 
 _WALL = rgba(WALL)
 _LONGEST_STEP = 0.01  # seconds; /clock comes at every step, and each costs every node
-_STEADY = 1e6  # times a ball's inertia, against tipping over
+# Times a ball's inertia, against tipping over. With more, a wheel that lifts would stay up.
+_STEADY = {Drive.HOLONOMIC: 1e6, Drive.DIFFERENTIAL: 1e3}
+_DEFENDERS_MASS = 100.0  # kg, to an attacker's 1; or a crowd would shove it off its post
 _AXLE = 0.6  # radii each way, so that the tyres stay under the hull
 _WORLD_SYSTEMS = ("Physics", "UserCommands", "SceneBroadcaster")
 
@@ -119,8 +121,8 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
     wheel = radius / 3
     x, y, heading = robot.start
     model = _fill(_add(world, "model", name=robot.name), pose=(x, y, wheel, 0, 0, heading))
-    body = _link(model, "body", 1.0, radius, _STEADY)
-    colour = rgba(DEFENDER if robot in scenario.defenders else ATTACKER)
+    mass, colour = (_DEFENDERS_MASS, DEFENDER) if robot in scenario.defenders else (1.0, ATTACKER)
+    body = _link(model, "body", mass, radius, _STEADY[robot.drive])
     height = _height(scenario) - wheel / 2
     pose = (0, 0, (height - wheel) / 2, 0, 0, 0)
     # A point robot is drawn but has no body, as in the game that was solved for it.
@@ -128,7 +130,7 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
         body,
         "hull",
         pose,
-        colour,
+        rgba(colour),
         "cylinder",
         collides=robot.radius > 0,
         radius=radius,
@@ -141,7 +143,7 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
         _fill(body, gravity="false")
         _plugin(model, "VelocityControl", topic=command_topic)
     else:
-        _undercarriage(model, body, radius, wheel)
+        _undercarriage(model, body, radius, wheel, mass)
         _plugin(
             model,
             "DiffDrive",
@@ -175,9 +177,9 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
     )
 
 
-def _undercarriage(model: Element, body: Element, radius: float, wheel: float) -> None:
+def _undercarriage(model: Element, body: Element, radius: float, wheel: float, mass: float) -> None:
     for side, offset in (("left", _AXLE * radius), ("right", -_AXLE * radius)):
-        link = _fill(_link(model, f"{side}_wheel", 0.1, wheel), pose=(0, offset, 0, 0, 0, 0))
+        link = _fill(_link(model, f"{side}_wheel", mass / 10, wheel), pose=(0, offset, 0, 0, 0, 0))
         # A cylinder would touch along a line, and turn the robot about its inner edge.
         _solid(link, "tyre", (0, 0, 0, 0, 0, 0), _WALL, "sphere", radius=wheel)
         joint = _fill(

@@ -100,16 +100,15 @@ def test_a_whole_game_keeps_its_promise(name, policy):
     scenario, count = strategies.scenario, len(strategies.scenario.attackers)
     defense, attackers = ra.Defense(strategies), Attackers(scenario, strategies, policy, 0)
     world, names = Replay(world_sdf(scenario)), [member.name for member in scenario.robots]
-    track, bounds = [], []
+    track = []
     for now in itertools.count(0, scenario.period):
         track.append(poses := world.poses())
         orders, plan = defense.step(now, dict(zip(names, poses.tolist(), strict=True)))
-        bounds.append(plan.max_reaching)
+        assert plan.max_reaching == 0, plan.causes
         if not plan.in_play or now > 30:
             break
         attacks = attackers.commands(now, poses, np.isin(names[:count], plan.in_play))
         world.run(scenario.period, dict(zip(names, attacks, strict=False)) | orders)
-    assert set(bounds) == {0}
     assert plan.captured
     runs = shapely.linestrings(np.array(track)[:, :count, :2].swapaxes(0, 1))
     assert not shapely.intersects(scenario.target, runs).any()
