@@ -6,7 +6,7 @@ favours the defenders, so a route that is found is a promise.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
@@ -35,13 +35,22 @@ class SafeRoutes:
 
     `exist` and `course` use every gap that the body fits. `find`, `leads` and `goals` are for a
     runner that steers by its control point, and keep to the `space` in which that has room.
+
+    If `quick`, only shortest routes are tried, and no detours.
     """
 
-    def __init__(self, scenario: Scenario, attacker: Robot, defenders: Sequence[Robot]) -> None:
-        self._tight = _Search(scenario, attacker, defenders, attacker.radius)
-        self._roomy = self._tight
+    def __init__(
+        self,
+        scenario: Scenario,
+        attacker: Robot,
+        defenders: Sequence[Robot],
+        *,
+        quick: bool = False,
+    ) -> None:
+        search = partial(_Search, scenario, attacker, defenders, quick)
+        self._tight = self._roomy = search(attacker.radius)
         if attacker.lookahead:
-            self._roomy = _Search(scenario, attacker, defenders, attacker.point_clearance)
+            self._roomy = search(attacker.point_clearance)
 
     @property
     def space(self) -> Space:
@@ -76,9 +85,14 @@ class _Search:
     """Looks for safe routes that keep `clearance` from the walls."""
 
     def __init__(
-        self, scenario: Scenario, attacker: Robot, defenders: Sequence[Robot], clearance: float
+        self,
+        scenario: Scenario,
+        attacker: Robot,
+        defenders: Sequence[Robot],
+        quick: bool,
+        clearance: float,
     ) -> None:
-        self._scenario, self._clearance = scenario, clearance
+        self._scenario, self._quick, self._clearance = scenario, quick, clearance
         self._radius, self._error = scenario.capture_radius, scenario.pose_error
         # A round target's polygon sticks out of it by this much.
         self._rounding = CIRCLE_EXCESS * max(
@@ -179,7 +193,7 @@ class _Search:
         for goal in dict.fromkeys([leads.argmax(), hopeful[travel[hopeful].argmin()], *others]):
             if (route := roadmap(self.space).route(start, self.goals.points[goal])) is not None:
                 yield route
-        if leads.max() > _WORTH_A_DETOUR * self._detours.cell:
+        if not self._quick and leads.max() > _WORTH_A_DETOUR * self._detours.cell:
             yield from self._detours.propose(start, self._driver.least_lag, defenders)
 
     @cached_property

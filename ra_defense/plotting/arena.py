@@ -29,8 +29,8 @@ MOST_LABELS = 24
 # A pairing's verdict shows in its line as well as its colour.
 LINE_STYLES: dict[str, LineStyle] = {"defender": "-", "uncertain": "--", "attacker": ":"}
 
-_SMALL = 0.3  # of the arena's longer side; what is within that gets a close view
-_SPECK = 0.035  # of a view's longer side
+_SMALL = 0.45  # of the arena's longer side; what is within that gets a close view
+_SPECK = 0.06  # of a view's longer side
 _ENTRANCE: dict[str, Any] = {
     "facecolor": palette.rgba(palette.ATTACKER, 0.2),
     "edgecolor": palette.ATTACKER,
@@ -58,7 +58,7 @@ def outline_view(axes: Axes, view: Bounds) -> None:
 
 
 def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> None:
-    """The target's edge is above the robots, and a target that is too small to see is a star."""
+    """Robots show through the target, and a target that one could hide is also a star."""
     free = scenario.terrain.free.region
     xmin, ymin, xmax, ymax = free.bounds
     rim = max(xmax - xmin, ymax - ymin) / 60
@@ -71,11 +71,12 @@ def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> N
         zorder=3,
     )
     fill(axes, scenario.target, facecolor=palette.TARGET, linewidth=0, zorder=4.5)
-    fill(axes, scenario.target, facecolor="none", edgecolor="black", linewidth=0.6, zorder=8)
+    veil = palette.rgba(palette.TARGET, 0.5)
+    fill(axes, scenario.target, facecolor=veil, edgecolor="black", linewidth=0.6, zorder=8)
     for part in polygons(scenario.target):
         if math.sqrt(part.area) < _SPECK * max(xmax - xmin, ymax - ymin):
             axes.plot(
-                *part.centroid.xy, "*", color=palette.TARGET, mec="black", mew=0.5, ms=9, zorder=8
+                *part.centroid.xy, "*", color=palette.TARGET, mec="black", mew=0.5, ms=11, zorder=8
             )
     if scenario.entrances:
         fill(axes, shapely.union_all(scenario.entrances), zorder=2, **_ENTRANCE)
@@ -144,4 +145,4 @@ def pairing_line(verdict: str, label: str = "", width: float = 1.6) -> Line2D:
 def fill(axes: Axes, region: BaseGeometry, **style: object) -> None:
     rings = shapely.get_rings(polygons(Space(region).region))  # oriented, so that holes stay open
     loops = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
-    axes.add_patch(PathPatch(Path.make_compound_path(*loops), **style))
+    axes.add_artist(PathPatch(Path.make_compound_path(*loops), **style))  # add_patch is slow

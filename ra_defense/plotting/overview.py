@@ -34,6 +34,7 @@ def overview(strategies: Strategies) -> Figure:
     shape = aspect(scenario)
     columns = min(math.ceil(math.sqrt(len(slices) * max(shape, 1) ** 2)), len(slices))
     rows = math.ceil(len(slices) / columns)
+    columns = math.ceil(len(slices) / rows)
     size = (_PANEL * (columns + 0.9), _PANEL * max(shape, 0.8 * bool(close)) * rows + 1.5)
     figure = Figure(figsize=size, dpi=110, layout="constrained")
     panels = figure.add_gridspec(rows, columns + 1, width_ratios=[*[1] * columns, 0.9], hspace=0.08)

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers
-from ra_defense.pairwise.query import query
+from ra_defense.arrays import Flags, Floats, Integers, spread
 from ra_defense.pairwise.repertoire import Repertoire, States
+from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.pairwise.strategies import Strategies
-from ra_defense.pairwise.strategy import Verdict
 from ra_defense.world.grid import Grid, grown
 from ra_defense.world.robot import Robot
 
@@ -18,10 +17,12 @@ _FOR_WINS, _FOR_LOSSES = (4, 1), (12, 4)  # squares between samples, at first an
 
 
 def verdicts(strategies: Strategies, defender: Robot, attacker: Robot, grid: Grid) -> Integers:
-    """As `query` gives them. Safe routes are slow to find, so losses have the coarser edge."""
+    """As `query` gives them. But safe routes are slow to find, so losses have the coarser edge, and
+    those that take a detour are left uncertain.
+    """
     scenario, centres = strategies.scenario, grid.centres
     repertoire = Repertoire.of(strategies(defender, attacker), scenario, defender, attacker)
-    foe = next(foe for foe in scenario.foes if foe.build == attacker.build)  # it may be a stand-in
+    routes = SafeRoutes(scenario, attacker, [defender], quick=True)
     start = np.array(attacker.start[:2])
 
     def wins(places: Floats) -> Flags:
@@ -29,9 +30,10 @@ def verdicts(strategies: Strategies, defender: Robot, attacker: Robot, grid: Gri
         return reading.value > reading.margin
 
     def loses(places: Floats) -> Flags:
-        states = np.hstack([np.broadcast_to(start, places.shape), places])
-        found = query(strategies, states, defender.name, foe.name)
-        return np.asarray(found.verdict == Verdict.ATTACKER.value)
+        lost = spread(repertoire.choose(States(start[None], None, places)).lost, (len(places),))
+        runners, found = spread(start, places.shape), lost.copy()
+        found[~lost] = routes.exist(runners[~lost], places[~lost, None])
+        return found
 
     free = scenario.terrain.fits(centres.reshape(-1, 2), defender.radius).reshape(centres.shape[:2])
     won = _region(wins, centres, free, *_FOR_WINS)
