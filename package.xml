@@ -31,7 +31,7 @@
   <exec_depend>rviz2</exec_depend>
   <exec_depend>turtlesim</exec_depend>
 
-  <!-- scikit-fmm has no rosdep key; the README says how to get it. -->
+  <!-- scikit-fmm has no rosdep key; docs/install.md says how to get it. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numba</exec_depend>

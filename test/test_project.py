@@ -64,5 +64,15 @@ def test_the_python_guide_runs():
     assert "chasing" in names
 
 
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            titles = re.findall(r"^#+ (.+)", target.read_text("utf-8"), re.M) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in anchors, (page, name, anchor)
+
+
 def test_every_public_name_resolves():
     assert [getattr(ra_defense, name).__name__ for name in ra_defense.__all__] == ra_defense.__all__

@@ -1,7 +1,10 @@
 """The launch files, under ROS's own launch system."""
 
+import os
+import re
 import time
 
+import psutil
 import pytest
 
 REASON = "ROS's launch packages are not installed"
@@ -50,9 +53,9 @@ class Record:
         service.include_launch_description(self.describe(name, **arguments))
         return service.run()
 
-    def wait_for(self, text, timeout=120):
+    def wait_for(self, text, timeout=120, times=1):
         deadline = time.monotonic() + timeout
-        while text not in self.output:
+        while self.output.count(text) < times:
             assert time.monotonic() < deadline, self.output
             time.sleep(0.1)
 
@@ -68,7 +71,7 @@ class Record:
         self.output += event.text.decode()
 
     def _on_start(self, event, _context):
-        self.started.append(event.action.node_name.rsplit("/")[-1])
+        self.started.append(getattr(event.action, "node_name", event.process_name).rsplit("/")[-1])
 
     def _on_exit(self, event, _context):
         self.exit_codes[event.process_name] = event.returncode
@@ -226,3 +229,29 @@ def test_gazebos_nodes_play_on_the_bridges_topics(record, bridge):
     bridge.until(lambda: "a1 is captured" in record.output)
     yield
     assert record.ended_cleanly()
+
+
+@pytest.fixture
+def idlers(tmp_path, monkeypatch):
+    """Programs that only wait, under the names of Gazebo and of its bridge."""
+    for name in ("bin/gz", "lib/ros_gz_bridge/parameter_bridge"):
+        (program := tmp_path / name).parent.mkdir(parents=True)
+        program.write_text('#!/bin/sh\necho "waiting as $$" >&2\nexec sleep 300\n')
+        program.chmod(0o755)
+    (index := tmp_path / "share/ament_index/resource_index/packages").mkdir(parents=True)
+    (index / "ros_gz_bridge").touch()
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+
+
+@launch_pytest.fixture
+def gazebo_itself(record, idlers, slow):
+    return record.describe("gazebo", scenario=slow(), namespace="gazebo_test")
+
+
+@pytest.mark.launch(fixture=gazebo_itself)
+def test_gazebos_server_and_window_end_with_the_launch(record):
+    record.wait_for("waiting as", times=3)
+    yield
+    pids = re.findall(r"waiting as (\d+)", record.output)
+    assert not any(psutil.pid_exists(int(pid)) for pid in pids)
