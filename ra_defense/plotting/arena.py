@@ -29,7 +29,8 @@ MOST_LABELS = 24
 # A pairing's verdict shows in its line as well as its colour.
 LINE_STYLES: dict[str, LineStyle] = {"defender": "-", "uncertain": "--", "attacker": ":"}
 
-_SMALL = 0.45  # of the arena's longer side; what is within that gets a close view
+# What is within this share of the arena's longer side gets a close view.
+_SMALL, _SMALL_IN_A_BUILDING = 0.3, 0.45
 _SPECK = 0.06  # of a view's longer side
 _ENTRANCE: dict[str, Any] = {
     "facecolor": palette.rgba(palette.ATTACKER, 0.2),
@@ -49,7 +50,8 @@ def close_view(scenario: Scenario, posts: Floats) -> Bounds | None:
     side = np.ptp(points, axis=0).max() + 6 * scenario.capture_radius
     whole = np.ptp(np.reshape(scenario.terrain.free.region.bounds, (2, 2)), axis=0).max()
     x, y = (points.min(axis=0) + points.max(axis=0) - side) / 2
-    return (x, y, x + side, y + side) if side < _SMALL * whole else None
+    small = _SMALL_IN_A_BUILDING if scenario.terrain.detail else _SMALL
+    return (x, y, x + side, y + side) if side < small * whole else None
 
 
 def outline_view(axes: Axes, view: Bounds) -> None:
