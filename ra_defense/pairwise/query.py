@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ra_defense.arrays import Floats
-from ra_defense.checks import of_kind
 from ra_defense.errors import InputError
 from ra_defense.pairwise.repertoire import Repertoire, States
 from ra_defense.pairwise.safe_route import SafeRoutes
-from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.strategies import Strategies, scenario_of
 from ra_defense.pairwise.strategy import Verdict
 from ra_defense.world.robot import Robot
 
@@ -32,7 +31,7 @@ def query(
 
     The robots are at rest, and a differential defender's verdict holds whichever way it faces.
     """
-    scenario = of_kind(Strategies, strategies, "strategies").scenario
+    scenario = scenario_of(strategies)
     chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
     rows = _as_states(states)
     valid = _in_free_space(strategies, rows, chaser, runner)
@@ -63,7 +62,7 @@ def controls(
 
     Here (dx, dy) is the defender's control point, and so is the velocity.
     """
-    scenario = of_kind(Strategies, strategies, "strategies").scenario
+    scenario = scenario_of(strategies)
     chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
     rows = _as_states(states)
     strategy = strategies(chaser, runner)

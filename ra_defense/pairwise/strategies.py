@@ -140,6 +140,13 @@ class Strategies:
         ]
 
 
+def scenario_of(strategies: object) -> Scenario:
+    """That of a `Strategies`, or of whatever stands in for one."""
+    if not isinstance(scenario := getattr(strategies, "scenario", None), Scenario):
+        raise InputError(f"strategies must be a Strategies, not a {type(strategies).__name__}")
+    return scenario
+
+
 def _tactics(order: Order) -> dict[str, Tactic]:
     builders = [METHODS[order.defender.method.value]] if order.alone else METHODS.values()
     return {name: tactic for build in builders for name, tactic in build(order).items()}

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, get_args
 
 from ra_defense.arrays import Floats
-from ra_defense.checks import of_kind, whole
+from ra_defense.checks import whole
 from ra_defense.errors import InputError
-from ra_defense.pairwise.strategies import Strategies, StrategyFor
+from ra_defense.pairwise.strategies import Strategies, StrategyFor, scenario_of
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.progress import metered
 from ra_defense.sim.fixtures import Fixtures
@@ -88,7 +88,7 @@ def audit(
     With `faults`, poses and drives fail as well, and the plan must tell the truth about that.
     With `only`, every game is drawn to test "cordons", or "shared" work.
     """
-    scenario = of_kind(Strategies, strategies, "strategies").scenario
+    scenario = scenario_of(strategies)
     games, seed, workers = whole(games, "games"), whole(seed, "seed"), whole(workers, "workers")
     if only not in (None, *get_args(Work)):
         raise InputError(f"only must be {' or '.join(get_args(Work))}, not {only!r}")

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ra_defense.arrays import Floats, every
-from ra_defense.checks import chosen, of_kind, whole
+from ra_defense.checks import chosen, whole
 from ra_defense.defense import Defense
 from ra_defense.motion.drive import Command
-from ra_defense.pairwise.strategies import Strategies, StrategyFor
+from ra_defense.pairwise.strategies import Strategies, StrategyFor, scenario_of
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.delays import Delays, Relay
@@ -68,7 +68,7 @@ def simulate(
     faults: bool = False,
 ) -> Result:
     """Play the scenario to its end. With `faults`, poses and drives fail as the seed has it."""
-    scenario = of_kind(Strategies, strategies, "strategies").scenario
+    scenario = scenario_of(strategies)
     policy, seed = chosen(Policy, policy, "policy"), whole(seed, "seed")
     ticks = play(scenario, strategies, policy, seed, faults=faults)
     (last,) = deque(ticks, maxlen=1)

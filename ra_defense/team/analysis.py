@@ -13,7 +13,7 @@ from ra_defense.checks import of_kind
 from ra_defense.cordons.library import library_of
 from ra_defense.cordons.scheme import Line
 from ra_defense.pairwise.safe_route import SafeRoutes
-from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.strategies import Strategies, scenario_of
 from ra_defense.pairwise.strategy import Outcomes, Verdict
 from ra_defense.team.allocation import Allocation
 from ra_defense.team.casting import cordons_of
@@ -137,7 +137,7 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
 
     If it has a tracker and lists no attacker, one is put at each way in.
     """
-    own = of_kind(Strategies, strategies, "strategies").scenario
+    own = scenario_of(strategies)
     scenario = with_stand_ins(own if scenario is None else of_kind(Scenario, scenario, "scenario"))
     attackers, defenders = scenario.attackers, scenario.defenders
     runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])

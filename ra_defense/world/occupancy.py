@@ -72,8 +72,8 @@ def read_map(path: Path) -> OccupancyMap:
     if grey := np.count_nonzero(free & (np.abs(shade - _UNKNOWN_GREY) < 1e-4)):
         _log.warning(
             "%s: %d grey cells (205, meant as unknown) count as free, as they do in Nav2, because "
-            "free_thresh is %g; set it to 0.196 to keep robots out of them",
-            *(path, grey, free_limit),
+            "free_thresh is %g; set it to %g to keep robots out of them",
+            *(path, grey, free_limit, 0.19 if mode is Mode.SCALE else 0.196),
         )
     if origin[2]:
         _log.warning(

@@ -57,7 +57,8 @@ def test_image_formats(save, pixels, name):
     [
         ({"negate": 1}, [[0, 0, 1], [0, 1, 0]]),
         ({"negate": True}, [[0, 0, 1], [0, 1, 0]]),
-        ({"mode": "Scale"}, [[1, 0, 0], [1, 0, 0]]),
+        ({"mode": "Scale"}, [[1, 0, 0], [1, 0, 1]]),  # 205 is 0.02% of the way, rounded to 0
+        ({"mode": "scale", "free_thresh": 0.19}, [[1, 0, 0], [1, 0, 0]]),
         ({"mode": "RAW"}, [[0, 0, 1], [0, 1, 0]]),
         ({"free_thresh": 0}, [[1, 0, 0], [0, 0, 0]]),
         ({"free_thresh": 0, "occupied_thresh": 1, "mode": "scale"}, [[1, 0, 0], [1, 0, 0]]),
