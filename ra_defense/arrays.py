@@ -24,10 +24,15 @@ def cross(first: Floats, second: Floats) -> Floats:
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
+def shortening(size: float, limit: float) -> float:
+    """The factor that brings a size within a limit."""
+    return 1.0 if size <= limit else limit / size
+
+
 def limited(vector: Floats, limit: float) -> Floats:
     """The vector, shortened to `limit` if it is longer."""
-    size = math.hypot(*vector.tolist())
-    return vector if size <= limit else vector * (limit / size)
+    share = shortening(math.hypot(*vector.tolist()), limit)
+    return vector if share == 1 else vector * share
 
 
 def distinct(points: Floats) -> tuple[Floats, Integers]:

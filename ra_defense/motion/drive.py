@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, shortening
 from ra_defense.compiled.kernels import kernel
 from ra_defense.compiled.types import Matrix
 from ra_defense.world.robot import Drive, Robot
@@ -36,8 +36,8 @@ def command_for(robot: Robot, heading: float, velocity: Floats, period: float) -
     vx, vy = velocity.tolist()
     if not math.isfinite(speed := math.hypot(vx, vy)):
         return STOP
-    if speed > robot.point_speed:
-        vx, vy = vx * (robot.point_speed / speed), vy * (robot.point_speed / speed)
+    share = shortening(speed, robot.point_speed)
+    vx, vy = share * vx, share * vy
     if robot.drive is Drive.HOLONOMIC:
         return Command(*_in_frame(vx, vy, heading))
     # The robot turns during the period, so resolve the velocity along its heading at mid-period.
@@ -61,8 +61,8 @@ def attainable(robot: Robot, twist: Command, command: Command, duration: float) 
     if duration <= 0:
         return twist
     forward, left, turn = command[0] - twist[0], command[1] - twist[1], command[2] - twist[2]
-    most, size = robot.acceleration * duration, math.hypot(forward, left)
-    share, most_turn = most / size if size > most else 1.0, robot.turn_acceleration * duration
+    share = shortening(math.hypot(forward, left), robot.acceleration * duration)
+    most_turn = robot.turn_acceleration * duration
     turn = max(-most_turn, min(most_turn, turn))
     return Command(twist.forward + share * forward, twist.left + share * left, twist.turn + turn)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, some
-from ra_defense.compiled.kernels import kernel
+from ra_defense.compiled.kernels import helper, kernel
 from ra_defense.compiled.types import Mask, Vector
 from ra_defense.sensing.track import TIMING_JITTER, Track, dated, lead
 from ra_defense.world.scenario import Scenario
@@ -33,13 +33,18 @@ class Sight(NamedTuple):
     late: Mask
 
 
+@helper
+def _is_fresh(age: float, timeout: float) -> bool:
+    return 0 <= age <= timeout
+
+
 @kernel
 def _look(
     sight: Sight, seen: Vector, timeout: Vector, vacant: Mask, paid: float, grace: float
 ) -> None:
     for row in range(len(seen)):
         overdue = max(min(sight.now - paid - seen[row], timeout[row]), sight.lasting[row])
-        sight.fresh[row] = 0 <= sight.now - seen[row] <= timeout[row]
+        sight.fresh[row] = _is_fresh(sight.now - seen[row], timeout[row])
         sight.overdue[row] = 0.0 if vacant[row] else overdue
         sight.late[row] = sight.overdue[row] >= grace
 
@@ -156,7 +161,7 @@ class Poses:
         return self.sight(now).fresh
 
     def is_fresh(self, row: int, now: float) -> bool:
-        return bool(0 <= now - self.seen.item(row) <= self.timeout.item(row))
+        return bool(_is_fresh(now - self.seen.item(row), self.timeout.item(row)))
 
     def sight(self, now: float) -> Sight:
         count = len(self.seen)

@@ -7,6 +7,7 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.arrays import Flags, Floats
 from ra_defense.world.intruders import ways_in, with_intruders
 from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import scattered
 
 _FEWEST, _MOST = 3, 6
 _TOGETHER = 0.25  # the chance of coming with the one before
@@ -51,7 +52,6 @@ class Raid:
 
 
 def _point_in(region: BaseGeometry, rng: np.random.Generator) -> Floats:
-    xmin, ymin, xmax, ymax = region.bounds
-    points = rng.uniform((xmin, ymin), (xmax, ymax), (200, 2))
+    points = scattered(region, 200, rng)
     inside = points[shapely.contains_xy(region, *points.T)]
     return inside[0] if len(inside) else shapely.get_coordinates(region.point_on_surface())[0]

@@ -10,7 +10,7 @@ from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space
+from ra_defense.world.space import Space, scattered
 
 Starts = dict[str, list[float]]
 
@@ -94,6 +94,5 @@ def _promised(
 
 
 def random_points(space: Space, rng: np.random.Generator) -> Floats:
-    xmin, ymin, xmax, ymax = space.region.bounds
-    points = rng.uniform((xmin, ymin), (xmax, ymax), (20 * _SAMPLES, 2))
+    points = scattered(space.region, 20 * _SAMPLES, rng)
     return points[space.contains(points)][:_SAMPLES]

@@ -41,7 +41,7 @@ class Pairing:
         count = len(scenario.defenders)
         self._matching: Integers = np.full(count, NOBODY)
         self._held: Integers = np.full((count, len(scenario.attackers)), NO_PLAY)
-        self._promises: dict[tuple[int, int], int] = {}
+        self._promises: dict[tuple[int, int], int] = {}  # those in _held, to spare searching it
         self.counted: Flags = np.zeros(len(scenario.attackers), bool)
         self._edges, self._solved = b"", self._matching
 

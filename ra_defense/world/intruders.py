@@ -10,17 +10,26 @@ from ra_defense.arrays import Floats
 from ra_defense.errors import InputError
 from ra_defense.world.robot import default_topics
 from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import polygons
+from ra_defense.world.space import Space, polygons
 
 _FAR = 0.7  # of the greatest distance from the target
+
+
+def rooms_with(goal: BaseGeometry, space: Space) -> BaseGeometry:
+    """The parts of the space from which there is a way to the goal."""
+    return shapely.MultiPolygon([room for room in polygons(space.region) if room.intersects(goal)])
+
+
+def entrances_to(rooms: BaseGeometry, scenario: Scenario, body: float) -> list[BaseGeometry]:
+    """Each entrance's part in the rooms. One drawn too thin along a wall still lets a body in."""
+    shapes = (s if polygons(s.intersection(rooms)) else s.buffer(body) for s in scenario.entrances)
+    return [way for shape in shapes if (way := shape.intersection(rooms)).area]
 
 
 def ways_in(scenario: Scenario) -> list[BaseGeometry]:
     """Where a tracked attacker can start: in each entrance, or without any far from the target."""
     space = scenario.terrain.inner(scenario.foes[-1].radius)
-    room = shapely.MultiPolygon(
-        [r for r in polygons(space.region) if r.intersects(scenario.target)]
-    )
+    room = rooms_with(scenario.target, space)
     if room.is_empty:
         raise InputError(f"{scenario.name}: the target is unreachable for the tracker's attackers")
     if not scenario.entrances:
@@ -28,8 +37,7 @@ def ways_in(scenario: Scenario) -> list[BaseGeometry]:
         farthest = shapely.distance(scenario.target, corners).max()
         return [room.difference(scenario.target.buffer(_FAR * farthest))]
     body = scenario.terrain.gap(scenario.foes[-1].radius, 0) + scenario.foes[-1].radius
-    shapes = (s if polygons(s.intersection(room)) else s.buffer(body) for s in scenario.entrances)
-    if ways := [way for shape in shapes if (way := shape.intersection(room)).area]:
+    if ways := entrances_to(room, scenario, body):
         return ways
     raise InputError(f"{scenario.name}: no entrance has a way to the target")
 

@@ -21,10 +21,11 @@ from ra_defense.world.routing import (
     find_onward,
     find_route,
     find_ways,
+    grazes,
     take_straight,
     walk,
 )
-from ra_defense.world.space import TOLERANCE, Space
+from ra_defense.world.space import Space
 
 MAX_CORNERS = 12_000
 
@@ -107,9 +108,8 @@ class Roadmap:
         return waypoints[:count].copy() if count else None
 
     def _grazes(self, offsets: Floats, spans: Floats, corners: Integers | slice) -> Flags:
-        """Whether the line from each corner along an offset has both its walls on one side."""
         sides = cross(offsets, self._before[corners]) * cross(offsets, self._after[corners])
-        return sides >= -4 * TOLERANCE * (spans + TOLERANCE)
+        return grazes(sides, spans)
 
     def links(self, points: Floats) -> Floats:
         """The straight distance to each corner that could be a route's first; else infinity."""

@@ -1,7 +1,7 @@
 """The roadmap's inner loops."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,14 +44,23 @@ class Network(NamedTuple):
 
 
 @helper
+def grazes(sides: Any, span: Any) -> Any:
+    """Whether a line of that length from a corner has both its walls on one side, by the product
+    of its cross products with them. It takes numbers or arrays.
+    """
+    return sides >= -4 * TOLERANCE * (span + TOLERANCE)
+
+
+@helper
 def _link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
-    """The distance to a corner, if the line to it is clear and has both its walls on one side."""
+    """The distance to a corner, if the line to it is clear and grazes it."""
     dx, dy = x - corners[corner, 0], y - corners[corner, 1]
     before = dx * corners[corner, 3] - dy * corners[corner, 2]
     after = dx * corners[corner, 5] - dy * corners[corner, 4]
     span = math.sqrt(dx * dx + dy * dy)
-    grazes = before * after >= -4 * TOLERANCE * (span + TOLERANCE)
-    if grazes and is_clear(fence, x, y, corners[corner, 0], corners[corner, 1]):
+    if grazes(before * after, span) and is_clear(
+        fence, x, y, corners[corner, 0], corners[corner, 1]
+    ):
         return span
     return math.inf
 

@@ -34,6 +34,12 @@ def polygons(geometry: BaseGeometry) -> list[shapely.Polygon]:
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
+def scattered(region: BaseGeometry, count: int, rng: np.random.Generator) -> Floats:
+    """Random points in the region's bounding box."""
+    xmin, ymin, xmax, ymax = region.bounds
+    return rng.uniform((xmin, ymin), (xmax, ymax), (count, 2))
+
+
 class Space:
     """A closed polygonal region, possibly in several parts, with fast exact queries.
 
@@ -58,7 +64,7 @@ class Space:
     @cached_property
     def walls(self) -> Walls:
         """The boundary of the region."""
-        return indexed(self._segments, self.padded)
+        return indexed(_segments(self.rings), self.padded)
 
     def contains(self, points: Floats) -> Flags:
         """Whether each point is in the region. NaN never is."""
@@ -102,12 +108,13 @@ class Space:
 
     def wall_points(self, point: Floats, distance: float) -> Floats:
         """The closest point of each wall segment within `distance` of the point."""
-        closest = _closest_on(self._segments, point)
-        return closest[length(closest - point) <= distance]
+        place = shapely.Point(point)
+        near = self._lines[shapely.distance(self._lines, place) <= distance]
+        return shapely.get_coordinates(shapely.shortest_line(near, place))[::2]
 
     @cached_property
-    def _segments(self) -> Floats:
-        return _segments(self.rings)
+    def _lines(self) -> np.ndarray:
+        return np.asarray(shapely.linestrings(_segments(self.rings)))
 
 
 def _rings(region: BaseGeometry) -> list[Floats]:
@@ -118,9 +125,3 @@ def _rings(region: BaseGeometry) -> list[Floats]:
 def _segments(rings: list[Floats]) -> Floats:
     edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings]
     return np.concatenate([np.empty((0, 2, 2)), *edges])
-
-
-def _closest_on(segments: Floats, points: Floats) -> Floats:
-    start, span = segments[:, 0], segments[:, 1] - segments[:, 0]
-    along = ((points - start) * span).sum(axis=1) / np.maximum((span**2).sum(axis=1), 1e-30)
-    return start + along.clip(0, 1)[:, None] * span

@@ -145,6 +145,12 @@ def _meets(dx: float, dy: float, x1: float, y1: float, x2: float, y2: float) -> 
     return in_x and min(y1, y2) <= max(dy, 0.0) and max(y1, y2) >= min(dy, 0.0)
 
 
+@helper
+def share_along(x: float, y: float, dx: float, dy: float) -> float:
+    """How far along a segment from the origin its nearest point to (x, y) is, from 0 to 1."""
+    return min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
+
+
 @kernel
 def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, float, float]:
     """The nearest point of any wall and its distance. If none is within the limit, NaN and that."""
@@ -166,8 +172,7 @@ def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, floa
                 for piece in range(walls.cells[cell, _FIRST], walls.cells[cell, _END]):
                     x1, y1, x2, y2 = _piece(walls, piece)
                     dx, dy = x2 - x1, y2 - y1
-                    along = ((x - x1) * dx + (y - y1) * dy) / max(dx * dx + dy * dy, 1e-30)
-                    along = min(max(along, 0.0), 1.0)
+                    along = share_along(x - x1, y - y1, dx, dy)
                     near_x, near_y = x1 + along * dx, y1 + along * dy
                     gap = (near_x - x) ** 2 + (near_y - y) ** 2
                     if gap < best:

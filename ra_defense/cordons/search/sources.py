@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Floats, compass
 from ra_defense.cordons.ground import Ground
+from ra_defense.world.intruders import entrances_to, rooms_with
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.shapes import CIRCLE_EXCESS, CIRCLE_SIDES
@@ -27,12 +28,9 @@ class Sources:
 
     @staticmethod
     def of(scenario: Scenario, ground: Ground, starts: Floats) -> Sources:
-        space = ground.space.region
-        rooms = shapely.MultiPolygon([r for r in polygons(space) if r.intersects(ground.goal)])
-        # One that is drawn too thin for a body along a wall still lets a body in.
-        body = min(attacker.radius for attacker in scenario.foes)
-        shapes = [s if s.intersects(space) else s.buffer(body) for s in scenario.entrances]
-        entrances = shapely.MultiPolygon(polygons(shapely.union_all(shapes).intersection(rooms)))
+        rooms = rooms_with(ground.goal, ground.space)
+        ways = entrances_to(rooms, scenario, min(attacker.radius for attacker in scenario.foes))
+        entrances = shapely.MultiPolygon(polygons(shapely.union_all(ways)))
         return Sources(starts[shapely.intersects_xy(rooms, *starts.T)], entrances)
 
     @cached_property

@@ -9,6 +9,7 @@ from ra_defense.arrays import Floats
 from ra_defense.compiled.kernels import helper, kernel
 from ra_defense.compiled.types import IndexMatrix, Indices, MaskMatrix, Matrix, Vector
 from ra_defense.world.routing import Network, way_to
+from ra_defense.world.walls import share_along
 
 _ALWAYS_TRIED = 4  # paths
 
@@ -83,7 +84,7 @@ def find_held(
         for at in range(courses.first[path], courses.first[path + 1] - 1):
             x, y = place[0] - points[at, 0], place[1] - points[at, 1]
             dx, dy = points[at + 1, 0] - points[at, 0], points[at + 1, 1] - points[at, 1]
-            share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
+            share = share_along(x, y, dx, dy)
             square = (x - share * dx) ** 2 + (y - share * dy) ** 2
             if square < least:
                 least = square
