@@ -77,8 +77,18 @@ class GameNode(ProcessNode):
         return cause
 
     def every(self, seconds: float, callback: Callable[[], object]) -> None:
-        """A timer on the wall clock, which runs even while simulated time does not."""
-        self.create_timer(seconds, callback, clock=self._wall_clock)
+        """A timer on the wall clock, which runs even while simulated time does not.
+
+        An InputError ends the node as its `refusal`. The executor would log it with a traceback.
+        """
+
+        def on_timer() -> None:
+            try:
+                callback()
+            except InputError as error:
+                self.refusal, self.done = error, True
+
+        self.create_timer(seconds, on_timer, clock=self._wall_clock)
 
     def every_period(self, callback: Callable[[float], None]) -> None:
         """Call back with the time each period of the node's clock, and count those missed."""

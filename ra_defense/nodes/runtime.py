@@ -26,6 +26,7 @@ class ProcessNode(Node):
     """A node that has a process to itself, which ends once it is `done`."""
 
     done = False
+    refusal: InputError | None = None
 
     def finish(self) -> None:
         """Called before any exit, while messages can still be sent."""
@@ -94,6 +95,8 @@ def _spin(node: ProcessNode) -> None:
     finally:
         node.finish()
         executor.shutdown()
+    if node.refusal:
+        raise node.refusal
 
 
 def _executor() -> Executor:

@@ -84,6 +84,15 @@ def test_without_consent_it_only_listens(game):
     assert "a1: no pose has been heard" in said
 
 
+def test_silence_is_one_error(game):
+    game["a1"].silent = game["d1"].silent = True
+    process = calibrate(game, "--seconds", "1")
+    output, said = finished(game, process)
+    assert (process.returncode, output) == (2, "")
+    assert said.count("nothing could be measured") == 1
+    assert "File" not in said
+
+
 def test_nothing_is_compiled_once_it_listens_or_drives(game):
     program = (
         "from ra_defense.cli.main import main\n"
