@@ -102,6 +102,17 @@ def test_a_live_attacker_cannot_leave_under_a_captured_ones_name(watch):
     assert watch.plan.tracks["track2"] == pytest.approx([3.5, 0.6])
 
 
+def test_one_that_is_lost_on_the_spot_of_a_captured_one_is_muddled_as_it_goes_stale(watch):
+    watch.see(lambda share: [(4.7 + 0.9 * share, 1.2)], 30)
+    watch.see([(5.6, 1.2)], 30)
+    assert watch.plan.captured == ("track1",)
+    watch.see(lambda share: [(5.6, 1.2), (4.6 + 0.95 * share, 1.2)], 30)
+    plans = watch.see([(5.6, 1.2)], 15)
+    stale = next(plan for plan in plans if "stale" in plan.faults.get("track2", ""))
+    assert "track2" in stale.muddled
+    assert "track2" not in stale.covered
+
+
 @pytest.mark.parametrize(("old", "new", "gap"), [((), (), 2), (("7",), ("8",), 0)])
 def test_what_leaves_the_place_of_a_captured_one_may_be_another(watch, old, new, gap):
     watch.see(lambda share: [(4.7 + share, 1.2, *old)], 30)

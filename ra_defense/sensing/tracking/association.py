@@ -54,18 +54,27 @@ class Association:
         self._offer([(t, t.spot(noise)) for t in trails if t.is_out])
         self._offer([(t, t.gate(moment, noise)) for t in lately if t.row is None])
 
-    def rivals(self, trails: Sequence[Trail]) -> Iterator[tuple[Trail, Trail | None]]:
-        """Each trail that may be in play, with the owner of another detection in its gate."""
+    def rivals(
+        self, trails: Sequence[Trail], interval: float
+    ) -> Iterator[tuple[Trail, Trail | None]]:
+        """Each trail that may be in play, with the owner of another detection in its gate.
+
+        One that is missing is included until the message at which it goes stale, which comes an
+        `interval` after the last at which it was not.
+        """
         owners = {index: trail for trail, index in self.found.items()}
-        open_ = [t for t in trails if t.may_be_in_play and self._is_recent(t)]
+        grace = interval if interval <= self._timeout else 0.0
+        open_ = [
+            t for t in trails if t.may_be_in_play and self._is_recent(t, grace * (t.misses > 0))
+        ]
         within = self._within([trail.gate(self._moment, self._noise) for trail in open_])
         for at, index in np.argwhere(within).tolist():
             owner = owners.get(index)
             if owner is not open_[at] and (owner or self.free[index]):
                 yield open_[at], owner
 
-    def _is_recent(self, trail: Trail) -> bool:
-        return self._moment - trail.seen <= self._timeout
+    def _is_recent(self, trail: Trail, grace: float = 0.0) -> bool:
+        return self._moment - trail.seen <= self._timeout + grace
 
     def _within(self, gates: Sequence[Gate]) -> Flags:
         centres, reaches = np.array([gate[:2] for gate in gates], complex).reshape(-1, 2).T

@@ -143,7 +143,7 @@ class Tracking:
         robots = [self._gate(row, now, moment) for row in self._listed]
         association = Association(places, labels, moment, self._noise, self._timeout)
         association.share(self._trails, robots)
-        for trail, rival in association.rivals(self._trails):
+        for trail, rival in association.rivals(self._trails, interval):
             self._confuse(trail, rival)
         for trail in list(self._trails):
             if (index := association.found.get(trail)) is None:
