@@ -116,6 +116,23 @@ def test_the_table_is_the_same_on_any_number_of_threads():
     np.testing.assert_array_equal(*(solver.solve(game, 25, threads).values for threads in (1, 3)))
 
 
+@pytest.mark.parametrize("name", ["l_obstacle", "paper_4v4"])
+def test_the_progress_shown_keeps_up_with_the_work(name, monkeypatch):
+    relax, work, shown = kernel.relax, [], []
+
+    def counted(table, problem, progress, sweep, rows):
+        relax(table, problem, progress, sweep, rows)
+        work.append(progress.moving[rows].sum())
+
+    monkeypatch.setattr(kernel, "relax", counted)
+    monkeypatch.setattr(sweeping.Meter, "show", lambda _, share: shown.append((sum(work), share)))
+    solver.solve(game_of(load_scenario(name)), 45)
+    done, shares = np.transpose(shown)
+    quarters = np.interp([0.25, 0.5, 0.75], done / done[-1], np.maximum.accumulate(shares))
+    assert np.all(np.diff([0, *quarters, 1]) > 0.05)
+    assert shares[-1] == 1
+
+
 def test_a_long_way_round_is_followed_to_its_end(write):
     """The defender is shut in, but the attacker needs 9 s: more than a fixed horizon gives."""
     walls = [

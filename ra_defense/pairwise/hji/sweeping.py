@@ -28,6 +28,7 @@ _CALM = 8  # cells of that spread
 _RACING_SHARE = 2e-3  # of a row's cells
 _TILE = 4
 _LEAST_SHARE = 500  # chunks, which take a few times as long as handing them over
+_SETTLING = 20  # sweeps for which a moving chunk tends to go on; only the meter uses it
 _NEAR, _FAR = [1, 2, 5, 6], [0, 3, 4, 7]  # among a row's neighbours
 
 
@@ -40,6 +41,7 @@ def converged(problem: kernel.Problem, nodes: Integers, waits: Floats, threads: 
     moved, raced = np.zeros(len(nodes), int), starts.copy()
     neighbours, beside = problem.neighbours, problem.neighbours[:, _NEAR].T.copy()
     tiles, colours = _chequerboard(nodes, problem.attacker[:, 2] + waits)
+    done = 1
 
     with ThreadPoolExecutor(threads) as pool, Meter("solving") as meter:
         everyone = np.array_split(np.arange(len(nodes)), threads)
@@ -61,7 +63,8 @@ def converged(problem: kernel.Problem, nodes: Integers, waits: Floats, threads: 
                 list(tasks)
             moved[awake & (progress.moving > 0)] = sweep
             raced[awake & (progress.racing > _RACING_SHARE * values.shape[1])] = sweep
-            meter.show(float(np.mean((starts <= sweep) & ~awake)))
+            done += (moving := progress.moving[awake].sum())
+            meter.show(float(np.mean(starts <= sweep) * done / (done + _SETTLING * moving)))
     return values
 
 
