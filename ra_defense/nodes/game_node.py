@@ -49,6 +49,7 @@ class GameNode(ProcessNode):
         self.now = self.time.now
         self._warned: dict[str, float] = {}
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._chores: dict[float, list[Callable[[], object]]] = {}
         self.every(HEARTBEAT, self.time.waited)
         self._fix_parameters()
         path = self.text("scenario", "")
@@ -77,18 +78,21 @@ class GameNode(ProcessNode):
         return cause
 
     def every(self, seconds: float, callback: Callable[[], object]) -> None:
-        """A timer on the wall clock, which runs even while simulated time does not.
+        """Call back by the wall clock, which runs even while simulated time does not.
 
-        An InputError ends the node as its `refusal`. The executor would log it with a traceback.
+        Callbacks of one interval share a timer, since rclpy complains of more than eight.
         """
+        if seconds not in self._chores:
+            self.create_timer(seconds, lambda: self._do_chores(seconds), clock=self._wall_clock)
+        self._chores.setdefault(seconds, []).append(callback)
 
-        def on_timer() -> None:
-            try:
+    def _do_chores(self, seconds: float) -> None:
+        """An InputError becomes the `refusal`. The executor would log it with a traceback."""
+        try:
+            for callback in self._chores[seconds]:
                 callback()
-            except InputError as error:
-                self.refusal, self.done = error, True
-
-        self.create_timer(seconds, on_timer, clock=self._wall_clock)
+        except InputError as error:
+            self.refusal, self.done = error, True
 
     def every_period(self, callback: Callable[[float], None]) -> None:
         """Call back with the time each period of the node's clock, and count those missed."""

@@ -10,8 +10,11 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from geometry_msgs.msg import TransformStamped
 from rcl_interfaces.srv import SetParameters
+from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from rclpy.time import Time
+
+from harness import Body
 
 
 def test_a_paused_clock_stops_every_robot_and_cannot_be_swapped(field, slow):
@@ -53,6 +56,23 @@ def test_a_clock_that_never_comes_is_named_and_zeros_are_sent(field, slow):
     game.until(lambda: game.plans)
     assert set(game["d1"].track) == {(0.4, -0.1)}
     assert {plan["max_reaching"] for plan in game.plans} == {1}
+
+
+def test_stamps_that_are_always_ahead_get_a_warning_and_a_late_clock_does_not(field, slow):
+    class Hasty(Body):
+        leads = (0,)
+
+        def report(self, stamp):
+            lead = Duration(seconds=self.leads[len(self.track) % len(self.leads)])
+            super().report((Time.from_msg(stamp) + lead).to_msg())
+
+    game = field(slow(speed=CRAWL), sim_time=True, body=Hasty)
+    planner, _ = game.start("planner"), game.controller("d1")
+    game.until(game.guarantees)
+    game["a1"].leads, game["d1"].leads = (2,), (0, 2, 2)
+    game.until(lambda: "a1: its stamps are" in planner.output())
+    game.run(2)
+    assert "d1: its stamps are" not in planner.output()
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_ros"), reason="tf2_ros is not installed")

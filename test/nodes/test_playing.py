@@ -67,8 +67,9 @@ def test_forty_controllers_in_one_process_all_take_part(field, slow):
     for body in game.robots.values():
         body.frozen = True
     game.start("planner")
-    game.controller("*")
+    controllers = game.controller("*")
     game.until(lambda: all(game[f"d{index}"].moving for index in range(40)))
+    assert "number of timers" not in controllers.output()
 
 
 def test_markers_show_the_game(field, slow):

@@ -1,5 +1,6 @@
 """Subscribing to robots' poses."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -46,7 +47,7 @@ class PoseFeed:
         self._held: dict[str, tuple[int, Report] | None] = {}
         self._on_tf: dict[str, TfPose] = {}
         self._latched: set[str] = set()
-        self._leads: dict[int, float] = {}
+        self._leads: dict[int, float] = {}  # the least since the last inspection
         self._last_time = 0.0
         for robot in self._robots:
             self.expect(robot.name)
@@ -130,7 +131,8 @@ class PoseFeed:
             self._on_pose(self.poses.names[row], now, pose, stamp, waited)
         if cause := self.poses.report(row, now, pose, stamp, waited):
             self._ignore(self._node.scenario.robots[row], cause)
-        self._leads[row] = lead(now, stamp)
+        # A wrong clock puts every stamp ahead. A /clock that is read late does so to a few.
+        self._leads[row] = min(lead(now, stamp), self._leads.get(row, math.inf))
 
     def _ignore(self, robot: Robot, cause: str) -> None:
         self._node.warn(f"{robot.name}/pose", f"{robot.name} is ignored: {cause}")
@@ -139,6 +141,7 @@ class PoseFeed:
         node, poses = self._node, self.poses
         now = node.now()
         fresh, timeless = poses.fresh(now), node.outage() or node.time.waited()
+        leads, self._leads = self._leads, {}
         for robot in self._robots:
             row = node.scenario.rows[robot.name]
             if not fresh[row]:
@@ -154,7 +157,7 @@ class PoseFeed:
                     f"{robot.name}: {too_old(node.scenario.latency + overdue, node.scenario)}, "
                     "so less is promised; state a longer latency, or synchronise the clocks",
                 )
-            elif (ahead := self._leads[row]) > _TOLERATED_LEAD:
+            elif (ahead := leads.get(row, 0.0)) > _TOLERATED_LEAD:
                 node.warn(
                     f"{robot.name}/ahead",
                     f"{robot.name}: its stamps are {ahead:.2f} s in the future, so its poses are "
