@@ -1,8 +1,10 @@
 """A whole game in Gazebo, in a world that is generated from the scenario."""
 
+import contextlib
 import tempfile
 from pathlib import Path
 
+import psutil
 import yaml
 from launch import Action, LaunchDescription
 from launch.actions import ExecuteProcess, RegisterEventHandler
@@ -39,16 +41,20 @@ def simulator(game: Game) -> list[Action]:
         "gazebo": ["-r", "-s", str(world)],
         **({"gazebo_gui": ["-g"]} if game.flag("gui") else {}),
     }
+    processes = [
+        ExecuteProcess(
+            cmd=[*command, *flags], name=name, output="screen", on_exit=game.ending.on_exit(name)
+        )
+        for name, flags in parts.items()
+    ]
+
+    def clean_up(*_: object) -> None:
+        for process in processes:
+            end_children(process)
+        folder.cleanup()
+
     return [
-        *(
-            ExecuteProcess(
-                cmd=[*command, *flags],
-                name=name,
-                output="screen",
-                on_exit=game.ending.on_exit(name),
-            )
-            for name, flags in parts.items()
-        ),
+        *processes,
         Node(
             package=installed("ros_gz_bridge"),
             executable="parameter_bridge",
@@ -56,8 +62,17 @@ def simulator(game: Game) -> list[Action]:
             parameters=[{"config_file": str(bridge)}],
             on_exit=game.ending.on_exit("the bridge"),
         ),
-        RegisterEventHandler(OnShutdown(on_shutdown=lambda _event, _context: folder.cleanup())),
+        RegisterEventHandler(OnShutdown(on_shutdown=clean_up)),
     ]
+
+
+def end_children(process: ExecuteProcess) -> None:
+    """launch signals only the process itself, and Gazebo 10 opens its window through a shell."""
+    if process.process_details and process.return_code is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for child in psutil.Process(process.process_details["pid"]).children(recursive=True):
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    child.terminate()
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -233,10 +233,13 @@ def test_gazebos_nodes_play_on_the_bridges_topics(record, bridge):
 
 @pytest.fixture
 def idlers(tmp_path, monkeypatch):
-    """Programs that only wait, under the names of Gazebo and of its bridge."""
+    """Programs that only wait, under the names of Gazebo and of its bridge. The window does so in
+    a child, as Gazebo 10's does.
+    """
+    wait = 'echo "waiting as $$" >&2; exec sleep 300'
     for name in ("bin/gz", "lib/ros_gz_bridge/parameter_bridge"):
         (program := tmp_path / name).parent.mkdir(parents=True)
-        program.write_text('#!/bin/sh\necho "waiting as $$" >&2\nexec sleep 300\n')
+        program.write_text(f"#!/bin/sh\n[ \"$2\" = -g ] && {{ sh -c '{wait}'; exit; }}\n{wait}\n")
         program.chmod(0o755)
     (index := tmp_path / "share/ament_index/resource_index/packages").mkdir(parents=True)
     (index / "ros_gz_bridge").touch()
