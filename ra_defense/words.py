@@ -1,4 +1,4 @@
-"""Names and places, as messages give them."""
+"""Names, places and causes, as messages give them."""
 
 from collections.abc import Iterable, Sequence
 
@@ -15,6 +15,11 @@ def few(names: Sequence[str]) -> str:
     if len(names) > _MOST_NAMES:
         names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} others"]
     return listed(names)
+
+
+def each_once(causes: Iterable[str]) -> str:
+    """The causes in one line. Each may be several, and a robot's fault is often in many."""
+    return "; ".join(dict.fromkeys(part for cause in causes for part in cause.split("; ")))
 
 
 def named(place: Iterable[float]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ra_defense.team.plan import Plan
+from ra_defense.words import each_once
 
 
 class Causes:
@@ -20,7 +21,7 @@ class Causes:
         """
         covered = plan.covered
         if covered != self._covered:
-            shared = otherwise or "; ".join(dict.fromkeys(broken.values()))
+            shared = otherwise or each_once(broken.values())
             lost = {name: broken.get(name, shared) for name in sorted(self._covered - covered)}
             named = {*plan.in_play, *plan.captured, *plan.reached} - covered
             self._causes = {

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ra_defense.cordons.scheme import Line
 from ra_defense.team.plan import Assignment, Cordon, Phase, Plan
-from ra_defense.words import few
+from ra_defense.words import each_once, few
 from ra_defense.world.tracker import TRACKER
 
 
@@ -64,7 +64,7 @@ def _failure(before: Plan, after: Plan) -> str:
     causes = [cause for name, cause in after.causes.items() if name in covered]
     if TRACKER in after.faults and after.unknown > before.unknown:
         causes.append(f"{TRACKER}: {after.faults[TRACKER]}")
-    return "; ".join(dict.fromkeys(causes))
+    return each_once(causes)
 
 
 def _newcomers(before: Plan, after: Plan) -> list[str]:

@@ -8,6 +8,7 @@ from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.reports import status
 from ra_defense.sensing.poses import Poses, too_old
 from ra_defense.team.plan import Plan
+from ra_defense.words import each_once
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.tracker import TRACKER, seat_of
 
@@ -45,7 +46,7 @@ class Diagnostics:
 
 def bound_status(scenario: Scenario, plan: Plan, last_rise: str) -> DiagnosticStatus:
     """`last_rise` stays, for a rise that was over before anybody looked."""
-    cause = "; ".join(dict.fromkeys(plan.causes.values()))
+    cause = each_once(plan.causes.values())
     return status(
         "bound",
         f"at most {plan.max_reaching} attackers can get through" + f": {cause}" * bool(cause),
