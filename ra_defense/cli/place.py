@@ -8,7 +8,7 @@ from pathlib import Path
 from ra_defense.cli.common import print_json
 from ra_defense.cordons.search.placement import Placement, place
 from ra_defense.errors import InputError
-from ra_defense.files.atomic import replacing
+from ra_defense.files.atomic import replacing, require_writable
 from ra_defense.words import listed, named
 from ra_defense.world.scenario_file import find_scenario, load_scenario
 from ra_defense.world.scenario_writing import write_with_defenders
@@ -19,6 +19,8 @@ _log = logging.getLogger(__name__)
 def run(arguments: Namespace) -> int:
     if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".svg"):
         raise InputError(f"{arguments.plot}: the name must end in .png or .svg")
+    for path in filter(None, [arguments.plot, arguments.output]):
+        require_writable(path)
     placement = place(load_scenario(arguments.scenario))
     if arguments.plot:
         _plot(placement, arguments.plot)

@@ -9,6 +9,7 @@ from enum import Enum
 from functools import cached_property
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Floats
@@ -174,7 +175,7 @@ class Scenario:
                 is_sound = False
             if not is_sound:
                 raise InputError(f"the start of {name} must be [x, y] or [x, y, heading]")
-            if not self.terrain.fits(np.array([start[:2]], float), robot.radius)[0]:
+            if not self.terrain.holds(shapely.Point(start[0], start[1]), robot.radius):
                 raise InputError(f"the start of {name} is not in free space")
             x, y, heading = (*map(float, start), 0.0)[:3]
             moved[name] = replace(robot, start=(x, y, heading))

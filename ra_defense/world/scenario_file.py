@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
@@ -164,9 +163,8 @@ def _read_terrain(keys: dict[str, Entry], robots: tuple[Robot, ...]) -> Terrain:
 
 def _check_start(entry: Entry, robot: Robot, terrain: Terrain) -> None:
     x, y, _ = robot.start
-    if terrain.fits(np.array([[x, y]]), robot.radius)[0]:
+    if terrain.holds(point := shapely.Point(x, y), robot.radius):
         return
-    point = shapely.Point(x, y)
     if any(obstacle.intersects(point) for obstacle in terrain.obstacles):
         cause = "is inside an obstacle"
     elif terrain.arena.intersects(point):

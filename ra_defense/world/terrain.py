@@ -75,6 +75,11 @@ class Terrain:
             keep_apart(self.free.walls, points, radius - TOLERANCE, fitting)
         return fitting
 
+    def holds(self, point: shapely.Point, radius: float) -> bool:
+        """`fits` for one point, without compiled code, for which a bad file should not wait."""
+        inside = self.free.padded.intersects(point)
+        return inside and self.free.region.boundary.distance(point) >= radius - TOLERANCE
+
     @cached_property
     def digest(self) -> str:
         reach = "" if self.reachable is None else f"/{geometry_digest(self.reachable)}"

@@ -97,6 +97,7 @@ def test_audit_exits_with_1_on_a_violation_and_prints_its_replay(write):
         ({}, ["simulate", "--attackers", "clever"], "invalid choice"),
         ({}, ["place", "--plot", "x.bmp"], "must end in"),
         ({}, ["place", "-o", "no/such/folder/x"], "cannot be written"),
+        ({}, ["place", "--plot", "x.png", "-o", "no/such/folder/x"], "cannot be written"),
         ({}, ["plot", "-o", "x.bmp"], "must end in"),
     ],
 )

@@ -73,6 +73,7 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
             list(itertools.islice(play(strategies.scenario, strategies, policy, 0), 200))
     places = np.random.default_rng(0).uniform(0.3, 0.9, (30, 1, 2))
     strategy_of(games[0]).outcomes(-places[:3].swapaxes(0, 1), places)
+    heavy.terrain.fits(places[:, 0], 0.1)
     match(*np.random.default_rng(0).random((2, 130, 140)) < 0.01)
     assert {one.symbol for one in known} - set(calls) == set()
 
@@ -135,6 +136,14 @@ def test_nothing_is_left_to_compile_once_a_defense_is_made(paper):
         "print(len(kernels._ENGINES))"
     )
     assert int(subprocess.check_output([sys.executable, "-c", program])) > 5
+
+
+def test_a_scenario_is_read_and_so_refused_without_waiting_for_the_compiler():
+    program = (
+        "import ra_defense as ra; from ra_defense.compiled import kernels\n"
+        "ra.load_scenario('vault'); ra.load_scenario('office'); print(len(kernels._ENGINES))"
+    )
+    assert int(subprocess.check_output([sys.executable, "-c", program])) == 0
 
 
 def test_solve_leaves_no_node_anything_to_compile(write):

@@ -80,6 +80,9 @@ def test_points_are_placed_as_geos_places_them(terrain):
     depths = shapely.distance(terrain.free.region.boundary, shapely.points(points))
     expected = terrain.free.contains(points) & (depths > 0.1 - 1e-6)
     np.testing.assert_array_equal(terrain.fits(points, 0.1), expected)
+    for radius in (0, 0.1):
+        held = [terrain.holds(point, radius) for point in shapely.points(points[::5])]
+        np.testing.assert_array_equal(held, terrain.fits(points[::5], radius))
 
 
 def test_the_room_at_a_point_is_never_overstated(terrain):
