@@ -10,7 +10,7 @@ from setuptools import find_packages, setup
 NAME = "ra_defense"
 OLDEST = runpy.run_path(str(Path(NAME, "requirements.py")))["OLDEST"]
 NODES = ["planner", "controller", "simulator", "attackers", "turtle_stage"]
-EXECUTABLES = {"ra-defense": "cli.main", **{node: f"nodes.{node}" for node in NODES}}
+EXECUTABLES = {"ra-defense": "command", **{node: node for node in NODES}}
 ROS_WHEELS = [
     "rclpy[fastrtps]",
     "diagnostic-msgs",
@@ -74,7 +74,7 @@ setup(
         "benchmark": ["hj_reachability==0.7.0"],
     },
     entry_points={
-        "console_scripts": [f"{name} = {NAME}.{at}:main" for name, at in EXECUTABLES.items()]
+        "console_scripts": [f"{name} = {NAME}.programs:{at}" for name, at in EXECUTABLES.items()]
     },
     zip_safe=False,
 )

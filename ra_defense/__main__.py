@@ -1,5 +1,5 @@
 import sys
 
-from ra_defense.cli.main import main
+from ra_defense.programs import command
 
-sys.exit(main())
+sys.exit(command())

@@ -14,6 +14,7 @@ from ra_defense import __version__
 from ra_defense.errors import InputError
 from ra_defense.files.document import MAX_COORDINATE
 from ra_defense.files.text import parse_number
+from ra_defense.interrupts import INTERRUPTED, heeded_signals, interruptibly
 from ra_defense.sim.policy import Policy
 from ra_defense.world.models import Model
 from ra_defense.world.robot import Method
@@ -213,27 +214,29 @@ class _Handler(logging.StreamHandler):  # type: ignore[type-arg]
         return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
 
 
+def _run(arguments: argparse.Namespace) -> int:
+    # Each command is imported alone, since most of a quick one's time goes on imports.
+    status = importlib.import_module(f"ra_defense.cli.{arguments.command}").run(arguments)
+    sys.stdout.flush()
+    return int(status)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     handler = _Handler()
     log = logging.getLogger("ra_defense")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    # As an exception, SIGTERM unwinds like Ctrl-C: children are stopped and drafts removed.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        # Each command is imported alone, since most of a quick one's time goes on imports.
-        status = importlib.import_module(f"ra_defense.cli.{arguments.command}").run(arguments)
-        sys.stdout.flush()
-        return int(status)
+        # A signal unwinds the command, so that children are stopped and drafts removed.
+        return interruptibly(lambda: _run(arguments), heeded_signals())
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+        return INTERRUPTED
     except BrokenPipeError:  # as in `ra-defense query ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     finally:
-        signal.signal(signal.SIGTERM, previous)
         log.removeHandler(handler)

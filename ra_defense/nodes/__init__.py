@@ -1,5 +1,12 @@
 """Thin rclpy shells around the planner, the controllers and the simulator."""
 
+import sys
+
+from ra_defense.interrupts import STOP_SIGNALS, exit_on
 from ra_defense.requirements import exit_if_too_old
 
+# `python -m ra_defense.nodes.NODE` does not go through programs.py. Anyone else who imports this,
+# such as a launch file, keeps their own handlers.
+if sys.argv[:1] == ["-m"] and __name__ in sys.orig_argv[-len(sys.argv)]:
+    exit_on(STOP_SIGNALS, 0)
 exit_if_too_old()

@@ -16,9 +16,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from ra_defense.compiled.kernels import load_kernels
 from ra_defense.errors import InputError
+from ra_defense.interrupts import STOP_SIGNALS, interruptibly
 from ra_defense.nodes.starting.discovery import node_environment
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SHUTDOWN_LIMIT = 10  # seconds
 
 
@@ -41,31 +41,31 @@ def run(make_node: Callable[[], ProcessNode], arguments: list[str] | None = None
     """
     node: ProcessNode | None = None
 
-    def on_signal(_number: int, _frame: FrameType | None) -> None:
-        if node is None:  # still solving; no robot has been set moving
-            for number in _STOP_SIGNALS:
-                signal.signal(number, signal.SIG_IGN)
-            raise KeyboardInterrupt
-        node.done = True
+    def prepare() -> ProcessNode:
+        """This may be cut short anywhere, since no robot has been set moving."""
+        nonlocal node
+        _init(arguments)
+        node = make_node()
+        load_kernels()  # or a first run would compile while its robots keep their last command
+        return node
 
-    for number in _STOP_SIGNALS:
-        signal.signal(number, on_signal)
+    def on_signal(_number: int, _frame: FrameType | None) -> None:
+        if node is not None:
+            node.done = True
+
     package_log = logging.getLogger("ra_defense")
     package_log.addHandler(_RosLogHandler())
     package_log.setLevel(logging.INFO)
     os.environ.update(node_environment())
     try:
-        _init(arguments)
-        made = make_node()
-        load_kernels()  # or a first run would compile while its robots keep their last command
-        _spin(node := made)
+        _spin(interruptibly(prepare, STOP_SIGNALS, afterwards=on_signal))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         pass
     finally:
-        for number in _STOP_SIGNALS:
+        for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         # Fast DDS can deadlock as peers come and go, and then never shuts down. The robots have
         # been stopped by now, so let the kernel end the process in that case.
