@@ -33,6 +33,9 @@ class Assignment(NamedTuple):
     A defender that works with others guards only its post, its `part` of the target or its `line`.
     While they promise anything, `cordon` is their index among the plan's. No two defenders are
     `matched` or guaranteed against one attacker, so some of them may be neither.
+
+    `obstacles` names the robots that have stopped, for it to find a way round. A planner that does
+    not say leaves that None.
     """
 
     defender: str
@@ -46,6 +49,7 @@ class Assignment(NamedTuple):
     cordon: int | None = None
     part: int | None = None
     line: Line | None = None
+    obstacles: tuple[str, ...] | None = None
 
     @property
     def stands(self) -> bool:
@@ -166,6 +170,7 @@ class Plan(NamedTuple):
                 value=math.nan if a["value"] is None else a["value"],
                 post=Post(*a["post"]) if a.get("post") else None,
                 line=tuple(a["line"]) if a.get("line") else None,
+                obstacles=None if a.get("obstacles") is None else tuple(a["obstacles"]),
             )
             for a in data["assignments"]
         )

@@ -60,6 +60,7 @@ def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) ->
                 cordon="" if a.cordon is None else a.cordon,
                 part="" if a.part is None else a.part,
                 line=",".join(map(repr, a.line or ())),
+                **({} if a.obstacles is None else {"obstacles": ",".join(a.obstacles)}),
                 phase=plan.phase.value,
                 **fingerprints[a.defender]._asdict(),
             )
@@ -76,7 +77,7 @@ def assignment_in(entry: DiagnosticStatus) -> Assignment:
         found = tuple(parse_number(word) for word in values.get(key, "").split(","))
         return found if len(found) == count and None not in found else None
 
-    post, part = numbers("post", 3), numbers("part", 1)
+    post, part, obstacles = numbers("post", 3), numbers("part", 1), values.get("obstacles")
     return Assignment(
         entry.name,
         entry.message or None,
@@ -85,6 +86,7 @@ def assignment_in(entry: DiagnosticStatus) -> Assignment:
         post=Post(*post) if post else None,
         part=int(part[0]) if part else None,
         line=numbers("line", 4),
+        obstacles=None if obstacles is None else tuple(filter(None, obstacles.split(","))),
     )
 
 
