@@ -12,12 +12,7 @@ attackers:
   - &burger
     name: a1
     start: [0.4, 0.5, 0]
-    speed: 0.22
-    radius: 0.1
-    drive: differential
-    turn_rate: 2.84
-    acceleration: 2.5         # Nav2's default limits
-    turn_acceleration: 3.2
+    model: turtlebot3_burger
     cmd_type: twist_stamped   # `twist` on Humble
   - {<<: *burger, name: a2, start: [0.4, 2.5, 0]}
 defenders:

@@ -86,6 +86,9 @@ def _skeleton(model):
         )
         joint.setTransformFromParentBodyNode(_pose(link))
         joint.setActuatorType(dart.dynamics.ActuatorType.SERVO)
+        if fastest := hinge.findtext("axis/limit/velocity"):
+            joint.setVelocityLowerLimit(0, -float(fastest))
+            joint.setVelocityUpperLimit(0, float(fastest))
         _furnish(wheel, link)
     return skeleton
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ra_defense.calibration.listening import Source
 from ra_defense.calibration.response import Response
+from ra_defense.world.robot import Drive
 from ra_defense.world.scenario import Scenario
 
 
@@ -54,6 +55,17 @@ class Findings:
                 yield f"{name} was moving, so its noise leaves out any slow drift."
             if source.noise is None:
                 yield f"{name} followed nobody, so its noise is unknown; put something in its view."
+        for robot in map(self.scenario.defender, self.driving):
+            if robot.track_width:
+                yield (
+                    f"{robot.name}'s speed and acceleration are those of each wheel, for a "
+                    f"track_width of {robot.track_width:g} m, which was not measured."
+                )
+            elif robot.drive is Drive.DIFFERENTIAL:
+                yield (
+                    f"{robot.name} drove and turned, but never both at once, which takes a faster "
+                    "wheel. Give the distance between its wheels as track_width."
+                )
         if not self.driving:
             yield "The latency leaves out the time that a base takes to react. --drive measures it."
         yield (

@@ -10,7 +10,8 @@ from ra_defense.arrays import Floats, direction
 from ra_defense.calibration.corridor import SLACK, Corridor, Others
 from ra_defense.calibration.listening import FEWEST_POSES, Recording, Source
 from ra_defense.calibration.response import Fit, Response
-from ra_defense.motion.drive import STOP, Command
+from ra_defense.motion.deadband import slowest_pulse
+from ra_defense.motion.drive import STOP, Command, within_wheel_limits
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 
@@ -57,7 +58,8 @@ class Trial:
             raise TrialError("it left the stretch that it was to drive; check its heading")
         if self._corridor and others.gaps(place) < robot.radius + SLACK:
             raise TrialError("another robot came too close")
-        return next(self._script, None)
+        command = next(self._script, None)
+        return None if command is None else within_wheel_limits(robot, command)
 
     @property
     def _pose(self) -> Floats:
@@ -85,7 +87,7 @@ class Trial:
             )
         self._corridor = corridor
         if robot.drive is Drive.DIFFERENTIAL:
-            spin = Command(0.0, 0.0, robot.turn_rate)
+            spin = Command(0.0, 0.0, robot.spin_rate)
             self.turning = yield from self._measure(spin, lambda r: np.unwrap(r[:, 4]), LONGEST_LEG)
             yield from self._face(math.atan2(corridor.way[1], corridor.way[0]), self.turning)
             ahead = Command(robot.speed, 0.0, 0.0)
@@ -138,12 +140,14 @@ class Trial:
 
     def _face(self, wanted: float, turning: Fit) -> Script[None]:
         """By timed turns with a rest after each, which no delay can set swinging."""
-        rate = self.robot.turn_rate / 4
+        rate = self.robot.spin_rate / 4
         for _ in range(6):
             error = math.remainder(wanted - self._settled_pose()[2], math.tau)
             if abs(error) < _FACING:
                 return
             seconds = max(abs(error) / rate, 0.5)
+            if pulse := slowest_pulse(self.robot):  # any slower and its wheels would stand
+                seconds = min(seconds, abs(error) * self.robot.half_track / pulse)
             turn = error / seconds / max(turning.best.forwards, 0.5)
             yield from self._hold(Command(0.0, 0.0, turn), seconds)
             yield from self._hold(STOP, _REST + self._source.age + turning.best.reaction)

@@ -55,8 +55,9 @@ class Brief:
     def assumptions(self) -> Iterator[str]:
         keys = self.model.keys
         yield (
-            f"every robot is a {self.model.value}, attackers too: {keys['speed']:g} m/s, "
-            f"{keys['turn_rate']:g} rad/s, radius {keys['radius']:g} m (--robot)"
+            f"every robot is a {self.model.value}, attackers too: {keys['speed']:g} m/s a wheel, "
+            f"{keys['turn_rate']:g} rad/s, radius {keys['radius']:g} m, "
+            f"track width {keys['track_width']:g} m (--robot)"
         )
         for given, words in (
             (self.given_radius, f"the target's radius is {self.radius:g} m (--target X Y RADIUS)"),

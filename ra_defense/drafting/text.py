@@ -19,7 +19,7 @@ latency: {brief.latency}  # from a pose being true until the robot obeys the com
 pose_error: {brief.pose_error}  # the largest error of a measured position
 period: {period}  # between updates
 
-# `model` fills in the drive, radius, speeds and accelerations. A key beside it overrides it.
+# `model` fills in the drive, sizes, speeds and accelerations. A key beside it overrides it.
 # Each robot is heard on <name>/pose (PoseStamped) and commanded on <name>/cmd_vel (Twist).
 # With Nav2 in a namespace for each robot, add:  pose_type: tf, tf_topic: /<name>/tf
 # For a base that takes TwistStamped, add:  cmd_type: twist_stamped

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ra_defense.arrays import Floats
+from ra_defense.motion.deadband import Deadband
 from ra_defense.motion.drive import STOP, Command, attainable
 from ra_defense.world.robot import Robot
 
@@ -25,6 +26,7 @@ class Inertia:
         self._shares = np.full(taps, 1 / taps)
         self._twist = self._sent = STOP
         self._time = math.inf
+        self._deadband = Deadband(robot)
 
     @property
     def lead(self) -> Floats:
@@ -45,5 +47,7 @@ class Inertia:
         """Take a command, and return what the robot does in the next period."""
         elapsed = max(now - self._time, 0.0)
         self._twist = attainable(self._robot, self._twist, self._sent, elapsed)
-        self._sent, self._time = command, now
-        return attainable(self._robot, self._twist, command, self._period)
+        self._sent, self._time = self._deadband.pulsed(command), now
+        twist = attainable(self._robot, self._twist, self._sent, self._period)
+        self._deadband.record(twist)
+        return twist

@@ -2,7 +2,8 @@
 
 It is the centre that follows the line. Each bend is taken at a steady speed, on a curve that cuts
 it by no more than the walls leave room for, or else on the spot. Time is counted as distance at
-full speed, so that being slow adds a *lag* to the length of the line.
+full speed, so that being slow adds a *lag* to the length of the line. A robot with a track width
+slows down in a bend by what its outer wheel needs, and makes its first turn on the spot.
 """
 
 import math
@@ -28,13 +29,15 @@ class Course(NamedTuple):
     It turns towards the second waypoint on a circle of radius `swing`, forwards or in reverse, and
     passes the waypoints at `speeds`, the last if it can. It is always within the interpolated
     `spreads` of a point of the line, and no later than that point's distance along the line plus
-    its leg's `lags`.
+    its leg's `lags`. Nor is it earlier than that distance less its leg's `gains`, which come of
+    cutting corners and of starting ahead.
     """
 
     waypoints: Floats
     spreads: Floats
     lags: Floats
     speeds: Floats
+    gains: Floats
     swing: float = 0.0
 
 
@@ -53,17 +56,18 @@ class Driver:
 
     def __init__(self, robot: Robot, free: Space, error: float) -> None:
         self._robot, self._free, self._error = robot, free, error
-        limited = min(robot.turn_rate, robot.turn_acceleration) < math.inf
+        limited = min(robot.spin_rate, robot.spin_acceleration) < math.inf
         self._steers = robot.drive is Drive.DIFFERENTIAL and limited
         self.agile = not self._steers and robot.acceleration == math.inf
-        self._instant = robot.acceleration == robot.turn_acceleration == math.inf
+        instant = robot.acceleration == robot.turn_acceleration == math.inf
+        self._swings = self._steers and instant and not robot.half_track
 
     @property
     def least_lag(self) -> float:
         """About what a start in the open costs."""
         speed = self._robot.speed
         turn = speed * float(self._turn_time(np.array(math.pi / 2)))
-        saving = 1 - 2 / math.pi if self._instant else 1
+        saving = 1 - 2 / math.pi if self._swings else 1
         return self._error + turn * saving + speed**2 / self._robot.acceleration / 2
 
     def can_step(self, places: Floats, starts: Floats) -> Flags:
@@ -82,9 +86,10 @@ class Driver:
         launch = self._launch(place, route, swinging)
         onward = route[1:] if len(route) > 1 and (launch.leg[1] != route[1]).any() else route[:0]
         points = np.vstack([launch.leg, onward])
-        spreads, lags, speeds = self._bends(points, launch)
+        spreads, lags, speeds, gains = self._bends(points, launch)
         spreads[0] = launch.spread
-        return Course(points, spreads, launch.lag + lags.cumsum(), speeds, launch.swing)
+        lags, gains = launch.lag + lags.cumsum(), launch.spread + gains.cumsum()
+        return Course(points, spreads, lags, speeds, gains, launch.swing)
 
     def _launch(self, place: Floats, route: Floats, swinging: bool) -> _Launch:
         """The quickest way onto the first leg that serves for every true place and heading.
@@ -103,7 +108,7 @@ class Driver:
         if len(route) == 2:
             joins = np.vstack([route[1], joins])
         swings = _SWINGS * robot.speed / robot.turn_rate
-        swings = swings if swinging and self._steers and self._instant else np.zeros(1)
+        swings = swings if swinging and self._swings else np.zeros(1)
         joins, swings = np.repeat(joins, len(swings), axis=0), np.tile(swings, len(joins))
         ahead = length(joins - place) - swings
         usable = ahead > swings + error + TOLERANCE
@@ -125,16 +130,18 @@ class Driver:
                 return _Launch(leg, swings[i] + error, lags[i], askew[i], swings[i])
         return plain
 
-    def _bends(self, points: Floats, launch: _Launch) -> tuple[Floats, Floats, Floats]:
-        """The spread at each waypoint, the lag that each leg adds, and the waypoints' speeds.
+    def _bends(self, points: Floats, launch: _Launch) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each waypoint's spread, each leg's lag, each waypoint's speed and each leg's gain.
 
         A curve of length q b through an angle b leaves the legs at most q tan(b/2) from their
         corner and strays at most q b^2/8. That holds for an arc, and also if the turn rate has to
-        build up and die down, when its peak is at most twice its mean.
+        build up and die down, when its peak is at most twice its mean. On the curve, the nearest
+        point of the legs gets at most q b (1 / cos(b/2) - cos(b/2)) ahead of the distance driven.
         """
         top, push = self._robot.speed, self._robot.acceleration
         if self.agile:
-            return np.zeros(len(points)), np.zeros(len(points) - 1), np.full(len(points), top)
+            none = np.zeros(len(points) - 1)
+            return np.zeros(len(points)), none, np.full(len(points), top), none
         legs = np.diff(points, axis=0)
         spans = length(legs)
         angles = np.zeros(len(points))
@@ -143,7 +150,7 @@ class Driver:
         angles[1:-1][:1] += launch.askew
         angles = angles.clip(1e-12, math.pi)
         times = self._turn_time(angles)
-        peak = 2 if self._steers and self._robot.turn_acceleration < math.inf else 1
+        peak = 2 if self._steers and self._robot.spin_acceleration < math.inf else 1
 
         # The launch's end is met from an unknown side, so it is not cut.
         radii = np.zeros(len(points))
@@ -159,6 +166,9 @@ class Driver:
         speeds = np.full(len(points), top)
         if self._steers:
             speeds = np.minimum(speeds, radii * angles / times)
+        if arm := self._robot.half_track:
+            rates = np.sqrt(angles * self._robot.spin_acceleration).clip(max=self._robot.spin_rate)
+            speeds = np.minimum(speeds, np.maximum(top - arm * rates, 0))
         speeds[-1] = top
         lags = np.zeros(len(legs))
         if push < math.inf:
@@ -174,11 +184,13 @@ class Driver:
             best = np.sqrt(push * spans + (speeds[:-1] ** 2 + speeds[1:] ** 2) / 2).clip(max=top)
             short = (top - speeds) ** 2
             lags = (short[:-1] + short[1:] - 2 * (top - best) ** 2) / (2 * push)
-        return speeds * times * angles / 8, lags + (times * (top - speeds))[1:], speeds
+        curves, cosines = speeds * times, np.cos(angles / 2)
+        ahead = curves * (1 / cosines - cosines)
+        return curves * angles / 8, lags + (times * (top - speeds))[1:], speeds, ahead[1:]
 
     def _turn_time(self, angles: Floats) -> Floats:
         """Seconds to turn through each angle, starting and ending with no turn rate."""
-        rate, push = self._robot.turn_rate, self._robot.turn_acceleration
+        rate, push = self._robot.spin_rate, self._robot.spin_acceleration
         if not self._steers:
             return np.zeros_like(angles)
         if push == math.inf:

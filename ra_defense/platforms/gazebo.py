@@ -20,7 +20,8 @@ _LONGEST_STEP = 0.01  # seconds; /clock comes at every step, and each costs ever
 # Times a ball's inertia, against tipping over. With more, a wheel that lifts would stay up.
 _STEADY = {Drive.HOLONOMIC: 1e6, Drive.DIFFERENTIAL: 1e3}
 _DEFENDERS_MASS = 100.0  # kg, to an attacker's 1; or a crowd would shove it off its post
-_AXLE = 0.6  # radii each way, so that the tyres stay under the hull
+_AXLE = 0.6  # radii each way without a track width, so that the tyres stay under the hull
+_ENDLESS = 1e16  # radians; SDF's limit for a joint that turns freely
 _WORLD_SYSTEMS = ("Physics", "UserCommands", "SceneBroadcaster")
 
 
@@ -118,7 +119,9 @@ def _ground(world: Element, scenario: Scenario) -> None:
 
 def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> None:
     radius = robot.radius or scenario.capture_radius / 4
-    wheel = radius / 3
+    axle = robot.half_track or _AXLE * radius
+    # On a wide track the tyres are smaller, to stay under the hull if they can.
+    wheel = min(radius / 3, max(0.9 * (radius - axle), radius / 6))
     x, y, heading = robot.start
     model = _fill(_add(world, "model", name=robot.name), pose=(x, y, wheel, 0, 0, heading))
     mass, colour = (_DEFENDERS_MASS, DEFENDER) if robot in scenario.defenders else (1.0, ATTACKER)
@@ -143,24 +146,32 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
         _fill(body, gravity="false")
         _plugin(model, "VelocityControl", topic=command_topic)
     else:
-        _undercarriage(model, body, radius, wheel, mass)
+        _undercarriage(model, body, radius, axle=axle, wheel=wheel, mass=mass)
+        if robot.half_track:  # DiffDrive limits only the twist, so the joints limit the wheels
+            for axis in model.findall("joint/axis"):
+                _fill(
+                    _add(axis, "limit"),
+                    lower=-_ENDLESS,
+                    upper=_ENDLESS,
+                    velocity=robot.speed / wheel,
+                )
         _plugin(
             model,
             "DiffDrive",
             topic=command_topic,
             left_joint="left_axle",
             right_joint="right_axle",
-            wheel_separation=2 * _AXLE * radius,
+            wheel_separation=2 * axle,
             wheel_radius=wheel,
             min_linear_velocity=-robot.speed,
             max_linear_velocity=robot.speed,
-            min_angular_velocity=-robot.turn_rate,
-            max_angular_velocity=robot.turn_rate,
+            min_angular_velocity=-robot.spin_rate,
+            max_angular_velocity=robot.spin_rate,
             **{
                 f"{end}_{kind}_acceleration": sign * limit
                 for kind, limit in (
                     ("linear", robot.acceleration),
-                    ("angular", robot.turn_acceleration),
+                    ("angular", robot.spin_acceleration),
                 )
                 for end, sign in (("min", -1), ("max", 1))
                 if limit < math.inf
@@ -177,8 +188,10 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
     )
 
 
-def _undercarriage(model: Element, body: Element, radius: float, wheel: float, mass: float) -> None:
-    for side, offset in (("left", _AXLE * radius), ("right", -_AXLE * radius)):
+def _undercarriage(
+    model: Element, body: Element, radius: float, *, axle: float, wheel: float, mass: float
+) -> None:
+    for side, offset in (("left", axle), ("right", -axle)):
         link = _fill(_link(model, f"{side}_wheel", mass / 10, wheel), pose=(0, offset, 0, 0, 0, 0))
         # A cylinder would touch along a line, and turn the robot about its inner edge.
         _solid(link, "tyre", (0, 0, 0, 0, 0, 0), _WALL, "sphere", radius=wheel)

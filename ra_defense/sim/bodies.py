@@ -8,7 +8,7 @@ import numpy as np
 from ra_defense.arrays import Floats
 from ra_defense.compiled.kernels import kernel
 from ra_defense.compiled.types import Indices, Mask, Matrix, Vector
-from ra_defense.motion.drive import advance
+from ra_defense.motion.drive import Command, advance, within_wheel_limits
 from ra_defense.sim.momentum import Momentum
 from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
 from ra_defense.world.robot import Drive
@@ -26,6 +26,7 @@ class Bodies:
         self._speeds = np.array([robot.speed for robot in robots])
         self._turn_rates = np.array([robot.turn_rate for robot in robots])
         self._sideways = np.array([robot.drive is Drive.HOLONOMIC for robot in robots])
+        self._wheeled = {row: robot for row, robot in enumerate(robots) if robot.half_track}
         radii = np.array([robot.radius for robot in robots])
         self._sizes = [
             (radius, np.flatnonzero(radii == radius), scenario.terrain.outer(radius))
@@ -42,6 +43,8 @@ class Bodies:
         duration = duration or self._scenario.period
         commands = np.array(commands, float)
         _limit(commands, self._speeds, self._turn_rates, self._sideways)
+        for row, robot in self._wheeled.items():
+            commands[row] = within_wheel_limits(robot, Command(*commands[row].tolist()))
         old = self.pose
         new = advance(old, self.momentum.follow(old[:, 2], commands, duration), duration)
         touching, scraping = [], []

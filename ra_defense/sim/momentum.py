@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 from ra_defense.arrays import Floats
+from ra_defense.motion.drive import Command, attainable
 from ra_defense.world.robot import Drive, Robot
 
 
@@ -31,6 +32,9 @@ class Momentum:
         means = commands.copy()
         for row, robot in self._robots.items():
             forward, left, turn = commands[row].tolist()
+            if robot.half_track:
+                means[row] = self._follow_by_wheels(row, Command(forward, 0.0, turn), duration)
+                continue
             reached, turned = _ramp(self.turn[row], turn, robot.turn_acceleration, duration)
             self.turn[row] = reached.real
             frame = 1 + 0j
@@ -42,6 +46,19 @@ class Momentum:
             mean /= frame
             means[row] = mean.real, mean.imag, turned.real
         return means
+
+    def _follow_by_wheels(self, row: int, command: Command, duration: float) -> Command:
+        """Speed and turn rate share the wheels' acceleration, so they ramp together."""
+        robot, start = self._robots[row], Command(self.velocity[row].real, 0.0, self.turn[row])
+        end = attainable(robot, start, command, duration)
+        self.velocity[row], self.turn[row] = complex(end.forward), end.turn
+        faster, sharper = end.forward - start.forward, end.turn - start.turn
+        needed = max(
+            (abs(faster) + abs(sharper) * robot.half_track) / robot.acceleration,
+            abs(sharper) / robot.turn_acceleration,
+        )
+        missed = needed / (2 * duration)
+        return Command(end.forward - missed * faster, 0.0, end.turn - missed * sharper)
 
     def halt(self, row: int) -> None:
         """Stop a robot dead."""

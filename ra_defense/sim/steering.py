@@ -19,7 +19,7 @@ _HOMING = 1 / 3
 def swing(robot: Robot) -> float:
     """How far before a waypoint a robot at full speed has to begin its turn."""
     speed = robot.speed
-    return speed**2 / (4 * robot.acceleration) + speed / (2 * math.sqrt(robot.turn_acceleration))
+    return speed**2 / (4 * robot.acceleration) + speed / (2 * math.sqrt(robot.spin_acceleration))
 
 
 def holonomic(
@@ -57,9 +57,9 @@ def differential(
     error = errors[gear]
     # The fastest turn that can still be stopped on the bearing.
     left = max(abs(error) - turn * math.copysign(foresight, error), 0)
-    rate = min(robot.turn_rate, abs(error) / (2 * foresight))
-    if robot.turn_acceleration < math.inf:
-        rate = min(rate, math.sqrt(2 * robot.turn_acceleration * left))
+    rate = min(robot.spin_rate, abs(error) / (2 * foresight))
+    if robot.spin_acceleration < math.inf:
+        rate = min(rate, math.sqrt(2 * robot.spin_acceleration * left))
     wanted = min(
         _speed_for_bends(robot, route, offset / abs(offset)),
         robot.speed * max(math.cos(error), 0),
@@ -98,7 +98,7 @@ def _speed_for_bends(robot: Robot, route: Floats, ahead: complex) -> float:
 
 def _turning_time(robot: Robot, angle: float) -> float:
     """From not turning to not turning."""
-    rate, limit = robot.turn_rate, robot.turn_acceleration
+    rate, limit = robot.spin_rate, robot.spin_acceleration
     if limit < math.inf and angle * limit < rate**2:
         return 2 * math.sqrt(angle / limit)
     return angle / rate + rate / limit

@@ -62,6 +62,12 @@ def _best_change(
     if defender.method is not Method.AUTO and (needed < radius or slower):
         return "`method: auto`, which also promises posts, at any speed"
     if slower and not covers:
+        if defender.half_track and game.defender_speed >= defender.wheel_bound:
+            return (
+                f"a higher `speed` or a longer `lookahead` for {defender.name}, whose wheels hold "
+                f"its control point to {game.defender_speed:.3g} m/s against "
+                f"{game.attacker_speed:.3g}"
+            )
         if defender.speed >= game.attacker_speed:
             return (
                 f"quicker turning or a longer `lookahead` for {defender.name}, whose control point "
@@ -77,6 +83,8 @@ def _best_change(
         "the grid": "twice the `grid`",
         "marching": "`distances: exact`",
     }
+    if defender.half_track:  # with a shorter one, its wheels would hold it to a lower speed
+        del changes["the lookahead"]
     shares = {"delay": max(game.latency, game.period) / game.delay / 2, "marching": 1.0}
     gains = {name: cost * shares.get(name, 0.5) for name, cost in costs.items() if name in changes}
     best = max(gains, key=lambda name: gains[name])

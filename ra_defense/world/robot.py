@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,10 @@ class Robot:
 
     A differential drive cannot move sideways, but the point `lookahead` ahead of its axle can.
     The game is played with that *control point*. A holonomic robot's is its centre.
+
+    With a `track_width`, `speed` and `acceleration` are the limits of each wheel, which stands
+    below `min_wheel_speed`. `former_figures` are the fields for which an earlier release took other
+    values from the robot's model.
     """
 
     name: str
@@ -58,6 +62,36 @@ class Robot:
     turn_acceleration: float = math.inf
     base_frame: str = "base_link"
     tf_topic: str = "/tf"
+    min_wheel_speed: float = field(default=0.0, kw_only=True)
+    former_figures: tuple[tuple[str, Any], ...] = field(
+        default=(), compare=False, repr=False, kw_only=True
+    )
+    track_width: float = 0.0
+
+    @cached_property
+    def half_track(self) -> float:
+        """From the centre to each wheel, or zero if the wheels have no limit of their own."""
+        return self.track_width / 2 if self.drive is Drive.DIFFERENTIAL else 0.0
+
+    @cached_property
+    def spin_rate(self) -> float:
+        """The fastest turn on the spot."""
+        return _on_the_spot(self.turn_rate, self.speed, self.half_track)
+
+    @cached_property
+    def spin_acceleration(self) -> float:
+        """The greatest angular acceleration on the spot."""
+        return _on_the_spot(self.turn_acceleration, self.acceleration, self.half_track)
+
+    @property
+    def _wheel_ratio(self) -> float:
+        """The faster wheel's speed over the control point's, in the worst direction."""
+        return math.hypot(1, self.half_track / self.lookahead) if self.half_track else 1.0
+
+    @property
+    def wheel_bound(self) -> float:
+        """The most that the wheels' speed allows the control point in every direction."""
+        return self.speed / self._wheel_ratio
 
     @cached_property
     def point_speed(self) -> float:
@@ -66,16 +100,16 @@ class Robot:
             return self.speed
         # Even at a steady velocity of the point, the body swings round behind it.
         swing = min(self.turn_rate, math.sqrt(self.turn_acceleration))
-        return min(
-            self.speed, self.lookahead * swing, math.sqrt(self.lookahead * self.acceleration)
-        )
+        # At a speed s, that accelerates a wheel by up to (1 + ratio) s² / (2 lookahead).
+        push = self.acceleration * 2 / (1 + self._wheel_ratio)
+        return min(self.wheel_bound, self.lookahead * swing, math.sqrt(self.lookahead * push))
 
     @cached_property
     def point_acceleration(self) -> float:
         """The acceleration that the control point can take in every direction."""
         if self.drive is Drive.HOLONOMIC:
             return self.acceleration
-        return min(self.acceleration, self.lookahead * self.turn_acceleration)
+        return min(self.acceleration / self._wheel_ratio, self.lookahead * self.turn_acceleration)
 
     @cached_property
     def coast(self) -> float:
@@ -98,8 +132,9 @@ class Robot:
     @cached_property
     def build(self) -> tuple[float, ...]:
         """All that the outcome of a game can depend on. Robots of one build are interchangeable."""
-        inertia = (self.acceleration, self.turn_acceleration) if self.coast else ()
-        return self.speed, self.point_speed, self.radius, self.lookahead, *inertia
+        wheels = (self.turn_rate, self.track_width) if self.half_track else ()
+        inertia = (self.acceleration, self.turn_acceleration) if self.coast or wheels else ()
+        return self.speed, self.point_speed, self.radius, self.lookahead, *inertia, *wheels
 
 
 def pair_kind(defender: Robot, attacker: Robot) -> object:
@@ -121,10 +156,18 @@ def default_lookahead(
     capture_radius: float,
     acceleration: float = math.inf,
     turn_acceleration: float = math.inf,
+    *,
+    track_width: float = 0.0,
 ) -> float:
-    """The shortest lookahead that allows full speed, unless that eats half the capture radius."""
-    swing = min(turn_rate, math.sqrt(turn_acceleration))
+    """The shortest lookahead at which the control point can go sideways at full speed, unless that
+    eats half the capture radius.
+    """
+    swing = min(_on_the_spot(turn_rate, speed, track_width / 2), math.sqrt(turn_acceleration))
     return min(max(speed / swing, speed**2 / acceleration), capture_radius / 2)
+
+
+def _on_the_spot(angular_limit: float, wheel_limit: float, half_track: float) -> float:
+    return min(angular_limit, wheel_limit / half_track) if half_track else angular_limit
 
 
 def default_topics(name: str) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _TOKEN = r"[A-Za-z_][A-Za-z0-9_]*"
 _NAME = re.compile(r"(?!.*__)[A-Za-z][A-Za-z0-9_]{0,63}")
 TOPIC = re.compile(rf"/?{_TOKEN}(/{_TOKEN})*")
 _MAX_TOPIC_LENGTH = 200
-_LIMITS = ("turn_rate", "acceleration", "turn_acceleration")
+_LIMITS = ("speed", "turn_rate", "acceleration", "turn_acceleration", "track_width")
 
 
 def read_topic(entry: Entry) -> str:
@@ -38,6 +38,8 @@ _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
     "turn_rate": Entry.positive,
     "acceleration": Entry.positive,
     "turn_acceleration": Entry.positive,
+    "track_width": Entry.non_negative,
+    "min_wheel_speed": Entry.non_negative,
     "lookahead": Entry.positive,
     "method": lambda entry: entry.choice(Method),
     "pose_topic": read_topic,
@@ -62,11 +64,11 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
     if "method" in keys and not is_defender:
         raise keys["method"].error("only defenders have a method")
     x, y, heading = (*keys["start"].numbers("x, y", "x, y, heading"), 0.0)[:3]
-    options = default_topics(name) | (keys["model"].choice(Model).keys if "model" in keys else {})
-    options |= {key: read(keys[key]) for key, read in _OPTIONAL.items() if key in keys}
+    given = {key: read(keys[key]) for key, read in _OPTIONAL.items() if key in keys}
+    model = keys["model"].choice(Model) if "model" in keys else None
+    options = default_topics(name) | (model.keys if model else {}) | given
     if "speed" not in options:
         raise entry.error("missing key 'speed'")
-    speed = options.pop("speed")
     if options.get("pose_type") is PoseType.TF:
         for key in ("pose_topic", "pose_offset"):
             if key in keys:
@@ -76,12 +78,26 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
     if options.get("drive") is Drive.DIFFERENTIAL:
         if "turn_rate" not in options:
             raise entry.error("missing key 'turn_rate', which a differential drive needs")
-        limits = {key: options[key] for key in _LIMITS if key in options}
-        options.setdefault(
-            "lookahead", default_lookahead(speed, capture_radius=capture_radius, **limits)
-        )
-        if options["lookahead"] >= capture_radius:
+        if given.get("lookahead", 0) >= capture_radius:
             raise keys["lookahead"].error("must be less than capture_radius")
-    elif "lookahead" in keys:
-        raise keys["lookahead"].error("only a differential drive has a lookahead")
-    return Robot(name, (x, y, heading), speed, **options)
+    else:
+        for key in ("lookahead", "track_width", "min_wheel_speed"):
+            if given.get(key):
+                raise keys[key].error(f"only a differential drive has a {key}")
+    if least := given.get("min_wheel_speed"):
+        if not options.get("track_width"):
+            raise keys["min_wheel_speed"].error("would be ignored without a `track_width`")
+        if least >= options["speed"]:
+            raise keys["min_wheel_speed"].error("must be less than speed")
+    options = _for_its_drive(options, capture_radius)
+    former = _for_its_drive(model.former_keys | given, capture_radius) if model else {}
+    changed = tuple((key, value) for key, value in former.items() if value != options[key])
+    return Robot(name, (x, y, heading), former_figures=changed, **options)
+
+
+def _for_its_drive(options: dict[str, Any], capture_radius: float) -> dict[str, Any]:
+    """A differential drive gets a lookahead, and a holonomic one loses its model's wheels."""
+    if options.get("drive") is not Drive.DIFFERENTIAL:
+        return options | {"track_width": 0.0, "min_wheel_speed": 0.0}
+    limits = {key: options[key] for key in _LIMITS if key in options}
+    return {"lookahead": default_lookahead(capture_radius=capture_radius, **limits)} | options

@@ -28,7 +28,7 @@ SHIPPED = {
     "office": ("42a95e711453ca91c0c519f0", "2d079aefe9d676399d8abaaf"),
     "open_field": ("fdc8f6c6e11b74164c607206", "f938bf3af04263dd58ca0946"),
     "paper_4v4": ("19c0eed9c59708f6bb71a2d8", "971c446ef364b28d3c5b5059"),
-    "turtlebot3": ("9ea1a552ecff89c063648f1c", "fdd45da79f299ab96193e140"),
+    "turtlebot3": ("197e9239ae20fdce97ec16f8", "be8dceb37d2cfb5362054ab9"),
 }
 # From the first release's `solve --method hji`, under the GEOS that each is named for.
 RELEASED = {
@@ -81,8 +81,13 @@ def test_shipped_scenarios_keep_their_fingerprints(name):
     assert fingerprints(load_scenario(name)) == SHIPPED[name]
 
 
+def test_differential_drives_without_a_track_width_keep_their_fingerprints():
+    released = ("9ea1a552ecff89c063648f1c", "fdd45da79f299ab96193e140")
+    assert fingerprints(load_scenario(DATA / "turtlebot3_without_wheels.yaml")) == released
+
+
 def test_differential_drives_without_inertia_keep_their_fingerprints(tmp_path):
-    lines = (ROOT / "config" / "turtlebot3.yaml").read_text().splitlines(keepends=True)
+    lines = (DATA / "turtlebot3_without_wheels.yaml").read_text().splitlines(keepends=True)
     text = "".join(line for line in lines if "acceleration:" not in line)
     (path := tmp_path / "lab.yaml").write_text(text.replace("radius: 0.6", "radius: 0.45"))
     released = ("42285645efd8d46513919c6b", "2a2ec79cc6d50d60d556f611")

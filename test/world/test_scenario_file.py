@@ -179,7 +179,7 @@ def test_a_misspelt_shipped_name_gets_a_suggestion():
 def test_a_model_gives_defaults_that_keys_override(write):
     entry = {"name": "d1", "start": [0, 0], "model": "TurtleBot3_Burger", "speed": 0.2}
     defender = load_scenario(write(defenders=[entry])).defender()
-    assert (defender.speed, defender.turn_rate, defender.radius) == (0.2, 2.84, 0.1)
+    assert (defender.speed, defender.turn_rate, defender.radius) == (0.2, 2.635, 0.1)
 
 
 @pytest.mark.parametrize(
