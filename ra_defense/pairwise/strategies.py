@@ -13,6 +13,7 @@ from ra_defense.pairwise.hji import build as hji
 from ra_defense.pairwise.hji.shelf import Shelf
 from ra_defense.pairwise.near import build as near
 from ra_defense.pairwise.order import Builder, Order
+from ra_defense.pairwise.outdated import outdated_games
 from ra_defense.pairwise.parts import target_parts
 from ra_defense.pairwise.path import build as path
 from ra_defense.pairwise.posts import build as posts
@@ -55,12 +56,13 @@ class Strategies:
         self.scenario = of_kind(Scenario, scenario, "scenario")
         if not (custom is None or callable(custom)):
             raise InputError(f"custom must be a function of a PairGame, not {custom!r}")
-        games = [
-            PairGame.between(scenario, defender, attacker)
-            for defender, attacker in self._pairs(scenario.defenders)
-            if defender.method is not Method.PATH
-        ]
-        self._shelf = Shelf(games, scenario.grid, path_of(table, "table") if table else None)
+        pairs = self._pairs([d for d in scenario.defenders if d.method is not Method.PATH])
+        self._shelf = Shelf(
+            [PairGame.between(scenario, *pair) for pair in pairs],
+            scenario.grid,
+            path_of(table, "table") if table else None,
+            [old for pair in pairs for old in outdated_games(scenario, *pair)],
+        )
         self.tables = self._shelf.tables
         self._custom = custom
         self.team = [d for d in scenario.defenders if d.teams_up and not custom]

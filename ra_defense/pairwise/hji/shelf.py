@@ -4,6 +4,7 @@ import copy
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.resolution import default_points, shortfall
@@ -14,15 +15,36 @@ from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
 _log = logging.getLogger(__name__)
 
 
-class Shelf:
-    """`games` are those that need a table of the whole arena, and share the wait for them."""
+class Outdated(NamedTuple):
+    """A game as an earlier release set it up, and the one that takes its place.
 
-    def __init__(self, games: Sequence[PairGame], grid: int | None, path: Path | None) -> None:
+    `cause` completes "the named table was solved ...".
+    """
+
+    game: PairGame
+    successor: PairGame
+    cause: str
+
+
+class Shelf:
+    """`games` are those that need a table of the whole arena, and share the wait for them.
+
+    Where the file has an `outdated` game in place of one of them, that one is solved on its grid.
+    """
+
+    def __init__(
+        self,
+        games: Sequence[PairGame],
+        grid: int | None,
+        path: Path | None,
+        outdated: Sequence[Outdated] = (),
+    ) -> None:
         self.tables: dict[str, Table] = {}
         self._count = len({game.digest for game in games})
         self._grid, self._optional = grid, False
         self._file = file = TableFile(path) if path else None
-        if file and games and not (file.is_empty or any(map(file.holds, games))):
+        self._renewed = _renewed(file, outdated) if file else {}
+        if file and games and not (self._renewed or file.is_empty or any(map(file.holds, games))):
             raise file.mismatch()
 
     def annex(self, count: int) -> "Shelf":
@@ -34,13 +56,15 @@ class Shelf:
         return annex
 
     def points(self, game: PairGame) -> int:
-        return self._grid or default_points(game, self._count)
+        return self._renewed.get(game.digest) or self._grid or default_points(game, self._count)
 
     def whole(self, game: PairGame, *, alone: bool) -> Table:
         """The table of the whole arena. A named file must have it, unless `solve` has ever left
         it out: a coarse one for `auto`, where path defense applies.
         """
-        if self._file and not (self._optional or self._file.holds(game)):
+        if self._file and not (
+            self._optional or game.digest in self._renewed or self._file.holds(game)
+        ):
             coarse = not (alone or self._grid) and shortfall(game, self.points(game))
             if not (coarse and game.speed_ratio >= 1):
                 raise self._file.mismatch()
@@ -61,3 +85,15 @@ class Shelf:
             "solved in its place; run `ra-defense solve` again"
         )
         return cached_table(game, table.points)
+
+
+def _renewed(file: TableFile, outdated: Sequence[Outdated]) -> dict[str, int]:
+    """The grid's points, by digest, for each game that the file has only as it used to be."""
+    found = [old for old in outdated if not file.holds(old.successor) and file.holds(old.game)]
+    if found:
+        _log.warning(
+            "the named table was solved %s, so one is solved in its place; "
+            "run `ra-defense solve` again",
+            " and ".join(dict.fromkeys(old.cause for old in found)),
+        )
+    return {old.successor.digest: file.table(old.game).points for old in found}
