@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -105,7 +107,11 @@ def test_the_guarantee_holds_on_random_maps(tmp_path, method, seed, layout):
 
 @pytest.mark.parametrize("method", [Method.HJI, Method.PATH])
 def test_differential_drives_keep_the_guarantee_and_touch_nothing(method):
-    report = audit(shipped("turtlebot3", method=method, grid=45), games=30)
+    scenario = load_scenario("turtlebot3").with_options(method=method, grid=45)
+    if method is Method.PATH:  # which needs a defender that is as fast in every direction
+        slowed = (replace(a, speed=scenario.defender().point_speed) for a in scenario.attackers)
+        scenario = replace(scenario, attackers=tuple(slowed))
+    report = audit(Strategies(scenario), games=30)
     assert report.violations == []
     assert report.promised >= 10
 
