@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ra_defense.arrays import Flags, Floats, Integers, cross, length
-from ra_defense.pairwise.route_timing import Course, wall_segments
+from ra_defense.pairwise.route_timing import Course, divided, wall_segments
 from ra_defense.world.roadmap import arc_lengths, roadmap
 from ra_defense.world.space import TOLERANCE, Space
 
@@ -38,7 +38,7 @@ class Threat:
         pieces[..., 3] = self._ratio * (pieces[..., 3] + course.lags[:, None]) + self._error
         pieces = pieces[length(pieces[:, 1, :2] - self._place) <= _limits(pieces)]
         for step in _STEPS:
-            pieces = _divided(pieces, step * self._radius)
+            pieces = divided(pieces, step * self._radius)
             flights = length(pieces[:, 1, :2] - self._place)
             pieces = pieces[flights <= _limits(pieces)]
             if len(pieces) == 0:
@@ -115,16 +115,7 @@ def _limits(pieces: Floats) -> Floats:
     return np.maximum(first + spans, last)
 
 
-def _divided(pieces: Floats, step: float) -> Floats:
-    """Segments in equal parts of at most `step`. Columns after x and y are interpolated too."""
-    counts = np.ceil(length(pieces[:, 1, :2] - pieces[:, 0, :2]) / step).astype(int).clip(min=1)
-    whole = np.repeat(np.arange(len(pieces)), counts)
-    part = np.arange(len(whole)) - (counts.cumsum() - counts)[whole]
-    shares = (part[:, None] + [0, 1]) / counts[whole, None]
-    return pieces[whole, :1] + shares[..., None] * np.diff(pieces, axis=1)[whole]
-
-
 @lru_cache(maxsize=4 * len(_STEPS))
 def _short_walls(space: Space, step: float) -> tuple[Floats, shapely.STRtree]:
-    walls = _divided(wall_segments(space), step)
+    walls = divided(wall_segments(space), step)
     return walls, shapely.STRtree(shapely.linestrings(walls))

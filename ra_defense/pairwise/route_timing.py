@@ -204,6 +204,15 @@ class Driver:
         return tree.query_nearest(shapes, return_distance=True, all_matches=False)[1]
 
 
+def divided(pieces: Floats, step: float) -> Floats:
+    """Segments in equal parts of at most `step`. Columns after x and y are interpolated too."""
+    counts = np.ceil(length(pieces[:, 1, :2] - pieces[:, 0, :2]) / step).astype(int).clip(min=1)
+    whole = np.repeat(np.arange(len(pieces)), counts)
+    part = np.arange(len(whole)) - (counts.cumsum() - counts)[whole]
+    shares = (part[:, None] + [0, 1]) / counts[whole, None]
+    return pieces[whole, :1] + shares[..., None] * np.diff(pieces, axis=1)[whole]
+
+
 def wall_segments(space: Space) -> Floats:
     """The (n, 2, 2) edges of a space, which lies on their left."""
     edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in space.rings]

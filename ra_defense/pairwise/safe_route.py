@@ -24,6 +24,7 @@ from ra_defense.world.shapes import CIRCLE_EXCESS
 from ra_defense.world.space import Space, polygons
 
 _OTHER_GOALS = 4  # tried after the most promising and the nearest
+_GOAL_ROWS = 4
 _WORTH_A_DETOUR = 2.0  # cells of lead
 
 
@@ -47,7 +48,7 @@ class SafeRoutes:
         *,
         quick: bool = False,
     ) -> None:
-        search = partial(_Search, scenario, attacker, defenders, quick)
+        search = partial(RouteSearch, scenario, attacker, defenders, quick=quick)
         self._tight = self._roomy = search(attacker.radius)
         if attacker.lookahead:
             self._roomy = search(attacker.point_clearance)
@@ -70,8 +71,7 @@ class SafeRoutes:
 
     def leads(self, attacker: Floats, defenders: Floats) -> Floats:
         """For each goal, how far the quickest defender still has to go when it is reached."""
-        travel = roadmap(self.space).distances(self.space.snap(attacker[None])[0], self.goals)
-        return self._roomy.leads(travel, defenders[None])[0]
+        return self._roomy.leads(self._roomy.travel(attacker)[None], defenders[None])[0]
 
     def find(self, attacker: Floats, defenders: Floats) -> Floats | None:
         """The waypoints of a safe route, or None if none is found."""
@@ -81,17 +81,23 @@ class SafeRoutes:
         return points[1:] if len(points) > 2 and (points[0] == points[1]).all() else points
 
 
-class _Search:
-    """Looks for safe routes that keep `clearance` from the walls."""
+class RouteSearch:
+    """Looks for safe routes that keep `clearance` from the walls.
+
+    Its `goals` lie along the target's edge, and with a `spacing` in further rows that far apart.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         attacker: Robot,
         defenders: Sequence[Robot],
-        quick: bool,
         clearance: float,
+        *,
+        quick: bool = False,
+        spacing: float = 0.0,
     ) -> None:
+        self._spacing = spacing
         self._scenario, self._quick, self._clearance = scenario, quick, clearance
         self._radius, self._error = scenario.capture_radius, scenario.pose_error
         # A round target's polygon sticks out of it by this much.
@@ -108,11 +114,40 @@ class _Search:
 
     @cached_property
     def goals(self) -> Goals:
-        return target_goals(self.space, self._scenario.target, self._rounding)
+        edge = target_goals(self.space, self._scenario.target, self._rounding)
+        if not self._spacing:
+            return edge
+        depths = (self._rounding + row * self._spacing for row in range(1, _GOAL_ROWS))
+        rows = [edge, *(target_goals(self.space, self._scenario.target, d) for d in depths)]
+        return Goals(np.vstack([r.points for r in rows]), np.hstack([r.from_corners for r in rows]))
+
+    def in_target(self, attackers: Floats) -> Flags:
+        """Whether each attacker is there already, whatever its pose's error."""
+        core = self._scenario.target.buffer(-self._rounding - self._error)
+        return np.array(shapely.intersects_xy(core, *attackers.T))
+
+    def travel(self, attacker: Floats) -> Floats:
+        """The length of the shortest route to each goal."""
+        return roadmap(self.space).distances(self.space.snap(attacker[None])[0], self.goals)[0]
+
+    def hopes(self, travel: Floats, defenders: Floats) -> Floats:
+        """One attacker's `leads`, after what its start costs."""
+        return self.leads(travel[None] + self._driver.least_lag, defenders[None])[0]
+
+    def threats(self, defenders: Floats) -> list[Threat]:
+        return [
+            Threat(self._defender_space, place, ratio, self._radius, self._error)
+            for place, ratio in zip(defenders, self._ratios, strict=True)
+        ]
+
+    def courses(self, attacker: Floats, route: Floats) -> Iterator[Course]:
+        """Setting off while turning is quicker, but may swing towards a robot close by."""
+        yield (course := self._driver.course(attacker, route))
+        if course.swing:
+            yield self._driver.course(attacker, route, swinging=False)
 
     def exist(self, attackers: Floats, defenders: Floats) -> Flags:
-        core = self._scenario.target.buffer(-self._rounding - self._error)
-        found = np.array(shapely.intersects_xy(core, *attackers.T))
+        found = self.in_target(attackers)
         apart = length(defenders - attackers[:, None]) > self._radius + 2 * self._error
         if len(self.goals.points) == 0:
             return found & apart.all(axis=1)
@@ -142,7 +177,7 @@ class _Search:
         if (sure := self._sure_leads(travel, moved, defenders[None])[0]).max() > 0:
             route = roadmap(self.space).route(starts[0], self.goals.points[sure.argmax()])
             return None if route is None else self._driver.course(attacker, route)
-        (leads,) = self.leads(travel + self._driver.least_lag, defenders[None])
+        leads = self.hopes(travel[0], defenders)
         return self._first_safe(attacker, starts[0], defenders, travel[0], leads)
 
     def leads(self, travel: Floats, defenders: Floats) -> Floats:
@@ -170,18 +205,11 @@ class _Search:
     ) -> Course | None:
         if (length(defenders - attacker) <= self._radius + 2 * self._error).any():
             return None
-        threats = [
-            Threat(self._defender_space, place, ratio, self._radius, self._error)
-            for place, ratio in zip(defenders, self._ratios, strict=True)
-        ]
+        threats = self.threats(defenders)
         for route in self._proposals(start, defenders, travel, leads):
-            # Setting off while turning is quicker, but may swing towards a defender close by.
-            for swinging in (True, False):
-                course = self._driver.course(attacker, route, swinging=swinging)
+            for course in self.courses(attacker, route):
                 if all(threat.misses(course) for threat in threats):
                     return course
-                if not course.swing:
-                    break
         return None
 
     def _proposals(

@@ -12,6 +12,7 @@ from ra_defense.arrays import Flags, length
 from ra_defense.checks import of_kind
 from ra_defense.cordons.library import library_of
 from ra_defense.cordons.scheme import Line
+from ra_defense.pairwise.route_schedule import arriving_together
 from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.pairwise.strategies import Strategies, scenario_of
 from ra_defense.pairwise.strategy import Outcomes, Verdict
@@ -42,8 +43,9 @@ class Pair(NamedTuple):
 class Analysis:
     """`matching` has the guaranteed pairs and the likely ones, whose value is merely positive.
 
-    `unstoppable` are the attackers with a safe route past the whole team. The defenders of the
-    `cordons` are in no pair. They have `posts` to stand on, or `lines` or `parts` to guard.
+    `unstoppable` are attackers with safe routes past the whole team, which they can all drive
+    together. The defenders of the `cordons` are in no pair. They have `posts` to stand on, or
+    `lines` or `parts` to guard.
     """
 
     scenario: Scenario
@@ -189,7 +191,7 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
             for d, a in zip(defenders, matching, strict=True)
             if a != NOBODY
         },
-        tuple(attackers[index].name for index in np.flatnonzero(unstoppable)),
+        tuple(attackers[i].name for i in np.flatnonzero(arriving_together(scenario, unstoppable))),
         cordons_of(scenario, coalitions),
         posts,
         lines,
