@@ -1,5 +1,6 @@
 """The whole defense as one object, for a simulator or a robot stack without ROS."""
 
+import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from ra_defense.files.document import suggestion
 from ra_defense.motion.controller import Controller
 from ra_defense.motion.drive import Command
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
+from ra_defense.sensing.clock import GameClock
 from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses
 from ra_defense.sensing.tracking.trail import Detection
 from ra_defense.team.crew import Readiness
@@ -18,6 +20,8 @@ from ra_defense.world.scenario import Scenario
 from ra_defense.world.tracker import TRACKER
 
 Report = tuple[int, tuple[float, float, float], float]
+
+_log = logging.getLogger(__name__)
 
 
 class Step(NamedTuple):
@@ -50,7 +54,8 @@ class Defense:
         self.scenario = scenario
         self._rows = {robot.name: scenario.seated.rows[robot.name] for robot in scenario.listed}
         self._stamped = {*self._rows, *[TRACKER] * bool(scenario.tracker)}
-        self._poses = Poses(scenario, timeout)
+        self._clock, self._poses = GameClock(), Poses(scenario, timeout)
+        self._warned: set[int] = set()
         self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
         self._tracking = self._planner.follow_tracker(self._poses) if scenario.tracker else None
         self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
@@ -66,8 +71,9 @@ class Defense:
     ) -> Step:
         """Take the (x, y, heading) of the robots heard since the last step, by name.
 
-        `stamps` has the time at which each was true, by default `now`. A `now` earlier than the
-        last starts a new game. Input that is refused changes nothing.
+        `stamps` has the time at which each was true, by default `now`. A `now` that is over a
+        second before the last, or back at the first, starts a new game. Input that is refused
+        changes nothing.
 
         `detections` is the tracker's message, if one has come: an (x, y) or an (x, y, id) for each
         thing that it sees. Its stamp goes by the name "tracker".
@@ -80,12 +86,20 @@ class Defense:
                 raise InputError("detections are given, but the scenario has no tracker")
             stamp = _number(stamps.get(TRACKER, now), "the tracker's stamp")
             message = _detections(detections), stamp
+        reading, now = now, self._clock.read(now)
+
+        def converted(stamp: float) -> float:
+            return now if stamp == reading else self._clock.converted(stamp)
+
         if self._poses.notice_time(now):
             self._forgive()
         for row, pose, stamp in reports:
-            self._poses.report(row, now, pose, stamp)
+            cause = self._poses.report(row, now, pose, converted(stamp))
+            if cause and self._poses.is_implausible(row) and row not in self._warned:
+                self._warned.add(row)
+                _log.warning(f"{self._poses.names[row]} is ignored: {cause}")
         if self._tracking and detections is not None:
-            self._tracking.hear(now, *message)
+            self._tracking.hear(now, message[0], converted(message[1]))
         for index, controller in enumerate(self._controllers):
             self._planner.crew.hear(index, Readiness(controller.obedience.fault))
         plan = self._planner.update(now, self._poses)
@@ -96,19 +110,22 @@ class Defense:
         return Step(commands, plan)
 
     def stop(self) -> None:
-        """From the next step, halt every robot and promise nothing."""
+        """From the next step, halt every robot and promise nothing. Robots may be carried about."""
         self._planner.running = False
+        self._poses.carried[:] = True
 
     def start(self) -> None:
         """Resume after `stop`."""
         self._planner.running = True
 
     def reset(self) -> None:
-        """Put every attacker back in play."""
+        """Put every attacker back in play. Any robot may be somewhere else in the next step."""
         self._planner.reset()
         self._forgive()
 
     def _forgive(self) -> None:
+        self._poses.forgive()
+        self._warned.clear()
         for controller in self._controllers:
             controller.obedience.forget()
 

@@ -95,11 +95,11 @@ def test_late_poses_capture_where_the_two_met_and_not_where_their_tracks_cross(w
 
     def captured(head_start):
         """d1 goes north through (2, 2) at t = 1, and a1, heard 0.4 s late, goes east."""
-        defense = ra.Defense(strategies)
+        defense, ever = ra.Defense(strategies), ()
         for now in np.arange(0, 2, 0.02):
             poses = {"a1": (1 + now - 0.4 + head_start, 2, 0), "d1": (2, 1 + now, 0)}
-            plan = defense.step(now, poses, {"a1": now - 0.4}).plan
-        return plan.captured
+            ever = defense.step(now, poses, {"a1": now - 0.4}).plan.captured or ever
+        return ever
 
     assert (captured(0), captured(-0.4), captured(0.5)) == (("a1",), ("a1",), ())
 
@@ -255,10 +255,18 @@ def test_every_rise_of_the_bound_has_its_cause(room):
     game.place["a1"] = 0.5 + 3j
     assert cause_of(game.defense.reset) == {"the game was reset"}
     game.place["a1"] = game.place["d1"]
+    game.defense.reset()
     game.step()
     game.place["a1"] = 0.5 + 3j
     assert cause_of(lambda: setattr(game, "now", 0.0)) == {"the clock jumped back"}
     assert "outside the free space" in "".join(cause_of(lambda: game.place.update(d1=7 + 2j)))
     game.place["d1"] = 3.5 + 3.4j
     game.place["a1"] = game.place["a2"] = 2 + 2j
-    assert "lost its lead" in "".join(cause_of(lambda: game.place.update(d1=0.1 + 3.9j)))
+    game.defense.reset()
+    assert "jumped" in "".join(cause_of(lambda: game.place.update(d1=0.1 + 3.9j)))
+    game.place["d1"] = 3.5 + 3.4j
+    game.step()
+    game.velocity["d1"] = -2.0
+    game.defense.reset()
+    game.until(lambda: game.plan.max_reaching == 2)
+    assert "lost its lead" in "".join(game.plan.causes.values())

@@ -45,6 +45,7 @@ class AttackersNode(OpponentsNode):
         if self.plan and plan.time < self.plan.time:
             self._team = None  # a new game
         super().on_plan(plan)
+        self._feed.follow_game(running=plan.phase is Phase.RUNNING, resets=plan.resets)
         self._heard = self.now() - self.time.waited()
         if self._team is None and all(assignment.attacker for assignment in plan.assignments):
             self._team = self.new_team(2 * (self.scenario.period + self.scenario.latency))
@@ -69,9 +70,9 @@ class AttackersNode(OpponentsNode):
             return
         poses, attackers = self._feed.poses, self.scenario.attackers
         running = self._is_running(now)
-        moving = np.array(
-            [running and attacker.name in self.plan.in_play for attacker in attackers]
-        )
+        # One that was captured stays put, even if it stopped too late or has been pushed.
+        free = set(self.plan.in_play).difference(self.plan.moved_on)
+        moving = np.array([running and attacker.name in free for attacker in attackers])
         self._team.overhear(self.plan.assignments)
         commands = self._team.commands(now, poses.pose, moving & poses.fresh(now)[: len(attackers)])
         for row, publisher in self._commands.items():

@@ -14,7 +14,7 @@ from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
 from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds
-from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, values_of
+from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, game_in, values_of
 from ra_defense.nodes.topics.roll_call import readiness_status
 from ra_defense.nodes.topics.tracks import TrackListener
 from ra_defense.sensing.track import TIMING_JITTER
@@ -70,7 +70,14 @@ class ControllerNode(GameNode):
 
     def _on_assignments(self, message: DiagnosticArray) -> None:
         self._assigned_stamp = nanoseconds(message.header.stamp)
-        now = self._assigned_stamp * 1e-9 if self.lockstep else self.now() - self.time.waited()
+        if self.lockstep:
+            now = self._assigned_stamp * 1e-9 + self._feed.clock.offset
+        else:
+            now = self.now() - self.time.waited()
+        running, resets = game_in(message)
+        if self._feed.follow_game(running=running, resets=resets):
+            for controller in self._controllers:
+                controller.obedience.forget()
         assignments = [assignment_in(entry) for entry in message.status]
         theirs = {
             entry.name: values_of(entry)

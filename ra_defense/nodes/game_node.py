@@ -107,7 +107,10 @@ class GameNode(ProcessNode):
             last = now
             callback(now)
 
-        self.create_timer(period, on_timer)
+        # A timer on the system's clock would wait out a step back.
+        self.create_timer(
+            period, on_timer, clock=None if self.time.is_simulated else self._wall_clock
+        )
 
     def warn(self, topic: str, message: str) -> None:
         """Log a warning, unless there has lately been one on the same topic."""

@@ -80,7 +80,7 @@ class PlannerNode(GameNode):
             self._roll_call.notice_silence(now)
             self._planner.outage = self.outage()
         before, self._plan = self._plan, self._planner.update(now, self._feed.poses)
-        self._planned_at = now
+        self._planned_at = now - self._feed.clock.offset
         changed = before is None or self._plan.orders != before.orders
         if changed or self.lockstep:
             self._publish(self._plan, with_game=changed)
@@ -123,6 +123,7 @@ class PlannerNode(GameNode):
     ) -> Trigger.Response:
         if name == "reset":
             self._planner.reset()
+            self._feed.forgive()
         else:
             self._planner.running = name == "start"
         self._update()

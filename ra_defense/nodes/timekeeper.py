@@ -4,6 +4,8 @@ import time
 
 from rclpy.node import Node
 
+from ra_defense.sensing.clock import GameClock
+
 DISCOVERY = 4.0  # seconds; Fast DDS can take three to connect two processes
 
 _CLOCK_SILENCE = 0.5  # seconds
@@ -16,15 +18,20 @@ class Timekeeper:
 
     def __init__(self, node: Node) -> None:
         self.is_simulated = bool(node.get_parameter("use_sim_time").value)
-        self._clock = node.get_clock()
+        self.clock = GameClock()
+        self._source = node.get_clock()
         self._reading = 0.0
         self._advanced = self._dozed_off = self._woke = -_BACKLOG
         self._first_awake: float | None = None
         self._awake = 0.0
 
     def now(self) -> float:
+        """The game's time, which `clock` keeps from stepping back."""
+        return self.clock.read(self.reading())
+
+    def reading(self) -> float:
         """By the node's clock. The system's is read directly, which is cheaper than rclpy."""
-        return self._clock.now().nanoseconds * 1e-9 if self.is_simulated else time.time()
+        return self._source.now().nanoseconds * 1e-9 if self.is_simulated else time.time()
 
     @property
     def settled(self) -> bool:
@@ -45,7 +52,7 @@ class Timekeeper:
         """Why simulated time cannot be trusted, if so. The robots may be moving all the same."""
         if not self.is_simulated:
             return None
-        if (now := self.now()) != self._reading:
+        if (now := self.reading()) != self._reading:
             self._reading, self._advanced = now, time.monotonic()
         if not now:
             return "use_sim_time is set, but no time has come on /clock"

@@ -8,6 +8,7 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats, some
 from ra_defense.compiled.kernels import helper, kernel
 from ra_defense.compiled.types import Mask, Vector
+from ra_defense.sensing.plausibility import Fix, Plausibility
 from ra_defense.sensing.track import TIMING_JITTER, Track, dated, lead
 from ra_defense.world.scenario import Scenario
 
@@ -61,9 +62,14 @@ class Poses:
     A pose that is older than the latency by `grace` is late. `sources` can name where each robot's
     poses come from, for the messages. `names` says who has each row; a seat for a tracked attacker
     that is vacant has none.
+
+    If `screened`, a listed robot's pose is refused where the robot cannot be, unless it may be
+    `carried` about. `doubts` says why a pose is good enough to drive by, but for nothing else.
     """
 
-    def __init__(self, scenario: Scenario, timeout: float = DEFAULT_POSE_TIMEOUT) -> None:
+    def __init__(
+        self, scenario: Scenario, timeout: float = DEFAULT_POSE_TIMEOUT, *, screened: bool = True
+    ) -> None:
         scenario = scenario.seated
         robots = scenario.robots
         self.names = ["" if row in scenario.seat_rows else r.name for row, r in enumerate(robots)]
@@ -73,6 +79,11 @@ class Poses:
         self.sources: dict[int, str] = {}
         self.pose: Floats = np.full((len(robots), 3), np.nan)
         self.first_heard = [_NOWHERE] * len(robots)
+        self.carried: Flags = np.zeros(len(robots), bool)
+        self._screens = {
+            scenario.rows[robot.name]: Plausibility(scenario, robot)
+            for robot in (scenario.listed if screened else ())
+        }
         self._scenario = scenario
         self._speeds = np.array([robot.speed for robot in robots])
         self._paid = scenario.latency + _ROUNDING
@@ -87,6 +98,11 @@ class Poses:
         self._now = now
         return jumped
 
+    def forgive(self) -> None:
+        """Every robot may have been put somewhere else, so its next pose is no jump."""
+        for screen in self._screens.values():
+            screen.forget()
+
     def report(
         self,
         row: int,
@@ -94,6 +110,8 @@ class Poses:
         pose: tuple[float, float, float],
         stamp: float | None = None,
         waited: float = 0.0,
+        *,
+        doubt: str = "",
     ) -> str | None:
         """Take one robot's pose as it arrives. If it is refused, say why."""
         x, y, heading = pose
@@ -114,6 +132,15 @@ class Poses:
                 "or raise the robot's pose_timeout"
             )
             return self._refusals[row]
+        if screen := self._screens.get(row):
+            if self.carried[row]:
+                screen.forget()
+            if cause := screen.objection(Fix(complex(x, y), moment, waited, stamp)):
+                return self.refuse(row, cause)
+        if doubt:
+            self.doubts[row] = doubt
+        else:
+            self.doubts.pop(row, None)
         self.pose[row], self.seen[row] = pose, moment
         if moment > track.moment:
             self.first_heard[row] = pose
@@ -155,6 +182,16 @@ class Poses:
 
     def is_refused(self, row: int) -> bool:
         return row in self._refusals
+
+    def is_implausible(self, row: int) -> bool:
+        """Whether the robot cannot be at the last position that was heard of it."""
+        return row in self._screens and self._screens[row].objects
+
+    def doubted(self) -> Flags:
+        flags = np.zeros(len(self.seen), bool)
+        if self.doubts:
+            flags[list(self.doubts)] = True
+        return flags
 
     def fresh(self, now: float) -> Flags:
         """Which poses can be acted on. Those from the future predate a jump of the clock."""
@@ -216,6 +253,8 @@ class Poses:
         self.lasting: Floats = np.zeros(len(self.pose))
         self._tracks = [Track(timeout) for timeout in self.timeout.tolist()]
         self._refusals: dict[int, str] = {}
+        self.doubts: dict[int, str] = {}
+        self.forgive()
 
 
 def too_old(age: float, scenario: Scenario) -> str:

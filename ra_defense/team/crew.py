@@ -27,6 +27,7 @@ class Readiness(NamedTuple):
 class Crew:
     """Every controller's latest word, with a row for each defender and a column for each attacker.
 
+    A defender is `sound` unless its controller has a fault, or the planner doubts its pose.
     `overdue` and `lasting` add the defender's own pose and the attacker's together.
     """
 
@@ -34,12 +35,17 @@ class Crew:
         shape = len(scenario.defenders), len(scenario.attackers)
         self.words = [Readiness()] * shape[0]
         self.able: Flags = np.ones(shape[0], bool)
-        self.sound: Flags = np.ones(shape[0], bool)
+        self.doubted: Flags = np.zeros(shape[0], bool)
+        self._faultless: Flags = np.ones(shape[0], bool)
         self.sees: Flags = np.ones(shape, bool)
         self.overdue: Floats = np.zeros(shape)
         self.lasting: Floats = np.zeros(shape)
         self.any_late = False
         self._scenario = scenario
+
+    @property
+    def sound(self) -> Flags:
+        return self._faultless & ~self.doubted
 
     @property
     def is_complete(self) -> bool:
@@ -51,7 +57,7 @@ class Crew:
             return
         rows, count = self._scenario.rows, len(self._scenario.attackers)
         self.words[index] = word
-        self.able[index], self.sound[index] = word.able, word.fault is None
+        self.able[index], self._faultless[index] = word.able, word.fault is None
         sees, times = np.ones(count + 1, bool), np.zeros((count + 1, 2))  # the last is for others
         sees[[min(rows.get(name, count), count) for name in word.unseen]] = False
         sees[self._scenario.seat_rows] &= TRACKER not in word.unseen

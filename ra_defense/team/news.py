@@ -15,6 +15,9 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
     for name in after.captured:
         if name not in old.captured:
             yield f"{name} is captured"
+    for name in after.moved_on:
+        if name not in old.moved_on:
+            yield f"{name} has moved on after its capture, so it counts again"
     for name in after.reached:
         if name not in old.reached:
             yield f"{name} reaches the target"

@@ -87,6 +87,8 @@ class Plan(NamedTuple):
     faults:      what is wrong with each robot for or against which nothing can be promised.
     late:        the age of each pose that is older than the scenario's latency allows.
     causes:      why each attacker that was once counted as stopped no longer is.
+    moved_on:    attackers that did not stay put once captured, and have not been captured again.
+    resets:      how often the game has started afresh.
 
     With a tracker:
 
@@ -114,6 +116,8 @@ class Plan(NamedTuple):
     muddled: tuple[str, ...] = ()
     unknown: int = 0
     forgotten: Mapping[str, int] = _NONE
+    moved_on: tuple[str, ...] = ()
+    resets: int = 0
 
     @property
     def covered(self) -> set[str]:
@@ -139,7 +143,7 @@ class Plan(NamedTuple):
         """Equal for two plans unless one tells the robots or the user something new."""
         pairs = [a._replace(value=0) for a in self.assignments]
         doubts = self.speeding, self.unaccounted, self.unknown
-        return self.phase, pairs, self.in_play, doubts, self.cordons
+        return self.phase, pairs, self.in_play, self.reached, doubts, self.cordons, self.resets
 
     def posts(self, defenders: Floats) -> Floats:
         """Where defenders are to stand, from the poses of all of them."""

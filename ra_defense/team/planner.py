@@ -9,6 +9,7 @@ from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sensing.poses import Poses, Sight
 from ra_defense.sensing.speed_watch import SpeedWatch
 from ra_defense.sensing.tracking.tracking import Tracking
+from ra_defense.team.captives import Captives
 from ra_defense.team.captures import Captures
 from ra_defense.team.causes import Causes
 from ra_defense.team.crew import Crew
@@ -19,7 +20,7 @@ from ra_defense.team.plan import Assignment, Phase, Plan
 from ra_defense.team.referee import Referee
 from ra_defense.team.register import Register
 from ra_defense.team.scene import Scene, relations
-from ra_defense.team.troubles import Troubles
+from ra_defense.team.troubles import MOVED_ON, Troubles
 from ra_defense.team.underway import Underway
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.tracker import TRACKER
@@ -31,7 +32,7 @@ class Planner:
     `running` is the operator's switch, and `outage` says why time itself cannot be trusted, if so.
     While either says no, nothing is judged or promised. `crew` takes the controllers' word.
     With entrances and no time limit, the game goes on when no attacker is left. With a tracker
-    it always does.
+    it always does. Otherwise it is then over, until a captive moves on. The time limit is final.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Planner:
         if self._library:
             self._library.prepare()
         load_kernels()
+        self._resets = -1
         self.reset()
 
     def follow_tracker(self, poses: Poses) -> Tracking:
@@ -65,7 +67,9 @@ class Planner:
     def reset(self, cause: str = "the game was reset") -> None:
         """Forget the game so far: every attacker is in play again."""
         self._referee = Referee(self._scenario)
+        self._captives = Captives(self._scenario, self._referee)
         self._register = Register(self._scenario, self._referee)
+        self._resets += 1
         self._muddled: Flags = np.zeros(len(self._scenario.attackers), bool)
         if self._tracking:
             self._tracking.reset()
@@ -75,6 +79,7 @@ class Planner:
         self._now = -np.inf
         self._started: float | None = None
         self._guaranteed_at_start: int | None = None
+        self._ended: float | None = None
         self._final: Plan | None = None
         self._upset = cause
 
@@ -84,20 +89,45 @@ class Planner:
         self._now = now
         upset, self._upset = self._upset, ""
         self._take_roll(poses)
-        sight = poses.sight(now)
+        sight, count = poses.sight(now), len(self._scenario.attackers)
         if self._final:
-            return self._troubles.added_to(self._final, poses, sight)
-        if not self.running or self.outage:
-            self._pairing = None
-            self._referee.look_away()
-            plan = self._plan(Phase.RUNNING if self.running else Phase.STOPPED, self._idle, poses)
-            cause = self.outage if self.running and self.outage else "the defense was stopped"
-            return self._causes.suspend(self._troubles.added_to(plan, poses, sight), cause, upset)
+            plan = self._troubles.added_to(self._final, poses, sight)
+        elif not self.running or self.outage:
+            plan = self._suspend(poses, sight, upset)
+        else:
+            plan = self._play(poses, sight, upset)
+        # Captives are still judged while the game is over, so their poses must still be plausible.
+        poses.carried[:count] = not self.running or self._final is not None
+        poses.carried[count:] = plan.phase is not Phase.RUNNING
+        return plan
 
+    def _suspend(self, poses: Poses, sight: Sight, upset: str) -> Plan:
+        self._pairing = None
+        self._referee.look_away()
+        if not self.running:
+            self._captives.allow_carrying()
+        phase = Phase.RUNNING if self.running else Phase.STOPPED
+        plan = self._troubles.added_to(self._plan(phase, self._idle, poses), poses, sight)
+        if self._ended is not None:
+            return self._causes.explain(plan._replace(phase=Phase.OVER), {})
+        cause = self.outage if self.running and self.outage else "the defense was stopped"
+        return self._causes.suspend(plan, cause, upset)
+
+    def _play(self, poses: Poses, sight: Sight, upset: str) -> Plan:
+        now, count = sight.now, len(self._scenario.attackers)
         pairing = self._pairing or Pairing(self._scenario, self._matchups, self._library)
         self._pairing = pairing
+        released = self._captives.review(
+            poses.seen[:count], poses.pose[:count, :2], sight.fresh[:count]
+        )
+        if self._tracking:
+            self._tracking.release([row for row in released if self._referee.in_play[row]])
         assignments = pairing.update(self._judge(poses, sight, pairing.counted))
-        self._underway.note(now, assignments)
+        if self._endless or some(self._referee.in_play):
+            self._ended = None
+        elif self._ended is None:
+            self._ended = now
+        self._underway.note(now, assignments if self._ended is None else self._idle)
         if self._started is None and some(sight.fresh):
             self._started = now
         plan = self._plan(Phase.RUNNING, assignments, poses)
@@ -113,10 +143,17 @@ class Planner:
         }
         for name in sorted(set(plan.muddled).intersection(plan.captured)):
             broken[name] = f"{name} may have been swapped with one that went on to the target"
-        if not (plan.in_play or self._endless) or plan.time >= self._time_limit:
+        for name in (self._register.names[row] for row in released):
+            broken[name] = f"{name}: {MOVED_ON}"
+        timed_out = self._elapsed(now) >= self._time_limit
+        if timed_out or self._ended is not None:
             plan = plan._replace(phase=Phase.OVER, assignments=self._idle, cordons=())
+        if timed_out:
             self._final = self._causes.explain(plan, broken, upset or "the time ran out")
         return self._final or self._causes.explain(plan, broken, upset)
+
+    def _elapsed(self, now: float) -> float:
+        return 0.0 if self._started is None else round(now - self._started, 9)
 
     def _sees_all(self, poses: Poses, sight: Sight) -> bool:
         return self.crew.is_complete and every(sight.fresh | poses.vacant)
@@ -125,9 +162,12 @@ class Planner:
         if not self._tracking:
             return
         referee = self._referee
-        doubts = self._tracking.settle(self._now, referee.captured | referee.reached)
+        doubts = self._tracking.settle(
+            self._now, referee.captured | referee.reached, referee.reached
+        )
         for row in self._register.update(poses, doubts.disowned):
             self._watch.forget(row)
+            self._captives.forget(row)
         for row in doubts.strayed if self.running else ():
             referee.unaccounted[row] = referee.in_play[row] or referee.captured[row]
         for row, other in doubts.mixed:
@@ -139,26 +179,30 @@ class Planner:
         fresh = sight.fresh
         count, referee, crew = len(self._scenario.attackers), self._referee, self.crew
         seen, attackers, in_view = poses.seen[:count], poses.pose[:count, :2], fresh[:count]
-        in_reach, gaps = self._captures.look(poses, fresh, referee.in_play)
-        referee.observe(seen, attackers, in_view, in_reach, promised)
+        doubted = poses.doubted()
+        crew.doubted = doubted[count:]
         self._watch.observe(sight.now, seen, attackers, in_view)
+        catchable = referee.in_play & ~(self._watch.speeding | self._captives.restless(seen))
+        in_reach, gaps = self._captures.look(poses, fresh & ~doubted, catchable)
+        referee.observe(seen, attackers, in_view, in_reach, promised)
+        self._captives.admit(sight.now, seen, attackers)
         return Scene(
             sight.now,
             poses.pose,
             referee.in_play,
-            self._watch.speeding | referee.unaccounted,
+            self._watch.speeding | referee.unaccounted | referee.moved_on | doubted[:count],
             *relations(crew, fresh, referee.in_play, gaps),
             self._underway.moving(sight.now),
             self._underway.bound_for(sight.now),
             poses.drift(sight)[count:],
-            self._lateness.tolls(sight, crew, attackers, gaps).shaking(self._muddled, len(gaps)),
+            self._lateness.tolls(sight, crew, attackers, gaps),
         )
 
     def _plan(self, phase: Phase, assignments: tuple[Assignment, ...], poses: Poses) -> Plan:
         referee, register, pairing = self._referee, self._register, self._pairing
         assignments, cordons = register.renamed(assignments, pairing.cordons if pairing else ())
         plan = Plan(
-            0.0 if self._started is None else round(self._now - self._started, 9),
+            self._elapsed(self._now if self._ended is None else self._ended),
             phase,
             assignments,
             register.listed("in_play", referee.in_play),
@@ -172,6 +216,8 @@ class Planner:
             {},
             {},
             cordons,
+            moved_on=register.listed("moved_on", referee.moved_on),
+            resets=self._resets,
         )
         if not self._tracking:
             return plan

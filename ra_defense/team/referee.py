@@ -26,7 +26,11 @@ class _Memory(NamedTuple):
 
 
 class Referee:
-    """Decides captures and arrivals, and who may have arrived unseen. All three are final."""
+    """Decides captures and arrivals, and who may have arrived unseen.
+
+    The last two are final. A capture lasts until `release`, and that attacker has then `moved_on`
+    unless it is captured again.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -36,6 +40,7 @@ class Referee:
         self.captured: Flags = np.zeros(count, bool)
         self.reached: Flags = np.zeros(count, bool)
         self.unaccounted: Flags = np.zeros(count, bool)
+        self.moved_on: Flags = np.zeros(count, bool)
         self.in_play: Flags = np.arange(count) < scenario.seat_rows.start
         self._watched = np.zeros(count, bool)
         self._last = np.full((count, 2), np.nan)
@@ -57,10 +62,17 @@ class Referee:
 
     def seat(self, index: int, *, taken: bool) -> None:
         """A tracked attacker has come to this row, or left it."""
-        for flags in (self.captured, self.reached, self.unaccounted, self._watched):
+        for flags in (self.captured, self.reached, self.unaccounted, self.moved_on, self._watched):
             flags[index] = False
         self.in_play = self.in_play.copy()
         self.in_play[index], self._last[index], self._last_seen[index] = taken, np.nan, -np.inf
+
+    def release(self, index: int, *, arrived: bool) -> None:
+        """A captive has moved on. It is in play again, unless it has been to the target."""
+        self.captured[index], self.moved_on[index], self.reached[index] = False, True, arrived
+        self.unaccounted[index] &= not arrived
+        self.in_play = self.in_play.copy()
+        self.in_play[index] = not arrived
 
     def confuse(self, index: int, other: int, seen: float, position: Floats) -> None:
         """The attacker that is now seen at that position may really be the other."""
@@ -99,12 +111,13 @@ class Referee:
     def _decide(
         self, index: int, seen: float, position: Floats, in_reach: bool, promised: bool
     ) -> None:
-        scenario, moved = self._scenario, math.dist(position, self._last[index])
-        starts = math.isnan(moved) and index not in scenario.seat_rows
-        if not (starts and in_reach) and self._arrived(index, seen, position, moved):
+        scenario = self._scenario
+        starts = not self.has_seen(index) and index not in scenario.seat_rows
+        if not (starts and in_reach) and self.has_arrived(index, seen, position):
             self.reached[index], self.unaccounted[index] = True, False
             return
         self.captured[index] = in_reach
+        self.moved_on[index] &= not in_reach
         if self._watched[index]:
             if scenario.pose_error and not promised:
                 place = shapely.points(position)
@@ -112,9 +125,9 @@ class Referee:
             if seen > self._last_seen[index] + self._usual:
                 self.unaccounted[index] |= self._had_time(index, seen, position)
 
-    def _arrived(self, index: int, seen: float, position: Floats, moved: float) -> bool:
+    def has_arrived(self, index: int, seen: float, position: Floats) -> bool:
         """Whether it is in the target or has crossed it. One that was carried has not crossed."""
-        scenario = self._scenario
+        scenario, moved = self._scenario, math.dist(position, self._last[index])
         elapsed = seen - self._last_seen[index] + scenario.latency + TIMING_JITTER
         if 0 < moved <= 2 * (self._speeds[index] * elapsed + scenario.pose_error):
             return bool(

@@ -48,14 +48,27 @@ class Register:
             return assignments, cordons
         names, rows = self.names, self._scenario.rows
         return (
-            tuple(a._replace(attacker=a.attacker and names[rows[a.attacker]]) for a in assignments),
+            tuple(
+                a._replace(
+                    attacker=a.attacker and names[rows[a.attacker]],
+                    obstacles=a.obstacles and self._holders(a.obstacles),
+                )
+                for a in assignments
+            ),
             tuple(Cordon(c.defenders, tuple(names[rows[a]] for a in c.attackers)) for c in cordons),
         )
 
+    def _holders(self, robots: tuple[str, ...]) -> tuple[str, ...]:
+        """Listed robots keep their names, and vacant seats are left out."""
+        rows, seats = self._scenario.rows, self._scenario.seat_rows
+        names = (self.names[rows[name]] if rows[name] in seats else name for name in robots)
+        return tuple(filter(None, names))
+
     def _remember(self, name: str, row: int) -> None:
-        keys = ("in_play", "captured", "reached", "unaccounted")
+        keys = ("in_play", "captured", "reached", "unaccounted", "moved_on")
         self._past.append((name, tuple(key for key in keys if getattr(self._referee, key)[row])))
         if len(self._past) > MOST_REMEMBERED:
             _, fate = self._past.popleft()
-            self.forgotten[fate[0] if fate in (("captured",), ("reached",)) else "lost"] += 1
+            is_known = fate == ("captured",) or "reached" in fate
+            self.forgotten[fate[0] if is_known else "lost"] += 1
         self.gone = {key: tuple(n for n, fate in self._past if key in fate) for key in keys}

@@ -11,6 +11,8 @@ from ra_defense.team.crew import Crew
 from ra_defense.team.plan import Plan
 from ra_defense.world.scenario import Scenario
 
+MOVED_ON = "it moved on after it was captured"
+
 
 class Troubles:
     def __init__(self, scenario: Scenario, crew: Crew) -> None:
@@ -19,15 +21,18 @@ class Troubles:
     def added_to(self, plan: Plan, poses: Poses, sight: Sight) -> Plan:
         """The plan with its `faults` and `late`. Of a robot's faults, it has the most basic."""
         unseen = sight.late | ~(sight.fresh | poses.vacant)
-        if not (some(unseen) or plan.unaccounted or plan.speeding) and every(self._crew.sound):
+        suspect = plan.unaccounted or plan.speeding or plan.moved_on or poses.doubts
+        if not (some(unseen) or suspect) and every(self._crew.sound):
             return plan
         scenario, late = self._scenario, {}
         words = zip(scenario.defenders, self._crew.words, strict=True)
         faults = {defender.name: word.fault for defender, word in words if word.fault}
         faults |= dict.fromkeys(plan.unaccounted, "it may have been to the target while unseen")
+        faults |= {name: MOVED_ON for name in plan.moved_on if name in plan.in_play}
         for name in plan.speeding:
             speed = scenario.robots[scenario.rows[name]].speed
             faults[name] = f"faster than its declared speed of {speed:g} m/s"
+        faults |= {poses.names[row]: doubt for row, doubt in poses.doubts.items()}
         for row in np.flatnonzero(unseen).tolist():
             name = poses.names[row]
             if sight.fresh[row]:

@@ -32,7 +32,7 @@ def test_poses_are_read_as_rclpy_wrote_them(kind, seconds, frame, child, numbers
     pose = getattr(message.pose, "pose", message.pose)
     p, q = pose.position, pose.orientation
     p.x, p.y, p.z, q.x, q.y, q.z, q.w = numbers
-    expected = ((seconds + 1) * 10**9 - 1, frame, numbers[:3], numbers[3:])
+    expected = ((seconds + 1) * 10**9 - 1, frame, numbers[:3], numbers[3:], 0.0)
     assert read_pose(serialize_message(message), PoseType(kind)) == expected
 
 

@@ -40,8 +40,8 @@ def test_a_stamp_gives_the_age_where_it_can_be_right(now, stamp, age):
 def test_the_newest_pose_wins_in_whatever_order_they_come(clock, order):
     poses = Poses(FIELD)
     for arrival, index in enumerate(order):
-        poses.report(0, 10.2 + arrival / 100, (index, 0, 0), 10 + clock + index / 50)
-    assert poses.pose[0, 0] == 7
+        poses.report(0, 10.2 + arrival / 100, (index / 64, 0, 0), 10 + clock + index / 50)
+    assert poses.pose[0, 0] == 7 / 64
 
 
 def test_a_source_that_repeats_itself_goes_stale():
@@ -55,8 +55,8 @@ def test_a_source_that_repeats_itself_goes_stale():
 def test_one_wild_stamp_does_not_shut_out_the_good_ones():
     poses = Poses(FIELD)
     poses.report(0, 10, (0, 0, 0), 5000)
-    poses.report(0, 10.02, (1, 0, 0), 10.01)
-    assert (poses.pose[0, 0], poses.seen[0]) == (1, 10.01)
+    poses.report(0, 10.02, (0.02, 0, 0), 10.01)
+    assert (poses.pose[0, 0], poses.seen[0]) == (0.02, 10.01)
 
 
 def test_an_unstamped_pose_is_as_old_as_the_stall_that_it_waited_through():

@@ -113,14 +113,16 @@ def test_one_that_is_lost_on_the_spot_of_a_captured_one_is_muddled_as_it_goes_st
     assert "track2" not in stale.covered
 
 
-@pytest.mark.parametrize(("old", "new", "gap"), [((), (), 2), (("7",), ("8",), 0)])
-def test_what_leaves_the_place_of_a_captured_one_may_be_another(watch, old, new, gap):
+@pytest.mark.parametrize(
+    ("old", "new", "gap", "moved_on"), [((), (), 2, ("track1",)), (("7",), ("8",), 0, ())]
+)
+def test_what_leaves_the_place_of_a_captured_one_counts(watch, old, new, gap, moved_on):
     watch.see(lambda share: [(4.7 + share, 1.2, *old)], 30)
     watch.see([(5.7, 1.2, *old)], 10)
     if gap:
         watch.see([], gap)
     watch.see(lambda share: [(5.7 - 1.2 * share, 1.2, *new)], 25)
-    assert len(watch.plan.tracks) == 2
+    assert (watch.plan.moved_on, len(watch.plan.tracks)) == (moved_on, 1 if moved_on else 2)
 
 
 def test_a_captured_one_that_runs_on_counts_again_once_it_could_be_another(watch):

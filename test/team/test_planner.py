@@ -111,14 +111,14 @@ def test_an_unmatched_defender_plays_the_closest_attacker(game):
     assert not any(assignment.matched for assignment in plan.assignments)
 
 
-def test_a_capture_is_final_and_frees_the_defender(game):
+def test_a_capture_frees_the_defender(game):
     _, _, update = game([[0.05, 0.05], [-1, -1]])
     assert update(0).max_reaching == 1
     assert update(1, a1=(-0.1, 0)).captured == ("a1",)
-    plan = update(2)
+    plan = update(2, a1=(-0.1, 0))
     assert (plan.captured, pairs(plan)[0], plan.max_reaching) == (("a1",), ("a2", True), 0)
-    assert update(3, a2=(0.55, 0.3)).phase is Phase.OVER
-    assert pairs(update(4)) == [(None, False)] * 2
+    assert update(3, a1=(-0.1, 0), a2=(0.55, 0.3)).phase is Phase.OVER
+    assert pairs(update(4, a1=(-0.1, 0))) == [(None, False)] * 2
 
 
 def test_crossing_the_target_between_two_poses_is_an_arrival(game):

@@ -1,6 +1,5 @@
 """Bringing poses from other frames into the scenario's, through tf2 where it is installed."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ra_defense.arrays import Floats
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.topics.pose_messages import Planar, nanoseconds
+from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.tf_tree import TRANSFORM_TIMEOUT, TfTree
 from ra_defense.nodes.topics.wire import SpatialPose
 from ra_defense.world.robot import Robot
@@ -46,7 +45,7 @@ class Frames:
         for tree in filter(None, self._trees.values()):
             tree.forget(before, now)
 
-    def transform(self, robot: Robot, frame: str, pose: SpatialPose) -> Planar:
+    def transform(self, robot: Robot, frame: str, pose: SpatialPose) -> SpatialPose:
         users = self._users.setdefault((robot.tf_topic, frame), set())
         users.add(robot.name)
         if len(users) > 1 and frame.endswith("odom"):
@@ -55,12 +54,13 @@ class Frames:
                 "of that name; give each a prefix or a tf_topic, or set pose_offset"
             )
         link = self._link(robot.tf_topic, frame, 0, "set the robot's pose_offset, or `frame`")
-        ahead = _turned(link, _rotated(pose.orientation, np.array([1.0, 0.0, 0.0])))
-        x, y = _moved(link, np.array(pose.position))
-        return x, y, math.atan2(ahead[1], ahead[0])
+        return pose._replace(
+            position=tuple(_moved(link, np.array(pose.position)).tolist()),
+            orientation=_product(_quaternion(link), pose.orientation),
+        )
 
     def places(self, topic: str, frame: str, stamp: int, points: Floats) -> Floats:
-        """The x and y of points that were seen at one time, perhaps by a sensor that moves."""
+        """Where points are that were seen at one time, perhaps by a sensor that moves."""
         return _moved(self._link(topic, frame, stamp, "set `frame`"), points)
 
     def _problem(self, frame: str) -> str:
@@ -77,18 +77,30 @@ class Frames:
                 f"{remedy}"
             )
         made = nanoseconds(found.header.stamp) * 1e-9  # zero for a static transform
-        if made and self._node.now() - made > TRANSFORM_TIMEOUT:
+        if made and self._node.time.reading() - made > TRANSFORM_TIMEOUT:
             raise FrameError(f"{problem} the transform between them is no longer published")
         return found.transform
 
 
 def _moved(link: Any, points: Floats) -> Floats:
-    return _turned(link, points)[..., :2] + (link.translation.x, link.translation.y)
+    shift = link.translation
+    return _rotated(_quaternion(link), points) + np.array([shift.x, shift.y, shift.z])
 
 
-def _turned(link: Any, vectors: Floats) -> Floats:
+def _quaternion(link: Any) -> tuple[float, ...]:
     q = link.rotation
-    return _rotated((q.x, q.y, q.z, q.w), vectors)
+    return q.x, q.y, q.z, q.w
+
+
+def _product(first: Sequence[float], second: Sequence[float]) -> tuple[float, ...]:
+    """Of two quaternions. It keeps their lengths, so one of zeros stays so."""
+    (a, b, c, d), (x, y, z, w) = first, second
+    return (
+        d * x + a * w + b * z - c * y,
+        d * y - a * z + b * w + c * x,
+        d * z + a * y - b * x + c * w,
+        d * w - a * x - b * y - c * z,
+    )
 
 
 def _rotated(quaternion: Sequence[float], vectors: Floats) -> Floats:

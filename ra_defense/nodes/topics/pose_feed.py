@@ -1,6 +1,7 @@
 """Subscribing to robots' poses."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -11,12 +12,15 @@ from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.frames import FrameError, Frames, TooEarlyError
 from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type, planar, type_name
 from ra_defense.nodes.topics.tf_pose import TfPose
-from ra_defense.nodes.topics.wire import WireError, read_pose
+from ra_defense.nodes.topics.wire import SpatialPose, WireError, read_pose
+from ra_defense.sensing.clock import GameClock
 from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, too_old
+from ra_defense.sensing.spatial import Level, covariance_fault, orientation_fault
 from ra_defense.sensing.track import TIMING_JITTER, lead
 from ra_defense.world.robot import PoseType, Robot
 
 _TOLERATED_LEAD = 0.2  # seconds; /clock may come seldom
+_NO_POSE = math.nan, math.nan, math.nan
 
 Report = Callable[[float, float | None, float], None]
 """Takes the time, a message's stamp if it has one, and how long it may have waited unread."""
@@ -28,7 +32,8 @@ class PoseFeed:
     In lockstep, poses are held back until every source has sent one with the new `stamp`, so that
     none lies in the game's future. Then `on_complete` is called.
 
-    `on_pose` sees every pose, even one that is too old to be used.
+    `on_pose` sees every pose, even one that is too old to be used. It is for measuring a source
+    whose noise is not yet known, so with it no pose is refused as implausible.
     """
 
     def __init__(
@@ -38,7 +43,9 @@ class PoseFeed:
         on_complete: Callable[[], None] = lambda: None,
         on_pose: Callable[[str, float, Planar, float | None, float], None] | None = None,
     ) -> None:
-        self.poses = Poses(node.scenario, node.seconds("pose_timeout", DEFAULT_POSE_TIMEOUT))
+        timeout = node.seconds("pose_timeout", DEFAULT_POSE_TIMEOUT)
+        self.poses = Poses(node.scenario, timeout, screened=on_pose is None)
+        self.clock = GameClock() if node.lockstep else node.time.clock
         self.stamp = -1
         self._node = node
         self._robots = list(robots)
@@ -48,7 +55,8 @@ class PoseFeed:
         self._on_tf: dict[str, TfPose] = {}
         self._latched: set[str] = set()
         self._leads: dict[int, float] = {}  # the least since the last inspection
-        self._last_time = 0.0
+        self._levels = {robot.name: Level(node.scenario) for robot in self._robots}
+        self._clock_steps = self._resets = 0
         for robot in self._robots:
             self.expect(robot.name)
             if robot.pose_type is PoseType.TF:
@@ -60,22 +68,39 @@ class PoseFeed:
 
     def notice_time(self, now: float) -> None:
         if self.poses.notice_time(now):
-            self.frames.forget(self._last_time, now)
-        self._last_time = now
+            self.forgive()
+        if self.clock.steps != self._clock_steps:
+            self._clock_steps = self.clock.steps
+            self.frames.forget(*self.clock.last_step)
+
+    def forgive(self) -> None:
+        """Every robot may have been put somewhere else, so its next pose is no jump."""
+        self.poses.forgive()
+        for level in self._levels.values():
+            level.forget()
+
+    def follow_game(self, *, running: bool, resets: int) -> bool:
+        """Take the planner's word on when robots may be carried. Has the game just been reset?"""
+        self.poses.carried[:] = not running
+        if is_reset := resets != self._resets:
+            self._resets = resets
+            self.forgive()
+        return is_reset
 
     def now(self) -> float:
         """The time by which poses age: in lockstep the game's, and otherwise the node's."""
-        return self.stamp * 1e-9 if self._node.lockstep else self._node.now()
+        if not self._node.lockstep:
+            return self._node.now()
+        return self.clock.read(self.stamp * 1e-9) if self.stamp >= 0 else self.stamp * 1e-9
 
     def expect(self, source: str) -> None:
         self._held[source] = None
 
     def deliver(self, source: str, stamp: int, report: Report) -> None:
         """Call `report` now, or in lockstep once all is in, in the order of `expect`."""
-        seconds = stamp * 1e-9 if stamp else None
         if not self._node.lockstep:
             self.notice_time(now := self.now())
-            report(now, seconds, self._node.time.waited())
+            report(now, self._seconds(stamp), self._node.time.waited())
             return
         self._held[source] = stamp, report
         due = [held[1] for held in self._held.values() if held and held[0] == stamp]
@@ -83,12 +108,15 @@ class PoseFeed:
             self.stamp = stamp
             self.notice_time(now := self.now())
             for each in due:
-                each(now, seconds, 0.0)
+                each(now, self._seconds(stamp), 0.0)
             self._on_complete()
+
+    def _seconds(self, stamp: int) -> float | None:
+        return self.clock.converted(stamp * 1e-9) if stamp else None
 
     def _follow_tf(self, robot: Robot) -> None:
         scenario = self._node.scenario
-        take = partial(self._take, robot, row := scenario.rows[robot.name])
+        take = partial(self._take_spatial, robot, row := scenario.rows[robot.name])
         self._on_tf[robot.name] = TfPose(self.frames, scenario.frame, robot, take)
         self.poses.sources[row] = self._on_tf[robot.name].topic
 
@@ -107,35 +135,64 @@ class PoseFeed:
         try:
             pose = read_pose(data, robot.pose_type)
             frame = pose.frame.lstrip("/")
-            if frame in ("", self._node.scenario.frame) or robot.pose_offset:
-                place = planar(pose)
-            else:
+            if not (frame in ("", self._node.scenario.frame) or robot.pose_offset):
                 self.notice_time(self.now())
-                place = self.frames.transform(robot, frame, pose)
+                pose = self.frames.transform(robot, frame, pose)
         except TooEarlyError:
             pass
         except (WireError, FrameError) as error:
             self._ignore(robot, self.poses.refuse(row, str(error)))
         else:
-            self._take(robot, row, pose.stamp, place)
+            self._take_spatial(robot, row, pose)
 
-    def _take(self, robot: Robot, row: int, stamp: int, pose: Planar) -> None:
+    def _take_spatial(self, robot: Robot, row: int, pose: SpatialPose) -> None:
+        level = self._levels[robot.name]
+        if self.poses.carried[row]:
+            level.forget()
+        cause = orientation_fault(pose.orientation) or level.fault(
+            pose.position[2], pose.orientation
+        )
+        if cause:
+            self.deliver(robot.name, pose.stamp, partial(self._refuse, row, cause))
+        else:
+            doubt = covariance_fault(pose.sigma, self._node.scenario)
+            self._take(robot, row, pose.stamp, planar(pose), doubt)
+
+    def _take(self, robot: Robot, row: int, stamp: int, pose: Planar, doubt: str = "") -> None:
         if robot.pose_offset:
             pose = composed(robot.pose_offset, pose)
-        self.deliver(robot.name, stamp, partial(self._report, row, pose))
+        self.deliver(robot.name, stamp, partial(self._report, row, pose, doubt))
+
+    def _refuse(self, row: int, cause: str, now: float, stamp: float | None, waited: float) -> None:
+        if self._on_pose:
+            self._on_pose(self.poses.names[row], now, _NO_POSE, stamp, waited)
+        self._ignore(self._node.scenario.robots[row], self.poses.refuse(row, cause))
 
     def _report(
-        self, row: int, pose: Planar, now: float, stamp: float | None, waited: float
+        self, row: int, pose: Planar, doubt: str, now: float, stamp: float | None, waited: float
     ) -> None:
         if self._on_pose:
             self._on_pose(self.poses.names[row], now, pose, stamp, waited)
-        if cause := self.poses.report(row, now, pose, stamp, waited):
-            self._ignore(self._node.scenario.robots[row], cause)
+        robot, poses = self._node.scenario.robots[row], self.poses
+        if cause := poses.report(row, now, pose, stamp, waited, doubt=doubt):
+            if poses.is_implausible(row) and (count := self._publishers(robot, row)) > 1:
+                cause = poses.refuse(row, f"{cause} ({poses.sources[row]} has {count} publishers)")
+            self._ignore(robot, cause)
+        elif doubt and not self._on_pose:
+            self._node.warn(
+                f"{robot.name}/doubt", f"{robot.name} counts for no promise or capture: {doubt}"
+            )
         # A wrong clock puts every stamp ahead. A /clock that is read late does so to a few.
         self._leads[row] = min(lead(now, stamp), self._leads.get(row, math.inf))
 
+    def _publishers(self, robot: Robot, row: int) -> int:
+        """How many there are of its poses. Those on tf say nothing, as all robots share it."""
+        is_shared = robot.name in self._on_tf
+        return 0 if is_shared else int(self._node.count_publishers(self.poses.sources[row]))
+
     def _ignore(self, robot: Robot, cause: str) -> None:
-        self._node.warn(f"{robot.name}/pose", f"{robot.name} is ignored: {cause}")
+        kind = re.sub(r"[-\d.]", "", cause)  # so that one kind of fault does not hide the next
+        self._node.warn(f"{robot.name}/pose/{kind}", f"{robot.name} is ignored: {cause}")
 
     def _inspect(self) -> None:
         node, poses = self._node, self.poses

@@ -12,7 +12,7 @@ from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import LATCHED
 from ra_defense.pairwise.strategies import Strategies
 from ra_defense.pairwise.tactic import Post
-from ra_defense.team.plan import Assignment, Plan
+from ra_defense.team.plan import Assignment, Phase, Plan
 from ra_defense.world.robot import Robot
 
 
@@ -62,6 +62,7 @@ def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) ->
                 line=",".join(map(repr, a.line or ())),
                 **({} if a.obstacles is None else {"obstacles": ",".join(a.obstacles)}),
                 phase=plan.phase.value,
+                resets=plan.resets,
                 **fingerprints[a.defender]._asdict(),
             )
             for a in plan.assignments
@@ -88,6 +89,13 @@ def assignment_in(entry: DiagnosticStatus) -> Assignment:
         line=numbers("line", 4),
         obstacles=None if obstacles is None else tuple(filter(None, obstacles.split(","))),
     )
+
+
+def game_in(message: DiagnosticArray) -> tuple[bool, int]:
+    """Whether the game is running, and how often it has been reset. Neither need be given."""
+    values = values_of(message.status[0]) if message.status else {}
+    running = values.get("phase") not in (Phase.STOPPED.value, Phase.OVER.value)
+    return running, int(parse_number(values.get("resets", "")) or 0)
 
 
 def plan_message(plan: Plan) -> String:

@@ -5,7 +5,7 @@ from itertools import chain
 
 from ra_defense.errors import InputError
 from ra_defense.nodes.topics.frames import Frames
-from ra_defense.nodes.topics.pose_messages import Planar, nanoseconds, planar
+from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.wire import SpatialPose
 from ra_defense.world.robot import Robot
 
@@ -14,7 +14,7 @@ class TfPose:
     """Calls `take` with each new pose, stamped with the latest time that all its links have."""
 
     def __init__(
-        self, frames: Frames, frame: str, robot: Robot, take: Callable[[int, Planar], None]
+        self, frames: Frames, frame: str, robot: Robot, take: Callable[[SpatialPose], None]
     ) -> None:
         if not (tree := frames.tree(robot.tf_topic)):
             raise InputError(
@@ -48,4 +48,4 @@ class TfPose:
         found = self._tree.lookup(*self._ends)
         if found and (stamp := nanoseconds(found.header.stamp)) not in (0, self._stamp):
             self._stamp, t, q = stamp, found.transform.translation, found.transform.rotation
-            self._take(stamp, planar(SpatialPose(stamp, "", (t.x, t.y), (q.x, q.y, q.z, q.w))))
+            self._take(SpatialPose(stamp, "", (t.x, t.y, t.z), (q.x, q.y, q.z, q.w)))

@@ -64,7 +64,7 @@ class TfTree:
 
     def _on_moving(self, message: Any) -> None:
         self._notice_time()
-        now, (left_at, landed_at) = self._node.now(), self._jump
+        now, (left_at, landed_at) = self._node.time.reading(), self._jump
 
         def is_current(stamp: float) -> bool:
             is_old = lead(now, stamp) and stamp > left_at - TRANSFORM_TIMEOUT

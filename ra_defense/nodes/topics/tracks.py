@@ -22,8 +22,10 @@ class TrackPublisher:
         self._publisher = node.create_publisher(String, _TOPIC, LATCHED)
 
     def publish(self) -> None:
-        feed, tracks = self._feed, self._feed.poses.sightings()
-        stamp = feed.stamp if self._node.lockstep else round(feed.now() * 1e9)
+        feed, now = self._feed, self._feed.now()
+        offset, sightings = feed.clock.offset, feed.poses.sightings()
+        tracks = {name: (x, y, seen - offset) for name, (x, y, seen) in sightings.items()}
+        stamp = feed.stamp if self._node.lockstep else round((now - offset) * 1e9)
         self._publisher.publish(String(data=json.dumps({"stamp": stamp, "tracks": tracks})))
 
 
@@ -59,5 +61,5 @@ class TrackListener:
                 poses.seat(row, name)
             if name:
                 x, y, seen = sightings[name]
-                if seen > poses.seen[row]:
+                if (seen := self._feed.clock.converted(seen)) > poses.seen[row]:
                     poses.report(row, now, (x, y, 0.0), seen, waited)

@@ -8,6 +8,7 @@ import struct
 from typing import NamedTuple
 
 from ra_defense.motion.drive import Command
+from ra_defense.sensing.spatial import largest_sigma
 from ra_defense.world.robot import PoseType
 
 _PLAIN_CDR = {b"\x00\x00": ">", b"\x00\x01": "<"}
@@ -20,12 +21,16 @@ class WireError(Exception):
 
 
 class SpatialPose(NamedTuple):
-    """The stamp is in nanoseconds, and the orientation is x, y, z, w."""
+    """The stamp is in nanoseconds, and the orientation is x, y, z, w.
+
+    `sigma` is the position's largest standard deviation in the plane, if the message gives one.
+    """
 
     stamp: int
     frame: str
     position: tuple[float, ...]
     orientation: tuple[float, ...]
+    sigma: float = 0.0
 
 
 def read_pose(data: bytes, pose_type: PoseType) -> SpatialPose:
@@ -39,10 +44,13 @@ def read_pose(data: bytes, pose_type: PoseType) -> SpatialPose:
         if pose_type is PoseType.ODOMETRY:  # pass over child_frame_id
             end += (_BODY - end) % 4
             end += 4 + struct.unpack_from(order + "I", data, end)[0]
-        numbers = struct.unpack_from(order + "7d", data, end + (_BODY - end) % 8)
+        is_bare = pose_type is PoseType.POSE_STAMPED  # the others go on with a 6 by 6 covariance
+        layout = order + ("7d" if is_bare else "9d40xd")
+        numbers = struct.unpack_from(layout, data, end + (_BODY - end) % 8)
     except struct.error:
         raise WireError("its pose messages are cut short") from None
-    return SpatialPose(seconds * 10**9 + nanoseconds, frame, numbers[:3], numbers[3:])
+    sigma = 0.0 if is_bare else largest_sigma(*numbers[7:])
+    return SpatialPose(seconds * 10**9 + nanoseconds, frame, numbers[:3], numbers[3:7], sigma)
 
 
 def twist_bytes(command: Command) -> bytes:

@@ -8,7 +8,7 @@ from ra_defense.arrays import Complexes, Flags, Floats
 from ra_defense.assigning import linear_sum_assignment
 from ra_defense.sensing.tracking.trail import Gate, Trail
 
-_MOST_MISSES = 2  # in a row; after more, a trail has to be confirmed again
+_MOST_MISSES = 2  # in a row; after more than these or its patience, a trail is confirmed again
 
 
 def paired(allowed: Flags, costs: Floats) -> Iterator[tuple[int, int]]:
@@ -43,7 +43,9 @@ class Association:
     def share(self, trails: Sequence[Trail], robots: Sequence[Gate]) -> None:
         moment, noise = self._moment, self._noise
         self._known = {trail.label for trail in trails} - {""}
-        lately = [t for t in trails if t.misses <= _MOST_MISSES and self._is_recent(t)]
+        lately = [
+            t for t in trails if t.misses <= max(t.patience, _MOST_MISSES) and self._is_recent(t)
+        ]
         self._offer([(t, t.spot(noise)) for t in lately if t.is_out and t.rests])
         moving = [
             (t, t.gate(moment, noise))
@@ -90,7 +92,7 @@ class Association:
         labels = np.array([[gate.label] for gate in gates], object)
         # An id outweighs any distance. Trackers renumber, so a new one may follow on the old.
         strange = (labels != self._labels) & (labels != "")
-        missed = np.array([[bool(trail and trail.is_live and trail.misses)] for trail, _ in claims])
+        missed = np.array([[bool(t and t.is_live and t.misses > t.patience)] for t, _ in claims])
         allowed &= ~(strange & (missed | [label in self._known for label in self._labels]))
         for at, index in paired(allowed, costs + strange * (costs[allowed].sum() + 1)):
             self.free[index] = False

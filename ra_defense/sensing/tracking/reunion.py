@@ -41,6 +41,16 @@ class Reunion:
                 yield candidates[at], group[index], others
             candidates = [new for at, new in enumerate(candidates) if at not in found]
 
+    def departures(
+        self, candidates: Sequence[Trail], missing: Sequence[Trail]
+    ) -> Iterator[tuple[Trail, Trail]]:
+        """Each candidate that has come from the place of a captive as that went missing."""
+        if candidates and (captives := [trail for trail in missing if trail.is_captive]):
+            allowed = np.array([[self._has_left(n, old) for old in captives] for n in candidates])
+            gaps = [[new.origin - old.place for old in captives] for new in candidates]
+            for at, index in paired(allowed, np.abs(gaps) ** 2):
+                yield candidates[at], captives[index]
+
     def passes_home(self, start: complex, end: complex) -> bool:
         way = shapely.LineString([(start.real, start.imag), (end.real, end.imag)])
         return self._is_home(end) or bool(shapely.dwithin(self._target, way, self._error))
@@ -58,16 +68,26 @@ class Reunion:
             shapely.dwithin(self._target, shapely.Point(place.real, place.imag), self._error)
         )
 
+    def _has_left(self, new: Trail, old: Trail) -> bool:
+        if old in new.company or (new.label and old.label and new.label != old.label):
+            return False
+        gap = abs(new.born - old.seen)
+        near = abs(new.origin - old.place) <= old.pace * (gap + old.lag) + self._noise
+        return near and (bool(new.label and old.label) or gap <= self._timeout)
+
     def _may_be(self, new: Trail, old: Trail) -> bool:
         gap, pace = new.born - old.seen, max(new.pace, old.pace)
-        distance = abs(new.origin - old.place) - self._noise
+        distance = abs(new.origin - old.place) - self._noise - old.speed * old.lag
         if gap <= 0 or distance > pace * gap:
             return False
         if new.label and old.label:
             return new.label == old.label
         door = self._entrances.distance(shapely.Point(new.origin.real, new.origin.imag))
-        if door <= new.speed * min(gap, self._timeout) + self._noise:  # it may just have come in
-            return False
+        off_course = abs(new.origin - old.gate(new.born, 0).expected) > self._noise
+        if door <= new.speed * min(gap, self._timeout) + self._noise and (
+            off_course or old.is_out or gap > self._timeout
+        ):
+            return False  # it may just have come in
         if old.is_out:
             settling = old.anchor is None and old.seen < old.out_at + SETTLING
             return settling and distance <= pace * SETTLING and not self._is_home(new.place)

@@ -1,15 +1,18 @@
 """Following a tracker's detections, and giving each attacker a name and a row among the poses."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ra_defense.arrays import Flags
+from ra_defense.sensing.plausibility import position_noise
 from ra_defense.sensing.poses import Poses
 from ra_defense.sensing.track import Track, dated
 from ra_defense.sensing.tracking.association import Association
+from ra_defense.sensing.tracking.glimpses import Glimpses
+from ra_defense.sensing.tracking.perimeter import Perimeter
 from ra_defense.sensing.tracking.reunion import MEMORY, Reunion
 from ra_defense.sensing.tracking.trail import Detection, Gate, Trail
 from ra_defense.world.scenario import Scenario
@@ -19,6 +22,8 @@ MAX_DETECTIONS = 4 * MAX_TRACKS
 
 # What it takes to be believed. Beside a defender a false detection would be a false capture.
 _HITS, _HITS_BESIDE_A_DEFENDER, _LEAST_AGE = 3, 6, 0.099
+# The same for one detection of an attacker that was missing: the chance of a false one so near.
+_CHANCE, _CHANCE_BESIDE_A_DEFENDER = 5e-3, 1e-3
 _MEMORY_IF_OUT = 3.0  # seconds
 
 
@@ -46,13 +51,15 @@ class Tracking:
         self._rows = scenario.seat_rows
         self._speed = scenario.attackers[-1].speed
         self._timeout = poses.timeout.item(self._rows.start)
-        self._noise = 2 * scenario.pose_error + scenario.capture_radius / 10
+        self._noise = position_noise(scenario)
         self._reunion = Reunion(scenario, self._noise, self._timeout)
+        self._glimpses = Glimpses(scenario, self._reunion, self._noise, self._timeout)
+        self._perimeter = Perimeter(scenario, self._noise)
         self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
         self._trails: list[Trail] = []
         self._doubts = Doubts(set(), set(), set(), set())
         self._vacated: set[int] = set()
-        self._number = self._unread = 0
+        self._number = self._unread = self._misscaled = 0
         self._messages, self._refusal = Track(self._timeout), ""
 
     def hear(
@@ -75,25 +82,33 @@ class Tracking:
                 )
         elif not self._messages.is_outdated(moment, stamp):
             self._messages.add(now, moment, stamp, 0.0, 0.0)
-            sound = [d for d in detections if math.isfinite(d.x + d.y)][:MAX_DETECTIONS]
-            self._unread, self._refusal = len(detections) - len(sound), ""
+            finite = [d for d in detections if math.isfinite(d.x + d.y)]
+            inside, self._misscaled = self._perimeter.sift(finite)
+            sound = inside[:MAX_DETECTIONS]
+            self._unread = len(detections) - len(finite) + len(inside) - len(sound)
+            self._refusal = ""
             self._follow(now, moment, sound, moment - before)
             for trail in self._trails:
                 if trail.row is not None and not trail.misses:
-                    pose = trail.place.real, trail.place.imag, 0.0
+                    place = trail.spot(0.0).centre if trail.is_captive else trail.place
+                    pose = place.real, place.imag, 0.0
                     self._poses.report(trail.row, now, pose, stamp, waited)
 
     def refuse(self, cause: str) -> None:
         """A message has come that cannot be used."""
         self._refusal = cause
 
-    def settle(self, now: float, out: Flags) -> Doubts:
-        """Learn which rows are out of play. A row that was vacated is free from now on."""
+    def settle(self, now: float, out: Flags, arrived: Flags | None = None) -> Doubts:
+        """Learn which rows are out of play, and which of those are not captives but have arrived.
+
+        A row that was vacated is free from now on.
+        """
         self._notice_time(now)
         fresh = self._poses.fresh(now)
         for trail in [trail for trail in self._trails if trail.row is not None]:
-            if trail.row not in self._vacated and out[trail.row] and not trail.is_out:
-                trail.out_at = trail.seen
+            if trail.row not in self._vacated and out[trail.row]:
+                trail.out_at = min(trail.out_at, trail.seen)
+                trail.is_captive = arrived is None or not arrived[trail.row]
             for row in [row for row in trail.suspects if fresh[row]]:
                 trail.suspects.remove(row)
                 if trail.row is not None and self._gate(row, now, trail.seen).holds(trail.place):
@@ -106,18 +121,24 @@ class Tracking:
         )
         return doubts
 
+    def release(self, rows: Collection[int]) -> None:
+        """The captives in these rows have moved on, and are in play again."""
+        for trail in self._trails:
+            if trail.row in rows:
+                trail.put_in_play()
+
     def reset(self) -> None:
         """Every attacker in view is in play again, and the others are forgotten."""
         for trail in list(self._trails):
-            trail.out_at, trail.anchor = math.inf, None
-            trail.doubted = trail.visited = False
+            trail.put_in_play()
             if self._messages.moment - trail.seen > self._timeout:
                 self._drop(trail)
 
     def unknown(self, now: float) -> tuple[int, str]:
         """How many attackers to count that have no name, and the tracker's fault, if any."""
         source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
-        waiting = sum(t.row is None and (t.hits > 1 or t.unseen > 0) for t in self._trails)
+        candidates = {t for t in self._trails if t.row is None and (t.hits > 1 or t.unseen > 0)}
+        waiting = len(candidates | self._glimpses.likely())
         loose = sum(trail.is_loose for trail in self._trails)
         if self._refusal or age > self._timeout:
             silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
@@ -125,15 +146,20 @@ class Tracking:
         fault = ""
         if self._unread:
             fault = f"{self._unread} of its detections are not finite, or beyond {MAX_DETECTIONS}"
+        elif self._misscaled:
+            fault = (
+                f"{self._misscaled} of its detections are far off the map: are they millimetres?"
+            )
         elif waiting and all(self._poses.names[row] for row in self._rows):
             fault = f"it reports more than the limit of {MAX_TRACKS} attackers"
-        return waiting + loose + self._unread, fault
+        return waiting + loose + self._unread + self._misscaled, fault
 
     def _notice_time(self, now: float) -> None:
         if now < self._messages.arrived:
             self._messages = Track(self._timeout)
             for trail in list(self._trails):
                 self._drop(trail)
+            self._glimpses.forget()
 
     def _follow(
         self, now: float, moment: float, detections: Sequence[Detection], interval: float
@@ -141,6 +167,8 @@ class Tracking:
         places = np.array([complex(x, y) for x, y, _ in detections], complex)
         labels = [detection.label for detection in detections]
         robots = [self._gate(row, now, moment) for row in self._listed]
+        lag = max(self._scenario.latency - (now - moment), 0.0)
+        self._glimpses.advance(moment)
         association = Association(places, labels, moment, self._noise, self._timeout)
         association.share(self._trails, robots)
         for trail, rival in association.rivals(self._trails, interval):
@@ -151,11 +179,18 @@ class Tracking:
             else:
                 self._note_visit(trail, places.item(index))
                 trail.extend(places.item(index), moment, labels[index], self._noise)
+                trail.lag = lag
+        born = []
         for index in np.flatnonzero(association.free).tolist():
-            self._trails.append(
-                new := Trail(places.item(index), moment, self._speed, labels[index])
-            )
+            new = Trail(places.item(index), moment, self._speed, labels[index], lag=lag)
             new.unseen = interval if interval > self._timeout else 0.0
+            born.append(new)
+        self._glimpses.link(born)
+        self._trails += born
+        named = [trail for trail in association.found if trail.is_captive]
+        for trail in self._trails if named else ():
+            if trail.row is None and not trail.misses:
+                trail.company.update(named)
         self._admit(now, robots[-len(self._scenario.defenders) :])
 
     def _note_visit(self, trail: Trail, place: complex) -> None:
@@ -167,12 +202,13 @@ class Tracking:
                 self._doubts.muddled.add(trail.row)
 
     def _miss(self, trail: Trail, interval: float, robots: Sequence[Gate]) -> None:
-        trail.misses += 1
+        trail.miss()
         if not (trail.is_out and any(gate.holds(trail.place) for gate in robots)):  # merely hidden
             trail.absence += min(interval, self._timeout)
         if trail.row is None:
             if trail.misses > 1:
                 self._drop(trail)
+                self._glimpses.keep(trail)
         elif trail.absence > (_MEMORY_IF_OUT if trail.is_out else MEMORY):
             self._drop(trail)
 
@@ -192,22 +228,51 @@ class Tracking:
         labels = {trail.label for trail in missing if trail.label}
         seen = [trail for trail in self._trails if trail.row is None and not trail.misses]
         believed = [trail for trail in seen if self._is_believed(trail, defenders)]
-        known = [trail for trail in seen if trail in believed or trail.label in labels]
-        for candidate, trail, others in self._reunion.pairs(known, missing):
-            if candidate in believed or candidate.label == trail.label:
-                self._trails.remove(candidate)
-                trail.resume(candidate)
+        expected = [(n, old) for n in seen for old in missing if self._is_due(n, old, defenders)]
+        likely = {*believed, *(new for new, _ in expected)}
+        known = [trail for trail in seen if trail in likely or trail.label in labels]
+        for new, trail, others in self._reunion.pairs(known, missing):
+            if (
+                new in believed
+                or (new, trail) in expected
+                or (new.label and new.label == trail.label)
+            ):
+                self._glimpses.explain(new)
+                self._trails.remove(new)
+                if new.hits == 1 and (gap := new.seen - trail.seen) <= self._timeout:
+                    new.velocity, new.patience = (new.place - trail.place) / gap, trail.misses
+                trail.resume(new)
                 for other in others if trail.is_live else ():
                     self._confuse(other, trail)
+        believed = [trail for trail in believed if trail in self._trails]
+        for new, trail in self._reunion.departures(believed, [t for t in missing if t.misses]):
+            self._glimpses.explain(new)
+            self._trails.remove(new)
+            trail.depart(new)
         for trail in believed:
             if trail in self._trails:
+                self._glimpses.explain(trail)
                 self._name(trail, now)
 
-    def _is_believed(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
+    def _is_beside(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
         near = 1.5 * self._scenario.capture_radius + self._noise
-        beside = any(abs(trail.place - gate.centre) < near for gate in defenders)
-        hits = _HITS_BESIDE_A_DEFENDER if beside else _HITS
-        return trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
+        return any(abs(trail.place - gate.centre) < near for gate in defenders)
+
+    def _is_believed(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
+        hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(trail, defenders) else _HITS
+        steady = trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
+        return steady or self._glimpses.confirms(trail, hits + 1)
+
+    def _is_due(self, new: Trail, old: Trail, defenders: Sequence[Gate]) -> bool:
+        """Whether one detection will do, because an attacker that was just seen should be there."""
+        if not (old.is_live and new.born == new.seen <= old.seen + self._timeout):
+            return False
+        gate = old.gate(new.seen, self._noise)
+        if not gate.holds(new.place):
+            return False
+        radius = max(abs(new.place - gate.expected), self._noise)
+        most = _CHANCE_BESIDE_A_DEFENDER if self._is_beside(new, defenders) else _CHANCE
+        return old.misses * self._glimpses.false_detections(new, radius) <= most
 
     def _name(self, trail: Trail, now: float) -> None:
         names = self._poses.names
@@ -219,6 +284,7 @@ class Tracking:
                 if self._reunion.has_strayed(trail):
                     self._doubts.strayed.add(row)
                 trail.visited = False
+                trail.company.clear()
                 fresh = self._poses.fresh(now)
                 trail.suspects = [listed for listed in self._listed if not fresh[listed]]
                 return
