@@ -135,7 +135,7 @@ class Field:
         entries = document.get("attackers", []) + document["defenders"] if robots else []
         self.robots = {entry["name"]: body(self, entry, pose_qos) for entry in entries}
         self.assignments, self.diagnostics, self.processes, self.plans = {}, {}, [], []
-        self.assignment_count = 0
+        self.assignment_count, self.planned_at = 0, None
         self.listen()
         self.sim_time = 100.0 if sim_time else None
         self.paused = False
@@ -249,6 +249,7 @@ class Field:
 
     def _on_assignments(self, message):
         self.assignment_count += 1
+        self.planned_at = message.header.stamp
         self.assignments = {
             s.name: (s.message, {v.key: v.value for v in s.values}) for s in message.status
         }

@@ -259,14 +259,16 @@ def test_every_rise_of_the_bound_has_its_cause(room):
     game.step()
     game.place["a1"] = 0.5 + 3j
     assert cause_of(lambda: setattr(game, "now", 0.0)) == {"the clock jumped back"}
-    assert "outside the free space" in "".join(cause_of(lambda: game.place.update(d1=7 + 2j)))
+    assert "outside the free space" in "".join(cause_of(lambda: game.place.update(d1=8 + 2j)))
     game.place["d1"] = 3.5 + 3.4j
     game.place["a1"] = game.place["a2"] = 2 + 2j
     game.defense.reset()
     assert "jumped" in "".join(cause_of(lambda: game.place.update(d1=0.1 + 3.9j)))
     game.place["d1"] = 3.5 + 3.4j
-    game.step()
-    game.velocity["d1"] = -2.0
-    game.defense.reset()
-    game.until(lambda: game.plan.max_reaching == 2)
-    assert "lost its lead" in "".join(game.plan.causes.values())
+    game.run(1.1)  # until the late poses are forgotten
+
+    def carry_off():
+        game.place["d1"] = 0.1 + 3.9j
+        game.defense._poses.forgive()
+
+    assert "lost its lead" in "".join(cause_of(carry_off))

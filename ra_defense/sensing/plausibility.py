@@ -14,6 +14,7 @@ HOLD = 2.0
 # Times the declared speed: what is a jump, and what brings a robot back into belief after one.
 _TO_JUMP, _TO_RETURN = 2.0, 1.2
 _MANY_JUMPS, _WINDOW = 4, 3.0  # so many in so many seconds are no single glitch
+_FAR = 1.0  # metres outside the map's bounding box, at the least
 _MEMORY = 60.0  # seconds for which a position says anything about the next
 
 
@@ -60,7 +61,7 @@ class Plausibility:
         self._slack = scenario.latency + max(scenario.period, TIMING_JITTER)
         self._noise = position_noise(scenario)
         self._bounds: tuple[float, ...] = scenario.terrain.free.region.bounds
-        self._verge = scenario.capture_radius + scenario.pose_error
+        self._verge = max(scenario.capture_radius + scenario.pose_error, _FAR)
         self.objects = False
         self.forget()
 

@@ -14,22 +14,27 @@ _TRACKED_BRAKING = 2.0  # m/s²; a tracker's attackers declare none, and a walke
 _LEAST_REST = 1.0  # seconds
 
 
-def stopping_times(scenario: Scenario) -> Floats:
-    """The seconds from its capture by which each attacker has to be at rest."""
-    reaction = max(2 * (scenario.latency + scenario.period) + TIMING_JITTER, _LEAST_REACTION)
-    braking = [
-        a.speed / (_TRACKED_BRAKING if row in scenario.seat_rows else a.acceleration)
-        for row, a in enumerate(scenario.attackers)
-    ]
-    return reaction + np.array(braking)
+def reaction_time(scenario: Scenario) -> float:
+    """The seconds from a capture until the attacker's poses have to show it braking."""
+    return max(2 * (scenario.latency + scenario.period) + TIMING_JITTER, _LEAST_REACTION)
+
+
+def braking_times(scenario: Scenario) -> Floats:
+    """The seconds that each attacker may take from full speed to rest."""
+    return np.array(
+        [
+            a.speed / (_TRACKED_BRAKING if row in scenario.seat_rows else a.acceleration)
+            for row, a in enumerate(scenario.attackers)
+        ]
+    )
 
 
 class Captives:
     """Each captive has a spot, and a leeway round it beyond which it has moved on.
 
-    Until its stopping time is up, those are where it was captured and what its speed covers by
-    then. After that they are its next position and the noise. One that has moved on can be captured
-    again only at rest, and has to rest twice as long for each further time.
+    While it has time to react and brake, those are where it was captured and its stopping
+    distance. After that they are its next position and the noise. One that has moved on can be
+    captured again only at rest, and has to rest twice as long for each further time.
     """
 
     def __init__(self, scenario: Scenario, referee: Referee) -> None:
@@ -37,7 +42,7 @@ class Captives:
         self._scenario, self._referee = scenario, referee
         self._noise = position_noise(scenario)
         self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
-        self._stopping_times = stopping_times(scenario)
+        self._reaction, self._braking = reaction_time(scenario), braking_times(scenario)
         self._rest_times = np.maximum(2 * self._noise / self._speeds, _LEAST_REST)
         self._spots = np.full((count, 2), np.nan)
         self._leeway, self._due, self._escapes = np.zeros((3, count))
@@ -78,8 +83,8 @@ class Captives:
             self._spots[row], self._leeway[row] = places[row], self._noise
             self._stopping[row] = not self._escapes[row]
             if self._stopping[row]:
-                self._due[row] = now + self._stopping_times[row]
-                running = self._due[row] - seen[row] + self._scenario.latency
+                self._due[row] = now + self._reaction + self._braking[row]
+                running = now - seen[row] + self._reaction + self._braking[row] / 2
                 self._leeway[row] += self._speeds[row] * running
 
     def _moves_on(self, row: int, seen: float, place: Floats, strayed: bool) -> bool:

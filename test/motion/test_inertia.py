@@ -71,6 +71,7 @@ def test_a_moving_defender_is_not_promised_what_one_at_rest_is(write):
     game.unseen, game.place["d1"] = {"a2"}, 3 + 2j
     game.run(0.1)
     game.unseen, game.place["d1"], game.place["a1"] = set(), 5.3 + 2j, 5.3 + 2.7j
+    game.defense._poses.forgive()
     game.step()
     assert (game.plan.captured, game.plan.max_reaching) == (("a1",), 1)
 

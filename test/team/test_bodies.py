@@ -62,7 +62,7 @@ def test_defenders_swap_attackers_that_cross(write):
     }
     game = Loop(write(**GOAL_LINE | teams | {"grid": 41}))
     game.velocity = {"a1": 0.25 + 0.43j, "a2": 0.25 - 0.43j}
-    plans = [plan for plan in game.run(6) if plan.in_play == ("a1", "a2")]
+    plans = list(itertools.takewhile(lambda plan: plan.in_play == ("a1", "a2"), game.run(6)))
     assert {plan.max_reaching for plan in plans} == {0}
     pairings = [tuple(a.attacker for a in plan.assignments) for plan in plans]
     assert [pairs for pairs, _ in itertools.groupby(pairings)] == [("a1", "a2"), ("a2", "a1")]

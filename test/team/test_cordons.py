@@ -210,8 +210,9 @@ def test_it_never_promises_less_than_the_matching_nor_takes_anything_back(write)
             steps = 0.7 * np.exp(2j * np.pi * rng.random(5))
             ends = np.array([game.place[name] for name in FIVE]) + 0.05 * steps
             free = game.scenario.terrain.fits(np.column_stack([ends.real, ends.imag]), 0.01)
-            game.velocity = dict(zip(FIVE, steps * free, strict=True))
             seen = np.array([(place.real, place.imag) for place in game.place.values()])
+            game.velocity = dict(zip(FIVE, steps * free, strict=True))
+            game.velocity |= dict.fromkeys(game.plan.captured if game.plans else (), 0)
             game.step()
             live = [FIVE.index(name) for name in game.plan.in_play]
             states = [(*seen[a], *seen[d]) for d in (5, 6, 7) for a in live]

@@ -1,6 +1,7 @@
 """Which detection is of what, from one message to the next."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -23,38 +24,47 @@ def paired(allowed: Flags, costs: Floats) -> Iterator[tuple[int, int]]:
 class Association:
     """Hands out one message's detections. Those with the better claim choose first:
 
-    1. Attackers out of play that rest where they rested, so that none takes on a live one's name.
-    2. Listed robots, the attackers that were seen lately, and candidates that are clear of robots.
-    3. Attackers out of play that come back into view where they stood.
-    4. The other candidates.
+    1. Attackers out of play that rest where they rested, so that none takes on a live one's name,
+       unless the detection is much nearer to where a live one is expected.
+    2. The listed robots and attackers that were seen lately, and candidates clear of robots.
+    3. Attackers out of play that come back into view: where they stood, or else on their way.
+    4. The other listed robots, since some trackers never show them. Then the other candidates.
 
-    `found` has each trail's detection, and `free` the rest.
+    `found` has each trail's detection, `shown` the robots that have one, and `free` the rest.
     """
 
     def __init__(
         self, places: Complexes, labels: Sequence[str], moment: float, noise: float, timeout: float
     ) -> None:
         self.found: dict[Trail, int] = {}
+        self.shown: set[Gate] = set()
         self.free: Flags = np.ones(len(places), bool)
         self._places, self._labels = places, np.array(labels, object)
         self._moment, self._noise, self._timeout = moment, noise, timeout
         self._known: set[str] = set()
 
-    def share(self, trails: Sequence[Trail], robots: Sequence[Gate]) -> None:
+    def share(self, trails: Sequence[Trail], robots: Sequence[Gate], seen: Sequence[bool]) -> None:
+        """`seen` says of each robot whether the tracker has lately shown it."""
         moment, noise = self._moment, self._noise
         self._known = {trail.label for trail in trails} - {""}
         lately = [
             t for t in trails if t.misses <= max(t.patience, _MOST_MISSES) and self._is_recent(t)
         ]
-        self._offer([(t, t.spot(noise)) for t in lately if t.is_out and t.rests])
+        gates = {t: t.gate(moment, noise) for t in lately}
+        passing = [gate.expected for t, gate in gates.items() if t.is_live and not t.rests]
+        self._offer([(t, t.spot(noise)) for t in lately if t.is_out and t.rests], passing)
         moving = [
-            (t, t.gate(moment, noise))
-            for t in lately
-            if t.row is not None or (t.hits > 1 and not any(gate.holds(t.place) for gate in robots))
+            (t, gate)
+            for t, gate in gates.items()
+            if t.is_live
+            or (t.is_out and t.misses <= t.patience)
+            or (t.row is None and t.hits > 1 and not any(r.holds(t.place) for r in robots))
         ]
-        self._offer([*moving, *((None, gate) for gate in robots)])
+        self._offer([*moving, *((None, gate) for gate in compress(robots, seen))])
         self._offer([(t, t.spot(noise)) for t in trails if t.is_out])
-        self._offer([(t, t.gate(moment, noise)) for t in lately if t.row is None])
+        self._offer([(t, gate) for t, gate in gates.items() if t.is_out])
+        self._offer([(None, gate) for gate, shown in zip(robots, seen, strict=True) if not shown])
+        self._offer([(t, gate) for t, gate in gates.items() if t.row is None])
 
     def rivals(
         self, trails: Sequence[Trail], interval: float
@@ -82,13 +92,18 @@ class Association:
         centres, reaches = np.array([gate[:2] for gate in gates], complex).reshape(-1, 2).T
         return np.abs(self._places - centres[:, None]) <= reaches.real[:, None]
 
-    def _offer(self, claims: Sequence[tuple[Trail | None, Gate]]) -> None:
+    def _offer(
+        self, claims: Sequence[tuple[Trail | None, Gate]], passing: Sequence[complex] = ()
+    ) -> None:
+        """A claim fails on a detection that is less than half as far from any of `passing`."""
         claims = [claim for claim in claims if claim[0] not in self.found]
         if not (claims and self.free.any()):
             return
         gates = [gate for _, gate in claims]
         allowed = self._within(gates) & self.free
         costs = np.abs(self._places - [[gate.expected] for gate in gates]) ** 2
+        if passing:
+            allowed &= costs <= 4 * np.abs(self._places - np.array(passing)[:, None]).min(0) ** 2
         labels = np.array([[gate.label] for gate in gates], object)
         # An id outweighs any distance. Trackers renumber, so a new one may follow on the old.
         strange = (labels != self._labels) & (labels != "")
@@ -98,3 +113,5 @@ class Association:
             self.free[index] = False
             if trail := claims[at][0]:
                 self.found[trail] = index
+            else:
+                self.shown.add(gates[at])

@@ -21,7 +21,7 @@ _TO_COUNT, _TO_BELIEVE = 1e3, 1e6  # likelihood ratios
 _PACES = (FASTER, 0.9), (FASTEST, 0.1)  # times the declared speed, and how likely each is
 _MEMORY = 5  # pose time-outs over which false detections are counted
 _PRIOR = 10  # messages, with one false detection, that are assumed to have gone before
-_NEIGHBOURHOOD = 3  # gate radii within which false detections count as local
+_NEIGHBOURHOODS = np.array([1, 2, 3])  # gate radii within which false detections count as local
 _MOST_KEPT = 256
 
 
@@ -104,12 +104,17 @@ class Glimpses:
         return chain.ratio >= _TO_BELIEVE and len(chain.earlier) + 1 >= glimpses
 
     def explain(self, candidate: Trail) -> None:
-        """It is an attacker. If its chain is likely, it takes over what is known of that."""
-        self._unexplained.pop(candidate, None)
-        if (chain := self._chains.pop(candidate, _NO_CHAIN)).ratio < _TO_COUNT:
-            return
-        for trail in chain.earlier:
+        """It has turned out to be an attacker, and so has its chain if that is likely."""
+        chain = self._chains.pop(candidate, _NO_CHAIN)
+        for trail in (candidate, *(chain.earlier if chain.ratio >= _TO_COUNT else ())):
             self._unexplained.pop(trail, None)
+
+    def inherit(self, candidate: Trail) -> None:
+        """Give a candidate that is believed what is known of its chain, if that is likely."""
+        if (chain := self._chains.get(candidate, _NO_CHAIN)).ratio < _TO_COUNT:
+            return
+        candidate.origin, candidate.born = chain.earlier[0].origin, chain.earlier[0].born
+        candidate.company.update(*(trail.company for trail in chain.earlier))
         candidate.visited |= chain.strayed
         candidate.patience = max(trail.misses - 1 for trail in chain.earlier)
         if candidate.hits == 1:
@@ -122,12 +127,12 @@ class Glimpses:
 
         They may be denser there than in the whole arena. Neither it nor its `own` count as false.
         """
-        wider = _NEIGHBOURHOOD * radius
-        known = [trail.origin for trail in (new, *own) if trail in self._unexplained]
-        near = np.count_nonzero(np.abs(self._origins - new.origin) <= wider)
-        near -= sum(abs(origin - new.origin) <= wider for origin in known)
+        radii = radius * _NEIGHBOURHOODS[:, None]
+        known = np.array([t.origin for t in (new, *own) if t in self._unexplained], complex)
+        near = (np.abs(self._origins - new.origin) <= radii).sum(axis=1)
+        near -= (np.abs(known - new.origin) <= radii).sum(axis=1)
         everywhere = (len(self._origins) - len(known) + 1) * math.pi * radius**2 / self._area
-        return float(max(everywhere, near / _NEIGHBOURHOOD**2) / (len(self._moments) + _PRIOR))
+        return float(max(everywhere, *near / _NEIGHBOURHOODS**2) / (len(self._moments) + _PRIOR))
 
     def _continued(self, old: Trail, new: Trail) -> _Chain:
         """Half of the likelihood goes to skipping as many messages as the last time."""

@@ -72,8 +72,17 @@ class Reunion:
         if old in new.company or (new.label and old.label and new.label != old.label):
             return False
         gap = abs(new.born - old.seen)
-        near = abs(new.origin - old.place) <= old.pace * (gap + old.lag) + self._noise
-        return near and (bool(new.label and old.label) or gap <= self._timeout)
+        if abs(new.origin - old.place) > old.pace * (gap + old.lag) + self._noise:
+            return False
+        if new.label and old.label:
+            return True
+        interval = (new.seen - old.seen) / old.misses
+        at_once = gap < (old.patience + 1.5) * interval
+        return gap <= self._timeout and (at_once or not self._may_have_entered(new, gap))
+
+    def _may_have_entered(self, new: Trail, gap: float) -> bool:
+        door = self._entrances.distance(shapely.Point(new.origin.real, new.origin.imag))
+        return bool(door <= new.speed * min(gap, self._timeout) + self._noise)
 
     def _may_be(self, new: Trail, old: Trail) -> bool:
         gap, pace = new.born - old.seen, max(new.pace, old.pace)
@@ -82,12 +91,11 @@ class Reunion:
             return False
         if new.label and old.label:
             return new.label == old.label
-        door = self._entrances.distance(shapely.Point(new.origin.real, new.origin.imag))
-        off_course = abs(new.origin - old.gate(new.born, 0).expected) > self._noise
-        if door <= new.speed * min(gap, self._timeout) + self._noise and (
-            off_course or old.is_out or gap > self._timeout
-        ):
-            return False  # it may just have come in
+        swerve = self._noise + old.speed * (old.lag + gap / 3)
+        on_course = abs(new.origin - old.gate(new.born, 0).expected) <= swerve
+        is_due = old.is_live and on_course and gap <= self._timeout
+        if not is_due and self._may_have_entered(new, gap):
+            return False
         if old.is_out:
             settling = old.anchor is None and old.seen < old.out_at + SETTLING
             return settling and distance <= pace * SETTLING and not self._is_home(new.place)

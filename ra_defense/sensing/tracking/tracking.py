@@ -22,6 +22,7 @@ MAX_DETECTIONS = 4 * MAX_TRACKS
 
 # What it takes to be believed. Beside a defender a false detection would be a false capture.
 _HITS, _HITS_BESIDE_A_DEFENDER, _LEAST_AGE = 3, 6, 0.099
+_MORE_GLIMPSES = 2  # than those hits, of something that is seen only now and then
 # The same for one detection of an attacker that was missing: the chance of a false one so near.
 _CHANCE, _CHANCE_BESIDE_A_DEFENDER = 5e-3, 1e-3
 _MEMORY_IF_OUT = 3.0  # seconds
@@ -56,6 +57,7 @@ class Tracking:
         self._glimpses = Glimpses(scenario, self._reunion, self._noise, self._timeout)
         self._perimeter = Perimeter(scenario, self._noise)
         self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
+        self._shown = np.full(len(self._listed), -np.inf)  # when each last had a detection
         self._trails: list[Trail] = []
         self._doubts = Doubts(set(), set(), set(), set())
         self._vacated: set[int] = set()
@@ -160,6 +162,7 @@ class Tracking:
             for trail in list(self._trails):
                 self._drop(trail)
             self._glimpses.forget()
+            self._shown[:] = -np.inf
 
     def _follow(
         self, now: float, moment: float, detections: Sequence[Detection], interval: float
@@ -170,7 +173,8 @@ class Tracking:
         lag = max(self._scenario.latency - (now - moment), 0.0)
         self._glimpses.advance(moment)
         association = Association(places, labels, moment, self._noise, self._timeout)
-        association.share(self._trails, robots)
+        association.share(self._trails, robots, (moment - self._shown <= self._timeout).tolist())
+        self._shown[[gate in association.shown for gate in robots]] = moment
         for trail, rival in association.rivals(self._trails, interval):
             self._confuse(trail, rival)
         for trail in list(self._trails):
@@ -228,6 +232,8 @@ class Tracking:
         labels = {trail.label for trail in missing if trail.label}
         seen = [trail for trail in self._trails if trail.row is None and not trail.misses]
         believed = [trail for trail in seen if self._is_believed(trail, defenders)]
+        for trail in believed:
+            self._glimpses.inherit(trail)
         expected = [(n, old) for n in seen for old in missing if self._is_due(n, old, defenders)]
         likely = {*believed, *(new for new, _ in expected)}
         known = [trail for trail in seen if trail in likely or trail.label in labels]
@@ -239,7 +245,8 @@ class Tracking:
             ):
                 self._glimpses.explain(new)
                 self._trails.remove(new)
-                if new.hits == 1 and (gap := new.seen - trail.seen) <= self._timeout:
+                if (new, trail) in expected:
+                    gap = new.seen - trail.seen
                     new.velocity, new.patience = (new.place - trail.place) / gap, trail.misses
                 trail.resume(new)
                 for other in others if trail.is_live else ():
@@ -261,11 +268,11 @@ class Tracking:
     def _is_believed(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
         hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(trail, defenders) else _HITS
         steady = trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
-        return steady or self._glimpses.confirms(trail, hits + 1)
+        return steady or self._glimpses.confirms(trail, hits + _MORE_GLIMPSES)
 
     def _is_due(self, new: Trail, old: Trail, defenders: Sequence[Gate]) -> bool:
         """Whether one detection will do, because an attacker that was just seen should be there."""
-        if not (old.is_live and new.born == new.seen <= old.seen + self._timeout):
+        if not (old.is_live and old.seen < new.born == new.seen <= old.seen + self._timeout):
             return False
         gate = old.gate(new.seen, self._noise)
         if not gate.holds(new.place):

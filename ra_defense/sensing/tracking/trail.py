@@ -128,6 +128,8 @@ class Trail:
             self.pace = min(FASTER * max(shown, self.speed), FASTEST * self.speed)
         self.place, self.seen = place, moment
         self.label = self.label if self.doubted else label
+        if not (self._streak or self.is_out):  # one gap is no habit
+            self.patience = max(self.patience, self.misses)
         self._streak = 0 if self.misses else self._streak + 1
         self.patience *= self._streak < _STEADY
         self.misses, self.absence = 0, 0.0
