@@ -11,7 +11,7 @@ from ra_defense.motion.controller import Controller
 from ra_defense.motion.drive import Command
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.sensing.clock import GameClock
-from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses
+from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, kind_of
 from ra_defense.sensing.tracking.trail import Detection
 from ra_defense.team.crew import Readiness
 from ra_defense.team.plan import Plan
@@ -55,7 +55,7 @@ class Defense:
         self._rows = {robot.name: scenario.seated.rows[robot.name] for robot in scenario.listed}
         self._stamped = {*self._rows, *[TRACKER] * bool(scenario.tracker)}
         self._clock, self._poses = GameClock(), Poses(scenario, timeout)
-        self._warned: set[int] = set()
+        self._warned: set[tuple[int, str]] = set()
         self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
         self._tracking = self._planner.follow_tracker(self._poses) if scenario.tracker else None
         self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
@@ -94,10 +94,8 @@ class Defense:
         if self._poses.notice_time(now):
             self._forgive()
         for row, pose, stamp in reports:
-            cause = self._poses.report(row, now, pose, converted(stamp))
-            if cause and self._poses.is_implausible(row) and row not in self._warned:
-                self._warned.add(row)
-                _log.warning(f"{self._poses.names[row]} is ignored: {cause}")
+            if cause := self._poses.report(row, now, pose, converted(stamp)):
+                self._warn(row, cause)
         if self._tracking and detections is not None:
             self._tracking.hear(now, message[0], converted(message[1]))
         for index, controller in enumerate(self._controllers):
@@ -122,6 +120,12 @@ class Defense:
         """Put every attacker back in play. Any robot may be somewhere else in the next step."""
         self._planner.reset()
         self._forgive()
+
+    def _warn(self, row: int, cause: str) -> None:
+        """Log each way in which a robot's poses are implausible, once a game."""
+        if self._poses.is_implausible(row) and (row, kind_of(cause)) not in self._warned:
+            self._warned.add((row, kind_of(cause)))
+            _log.warning(f"{self._poses.names[row]} is ignored: {cause}")
 
     def _forgive(self) -> None:
         self._poses.forgive()

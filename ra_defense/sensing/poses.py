@@ -1,6 +1,7 @@
 """The latest that is known of where each robot is, and how far it can be believed."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -255,6 +256,11 @@ class Poses:
         self._refusals: dict[int, str] = {}
         self.doubts: dict[int, str] = {}
         self.forgive()
+
+
+def kind_of(cause: str) -> str:
+    """A fault without its figures, so that each kind can be logged once."""
+    return re.sub(r"[-\d.]", "", cause)
 
 
 def too_old(age: float, scenario: Scenario) -> str:

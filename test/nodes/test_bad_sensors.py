@@ -3,8 +3,11 @@
 import importlib.util
 import itertools
 import math
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from support import robot
 
@@ -14,8 +17,9 @@ from geometry_msgs.msg import Point, Pose, PoseArray, PoseWithCovarianceStamped,
 from rclpy.serialization import serialize_message
 
 from harness import LATCHED, POSE_TYPES, Body
-from ra_defense.nodes.topics.wire import read_pose
-from ra_defense.world.robot import PoseType
+from ra_defense.nodes.topics.frames import Frames
+from ra_defense.nodes.topics.wire import SpatialPose, read_pose
+from ra_defense.world.robot import PoseType, Robot
 
 SENSOR = {"speed": 0.3, "pose_type": "pose_with_covariance", "pose_timeout": 5}
 MOCAP = {
@@ -165,6 +169,23 @@ def test_tilt_is_judged_after_tf(field, write):
     game.until(lambda: is_promised(game))
     game["a1"].spoil = None
     game.until(lambda: "tilts by 90°" in fault(game, "a1"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_transform_moves_a_whole_pose_as_scipy_does(seed):
+    turn, body = Rotation.random(2, seed)
+    link = TransformStamped()
+    q, link.transform.translation.z = link.transform.rotation, 2.0
+    q.x, q.y, q.z, q.w = turn.as_quat()
+    frames = Frames(SimpleNamespace(scenario=SimpleNamespace(frame="map")), None)
+    frames.tree = lambda _: SimpleNamespace(lookup=lambda *_: link)
+    given = SpatialPose(0, "other", (1, 2, 3), tuple(body.as_quat()), 0.5)
+    pose = frames.transform(Robot("a1", (0, 0, 0), 1), "other", given)
+    assert pose.position == pytest.approx(turn.apply([1, 2, 3]) + np.array([0, 0, 2]))
+    assert Rotation.from_quat(pose.orientation).as_matrix() == pytest.approx(
+        (turn * body).as_matrix()
+    )
+    assert pose.sigma == 0.5
 
 
 @pytest.mark.parametrize("kind", ["odometry", "pose_with_covariance"])

@@ -27,7 +27,7 @@ HALL = {
 
 @pytest.fixture
 def play(write):
-    """Returns the plans. `message` takes the step, and the place of a walker who stops if caught."""
+    """Returns the plans. `message` takes the step and the place of one who stops if caught."""
     strategies = ra.Strategies(ra.load_scenario(write(**HALL)))
 
     def play_game(message, steps=220):
@@ -73,18 +73,15 @@ def test_so_is_one_that_gets_a_new_id_each_time(play):
 
 
 @pytest.mark.parametrize(
-    ("rate", "box"), [(0.1, (0, 10, 0, 6)), (0.5, (0, 10, 0, 6)), (0.15, (6, 8, 2, 4))]
+    ("rate", "box"), [(0.1, (0, 10, 0, 6)), (0.5, (0, 10, 0, 6)), (0.05, (6, 8, 2, 4))]
 )
 def test_false_detections_do_not_chain_into_tracks(play, rate, box):
     rng, ghosts = random.Random(1), []
 
-    def message(step, _):
-        if step % 4 == 1:  # some last for two messages
-            return ghosts
-        ghosts[:] = [complex(rng.uniform(*box[:2]), rng.uniform(*box[2:]))] * (
-            step % 4 == 0 and rng.random() < 2 * rate
-        )
-        return ghosts
+    def message(*_):
+        again = [ghost for ghost in ghosts if rng.random() < 0.4]
+        ghosts[:] = [complex(rng.uniform(*box[:2]), rng.uniform(*box[2:]))] * (rng.random() < rate)
+        return ghosts + again
 
     assert not any(plan.tracks for plan in play(message, 3000))
 

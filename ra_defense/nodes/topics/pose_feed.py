@@ -1,7 +1,6 @@
 """Subscribing to robots' poses."""
 
 import math
-import re
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type
 from ra_defense.nodes.topics.tf_pose import TfPose
 from ra_defense.nodes.topics.wire import SpatialPose, WireError, read_pose
 from ra_defense.sensing.clock import GameClock
-from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, too_old
+from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, kind_of, too_old
 from ra_defense.sensing.spatial import Level, covariance_fault, orientation_fault
 from ra_defense.sensing.track import TIMING_JITTER, lead
 from ra_defense.world.robot import PoseType, Robot
@@ -191,8 +190,7 @@ class PoseFeed:
         return 0 if is_shared else int(self._node.count_publishers(self.poses.sources[row]))
 
     def _ignore(self, robot: Robot, cause: str) -> None:
-        kind = re.sub(r"[-\d.]", "", cause)  # so that one kind of fault does not hide the next
-        self._node.warn(f"{robot.name}/pose/{kind}", f"{robot.name} is ignored: {cause}")
+        self._node.warn(f"{robot.name}/pose/{kind_of(cause)}", f"{robot.name} is ignored: {cause}")
 
     def _inspect(self) -> None:
         node, poses = self._node, self.poses

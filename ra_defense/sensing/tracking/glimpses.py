@@ -23,6 +23,7 @@ _MEMORY = 5  # pose time-outs over which false detections are counted
 _PRIOR = 10  # messages, with one false detection, that are assumed to have gone before
 _NEIGHBOURHOODS = np.array([1, 2, 3])  # gate radii within which false detections count as local
 _MOST_KEPT = 256
+_CLUTTER = 3  # false detections within that memory
 
 
 class _Chain(NamedTuple):
@@ -93,6 +94,10 @@ class Glimpses:
                     old.place, new.place
                 )
                 self._chains[new] = chain._replace(strayed=chain.strayed or strayed)
+
+    def has_clutter(self) -> bool:
+        """Whether the tracker has lately shown several things that came to nothing."""
+        return sum(trail.misses > 1 for trail in self._unexplained) >= _CLUTTER
 
     def likely(self) -> set[Trail]:
         """The latest glimpse of each chain that is to be counted as an attacker."""

@@ -22,6 +22,7 @@ MAX_DETECTIONS = 4 * MAX_TRACKS
 
 # What it takes to be believed. Beside a defender a false detection would be a false capture.
 _HITS, _HITS_BESIDE_A_DEFENDER, _LEAST_AGE = 3, 6, 0.099
+_HITS_IN_CLUTTER = 6  # where false detections may happen to line up
 _MORE_GLIMPSES = 2  # than those hits, of something that is seen only now and then
 # The same for one detection of an attacker that was missing: the chance of a false one so near.
 _CHANCE, _CHANCE_BESIDE_A_DEFENDER = 5e-3, 1e-3
@@ -268,6 +269,8 @@ class Tracking:
     def _is_believed(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
         hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(trail, defenders) else _HITS
         steady = trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
+        if steady and trail.hits < _HITS_IN_CLUTTER:
+            steady = not self._glimpses.has_clutter()
         return steady or self._glimpses.confirms(trail, hits + _MORE_GLIMPSES)
 
     def _is_due(self, new: Trail, old: Trail, defenders: Sequence[Gate]) -> bool:
