@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from ra_defense.words import named
 from ra_defense.world.scenario import Scenario
 
 _SHORTEST_QUATERNION = 0.01
 _MOST_TILT = 30.0  # degrees
 _MOST_CLIMB = 0.25  # metres, beyond the noise
-_QUESTION = "is Y up in its source? Poses must have Z up"
 
 
 def orientation_fault(orientation: Sequence[float]) -> str | None:
@@ -44,14 +44,17 @@ class Level:
     def forget(self) -> None:
         self._height = math.nan
 
-    def fault(self, height: float, orientation: Sequence[float]) -> str | None:
+    def fault(self, position: Sequence[float], orientation: Sequence[float]) -> str | None:
         """The orientation is x, y, z, w, of any length."""
-        x, y, z, w = orientation
+        (x, y, z, w), height = orientation, position[2]
         tilt = math.degrees(2 * math.atan2(math.hypot(x, y), math.hypot(z, w)))
         if tilt > _MOST_TILT:
-            return f"its body tilts by {tilt:.0f}°: {_QUESTION}"
+            return f"its body tilts by {tilt:.0f}°: is Y up in its source, instead of Z?"
         if not math.isfinite(self._height):
             self._height = height
         if abs(height - self._height) > self._most_climb:
-            return f"its z has moved from {self._height:.2f} to {height:.2f} m: {_QUESTION}"
+            return (
+                f"its z has moved from {self._height:.2f} to {height:.2f} m: is Y up in its "
+                f"source, or is its position {named(position)} in millimetres?"
+            )
         return None

@@ -142,10 +142,11 @@ def test_what_a_covariance_says(room):
 def test_a_body_must_stay_level(room):
     level, upright = Level(room.scenario), (0, 0, 2, 2)
     assert orientation_fault((0, 0, 0, 0))
-    assert not (orientation_fault(upright) or level.fault(1.0, upright))
-    assert not level.fault(1.2, (math.sin(0.2), 0, 0, math.cos(0.2)))
-    assert "tilts by 90°: is Y up" in level.fault(1.0, (0, 1, 0, 1))
-    assert "z has moved from 1.00 to 0.50 m: is Y up" in level.fault(0.5, upright)
+    assert not (orientation_fault(upright) or level.fault((0, 0, 1), upright))
+    assert not level.fault((0, 0, 1.2), (math.sin(0.2), 0, 0, math.cos(0.2)))
+    assert "tilts by 90°: is Y up" in level.fault((0, 0, 1), (0, 1, 0, 1))
+    assert "z has moved from 1.00 to 0.50 m: is Y up" in level.fault((0, 0, 0.5), upright)
+    assert "(900.000, 40.000) in millimetres" in level.fault((900, 40, 101), upright)
 
 
 @pytest.mark.parametrize("age", [None, 0.1])

@@ -148,9 +148,7 @@ class PoseFeed:
         level = self._levels[robot.name]
         if self.poses.carried[row]:
             level.forget()
-        cause = orientation_fault(pose.orientation) or level.fault(
-            pose.position[2], pose.orientation
-        )
+        cause = orientation_fault(pose.orientation) or level.fault(pose.position, pose.orientation)
         if cause:
             self.deliver(robot.name, pose.stamp, partial(self._refuse, row, cause))
         else:

@@ -269,7 +269,7 @@ class Tracking:
     def _is_believed(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
         hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(trail, defenders) else _HITS
         steady = trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
-        if steady and trail.hits < _HITS_IN_CLUTTER:
+        if steady and trail.hits < _HITS_IN_CLUTTER + _MORE_GLIMPSES * trail.has_skipped:
             steady = not self._glimpses.has_clutter()
         return steady or self._glimpses.confirms(trail, hits + _MORE_GLIMPSES)
 

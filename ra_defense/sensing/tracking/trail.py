@@ -62,6 +62,7 @@ class Trail:
     hits: int = 1
     misses: int = 0
     patience: int = 0
+    has_skipped: bool = False
     absence: float = 0.0
     out_at: float = math.inf
     is_captive: bool = False
@@ -136,7 +137,7 @@ class Trail:
 
     def miss(self) -> None:
         """A message lacks it. Whatever then shows up beside one that rested has to be confirmed."""
-        self.misses += 1
+        self.misses, self.has_skipped = self.misses + 1, True
         if self.is_captive and self.rests and self.anchor is None:
             self.anchor = self.place
 
