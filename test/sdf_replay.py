@@ -31,6 +31,10 @@ class Replay:
                 drive(*commands.get(name, (0, 0, 0)))
             self._world.step()
 
+    def pin(self, name):
+        """From now on nothing can push this robot."""
+        self._world.getSkeleton(name).setMobile(False)
+
     def frame(self, name):
         return self._world.getSkeleton(name).getBodyNode(0).getTransform().matrix()
 

@@ -107,6 +107,8 @@ def test_a_whole_game_keeps_its_promise(name, policy):
         assert plan.max_reaching == 0, plan.causes
         if not plan.in_play or now > 30:
             break
+        for captive in plan.captured:  # one that the crowd shoves off its place counts again
+            world.pin(captive)
         attacks = attackers.commands(now, poses, np.isin(names[:count], plan.in_play))
         world.run(scenario.period, dict(zip(names, attacks, strict=False)) | orders)
     assert plan.captured
