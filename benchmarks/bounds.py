@@ -3,7 +3,8 @@
     python benchmarks/bounds.py [SCENARIO...] [--starts N] [--seed N]
 
 By default it takes the paper's map and, with RA_DEFENSE_TEST_MAPS, two buildings. Every robot is
-like the first of its team. In brackets is what the paper's matching alone would give.
+like the first of its team. In brackets is what the paper's matching alone would give, and after
+that comes the mean number of attackers that are guaranteed to be stopped.
 """
 
 import argparse
@@ -75,12 +76,15 @@ def measure(name: str | Path, starts: int, seed: int) -> None:
     strategies = ra.Strategies(scenario := enlarged(ra.load_scenario(name)))
     cells = []
     for teams in TEAMS:
-        met = np.zeros(2)
+        met, stopped = np.zeros(2), 0
         for _, game in zip(range(starts), random_games(scenario, teams, seed), strict=False):
             analysis = ra.analyze(strategies, game)
             by_pairs = teams[1] - len(nx.max_weight_matching(analysis.graph()))
             met += np.equal([analysis.max_reaching, by_pairs], analysis.min_reaching)
-        cells.append("{} v {}: {:.0%} ({:.0%})".format(*teams, *met / starts))
+            stopped += len(analysis.covered)
+        cells.append(
+            "{} v {}: {:.0%} ({:.0%}) {:.2f}".format(*teams, *met / starts, stopped / starts)
+        )
     print(f"{scenario.name}: {', '.join(cells)}", flush=True)
 
 

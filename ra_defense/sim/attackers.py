@@ -10,6 +10,7 @@ from ra_defense.arrays import Flags, Floats, length
 from ra_defense.motion.drive import STOP, Command, command_for
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim import steering
+from ra_defense.sim.blocking import Baiter, Blocker
 from ra_defense.sim.crossing import Crosser
 from ra_defense.sim.momentum import Momentum
 from ra_defense.sim.policy import Policy
@@ -30,6 +31,8 @@ RUNNERS: dict[Policy, type[Runner]] = {
     Policy.RACE: Racer,
     Policy.RUSH: Rusher,
     Policy.SEARCH: Searcher,
+    Policy.BLOCK: Blocker,
+    Policy.BAIT: Baiter,
 }
 
 

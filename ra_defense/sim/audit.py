@@ -1,12 +1,19 @@
-"""Trying to break the guarantee, with many seeded games that start at its edge."""
+"""Trying to break the guarantee, with seeded games that start at its edge, and variations of
+those that come closest.
+"""
 
+import itertools
+import math
 import multiprocessing
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, get_args
+
+import numpy as np
 
 from ra_defense.arrays import Floats
 from ra_defense.checks import whole
@@ -14,6 +21,7 @@ from ra_defense.errors import InputError
 from ra_defense.pairwise.strategies import Strategies, StrategyFor, scenario_of
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.progress import metered
+from ra_defense.sim.attack_search import Attack, AttackSearch, varied
 from ra_defense.sim.fixtures import Fixtures
 from ra_defense.sim.game import Tick, play
 from ra_defense.sim.judge import Judge
@@ -22,6 +30,9 @@ from ra_defense.sim.raid import Raid
 from ra_defense.sim.sieges import Work
 from ra_defense.sim.starts import Starts
 from ra_defense.world.scenario import Scenario
+
+_ROUND = 24  # games, after which the search takes stock
+_VARIED_EVERY = 3  # games
 
 
 class Violation(NamedTuple):
@@ -37,7 +48,7 @@ class Violation(NamedTuple):
 class Report:
     """`promised` counts the games in which some guarantee was given, and so put to the test.
 
-    `withdrawn` counts those in which one was taken back because a defender met a body, or two
+    `withdrawn` counts those in which one was taken back before any fault, because robots or
     tracks met. `faults` counts those that were `faulty`, were `shaken` by that into a higher
     bound, and `regained` a promise.
 
@@ -94,7 +105,8 @@ def audit(
         raise InputError(f"only must be {' or '.join(get_args(Work))}, not {only!r}")
     strategies.prepare(scenario.defenders)
     played = strategies if margin else without_margin(strategies)
-    auditor = _Auditor(scenario, played, Fixtures(scenario, played, seed, faults, only), faults)
+    fixtures = Fixtures(scenario, played, seed, faults, only)
+    auditor = _Auditor(scenario, played, fixtures, faults, seed)
     report = Report()
     for game in metered(_run(auditor, games, workers), "auditing", games):
         report.add(game)
@@ -109,7 +121,10 @@ def inspect(
     tracked: bool = False,
 ) -> tuple[Report, str | None]:
     """Follow one game, and say how it first broke a promise, if it did."""
-    judge = Judge(scenario, strategies, tracked=tracked)
+    return _judged(scenario, Judge(scenario, strategies, tracked=tracked), ticks)
+
+
+def _judged(scenario: Scenario, judge: Judge, ticks: Iterable[Tick]) -> tuple[Report, str | None]:
     cause = next(filter(None, map(judge.see, ticks)), None)
     counts = {
         key: judge.tally.pop(key, 0) for key in ("promised", "withdrawn", "cordons", "shared")
@@ -134,21 +149,40 @@ class _SignOnly(NamedTuple):
         return self.strategy.velocity(attacker, defender)
 
 
+class _Game(NamedTuple):
+    """A game to play: the fixture of that index, or else a variation of a `parent`."""
+
+    number: int
+    parent: Attack | None = None
+
+
+class _Outcome(NamedTuple):
+    attack: Attack
+    report: Report
+    least_value: float
+
+
 class _Auditor(NamedTuple):
     scenario: Scenario
     strategies: StrategyFor
     fixtures: Fixtures
     faults: bool
+    seed: int
 
-    def game(self, index: int) -> Report:
-        start, policy, seed = self.fixtures.draw(index)
-        scenario = self.scenario.starting_from(start)
-        ticks = play(scenario, self.strategies, policy, seed, faults=self.faults)
-        raid = Raid(scenario, seed)
-        report, cause = inspect(raid.scenario, ticks, self.strategies, tracked=bool(raid.rows))
+    def play(self, game: _Game) -> _Outcome:
+        if game.parent:
+            rng = np.random.default_rng([self.seed, game.number, 3])
+            attack = varied(game.parent, self.scenario, self.strategies, rng)
+        else:
+            attack = self.fixtures.draw(game.number)
+        scenario = self.scenario.starting_from(attack.start)
+        ticks = play(scenario, self.strategies, attack.policy, attack.seed, faults=self.faults)
+        raid = Raid(scenario, attack.seed)
+        judge = Judge(raid.scenario, self.strategies, tracked=bool(raid.rows))
+        report, cause = _judged(raid.scenario, judge, ticks)
         if cause:
-            report.violations.append(Violation(start, policy, seed, cause))
-        return report
+            report.violations.append(Violation(*attack, cause))
+        return _Outcome(attack, report, math.inf if cause else judge.least_value)
 
 
 _auditor: _Auditor  # of a worker process
@@ -157,14 +191,30 @@ _auditor: _Auditor  # of a worker process
 def _run(auditor: _Auditor, games: int, workers: int) -> Iterator[Report]:
     workers = min(workers or len(os.sched_getaffinity(0)), games // 4)
     if workers <= 1:
-        yield from map(auditor.game, range(games))
+        yield from _rounds(partial(map, auditor.play), games)
         return
     # Forked workers inherit the strategies, which may hold things that cannot be pickled.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, (auditor,))
     try:
-        yield from pool.map(_play_adopted, range(games), chunksize=2)
+        yield from _rounds(partial(pool.map, _play_adopted), games)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _rounds(play_all: Callable[[list[_Game]], Iterable[_Outcome]], games: int) -> Iterator[Report]:
+    """A round's games depend only on earlier rounds, so any number of workers plays the same.
+
+    An attack that has succeeded is not varied, since that would only find the same fault again.
+    """
+    search, fixtures = AttackSearch(), itertools.count()
+    for first in range(0, games, _ROUND):
+        batch = []
+        for index in range(first, min(first + _ROUND, games)):
+            parent = None if index % _VARIED_EVERY else search.parent(index // _VARIED_EVERY)
+            batch.append(_Game(index, parent) if parent else _Game(next(fixtures)))
+        for attack, report, least_value in play_all(batch):
+            search.learn(attack, least_value)
+            yield report
 
 
 def _adopt(auditor: _Auditor) -> None:
@@ -172,5 +222,5 @@ def _adopt(auditor: _Auditor) -> None:
     _auditor = auditor
 
 
-def _play_adopted(index: int) -> Report:
-    return _auditor.game(index)
+def _play_adopted(game: _Game) -> _Outcome:
+    return _auditor.play(game)

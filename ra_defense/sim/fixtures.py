@@ -5,9 +5,12 @@ import numpy as np
 from ra_defense.arrays import length
 from ra_defense.cordons.library import library_of
 from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.sim.attack_search import Attack
+from ra_defense.sim.hostile_sensors import is_hostile
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.sieges import Siege, Work, positions
 from ra_defense.sim.starts import Starts, crowded_starts, random_points
+from ra_defense.sim.traps import Traps
 from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
@@ -17,11 +20,13 @@ _NARROW_WITH_FAULTS = 0.4
 
 # The shares of lone games and of team games that give way to sieges.
 _SIEGES, _SIEGES_IF_OUTNUMBERED = (0.1, 0.3), (0.4, 0.8)
-_SIEGE_POLICIES = (*Policy, *[Policy.RUSH] * 4, *[Policy.RACE] * 2)
+_SIEGE_POLICIES = (*Policy, *[Policy.RUSH] * 4, *[Policy.RACE] * 2, *[Policy.BLOCK] * 2)
+_TRAPS = 0.2  # the share of the games for each kind of trap that the scenario allows
 
 
 class Fixtures:
-    """A siege is a game against a cordon or shared work. The others are between pairs.
+    """A siege is a game against a cordon or shared work, and a trap one that is set up for blocking
+    or for pose error. The others are between pairs.
 
     All that they need is built here, once, for workers to inherit.
     """
@@ -45,13 +50,17 @@ class Fixtures:
         self.positions = [position for position in offered if only in (None, position.work)]
         outnumbered = len(scenario.attackers) > len(scenario.defenders)
         self._shares = (1, 1) if only else _SIEGES_IF_OUTNUMBERED if outnumbered else _SIEGES
+        self._blockades = not only and traffic(scenario).matters and len(scenario.attackers) > 1
+        self._forks = not only and bool(scenario.pose_error or scenario.latency)
 
-    def draw(self, index: int) -> tuple[Starts, Policy, int]:
-        """A game's starts, its policy and its seed."""
+    def draw(self, index: int) -> Attack:
         scenario, rng = self._scenario, np.random.default_rng([self._seed, index])
         pairs, policy = fixture(index)
         if scenario.tracker:
-            return self._against_intruders(rng), list(Policy)[index % len(Policy)], _seed(rng)
+            policy = list(Policy)[index % len(Policy)]
+            return Attack(self._against_intruders(rng), policy, _seed(rng))
+        if trap := self._trap(np.random.default_rng([self._seed, index, 2])):
+            return trap
         # Any fault ends a narrow promise, so it takes wide ones to test what is kept.
         narrow = not self._faults or rng.random() < _NARROW_WITH_FAULTS
         starts: Starts = {}
@@ -62,7 +71,19 @@ class Fixtures:
                 policy = _SIEGE_POLICIES[own.integers(len(_SIEGE_POLICIES))]
         starts = starts or crowded_starts(scenario, self._strategies, rng, pairs, narrow=narrow)
         starts = starts or {robot.name: list(robot.start) for robot in scenario.robots}
-        return starts, policy, _seed(rng)
+        return Attack(starts, policy, _seed(rng))
+
+    def _trap(self, rng: np.random.Generator) -> Attack | None:
+        kind = int(rng.random() / _TRAPS)
+        if kind == 0 and self._blockades:
+            starts, policy = Traps(self._scenario, self._strategies, rng).blockade(), Policy.BLOCK
+        elif kind == 1 and self._forks:
+            starts, policy = Traps(self._scenario, self._strategies, rng).fork(), Policy.RACE
+        else:
+            return None
+        while not is_hostile(seed := _seed(rng)):
+            pass
+        return Attack(starts, policy, seed) if starts else None
 
     def _against_intruders(self, rng: np.random.Generator) -> Starts:
         """The game's seed brings them. In half of the games, the defenders start anywhere."""

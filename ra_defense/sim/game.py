@@ -19,6 +19,7 @@ from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.delays import Delays, Relay
 from ra_defense.sim.faults import Fault, Faults, Kind
+from ra_defense.sim.hostile_sensors import HostileSensors, is_hostile
 from ra_defense.sim.observer import Observer
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.raid import Raid
@@ -32,6 +33,7 @@ class Tick(NamedTuple):
 
     The plan's `reached` includes attackers that have truly arrived, seen or not. One that is not
     in the arena has a pose of NaN. `falsehood` is what the plan has wrong about who there is.
+    `skew` is how many seconds apart the two teams' poses were taken, although stamped alike.
     """
 
     poses: Floats
@@ -39,6 +41,7 @@ class Tick(NamedTuple):
     at_wall: list[str]
     faults: tuple[Fault, ...] = ()
     falsehood: str = ""
+    skew: float = 0.0
 
 
 class Result(NamedTuple):
@@ -90,7 +93,8 @@ def play(
     scenario, count = raid.scenario, len(raid.scenario.attackers)
     attackers = Attackers(scenario, strategies, policy, seed)
     bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
-    sensors, relay = Sensors(scenario, seed, delays.pose), Relay(scenario, delays.command)
+    kind = HostileSensors if is_hostile(seed) else Sensors
+    sensors, relay = kind(scenario, seed, delays.pose), Relay(scenario, delays.command)
     failing = Faults(raid, seed, tracker_only=not faults) if faults or raid.rows else None
     exact = not (faults or scenario.latency or scenario.pose_error)
     observer = Observer(defense, raid, seed, exact=exact)
@@ -99,7 +103,7 @@ def play(
     at_wall: list[str] = []
     for tick in itertools.count():
         now = tick * scenario.period
-        measured, stamp = sensors.read(bodies.pose), now - delays.pose
+        measured, stamp = sensors.read(bodies.pose), now - sensors.stated_delay
         poses, present = bodies.pose, raid.present(now)
         if not every(present):
             poses = poses.copy()
@@ -110,14 +114,14 @@ def play(
         else:
             heard = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
         orders, plan = observer.step(now, stamp, heard, poses)
-        yield Tick(
-            poses, plan, at_wall, tuple(failing.begun) if failing else (), observer.falsehood
-        )
+        begun = tuple(failing.begun) if failing else ()
+        yield Tick(poses, plan, at_wall, begun, observer.falsehood, sensors.skew)
         if plan.phase is Phase.OVER:
             return
         if raid.rows:
             raid.retire(now, observer.out)
         attackers.overhear(plan.assignments)
+        sensors.overhear(plan.assignments)
         attacks = attackers.commands(now, bodies.pose, present & ~observer.out, bodies.momentum)
         at_wall = []
         for commands, duration in relay.pass_on(_table(attacks, orders.values())):

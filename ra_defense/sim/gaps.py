@@ -50,6 +50,16 @@ def gaps_in(plan: Plan, defenders: Floats, space: Space, capture_radius: float) 
     return gaps
 
 
+def widths_at(space: Space, points: Floats, limit: float) -> Floats:
+    """How wide the space is at each point, from wall to wall, up to the limit."""
+    widths = np.full(len(points), limit)
+    for at, point in enumerate(points):
+        if space.room_at(point, limit) < limit / 2:
+            sides = [length(offset) for _, offset in _beside_walls(space, point, limit)]
+            widths[at] = min(sum(sides), limit) if len(sides) == 2 else limit
+    return widths
+
+
 def _beside_walls(space: Space, post: Floats, distance: float) -> Iterator[tuple[Floats, Floats]]:
     """The nearest wall, and the nearest on the post's other side: in a door, its two jambs."""
     offsets = space.wall_points(post, distance) - post

@@ -25,12 +25,13 @@ class Judge:
     promised:  some guarantee was given.
     cordons:   one was given by defenders on posts.
     shared:    one was given by shared work.
-    withdrawn: one was taken back because a defender met a body, or two tracks met.
+    withdrawn: one was taken back before any fault, because robots or tracks met.
     faulty:    a fault began.
     shaken:    the bound rose after that.
     regained:  a promise was made again after that.
 
-    `tested` has the name of each strategy on which a promise has rested.
+    `tested` has the name of each strategy on which a promise has rested, and `least_value` is the
+    closest that one has come to failing, in metres.
 
     With `strategies`, promises on late poses are also held to the value of the true ones. With
     `tracked`, a gap lasts until the attacker can have been recognised again.
@@ -42,6 +43,7 @@ class Judge:
         self._to_recognise = tracked * (TIME_TO_NAME + MESSAGES_TO_NAME * scenario.period)
         self.tally: Counter[str] = Counter()
         self.tested: set[str] = set()
+        self.least_value = math.inf
         self._scenario = scenario
         self._hindsight = Hindsight(scenario, strategies) if strategies else None
         self._count = len(scenario.attackers)
@@ -52,12 +54,13 @@ class Judge:
         speeds = [
             [robot.speed for robot in team] for team in (scenario.defenders, scenario.attackers)
         ]
+        self._fastest = max(robot.speed for robot in scenario.robots)
         closing = np.add.outer(*speeds) * scenario.period
         self._reach = scenario.capture_radius + 2 * scenario.pose_error + closing
         oldest = max(robot.pose_timeout or DEFAULT_POSE_TIMEOUT for robot in scenario.robots)
         self._recent: deque[Floats] = deque(maxlen=math.ceil(oldest / scenario.period) + 2)
         self._before = Plan(0.0, Phase.RUNNING, (), ())
-        self._promise = 0
+        self._promise = self._most_stopped = 0
         self._hidden_at = np.full(len(scenario.robots), 0.0 if tracked else -np.inf)
         self._promised_at: dict[str, float] = {}
         self._now = -scenario.period
@@ -68,17 +71,15 @@ class Judge:
         plan = tick.plan
         self._now += self._scenario.period
         self._recent.append(tick.poses)
-        if plan.yielded:
-            self._promise -= len(plan.yielded)
-            self._excused_until = self._now
-            self.tally["withdrawn"] = 1
-        if plan.muddled:
-            self.tally["withdrawn"] |= plan.stopped < self._promise
-            self._promise -= len(plan.muddled)
+        if met := len(plan.yielded) + len(plan.muddled):
+            is_over = plan.phase is Phase.OVER
+            self.tally["withdrawn"] |= plan.stopped < self._promise and not (tick.faults or is_over)
+            self._promise -= met
             self._excused_until = self._now
         checks = (
             lambda tick: tick.falsehood,
             self._arrivals,
+            self._lowest_bound,
             self._captures,
             self._contacts,
             self._bound,
@@ -103,6 +104,7 @@ class Judge:
         for a, defender in zip(plan.assignments, self._scenario.defenders, strict=False):
             if a.committed:
                 self.tested.add(a.strategy or defender.method.value)
+                self.least_value = min(self.least_value, a.value)
             if a.cordon is not None:
                 self.tally["cordons" if a.part is None and a.line is None else "shared"] = 1
 
@@ -117,6 +119,18 @@ class Judge:
                 self._excuses(f, last) for f in tick.faults
             ):
                 return f"{name} arrived on a promise that had outlived every fault,"
+        return None
+
+    def _lowest_bound(self, tick: Tick) -> str | None:
+        """Until a fault, no more may arrive than any bound has allowed, be it withdrawn or not.
+
+        Every attacker of the game counts here, so one that is yet to appear adds one to a bound.
+        """
+        if tick.faults:
+            return None
+        self._most_stopped = max(self._most_stopped, tick.plan.stopped)
+        if (arrivals := len(tick.plan.reached)) > (bound := self._count - self._most_stopped):
+            return f"{arrivals} arrived although the bound had been {bound},"
         return None
 
     def _excuses(self, fault: Fault, promised: float) -> bool:
@@ -135,7 +149,7 @@ class Judge:
             if name not in self._before.captured:
                 column, poses = self._scenario.rows[name], np.array(self._recent)[..., :2]
                 gaps = length(poses[:, self._count :] - poses[:, column, None])
-                if not (gaps <= self._reach[:, column]).any():
+                if not (gaps <= self._reach[:, column] + self._fastest * tick.skew).any():
                     gap = np.fmin.reduce(gaps, axis=None)
                     return f"{name} was said to be captured, {gap:.3f} m from any defender,"
         return None

@@ -12,3 +12,5 @@ class Policy(str, Enum):
     RACE = "race"
     RUSH = "rush"
     SEARCH = "search"
+    BLOCK = "block"
+    BAIT = "bait"

@@ -1,31 +1,26 @@
 """Random starts that lie just inside the promise of a cordon or of shared work."""
 
 import math
-from collections.abc import Callable
-from itertools import combinations
 from typing import Literal, NamedTuple
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Floats
 from ra_defense.cordons.library import Library
 from ra_defense.pairwise.repertoire import Repertoire
 from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.sim.opening import first_plan
+from ra_defense.sim.opening import along_routes, fair_plan, to_edge
 from ra_defense.sim.starts import Starts, random_points
-from ra_defense.team.plan import Plan
-from ra_defense.team.traffic import traffic
 from ra_defense.world.goals import target_goals
-from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
+from ra_defense.world.roadmap import roadmap
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
 
 Work = Literal["cordons", "shared"]
 
 _TRIES = 6
-_HALVINGS = 7
 _MOST_EXTRA = 5  # attackers, beyond the number of defenders
 
 
@@ -66,7 +61,6 @@ class Siege:
         self._stands, self._rng = stands, rng
         self._space = scenario.terrain.inner(max(robot.radius for robot in scenario.attackers))
         self._goals = target_goals(self._space, scenario.target)
-        self._contact = traffic(scenario).contact.max()
 
     def starts(self, choices: list[Position], *, narrow: bool = True) -> Starts:
         """A coalition promises at them, and if `narrow` only barely. Empty if none is found."""
@@ -79,7 +73,7 @@ class Siege:
                 poses = self._scatter(game, poses)
             if narrow:
                 poses = self._close_in(game, poses)
-            if (plan := self._plan(game, poses)) and plan.cordons:
+            if (plan := fair_plan(game, self._strategies, poses)) and plan.cordons:
                 return dict(zip(game.rows, poses.tolist(), strict=True))
         return {}
 
@@ -121,57 +115,11 @@ class Siege:
         rows = count + rng.permutation(len(game.defenders))[: rng.choice([1, len(game.defenders)])]
         ends = dict(zip(rows.tolist(), random_points(self._stands, rng), strict=False))
         furthest = rng.choice([game.capture_radius, 4 * game.capture_radius, np.inf])
-        return self._to_edge(game, poses, _mover(self._stands, poses, ends, furthest))
+        return to_edge(game, self._strategies, along_routes(self._stands, poses, ends, furthest))
 
     def _close_in(self, game: Scenario, poses: Floats) -> Floats:
         """Send one attacker or all towards random points of the target, as far as will do."""
         rng, count = self._rng, len(game.attackers)
         rows = rng.permutation(count)[: rng.choice([1, count])]
         ends = {row: rng.choice(self._goals.points) for row in rows.tolist()}
-        return self._to_edge(game, poses, _mover(self._space, poses, ends))
-
-    def _to_edge(self, game: Scenario, poses: Floats, moved: Callable[[float], Floats]) -> Floats:
-        """The last poses of a move at which as much is promised as at its start."""
-
-        def promised(share: float) -> tuple[int, int]:
-            plan = self._plan(game, moved(share))
-            return (plan.stopped, sum(len(c.attackers) for c in plan.cordons)) if plan else (0, 0)
-
-        def keeps(share: float) -> bool:
-            return all(now >= then for now, then in zip(promised(share), wanted, strict=True))
-
-        wanted = promised(0)
-        if not any(wanted):
-            return poses
-        low, high = (1.0, 1.0) if keeps(1) else (0.0, 1.0)
-        for _ in range(_HALVINGS if low < high else 0):
-            middle = (low + high) / 2
-            low, high = (middle, high) if keeps(middle) else (low, middle)
-        return moved(low)
-
-    def _plan(self, game: Scenario, poses: Floats) -> Plan | None:
-        """None for poses at which defenders touch, or at which an attacker is out of play."""
-        attackers, centres = np.split(poses[:, :2], [len(game.attackers)])
-        caught = game.capture_radius + 2 * game.pose_error
-        if length(centres[:, None] - attackers).min() <= max(caught, self._contact) or any(
-            length(first - second) <= self._contact for first, second in combinations(centres, 2)
-        ):
-            return None
-        plan = first_plan(game, self._strategies, poses)
-        return None if plan.reached else plan
-
-
-def _mover(
-    space: Space, poses: Floats, ends: dict[int, Floats], furthest: float = np.inf
-) -> Callable[[float], Floats]:
-    """From a share of the way to the poses there, as some robots take their shortest routes."""
-    routes = {row: roadmap(space).route(poses[row, :2], end) for row, end in ends.items()}
-
-    def moved(share: float) -> Floats:
-        result = poses.copy()
-        for row, route in routes.items():
-            if route is not None:
-                result[row, :2] = point_along(route, share * min(arc_lengths(route)[-1], furthest))
-        return result
-
-    return moved
+        return to_edge(game, self._strategies, along_routes(self._space, poses, ends))

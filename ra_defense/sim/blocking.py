@@ -1,0 +1,93 @@
+"""Attackers that give up their own run, to spoil a defender's."""
+
+import math
+
+import numpy as np
+
+from ra_defense.arrays import Floats, direction, length
+from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.sim.courses import Course, points_along
+from ra_defense.sim.runners import Dasher, Racer
+from ra_defense.world.roadmap import arc_lengths, roadmap
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+
+_BLOCKS = 0.9  # the chance of blocking, for one that can
+_TIGHTEST = 0.7  # the chance of taking the place with the least room, rather than any
+
+
+class Blocker(Racer):
+    """Parks on the route of a teammate's defender, if it can get there first: in the narrowest gap
+    or on the post. It races for the target once the defender is overdue, or if it cannot block.
+    """
+
+    _spot: Floats | None = None
+    _decisions_left: int | None = None
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        robot = self.robot
+        stride = max(self.scenario.capture_radius / 8, robot.speed * self.scenario.period)
+        if self._decisions_left is None:
+            self._decisions_left = 0
+            if self.rng.random() < _BLOCKS and (found := self._choose(position, defenders)):
+                self._spot, seconds = found
+                self._decisions_left = math.ceil(2 * seconds * robot.speed / stride) + 8
+        if self._spot is None or not self._decisions_left:
+            return super().decide(position, defenders)
+        self._decisions_left -= 1
+        braking = robot.speed**2 / (2 * robot.acceleration)
+        has_arrived = bool(braking) and math.dist(position, self._spot) <= braking + stride / 2
+        self.waypoints = [] if has_arrived else [self._spot]
+        return stride
+
+    def _choose(self, position: Floats, defenders: Floats) -> tuple[Floats, float] | None:
+        """A place to park, and the seconds in which the defender should be there."""
+        scenario, roads = self.scenario, roadmap(self.space)
+        start, _ = self.space.snap(position[None])
+        found = []
+        for orders, defender, pose in zip(self.orders, scenario.defenders, defenders, strict=False):
+            is_mine = orders.attacker == self.robot.name and orders.cordon is None
+            if is_mine or orders.stands or not orders.committed:
+                continue
+            if (route := Course(scenario, defender).route(pose[:2], orders)) is None:
+                continue
+            points, widths = points_along(scenario, route)
+            spots, _ = self.space.snap(points)
+            seconds = arc_lengths(points) / defender.point_speed
+            runs = roads.distances(start, roads.goals(spots))[0] - self.robot.radius
+            widths[-1] *= orders.post is None
+            for at in np.flatnonzero(runs < self.robot.speed * seconds).tolist():
+                found.append((widths.item(at), seconds.item(at), spots[at]))
+        if not found:
+            return None
+        found.sort(key=lambda choice: choice[:2])
+        any_one = self.rng.integers(len(found))
+        _, due, spot = found[0 if self.rng.random() < _TIGHTEST else any_one]
+        return spot, due
+
+
+class Baiter(Dasher):
+    """Circles the nearest defender just out of its reach, to draw it off or to seem captured. It
+    dashes as soon as that gives it a safe route, and makes for its best chance in the end.
+    """
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
+    ) -> None:
+        super().__init__(scenario, robot, strategies, rng)
+        radius = scenario.capture_radius
+        self._distance = radius + rng.uniform(0, 2 * scenario.pose_error + radius)
+        self._turn = rng.uniform(-0.8, 0.8)  # radians, at each decision
+        self._decisions_left = int(rng.integers(8, 40))
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        stride = super().decide(position, defenders)
+        gaps = length(defenders[:, :2] - position)
+        if stride == np.inf or not (self._decisions_left and np.isfinite(gaps).all()):
+            return stride
+        self._decisions_left -= 1
+        nearest = defenders[gaps.argmin(), :2]
+        x, y = position - nearest
+        lure = nearest + self._distance * direction(math.atan2(y, x) + self._turn)
+        self.waypoints.insert(0, self.space.snap(lure)[0])
+        return stride / 2

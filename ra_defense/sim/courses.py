@@ -1,0 +1,35 @@
+"""The routes that an opponent expects the defenders to take, from their orders."""
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import Floats
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.posts.terms import travel_routes
+from ra_defense.sim.gaps import widths_at
+from ra_defense.team.plan import Assignment
+from ra_defense.world.roadmap import roadmap
+from ra_defense.world.robot import Robot
+from ra_defense.world.scenario import Scenario
+
+
+class Course:
+    """One defender's shortest routes: to its post if it has one, and otherwise to the target."""
+
+    def __init__(self, scenario: Scenario, defender: Robot) -> None:
+        game = PairGame.between(scenario, defender, scenario.foes[0])
+        self.space = travel_routes(scenario, defender, game)
+        self._target = shapely.get_coordinates(scenario.target.representative_point())[0]
+
+    def route(self, place: Floats, orders: Assignment | None = None) -> Floats | None:
+        """The waypoints from that place, or None if there is no way."""
+        goal = np.array(orders.post[:2]) if orders and orders.post else self._target
+        (start, end), _ = self.space.snap(np.array([place, goal]))
+        return roadmap(self.space).route(start, end)
+
+
+def points_along(scenario: Scenario, route: Floats) -> tuple[Floats, Floats]:
+    """Close points of a route, its ends among them, and how wide the free space is at each."""
+    radius = scenario.capture_radius
+    points = shapely.get_coordinates(shapely.segmentize(shapely.linestrings(route), radius / 4))
+    return points, widths_at(scenario.terrain.free, points, 4 * radius)
