@@ -34,6 +34,9 @@ class Gate(Parking):
             self._points = terms.attacker_roads.goals(points)
             self._head_start = spacing / 2 + sum(terms.head_start(post.tolerance).values())
 
+    def outline(self, option: int) -> Floats:
+        return self._hull
+
     def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
         terms = self.terms
         runners, runner = distinct(attackers)

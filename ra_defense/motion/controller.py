@@ -18,7 +18,7 @@ from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sensing.obedience import Obedience
 from ra_defense.sensing.poses import Poses
-from ra_defense.sensing.whereabouts import Whereabouts
+from ra_defense.sensing.whereabouts import Sightings, Whereabouts
 from ra_defense.team.plan import Assignment
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
@@ -67,7 +67,8 @@ class Controller:
         self._scenario = scenario
         self._timeout = assignment_timeout
         self._game = PairGame.between(scenario, robot, scenario.attackers[0])
-        self._whereabouts = Whereabouts(scenario, self.obedience)
+        self._whereabouts = Whereabouts(scenario, robot, self.obedience)
+        self._sightings = Sightings(scenario)
         self._playbook = Playbook(scenario, robot, strategies)
         self._pilot = Pilot(scenario, robot, self._game)
         self._fallback = Fallback(self._game)
@@ -75,7 +76,7 @@ class Controller:
         self._row = scenario.rows[robot.name]
         self._attacker: int | None = None
         self._orders = Assignment(robot.name, None)
-        self._outranked_by, self._live = np.zeros((2, len(scenario.robots)), bool)
+        self._outranked_by, self._live, self._stopped = np.zeros((3, len(scenario.robots)), bool)
         self._assigned_at = -np.inf
         self._heading = math.nan
 
@@ -105,12 +106,19 @@ class Controller:
         self._assigned_at = now
         if not self._pilot.guard.minds_bodies:
             return
-        self._live[:] = False
         for other in assignments:
-            if (row := rows.get(other.attacker or "", first)) < first:
-                self._live[row] = True
             if (row := rows.get(other.defender, -1)) >= first:
                 self._outranked_by[row] = (other.rank, other.defender) < (mine.rank, mine.defender)
+        # Unless the planner says who has stopped, that is every attacker that nobody plays.
+        names = (
+            [a.attacker or "" for a in assignments] if mine.obstacles is None else mine.obstacles
+        )
+        named = np.zeros(len(self._live) + 1, bool)
+        named[[rows.get(name, -1) for name in names]] = True
+        self._stopped[:] = named[:-1]
+        if mine.obstacles is None:
+            self._stopped[:first], self._stopped[first:] = ~named[:first], False
+        self._live[:first] = ~self._stopped[:first]
 
     def command(self, now: float, poses: Poses) -> Command:
         self.state, pose, last_seen = self._assess(now, poses)
@@ -157,7 +165,7 @@ class Controller:
             return State.OWN_POSE_STALE, pose, None
         if not self.paced:
             age = poses.age_on_arrival(row)
-            pose = self._whereabouts.smoothed(seen, age, pose)
+            pose = self._whereabouts.steadied(seen, age, pose)
             if now - seen - self._scenario.latency >= poses.grace:
                 last_seen = pose
             pose = self._whereabouts.ahead(now, seen, age, pose)
@@ -174,7 +182,8 @@ class Controller:
         return State.DRIVING if in_view else State.GUARDING, pose, last_seen
 
     def _company(self, now: float, poses: Poses) -> Company:
-        company = Company(poses.pose[:, :2], self._outranked_by, self._live)
+        places = self._sightings.steadied(poses.pose[:, :2])
+        company = Company(places, self._outranked_by, self._live, self._stopped)
         if not self._pilot.guard.minds_bodies:
             return company
         drift = poses.drift(poses.sight(now))
@@ -197,7 +206,8 @@ class Controller:
             if (run := self._probation.test_run(now, strategy, runner, place)) is not None:
                 return pilot.steer(run, view)
             if not (orders.post or orders.stands):
-                return pilot.steer(self._playbook.velocity(orders, attacker, runner, place), view)
+                wanted = self._playbook.velocity(orders, attacker, runner, place)
+                return pilot.chase(wanted, place, runner, view)
         return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
 
     def _may_veer(self, command: Command, view: View) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats, Integers, direction, length, limited, some
 from ra_defense.motion.drive import Command, advance, command_for, control_point
 from ra_defense.team.traffic import traffic
+from ra_defense.world.detours import NO_DISCS
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
@@ -21,13 +22,18 @@ _DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGL
 
 
 class Company(NamedTuple):
-    """Every robot's place, attackers first; which have the right of way; the attackers that
-    somebody plays, which are braked for but not steered round; and how far off each place may be.
+    """The robots round a defender, attackers first.
+
+    outranked_by: those that have the right of way.
+    live:         the attackers in play, which are braked for but not steered round.
+    stopped:      those that routes have to avoid.
+    drift:        how far off each place may be.
     """
 
     places: Floats
     outranked_by: Flags
     live: Flags
+    stopped: Flags
     drift: Floats | float = 0.0
 
 
@@ -158,6 +164,12 @@ class Guard:
         share = (near.closing[towards > 0] / towards[towards > 0]).min(initial=1.0)
         return command._replace(forward=command.forward * float(share))
 
+    def obstacles(self, company: Company) -> Floats:
+        """The discs that the control point has to stay out of, as rows of x, y and radius."""
+        if not some(company.stopped):
+            return NO_DISCS
+        return self._traffic.discs(self._index, company.places, company.stopped, company.drift)
+
     def is_crowded(self, pose: Floats, company: Company, horizon: float) -> bool:
         return bool(self._neighbours(pose, company, horizon).rows.size)
 
@@ -187,7 +199,7 @@ class Guard:
         offsets = control_point(self._robot, pose) - company.places[near.rows]
         yields = company.outranked_by[near.rows]
         least = speed * self._traffic.least_retreat(
-            self._index, near.rows, near.gaps, length(offsets), yields
+            self._index, near.rows, near.gaps, length(offsets), yields, company.stopped[near.rows]
         )
         for index in np.argsort(-near.gaps):
             outward = offsets[index] / max(float(length(offsets[index])), 1e-12)

@@ -8,10 +8,13 @@ import numpy as np
 
 from ra_defense.arrays import Floats, direction, length
 from ra_defense.motion.drive import STOP, Command, control_point
+from ra_defense.motion.routes import CommittedRoute
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.terms import travel_routes
-from ra_defense.pairwise.pursuit import step_towards, velocity_towards
+from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.tactic import Post
+from ra_defense.world.detours import NO_DISCS, avoids
+from ra_defense.world.roadmap import point_along
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
@@ -37,11 +40,16 @@ class Parking:
         self._scenario, self._robot, self._game = scenario, robot, game
         self._tolerated = scenario.pose_error + game.standoff + robot.lookahead / 4
         self._last_stretch = robot.lookahead + robot.coast + robot.point_speed * game.settling
+        self._spare = np.array([0, 0, robot.lookahead / 4])  # a centre may pass a body closer
         self._post: Post | None = None
+        self._discs = NO_DISCS
         self.parked = self._backwards = self._aligning = False
 
-    def step(self, post: Post, pose: Floats, lead: Floats) -> Travel | Command:
-        """What to do next. `lead` is how far inertia will yet carry the control point."""
+    def step(self, post: Post, pose: Floats, lead: Floats, discs: Floats) -> Travel | Command:
+        """What to do next. `lead` is how far inertia will yet carry the control point, and `discs`
+        are the robots that have stopped.
+        """
+        self._discs = discs
         if post != self._post:
             self._post, self.parked = post, False
         goal = np.array(post[:2])
@@ -68,7 +76,7 @@ class Parking:
             if velocity @ direction(float(turned[2])) > 0:
                 return Travel(velocity, self._backwards)
         start, _ = self._routes.snap(pose[:2])
-        aim = step_towards(self._routes, start, goal, robot.lookahead)
+        aim = self._along(start, goal, robot.lookahead)
         if not self._has_room(pose[:2], aim):
             aim = start
         ahead = (aim - pose[:2]) @ direction(float(pose[2]))
@@ -90,11 +98,23 @@ class Parking:
         return Command(forward, 0.0, math.copysign(turn, error))
 
     def _towards(self, goal: Floats, point: Floats) -> Floats:
-        return velocity_towards(self._game, self._routes, point, goal, park=True)
+        return velocity_towards(self._game, self._routes, point, goal, park=True, along=self._along)
+
+    def _along(self, start: Floats, goal: Floats, distance: float) -> Floats:
+        route = self._committed.route(start, goal, self._discs)
+        return start if route is None else point_along(route, distance)
 
     def _has_room(self, centre: Floats, goal: Floats) -> bool:
         room = self._game.body_space
-        return bool(room.sees(room.snap(centre)[0], goal))
+        is_free = avoids(np.array([centre, goal]), self._discs - self._spare)
+        return is_free and bool(room.sees(room.snap(centre)[0], goal))
+
+    @cached_property
+    def _committed(self) -> CommittedRoute:
+        """A differential drive looks for its route both from its centre and from its leading end."""
+        scenario, robot = self._scenario, self._robot
+        doubt = 4 * scenario.pose_error + 2 * robot.point_speed * scenario.latency
+        return CommittedRoute(self._routes, doubt + 2 * robot.lookahead, scenario.pose_error)
 
     @cached_property
     def _routes(self) -> Space:

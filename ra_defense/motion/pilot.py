@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, length
 from ra_defense.motion.drive import (
     STOP,
     Command,
@@ -18,8 +19,10 @@ from ra_defense.motion.drive import (
 from ra_defense.motion.guard import Company, Guard
 from ra_defense.motion.inertia import Inertia
 from ra_defense.motion.parking import Parking, Travel
+from ra_defense.motion.routes import diversion
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.tactic import Post
+from ra_defense.world.roadmap import point_along
 from ra_defense.world.robot import Drive, Robot
 from ra_defense.world.scenario import Scenario
 
@@ -63,8 +66,22 @@ class Pilot:
     def steer(self, velocity: Floats, view: View) -> Command:
         return self._follow(self.guard, Travel(velocity, False), view)
 
+    def chase(self, velocity: Floats, place: Floats, attacker: Floats, view: View) -> Command:
+        """Steer as a strategy wants from that place, but round the robots that have stopped, which
+        it knows nothing of.
+        """
+        if len(discs := self.guard.obstacles(view.company)):
+            line = shapely.shortest_line(self._scenario.target, shapely.Point(attacker))
+            goals = shapely.get_coordinates(line)
+            if (route := diversion(self.guard.space, discs, place, velocity, goals)) is not None:
+                period = self._scenario.period
+                velocity = (point_along(route, float(length(velocity)) * period) - place) / period
+        return self.steer(velocity, view)
+
     def park(self, post: Post, view: View) -> Command:
-        move = self._parking.step(post, view.pose, self.inertia.lead)
+        move = self._parking.step(
+            post, view.pose, self.inertia.lead, self.guard.obstacles(view.company)
+        )
         if self._parking.parked:  # it makes way for nobody, or a crowd could push it off its post
             view = view._replace(company=view.company._replace(live=view.company.live | True))
         if isinstance(move, Travel):

@@ -1,6 +1,8 @@
 """Going somewhere by the shortest route."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -23,11 +25,18 @@ def step_towards(space: Space, start: Floats, goal: Floats, step: float) -> Floa
 
 
 def velocity_towards(
-    game: PairGame, space: Space, defender: Floats, goal: Floats, *, park: bool = False
+    game: PairGame,
+    space: Space,
+    defender: Floats,
+    goal: Floats,
+    *,
+    park: bool = False,
+    along: Callable[[Floats, Floats, float], Floats] | None = None,
 ) -> Floats:
     """Along the shortest route in a space that the defender is in or beside.
 
     To `park`, it slows down soon enough for late poses not to carry it past the goal.
+    `along` stands in for `step_towards` in that space, to take another route.
     """
     start, moved = game.place(space, defender)
     if math.isnan(moved):
@@ -35,7 +44,8 @@ def velocity_towards(
     step = game.step
     if park:
         step = min(step, float(length(goal - defender)) * game.period / game.settling)
-    return limited(step_towards(space, start, goal, game.step) - defender, step) / game.period
+    aim = (along or partial(step_towards, space))(start, goal, game.step)
+    return limited(aim - defender, step) / game.period
 
 
 class Hunt(Tactic):

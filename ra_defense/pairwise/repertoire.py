@@ -19,7 +19,6 @@ from ra_defense.compiled.kernels import kernel
 from ra_defense.compiled.types import IndexMatrix, MaskMatrix, Matrix
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.pairwise.tactic import Custom, Post, Reading, Tactic
-from ra_defense.world.roadmap import point_along
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
@@ -41,12 +40,6 @@ class Play(NamedTuple):
     def stands(self) -> bool:
         """Whether the defender is to stay exactly where it is."""
         return self.tactic.parks and not self.tactic.posts
-
-    def course(self, attacker: Floats, defender: Floats, ahead: float) -> Floats:
-        """A vector along which it has the defender go for the next so many metres."""
-        if self.tactic.parks:
-            return point_along(self.tactic.track(defender, self.option), ahead) - defender
-        return self.tactic.velocity(attacker, defender)
 
 
 class States(NamedTuple):

@@ -1,7 +1,8 @@
 """What the built-in strategies offer beyond `PairStrategy`, with defaults for all of it."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
@@ -18,6 +19,10 @@ class Post(NamedTuple):
     x: float
     y: float
     tolerance: float
+
+    def holds(self, centre: Sequence[float] | Floats, pose_error: float) -> bool:
+        """Whether a defender that is seen there can be parked on it."""
+        return math.dist(self[:2], centre) <= self.tolerance + 2 * pose_error
 
 
 class Reading(NamedTuple):
@@ -77,6 +82,10 @@ class Tactic(ABC):
         """For one that parks, the waypoints from the defender to where it will stand."""
         return np.array([defender, defender])
 
+    def hold(self, defender: Floats, option: int) -> tuple[float, float]:
+        """For one with posts, the value and the margin of standing where the defender is now."""
+        return -math.inf, 0.0
+
     def prepare_steering(self) -> None:  # noqa: B027 - most have nothing to prepare
         """Build now what only `velocity` needs, so that no period waits."""
 
@@ -102,6 +111,9 @@ class Option(Tactic):
 
     def track(self, defender: Floats, option: int) -> Floats:
         return self._tactic.track(defender, self._option)
+
+    def hold(self, defender: Floats, option: int) -> tuple[float, float]:
+        return self._tactic.hold(defender, self._option)
 
 
 class Custom(Tactic):

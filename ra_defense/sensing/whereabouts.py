@@ -1,43 +1,55 @@
-"""Where a defender will be when its next command takes effect."""
+"""Where a controller takes the robots to be, so that pose error cannot shake it about.
+
+An estimate is moved only as far as it takes to stay within the error of the latest pose. The truth
+is within that too, so no such move takes the estimate further from it, however the error is chosen.
+It also creeps towards the pose, to make up for a robot that does not quite follow its commands.
+"""
 
 import math
 
 import numpy as np
 
-from ra_defense.arrays import Floats, limited
+from ra_defense.arrays import Floats, length
 from ra_defense.sensing.obedience import Obedience
+from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
-_SMOOTHING = 0.3  # seconds
+_CREEP = 0.1  # of the robot's speed
+_MEMORY = 1.0  # seconds
+
+
+def _steadied(estimate: Floats, measured: Floats, creep: Floats | float, error: float) -> Floats:
+    """Rows of x and y. An estimate of NaN starts from the measurement."""
+    offsets = np.nan_to_num(estimate - measured)
+    gaps = length(offsets)
+    shares = np.clip(gaps - creep, 0, error) / np.maximum(gaps, 1e-12)
+    return np.asarray(measured + offsets * shares[..., None])
 
 
 class Whereabouts:
-    """Earlier poses, carried forward by the commands since, are as close to the truth as the last.
-    So is their mean, which jitters less. It is never let further than `pose_error` from the last.
-    """
+    """A defender's own pose, which its commands carry forward from one measurement to the next."""
 
-    def __init__(self, scenario: Scenario, obedience: Obedience) -> None:
+    def __init__(self, scenario: Scenario, robot: Robot, obedience: Obedience) -> None:
         self._latency, self._error = scenario.latency, scenario.pose_error
-        self._obedience = obedience
+        self._speed, self._obedience = robot.point_speed, obedience
         self._seen = -math.inf
         self._measured: Floats = np.full(3, np.nan)
-        self._smoothed = self._measured
+        self._estimate = self._measured
 
-    def smoothed(self, seen: float, age: float, pose: Floats) -> Floats:
+    def steadied(self, seen: float, age: float, pose: Floats) -> Floats:
         """The pose at the time `seen`, from one that was `age` old on arrival."""
         if not self._error or self._obedience.fault:
             self._seen = -math.inf
             return pose
         if seen == self._seen and (pose == self._measured).all():
-            return self._smoothed
-        smoothed = pose.copy()
-        if 0 < (elapsed := seen - self._seen) < 3 * _SMOOTHING:
-            lag = self._lag(age)
-            carried = self._obedience.reckon(self._smoothed, self._seen - lag, seen - lag)
-            kept = math.exp(-elapsed / _SMOOTHING)
-            smoothed[:2] += limited(kept * (carried - pose)[:2], self._error)
-        self._seen, self._measured, self._smoothed = seen, pose.copy(), smoothed
-        return smoothed
+            return self._estimate
+        estimate = pose.copy()
+        if 0 < (elapsed := seen - self._seen) < _MEMORY:
+            lag, creep = self._lag(age), _CREEP * self._speed * elapsed
+            carried = self._obedience.reckon(self._estimate, self._seen - lag, seen - lag)
+            estimate[:2] = _steadied(carried[:2], pose[:2], creep, self._error)
+        self._seen, self._measured, self._estimate = seen, pose.copy(), estimate
+        return estimate
 
     def ahead(self, now: float, seen: float, age: float, pose: Floats) -> Floats:
         """That pose, with all the commands that it does not show yet."""
@@ -47,3 +59,18 @@ class Whereabouts:
     def _lag(self, age: float) -> float:
         """What the stamp does not explain of the latency may be there or not, so take half."""
         return max(self._latency - age, 0.0) / 2
+
+
+class Sightings:
+    """The other robots' places. Nothing is known of their commands. Call `steadied` once a period."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._error = scenario.pose_error
+        self._creep = _CREEP * scenario.period * np.array([r.speed for r in scenario.robots])
+        self._places: Floats = np.full((len(scenario.robots), 2), np.nan)
+
+    def steadied(self, places: Floats) -> Floats:
+        if not self._error:
+            return places
+        self._places = _steadied(self._places, places, self._creep, self._error)
+        return self._places

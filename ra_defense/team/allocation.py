@@ -20,6 +20,7 @@ from ra_defense.team.posting import Edges, Holders, Match, Posting
 from ra_defense.team.recruiting import Recruiter, beside
 from ra_defense.team.right_of_way import RightOfWay
 from ra_defense.team.scene import Scene
+from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
 
@@ -49,6 +50,9 @@ class Allocation:
         self._agenda = Agenda(scenario, matchups, library)
         self._home = library.home if library else None
         self._holders: Holders = {}
+        self._berth = (
+            traffic(scenario).berth[:, len(scenario.attackers) :] + 2 * scenario.pose_error
+        )
         self._shape = len(scenario.defenders), len(scenario.attackers)
 
     @property
@@ -128,7 +132,7 @@ class Allocation:
         """If a member has just failed on its post, its body keeps any other from standing there."""
         for duty, row in enumerate(coalition.rows):
             if not scene.present[row] and coalition.wards.any():
-                gap = self.posting.berth[:, self._shape[1] + row].max() + scene.drift[row]
+                gap = self._berth[:, row].max() + scene.drift[row]
                 if length(scene.centres[row] - coalition.scheme.duties[duty].place) < gap:
                     self._agenda.mend(scene, coalition, duty, 1.05 * gap)
 

@@ -143,11 +143,12 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
     scenario = with_stand_ins(own if scenario is None else of_kind(Scenario, scenario, "scenario"))
     attackers, defenders = scenario.attackers, scenario.defenders
     runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
-    matchups = Matchups(scenario, strategies)
-    reading = matchups.read(scenario.starts)
+    scene, matchups = Scene.at_rest(scenario), Matchups(scenario, strategies)
+    matchups.observe(scene, np.zeros(len(defenders), bool))
+    reading = matchups.read(scene.poses)
     outcomes, plays = Outcomes(*reading[:3]), np.asarray(reading.option)
     right_of_way = RightOfWay(scenario, matchups)
-    right_of_way.observe(scenario.starts)
+    right_of_way.observe(scene)
     won = right_of_way.wins(outcomes, plays)
     lost, unstoppable = _losses(scenario, won, ~outcomes.won & outcomes.lost)
 
@@ -157,7 +158,6 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
     else:
         preference = preferences(value, length(chasers[:, None] - runners), scenario.capture_radius)
     likely = (value > 0) & ~lost
-    scene = Scene.at_rest(scenario)
     allocation = Allocation(scenario, matchups, right_of_way, library_of(strategies))
     allocation.review(scene)
     coalitions, matching, *_ = allocation.settle(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers
+from ra_defense.arrays import Flags, Floats, Integers, spread
 from ra_defense.cordons.scheme import Scheme
 from ra_defense.pairwise.repertoire import NO_PLAY, Play, Stakes
 from ra_defense.team.matchups import Matchups
@@ -98,16 +98,20 @@ class Assessor:
         rows: Integers,
         columns: Integers,
         held: int = NO_PLAY,
+        wards: Flags | bool = False,
     ) -> Assessment:
-        """For each of these defenders against each of these attackers."""
+        """For each of these defenders against each of these attackers, some of them `wards`."""
         tolls, moving = scene.tolls.among(rows, columns), scene.moving[rows, None]
-        calm = ~self._right_of_way.hindered[rows, None]
+        calm = ~self._right_of_way.upset[rows, None]
         if scheme.crowd:
             moving = (
                 moving & (scene.bound_for[rows] != scheme.duties[duty].place).any(axis=1)[:, None]
             )
         stakes = Stakes(held, tolls.firm(calm), moving, tolls.new)
-        reading = self._matchups.read_duty(scheme.duties[duty], scene.poses, rows, columns, stakes)
+        kept = spread(wards, columns.shape)
+        reading = self._matchups.read_duty(
+            scheme.duties[duty], scene.poses, rows, columns, stakes, kept
+        )
         (value, margin, _), floor = tolls.charge(reading)
         usable = scene.usable[rows[:, None], columns]
         value = np.where(usable, value, np.nan)
@@ -146,7 +150,7 @@ class Assessor:
         members, lapses, value = list(coalition.members), {}, np.full(count, np.inf)
         for duty, member in enumerate(coalition.members if columns.size else ()):
             held = member.option if before.any() else NO_PLAY
-            found = self.assess(scene, scheme, duty, np.array([member.row]), columns, held)
+            found = self.assess(scene, scheme, duty, np.array([member.row]), columns, held, before)
             won = found.spare[0] > self.price(scene, member, columns)
             won = won & coalition.wards.any() | before & found.stands[0]
             for at in np.flatnonzero(before & ~won & kept).tolist():

@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from ra_defense.arrays import Floats, Integers, direction, spread
+from ra_defense.arrays import Flags, Floats, Integers, direction, spread
 from ra_defense.cordons.scheme import Duty
-from ra_defense.pairwise.repertoire import Play, Repertoire, Stakes, States
+from ra_defense.pairwise.repertoire import NO_PLAY, Play, Repertoire, Stakes, States
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Reading
+from ra_defense.team.hazards import Cells, Hazards
+from ra_defense.team.obstruction import Obstruction
+from ra_defense.team.scene import Scene
+from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Robot, kinds, pair_kind
 from ra_defense.world.scenario import Scenario
 
@@ -17,11 +21,14 @@ _AT_REST = Stakes()
 class Matchups:
     """Matrices have a row for each defender. Pairs of one `kind` have the same plays.
 
-    `lone_posts` are the plays that park, of the tactics that have no choice of where.
+    `lone_posts` are the plays that park, of the tactics that have no choice of where. Outcomes are
+    those of two robots alone, until `observe` has been told of the others.
     """
 
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
         attackers, defenders = scenario.attackers, scenario.defenders
+        self.obstruction: Obstruction | None = None
+        self._scenario, self._hazards = scenario, Hazards(scenario, None)
         self._free = scenario.terrain.free
         self._shape = len(defenders), len(attackers)
         self._batches: list[tuple[Repertoire, tuple[Integers, Integers]]] = []
@@ -41,6 +48,16 @@ class Matchups:
         lookahead = np.array([[defender.lookahead] for defender in defenders])
         self._lookahead = lookahead if lookahead.any() else None
 
+    def observe(self, scene: Scene, parked: Flags) -> None:
+        """Allow from now on for this scene's bodies and thin walls. Some defenders are `parked`."""
+        bodies = (
+            Obstruction(self._scenario, scene, parked) if traffic(self._scenario).matters else None
+        )
+        self.obstruction = bodies
+        self._hazards = Hazards(
+            self._scenario, bodies if bodies and bodies.matters else None, scene.elsewhere
+        )
+
     def play(self, row: int, column: int, index: int) -> Play:
         return self._batches[self.kind.item(row, column)][0].plays[index]
 
@@ -54,8 +71,41 @@ class Matchups:
     def read(self, poses: Floats, stakes: Stakes = _AT_REST) -> Reading:
         """The same in a game under way, with the index of each pair's play."""
         count = self._shape[1]
-        attackers, centres = poses[:count, :2], poses[count:, :2]
-        points = self._control_points(poses[count:])
+        states = States(poses[:count, :2], self._control_points(poses[count:]), poses[count:, :2])
+        reading = self._read_alone(states, stakes)
+        if not self._hazards.matter:
+            return reading
+        reading = Reading(*(spread(field, self._shape).copy() for field in reading))
+        held = spread(stakes.held, self._shape) != NO_PLAY
+        self._correct(states, stakes, reading, held, kept=True)
+        hopeful = (reading.value > 0) & stakes.asked & ~held
+        if np.count_nonzero(held & stakes.firm & (reading.value > stakes.toll)) >= stakes.enough:
+            hopeful[:] = False  # no other guarantee is needed, so none is given
+        self._correct(states, stakes, reading, hopeful, kept=False)
+        np.asarray(reading.margin)[~(held | hopeful)] = np.inf
+        return reading
+
+    def _correct(
+        self, states: States, stakes: Stakes, reading: Reading, where: Flags, *, kept: bool
+    ) -> None:
+        attackers, points, centres = states
+        assert points is not None and centres is not None
+        for kind, (repertoire, _) in enumerate(self._batches):
+            rows, columns = at = np.nonzero(where & (self.kind == kind))
+            if rows.size:
+                own = States(attackers[columns], points[rows], centres[rows])
+                cells = Cells(
+                    rows, columns, own, stakes.at(self._shape, at), np.full(rows.size, kept)
+                )
+                before = Reading(*(np.asarray(field)[at] for field in reading))
+                for field, part in zip(
+                    reading, self._hazards.corrected(repertoire, cells, before), strict=True
+                ):
+                    np.asarray(field)[at] = part
+
+    def _read_alone(self, everyone: States, stakes: Stakes) -> Reading:
+        attackers, points, centres = everyone
+        assert points is not None and centres is not None
         if len(self._batches) == 1:
             states = States(attackers[None], points[:, None], centres[:, None])
             *fields, option = self._batches[0][0].choose(states, stakes)
@@ -69,10 +119,16 @@ class Matchups:
         return Reading(*whole)
 
     def read_duty(
-        self, duty: Duty, poses: Floats, rows: Integers, columns: Integers, stakes: Stakes
+        self,
+        duty: Duty,
+        poses: Floats,
+        rows: Integers,
+        columns: Integers,
+        stakes: Stakes,
+        kept: Flags,
     ) -> Reading:
         """The outcomes of a duty, for some defenders against some attackers; NaN for a pair that
-        has no tactic for it.
+        has no tactic for it. The guarantee against some of the attackers is `kept` from before.
         """
         kind, defenders = self.kind[rows[:, None], columns], poses[self._shape[1] + rows]
         points = self._control_points(defenders, rows)
@@ -81,7 +137,10 @@ class Matchups:
             if repertoire := duty(*self._pairs[index]):
                 row, column = cells = np.nonzero(kind == index)
                 states = States(poses[columns[column], :2], points[row], defenders[row, :2])
-                found = repertoire.choose(states, stakes.at(kind.shape, cells))
+                found = repertoire.choose(states, own := stakes.at(kind.shape, cells))
+                if self._hazards.matter:
+                    pairs = Cells(rows[row], columns[column], states, own, kept[column])
+                    found = self._hazards.corrected(repertoire, pairs, found)
                 for field, part in zip(whole, found, strict=True):
                     field[cells] = part
         return Reading(*whole)

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,17 +44,19 @@ class Pairing:
         self._held: Integers = np.full((count, len(scenario.attackers)), NO_PLAY)
         self._promises: dict[tuple[int, int], int] = {}  # those in _held, to spare searching it
         self.counted: Flags = np.zeros(len(scenario.attackers), bool)
+        self._committed: Flags = np.zeros(count, bool)
         self._edges, self._solved = b"", self._matching
 
     def update(self, scene: Scene) -> tuple[Assignment, ...]:
         """Share out the work, and find each defender that is left over something to do.
 
         A promise stands while its value sinks into the margin, which is what the margin is for,
-        but not if another body may be what is sinking it.
+        but not if a teammate that has failed may be what is sinking it.
         """
         right_of_way, usable = self._right_of_way, scene.usable
-        right_of_way.observe(scene.poses, scene.drift, self._casting.orders)
-        calm = ~right_of_way.hindered[:, None]
+        right_of_way.observe(scene)
+        self._matchups.observe(scene, right_of_way.parked & self._committed)
+        calm = ~right_of_way.upset[:, None]
         lapses = self._allocation.review(scene)
         reading = self._matchups.read(scene.poses, self._stakes(scene, calm))
         (outcomes, floor), plays = scene.tolls.charge(reading), np.asarray(reading.option)
@@ -72,10 +75,17 @@ class Pairing:
         self.yielded = tuple(
             self._scenario.defenders[row].name
             for row, column, _ in self.broken
-            if usable[row, column] and not calm[row, 0]
+            if usable[row, column] and right_of_way.hindered[row]
         )
         assignments = self._casting.cast(scene, share, Pairs(outcomes, guaranteed, plays))
-        return right_of_way.ranked(assignments, scene.centres)
+        return self._with_obstacles(right_of_way.ranked(assignments, scene.centres))
+
+    def _with_obstacles(self, assignments: tuple[Assignment, ...]) -> tuple[Assignment, ...]:
+        if not (obstruction := self._matchups.obstruction):
+            return assignments
+        self._committed = np.array([assignment.committed for assignment in assignments])
+        names = tuple(robot.name for robot in compress(self._scenario.robots, obstruction.stopped))
+        return tuple(assignment._replace(obstacles=names) for assignment in assignments)
 
     def _hold(
         self, matching: Integers, guaranteed: Flags, plays: Integers, value: Floats

@@ -11,12 +11,12 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Flags, Floats, Integers, length, some
+from ra_defense.arrays import Flags, Integers, some
 from ra_defense.pairwise.repertoire import Play
 from ra_defense.team.matching import NOBODY
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.scene import Scene
-from ra_defense.team.traffic import SLIDING, traffic
+from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
 Holders = Mapping[int, Play]
@@ -33,18 +33,15 @@ class Edges(NamedTuple):
 
 
 class Posting:
-    """`berth` is how near each defender can park to each robot that will not move."""
+    """A post holds one body, and may neither be in the way to another nor shut a chaser in."""
 
     def __init__(self, scenario: Scenario, matchups: Matchups) -> None:
-        self._count = count = len(scenario.attackers)
+        count = len(scenario.attackers)
         self._matchups = matchups
         bodies = traffic(scenario)
         self.matters = bodies.among_defenders
-        self.berth: Floats = np.where(
-            bodies.solid, bodies.contact + SLIDING * bodies.range, -np.inf
-        )
         self._apart = np.where(bodies.solid, bodies.contact + bodies.range, -1)[:, count:]
-        self._noise = 2 * scenario.pose_error
+        self._pose_error = scenario.pose_error
 
     def settle(
         self,
@@ -59,7 +56,7 @@ class Posting:
 
         Those that are `kept` from before go unchallenged. The `others` are outside the matching.
         """
-        if not (self.matters and self._matchups.has_posts):
+        if not (self.matters and (others or self._matchups.has_posts)):
             return match(
                 edges.guaranteed & ~struck if some(struck) else edges.guaranteed, struck
             ), {}
@@ -76,9 +73,16 @@ class Posting:
             wishes = (
                 row for row, play in plays.items() if play.tactic.parks and row not in holders
             )
+            chasers = [row for row, play in plays.items() if not play.tactic.parks]
+            if shut_in := self._shut_in(scene, chasers, {**others, **holders}):
+                struck[shut_in] |= ~self._parks(edges, shut_in)
+                continue
             refused = False
             for row in sorted(wishes, key=lambda row: (track(row, plays[row]).length, row)):
-                if self._is_clear(track, row, plays[row], {**others, **holders}):
+                is_clear = self._is_clear(track, row, plays[row], {**others, **holders})
+                if is_clear and not self._shut_in(
+                    scene, chasers, {**others, **holders, row: plays[row]}
+                ):
                     holders[row] = plays[row]
                     continue
                 refused, kind, column = True, self._matchups.kind[row], matching[row]
@@ -96,7 +100,7 @@ class Posting:
     def detours(self, scene: Scene, party: Holders, others: Holders) -> dict[int, float]:
         """How much further each of a party may have to drive, if all set out for their posts now.
 
-        It is endless for one whose way passes a post or a teammate that has failed.
+        It is endless for one whose way passes a post.
         """
         track, everyone = _tracks(scene), {**others, **party}
         detours = dict.fromkeys(party, 0.0)
@@ -112,28 +116,28 @@ class Posting:
                 )
                 if blocked or not self.is_parked(scene, row, play):
                     detours[row] += np.inf if blocked else 2 * apart
-            if not self.is_parked(scene, row, play) and self._meets_a_wreck(
-                scene, row, track(row, play)
-            ):
-                detours[row] = np.inf
         return detours
 
     def is_parked(self, scene: Scene, row: int, play: Play) -> bool:
-        post = play.post
-        return not post or bool(
-            length(scene.centres[row] - post[:2]) <= post.tolerance + self._noise
-        )
+        return not play.post or play.post.holds(scene.centres[row], self._pose_error)
 
-    def _meets_a_wreck(self, scene: Scene, row: int, track: BaseGeometry) -> bool:
-        """Whether a failed teammate is on its way, or a parked attacker on its post."""
-        failed = ~scene.present & np.isfinite(scene.centres).all(axis=1)
-        passing = (
-            shapely.distance(track, shapely.points(scene.centres[failed])) - scene.drift[failed]
-        )
-        beside = length(scene.attackers - track.coords[-1])
-        berths = np.split(self.berth[row], [self._count])
-        return bool(
-            (passing < berths[1][failed]).any() or (beside < berths[0])[~scene.in_play].any()
+    def _shut_in(self, scene: Scene, chasers: list[int], holders: Holders) -> list[int]:
+        """Those of the chasers that would have a way shut, once the holders have parked."""
+        posts = [
+            (row, np.array(play.post[:2]) if play.post else scene.centres[row])
+            for row, play in holders.items()
+        ]
+        obstruction = self._matchups.obstruction
+        return [row for row in chasers if obstruction and obstruction.is_cut_off(row, posts)]
+
+    def _parks(self, edges: Edges, rows: list[int]) -> Flags:
+        """Which of these defenders' plays end on a post."""
+        play = self._matchups.play
+        return np.array(
+            [
+                [play(row, *cell).tactic.parks for cell in enumerate(edges.plays[row].tolist())]
+                for row in rows
+            ]
         )
 
     def _is_clear(

@@ -1,6 +1,7 @@
 """One moment of the game, as the allocation sees it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Scene(NamedTuple):
     moving:    the defenders that may not be at rest.
     bound_for: the post, if any, for which each is well under way.
     drift:     how far each may be from its pose, because that is late.
+    elsewhere: a column and a place for each other side of a wall that an attacker may be on.
     """
 
     now: float
@@ -45,6 +47,7 @@ class Scene(NamedTuple):
     bound_for: Floats
     drift: Floats
     tolls: Tolls
+    elsewhere: Sequence[tuple[int, Floats]] = ()
 
     @staticmethod
     def at_rest(scenario: Scenario) -> "Scene":

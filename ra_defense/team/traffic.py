@@ -9,7 +9,7 @@ from ra_defense.world.scenario import Scenario
 
 # Shares of the range. Within the first, a defender gives way to a teammate that outranks it, and
 # within the second it slides past any.
-_YIELDING, SLIDING = 0.7, 1 / 3
+_YIELDING, _SLIDING = 0.7, 1 / 3
 
 
 class Traffic:
@@ -18,6 +18,7 @@ class Traffic:
     solid:   the two can touch. Two point robots cannot.
     contact: with their centres closer than this, they may.
     range:   the gap beyond `contact` within which the defender minds the other.
+    berth:   how far its control point keeps from the centre of one that has stopped.
 
     `matters` says that some pair is solid, and `among_defenders` that two teammates are.
     """
@@ -39,7 +40,9 @@ class Traffic:
         )
         self.contact: Floats = body[count:, None] + body
         self.range: Floats = room[:, None] + np.append(np.full(count, room.min()), room)
-        self._berth = np.hypot(self.contact + self.range / 8, [[d.lookahead] for d in defenders])
+        self.berth: Floats = np.hypot(
+            self.contact + self.range / 8, [[d.lookahead] for d in defenders]
+        )
         self._count = count
 
     def shares(self, places: Floats, drift: Floats) -> Floats:
@@ -50,19 +53,30 @@ class Traffic:
         gaps = length(places[self._count :, None] - places) - self.contact - drift
         return np.where(self.solid & ~np.isnan(gaps), gaps / self.range, np.inf)
 
+    def discs(self, index: int, places: Floats, stopped: Flags, doubt: Floats | float) -> Floats:
+        """A defender's obstacles, as rows of x, y and radius. `doubt` adds to each radius."""
+        discs = np.column_stack([places, self.berth[index] + doubt])
+        return discs[stopped & self.solid[index] & ~np.isnan(places[:, 0])]
+
     def least_retreat(
-        self, index: int, rows: Integers, gaps: Floats, distances: Floats, yields: Flags
+        self,
+        index: int,
+        rows: Integers,
+        gaps: Floats,
+        distances: Floats,
+        yields: Flags,
+        stopped: Flags,
     ) -> Floats:
         """How fast a defender must move away from some bodies, as a share of its speed. It is
         negative where it may approach. `distances` are from its control point.
 
-        One that yields backs off from a teammate. Round a parked attacker it takes the tangent.
+        One that yields backs off from a teammate. Round a body that has stopped it takes the tangent.
         """
         shares = np.maximum(gaps / self.range[index, rows], 0)
-        least = np.where(yields, 0.9 - 1.9 * shares / _YIELDING, -shares / SLIDING)
-        berth = self._berth[index, rows] / np.maximum(distances, 1e-12)
+        least = np.where(yields, 0.9 - 1.9 * shares / _YIELDING, -shares / _SLIDING)
+        berth = self.berth[index, rows] / np.maximum(distances, 1e-12)
         tangent = np.sign(berth - 1) * np.sqrt(np.abs(1 - np.minimum(berth, 1.3) ** 2))
-        return np.where(rows < self._count, tangent, np.maximum(least, -1))
+        return np.where(stopped, tangent, np.maximum(least, -1))
 
 
 @lru_cache(maxsize=2)

@@ -52,7 +52,7 @@ def grazes(sides: Any, span: Any) -> Any:
 
 
 @helper
-def _link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
+def corner_link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
     """The distance to a corner, if the line to it is clear and grazes it."""
     dx, dy = x - corners[corner, 0], y - corners[corner, 1]
     before = dx * corners[corner, 3] - dy * corners[corner, 2]
@@ -69,7 +69,7 @@ def _link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> flo
 def find_links(fence: Walls, corners: Matrix, points: Matrix, links: Matrix) -> None:
     for at in range(len(points)):
         for corner in range(len(corners)):
-            links[at, corner] = _link(fence, corners, corner, points[at, 0], points[at, 1])
+            links[at, corner] = corner_link(fence, corners, corner, points[at, 0], points[at, 1])
 
 
 @kernel
@@ -80,7 +80,7 @@ def find_onward(network: Network, points: Matrix, lengths: Lengths, found: Dense
         for place in range(found.shape[1]):
             found[at, place] = math.inf
         for corner in range(len(corners)):
-            link = _link(fence, corners, corner, points[at, 0], points[at, 1])
+            link = corner_link(fence, corners, corner, points[at, 0], points[at, 1])
             if link < math.inf:
                 for place in range(fine.shape[1]):
                     found[at, place] = min(found[at, place], link + fine[corner, place])
@@ -111,7 +111,7 @@ def way_to(
         if to_corners[corner] < best:
             leg = math.sqrt((x - corners[corner, 0]) ** 2 + (y - corners[corner, 1]) ** 2)
             if to_corners[corner] + leg < best:
-                best = min(best, to_corners[corner] + _link(fence, corners, corner, x, y))
+                best = min(best, to_corners[corner] + corner_link(fence, corners, corner, x, y))
     return best if best < limit else math.inf
 
 
@@ -147,11 +147,11 @@ def _first_and_last(network: Network, start: Vector, end: Vector) -> tuple[int, 
     fence, corners, count = network.fence, network.corners, 0
     for corner in range(len(corners)):
         network.lasts[count] = corner
-        network.arriving[count] = _link(fence, corners, corner, end[0], end[1])
+        network.arriving[count] = corner_link(fence, corners, corner, end[0], end[1])
         count += network.arriving[count] < math.inf
     shortest, chosen, (fine, rough) = math.inf, (-1, -1), network.between
     for first in range(len(corners)):
-        leaving = _link(fence, corners, first, start[0], start[1])
+        leaving = corner_link(fence, corners, first, start[0], start[1])
         for at in range(count if leaving < math.inf else 0):
             last = network.lasts[at]
             between = rough[first, last] if len(rough) else fine[first, last]

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ra_defense.arrays import Floats, spread
+from ra_defense.arrays import Floats, length, spread
 from ra_defense.pairwise.posts.terms import Terms
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes
@@ -25,6 +25,14 @@ class Parking(Tactic):
 
     @abstractmethod
     def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading: ...
+
+    def outline(self, option: int) -> Floats:
+        """The points that the disc must hold from one of the posts."""
+        raise NotImplementedError
+
+    def hold(self, defender: Floats, option: int) -> tuple[float, float]:
+        farthest = length(self.outline(option) - defender).max()
+        return self.terms.radius - float(farthest), self.terms.margin
 
     def read(self, attackers: Floats, defenders: Floats, option: int | None = None) -> Reading:
         game = self.terms.game

@@ -58,6 +58,9 @@ class Cover(Parking):
         doubt = 4 * terms.game.pose_error + 2 * (terms.lookahead + terms.overrun)
         self._finish = Finish(self._place, edge - self._place, float(terms.reach), float(doubt))
 
+    def outline(self, option: int) -> Floats:
+        return self._hull
+
     def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
         terms, (post,) = self.terms, self.posts
         runners, runner = distinct(attackers)

@@ -38,6 +38,9 @@ class Doors(Parking):
         head_starts = [sum(terms.head_start(post.tolerance).values()) for post in self.posts]
         self._head_starts = spacing / 2 + np.array(head_starts)
 
+    def outline(self, option: int) -> Floats:
+        return np.asarray(self._ends[option])
+
     def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
         runners, runner = distinct(attackers)
         asked = np.arange(len(self.posts)) if option is None else np.array([option])

@@ -30,6 +30,12 @@ def travel_routes(scenario: Scenario, defender: Robot, game: PairGame) -> Space:
     return game.terrain.inner(scenario.travel_clearance(defender) + game.standoff)
 
 
+def start_lag(defender: Robot, game: PairGame) -> float:
+    """How far a defender on its way may be behind one that is at full speed at once."""
+    late = game.defender_speed * game.delay + 2 * game.pose_error
+    return late + _TURNING * defender.lookahead + _COASTING * game.coast
+
+
 class Terms:
     """A parked defender is sure to capture whatever comes within `reach` of its post.
 

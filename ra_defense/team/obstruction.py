@@ -1,0 +1,238 @@
+"""What other robots' bodies add to each defender's way, at one moment of the game.
+
+A body that has stopped is an obstacle, and takes from a pair's value. An attacker that is still in
+play may yet become one, and adds to the margin of a new guarantee.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ra_defense.arrays import Flags, Floats, Integers, length, some
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.posts.terms import start_lag, travel_routes
+from ra_defense.pairwise.tactic import Post
+from ra_defense.team.blockade import FREE_STANDING, NOBODY, Blockade, Blockers
+from ra_defense.team.scene import Scene
+from ra_defense.team.traffic import traffic
+from ra_defense.world.detours import route_past
+from ra_defense.world.goals import target_goals
+from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
+from ra_defense.world.scenario import Scenario
+from ra_defense.world.space import Space
+
+_MOST_GOALS = 6
+_GOAL_SPACING = 2  # capture radii
+
+Goal = Post | int
+"""Where a defender has to get to: its post, or for a chase the index of one of the `chase_goals`."""
+
+
+class _Setting(NamedTuple):
+    """What does not change in a game. `warning` and `lag` are those of `Blockers`, by defender."""
+
+    attacker_space: Space
+    chase_goals: Floats
+    entrances: Floats
+    spaces: list[Space]
+    warning: list[float]
+    lag: list[float]
+
+
+@lru_cache(maxsize=2)
+def setting(scenario: Scenario) -> _Setting:
+    attackers, defenders = scenario.attackers, scenario.defenders
+    space = scenario.terrain.outer(min(attacker.radius for attacker in attackers))
+    fastest = max(attackers, key=lambda attacker: attacker.speed)
+    games = [PairGame.between(scenario, defender, fastest) for defender in defenders]
+    braking = max(attacker.speed**2 / (2 * attacker.acceleration) for attacker in attackers)
+    closest = scenario.capture_radius - 2 * scenario.pose_error - braking
+    doors = shapely.shortest_line(scenario.entrances if scenario.tracker else [], scenario.target)
+    return _Setting(
+        space,
+        _spread_out(target_goals(space, scenario.target).points, scenario.capture_radius),
+        shapely.get_coordinates(doors)[::2],
+        [travel_routes(scenario, *pair) for pair in zip(defenders, games, strict=True)],
+        [closest - (game.attacker_speed + game.defender_speed) * game.delay for game in games],
+        [start_lag(*pair) for pair in zip(defenders, games, strict=True)],
+    )
+
+
+def _spread_out(edge: Floats, capture_radius: float) -> Floats:
+    """A few of the points, such that the others are near one of them."""
+    chosen: list[Floats] = []
+    gaps = np.full(len(edge), np.inf)
+    while len(chosen) < _MOST_GOALS and gaps.max(initial=0) > _GOAL_SPACING * capture_radius:
+        chosen.append(edge[gaps.argmax()])
+        gaps = np.minimum(gaps, length(edge - chosen[-1]))
+    return np.reshape(chosen, (-1, 2))
+
+
+class Obstruction:
+    """All is found on first need. Lengths are metres of the defender's travel.
+
+    `stopped` are the robots, attackers first, that are obstacles: the attackers that are out of
+    play, the defenders that have failed, and those that are `parked` on a post.
+    """
+
+    def __init__(self, scenario: Scenario, scene: Scene, parked: Flags) -> None:
+        poses, in_play, drift = scene.poses, scene.in_play, scene.drift
+        stopped = np.append(~in_play, ~scene.present | parked)
+        self._parked = np.append(np.zeros_like(in_play), scene.present & parked)
+        self._scenario, self._setting, self._traffic = (
+            scenario,
+            setting(scenario),
+            traffic(scenario),
+        )
+        self._count, self._places = len(in_play), poses[:, :2]
+        known = np.isfinite(self._places[:, 0])
+        self.stopped, self._live = stopped & known, in_play & known[: self._count]
+        self.chase_goals = self._setting.chase_goals
+        self._drift = np.append(np.zeros(self._count), drift)
+        self._routes: dict[object, tuple[float, Floats | None]] = {}
+        self._blockades: dict[object, Blockade] = {}
+        self._runs: dict[tuple[int, int], Floats | None] = {}
+
+    @property
+    def matters(self) -> bool:
+        return some(self.stopped) or int(np.count_nonzero(self._live)) > 1
+
+    def detour(self, row: int, goal: Goal) -> float:
+        """What the bodies that have stopped add to a defender's way; infinite if they shut it."""
+        return self._past(row, goal, 0.0)[0] if some(self.stopped) else 0.0
+
+    def worst_detours(self, row: int, goal: Goal, columns: Integers, limits: Floats) -> Floats:
+        """The same at the worst, against each of some attackers: once the others have blocked what
+        they can, and with each body where noise may yet show it. Over its limit it may be anything.
+        """
+        detour, route = self._past(row, goal, self._noise)
+        worst = np.full(len(columns), detour)
+        rivals = self._live & self._traffic.solid[row, : self._count]
+        if np.count_nonzero(rivals) < 2:
+            return worst
+        if not isinstance(goal, Post):  # a chase has no end, so somebody will be in time for it
+            worst += FREE_STANDING * self._radius(row)
+        if route is None or not some(open_ := worst <= limits):
+            return worst
+        if (key := (row, goal)) not in self._blockades:
+            to_post, discs = isinstance(goal, Post), self._discs(row, goal, self._noise)
+            blockers, space = self._blockers(row, to_post), self._setting.spaces[row]
+            self._blockades[key] = Blockade(space, discs, route, blockers, to_post=to_post)
+        blockade, own = self._blockades[key], np.where(rivals, rivals.cumsum() - 1, NOBODY)
+        by_all = blockade.worst(limits.max() - detour)
+        for at in np.flatnonzero(open_).tolist():
+            added, limit = by_all, limits[at] - detour
+            if added > limit:  # a pair's own attacker blocks nothing, since it would be captured
+                added = blockade.worst(limit, own.item(columns[at]))
+            worst[at] = max(worst[at], detour + added)
+        return worst
+
+    def is_cut_off(self, row: int, posts: Sequence[tuple[int, Floats]]) -> bool:
+        """Whether teammates, each a row and a place to park, would shut a way of a chase."""
+        berths = self._traffic.berth[row, self._count :] + self._noise
+        parked = [[*place, berths[other]] for other, place in posts if other != row]
+        for goal in range(len(self.chase_goals) if parked else 0):
+            _, route = self._past(row, goal, 0.0)
+            if route is not None:
+                discs = np.vstack([self._discs(row, goal, 0.0), parked])
+                other = route_past(self._setting.spaces[row], discs, route[0], route[-1])
+                if _length(other) > _length(route) + math.pi * berths.max():
+                    return True
+        return False
+
+    def run(self, column: int, goal: int) -> float:
+        """How far an attacker is from one of the `chase_goals`."""
+        return _length(self._run(column, goal))
+
+    def advanced(self, column: int, goal: int, distance: float) -> Floats:
+        """Where an attacker is, that far along its way to one of them."""
+        route = self._run(column, goal)
+        return self._places[column] if route is None else point_along(route, distance)
+
+    def _run(self, column: int, goal: int) -> Floats | None:
+        if (key := (column, goal)) not in self._runs:
+            space = self._setting.attacker_space
+            start, _ = space.snap(self._places[column])
+            self._runs[key] = roadmap(space).route(start, self.chase_goals[goal])
+        return self._runs[key]
+
+    @property
+    def _noise(self) -> float:
+        return 2 * self._scenario.pose_error
+
+    def _past(self, row: int, goal: Goal, noise: float) -> tuple[float, Floats | None]:
+        """The detour round the bodies that have stopped, and the route if there is any to drive."""
+        if (key := (row, goal, noise)) not in self._routes:
+            self._routes[key] = 0.0, None
+            if (plain := self._plain(row, goal)) is not None:
+                discs, space = self._discs(row, goal, noise), self._setting.spaces[row]
+                taken = isinstance(goal, Post) and some(
+                    length(discs[:, :2] - goal[:2]) < discs[:, 2]
+                )
+                route = None if taken else route_past(space, discs, plain[0], plain[-1])
+                self._routes[key] = max(_length(route) - _length(plain), 0.0), route
+        return self._routes[key]
+
+    def _plain(self, row: int, goal: Goal) -> Floats | None:
+        """The route with no body in the way; None if the defender is there, or has no way."""
+        scenario, space = self._scenario, self._setting.spaces[row]
+        centre, to_post = self._places[self._count + row], isinstance(goal, Post)
+        place = np.array(goal[:2]) if isinstance(goal, Post) else self.chase_goals[goal]
+        if isinstance(goal, Post) and goal.holds(centre, scenario.pose_error):
+            return None
+        (start, end), _ = space.snap(np.array([centre, place]))
+        if (route := roadmap(space).route(start, end)) is None or to_post:
+            return route
+        arcs = arc_lengths(route)
+        enough = arcs[-1] - (scenario.capture_radius - scenario.defenders[row].lookahead) / 2
+        if enough <= 0:
+            return None
+        return np.vstack([route[arcs < enough], space.snap(point_along(route, enough))[0]])
+
+    def _discs(self, row: int, goal: Goal, noise: float) -> Floats:
+        """A teammate that holds the post itself is left out, since it leaves if it is relieved."""
+        stopped, doubt = self.stopped, self._drift + noise
+        if isinstance(goal, Post):
+            holds = length(self._places - goal[:2]) < self._traffic.berth[row] + doubt
+            stopped = stopped & ~(self._parked & holds)
+        return self._traffic.discs(row, self._places, stopped, doubt)
+
+    def _radius(self, row: int) -> float:
+        return float(self._traffic.berth[row, : self._count].max()) + self._scenario.pose_error
+
+    def _blockers(self, row: int, to_post: bool) -> Blockers:
+        """A post may stop many, and so must allow for a newcomer at each entrance as well."""
+        scenario, fixed = self._scenario, self._setting
+        places, to_corners, speeds = self._threats
+        solid = self._traffic.solid[row, : self._count][self._live]
+        chosen = np.append(solid, np.full(len(fixed.entrances), to_post))
+        radius = self._radius(row)
+        return Blockers(
+            roadmap(fixed.attacker_space).network,
+            places[chosen],
+            to_corners[chosen],
+            scenario.defenders[row].point_speed / speeds[chosen],
+            radius,
+            fixed.warning[row] - radius,
+            fixed.lag[row],
+        )
+
+    @cached_property
+    def _threats(self) -> tuple[Floats, Floats, Floats]:
+        """The places, distances to the corners and speeds of those in play, then the entrances'."""
+        space, attackers = self._setting.attacker_space, self._scenario.attackers
+        entrances = self._setting.entrances
+        places, _ = space.snap(np.vstack([self._places[: self._count][self._live], entrances]))
+        columns = [*np.flatnonzero(self._live).tolist(), *[-1] * len(entrances)]
+        speeds = np.array([attackers[column].speed for column in columns])
+        return places, roadmap(space).to_corners(places), speeds
+
+
+def _length(route: Floats | None) -> float:
+    return math.inf if route is None else arc_lengths(route).item(-1)

@@ -1,0 +1,134 @@
+"""Shortest routes past discs that the roadmap does not have, such as robots that have stopped.
+
+Discs are rows of x, y and radius. The search is A* over the roadmap's corners and a polygon round
+each disc. The roadmap's own distances are its heuristic, so it looks at little more than the detour.
+A route may begin or end inside a disc, but gets no nearer to its centre.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.arrays import Floats, compass, length
+from ra_defense.compiled.kernels import helper, kernel
+from ra_defense.compiled.types import Indices, Mask, Matrix, Vector
+from ra_defense.world.roadmap import roadmap
+from ra_defense.world.routing import Network, corner_link, way_to
+from ra_defense.world.space import TOLERANCE, Space
+from ra_defense.world.walls import is_clear, share_along
+
+NO_DISCS: Floats = np.empty((0, 3))
+
+_SIDES = 16
+_POLYGON = compass(_SIDES) * 1.001 / math.cos(math.pi / _SIDES)
+_START, _NONE = -1, -2
+
+
+class _Search(NamedTuple):
+    """`nodes` are the roadmap's corners and then the polygons' vertices. Each has its `cost` from
+    the start, its distance `onward` to the end (NaN until it is needed), and its `parent`.
+    """
+
+    nodes: Matrix
+    cost: Vector
+    onward: Vector
+    parent: Indices
+    closed: Mask
+
+
+def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
+    """The waypoints of the shortest route, both ends included, or None if there is none."""
+    roads = roadmap(space)
+    route = roads.route(start, end)
+    if route is None or not len(discs) or avoids(route, discs):
+        return route
+    vertices = (discs[:, None, :2] + discs[:, None, 2:] * _POLYGON).reshape(-1, 2)
+    nodes = np.vstack([roads.corners, vertices[space.contains(vertices)]])
+    onward = np.full(len(nodes), np.nan)
+    onward[: len(roads.corners)] = roads.to_corners(end[None])[0]
+    covered = (length(nodes[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1) < 0
+    cost, parent = np.full(len(nodes), np.inf), np.full(len(nodes), _START)
+    node = _find_detour(
+        roads.network, discs, start, end, _Search(nodes, cost, onward, parent, covered)
+    )
+    if node == _NONE:
+        return None
+    waypoints = [end]
+    while node != _START:
+        waypoints.append(nodes[node])
+        node = parent.item(node)
+    return np.array([start, *waypoints[::-1]])
+
+
+@kernel
+def avoids(route: Matrix, discs: Matrix) -> bool:
+    """Whether a route keeps out of the discs."""
+    for at in range(len(route) - 1):
+        x, y = route[at, 0], route[at, 1]
+        if not _misses(discs, x, y, route[at + 1, 0], route[at + 1, 1]):
+            return False
+        for disc in range(len(discs) if at else 0):
+            if math.hypot(x - discs[disc, 0], y - discs[disc, 1]) < discs[disc, 2]:
+                return False
+    return True
+
+
+@helper
+def _misses(discs: Matrix, x: float, y: float, to_x: float, to_y: float) -> bool:
+    """Whether a straight line gets no deeper into any disc than its own ends are."""
+    dx, dy = to_x - x, to_y - y
+    for disc in range(len(discs)):
+        u, v = discs[disc, 0] - x, discs[disc, 1] - y
+        along = share_along(u, v, dx, dy)
+        least = math.sqrt((u - along * dx) ** 2 + (v - along * dy) ** 2) + TOLERANCE
+        if least < discs[disc, 2] and least < min(math.hypot(u, v), math.hypot(u - dx, v - dy)):
+            return False
+    return True
+
+
+@kernel
+def _find_detour(
+    network: Network, discs: Matrix, start: Vector, end: Vector, search: _Search
+) -> int:
+    """Returns the last node before the end."""
+    node, x, y = _START, start[0], start[1]
+    while not (
+        is_clear(network.fence, x, y, end[0], end[1]) and _misses(discs, x, y, end[0], end[1])
+    ):
+        _expand(network, discs, end, search, node, x, y)
+        node, least = _NONE, math.inf
+        for other in range(len(search.nodes)):
+            if not search.closed[other] and search.cost[other] + search.onward[other] < least:
+                node, least = other, search.cost[other] + search.onward[other]
+        if node == _NONE:
+            break
+        search.closed[node], x, y = True, search.nodes[node, 0], search.nodes[node, 1]
+    return node
+
+
+@helper
+def _expand(
+    network: Network, discs: Matrix, end: Vector, search: _Search, node: int, x: float, y: float
+) -> None:
+    corners, so_far = len(network.corners), search.cost[node] if node >= 0 else 0.0
+    on_a_corner = 0 <= node < corners
+    for other in range(len(search.nodes)):
+        if search.closed[other] or (
+            on_a_corner and other < corners and network.previous[node, other] != node
+        ):
+            continue
+        to_x, to_y = search.nodes[other, 0], search.nodes[other, 1]
+        cost = so_far + math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+        if cost >= search.cost[other]:
+            continue
+        if other >= corners:
+            is_open = is_clear(network.fence, x, y, to_x, to_y)
+        else:
+            is_open = (
+                on_a_corner or corner_link(network.fence, network.corners, other, x, y) < math.inf
+            )
+        if is_open and _misses(discs, x, y, to_x, to_y):
+            search.cost[other], search.parent[other] = cost, node
+            if math.isnan(search.onward[other]):
+                search.onward[other] = way_to(network, end, search.onward, to_x, to_y, math.inf)
