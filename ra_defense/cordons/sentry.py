@@ -29,7 +29,8 @@ class Sentry(Tactic):
     """A defender's win is that the attacker does not cross the line, unless it is `inside` already.
 
     The `ceiling` is what the capture radius has to spare where the station is furthest from the
-    image. It is negative if the defender cannot drive along the line.
+    image. It is negative if the defender cannot drive along the line, or if a thin wall can
+    leave the attacker's distances in doubt.
     """
 
     def __init__(self, game: PairGame, ends: Floats, inside: BaseGeometry = _NOWHERE) -> None:
@@ -41,7 +42,7 @@ class Sentry(Tactic):
         beat = max(shapely.get_parts(line.intersection(self._routes.region)), key=shapely.length)
         along = shapely.line_locate_point(line, shapely.points(shapely.get_coordinates(beat)))
         self.ceiling, self._beat = -FAR, (0.0, self._width)
-        if along.size:
+        if along.size and not game.has_thin_walls:
             self._beat = along.min(), along.max()
             first, last = self._station(np.array([0, self._width]))
             self.ceiling = game.capture_radius - max(first, self._width - last)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
@@ -17,6 +16,7 @@ from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
 from ra_defense.world.terrain import Terrain
+from ra_defense.world.thin_walls import thin_walls, without_thin_walls
 
 FAR = 1e4
 """Metres. It stands for an attacker's run to a place that it cannot reach."""
@@ -33,10 +33,9 @@ class PairGame:
 
     Where that differs from the robots, it favours the attacker. `is_literal` says that it does
     not differ, so that an attacker's win carries over too. `coast` is how far inertia can leave
-    the defender from the point that it plays with.
+    the defender from the point that it plays with. With `ignores_thin_walls`, the attacker can pass
+    through the walls that its pose can.
     """
-
-    has_old_tables: ClassVar[bool] = True
 
     terrain: Terrain
     target: BaseGeometry
@@ -52,6 +51,7 @@ class PairGame:
     target_shapes: tuple[BaseGeometry, ...] = ()
     coast: float = 0.0
     defender_radius: float = 0.0
+    ignores_thin_walls: bool = False
 
     @staticmethod
     def between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
@@ -71,6 +71,26 @@ class PairGame:
             coast=defender.coast,
             defender_radius=defender.radius,
         )
+
+    @property
+    def has_thin_walls(self) -> bool:
+        """Whether there are walls beside which a pose does not say which side the attacker is on."""
+        return bool(thin_walls(self.terrain, self.attacker_clearance, self.pose_error))
+
+    @cached_property
+    def as_chase(self) -> PairGame:
+        """The game for a defender that steers by the attacker's pose, and so has to beat it on
+        either side of a thin wall.
+        """
+        return (
+            replace(self, ignores_thin_walls=True, is_literal=False)
+            if self.has_thin_walls
+            else self
+        )
+
+    @property
+    def has_old_tables(self) -> bool:
+        return not self.ignores_thin_walls
 
     @cached_property
     def speed_ratio(self) -> float:
@@ -99,6 +119,12 @@ class PairGame:
 
     @cached_property
     def attacker_space(self) -> Space:
+        return self.whole_attacker_space
+
+    @property
+    def whole_attacker_space(self) -> Space:
+        if self.ignores_thin_walls:
+            return without_thin_walls(self.terrain, self.attacker_clearance, self.pose_error)
         return self.terrain.outer(self.attacker_clearance)
 
     @cached_property
@@ -118,6 +144,7 @@ class PairGame:
             union_digest(self.target, self.target_shapes),
             (self.capture_radius, self.speed_ratio),
             (self.attacker_clearance, self.defender_clearance),
+            *[self.pose_error] * self.ignores_thin_walls,
         )
 
     def place(self, space: Space, points: Floats) -> tuple[Floats, Floats]:

@@ -58,7 +58,7 @@ class Strategies:
             raise InputError(f"custom must be a function of a PairGame, not {custom!r}")
         pairs = self._pairs([d for d in scenario.defenders if d.method is not Method.PATH])
         self._shelf = Shelf(
-            [PairGame.between(scenario, *pair) for pair in pairs],
+            [PairGame.between(scenario, *pair).as_chase for pair in pairs],
             scenario.grid,
             path_of(table, "table") if table else None,
             [old for pair in pairs for old in outdated_games(scenario, *pair)],

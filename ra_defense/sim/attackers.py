@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, length
-from ra_defense.motion.drive import STOP, Command, command_for
+from ra_defense.motion.drive import STOP, Command, command_for, within_wheel_limits
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim import steering
 from ra_defense.sim.blocking import Baiter, Blocker
@@ -79,7 +79,8 @@ class Attackers:
             if not runner.waypoints:
                 others = np.delete(poses[:count, :2], row, axis=0)
                 runner.teammates = others[np.isfinite(others).all(axis=1)]
-            commands[row] = self._drive(row, now, poses, momentum or self._reckoned)
+            command = self._drive(row, now, poses, momentum or self._reckoned)
+            commands[row] = within_wheel_limits(runner.robot, command)
         if momentum is None:
             self._reckoned.follow(poses[:, 2], np.array(commands), self._period)
         return commands

@@ -16,6 +16,7 @@ from ra_defense.pairwise.route_schedule import arriving_together
 from ra_defense.pairwise.safe_route import SafeRoutes
 from ra_defense.pairwise.strategies import Strategies, scenario_of
 from ra_defense.pairwise.strategy import Outcomes, Verdict
+from ra_defense.sensing.sides import Sides
 from ra_defense.team.allocation import Allocation
 from ra_defense.team.casting import cordons_of
 from ra_defense.team.matching import NOBODY, Tracks, match, preferences
@@ -144,6 +145,9 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
     attackers, defenders = scenario.attackers, scenario.defenders
     runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
     scene, matchups = Scene.at_rest(scenario), Matchups(scenario, strategies)
+    everyone = np.ones(len(scenario.robots), bool)
+    poses, elsewhere = Sides(scenario).observe(scene.poses, 0.0 * everyone, everyone)
+    scene = scene._replace(poses=poses, elsewhere=elsewhere)
     matchups.observe(scene, np.zeros(len(defenders), bool))
     reading = matchups.read(scene.poses)
     outcomes, plays = Outcomes(*reading[:3]), np.asarray(reading.option)

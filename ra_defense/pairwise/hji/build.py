@@ -10,7 +10,7 @@ from ra_defense.pairwise.tactic import Tactic
 
 
 def build(order: Order) -> dict[str, Tactic]:
-    game = order.game
+    game = order.game.as_chase
     table = order.shelf.whole(game, alone=order.alone)
     strategy = HjiStrategy(game, table)
     strategy.complain = partial(_complaint, game, table.points)

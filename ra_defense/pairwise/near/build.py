@@ -12,7 +12,7 @@ _WORTH_IT = 2  # times finer than the whole arena's table
 
 
 def build(order: Order) -> dict[str, Tactic]:
-    game, shelf = order.game, order.shelf
+    game, shelf = order.game.as_chase, order.shelf
     whole = shelf.table(game)
     if (
         not shortfall(game, whole.points)

@@ -27,7 +27,9 @@ _INWARDS = np.array([1, 1, -1, -1])
 
 @dataclass(frozen=True, eq=False)
 class Window(PairGame):
-    has_old_tables = False
+    @property
+    def has_old_tables(self) -> bool:
+        return False
 
     @staticmethod
     def of(game: PairGame) -> Window:
@@ -44,13 +46,13 @@ class Window(PairGame):
     @cached_property
     def within(self) -> Space:
         """The attacker's true space in the box."""
-        whole = self.terrain.outer(self.attacker_clearance).region
+        whole = self.whole_attacker_space.region
         return Space(whole.intersection(shapely.box(*self.box)))
 
     @cached_property
     def attacker_space(self) -> Space:
         # A side that lies beyond the whole arena is never anybody's nearest.
-        bounds = np.array(self.terrain.outer(self.attacker_clearance).region.bounds)
+        bounds = np.array(self.whole_attacker_space.region.bounds)
         cuts = (self.box - bounds) * _INWARDS > 0
         outer = np.where(cuts, self.box, bounds)
         rim = shapely.box(*outer).difference(shapely.box(*(outer + _RIM * cuts * _INWARDS)))

@@ -9,7 +9,7 @@ from ra_defense.world.scenario import Distances
 
 def build(order: Order) -> dict[str, Tactic]:
     game, anchors = order.game, order.scenario.anchors
-    if game.speed_ratio < 1 and not order.alone:
+    if (game.speed_ratio < 1 or game.has_thin_walls) and not order.alone:
         return {}
     # Beside other methods it is seldom asked, so the wait for the marches would not pay.
     distances = order.scenario.distances if order.alone else Distances.EXACT
@@ -19,6 +19,11 @@ def build(order: Order) -> dict[str, Tactic]:
         strategy.complaint = (
             "no path guarantee, because the defender is slower "
             f"({game.defender_speed:.3g} m/s against {game.attacker_speed:.3g})"
+        )
+    elif game.has_thin_walls:
+        strategy.complaint = (
+            "no path guarantee, because the pose error can show the attacker on the other side of "
+            "a thin wall; state its `radius`, or use `method: auto`"
         )
     elif order.alone and strategy.paths.count == 0 and strategy.margin < game.capture_radius:
         strategy.complaint = "no path that the defender can hold shields the whole target"

@@ -49,10 +49,11 @@ class PathStrategy(Tactic):
             "inertia": game.coast,
         }
         margin = sum(self.costs.values())
-        if game.speed_ratio < 1:  # no promise is made, so there is nothing to march for
+        promises = game.speed_ratio >= 1 and not game.has_thin_walls
+        if not promises:  # so there is nothing to march for
             distances = Distances.EXACT
         self.paths = Paths(game, self.attacker_space, barriers, margin, distances)
-        self.margin = self.paths.margin if game.speed_ratio >= 1 else np.inf
+        self.margin = self.paths.margin if promises else np.inf
         self.costs["marching"] = self.paths.margin - margin
         self.ceiling = self.paths.ceiling
         self.momentum = game.coast
