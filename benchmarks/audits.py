@@ -1,7 +1,8 @@
 """The long audits behind docs/guarantee.md.
 
 python benchmarks/audits.py [hji] [path] [differential] [real] [no_margin] [faults]
-                            [cordons] [shared] [tracker] [--scale X] [--seed N] [--faults]
+                            [cordons] [shared] [tracker] [opponent]
+                            [--scale X] [--seed N] [--faults]
 python benchmarks/audits.py SCENARIO... [--games N] [--seed N]
 
 Another seed gives other random maps, and other starts on every map. `--scale 0.1` plays every tenth
@@ -13,6 +14,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +26,15 @@ from ra_defense import Method, Scenario, Strategies, audit, load_scenario
 from ra_defense.sim.audit import Report
 from ra_defense.sim.random_buildings import FAR_TOO_WIDE, Building
 from ra_defense.sim.random_scenarios import Layout, map_scenario, random_scenario
-from support import DIFFERENTIAL, ROOM, public_map, real_robots, with_inertia
+from support import (
+    DIFFERENTIAL,
+    ROOM,
+    public_map,
+    real_robots,
+    with_bodies,
+    with_inertia,
+    with_models,
+)
 
 PAPER_LIKE = ("paper_4v4", "paper_rematch", "l_obstacle", "open_field")
 RATIOS = (1, 0.8, 1.25, 1, 0.95, 1.5, 1)
@@ -81,9 +91,17 @@ def path(folder: Path, first: int) -> Iterator[Batch]:
             yield scenario.with_options(method=Method.PATH), games
 
 
+def _by_path(name: str | Path) -> Scenario:
+    """Path defense needs attackers that are no faster than the defenders' control points."""
+    scenario = load_scenario(name).with_options(method=Method.PATH)
+    top = scenario.defender().point_speed
+    slowed = tuple(replace(a, speed=min(a.speed, top)) for a in scenario.attackers)
+    return replace(scenario, attackers=slowed)
+
+
 def differential(folder: Path, first: int) -> Iterator[Batch]:
     yield load_scenario("turtlebot3"), 300
-    yield load_scenario("turtlebot3").with_options(method=Method.PATH), 100
+    yield _by_path("turtlebot3"), 100
     body = {**DIFFERENTIAL, "turn_rate": 40, "radius": 0.03}
     for method, seeds in (
         ("hji", range(first + 200, first + 212)),
@@ -114,7 +132,7 @@ def faults(folder: Path, first: int) -> Iterator[Batch]:
         ("l_obstacle", 200, 100),
     ):
         yield load_scenario(name), by_table
-        yield load_scenario(name).with_options(method=Method.PATH), by_path
+        yield _by_path(name), by_path
     yield load_scenario("office"), 100
     body = {**DIFFERENTIAL, "turn_rate": 40, "radius": 0.03}
     for seeds, method, keys in (
@@ -166,21 +184,37 @@ def tracker(folder: Path, first: int) -> Iterator[Batch]:
     for seed in range(first + 800, first + 864):
         layout = list(Layout)[seed // 2 % len(Layout)] if seed % 2 == 0 else Building(0)
         path = folder / f"tracker_{seed}.yaml"
-        listed = guarded(path, seed, layout, pairs=3, time_limit=6)
-        document = yaml.safe_load(path.read_text())
-        attackers, target = document.pop("attackers"), listed.target
-        document["entrances"] = [
-            {"circle": {"center": a["start"][:2], "radius": 0.04}}
-            for a in attackers
-            if target.distance(shapely.Point(a["start"][:2])) > 0.05
-        ]
-        document["tracker"] = {
-            "topic": "tracker",
-            "type": ("pose_array", "detection_3d_array")[seed // 4 % 2],
-            **{key: attackers[0][key] for key in ("speed", "radius") if key in attackers[0]},
-        }
-        path.write_text(yaml.safe_dump(document))
-        yield load_scenario(path), 32
+        guarded(path, seed, layout, pairs=3, time_limit=6)
+        yield _tracked(path, ids=bool(seed // 4 % 2)), 32
+
+
+def _tracked(path: Path, *, ids: bool) -> Scenario:
+    """The scenario in that file, with entrances and a tracker in place of its attackers."""
+    listed, document = load_scenario(path), yaml.safe_load(path.read_text())
+    size = (listed.terrain.free.region.bounds[2] - listed.terrain.free.region.bounds[0]) / 50
+    document["entrances"] = [
+        {"circle": {"center": a["start"][:2], "radius": size}}
+        for a in document.pop("attackers")
+        if listed.target.distance(shapely.Point(a["start"][:2])) > 1.25 * size
+    ]
+    document["tracker"] = {
+        "topic": "tracker",
+        "type": "detection_3d_array" if ids else "pose_array",
+        "speed": listed.attacker().speed,
+        "radius": listed.attacker().radius,
+    }
+    path.write_text(yaml.safe_dump(document))
+    return load_scenario(path)
+
+
+def opponent(folder: Path, first: int) -> Iterator[Batch]:
+    """Rooms with doors, and bodies on both sides. One map in five has the shipped models, and one
+    in six a tracker.
+    """
+    for seed in range(first + 900, first + 1000):
+        path = folder / f"opponent_{seed}.yaml"
+        scenario = (with_models if seed % 5 == 0 else with_bodies)(path, seed)
+        yield (_tracked(path, ids=bool(seed // 6 % 2)) if seed % 6 == 1 else scenario), 100
 
 
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:
@@ -191,7 +225,18 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     suites = {
         suite.__name__: suite
-        for suite in (hji, path, differential, real, no_margin, faults, cordons, shared, tracker)
+        for suite in (
+            hji,
+            path,
+            differential,
+            real,
+            no_margin,
+            faults,
+            cordons,
+            shared,
+            tracker,
+            opponent,
+        )
     }
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("names", nargs="*")

@@ -10,13 +10,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from packaging.requirements import Requirement
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from ra_defense import Strategies, load_scenario, palette
+from ra_defense import InputError, Strategies, load_scenario, palette
 from ra_defense.pairwise.repertoire import Repertoire
 from ra_defense.sensing.poses import Poses
+from ra_defense.sim.random_buildings import Building
 from ra_defense.sim.random_scenarios import Layout, random_scenario
 from ra_defense.world.occupancy import read_map
 from ra_defense.world.robot import default_lookahead
@@ -119,6 +121,45 @@ def real_robots(path, seed, **settings):
             **settings,
         },
     )
+
+
+def with_bodies(path, seed):
+    """Three against four on a random map, mostly a room with doors that one or two bodies fill.
+
+    Seeds mix speeds, drives, inertia, delay and noise.
+    """
+    body = {"radius": (0.03, 0.045)[seed // 7 % 2]}
+    defender = body | {"speed": (1, 0.7, 1.3)[seed // 2 % 3]}
+    settings = {"capture_radius": (0.2, 0.26)[seed // 3 % 2], "period": 0.025}
+    if seed % 2:
+        defender |= {"acceleration": (20, 40)[seed // 8 % 2]}
+        settings = {"capture_radius": 0.32, "period": 0.02, "latency": 0.02, "pose_error": 0.008}
+    if seed % 4 == 3:
+        defender |= {"drive": "differential", "turn_rate": 22, "turn_acceleration": 500}
+    layout = list(Layout)[seed // 11 % len(Layout)] if seed % 7 < 2 else Building(0.42, (2, 3))
+    keys = {"pairs": 3, "attackers": 4, "attacker": body, "defender": defender}
+    return random_scenario(path, seed, layout, grid=25, time_limit=4, **keys, **settings)
+
+
+def with_models(path, seed):
+    """Two TurtleBots against three, in a 6 m square with a room of two or three doors."""
+    name = ("turtlebot3_burger", "turtlebot4", "turtlebot3_waffle")[seed // 5 % 3]
+    random_scenario(path, seed, Building(0.42, (2, 3)), pairs=2, attackers=3)
+    document = yaml.safe_load(path.read_text())
+    for shape in (document["arena"], *document["obstacles"], *document["target"]):
+        shape["box"] = [3 * value for value in shape["box"]]
+    for team in ("attackers", "defenders"):
+        document[team] = [
+            {"name": one["name"], "start": [3 * value for value in one["start"]], "model": name}
+            for one in document[team]
+        ]
+    error = (0.02, 0.05)[seed // 15 % 2]
+    settings = {"capture_radius": 1, "period": 0.1, "latency": 0.15, "pose_error": error}
+    path.write_text(yaml.safe_dump(document | settings | {"grid": 21, "time_limit": 30}))
+    try:
+        return load_scenario(path)
+    except InputError:  # a start is too near a wall for this model
+        return with_models(path, seed + 30_000)
 
 
 def with_inertia(scenario, acceleration=2.5, turn_acceleration=3.2):

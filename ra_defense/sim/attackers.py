@@ -54,6 +54,10 @@ class Attackers:
             RUNNERS[policy](scenario, robot, strategies, np.random.default_rng([seed, index]))
             for index, robot in enumerate(scenario.attackers)
         ]
+        claimed: list[Floats] = []
+        for runner in self._runners:
+            if isinstance(runner, Blocker):
+                runner.claimed = claimed
         rushers = [runner for runner in self._runners if isinstance(runner, Rusher)]
         self._rush = Rush(rushers, seed) if rushers else None
 

@@ -8,19 +8,25 @@ from ra_defense.arrays import Floats, direction, length
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim.courses import Course, points_along
 from ra_defense.sim.runners import Dasher, Racer
+from ra_defense.team.traffic import traffic
 from ra_defense.world.roadmap import arc_lengths, roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
 _BLOCKS = 0.9  # the chance of blocking, for one that can
+_OVERLAP = 0.6  # berths, from a route towards the open side: enough to leave no way between
 _TIGHTEST = 0.7  # the chance of taking the place with the least room, rather than any
 
 
 class Blocker(Racer):
     """Parks on the route of a teammate's defender, if it can get there first: in the narrowest gap
     or on the post. It races for the target once the defender is overdue, or if it cannot block.
+
+    The team shares the spots that are `claimed`. Each blocks the route that the earlier ones leave,
+    so that they fill a wide door together, or shut one door after another.
     """
 
+    claimed: list[Floats]
     _spot: Floats | None = None
     _decisions_left: int | None = None
 
@@ -31,6 +37,7 @@ class Blocker(Racer):
             self._decisions_left = 0
             if self.rng.random() < _BLOCKS and (found := self._choose(position, defenders)):
                 self._spot, seconds = found
+                self.claimed.append(self._spot)
                 self._decisions_left = math.ceil(2 * seconds * robot.speed / stride) + 8
         if self._spot is None or not self._decisions_left:
             return super().decide(position, defenders)
@@ -45,17 +52,23 @@ class Blocker(Racer):
         scenario, roads = self.scenario, roadmap(self.space)
         start, _ = self.space.snap(position[None])
         found = []
-        for orders, defender, pose in zip(self.orders, scenario.defenders, defenders, strict=False):
+        for row, orders in enumerate(self.orders):
+            defender, pose = scenario.defenders[row], defenders[row]
             is_mine = orders.attacker == self.robot.name and orders.cordon is None
             if is_mine or orders.stands or not orders.committed:
                 continue
-            if (route := Course(scenario, defender).route(pose[:2], orders)) is None:
+            berth = traffic(scenario).berth[row, scenario.rows[self.robot.name]]
+            discs = np.reshape([(*spot, berth) for spot in self.claimed], (-1, 3))
+            if (route := Course(scenario, defender).route(pose[:2], orders, discs)) is None:
                 continue
             points, widths = points_along(scenario, route)
-            spots, _ = self.space.snap(points)
+            spots, _ = self.space.snap(points + _OVERLAP * berth * self._outwards(points, berth))
+            if orders.post:
+                spots[-1], widths[-1] = points[-1], 0
+            for spot in self.claimed:
+                widths = np.minimum(widths, length(points - spot))
             seconds = arc_lengths(points) / defender.point_speed
             runs = roads.distances(start, roads.goals(spots))[0] - self.robot.radius
-            widths[-1] *= orders.post is None
             for at in np.flatnonzero(runs < self.robot.speed * seconds).tolist():
                 found.append((widths.item(at), seconds.item(at), spots[at]))
         if not found:
@@ -64,6 +77,17 @@ class Blocker(Racer):
         any_one = self.rng.integers(len(found))
         _, due, spot = found[0 if self.rng.random() < _TIGHTEST else any_one]
         return spot, due
+
+    def _outwards(self, points: Floats, berth: float) -> Floats:
+        """Unit vectors away from a wall or a spot that is close by each point, or else zero."""
+        vectors = np.zeros_like(points)
+        for at, point in enumerate(points):
+            walls = self.scenario.terrain.free.wall_points(point, berth)
+            offsets = point - np.vstack([walls, *self.claimed, point + 9 * berth])
+            gaps = length(offsets)
+            if 0 < gaps.min() < 1.2 * berth:
+                vectors[at] = offsets[gaps.argmin()] / gaps.min()
+        return vectors
 
 
 class Baiter(Dasher):

@@ -8,7 +8,8 @@ from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.terms import travel_routes
 from ra_defense.sim.gaps import widths_at
 from ra_defense.team.plan import Assignment
-from ra_defense.world.roadmap import roadmap
+from ra_defense.world.detours import NO_DISCS, route_past
+from ra_defense.world.roadmap import arc_lengths, point_along
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
@@ -21,15 +22,19 @@ class Course:
         self.space = travel_routes(scenario, defender, game)
         self._target = shapely.get_coordinates(scenario.target.representative_point())[0]
 
-    def route(self, place: Floats, orders: Assignment | None = None) -> Floats | None:
-        """The waypoints from that place, or None if there is no way."""
+    def route(
+        self, place: Floats, orders: Assignment | None = None, discs: Floats = NO_DISCS
+    ) -> Floats | None:
+        """The waypoints from that place and past the discs, or None if there is no way."""
         goal = np.array(orders.post[:2]) if orders and orders.post else self._target
         (start, end), _ = self.space.snap(np.array([place, goal]))
-        return roadmap(self.space).route(start, end)
+        return route_past(self.space, discs, start, end)
 
 
 def points_along(scenario: Scenario, route: Floats) -> tuple[Floats, Floats]:
     """Close points of a route, its ends among them, and how wide the free space is at each."""
     radius = scenario.capture_radius
-    points = shapely.get_coordinates(shapely.segmentize(shapely.linestrings(route), radius / 4))
+    total = arc_lengths(route)[-1]
+    arcs = np.linspace(0, total, 2 + int(4 * total / radius))
+    points = np.array([point_along(route, arc) for arc in arcs.tolist()])
     return points, widths_at(scenario.terrain.free, points, 4 * radius)
