@@ -207,7 +207,7 @@ class Controller:
                 return pilot.steer(run, view)
             if not (orders.post or orders.stands):
                 wanted = self._playbook.velocity(orders, attacker, runner, place)
-                return pilot.chase(wanted, place, runner, view)
+                return pilot.chase(wanted, place, runner, view, committed=orders.committed)
         return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
 
     def _may_veer(self, command: Command, view: View) -> bool:

@@ -66,13 +66,15 @@ class Pilot:
     def steer(self, velocity: Floats, view: View) -> Command:
         return self._follow(self.guard, Travel(velocity, False), view)
 
-    def chase(self, velocity: Floats, place: Floats, attacker: Floats, view: View) -> Command:
+    def chase(
+        self, velocity: Floats, place: Floats, attacker: Floats, view: View, *, committed: bool
+    ) -> Command:
         """Steer as a strategy wants from that place, but round the robots that have stopped, which
-        it knows nothing of.
+        it knows nothing of. Only one that no guarantee rests on goes round to get at the attacker.
         """
         if len(discs := self.guard.obstacles(view.company)):
             line = shapely.shortest_line(self._scenario.target, shapely.Point(attacker))
-            goals = shapely.get_coordinates(line)
+            goals = shapely.get_coordinates(line)[: 1 if committed else 2]
             if (route := diversion(self.guard.space, discs, place, velocity, goals)) is not None:
                 period = self._scenario.period
                 velocity = (point_along(route, float(length(velocity)) * period) - place) / period

@@ -1,10 +1,11 @@
 """Correcting the outcomes of pairs for what a game of two points leaves out.
 
-Other robots' bodies cost a defender time. And beside a thin wall, an attacker may be on either side.
+Other robots' bodies cost a defender time, and an attacker by a thin wall may be on either side.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,8 +14,8 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats, Integers, some, spread
 from ra_defense.pairwise.game import FAR
 from ra_defense.pairwise.repertoire import Play, Repertoire, Stakes, States
-from ra_defense.pairwise.tactic import Reading
-from ra_defense.team.obstruction import Obstruction
+from ra_defense.pairwise.tactic import Post, Reading
+from ra_defense.team.obstruction import Obstruction, Place
 from ra_defense.world.scenario import Scenario
 
 _SHARES = np.array([0.5, 1.0])  # of a detour, after which a chase's value is read
@@ -36,10 +37,10 @@ class Cells(NamedTuple):
 
 
 class Hazards(NamedTuple):
-    """`elsewhere` has a column and a place for each other side of a wall that an attacker may be on."""
+    """The bodies, if any matter, and the places where attackers may be besides their poses."""
 
     scenario: Scenario
-    obstruction: Obstruction | None
+    obstruction: Obstruction | None = None
     elsewhere: Sequence[tuple[int, Floats]] = ()
 
     @property
@@ -50,22 +51,22 @@ class Hazards(NamedTuple):
         """A pair that loses its guarantee by the correction takes any other tactic that has one."""
         shape = cells.rows.shape
         best = Reading(*(spread(field, shape).copy() for field in reading))
-        toll, chosen = spread(cells.stakes.toll, shape), np.array(best.option)
+        toll, chosen = spread(cells.stakes.toll, shape), np.asarray(best.option).tolist()
 
         def is_sure() -> Flags:
             return best.value > np.where(cells.kept, 0, best.margin) + toll
 
         failed = is_sure()
-        self._correct(repertoire, cells, best)
+        self._correct(repertoire, cells, best, best.value > 0)
         failed &= ~is_sure()
         for tactic in repertoire.tactics.values() if some(failed) else ():
-            untried = [repertoire.plays[index].tactic is not tactic for index in chosen.tolist()]
+            untried = [repertoire.plays[index].tactic is not tactic for index in chosen]
             if not (which := np.flatnonzero(failed & untried)).size:
                 continue
             fresh = cells.at(which)._replace(kept=np.zeros(which.size, bool))
             found = repertoire.read(tactic, fresh.states, fresh.stakes.moving)
             found = Reading(*(spread(field, which.shape).copy() for field in found))
-            self._correct(repertoire, fresh, found, hopes=False)
+            self._correct(repertoire, fresh, found, found.value > found.margin)
             won = found.value > found.margin + toll[which]
             for field, answers in zip(best, found, strict=True):
                 np.asarray(field)[which[won]] = np.asarray(answers)[won]
@@ -73,106 +74,131 @@ class Hazards(NamedTuple):
         return best
 
     def _correct(
-        self, repertoire: Repertoire, cells: Cells, reading: Reading, *, hopes: bool = True
+        self, repertoire: Repertoire, cells: Cells, reading: Reading, where: Flags
     ) -> None:
-        """In place. Without `hopes`, only the pairs that would be guaranteed are looked at."""
+        """Change the reading in place, for one defender and one play at a time."""
         value, margin, _, ceiling, option = map(np.asarray, reading)
-        (which,) = np.nonzero(value > (0 if hopes else margin))
-        groups: dict[tuple[int, int], list[int]] = {}
-        for at, *key in zip(
-            *(a.tolist() for a in (which, cells.rows[which], option[which])), strict=True
-        ):
-            groups.setdefault(tuple(key), []).append(at)
-        for (_, index), group in groups.items():
-            play, own, before = repertoire.plays[index], cells.at(np.array(group)), margin[group]
-            values, spares = self._on_every_side(repertoire, play, own, value[group], before)
-            if self.obstruction and not play.stands:
-                correct = self._race if play.post else self._chase
-                values, spares = correct(self.obstruction, repertoire, play, own, values, spares)
-            value[group], margin[group] = values, np.fmax(values - spares, before)
-            ceiling[group] += np.where(margin[group] < np.inf, margin[group] - before, 0)
+        groups = defaultdict(list)
+        for at in np.flatnonzero(where).tolist():
+            groups[cells.rows.item(at), option.item(at)].append(at)
+        for (row, index), group in groups.items():
+            own, before = cells.at(np.array(group)), margin[group]
+            speed = self.scenario.attackers[own.columns.item(0)].speed
+            pace = speed / self.scenario.defenders[row].point_speed
+            pairs = _Pairs(repertoire, repertoire.plays[index], own, pace, value[group], before)
+            for column, place in self.elsewhere:
+                pairs = pairs.also_at(column, place)
+            if self.obstruction and (post := pairs.play.post):
+                pairs = pairs.racing(self.obstruction, post)
+            elif self.obstruction and not pairs.play.stands:
+                pairs = pairs.chasing(self.obstruction)
+            value[group], margin[group] = pairs.value, pairs.margin
+            raised = np.isfinite(before) & np.isfinite(pairs.margin)
+            ceiling[np.array(group)[raised]] += pairs.margin[raised] - before[raised]
 
-    def _on_every_side(
-        self, repertoire: Repertoire, play: Play, cells: Cells, value: Floats, margin: Floats
-    ) -> tuple[Floats, Floats]:
-        """The least value, and the least by which it is above the margin."""
-        spare = value - margin
-        for column, place in self.elsewhere:
-            for at in np.flatnonzero(cells.columns == column).tolist():
-                found = _read(repertoire, play, cells.at(np.array([at])), place[None])
-                value[at] = np.minimum(value[at], found.value.item())
-                spare[at] = np.minimum(spare[at], (found.value - found.margin).item())
-        return value, spare
 
-    def _race(
-        self,
-        obstruction: Obstruction,
-        _: Repertoire,
-        play: Play,
-        cells: Cells,
-        value: Floats,
-        spare: Floats,
-    ) -> tuple[Floats, Floats]:
+class _Pairs(NamedTuple):
+    """One defender's play against some attackers, which cover `pace` for each of its metres.
+
+    Each method returns them with a lower value or a higher margin.
+    """
+
+    repertoire: Repertoire
+    play: Play
+    cells: Cells
+    pace: float
+    value: Floats
+    margin: Floats
+
+    @property
+    def row(self) -> int:
+        return self.cells.rows.item(0)
+
+    @property
+    def spare(self) -> Floats:
+        return self.value - self.margin
+
+    def also_at(self, column: int, place: Floats) -> _Pairs:
+        """With one of the attackers perhaps at another place."""
+        (which,) = np.nonzero(self.cells.columns == column)
+        value, spare = self.value.copy(), self.spare
+        if which.size:
+            there, spare_there = self._read(which, place[None])
+            value[which] = np.minimum(value[which], there)
+            spare[which] = np.minimum(spare[which], spare_there)
+        return self._lowered(value, spare)
+
+    def racing(self, obstruction: Obstruction, post: Post) -> _Pairs:
         """A detour costs a race its length, unless the disc does its job from where it is."""
-        assert play.post is not None and cells.states.centres is not None
-        row, pace = cells.rows.item(0), self._pace(cells)
-        hold, least = play.tactic.hold(cells.states.centres[0], play.option)
-        detour = obstruction.detour(row, play.post)
-        worst = np.full(len(value), detour)
-        if hold <= least and some(new := ~cells.kept & (spare > pace * detour)):
-            worst[new] = obstruction.worst_detours(
-                row, play.post, cells.columns[new], spare[new] / pace
-            )
-        return (
-            np.maximum(value - pace * detour, np.minimum(value, hold)).clip(min=-FAR),
-            np.maximum(spare - pace * worst, np.minimum(spare, hold - least)).clip(min=-2 * FAR),
+        assert self.cells.states.centres is not None
+        hold, needed = self.play.tactic.hold(self.cells.states.centres[0], self.play.option)
+        detour, spare = obstruction.detour(self.row, post), self.spare
+        worst = np.full(len(spare), detour)
+        if hold <= needed and some(new := ~self.cells.kept & (spare > self.pace * detour)):
+            columns = self.cells.columns[new]
+            worst[new] = obstruction.worst_detours(self.row, post, columns, spare[new] / self.pace)
+        return self._lowered(
+            np.maximum(self.value - self.pace * detour, np.minimum(self.value, hold)),
+            np.maximum(spare - self.pace * worst, np.minimum(spare, hold - needed)),
         )
 
-    def _chase(
-        self,
-        obstruction: Obstruction,
-        repertoire: Repertoire,
-        play: Play,
-        cells: Cells,
-        value: Floats,
-        spare: Floats,
-    ) -> tuple[Floats, Floats]:
-        """A chaser must be able to get to any part of the target. A detour on its way there costs
-        it no more than its length, and no more than the attacker gains meanwhile on its own way.
+    def chasing(self, obstruction: Obstruction) -> _Pairs:
+        """A chaser must be able to get to any part of the target. One that is slower than its
+        attacker wins only by meeting it on the way, so a new guarantee needs a way there as well.
         """
-        row, pace = cells.rows.item(0), self._pace(cells)
-        values, spares = value.copy(), spare.copy()
+        value, spare, cells = self.value, self.spare, self.cells
+        for goal in obstruction.chase_goals:
+            if detour := obstruction.detour(self.row, goal):
+                lower, least = self._delayed(obstruction, goal, np.full(len(value), detour))
+                value, spare = np.minimum(value, lower), np.minimum(spare, least)
+        for goal in obstruction.chase_goals:
+            if some(new := ~cells.kept & (spare > 0)):
+                spare = np.minimum(spare, self._spare_if_blocked(obstruction, goal, new))
+        for at in np.flatnonzero(~cells.kept & (spare > 0)).tolist() if self.pace > 1 else ():
+            if meeting := obstruction.interception(self.row, cells.columns.item(at), self.pace):
+                only = np.arange(len(value)) == at
+                spare = np.minimum(spare, self._spare_if_blocked(obstruction, meeting, only))
+        return self._lowered(value, spare)
 
-        def delayed(goal: int, detours: Floats, which: Flags) -> tuple[Floats, Floats]:
-            cost = np.minimum(max(pace, 1) * detours, FAR)
-            lower, least = value - cost, spare - cost
-            for at in np.flatnonzero(which & (cost > 0) & (cost < FAR) & (least <= 0)).tolist():
-                column, runs = cells.columns.item(at), pace * detours[at] * _SHARES
-                places = np.array([obstruction.advanced(column, goal, run) for run in runs])
-                found = _read(repertoire, play, cells.at(np.full(len(places), at)), places)
-                lower[at] = np.fmax(lower[at], found.value.min())
-                least[at] = np.fmax(least[at], (found.value - found.margin).min())
-            return lower, least
+    def _spare_if_blocked(self, obstruction: Obstruction, goal: Place, which: Flags) -> Floats:
+        """What some of the pairs have to spare, once the others have blocked what they can."""
+        columns = self.cells.columns[which]
+        runs = np.array([obstruction.run(column, goal) for column in columns.tolist()])
+        limits = np.maximum(runs / self.pace, self.spare[which] / max(self.pace, 1))
+        worst = obstruction.worst_detours(self.row, goal, columns, limits)
+        detours = np.zeros(len(which))
+        detours[which] = np.where(worst <= limits, worst, np.inf)
+        return self._delayed(obstruction, goal, detours)[1]
 
-        for goal in range(len(obstruction.chase_goals)):
-            detours = np.full(len(value), obstruction.detour(row, goal))
-            lower, least = delayed(goal, detours, values > 0)
-            if some(new := ~cells.kept & (np.minimum(spares, least) > 0)):
-                runs = [obstruction.run(column, goal) for column in cells.columns[new].tolist()]
-                limits = np.maximum(np.array(runs) / pace, spare[new] / max(pace, 1))
-                worst = obstruction.worst_detours(row, goal, cells.columns[new], limits)
-                detours[new] = np.where(worst <= limits, worst, np.inf)
-                least[new] = delayed(goal, detours, new)[1][new]
-            values, spares = np.minimum(values, lower), np.minimum(spares, least)
-        return values, spares
+    def _delayed(
+        self, obstruction: Obstruction, goal: Place, detours: Floats
+    ) -> tuple[Floats, Floats]:
+        """The value and the spare of a chase, with these detours on the way to a goal.
 
-    def _pace(self, cells: Cells) -> float:
-        """How far the attackers get while the defender drives a metre."""
-        attacker = self.scenario.attackers[cells.columns.item(0)]
-        return attacker.speed / self.scenario.defenders[cells.rows.item(0)].point_speed
+        A detour costs no more than its length. Nor does it cost more than the attacker gains by
+        running for that goal meanwhile, which in a table is nothing while it stays far off.
+        """
+        cost = np.minimum(max(self.pace, 1) * detours, FAR)
+        value, spare = self.value - cost, self.spare - cost
+        (which,) = np.nonzero((cost > 0) & (cost < FAR) & (spare <= 0))
+        if which.size:
+            places = [
+                obstruction.advanced(self.cells.columns.item(at), goal, run)
+                for at in which.tolist()
+                for run in (self.pace * detours[at] * _SHARES).tolist()
+            ]
+            later = self._read(which.repeat(len(_SHARES)), np.array(places))
+            for now, then in zip((value, spare), later, strict=True):
+                now[which] = np.fmax(now[which], then.reshape(which.size, -1).min(axis=1))
+        return value, spare
 
+    def _read(self, which: Integers, attackers: Floats) -> tuple[Floats, Floats]:
+        """The value and the spare of some of the pairs, with their attackers at other places."""
+        cells, play = self.cells.at(which), self.play
+        states = cells.states._replace(attackers=attackers)
+        found = self.repertoire.read(play.tactic, states, cells.stakes.moving, play.option)
+        return found.value, found.value - found.margin
 
-def _read(repertoire: Repertoire, play: Play, cells: Cells, attackers: Floats) -> Reading:
-    """What a play makes of the pairs, with their attackers at other places."""
-    states = cells.states._replace(attackers=attackers)
-    return repertoire.read(play.tactic, states, cells.stakes.moving, play.option)
+    def _lowered(self, value: Floats, spare: Floats) -> _Pairs:
+        value = np.maximum(value, -FAR)
+        return self._replace(value=value, margin=np.fmax(value - spare, self.margin))

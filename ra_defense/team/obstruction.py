@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,17 +28,19 @@ from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
 
 _MOST_GOALS = 6
+_INTERCEPTIONS = 16  # places along an attacker's route
 _GOAL_SPACING = 2  # capture radii
 
-Goal = Post | int
-"""Where a defender has to get to: its post, or for a chase the index of one of the `chase_goals`."""
+Place = tuple[float, float]
+Goal = Post | Place
+"""Where a defender has to get to: onto its post, or in a chase within reach of a place."""
 
 
 class _Setting(NamedTuple):
     """What does not change in a game. `warning` and `lag` are those of `Blockers`, by defender."""
 
     attacker_space: Space
-    chase_goals: Floats
+    chase_goals: list[Place]
     entrances: Floats
     spaces: list[Space]
     warning: list[float]
@@ -64,14 +66,14 @@ def setting(scenario: Scenario) -> _Setting:
     )
 
 
-def _spread_out(edge: Floats, capture_radius: float) -> Floats:
+def _spread_out(edge: Floats, capture_radius: float) -> list[Place]:
     """A few of the points, such that the others are near one of them."""
     chosen: list[Floats] = []
     gaps = np.full(len(edge), np.inf)
     while len(chosen) < _MOST_GOALS and gaps.max(initial=0) > _GOAL_SPACING * capture_radius:
         chosen.append(edge[gaps.argmax()])
         gaps = np.minimum(gaps, length(edge - chosen[-1]))
-    return np.reshape(chosen, (-1, 2))
+    return [(point.item(0), point.item(1)) for point in chosen]
 
 
 class Obstruction:
@@ -97,7 +99,7 @@ class Obstruction:
         self._drift = np.append(np.zeros(self._count), drift)
         self._routes: dict[object, tuple[float, Floats | None]] = {}
         self._blockades: dict[object, Blockade] = {}
-        self._runs: dict[tuple[int, int], Floats | None] = {}
+        self._runs: dict[tuple[int, Place], Floats | None] = {}
 
     @property
     def matters(self) -> bool:
@@ -137,7 +139,7 @@ class Obstruction:
         """Whether teammates, each a row and a place to park, would shut a way of a chase."""
         berths = self._traffic.berth[row, self._count :] + self._noise
         parked = [[*place, berths[other]] for other, place in posts if other != row]
-        for goal in range(len(self.chase_goals) if parked else 0):
+        for goal in self.chase_goals if parked else ():
             _, route = self._past(row, goal, 0.0)
             if route is not None:
                 discs = np.vstack([self._discs(row, goal, 0.0), parked])
@@ -146,20 +148,33 @@ class Obstruction:
                     return True
         return False
 
-    def run(self, column: int, goal: int) -> float:
-        """How far an attacker is from one of the `chase_goals`."""
+    def run(self, column: int, goal: Place) -> float:
+        """How far an attacker is from a place."""
         return _length(self._run(column, goal))
 
-    def advanced(self, column: int, goal: int, distance: float) -> Floats:
-        """Where an attacker is, that far along its way to one of them."""
+    def advanced(self, column: int, goal: Place, distance: float) -> Floats:
+        """Where an attacker is, that far along its way to a place."""
         route = self._run(column, goal)
         return self._places[column] if route is None else point_along(route, distance)
 
-    def _run(self, column: int, goal: int) -> Floats | None:
+    def interception(self, row: int, column: int, pace: float) -> Place | None:
+        """The first place at which a defender could meet an attacker that runs for the target."""
+        nearest = min(self.chase_goals, key=partial(self.run, column), default=None)
+        if nearest is None or (route := self._run(column, nearest)) is None:
+            return None
+        space, runs = self._setting.spaces[row], np.linspace(0, _length(route), _INTERCEPTIONS)
+        places, _ = space.snap(np.array([point_along(route, run) for run in runs.tolist()]))
+        start, _ = space.snap(self._places[[self._count + row]])
+        roads = roadmap(space)
+        ways = roads.finish(start, roads.to_corners(start), places, runs / pace)
+        x, y = places[np.append(ways[:-1] * pace <= runs[:-1], True).argmax()].tolist()
+        return x, y
+
+    def _run(self, column: int, goal: Place) -> Floats | None:
         if (key := (column, goal)) not in self._runs:
             space = self._setting.attacker_space
-            start, _ = space.snap(self._places[column])
-            self._runs[key] = roadmap(space).route(start, self.chase_goals[goal])
+            (start, end), _ = space.snap(np.array([self._places[column], goal]))
+            self._runs[key] = roadmap(space).route(start, end)
         return self._runs[key]
 
     @property
@@ -183,10 +198,9 @@ class Obstruction:
         """The route with no body in the way; None if the defender is there, or has no way."""
         scenario, space = self._scenario, self._setting.spaces[row]
         centre, to_post = self._places[self._count + row], isinstance(goal, Post)
-        place = np.array(goal[:2]) if isinstance(goal, Post) else self.chase_goals[goal]
         if isinstance(goal, Post) and goal.holds(centre, scenario.pose_error):
             return None
-        (start, end), _ = space.snap(np.array([centre, place]))
+        (start, end), _ = space.snap(np.array([centre, goal[:2]]))
         if (route := roadmap(space).route(start, end)) is None or to_post:
             return route
         arcs = arc_lengths(route)
