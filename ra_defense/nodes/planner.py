@@ -24,7 +24,6 @@ from ra_defense.nodes.topics.tracks import TrackPublisher
 from ra_defense.team.news import news, rise
 from ra_defense.team.plan import Phase, Plan
 from ra_defense.team.planner import Planner
-from ra_defense.team.traffic import traffic
 from ra_defense.world.tracker import TRACKER
 
 
@@ -42,8 +41,6 @@ class PlannerNode(GameNode):
             self, self._planner.crew, required=required and not self.lockstep
         )
         self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
-        if traffic(scenario).matters:  # it then asks which way a defender wants to go
-            self.strategies.prepare_steering()
         self._plan: Plan | None = None
         self._planned_at, self._begun = -math.inf, Moment()
         self._last_rise = ""

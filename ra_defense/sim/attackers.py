@@ -10,7 +10,7 @@ from ra_defense.arrays import Flags, Floats, length
 from ra_defense.motion.drive import STOP, Command, command_for, within_wheel_limits
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim import steering
-from ra_defense.sim.blocking import Baiter, Blocker
+from ra_defense.sim.blocking import Baiter, Blocker, Plot
 from ra_defense.sim.crossing import Crosser
 from ra_defense.sim.momentum import Momentum
 from ra_defense.sim.policy import Policy
@@ -54,10 +54,10 @@ class Attackers:
             RUNNERS[policy](scenario, robot, strategies, np.random.default_rng([seed, index]))
             for index, robot in enumerate(scenario.attackers)
         ]
-        claimed: list[Floats] = []
+        plot = Plot.drawn(seed)
         for runner in self._runners:
             if isinstance(runner, Blocker):
-                runner.claimed = claimed
+                runner.plot = plot
         rushers = [runner for runner in self._runners if isinstance(runner, Rusher)]
         self._rush = Rush(rushers, seed) if rushers else None
 

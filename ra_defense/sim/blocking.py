@@ -1,10 +1,11 @@
 """Attackers that give up their own run, to spoil a defender's."""
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ra_defense.arrays import Floats, direction, length
+from ra_defense.arrays import Floats, compass, direction, length
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sim.courses import Course, points_along
 from ra_defense.sim.runners import Dasher, Racer
@@ -14,30 +15,51 @@ from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
 _BLOCKS = 0.9  # the chance of blocking, for one that can
+_WARY = 2.5  # capture radii
+_DIRECTIONS = compass(12)
 _OVERLAP = 0.6  # berths, from a route towards the open side: enough to leave no way between
 _TIGHTEST = 0.7  # the chance of taking the place with the least room, rather than any
+
+
+@dataclass
+class Plot:
+    """What the blockers share: for how long they first back away from the defenders, as a distance
+    in capture radii, and the spots that are `claimed`.
+    """
+
+    luring: float
+    claimed: list[Floats] = field(default_factory=list)
+
+    @staticmethod
+    def drawn(seed: int) -> "Plot":
+        return Plot(max(np.random.default_rng([seed, 9]).uniform(-12, 8), 0.0))
 
 
 class Blocker(Racer):
     """Parks on the route of a teammate's defender, if it can get there first: in the narrowest gap
     or on the post. It races for the target once the defender is overdue, or if it cannot block.
 
-    The team shares the spots that are `claimed`. Each blocks the route that the earlier ones leave,
-    so that they fill a wide door together, or shut one door after another.
+    Each blocks the route that the earlier ones leave, so that they fill a wide door together, or
+    shut one door after another. Before all that, the team may lure the defenders away.
     """
 
-    claimed: list[Floats]
+    plot: Plot
     _spot: Floats | None = None
     _decisions_left: int | None = None
+    _lured = 0.0
 
     def decide(self, position: Floats, defenders: Floats) -> float:
         robot = self.robot
         stride = max(self.scenario.capture_radius / 8, robot.speed * self.scenario.period)
+        if self._lured < self.plot.luring * self.scenario.capture_radius:
+            self._lured += stride
+            self.waypoints = self._away(position, defenders)
+            return stride
         if self._decisions_left is None:
             self._decisions_left = 0
             if self.rng.random() < _BLOCKS and (found := self._choose(position, defenders)):
                 self._spot, seconds = found
-                self.claimed.append(self._spot)
+                self.plot.claimed.append(self._spot)
                 self._decisions_left = math.ceil(2 * seconds * robot.speed / stride) + 8
         if self._spot is None or not self._decisions_left:
             return super().decide(position, defenders)
@@ -46,6 +68,14 @@ class Blocker(Racer):
         has_arrived = bool(braking) and math.dist(position, self._spot) <= braking + stride / 2
         self.waypoints = [] if has_arrived else [self._spot]
         return stride
+
+    def _away(self, position: Floats, defenders: Floats) -> list[Floats]:
+        """A waypoint further from the defenders, if one of them is near."""
+        radius = self.scenario.capture_radius
+        options, _ = self.space.snap(position + radius * _DIRECTIONS)
+        if not length(defenders[:, :2] - position).min() < _WARY * radius:
+            return []
+        return [options[length(options[:, None] - defenders[:, :2]).min(axis=1).argmax()]]
 
     def _choose(self, position: Floats, defenders: Floats) -> tuple[Floats, float] | None:
         """A place to park, and the seconds in which the defender should be there."""
@@ -58,14 +88,14 @@ class Blocker(Racer):
             if is_mine or orders.stands or not orders.committed:
                 continue
             berth = traffic(scenario).berth[row, scenario.rows[self.robot.name]]
-            discs = np.reshape([(*spot, berth) for spot in self.claimed], (-1, 3))
+            discs = np.reshape([(*spot, berth) for spot in self.plot.claimed], (-1, 3))
             if (route := Course(scenario, defender).route(pose[:2], orders, discs)) is None:
                 continue
             points, widths = points_along(scenario, route)
             spots, _ = self.space.snap(points + _OVERLAP * berth * self._outwards(points, berth))
             if orders.post:
                 spots[-1], widths[-1] = points[-1], 0
-            for spot in self.claimed:
+            for spot in self.plot.claimed:
                 widths = np.minimum(widths, length(points - spot))
             seconds = arc_lengths(points) / defender.point_speed
             runs = roads.distances(start, roads.goals(spots))[0] - self.robot.radius
@@ -83,7 +113,7 @@ class Blocker(Racer):
         vectors = np.zeros_like(points)
         for at, point in enumerate(points):
             walls = self.scenario.terrain.free.wall_points(point, berth)
-            offsets = point - np.vstack([walls, *self.claimed, point + 9 * berth])
+            offsets = point - np.vstack([walls, *self.plot.claimed, point + 9 * berth])
             gaps = length(offsets)
             if 0 < gaps.min() < 1.2 * berth:
                 vectors[at] = offsets[gaps.argmin()] / gaps.min()

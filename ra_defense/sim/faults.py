@@ -1,8 +1,9 @@
-"""Seeded failures of poses and drives, beyond all that the scenario states."""
+"""Seeded failures of poses, drives and captures, beyond all that the scenario states."""
 
 import cmath
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -33,6 +34,7 @@ class Kind(str, Enum):
     SLOW = "slow"
     ASKEW = "askew"
     FLAKY = "flaky"
+    WALKS_ON = "walks on"
 
     @property
     def of_drive(self) -> bool:
@@ -65,6 +67,7 @@ class Fault:
             Kind.SLOW: f"at {self.size:.0%} of the commanded speed",
             Kind.ASKEW: f"heading wrong by {math.degrees(self.size):.0f}°",
             Kind.FLAKY: "misses detections",
+            Kind.WALKS_ON: "moves on after its capture",
         }
         who = ", ".join(scenario.robots[row].name for row in self.rows) or TRACKER
         span = f"for {self.end - self.start:.2f} s" if self.end < math.inf else "for good"
@@ -75,6 +78,7 @@ class Faults:
     """Up to three faults a game, each at a random time or just before two robots meet.
 
     With `tracker_only` they are gaps in what is seen of the intruders, and some games have none.
+    Otherwise, in one game in four, the first attacker to be captured walks on after a pause.
     """
 
     def __init__(self, raid: Raid, seed: int, *, tracker_only: bool = False) -> None:
@@ -94,6 +98,10 @@ class Faults:
         ]
         if tracker_only and rng.random() < 0.35:
             self._cues.clear()
+        walker = np.random.default_rng([seed, 8])
+        self._pause = (
+            walker.uniform(0, 1.5) if walker.random() < 0.25 and not tracker_only else None
+        )
         self._under_way: list[tuple[float, int, float, list[float]]] = []
         self._lost: dict[int, deque[tuple[float, complex]]] = {}
         # Ground is lost against a sound robot of the same weight, not against the commands.
@@ -110,6 +118,17 @@ class Faults:
             pair = gaps.argmin() if self._rng.random() < 0.8 else self._rng.integers(gaps.size)
             defender, attacker = divmod(int(pair), self._count)
             self.begun.append(self._draw(now, attacker, self._count + defender))
+
+    def walking(self, now: float, captured: Sequence[int]) -> list[int]:
+        """Take the rows of the captives, and return those of the attackers that walk on."""
+        if captured and self._pause is not None:
+            self.begun.append(Fault(Kind.WALKS_ON, (captured[0],), now + self._pause, math.inf))
+            self._pause = None
+        return [f.rows[0] for f in self.begun if f.kind is Kind.WALKS_ON and f.start <= now]
+
+    def awaits(self, reached: Sequence[int]) -> bool:
+        """Whether a captive has yet to walk on to the target, which these attackers are at."""
+        return any(f.kind is Kind.WALKS_ON and f.rows[0] not in reached for f in self.begun)
 
     def deliver(self, now: float, stamp: float, poses: Floats) -> Heard:
         """Send this period's measured poses, and return those that arrive."""

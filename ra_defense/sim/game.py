@@ -114,15 +114,24 @@ def play(
         else:
             heard = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
         orders, plan = observer.step(now, stamp, heard, poses)
+        goes_on, moving = plan.phase is not Phase.OVER, present & ~observer.out
+        if failing:
+            captured, reached = (
+                [scenario.rows[n] for n in out] for out in (plan.captured, plan.reached)
+            )
+            for row in set(failing.walking(now, captured)).difference(reached):
+                observer.walks_on(row)
+                moving[row] = present[row]
+            goes_on |= failing.awaits(reached) and now < scenario.time_limit
         begun = tuple(failing.begun) if failing else ()
         yield Tick(poses, plan, at_wall, begun, observer.falsehood, sensors.skew)
-        if plan.phase is Phase.OVER:
+        if not goes_on:
             return
         if raid.rows:
-            raid.retire(now, observer.out)
+            raid.retire(now, present & ~moving)
         attackers.overhear(plan.assignments)
         sensors.overhear(plan.assignments)
-        attacks = attackers.commands(now, bodies.pose, present & ~observer.out, bodies.momentum)
+        attacks = attackers.commands(now, bodies.pose, moving, bodies.momentum)
         at_wall = []
         for commands, duration in relay.pass_on(_table(attacks, orders.values())):
             done = failing.execute(now, bodies, commands, duration) if failing else commands

@@ -38,6 +38,8 @@ class Identities:
     def retold(self, plan: Plan, poses: Floats) -> Plan:
         """A track that is of no intruder, or of one that has another, is counted as `unknown`."""
         self._recent.append(poses[:, :2])
+        for name in self._captured.keys() & plan.moved_on:
+            self._others[name] = self._captured.pop(name)
         for name in plan.captured:
             if name in plan.tracks and name not in self._captured:
                 self._capture(name, plan.tracks[name])
@@ -54,7 +56,7 @@ class Identities:
         def keyed(given: Mapping[str, _Value]) -> dict[str, _Value]:
             return {true: value for name, value in given.items() if (true := own(name))}
 
-        lists = ("in_play", "captured", "reached", "speeding", "unaccounted")
+        lists = ("in_play", "captured", "reached", "speeding", "unaccounted", "moved_on")
         told = plan._replace(
             **{key: each(getattr(plan, key)) for key in lists},  # type: ignore[arg-type]
             assignments=tuple(a._replace(attacker=own(a.attacker)) for a in plan.assignments),

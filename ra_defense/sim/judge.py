@@ -7,11 +7,13 @@ import numpy as np
 
 from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.sensing.plausibility import position_noise
 from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT
 from ra_defense.sim.faults import Fault, Kind
 from ra_defense.sim.game import Tick
 from ra_defense.sim.hindsight import Hindsight
 from ra_defense.sim.observer import MESSAGES_TO_NAME, TIME_TO_NAME
+from ra_defense.team.captives import reaction_time
 from ra_defense.team.plan import Assignment, Phase, Plan
 from ra_defense.world.scenario import Scenario
 
@@ -63,6 +65,7 @@ class Judge:
         self._promise = self._most_stopped = 0
         self._hidden_at = np.full(len(scenario.robots), 0.0 if tracked else -np.inf)
         self._promised_at: dict[str, float] = {}
+        self._spots: dict[int, Floats] = {}  # where each captive that is to walk on was captured
         self._now = -scenario.period
         self._excused_until = -math.inf
 
@@ -81,6 +84,7 @@ class Judge:
             self._arrivals,
             self._lowest_bound,
             self._captures,
+            self._walkers,
             self._contacts,
             self._bound,
             self._drives,
@@ -152,6 +156,22 @@ class Judge:
                 if not (gaps <= self._reach[:, column] + self._fastest * tick.skew).any():
                     gap = np.fmin.reduce(gaps, axis=None)
                     return f"{name} was said to be captured, {gap:.3f} m from any defender,"
+        return None
+
+    def _walkers(self, tick: Tick) -> str | None:
+        """A captive that walks on counts again, once it is further off than stopping explains."""
+        scenario, plan = self._scenario, tick.plan
+        unseen = {row for f in tick.faults if f.kind is not Kind.WALKS_ON for row in f.rows}
+        for row in {f.rows[0] for f in tick.faults if f.kind is Kind.WALKS_ON} - unseen:
+            robot, place = scenario.robots[row], tick.poses[row, :2]
+            if robot.name not in plan.captured or plan.unknown:
+                self._spots.pop(row, None)
+                continue
+            seconds = reaction_time(scenario) + robot.speed / min(robot.acceleration, 2)
+            seconds += 2 * (scenario.latency + scenario.period) + self._to_recognise
+            leeway = robot.speed * seconds + 2 * position_noise(scenario)
+            if (moved := math.dist(self._spots.setdefault(row, place), place)) > leeway:
+                return f"{robot.name} was still called captured after walking {moved:.3f} m,"
         return None
 
     def _contacts(self, tick: Tick) -> str | None:

@@ -4,6 +4,7 @@ import math
 from itertools import compress
 
 import numpy as np
+import shapely
 
 from ra_defense.arrays import Flags, Floats, every, length
 from ra_defense.defense import Defense, Step
@@ -34,6 +35,7 @@ class Observer:
         self._identities = Identities(raid)
         self._truth = None if exact and not tracker else Referee(raid.scenario)
         self._in_view = np.zeros(len(self._names), int)
+        self._walking = np.zeros(len(self._names), bool)
         self._known = np.zeros(len(self._names), bool)
         self._last_places = np.full((len(self._names), 2), np.nan)
 
@@ -50,10 +52,22 @@ class Observer:
         if self.tracker:
             plan = self._identities.retold(plan, poses)
             self.falsehood = self._identities.falsehood
+        for name in set(plan.moved_on).intersection(plan.in_play, reported).difference(plan.faults):
+            is_new = stamps[name] == stamp
+            if is_new and shapely.contains_xy(self._defense.scenario.target, *reported[name][:2]):
+                self.falsehood = (
+                    f"{name} was seen to walk on into the target, but had not reached it"
+                )
         if self._truth:
             plan = self._with_true_arrivals(plan, self._truth, now, poses)
         self.out = np.array([name in plan.captured or name in plan.reached for name in self._names])
         return Step(orders, plan._replace(phase=Phase.OVER) if every(self.out) else plan)
+
+    def walks_on(self, row: int) -> None:
+        """That attacker no longer stops when it is captured."""
+        if self._truth and not self._walking[row]:
+            self._truth.release(row, arrived=False)
+        self._walking[row] = True
 
     def _detect(self, stamp: float, heard: Heard, poses: Floats) -> list[Detection] | None:
         """The tracker is silent if it has lost sight of every intruder at once."""
@@ -83,7 +97,7 @@ class Observer:
     def _with_true_arrivals(self, plan: Plan, truth: Referee, now: float, poses: Floats) -> Plan:
         """Late or noisy poses can hide an arrival from the planner. It counts all the same."""
         names, count = self._names, len(self._names)
-        caught = np.array([name in plan.captured for name in names])
+        caught = np.array([name in plan.captured for name in names]) & ~self._walking
         truth.observe(np.full(count, now), poses[:count, :2], self._raid.present(now), caught)
         reached = tuple(
             n

@@ -28,7 +28,7 @@ NOBODY = -1
 
 # What a body adds to a route, in its radii. One that stands free can be passed on the nearer side.
 # One that leans on a wall or on another body takes the route aside by its whole width.
-FREE_STANDING, _LEANING = 1.0, 2.0
+_FREE_STANDING, _LEANING = 1.0, 2.0
 _SPACING = 0.5  # radii, between the points of a route that are looked at
 _DIRECTIONS, _HALVINGS = 12, 7  # for the narrowest line across a route
 _MOST_ROUTES = 24  # that are tried before the way is taken to be shut
@@ -224,7 +224,7 @@ def _first_detour(fence: Walls, discs: Matrix, points: Matrix, at: int, radius: 
         room = min(room, math.hypot(x - discs[disc, 0], y - discs[disc, 1]) - discs[disc, 2])
     before, after = points[max(at - 2, 0), _HEADING], points[min(at + 2, len(points) - 1), _HEADING]
     bend = abs((after - before + math.pi) % math.tau - math.pi)
-    return max(_LEANING * radius - max(room, 0.0), FREE_STANDING * radius) + bend * radius
+    return max(_LEANING * radius - max(room, 0.0), _FREE_STANDING * radius) + bend * radius
 
 
 @helper

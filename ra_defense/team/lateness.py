@@ -33,13 +33,6 @@ class Tolls(NamedTuple):
         cells = rows[:, None], columns
         return Tolls._make(f[cells] if isinstance(f, np.ndarray) else f for f in self)
 
-    def shaking(self, attackers: Flags, defenders: int) -> "Tolls":
-        """With no promise against these attackers allowed to sink into the margin."""
-        if not some(attackers):
-            return self
-        before = np.zeros((defenders, 1), bool) if self.shaken is None else self.shaken
-        return self._replace(shaken=before | attackers)
-
     def firm(self, calm: Flags) -> Flags:
         """Where a promise may sink into the margin, given where no body is in its way."""
         return calm if self.shaken is None else calm & ~self.shaken

@@ -18,7 +18,7 @@ from ra_defense.arrays import Flags, Floats, Integers, length, some
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.terms import start_lag, travel_routes
 from ra_defense.pairwise.tactic import Post
-from ra_defense.team.blockade import FREE_STANDING, NOBODY, Blockade, Blockers
+from ra_defense.team.blockade import NOBODY, Blockade, Blockers
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
 from ra_defense.world.detours import route_past
@@ -118,8 +118,6 @@ class Obstruction:
         rivals = self._live & self._traffic.solid[row, : self._count]
         if np.count_nonzero(rivals) < 2:
             return worst
-        if not isinstance(goal, Post):  # a chase has no end, so somebody will be in time for it
-            worst += FREE_STANDING * self._radius(row)
         if route is None or not some(open_ := worst <= limits):
             return worst
         if (key := (row, goal)) not in self._blockades:

@@ -7,6 +7,7 @@ from ra_defense.compiled.kernels import load_kernels
 from ra_defense.cordons.library import library_of
 from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.sensing.poses import Poses, Sight
+from ra_defense.sensing.sides import Sides
 from ra_defense.sensing.speed_watch import SpeedWatch
 from ra_defense.sensing.tracking.tracking import Tracking
 from ra_defense.team.captives import Captives
@@ -74,6 +75,7 @@ class Planner:
         if self._tracking:
             self._tracking.reset()
         self._watch = SpeedWatch(self._scenario)
+        self._sides = Sides(self._scenario)
         self._lateness = Lateness(self._scenario)
         self._pairing: Pairing | None = None
         self._now = -np.inf
@@ -104,6 +106,7 @@ class Planner:
     def _suspend(self, poses: Poses, sight: Sight, upset: str) -> Plan:
         self._pairing = None
         self._referee.look_away()
+        self._sides = Sides(self._scenario)
         if not self.running:
             self._captives.allow_carrying()
         phase = Phase.RUNNING if self.running else Phase.STOPPED
@@ -168,6 +171,7 @@ class Planner:
         for row in self._register.update(poses, doubts.disowned):
             self._watch.forget(row)
             self._captives.forget(row)
+            self._sides.forget(row)
         for row in doubts.strayed if self.running else ():
             referee.unaccounted[row] = referee.in_play[row] or referee.captured[row]
         for row, other in doubts.mixed:
@@ -184,11 +188,12 @@ class Planner:
         self._watch.observe(sight.now, seen, attackers, in_view)
         catchable = referee.in_play & ~(self._watch.speeding | self._captives.restless(seen))
         in_reach, gaps = self._captures.look(poses, fresh & ~doubted, catchable)
-        referee.observe(seen, attackers, in_view, in_reach, promised)
+        placed, elsewhere = self._sides.observe(poses.pose, poses.seen, fresh)
+        referee.observe(seen, placed[:count, :2], in_view, in_reach, promised)
         self._captives.admit(sight.now, seen, attackers)
         return Scene(
             sight.now,
-            poses.pose,
+            placed,
             referee.in_play,
             self._watch.speeding | referee.unaccounted | referee.moved_on | doubted[:count],
             *relations(crew, fresh, referee.in_play, gaps),
@@ -196,6 +201,7 @@ class Planner:
             self._underway.bound_for(sight.now),
             poses.drift(sight)[count:],
             self._lateness.tolls(sight, crew, attackers, gaps),
+            elsewhere,
         )
 
     def _plan(self, phase: Phase, assignments: tuple[Assignment, ...], poses: Poses) -> Plan:

@@ -11,6 +11,7 @@ from std_msgs.msg import String
 from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import LATCHED
 from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.strategy import Verdict
 from ra_defense.pairwise.tactic import Post
 from ra_defense.team.plan import Assignment, Phase, Plan
 from ra_defense.world.robot import Robot
@@ -82,9 +83,11 @@ def assignment_in(entry: DiagnosticStatus) -> Assignment:
     return Assignment(
         entry.name,
         entry.message or None,
+        verdict=Verdict.DEFENDER if values.get("guaranteed") == "true" else Verdict.UNCERTAIN,
         rank=int(parse_number(values.get("rank", "")) or 0),
         strategy=values.get("strategy_name", ""),
         post=Post(*post) if post else None,
+        cordon=int(cordon[0]) if (cordon := numbers("cordon", 1)) else None,
         part=int(part[0]) if part else None,
         line=numbers("line", 4),
         obstacles=None if obstacles is None else tuple(filter(None, obstacles.split(","))),
