@@ -46,6 +46,7 @@ class Sentry(Tactic):
             self._beat = along.min(), along.max()
             first, last = self._station(np.array([0, self._width]))
             self.ceiling = game.capture_radius - max(first, self._width - last)
+            self.defended = shapely.LineString(line.interpolate([first, last]))
         faster = max(game.speed_ratio, 1)
         self.costs = {
             "delay": (game.defender_speed + faster * game.attacker_speed) * game.delay,

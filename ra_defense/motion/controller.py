@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import Enum
+from functools import partial
 
 import numpy as np
 
@@ -207,7 +208,8 @@ class Controller:
                 return pilot.steer(run, view)
             if not (orders.post or orders.stands):
                 wanted = self._playbook.velocity(orders, attacker, runner, place)
-                return pilot.chase(wanted, place, runner, view, committed=orders.committed)
+                goals = partial(self._playbook.goals, orders, attacker, runner)
+                return pilot.chase(wanted, place, goals, view)
         return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
 
     def _may_veer(self, command: Command, view: View) -> bool:

@@ -1,11 +1,11 @@
 """From what a defender wants to the command that it gets: bodies, walls, inertia and the drive."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from ra_defense.arrays import Floats, length
 from ra_defense.motion.drive import (
@@ -67,17 +67,15 @@ class Pilot:
         return self._follow(self.guard, Travel(velocity, False), view)
 
     def chase(
-        self, velocity: Floats, place: Floats, attacker: Floats, view: View, *, committed: bool
+        self, velocity: Floats, place: Floats, goals: Callable[[], Floats], view: View
     ) -> Command:
-        """Steer as a strategy wants from that place, but round the robots that have stopped, which
-        it knows nothing of. Only one that no guarantee rests on goes round to get at the attacker.
+        """Steer as a strategy wants from that place. It knows nothing of the robots that have
+        stopped, so go round those that are on its way to one of the goals.
         """
-        if len(discs := self.guard.obstacles(view.company)):
-            line = shapely.shortest_line(self._scenario.target, shapely.Point(attacker))
-            goals = shapely.get_coordinates(line)[: 1 if committed else 2]
-            if (route := diversion(self.guard.space, discs, place, velocity, goals)) is not None:
-                period = self._scenario.period
-                velocity = (point_along(route, float(length(velocity)) * period) - place) / period
+        discs, period = self.guard.obstacles(view.company), self._scenario.period
+        route = diversion(self.guard.space, discs, place, velocity, goals()) if len(discs) else None
+        if route is not None:
+            velocity = (point_along(route, float(length(velocity)) * period) - place) / period
         return self.steer(velocity, view)
 
     def park(self, post: Post, view: View) -> Command:

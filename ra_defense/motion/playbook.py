@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import shapely
 
 from ra_defense.arrays import Floats
 from ra_defense.cordons.ground import game_between
@@ -70,6 +71,14 @@ class Playbook:
             self._asked = question
             self._wanted = wanted if math.isfinite(sum(wanted.tolist())) else np.zeros(2)
         return self._wanted
+
+    def goals(self, orders: Assignment, attacker: int, runner: Floats) -> Floats:
+        """Where a chase may lead: to the point of what it guards that is nearest to the attacker,
+        and if no guarantee rests on it to the attacker too.
+        """
+        defended = self._tactic(orders, attacker).defended or self._scenario.target
+        line = shapely.shortest_line(defended, shapely.Point(runner))
+        return shapely.get_coordinates(line)[: 1 if orders.committed else 2]
 
     def _tactic(self, orders: Assignment, attacker: int) -> Tactic:
         """For orders that it does not know, the first."""

@@ -15,6 +15,7 @@ from ra_defense.world.robot import Robot
 from ra_defense.world.space import TOLERANCE, Space
 
 _PIECE = 0.25  # radii; two bodies in file are kept up to two pieces further apart than they must be
+_ROOM = 1.05  # some to spare for bends
 _MOST_PIECES = 128  # of a course, besides one for each leg
 
 
@@ -75,13 +76,10 @@ class Footprint(NamedTuple):
         """From each of n points to each piece's segment."""
         return _to_segments(points[:, None], self.segments)
 
-    def blocks(self, route: Floats, clearance: float) -> bool:
-        """Whether a route comes within `clearance` of any piece, whatever the time."""
-        legs = np.stack([route[:-1], route[1:]], axis=1)
-        leg, piece = np.indices((len(legs), len(self.radii))).reshape(2, -1)
-        return bool(
-            (_between(legs[leg], self.segments[piece]) < self.radii[piece] + clearance).any()
-        )
+    def discs(self, clearance: float) -> Floats:
+        """Discs that a route should avoid, to keep about that clearance whatever the time."""
+        circles, radii = self._circles()
+        return np.column_stack([circles, _ROOM * (radii + clearance)])
 
     def least_delay(self, others: Footprint) -> float:
         """The shortest wait after which this meets none of the others. It may be infinite."""

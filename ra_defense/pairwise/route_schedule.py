@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, Integers
-from ra_defense.pairwise.route_bypass import bypasses
 from ra_defense.pairwise.route_footprint import Footprint
 from ra_defense.pairwise.route_timing import Course
 from ra_defense.pairwise.safe_route import RouteSearch
 from ra_defense.progress import metered
+from ra_defense.world.detours import avoids, route_past
 from ra_defense.world.roadmap import roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
@@ -118,15 +118,15 @@ class _Runner:
         search, clearance = self._fleet.deep, self._robot.radius + self._error
         start, _ = search.space.snap(self._place)
         goals = search.goals.points[self._goals(standing, far_first)]
-        found = (roadmap(search.space).route(start, goal) for goal in goals)
-        routes = [route for route in found if route is not None]
-        detours = None
-        for index, route in enumerate(routes):
+        discs = standing.discs(clearance)
+        for goal in goals:
+            if (route := roadmap(search.space).route(start, goal)) is None:
+                continue
             yield route
-            if standing.blocks(route, clearance):
-                detours = detours or bypasses(search.space, standing, clearance, routes)
-                if (detour := detours[index]) is not None:
-                    yield detour
+            if not avoids(route, discs) and (
+                (detour := route_past(search.space, discs, start, goal)) is not None
+            ):
+                yield detour
 
     def _goals(self, standing: Footprint, far_first: bool) -> Integers:
         """A few vacant ones that it may get to in time, the farthest or the nearest first."""

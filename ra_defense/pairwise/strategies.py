@@ -84,6 +84,8 @@ class Strategies:
             part, shelf = self.parts[index], self._shelf.annex(len(self.parts))
             game = PairGame.between(part, defender, attacker)
             tactics = _tactics(Order(part, defender, game, shelf, alone=False))
+            for tactic in tactics.values():
+                tactic.defended = part.target
             self._tactics.setdefault(key[1], []).extend(tactics.values())
             self._shares[key] = Repertoire(tactics, heading_price(defender, attacker))
         return self._shares[key]

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
+from shapely.geometry.base import BaseGeometry
 
 from ra_defense.arrays import Flags, Floats, Integers
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
@@ -51,6 +52,7 @@ class Tactic(ABC):
     parks:     it takes the defender's centre for its position, and ends by standing still.
     hands_over: its promise ends in another tactic's, which must then be taken up.
     posts:     the options among which it chooses, if it has places to go to.
+    defended:  the part of the target or the line that it guards, if that is not the whole target.
     """
 
     ceiling: float
@@ -62,6 +64,7 @@ class Tactic(ABC):
     parks = False
     hands_over = False
     posts: tuple[Post, ...] = ()
+    defended: BaseGeometry | None = None
 
     @cached_property
     def complaint(self) -> str | None:

@@ -60,6 +60,11 @@ class Allocation:
         """The attackers that coalitions promise to stop."""
         return self._wards(self.coalitions)
 
+    @property
+    def is_thorough(self) -> bool:
+        """Whether every choice is tried in this period."""
+        return self._agenda.thorough
+
     def review(self, scene: Scene) -> list[Lapse]:
         """Bring the coalitions up to date, and return the promises that they could not keep."""
         self._agenda.begin(scene)
@@ -144,9 +149,9 @@ class Allocation:
         coalitions: Sequence[Coalition],
         kept: Holders,
     ) -> Share:
-        others = {row: play for c in coalitions for row, play in c.holders.items()}
+        members = {row: play for c in coalitions for row, play in c.plays.items()}
         struck = self._struck(coalitions)
-        matching, holders = self.posting.settle(scene, edges, struck, match, kept, others)
+        matching, holders = self.posting.settle(scene, edges, struck, match, kept, members)
         covered = self._wards(coalitions)
         for row, column in enumerate(matching.tolist()):
             if column != NOBODY:

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Flags, Floats
 from ra_defense.compiled.kernels import helper, kernel
-from ra_defense.compiled.types import Indices, Mask, Matrix, Vector
+from ra_defense.compiled.types import Indices, Mask, MaskMatrix, Matrix, Vector
 from ra_defense.world.detours import route_past
 from ra_defense.world.roadmap import arc_lengths, point_along
 from ra_defense.world.routing import Network, walk, way_to
@@ -33,13 +33,14 @@ _SPACING = 0.5  # radii, between the points of a route that are looked at
 _DIRECTIONS, _HALVINGS = 12, 7  # for the narrowest line across a route
 _MOST_ROUTES = 24  # that are tried before the way is taken to be shut
 
-_X, _Y, _ARC, _HEADING, _WIDTH, _FROM_X, _FROM_Y, _TO_X, _TO_Y = range(9)
+_X, _Y, _ARC, _DUE, _HEADING, _WIDTH, _FROM_X, _FROM_Y, _TO_X, _TO_Y = range(10)
 
 
 class Blockers(NamedTuple):
     """The attackers that are in play, as one defender finds them.
 
     network:    of their own space, in which they are at `places`, `to_corners` from its corners.
+    runs:       how far each is from the end of the route, at the least.
     paces:      how far the defender drives while each covers a metre.
     radius:     how far the defender must keep from the centre of one that has stopped.
     warning:    how far before a body the defender is at the least, when it learns of it.
@@ -49,6 +50,7 @@ class Blockers(NamedTuple):
     network: Network
     places: Matrix
     to_corners: Matrix
+    runs: Vector
     paces: Vector
     radius: float
     warning: float
@@ -56,12 +58,15 @@ class Blockers(NamedTuple):
 
 
 class _Exposure(NamedTuple):
-    """`points` of a route, each with the narrowest line across it once that is known. `late` is how
-    much too late each attacker is to block each point; `used` and `needed` are room to work in.
+    """`points` of a route, each with the narrowest line across it once that is known. Each attacker
+    is too late to block each point by at `least` and at `most` so much; the two close in as it
+    becomes necessary. `_obstruct` fills in the rest.
     """
 
     points: Matrix
-    late: Matrix
+    least: Matrix
+    most: Matrix
+    able: MaskMatrix
     used: Mask
     needed: Indices
 
@@ -89,6 +94,8 @@ class Blockade:
         self._exposure = _Exposure(
             np.full((count, _TO_Y + 1), np.nan),
             np.empty((len(blockers.paces), count)),
+            np.full((len(blockers.paces), count), np.inf),
+            np.empty((len(blockers.paces), count), bool),
             np.empty(len(blockers.paces), bool),
             np.empty(count, int),
         )
@@ -99,20 +106,20 @@ class Blockade:
         """The most that the blockers can add to the route, or anything over the limit if they can
         add more than that. One of them may be left out.
         """
-        routes = iter(range(_MOST_ROUTES))
-        return self._worst(limit, without, len(self._blockers.paces), routes)
+        free = np.arange(len(self._blockers.paces)) != without
+        return self._worst(limit, free, int(free.sum()), iter(range(_MOST_ROUTES)))
 
-    def _worst(self, limit: float, without: int, bodies: int, routes: Iterator[int]) -> float:
-        exposure = self._exposure
-        worst = _obstruct(
-            self._blockers, self._space.fence, self._discs, exposure, without, bodies, self._to_post
-        )
-        for point, needed in _gaps(exposure) if worst <= limit else ():
+    def _worst(self, limit: float, free: Flags, bodies: int, routes: Iterator[int]) -> float:
+        """By so many `bodies` of those that are `free`."""
+        exposure, fence = self._exposure, self._space.fence
+        worst = _obstruct(self._blockers, fence, self._discs, exposure, free, bodies, self._to_post)
+        for point, needed, able in _gaps(exposure) if worst <= limit else ():
             if next(routes, None) is None:
                 return math.inf
             extra, bypass = self._bypass(point, needed)
             if bypass and extra <= limit and bodies > needed:
-                extra += bypass._worst(limit - extra, without, bodies - needed, routes)
+                left = free & ~able if able.sum() == needed else free
+                extra += bypass._worst(limit - extra, left, bodies - needed, routes)
             if (worst := max(worst, extra)) > limit:
                 break
         return worst
@@ -138,42 +145,54 @@ class Blockade:
         return self._bypasses[point]
 
 
-def _gaps(exposure: _Exposure) -> list[tuple[int, int]]:
-    """Points at which the route can be shut, with the bodies that it takes. Of a stretch that takes
-    the same number, the last point is the worst. One that takes more than the next is no worse.
+def _gaps(exposure: _Exposure) -> list[tuple[int, int, Flags]]:
+    """Points at which the route can be shut, each with how many bodies that takes and whose they
+    can be. Of a stretch that takes no more further on, the last point is the worst.
     """
     needed = exposure.needed
     following = np.append(needed[1:], 0)
     (points,) = np.nonzero((needed > 0) & ((following == 0) | (following > needed)))
-    return sorted(zip(points.tolist(), needed[points].tolist(), strict=True), key=lambda g: g[1])
+    points = points[needed[points].argsort(kind="stable")]
+    return [(at, needed.item(at), exposure.able[:, at].copy()) for at in points.tolist()]
 
 
 @kernel
 def _expose(
     blockers: Blockers, route: Matrix, total: float, driven: float, exposure: _Exposure
 ) -> None:
-    """How late an attacker is changes only so fast along a route, so most points need no search."""
+    """Fill in the points. An attacker is no nearer to one than the way to the end allows."""
     points, count = exposure.points, len(exposure.points)
-    step, relevant = total / (count - 1), (len(blockers.paces) + 1) * _LEANING * blockers.radius
     for at in range(count):
-        points[at, _X], points[at, _Y] = walk(route, at * step)
-        points[at, _ARC] = at * step
+        points[at, _ARC] = arc = total * at / (count - 1)
+        points[at, _X], points[at, _Y] = x, y = walk(route, arc)
+        points[at, _DUE] = driven + arc - blockers.warning + blockers.lag
+        for row in range(len(blockers.paces)):
+            straight = math.hypot(x - blockers.places[row, 0], y - blockers.places[row, 1])
+            run = max(straight, blockers.runs[row] - (total - arc))
+            exposure.least[row, at] = (
+                blockers.paces[row] * (run - blockers.radius) - points[at, _DUE]
+            )
     for at in range(count):
         first, last = max(at - 1, 0), min(at + 1, count - 1)
         dx, dy = points[last, _X] - points[first, _X], points[last, _Y] - points[first, _Y]
         points[at, _HEADING] = math.atan2(dy, dx)
-    for row in range(len(blockers.paces)):
-        place, pace, late = blockers.places[row], blockers.paces[row], 0.0
-        for at in range(count):
-            change = (1 + pace) * step
-            if late - change > relevant or late + change < 0:
-                late -= math.copysign(change, late)
-            else:
-                x, y = points[at, _X], points[at, _Y]
-                run = way_to(blockers.network, place, blockers.to_corners[row], x, y, math.inf)
-                due = driven + at * step - blockers.warning + blockers.lag
-                late = pace * (run - blockers.radius) - due
-            exposure.late[row, at] = late
+
+
+@helper
+def _is_in_time(blockers: Blockers, exposure: _Exposure, row: int, at: int, delay: float) -> bool:
+    """How late an attacker is changes only so fast along a route, so few points need a search."""
+    points, least, most, pace = exposure.points, exposure.least, exposure.most, blockers.paces[row]
+    if least[row, at] <= delay < most[row, at]:
+        x, y = points[at, _X], points[at, _Y]
+        run = way_to(
+            blockers.network, blockers.places[row], blockers.to_corners[row], x, y, math.inf
+        )
+        late = pace * (run - blockers.radius) - points[at, _DUE]
+        for other in range(at, len(points)):
+            onward = points[other, _ARC] - points[at, _ARC]
+            least[row, other] = max(least[row, other], late - (pace + 1) * onward)
+            most[row, other] = min(most[row, other], late + (pace - 1) * onward)
+    return bool(most[row, at] <= delay)
 
 
 @kernel
@@ -182,7 +201,7 @@ def _obstruct(
     fence: Walls,
     discs: Matrix,
     exposure: _Exposure,
-    without: int,
+    free: Mask,
     bodies: int,
     to_post: bool,
 ) -> float:
@@ -196,8 +215,10 @@ def _obstruct(
         used[row] = False
     for at in range(len(points)):
         here = exposure.needed[at] = 0
-        for row in range(len(used) if points[at, _ARC] >= blockers.warning else 0):
-            if row != without and exposure.late[row, at] <= added:
+        for row in range(len(used)):
+            can = free[row] and points[at, _ARC] >= blockers.warning
+            exposure.able[row, at] = can and _is_in_time(blockers, exposure, row, at, added)
+            if exposure.able[row, at]:
                 here += 1
                 count += not used[row]
                 used[row] = True

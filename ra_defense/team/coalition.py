@@ -45,6 +45,10 @@ class Coalition(NamedTuple):
         return [member.row for member in self.members]
 
     @property
+    def plays(self) -> dict[int, Play]:
+        return {member.row: member.play for member in self.members}
+
+    @property
     def holders(self) -> Holders:
         return {member.row: member.play for member in self.members if member.play.tactic.parks}
 

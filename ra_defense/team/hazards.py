@@ -143,19 +143,23 @@ class _Pairs(NamedTuple):
         )
 
     def chasing(self, obstruction: Obstruction) -> _Pairs:
-        """A chaser must be able to get to any part of the target. One that is slower than its
-        attacker wins only by meeting it on the way, so a new guarantee needs a way there as well.
+        """A chaser must be able to get to any part of what it guards. One that is slower than its
+        attacker saves a target only by meeting it on the way, so a new guarantee needs a way there.
         """
         value, spare, cells = self.value, self.spare, self.cells
-        for goal in obstruction.chase_goals:
+        goals, defended = obstruction.goals(self.play.tactic), self.play.tactic.defended
+        for goal in goals:
             if detour := obstruction.detour(self.row, goal):
                 lower, least = self._delayed(obstruction, goal, np.full(len(value), detour))
                 value, spare = np.minimum(value, lower), np.minimum(spare, least)
-        for goal in obstruction.chase_goals:
+        for goal in goals:
             if some(new := ~cells.kept & (spare > 0)):
                 spare = np.minimum(spare, self._spare_if_blocked(obstruction, goal, new))
-        for at in np.flatnonzero(~cells.kept & (spare > 0)).tolist() if self.pace > 1 else ():
-            if meeting := obstruction.interception(self.row, cells.columns.item(at), self.pace):
+        intercepts = self.pace > 1 and (defended is None or defended.area)
+        for at in np.flatnonzero(~cells.kept & (spare > 0)).tolist() if intercepts else ():
+            if meeting := obstruction.interception(
+                self.row, cells.columns.item(at), goals, self.pace
+            ):
                 only = np.arange(len(value)) == at
                 spare = np.minimum(spare, self._spare_if_blocked(obstruction, meeting, only))
         return self._lowered(value, spare)
@@ -163,7 +167,7 @@ class _Pairs(NamedTuple):
     def _spare_if_blocked(self, obstruction: Obstruction, goal: Place, which: Flags) -> Floats:
         """What some of the pairs have to spare, once the others have blocked what they can."""
         columns = self.cells.columns[which]
-        runs = np.array([obstruction.run(column, goal) for column in columns.tolist()])
+        runs = obstruction.runs(columns, goal)
         limits = np.maximum(runs / self.pace, self.spare[which] / max(self.pace, 1))
         worst = obstruction.worst_detours(self.row, goal, columns, limits)
         detours = np.zeros(len(which))

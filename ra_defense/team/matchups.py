@@ -9,7 +9,7 @@ from ra_defense.pairwise.strategies import StrategyFor
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.pairwise.tactic import Reading
 from ra_defense.team.hazards import Cells, Hazards
-from ra_defense.team.obstruction import Obstruction
+from ra_defense.team.obstruction import Obstruction, prepare
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
 from ra_defense.world.robot import Robot, kinds, pair_kind
@@ -28,7 +28,10 @@ class Matchups:
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
         attackers, defenders = scenario.attackers, scenario.defenders
         self.obstruction: Obstruction | None = None
-        self._scenario, self._hazards = scenario, Hazards(scenario, None)
+        self._scenario, self._hazards = scenario, Hazards(scenario)
+        self._has_bodies = traffic(scenario).matters and len(scenario.robots) > 2
+        if self._has_bodies:
+            prepare(scenario)
         self._free = scenario.terrain.free
         self._shape = len(defenders), len(attackers)
         self._batches: list[tuple[Repertoire, tuple[Integers, Integers]]] = []
@@ -50,13 +53,11 @@ class Matchups:
 
     def observe(self, scene: Scene, parked: Flags) -> None:
         """Allow from now on for this scene's bodies and thin walls. Some defenders are `parked`."""
-        bodies = (
-            Obstruction(self._scenario, scene, parked) if traffic(self._scenario).matters else None
+        bodies = self.obstruction = (
+            Obstruction(self._scenario, scene, parked) if self._has_bodies else None
         )
-        self.obstruction = bodies
-        self._hazards = Hazards(
-            self._scenario, bodies if bodies and bodies.matters else None, scene.elsewhere
-        )
+        in_the_way = bodies if bodies and bodies.matters else None
+        self._hazards = Hazards(self._scenario, in_the_way, scene.elsewhere)
 
     def play(self, row: int, column: int, index: int) -> Play:
         return self._batches[self.kind.item(row, column)][0].plays[index]
@@ -68,8 +69,11 @@ class Matchups:
         """From a pose for each of the scenario's robots, all at rest."""
         return Outcomes(*self.read(poses)[:3])
 
-    def read(self, poses: Floats, stakes: Stakes = _AT_REST) -> Reading:
-        """The same in a game under way, with the index of each pair's play."""
+    def read(self, poses: Floats, stakes: Stakes = _AT_REST, due: Flags | bool = True) -> Reading:
+        """The same in a game under way, with the index of each pair's play.
+
+        Where there are hazards, only the pairs that are `due` can get a new guarantee.
+        """
         count = self._shape[1]
         states = States(poses[:count, :2], self._control_points(poses[count:]), poses[count:, :2])
         reading = self._read_alone(states, stakes)
@@ -78,7 +82,7 @@ class Matchups:
         reading = Reading(*(spread(field, self._shape).copy() for field in reading))
         held = spread(stakes.held, self._shape) != NO_PLAY
         self._correct(states, stakes, reading, held, kept=True)
-        hopeful = (reading.value > 0) & stakes.asked & ~held
+        hopeful = (reading.value > 0) & stakes.asked & due & ~held
         if np.count_nonzero(held & stakes.firm & (reading.value > stakes.toll)) >= stakes.enough:
             hopeful[:] = False  # no other guarantee is needed, so none is given
         self._correct(states, stakes, reading, hopeful, kept=False)

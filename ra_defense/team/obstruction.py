@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Flags, Floats, Integers, length, some
-from ra_defense.pairwise.game import PairGame
+from ra_defense.arrays import Flags, Floats, Integers, every, length, some
+from ra_defense.pairwise.game import FAR, PairGame
 from ra_defense.pairwise.posts.terms import start_lag, travel_routes
-from ra_defense.pairwise.tactic import Post
+from ra_defense.pairwise.tactic import Post, Tactic
 from ra_defense.team.blockade import NOBODY, Blockade, Blockers
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
@@ -28,6 +29,7 @@ from ra_defense.world.scenario import Scenario
 from ra_defense.world.space import Space
 
 _MOST_GOALS = 6
+_SHORT_BY = 0.5, 0.7, 0.9  # capture radii
 _INTERCEPTIONS = 16  # places along an attacker's route
 _GOAL_SPACING = 2  # capture radii
 
@@ -40,7 +42,6 @@ class _Setting(NamedTuple):
     """What does not change in a game. `warning` and `lag` are those of `Blockers`, by defender."""
 
     attacker_space: Space
-    chase_goals: list[Place]
     entrances: Floats
     spaces: list[Space]
     warning: list[float]
@@ -48,9 +49,11 @@ class _Setting(NamedTuple):
 
 
 @lru_cache(maxsize=2)
-def setting(scenario: Scenario) -> _Setting:
+def _setting(scenario: Scenario) -> _Setting:
     attackers, defenders = scenario.attackers, scenario.defenders
-    space = scenario.terrain.outer(min(attacker.radius for attacker in attackers))
+    # Attackers are given room wherever a defender drives, since their bodies reach that far.
+    clearances = [*(a.radius for a in attackers), *map(scenario.travel_clearance, defenders)]
+    space = scenario.terrain.outer(min(clearances))
     fastest = max(attackers, key=lambda attacker: attacker.speed)
     games = [PairGame.between(scenario, defender, fastest) for defender in defenders]
     braking = max(attacker.speed**2 / (2 * attacker.acceleration) for attacker in attackers)
@@ -58,7 +61,6 @@ def setting(scenario: Scenario) -> _Setting:
     doors = shapely.shortest_line(scenario.entrances if scenario.tracker else [], scenario.target)
     return _Setting(
         space,
-        _spread_out(target_goals(space, scenario.target).points, scenario.capture_radius),
         shapely.get_coordinates(doors)[::2],
         [travel_routes(scenario, *pair) for pair in zip(defenders, games, strict=True)],
         [closest - (game.attacker_speed + game.defender_speed) * game.delay for game in games],
@@ -66,11 +68,25 @@ def setting(scenario: Scenario) -> _Setting:
     )
 
 
-def _spread_out(edge: Floats, capture_radius: float) -> list[Place]:
-    """A few of the points, such that the others are near one of them."""
+def prepare(scenario: Scenario) -> None:
+    """Build now what a body in the way would call for, so that no period waits."""
+    fixed = _setting(scenario)
+    _spread_over(scenario.target, fixed.attacker_space, scenario.capture_radius)
+    for space in (fixed.attacker_space, *fixed.spaces):
+        roadmap(space)
+
+
+@lru_cache(maxsize=64)
+def _spread_over(defended: BaseGeometry, space: Space, capture_radius: float) -> list[Place]:
+    """A few points of a target's edge or of a line, such that the others are near one of them."""
+    if defended.area:
+        edge = target_goals(space, defended).points
+    else:
+        edge = shapely.get_coordinates(defended)
+    spacing = capture_radius * (_GOAL_SPACING if defended.area else _SHORT_BY[0])
     chosen: list[Floats] = []
     gaps = np.full(len(edge), np.inf)
-    while len(chosen) < _MOST_GOALS and gaps.max(initial=0) > _GOAL_SPACING * capture_radius:
+    while len(chosen) < _MOST_GOALS and gaps.max(initial=0) > spacing:
         chosen.append(edge[gaps.argmax()])
         gaps = np.minimum(gaps, length(edge - chosen[-1]))
     return [(point.item(0), point.item(1)) for point in chosen]
@@ -87,23 +103,25 @@ class Obstruction:
         poses, in_play, drift = scene.poses, scene.in_play, scene.drift
         stopped = np.append(~in_play, ~scene.present | parked)
         self._parked = np.append(np.zeros_like(in_play), scene.present & parked)
-        self._scenario, self._setting, self._traffic = (
-            scenario,
-            setting(scenario),
-            traffic(scenario),
-        )
+        self._scenario, self._setting = scenario, _setting(scenario)
+        self._traffic = traffic(scenario)
         self._count, self._places = len(in_play), poses[:, :2]
         known = np.isfinite(self._places[:, 0])
         self.stopped, self._live = stopped & known, in_play & known[: self._count]
-        self.chase_goals = self._setting.chase_goals
         self._drift = np.append(np.zeros(self._count), drift)
         self._routes: dict[object, tuple[float, Floats | None]] = {}
+        self._distances: dict[Place, Floats] = {}
         self._blockades: dict[object, Blockade] = {}
         self._runs: dict[tuple[int, Place], Floats | None] = {}
 
     @property
     def matters(self) -> bool:
         return some(self.stopped) or int(np.count_nonzero(self._live)) > 1
+
+    def goals(self, tactic: Tactic) -> list[Place]:
+        """The places that a defender must be able to get to, in a chase by that tactic."""
+        scenario, space = self._scenario, self._setting.attacker_space
+        return _spread_over(tactic.defended or scenario.target, space, scenario.capture_radius)
 
     def detour(self, row: int, goal: Goal) -> float:
         """What the bodies that have stopped add to a defender's way; infinite if they shut it."""
@@ -122,7 +140,7 @@ class Obstruction:
             return worst
         if (key := (row, goal)) not in self._blockades:
             to_post, discs = isinstance(goal, Post), self._discs(row, goal, self._noise)
-            blockers, space = self._blockers(row, to_post), self._setting.spaces[row]
+            blockers, space = self._blockers(row, goal, route[-1]), self._setting.spaces[row]
             self._blockades[key] = Blockade(space, discs, route, blockers, to_post=to_post)
         blockade, own = self._blockades[key], np.where(rivals, rivals.cumsum() - 1, NOBODY)
         by_all = blockade.worst(limits.max() - detour)
@@ -133,11 +151,11 @@ class Obstruction:
             worst[at] = max(worst[at], detour + added)
         return worst
 
-    def is_cut_off(self, row: int, posts: Sequence[tuple[int, Floats]]) -> bool:
+    def is_cut_off(self, row: int, tactic: Tactic, posts: Sequence[tuple[int, Floats]]) -> bool:
         """Whether teammates, each a row and a place to park, would shut a way of a chase."""
         berths = self._traffic.berth[row, self._count :] + self._noise
         parked = [[*place, berths[other]] for other, place in posts if other != row]
-        for goal in self.chase_goals if parked else ():
+        for goal in self.goals(tactic) if parked else ():
             _, route = self._past(row, goal, 0.0)
             if route is not None:
                 discs = np.vstack([self._discs(row, goal, 0.0), parked])
@@ -146,18 +164,19 @@ class Obstruction:
                     return True
         return False
 
-    def run(self, column: int, goal: Place) -> float:
-        """How far an attacker is from a place."""
-        return _length(self._run(column, goal))
+    def runs(self, columns: Integers, goal: Place) -> Floats:
+        """How far some of the attackers in play are from a place."""
+        return self._runs_to(goal)[self._live.cumsum()[columns] - 1]
 
     def advanced(self, column: int, goal: Place, distance: float) -> Floats:
         """Where an attacker is, that far along its way to a place."""
         route = self._run(column, goal)
         return self._places[column] if route is None else point_along(route, distance)
 
-    def interception(self, row: int, column: int, pace: float) -> Place | None:
-        """The first place at which a defender could meet an attacker that runs for the target."""
-        nearest = min(self.chase_goals, key=partial(self.run, column), default=None)
+    def interception(self, row: int, column: int, goals: list[Place], pace: float) -> Place | None:
+        """The first place at which a defender could meet an attacker that runs for the goals."""
+        own = np.array([column])
+        nearest = min(goals, key=lambda goal: self.runs(own, goal)[0], default=None)
         if nearest is None or (route := self._run(column, nearest)) is None:
             return None
         space, runs = self._setting.spaces[row], np.linspace(0, _length(route), _INTERCEPTIONS)
@@ -201,11 +220,18 @@ class Obstruction:
         (start, end), _ = space.snap(np.array([centre, goal[:2]]))
         if (route := roadmap(space).route(start, end)) is None or to_post:
             return route
-        arcs = arc_lengths(route)
-        enough = arcs[-1] - (scenario.capture_radius - scenario.defenders[row].lookahead) / 2
-        if enough <= 0:
+        arcs, reach = (
+            arc_lengths(route),
+            scenario.capture_radius - scenario.defenders[row].lookahead,
+        )
+        # A chaser stops well within reach of the place, or further off if a body is there.
+        discs = self._discs(row, goal, self._noise)
+        ends = np.array([point_along(route, arcs[-1] - share * reach) for share in _SHORT_BY])
+        is_free = (length(ends[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1, initial=1) > 0
+        chosen = np.append(is_free[:-1], True).argmax()
+        if (enough := arcs[-1] - _SHORT_BY[chosen] * reach) <= 0:
             return None
-        return np.vstack([route[arcs < enough], space.snap(point_along(route, enough))[0]])
+        return np.vstack([route[arcs < enough], space.snap(ends[chosen])[0]])
 
     def _discs(self, row: int, goal: Goal, noise: float) -> Floats:
         """A teammate that holds the post itself is left out, since it leaves if it is relieved."""
@@ -218,22 +244,40 @@ class Obstruction:
     def _radius(self, row: int) -> float:
         return float(self._traffic.berth[row, : self._count].max()) + self._scenario.pose_error
 
-    def _blockers(self, row: int, to_post: bool) -> Blockers:
+    def _blockers(self, row: int, goal: Goal, end: Floats) -> Blockers:
         """A post may stop many, and so must allow for a newcomer at each entrance as well."""
         scenario, fixed = self._scenario, self._setting
         places, to_corners, speeds = self._threats
         solid = self._traffic.solid[row, : self._count][self._live]
-        chosen = np.append(solid, np.full(len(fixed.entrances), to_post))
+        chosen = np.append(solid, np.full(len(fixed.entrances), isinstance(goal, Post)))
         radius = self._radius(row)
         return Blockers(
             roadmap(fixed.attacker_space).network,
             places[chosen],
-            to_corners[chosen],
+            to_corners if every(chosen) else to_corners[chosen],
+            self._runs_to(goal[:2])[chosen].clip(max=FAR) - self._beyond(end, goal[:2]),
             scenario.defenders[row].point_speed / speeds[chosen],
             radius,
             fixed.warning[row] - radius,
             fixed.lag[row],
         )
+
+    def _runs_to(self, goal: Place) -> Floats:
+        """How far each of the `_threats` is from a place."""
+        if goal not in self._distances:
+            space, (places, to_corners, _) = self._setting.attacker_space, self._threats
+            end, links = _goal_in(space, goal)
+            by_corner = (to_corners + links).min(axis=1, initial=np.inf)
+            self._distances[goal] = np.where(
+                space.sees(places, end), length(places - end), by_corner
+            )
+        return self._distances[goal]
+
+    def _beyond(self, place: Floats, goal: Place) -> float:
+        """At most how far an attacker has to go from a place to a goal that is close by."""
+        space = self._setting.attacker_space
+        end, _ = _goal_in(space, goal)
+        return math.dist(place, end) if space.sees(place, end) else math.inf
 
     @cached_property
     def _threats(self) -> tuple[Floats, Floats, Floats]:
@@ -244,6 +288,13 @@ class Obstruction:
         columns = [*np.flatnonzero(self._live).tolist(), *[-1] * len(entrances)]
         speeds = np.array([attackers[column].speed for column in columns])
         return places, roadmap(space).to_corners(places), speeds
+
+
+@lru_cache(maxsize=64)
+def _goal_in(space: Space, goal: Place) -> tuple[Floats, Floats]:
+    """Its nearest point of the space, and the straight distance from that to each corner."""
+    end, _ = space.snap(np.array(goal))
+    return end, roadmap(space).links(end[None])[0]
 
 
 def _length(route: Floats | None) -> float:

@@ -24,6 +24,8 @@ from ra_defense.team.right_of_way import RightOfWay
 from ra_defense.team.scene import Scene
 from ra_defense.world.scenario import Scenario
 
+_DUE_AT_ONCE = 6  # defenders
+
 
 class Pairing:
     """`broken` has each promise that could not be kept in the last update, and `yielded` names the
@@ -45,6 +47,7 @@ class Pairing:
         self._promises: dict[tuple[int, int], int] = {}  # those in _held, to spare searching it
         self.counted: Flags = np.zeros(len(scenario.attackers), bool)
         self._committed: Flags = np.zeros(count, bool)
+        self._turn = 0
         self._edges, self._solved = b"", self._matching
 
     def update(self, scene: Scene) -> tuple[Assignment, ...]:
@@ -58,7 +61,7 @@ class Pairing:
         self._matchups.observe(scene, right_of_way.parked & self._committed)
         calm = ~right_of_way.upset[:, None]
         lapses = self._allocation.review(scene)
-        reading = self._matchups.read(scene.poses, self._stakes(scene, calm))
+        reading = self._matchups.read(scene.poses, self._stakes(scene, calm), self._due())
         (outcomes, floor), plays = scene.tolls.charge(reading), np.asarray(reading.option)
         likely, guaranteed = np.empty(usable.shape, bool), np.empty(usable.shape, bool)
         wins = right_of_way.wins(outcomes, plays, self.counted)
@@ -79,6 +82,15 @@ class Pairing:
         )
         assignments = self._casting.cast(scene, share, Pairs(outcomes, guaranteed, plays))
         return self._with_obstacles(right_of_way.ranked(assignments, scene.centres))
+
+    def _due(self) -> Flags:
+        """The defenders of a large team take turns at new guarantees, since bodies make those slow
+        to check. All are due whenever the allocation is thorough.
+        """
+        count = len(self._matching)
+        self._turn = (self._turn + _DUE_AT_ONCE) % count
+        is_due = (np.arange(count) - self._turn) % count < _DUE_AT_ONCE
+        return (is_due | self._allocation.is_thorough)[:, None]
 
     def _with_obstacles(self, assignments: tuple[Assignment, ...]) -> tuple[Assignment, ...]:
         if not (obstruction := self._matchups.obstruction):

@@ -50,17 +50,18 @@ class Posting:
         struck: Flags,
         match: Match,
         kept: Holders,
-        others: Holders,
+        members: Mapping[int, Play],
     ) -> tuple[Integers, Holders]:
         """A matching whose guaranteed pairs can all be played at once, and its holders.
 
-        Those that are `kept` from before go unchallenged. The `others` are outside the matching.
+        Those that are `kept` from before go unchallenged. The `members` are those of coalitions.
         """
-        if not (self.matters and (others or self._matchups.has_posts)):
+        if not (self.matters and (members or self._matchups.has_posts)):
             return match(
                 edges.guaranteed & ~struck if some(struck) else edges.guaranteed, struck
             ), {}
         struck, track = struck.copy(), _tracks(scene)
+        others = {row: play for row, play in members.items() if play.tactic.parks}
         while True:
             offered = edges.guaranteed & ~struck
             matching = match(offered, struck)
@@ -73,16 +74,13 @@ class Posting:
             wishes = (
                 row for row, play in plays.items() if play.tactic.parks and row not in holders
             )
-            chasers = [row for row, play in plays.items() if not play.tactic.parks]
-            if shut_in := self._shut_in(scene, chasers, {**others, **holders}):
+            if shut_in := self.shut_in(scene, plays, {**others, **holders}):
                 struck[shut_in] |= ~self._parks(edges, shut_in)
                 continue
             refused = False
             for row in sorted(wishes, key=lambda row: (track(row, plays[row]).length, row)):
                 is_clear = self._is_clear(track, row, plays[row], {**others, **holders})
-                if is_clear and not self._shut_in(
-                    scene, chasers, {**others, **holders, row: plays[row]}
-                ):
+                if is_clear and not self.shut_in(scene, {**members, **plays}, {row: plays[row]}):
                     holders[row] = plays[row]
                     continue
                 refused, kind, column = True, self._matchups.kind[row], matching[row]
@@ -121,14 +119,20 @@ class Posting:
     def is_parked(self, scene: Scene, row: int, play: Play) -> bool:
         return not play.post or play.post.holds(scene.centres[row], self._pose_error)
 
-    def _shut_in(self, scene: Scene, chasers: list[int], holders: Holders) -> list[int]:
-        """Those of the chasers that would have a way shut, once the holders have parked."""
+    def shut_in(self, scene: Scene, plays: Mapping[int, Play], holders: Holders) -> list[int]:
+        """Those with a chase among the plays that would have a way shut, once the holders have parked."""
         posts = [
             (row, np.array(play.post[:2]) if play.post else scene.centres[row])
             for row, play in holders.items()
         ]
         obstruction = self._matchups.obstruction
-        return [row for row in chasers if obstruction and obstruction.is_cut_off(row, posts)]
+        return [
+            row
+            for row, play in plays.items()
+            if obstruction
+            and not play.tactic.parks
+            and obstruction.is_cut_off(row, play.tactic, posts)
+        ]
 
     def _parks(self, edges: Edges, rows: list[int]) -> Flags:
         """Which of these defenders' plays end on a post."""

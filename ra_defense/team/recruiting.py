@@ -92,7 +92,10 @@ class Recruiter:
         coalition = Coalition(scheme, tuple(members), wards, wards, value)
         others = {r: p for c in beside(coalition, held) for r, p in c.holders.items()}
         detours = self._posting.detours(scene, coalition.holders, others)
-        if np.inf in detours.values():
+        plays = {r: p for c in (*beside(coalition, held), coalition) for r, p in c.plays.items()}
+        if np.inf in detours.values() or self._posting.shut_in(
+            scene, plays, {**others, **coalition.holders}
+        ):
             return None
         members = [member._replace(detour=detours.get(member.row, 0.0)) for member in members]
         prices = (self._assessor.price(scene, member, columns) for member in members)

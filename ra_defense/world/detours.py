@@ -1,8 +1,8 @@
 """Shortest routes past discs that the roadmap does not have, such as robots that have stopped.
 
 Discs are rows of x, y and radius. The search is A* over the roadmap's corners and a polygon round
-each disc. The roadmap's own distances are its heuristic, so it looks at little more than the detour.
-A route may begin or end inside a disc, but gets no nearer to its centre.
+each disc. The roadmap's own distances are its heuristic, so it looks at little but the detour.
+A disc that holds one of the route's ends is drawn just too small for that.
 """
 
 import math
@@ -15,13 +15,14 @@ from ra_defense.compiled.kernels import helper, kernel
 from ra_defense.compiled.types import Indices, Mask, Matrix, Vector
 from ra_defense.world.roadmap import roadmap
 from ra_defense.world.routing import Network, corner_link, way_to
-from ra_defense.world.space import TOLERANCE, Space
+from ra_defense.world.space import Space
 from ra_defense.world.walls import is_clear, share_along
 
 NO_DISCS: Floats = np.empty((0, 3))
 
 _SIDES = 16
-_POLYGON = compass(_SIDES) * 1.001 / math.cos(math.pi / _SIDES)
+_OUTSIDE = 1.001
+_POLYGON = compass(_SIDES) * _OUTSIDE / math.cos(math.pi / _SIDES)
 _START, _NONE = -1, -2
 
 
@@ -43,6 +44,7 @@ def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Float
     route = roads.route(start, end)
     if route is None or not len(discs) or avoids(route, discs):
         return route
+    discs = _fitted(discs, start, end)
     vertices = (discs[:, None, :2] + discs[:, None, 2:] * _POLYGON).reshape(-1, 2)
     nodes = np.vstack([roads.corners, vertices[space.contains(vertices)]])
     onward = np.full(len(nodes), np.nan)
@@ -61,28 +63,33 @@ def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Float
     return np.array([start, *waypoints[::-1]])
 
 
-@kernel
-def avoids(route: Matrix, discs: Matrix) -> bool:
+def avoids(route: Floats, discs: Floats) -> bool:
     """Whether a route keeps out of the discs."""
+    return not len(discs) or _keeps_out(route, _fitted(discs, route[0], route[-1]))
+
+
+def _fitted(discs: Floats, start: Floats, end: Floats) -> Floats:
+    fitted, centres = discs.copy(), discs[:, :2]
+    nearest = np.minimum(length(centres - start), length(centres - end))
+    fitted[:, 2] = np.minimum(discs[:, 2], nearest / _OUTSIDE)
+    return fitted
+
+
+@kernel
+def _keeps_out(route: Matrix, discs: Matrix) -> bool:
     for at in range(len(route) - 1):
-        x, y = route[at, 0], route[at, 1]
-        if not _misses(discs, x, y, route[at + 1, 0], route[at + 1, 1]):
+        if not _misses(discs, route[at, 0], route[at, 1], route[at + 1, 0], route[at + 1, 1]):
             return False
-        for disc in range(len(discs) if at else 0):
-            if math.hypot(x - discs[disc, 0], y - discs[disc, 1]) < discs[disc, 2]:
-                return False
     return True
 
 
 @helper
 def _misses(discs: Matrix, x: float, y: float, to_x: float, to_y: float) -> bool:
-    """Whether a straight line gets no deeper into any disc than its own ends are."""
     dx, dy = to_x - x, to_y - y
     for disc in range(len(discs)):
         u, v = discs[disc, 0] - x, discs[disc, 1] - y
         along = share_along(u, v, dx, dy)
-        least = math.sqrt((u - along * dx) ** 2 + (v - along * dy) ** 2) + TOLERANCE
-        if least < discs[disc, 2] and least < min(math.hypot(u, v), math.hypot(u - dx, v - dy)):
+        if math.sqrt((u - along * dx) ** 2 + (v - along * dy) ** 2) < discs[disc, 2]:
             return False
     return True
 
