@@ -96,6 +96,33 @@ def watched_room(**tracker):
     }
 
 
+def guard_room(*doors):
+    """A hall with a small target, and below it a room whose doors span these ranges of x."""
+    edges = [13, *(x for door in doors for x in door), 20]
+    walls = [[edges[i], 3, edges[i + 1], 3.2] for i in range(0, len(edges), 2)]
+    return {
+        "arena": {"box": [0, 0, 20, 10]},
+        "obstacles": [{"box": box} for box in ([13, 0, 13.2, 3.2], *walls)],
+        "target": [{"circle": {"center": [16, 8.5], "radius": 0.3}}],
+        "capture_radius": 0.6,
+        "period": 0.05,
+        "grid": 15,
+    }
+
+
+def behind_a_rack():
+    """From the x axis, the ways round either end of a rack to the target are equally long."""
+    return {
+        "arena": {"box": [0, -3, 10, 3]},
+        "obstacles": [{"box": [3, -1.8, 3.3, 1.8]}],
+        "target": [{"circle": {"center": [4.5, 0], "radius": 0.3}}],
+        "capture_radius": 1,
+        "period": 0.05,
+        "pose_error": 0.1,
+        "grid": 15,
+    }
+
+
 UTM = 388_000.25, 9_949_000.5
 CRAWL = 0.01  # a speed at which a game lasts longer than any test
 DIFFERENTIAL = {"drive": "differential", "turn_rate": 25}

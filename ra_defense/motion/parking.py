@@ -111,7 +111,7 @@ class Parking:
 
     @cached_property
     def _committed(self) -> CommittedRoute:
-        """A differential drive looks for its route both from its centre and from its leading end."""
+        """A differential drive asks for its route both from its centre and from its leading end."""
         scenario, robot = self._scenario, self._robot
         doubt = 4 * scenario.pose_error + 2 * robot.point_speed * scenario.latency
         return CommittedRoute(self._routes, doubt + 2 * robot.lookahead, scenario.pose_error)

@@ -38,7 +38,7 @@ class CommittedRoute:
         return best
 
     def _resumed(self, start: Floats, discs: Floats) -> Floats | None:
-        """The last route from here, without the waypoints that are behind. None if it is blocked."""
+        """The last route from here, less the waypoints that are behind. None if it is blocked."""
         ahead = self._ahead
         while len(ahead) > 1 and self._is_open(start, ahead[1], discs):
             ahead = ahead[1:]

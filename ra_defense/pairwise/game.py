@@ -74,7 +74,7 @@ class PairGame:
 
     @property
     def has_thin_walls(self) -> bool:
-        """Whether there are walls beside which a pose does not say which side the attacker is on."""
+        """Whether there are walls at which a pose does not say which side the attacker is on."""
         return bool(thin_walls(self.terrain, self.attacker_clearance, self.pose_error))
 
     @cached_property

@@ -62,7 +62,7 @@ class Whereabouts:
 
 
 class Sightings:
-    """The other robots' places. Nothing is known of their commands. Call `steadied` once a period."""
+    """The places of robots whose commands are unknown. Call `steadied` once a period."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._error = scenario.pose_error

@@ -143,4 +143,4 @@ class HostileSensors(Sensors):
         for (_, shorter), (_, longer) in combinations(ways, 2):
             if length(longer - shorter) > _FORK:
                 return np.asarray(longer - shorter)
-        return ways[0][1] if ways else np.zeros(2)
+        return ways[0][1] if ways else self._further(row, poses)

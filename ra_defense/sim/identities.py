@@ -28,6 +28,8 @@ class Identities:
         self._recent: deque[Floats] = deque(maxlen=round(1 / raid.scenario.period) + 1)
         self._captured: dict[str, int] = {}
         self._others: dict[str, int] = {}
+        self._released: dict[str, int] = {}
+        self._carried_off: set[int] = set()
 
     def hear(self, detections: Sequence[Detection], sources: Sequence[int | None]) -> None:
         self._message = {}
@@ -39,7 +41,11 @@ class Identities:
         """A track that is of no intruder, or of one that has another, is counted as `unknown`."""
         self._recent.append(poses[:, :2])
         for name in self._captured.keys() & plan.moved_on:
-            self._others[name] = self._captured.pop(name)
+            row = self._released[name] = self._captured.pop(name)
+            if np.isnan(poses[row, 0]):  # it was carried off, and a newcomer has taken its name
+                self._carried_off.add(row)
+            else:
+                self._others[name] = row
         for name in plan.captured:
             if name in plan.tracks and name not in self._captured:
                 self._capture(name, plan.tracks[name])
@@ -56,6 +62,9 @@ class Identities:
         def keyed(given: Mapping[str, _Value]) -> dict[str, _Value]:
             return {true: value for name, value in given.items() if (true := own(name))}
 
+        former = {
+            robots[r].name: plan.causes[n] for n, r in self._released.items() if n in plan.causes
+        }
         lists = ("in_play", "captured", "reached", "speeding", "unaccounted", "moved_on")
         told = plan._replace(
             **{key: each(getattr(plan, key)) for key in lists},  # type: ignore[arg-type]
@@ -64,15 +73,21 @@ class Identities:
             muddled=tuple(own(name) or name for name in plan.muddled),
             faults=keyed(plan.faults),
             late=keyed(plan.late),
-            causes=keyed(plan.causes),
+            causes=former | keyed(plan.causes),
             tracks=keyed(plan.tracks),
         )
+        gone = (robots[row].name for row in sorted(self._carried_off))
+        told = told._replace(captured=(*told.captured, *gone))
         return told._replace(unknown=plan.unknown + plan.max_reaching - told.max_reaching)
+
+    @property
+    def _out(self) -> set[int]:
+        return self._carried_off.union(self._captured.values())
 
     def _capture(self, name: str, place: Sequence[float]) -> None:
         """It is of the nearest intruder that is still free. The judge checks that one's gap."""
         gaps = np.fmin.reduce(length(np.array(self._recent) - place), axis=0)
-        free = [r for r in self._raid.rows if r not in self._captured.values() and gaps[r] >= 0]
+        free = [r for r in self._raid.rows if r not in self._out and gaps[r] >= 0]
         if free:
             here, now = self._at(place), np.nan_to_num(length(self._recent[-1] - place), nan=1e3)
             self._captured[name] = min(free, key=lambda r: (r not in here, gaps[r] + now[r] / 10))
@@ -81,7 +96,7 @@ class Identities:
 
     def _follow(self, plan: Plan) -> None:
         """Tracks in the last message choose first, and keep their intruder if they can."""
-        before, taken = self._others, set(self._captured.values())
+        before, taken = self._others, self._out
         self._others = {}
         names = [n for n in (*plan.in_play, *plan.reached) if seat_of(n) is not None]
         shown = {name: self._at(plan.tracks.get(name, (np.nan, np.nan))) for name in names}

@@ -250,7 +250,7 @@ def _first_detour(fence: Walls, discs: Matrix, points: Matrix, at: int, radius: 
 
 @helper
 def _narrowest(fence: Walls, discs: Matrix, point: Vector, limit: float) -> None:
-    """Fill in the shortest line through a point that crosses the route, if one is within the limit."""
+    """Fill in the shortest line across the route at a point, if one is within the limit."""
     x, y, point[_WIDTH] = point[_X], point[_Y], math.inf
     for turn in range(1, _DIRECTIONS):
         angle = point[_HEADING] + math.pi * turn / _DIRECTIONS

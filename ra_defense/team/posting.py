@@ -120,7 +120,7 @@ class Posting:
         return not play.post or play.post.holds(scene.centres[row], self._pose_error)
 
     def shut_in(self, scene: Scene, plays: Mapping[int, Play], holders: Holders) -> list[int]:
-        """Those with a chase among the plays that would have a way shut, once the holders have parked."""
+        """The chasers among the plays that would have a way shut, once the holders have parked."""
         posts = [
             (row, np.array(play.post[:2]) if play.post else scene.centres[row])
             for row, play in holders.items()

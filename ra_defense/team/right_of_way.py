@@ -25,9 +25,9 @@ class Orders(NamedTuple):
 
 
 class RightOfWay:
-    """`close` are the defenders that are about to meet a teammate, and `parked` those that stand on a
-    post. The `hindered` may be steered off their strategy by a body. For the `upset` that is a
-    teammate's that has failed, which no margin has allowed for.
+    """`close` are the defenders that are about to meet a teammate, and `parked` those that stand
+    on a post. The `hindered` may be steered off their strategy by a body. For the `upset` that is
+    a teammate that has failed, which no margin has allowed for.
     """
 
     def __init__(self, scenario: Scenario, matchups: Matchups) -> None:

@@ -70,7 +70,7 @@ class Traffic:
         """How fast a defender must move away from some bodies, as a share of its speed. It is
         negative where it may approach. `distances` are from its control point.
 
-        One that yields backs off from a teammate. Round a body that has stopped it takes the tangent.
+        One that yields backs off from a teammate. Round one that has stopped it takes the tangent.
         """
         shares = np.maximum(gaps / self.range[index, rows], 0)
         least = np.where(yields, 0.9 - 1.9 * shares / _YIELDING, -shares / _SLIDING)

@@ -28,7 +28,8 @@ _START, _NONE = -1, -2
 
 class _Search(NamedTuple):
     """`nodes` are the roadmap's corners and then the polygons' vertices. Each has its `cost` from
-    the start, its distance `onward` to the end (NaN until it is needed), and its `parent`.
+    the start, its `parent`, and its distance `onward` to the end: in a straight line until that is
+    `refined`. `to_corners` are the end's distances.
     """
 
     nodes: Matrix
@@ -36,6 +37,8 @@ class _Search(NamedTuple):
     onward: Vector
     parent: Indices
     closed: Mask
+    refined: Mask
+    to_corners: Vector
 
 
 def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
@@ -47,13 +50,11 @@ def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Float
     discs = _fitted(discs, start, end)
     vertices = (discs[:, None, :2] + discs[:, None, 2:] * _POLYGON).reshape(-1, 2)
     nodes = np.vstack([roads.corners, vertices[space.contains(vertices)]])
-    onward = np.full(len(nodes), np.nan)
-    onward[: len(roads.corners)] = roads.to_corners(end[None])[0]
     covered = (length(nodes[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1) < 0
     cost, parent = np.full(len(nodes), np.inf), np.full(len(nodes), _START)
-    node = _find_detour(
-        roads.network, discs, start, end, _Search(nodes, cost, onward, parent, covered)
-    )
+    unrefined, (to_corners,) = np.zeros(len(nodes), bool), roads.to_corners(end[None])
+    search = _Search(nodes, cost, length(nodes - end), parent, covered, unrefined, to_corners)
+    node = _find_detour(roads.network, discs, start, end, search)
     if node == _NONE:
         return None
     waypoints = [end]
@@ -103,11 +104,8 @@ def _find_detour(
     while not (
         is_clear(network.fence, x, y, end[0], end[1]) and _misses(discs, x, y, end[0], end[1])
     ):
-        _expand(network, discs, end, search, node, x, y)
-        node, least = _NONE, math.inf
-        for other in range(len(search.nodes)):
-            if not search.closed[other] and search.cost[other] + search.onward[other] < least:
-                node, least = other, search.cost[other] + search.onward[other]
+        _expand(network, discs, search, node, x, y)
+        node = _most_promising(network, end, search)
         if node == _NONE:
             break
         search.closed[node], x, y = True, search.nodes[node, 0], search.nodes[node, 1]
@@ -115,8 +113,21 @@ def _find_detour(
 
 
 @helper
+def _most_promising(network: Network, end: Vector, search: _Search) -> int:
+    while True:
+        node, least = _NONE, math.inf
+        for other in range(len(search.nodes)):
+            if not search.closed[other] and search.cost[other] + search.onward[other] < least:
+                node, least = other, search.cost[other] + search.onward[other]
+        if node == _NONE or search.refined[node]:
+            return node
+        x, y, search.refined[node] = search.nodes[node, 0], search.nodes[node, 1], True
+        search.onward[node] = way_to(network, end, search.to_corners, x, y, math.inf)
+
+
+@helper
 def _expand(
-    network: Network, discs: Matrix, end: Vector, search: _Search, node: int, x: float, y: float
+    network: Network, discs: Matrix, search: _Search, node: int, x: float, y: float
 ) -> None:
     corners, so_far = len(network.corners), search.cost[node] if node >= 0 else 0.0
     on_a_corner = 0 <= node < corners
@@ -137,5 +148,3 @@ def _expand(
             )
         if is_open and _misses(discs, x, y, to_x, to_y):
             search.cost[other], search.parent[other] = cost, node
-            if math.isnan(search.onward[other]):
-                search.onward[other] = way_to(network, end, search.onward, to_x, to_y, math.inf)

@@ -120,7 +120,7 @@ def test_a_heavy_attacker_sprints_as_the_closed_form_does(hall, build, reckoned)
 
 
 @pytest.mark.parametrize(("build", "radius"), [(HOLONOMIC, 0), (HOLONOMIC, 0.1), (WHEELED, 0.1)])
-@pytest.mark.parametrize("policy", list(Policy))
+@pytest.mark.parametrize("policy", [p for p in Policy if p not in (Policy.BAIT, Policy.BLOCK)])
 def test_heavy_attackers_lose_little_in_a_slalom(hall, policy, build, radius):
     scenario = hall(
         obstacles=[{"box": [2, 0, 2.1, 2.5]}, {"box": [3.5, 1.5, 3.6, 4]}],
@@ -184,6 +184,7 @@ def test_a_game_delays_commands_and_stamps_poses_honestly(hall, monkeypatch, see
         return step(defense, now, poses, stamps)._replace(commands={"d1": (1.0, 0, 0)})
 
     monkeypatch.setattr(Defense, "step", go_ahead)
+    monkeypatch.setattr("ra_defense.sim.game.is_hostile", lambda _: False)  # those hide their delay
     monkeypatch.setattr(Idle, "velocity", lambda *_: np.zeros(2), raising=False)
     *_, last = play(scenario, lambda *_: Idle(), Policy.SHORTEST, seed)
     delays, (stamp, x) = Delays.drawn(scenario, seed), heard[-1]

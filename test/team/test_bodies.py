@@ -68,12 +68,23 @@ def test_defenders_swap_attackers_that_cross(write):
     assert [pairs for pairs, _ in itertools.groupby(pairings)] == [("a1", "a2"), ("a2", "a1")]
 
 
+def test_a_chase_with_nothing_to_spare_is_not_guaranteed_if_another_attacker_can_cut_in(write):
+    strategies = shipped(write(**GOAL_LINE | {"grid": None}))
+    scenario = strategies.scenario
+    alone = scenario.starting_from({r.name: r.start for r in scenario.robots[::3]})
+    assert analyze(strategies, alone).guaranteed == {"d1": "a1"}
+    assert analyze(strategies).pairs["d1", "a1"].verdict.value == "uncertain"
+
+
 @pytest.mark.parametrize(
     "aims", [(1, 5, 1), (5, 1, 5), (5, 5, 1), (1, 1, 1), (5, 5, 5), (None,) * 3]
 )
 def test_no_attacker_gets_through_a_goal_line_whose_defenders_meet(write, aims):
     """Each attacker runs straight for a corner of the target, or for its nearest point."""
-    game = Loop(write(**GOAL_LINE | {"grid": None}))
+    ahead = [
+        d | {"start": np.add(d["start"], (2.5, 0, 0)).tolist()} for d in GOAL_LINE["defenders"]
+    ]
+    game = Loop(write(**GOAL_LINE | {"grid": None, "defenders": ahead}))
     for name, y in zip(("a1", "a2", "a3"), aims, strict=True):
         way = complex(7, y or np.clip(game.place[name].imag, 1, 5)) - game.place[name]
         game.velocity[name] = 0.5 * way / abs(way)

@@ -162,9 +162,18 @@ def test_an_attacker_that_is_too_fast_voids_its_promise_but_one_jump_does_not(ga
 def test_a_guarantee_lost_to_a_teammate_is_withdrawn(game):
     dial, _, update = game([[0.03, -1], [-1, 0.09]], radius=0.03)
     assert [a.rank for a in update(0).assignments] == [0, 1]
-    dial.value = [[0.03, -1], [-1, 0.01]]
+    dial.value = [[0.03, -1], [-1, -0.01]]
     plan = update(1, d2=(0, 0.08))
     assert (plan.yielded, plan.stopped) == (("d2",), 1)
+
+
+def test_a_guarantee_in_its_margin_does_not_outlast_a_failed_teammate_in_the_way(game):
+    dial, planner, update = game([[0.03, -1], [-1, 0.09]], radius=0.03)
+    update(0)
+    dial.value = [[0.03, -1], [-1, 0.01]]
+    assert update(1, d2=(0, 0.08)).stopped == 2
+    planner.crew.hear(0, Readiness("it is stuck"))
+    assert update(2, d2=(0, 0.08)).stopped == 0
 
 
 def test_a_guarantee_stands_beside_a_teammate_that_is_not_in_the_way(game):

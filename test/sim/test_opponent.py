@@ -1,0 +1,121 @@
+"""The audit as an opponent: it finds each fault that is planted, from no start that it is given."""
+
+import numpy as np
+import pytest
+
+import ra_defense as ra
+from ra_defense.motion import routes
+from ra_defense.sensing import whereabouts
+from ra_defense.sim import audit as audits
+from ra_defense.sim.audit import inspect
+from ra_defense.sim.faults import Kind
+from ra_defense.sim.game import Tick, play
+from ra_defense.sim.hostile_sensors import HostileSensors
+from ra_defense.team import blockade, captives
+from ra_defense.team.plan import Assignment, Cordon, Phase, Plan
+from support import ROOM, behind_a_rack, robot, shipped, with_bodies, with_models
+
+VAULT = {
+    "arena": {"box": [0, 0, 8, 5]},
+    "obstacles": [{"box": box} for box in ([4, 0, 4.2, 2], [4, 2, 5.5, 2.2], [6.4, 2, 8, 2.2])],
+    "target": [{"circle": {"center": [6.5, 4], "radius": 0.3}}],
+    "capture_radius": 0.6,
+    "period": 0.1,
+    "grid": 15,
+    "time_limit": 20,
+    "attackers": [robot(f"a{i}", 0.5, i, speed=0.5, radius=0.17) for i in (1, 2, 3)],
+    "defenders": [robot("d1", 6, 1, radius=0.17)],
+}
+
+
+def test_it_finds_the_door_that_an_attacker_can_shut(write, monkeypatch):
+    strategies = shipped(write(**VAULT))
+    report = ra.audit(strategies, 40, workers=1)
+    assert (report.violations, report.withdrawn, report.promised) == ([], 0, 40)
+    monkeypatch.setattr(blockade.Blockade, "worst", lambda *_: 0.0)
+    report = ra.audit(strategies, 40, workers=1)
+    assert any(v.policy is ra.Policy.BLOCK for v in report.violations)
+
+
+def test_it_finds_a_defender_that_wavers(write, monkeypatch):
+    teams = {
+        "attackers": [robot("a1", 9, 0, speed=0.25)],
+        "defenders": [robot("d1", 1, 0, speed=0.4)],
+    }
+    strategies = shipped(write(**behind_a_rack() | teams | {"period": 0.1}))
+    report = ra.audit(strategies, 30, workers=1)
+    assert (report.violations, report.withdrawn) == ([], 0)
+    monkeypatch.setattr(whereabouts, "_steadied", lambda _, measured, *__: measured)
+    monkeypatch.setattr(routes.CommittedRoute, "_resumed", lambda *_: None)
+    starts = [v.start["d1"] for v in ra.audit(strategies, 30, workers=1).violations]
+    assert any(x < 3 and abs(y) < 0.2 for x, y, _ in starts)
+
+
+def test_it_finds_a_captive_that_walks_on_unnoticed(write, monkeypatch):
+    strategies = shipped(write(**ROOM | {"grid": 25, "time_limit": 10}))
+
+    def walks():
+        for seed in range(12):
+            ticks = list(
+                play(strategies.scenario, strategies, ra.Policy.SHORTEST, seed, faults=True)
+            )
+            if any(fault.kind is Kind.WALKS_ON for fault in ticks[-1].faults):
+                yield ticks[-1].plan, inspect(strategies.scenario, ticks)[1]
+
+    plans, causes = zip(*walks(), strict=True)
+    assert set(causes) == {None}
+    assert {(plan.reached, plan.max_reaching) for plan in plans} == {(("a1",), 1)}
+    monkeypatch.setattr(captives.Captives, "review", lambda *_: [])
+    assert any("still called captured" in (cause or "") for _, cause in walks())
+
+
+@pytest.mark.parametrize(("arrivals", "is_false"), [(1, False), (2, True)])
+def test_arrivals_are_held_to_a_bound_that_was_withdrawn(write, arrivals, is_false):
+    scenario = ra.load_scenario(write(**VAULT))
+    names, held = ("a1", "a2", "a3"), Assignment("d1", "a2", True, ra.Verdict.DEFENDER, cordon=0)
+    first = Plan(0.0, Phase.RUNNING, (held,), names, cordons=(Cordon(("d1",), names[1:]),))
+    withdrawn = Plan(0.1, Phase.RUNNING, (), names, yielded=("d1", "d1"))
+    last = Plan(0.3, Phase.RUNNING, (), names[arrivals:], reached=names[:arrivals])
+    plans = first, withdrawn, withdrawn._replace(yielded=()), last
+    report, cause = inspect(scenario, [Tick(scenario.starts, plan, []) for plan in plans])
+    assert (report.withdrawn, bool(cause)) == (1, is_false)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_hostile_sensors_keep_to_the_stated_error_and_delay(write, seed):
+    scenario = ra.load_scenario(write(**VAULT | {"latency": 0.25, "pose_error": 0.05}))
+    sensors, track = HostileSensors(scenario, seed, 0.25), []
+    sensors.overhear([Assignment("d1", "a1")])
+    for tick in range(30):
+        poses = scenario.starts
+        poses[:, 0] += 0.04 * tick * np.array([1, 1, 1, -0.3])
+        poses[:, 2] = 0.1 * tick  # so that a measured heading tells the pose's age
+        track.append(poses)
+        measured = sensors.read(poses)
+        for row, (x, y, heading) in enumerate(measured):
+            assert -1e-9 <= tick - heading / 0.1 <= 2.5 + 1e-9
+            true_x = np.interp(heading / 0.1, range(tick + 1), [p[row, 0] for p in track])
+            assert np.hypot(x - true_x, y - poses[row, 1]) == pytest.approx(0.05)
+
+
+def test_varied_attacks_come_closer_than_fresh_ones(write, monkeypatch):
+    played, play_one = {True: [], False: []}, audits._Auditor.play
+
+    def recorded(auditor, game):
+        outcome = play_one(auditor, game)
+        played[bool(game.parent)].append(outcome.least_value)
+        return outcome
+
+    monkeypatch.setattr(audits._Auditor, "play", recorded)
+    ra.audit(shipped(write(**VAULT)), 60, workers=1)
+    assert len(played[True]) == 12
+    assert np.median(played[True]) < np.percentile(played[False], 30)
+
+
+@pytest.mark.parametrize(
+    ("make", "seed"), [(with_bodies, 2), (with_bodies, 3), (with_bodies, 7), (with_models, 5)]
+)
+def test_the_guarantee_holds_among_bodies_and_doors(tmp_path, make, seed):
+    report = ra.audit(ra.Strategies(make(tmp_path / "game.yaml", seed)), 12, seed, workers=1)
+    assert (report.violations, report.withdrawn) == ([], 0)
+    assert report.promised >= 6
