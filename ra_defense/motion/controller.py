@@ -207,8 +207,11 @@ class Controller:
             if (run := self._probation.test_run(now, strategy, runner, place)) is not None:
                 return pilot.steer(run, view)
             if not (orders.post or orders.stands):
-                wanted = self._playbook.velocity(orders, attacker, runner, place)
-                goals = partial(self._playbook.goals, orders, attacker, runner)
+                playbook = self._playbook
+                is_wary = orders.committed and pilot.guard.may_be_blocked(view.company)
+                choose = playbook.keeping_its_lead if is_wary else playbook.velocity
+                wanted = choose(orders, attacker, runner, place)
+                goals = partial(playbook.goals, orders, attacker, runner)
                 return pilot.chase(wanted, place, goals, view)
         return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
 

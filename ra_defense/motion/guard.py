@@ -170,6 +170,11 @@ class Guard:
             return NO_DISCS
         return self._traffic.discs(self._index, company.places, company.stopped, company.drift)
 
+    def may_be_blocked(self, company: Company) -> bool:
+        """Whether an attacker with a body is in play, besides the defender's own."""
+        seen = ~np.isnan(company.places[:, 0])
+        return int(np.count_nonzero(company.live & self._solid & seen)) > 1
+
     def is_crowded(self, pose: Floats, company: Company, horizon: float) -> bool:
         return bool(self._neighbours(pose, company, horizon).rows.size)
 

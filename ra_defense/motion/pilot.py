@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
+from ra_defense.arrays import Floats
 from ra_defense.motion.drive import (
     STOP,
     Command,
@@ -19,7 +19,7 @@ from ra_defense.motion.drive import (
 from ra_defense.motion.guard import Company, Guard
 from ra_defense.motion.inertia import Inertia
 from ra_defense.motion.parking import Parking, Travel
-from ra_defense.motion.routes import diversion
+from ra_defense.motion.routes import Diversion
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.tactic import Post
 from ra_defense.world.roadmap import point_along
@@ -47,6 +47,7 @@ class Pilot:
         self.inertia = Inertia(robot, scenario.period)
         self._scenario, self._robot = scenario, robot
         self._parking = Parking(scenario, robot, game)
+        self._diversion = Diversion(self.guard.space, game.capture_radius / 2)
         self._backwards = False
         self._twist = STOP
 
@@ -73,9 +74,9 @@ class Pilot:
         stopped, so go round those that are on its way to one of the goals.
         """
         discs, period = self.guard.obstacles(view.company), self._scenario.period
-        route = diversion(self.guard.space, discs, place, velocity, goals()) if len(discs) else None
+        route = self._diversion.route(place, velocity, goals(), discs) if len(discs) else None
         if route is not None:
-            velocity = (point_along(route, float(length(velocity)) * period) - place) / period
+            velocity = (point_along(route, self._robot.point_speed * period) - place) / period
         return self.steer(velocity, view)
 
     def park(self, post: Post, view: View) -> Command:

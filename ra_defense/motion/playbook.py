@@ -16,9 +16,12 @@ from ra_defense.pairwise.repertoire import NO_PLAY, Repertoire, Stakes, States
 from ra_defense.pairwise.strategies import Strategies, StrategyFor
 from ra_defense.pairwise.tactic import Tactic
 from ra_defense.team.plan import Assignment
-from ra_defense.world.roadmap import roadmap
+from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
+
+
+_CLOSE_BY = 2  # capture radii from what it guards, within which a defender may always close in
 
 
 class Playbook:
@@ -26,6 +29,7 @@ class Playbook:
 
     def __init__(self, scenario: Scenario, robot: Robot, strategies: StrategyFor) -> None:
         self._scenario, self._robot, self._strategies = scenario, robot, strategies
+        self._space = scenario.terrain.inner(scenario.planning_clearance(robot))
         self._repertoires: dict[object, Repertoire] = {}
         self._held = (-1, NO_PLAY)
         self._asked: object = None
@@ -71,6 +75,27 @@ class Playbook:
             self._asked = question
             self._wanted = wanted if math.isfinite(sum(wanted.tolist())) else np.zeros(2)
         return self._wanted
+
+    def keeping_its_lead(
+        self, orders: Assignment, attacker: int, runner: Floats, place: Floats
+    ) -> Floats:
+        """`velocity`, for a guarantee while other attackers could block the way back. A defender
+        with value to spare then falls back on what it guards, instead of being lured off.
+        """
+        wanted, tactic = (
+            self.velocity(orders, attacker, runner, place),
+            self._tactic(orders, attacker),
+        )
+        if tactic.reserve == math.inf:
+            return wanted
+        scenario, space = self._scenario, self._space
+        (goal,), _ = space.snap(self.goals(orders, attacker, runner)[:1])
+        route = roadmap(space).route(place, goal)
+        if route is None or arc_lengths(route)[-1] < _CLOSE_BY * scenario.capture_radius:
+            return wanted
+        back = point_along(route, self._robot.point_speed * scenario.period)
+        can_afford = tactic.outcomes(runner[None], back[None]).value.item() >= tactic.reserve
+        return (back - place) / scenario.period if can_afford else wanted
 
     def goals(self, orders: Assignment, attacker: int, runner: Floats) -> Floats:
         """Where a chase may lead: to the point of what it guards that is nearest to the attacker,

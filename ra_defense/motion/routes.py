@@ -51,16 +51,31 @@ class CommittedRoute:
         return bool(self._space.sees(start, end)) and avoids(np.array([start, end]), discs)
 
 
-def diversion(
-    space: Space, discs: Floats, place: Floats, wanted: Floats, goals: Floats
-) -> Floats | None:
-    """For a chaser whose `wanted` velocity is along its way to one of the goals: the route to take
-    instead, if the discs block that way. Otherwise None.
+class Diversion:
+    """Takes a chaser round the bodies that its strategy knows nothing of.
+
+    It begins when the strategy heads along a route to one of its goals that is blocked. It lasts
+    until the strategy agrees with the way that it leads, so that the two cannot undo each other.
     """
-    for goal in space.snap(goals)[0]:
-        plain = roadmap(space).route(place, goal)
-        if plain is not None and not avoids(plain, discs):
-            leg = plain[1] - place
-            if leg @ wanted > _SAME_WAY * length(leg) * length(wanted):
-                return route_past(space, discs, place, goal)
-    return None
+
+    def __init__(self, space: Space, near: float) -> None:
+        self._space, self._near = space, near
+        self._goal: int | None = None
+
+    def route(self, place: Floats, wanted: Floats, goals: Floats, discs: Floats) -> Floats | None:
+        """What to follow in place of the `wanted` velocity, if anything."""
+        begun, self._goal = self._goal, None
+        for index, goal in enumerate(self._space.snap(goals)[0]):
+            plain = roadmap(self._space).route(place, goal)
+            if plain is None or arc_lengths(plain)[-1] < self._near:
+                continue
+            is_blocked, agrees = not avoids(plain, discs), _is_along(wanted, plain)
+            if (is_blocked and agrees) or (index == begun and (is_blocked or not agrees)):
+                self._goal = index
+                return route_past(self._space, discs, place, goal)
+        return None
+
+
+def _is_along(velocity: Floats, route: Floats) -> bool:
+    leg = route[1] - route[0]
+    return bool(leg @ velocity > _SAME_WAY * length(leg) * length(velocity))

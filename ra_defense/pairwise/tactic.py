@@ -44,6 +44,7 @@ class Tactic(ABC):
     """A `PairStrategy` that can be one of several in a `Repertoire`.
 
     ceiling:   the value that it can hold on to when the attacker gets close.
+    reserve:   the value above which it closes in on the attacker, at the cost of its lead.
     momentum:  what a new promise costs on top of the margin, if the defender is not at rest.
     costs:     what makes up its margin, in metres.
     complain:  says why it promises little, if that is plain. Finding out can take seconds.
@@ -56,6 +57,7 @@ class Tactic(ABC):
     """
 
     ceiling: float
+    reserve = math.inf
     momentum = 0.0
     costs: Mapping[str, float] = MappingProxyType({})
     complain: Callable[[], str | None] | None = None

@@ -51,7 +51,7 @@ def test_a_body_in_a_door_takes_the_way_round_off_the_value_at_once(write):
         game = Loop(write(**room, attackers=present, defenders=defenders))
         game.step()
         values.append(game.plan.assignments[0].value)
-    # By the other door it is 1.7 m to the jamb and 6 m on, not 6.05 m, at twice the attackers' speed.
+    # By the other door the way is 8 m, not 6.05 m. The defender has twice the attackers' speed.
     assert values[1] - values[0] == pytest.approx(1.95 / 2, abs=0.15)
 
 

@@ -67,8 +67,8 @@ class HjiStrategy(Tactic):
             table.attacker.ground(game.attacker_space),
             table.defender.ground(game.defender_space),
         )
-        reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
-        self._steering = Steering(game, self._values, self._grounds, reserve)
+        self.reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
+        self._steering = Steering(game, self._values, self._grounds, self.reserve)
 
     def prepare_steering(self) -> None:
         roadmap(self.game.defender_space)
