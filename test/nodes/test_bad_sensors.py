@@ -177,8 +177,8 @@ def test_a_transform_moves_a_whole_pose_as_scipy_does(seed):
     link = TransformStamped()
     q, link.transform.translation.z = link.transform.rotation, 2.0
     q.x, q.y, q.z, q.w = turn.as_quat()
-    frames = Frames(SimpleNamespace(scenario=SimpleNamespace(frame="map")), None)
-    frames.tree = lambda _: SimpleNamespace(lookup=lambda *_: link)
+    frames = Frames(SimpleNamespace(scenario=SimpleNamespace(frame="map")), None, None)
+    frames.tree = lambda _: SimpleNamespace(lookup=lambda *_: link, fault=lambda *_: None)
     given = SpatialPose(0, "other", (1, 2, 3), tuple(body.as_quat()), 0.5)
     pose = frames.transform(Robot("a1", (0, 0, 0), 1), "other", given)
     assert pose.position == pytest.approx(turn.apply([1, 2, 3]) + np.array([0, 0, 2]))

@@ -11,7 +11,7 @@ from support import CRAWL, watched_room
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import Quaternion, TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Duration, Time
 
@@ -44,12 +44,17 @@ class Localised(Body):
         self._origin, self._yaw, self._steps = complex(self.x, self.y), self.heading, 0
         self.localised, self.frame = True, self._odom
         moving = field.node.create_publisher(TFMessage, entry["tf_topic"], 100)
-        self._send = lambda one: moving.publish(TFMessage(transforms=[one]))
+        self._publish = lambda one: moving.publish(TFMessage(transforms=[one]))
+        self.rotations = {}  # by child frame, in place of the true ones
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         fixed = field.node.create_publisher(TFMessage, entry["tf_topic"] + "_static", latched)
         fixed.publish(
             TFMessage(transforms=[link(self._foot, f"{prefix}base_link", Time().to_msg())])
         )
+
+    def _send(self, one):
+        one.transform.rotation = self.rotations.get(one.child_frame_id, one.transform.rotation)
+        self._publish(one)
 
     def report(self, stamp):
         place = (complex(self.x, self.y) - self._origin) * cmath.exp(-1j * self._yaw)
@@ -110,6 +115,51 @@ def test_a_link_that_stops_makes_the_pose_stale(field, slow):
         game.until(lambda: game["d1"].moving and game.guarantees())
         setattr(game["d1"], fault, fault == "silent")
         game.until(lambda: game["d1"].told_to_stop and not game.guarantees(), timeout=3)
+
+
+@needs_tf2
+@pytest.mark.parametrize("pose_type", ["tf", "odometry"])
+def test_transforms_outlast_a_correction_of_the_clock(field, slow, pose_type):
+    path = wired(slow(speed=CRAWL, latency=0.15), "each", pose_type)
+    game = field(path, body=Localised, sim_time=True)
+    planner = game.start("planner")
+
+    def play(seconds):
+        end = game.sim_time + seconds
+        game.until(lambda: game.sim_time > end)
+
+    game.until(game.guarantees)
+    play(1.5)
+    for back in (0.1, 0.8):
+        game.sim_time -= game.step + back
+        play(1.5)
+    assert planner.output().count("the game goes on") == 2
+    assert "is stale" not in planner.output()
+    game.until(game.guarantees)
+    game["a1"].localised = False
+    play(2.5 if pose_type == "tf" else 4)  # post-dating, then the time-outs
+    assert "a1" in game.plans[-1]["faults"]
+
+
+@needs_tf2
+@pytest.mark.parametrize(
+    ("layout", "pose_type", "child"),
+    [("one", "tf", "a1/base_footprint"), ("each", "odometry", "odom")],
+)
+def test_a_link_that_tf2_would_drop_is_refused_and_named(field, slow, layout, pose_type, child):
+    path = wired(slow(speed=CRAWL, latency=0.15), layout, pose_type)
+    game = field(path, body=Localised, sim_time=True)
+    planner = game.start("planner")
+    for w, words in [(0.0, "quaternion is zero"), (math.nan, "not finite"), (2.0, "length of 2.0")]:
+        game.until(game.guarantees)
+        game["a1"].rotations[child] = Quaternion(w=w)
+        game.until(lambda words=words: words in game.plans[-1]["faults"]["a1"], timeout=10)
+        assert list(game.plans[-1]["faults"]) == ["a1"]
+        assert game.plans[-1]["max_reaching"] == 1
+        game["a1"].rotations.clear()
+    game.until(game.guarantees)
+    assert f"to '{child}' on tf" in planner.output()
+    assert "ERROR" not in planner.output()
 
 
 @needs_tf2

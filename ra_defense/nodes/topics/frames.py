@@ -10,6 +10,7 @@ from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.tf_tree import TRANSFORM_TIMEOUT, TfTree
 from ra_defense.nodes.topics.wire import SpatialPose
+from ra_defense.sensing.clock import GameClock
 from ra_defense.world.robot import Robot
 
 
@@ -24,8 +25,8 @@ class TooEarlyError(FrameError):
 class Frames:
     """All is done in 3D, since a motion-capture frame may well have y up."""
 
-    def __init__(self, node: GameNode, notice_time: Callable[[], None]) -> None:
-        self._node, self._notice_time = node, notice_time
+    def __init__(self, node: GameNode, clock: GameClock, notice_time: Callable[[], None]) -> None:
+        self._node, self._clock, self._notice_time = node, clock, notice_time
         self._users: dict[tuple[str, str], set[str]] = {}
         self._trees: dict[str, TfTree | None] = {}
 
@@ -33,7 +34,7 @@ class Frames:
         """None without tf2. Listening starts only now: most games never need to, and tf is busy."""
         if topic not in self._trees:
             try:
-                self._trees[topic] = TfTree(self._node, topic, self._notice_time)
+                self._trees[topic] = TfTree(self._node, topic, self._clock, self._notice_time)
             except ImportError:
                 self._trees[topic] = None
         return self._trees[topic]
@@ -70,6 +71,8 @@ class Frames:
         problem, wanted = self._problem(frame), self._node.scenario.frame
         if not (tree := self.tree(topic)):
             raise FrameError(f"{problem} tf2 is not installed; {remedy}")
+        if cause := tree.fault(wanted, frame):
+            raise FrameError(f"{problem} {cause}")
         found = (stamp > 0 and tree.lookup(wanted, frame, stamp)) or tree.lookup(wanted, frame)
         if not found:
             raise (TooEarlyError if tree.is_filling else FrameError)(

@@ -49,7 +49,7 @@ class PoseFeed:
         self._node = node
         self._robots = list(robots)
         self._on_complete, self._on_pose = on_complete, on_pose
-        self.frames = Frames(node, lambda: self.notice_time(self.now()))
+        self.frames = Frames(node, self.clock, lambda: self.notice_time(self.now()))
         self._held: dict[str, tuple[int, Report] | None] = {}
         self._on_tf: dict[str, TfPose] = {}
         self._latched: set[str] = set()
@@ -66,11 +66,12 @@ class PoseFeed:
             node.every(0.5, self._inspect)
 
     def notice_time(self, now: float) -> None:
-        if self.poses.notice_time(now):
+        if restarted := self.poses.notice_time(now):
             self.forgive()
         if self.clock.steps != self._clock_steps:
             self._clock_steps = self.clock.steps
-            self.frames.forget(*self.clock.last_step)
+            if restarted or not self.clock.offset:  # a correction leaves an offset
+                self.frames.forget(*self.clock.last_step)
 
     def forgive(self) -> None:
         """Every robot may have been put somewhere else, so its next pose is no jump."""
@@ -116,7 +117,11 @@ class PoseFeed:
     def _follow_tf(self, robot: Robot) -> None:
         scenario = self._node.scenario
         take = partial(self._take_spatial, robot, row := scenario.rows[robot.name])
-        self._on_tf[robot.name] = TfPose(self.frames, scenario.frame, robot, take)
+
+        def refuse(cause: str) -> None:
+            self.deliver(robot.name, 0, partial(self._refuse, row, cause))
+
+        self._on_tf[robot.name] = TfPose(self.frames, scenario.frame, robot, take, refuse)
         self.poses.sources[row] = self._on_tf[robot.name].topic
 
     def _subscribe(self, robot: Robot, qos: Any) -> None:

@@ -11,10 +11,18 @@ from ra_defense.world.robot import Robot
 
 
 class TfPose:
-    """Calls `take` with each new pose, stamped with the latest time that all its links have."""
+    """Calls `take` with each new pose, stamped with the latest time that all its links have.
+
+    While a link is unusable, `refuse` is called instead, with the cause.
+    """
 
     def __init__(
-        self, frames: Frames, frame: str, robot: Robot, take: Callable[[SpatialPose], None]
+        self,
+        frames: Frames,
+        frame: str,
+        robot: Robot,
+        take: Callable[[SpatialPose], None],
+        refuse: Callable[[str], None],
     ) -> None:
         if not (tree := frames.tree(robot.tf_topic)):
             raise InputError(
@@ -22,13 +30,16 @@ class TfPose:
                 "installed"
             )
         self.topic = tree.topic
-        self._tree, self._ends, self._take = tree, (frame, robot.base_frame), take
+        self._tree, self._ends = tree, (frame, robot.base_frame)
+        self._take, self._refuse = take, refuse
         self._stamp = 0
         tree.listeners.append(self._on_moved)
 
     def fault(self) -> str | None:
         """What is missing from tf, if anything is."""
         what = "transform from '{}' to '{}' on {}".format(*self._ends, self.topic)
+        if cause := self._tree.fault(*self._ends):
+            return cause
         if self._tree.is_filling:
             return None
         if not (found := self._tree.lookup(*self._ends)):
@@ -44,6 +55,9 @@ class TfPose:
 
     def _on_moved(self, frames: set[str]) -> None:
         if frames.isdisjoint(chain(*map(self._tree.lineage, self._ends))):
+            return
+        if cause := self._tree.fault(*self._ends):
+            self._refuse(cause)
             return
         found = self._tree.lookup(*self._ends)
         if found and (stamp := nanoseconds(found.header.stamp)) not in (0, self._stamp):

@@ -10,26 +10,36 @@ from rclpy.time import Time
 
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.timekeeper import DISCOVERY
-from ra_defense.nodes.topics.pose_messages import nanoseconds
+from ra_defense.nodes.topics.pose_messages import nanoseconds, stamp_at
+from ra_defense.sensing.clock import GameClock
+from ra_defense.sensing.spatial import orientation_fault
 from ra_defense.sensing.track import lead
 
 TRANSFORM_TIMEOUT = 2.0  # seconds; localisers publish theirs only now and then
 
 _IN_FLIGHT = 1.0  # seconds after a jump of the clock in which older messages may still come
 _DEPTH = 100  # many publishers share the topic
+_UNIT_TOLERANCE = 0.01  # tf2's, for the square of a quaternion's length
 
 
 class TfTree:
-    """Raises ImportError without tf2. `listeners` are told which frames have just moved."""
+    """Raises ImportError without tf2. `listeners` are told which frames have just moved.
 
-    def __init__(self, node: GameNode, topic: str, notice_time: Callable[[], None]) -> None:
+    tf2 is given the game's time, so that its links outlast a correction of the clock. The stamps
+    that `lookup` takes and returns are the clock's.
+    """
+
+    def __init__(
+        self, node: GameNode, topic: str, clock: GameClock, notice_time: Callable[[], None]
+    ) -> None:
         import tf2_ros  # noqa: PLC0415 - optional
         from tf2_msgs.msg import TFMessage  # noqa: PLC0415
 
         self.listeners: list[Callable[[set[str]], None]] = []
-        self._node, self._notice_time = node, notice_time
+        self._node, self._clock, self._notice_time = node, clock, notice_time
         self._buffer, self._failure = tf2_ros.Buffer(), tf2_ros.TransformException
         self._parents: dict[str, str] = {}
+        self._faults: dict[str, str] = {}  # by child frame, of its last link
         self._jump = -math.inf, -math.inf
         self._emptied = time.monotonic()
         moving = QoSProfile(depth=_DEPTH, reliability=NEWEST.reliability)
@@ -43,16 +53,27 @@ class TfTree:
         return not self._node.time.settled or time.monotonic() - self._emptied < DISCOVERY
 
     def forget(self, before: float, now: float) -> None:
-        """The clock has jumped back. tf2 would go on serving the latest transform from before."""
+        """The clock has restarted. tf2 would go on serving the latest transform from before."""
         self._jump, self._emptied = (before, now), time.monotonic()
         self._buffer.clear()
 
     def lookup(self, target: str, source: str, stamp: int = 0) -> Any:
         """At that stamp, or at the latest time that all links have. None if there is none."""
+        when = Time(nanoseconds=self._in_game_time(stamp))
         try:
-            return self._buffer.lookup_transform_core(target, source, Time(nanoseconds=stamp))
+            found = self._buffer.lookup_transform_core(target, source, when)
         except self._failure:
             return None
+        if self._clock.offset and (made := nanoseconds(found.header.stamp)):
+            found.header.stamp = stamp_at(max(made - round(self._clock.offset * 1e9), 1))
+        return found
+
+    def fault(self, target: str, source: str) -> str | None:
+        """What is wrong with a link between two frames, if its last transform was unusable."""
+        if not self._faults:
+            return None
+        between = set(self.lineage(target)) ^ set(self.lineage(source))
+        return next((cause for child, cause in self._faults.items() if child in between), None)
 
     def lineage(self, frame: str) -> Iterator[str]:
         """A frame and all those above it."""
@@ -61,6 +82,11 @@ class TfTree:
             yield frame
             seen.add(frame)
             frame = self._parents.get(frame, "")
+
+    def _in_game_time(self, stamp: int) -> int:
+        """Zero is no time, and stays so."""
+        seconds = stamp * 1e-9
+        return stamp and stamp + round((self._clock.converted(seconds) - seconds) * 1e9)
 
     def _on_moving(self, message: Any) -> None:
         self._notice_time()
@@ -71,6 +97,9 @@ class TfTree:
             return not (is_old and now - landed_at < _IN_FLIGHT)
 
         links = [t for t in message.transforms if is_current(nanoseconds(t.header.stamp) * 1e-9)]
+        if self._clock.offset:
+            for link in links:
+                link.header.stamp = stamp_at(self._in_game_time(nanoseconds(link.header.stamp)))
         self._add(links, self._buffer.set_transform)
 
     def _on_fixed(self, message: Any) -> None:
@@ -80,6 +109,25 @@ class TfTree:
         parents = {t.child_frame_id.lstrip("/"): t.header.frame_id.lstrip("/") for t in links}
         self._parents |= parents
         for link in links:
-            store(link, self.topic)
+            child = link.child_frame_id.lstrip("/")
+            if cause := _transform_fault(link.transform):
+                self._faults[child] = f"from '{parents[child]}' to '{child}' on tf, {cause}"
+            else:
+                self._faults.pop(child, None)
+                store(link, self.topic)
         for listener in self.listeners:
             listener(set(parents))
+
+
+def _transform_fault(transform: Any) -> str | None:
+    """Why tf2 would drop it. It would log that each time, and go on serving the one before."""
+    t, q = transform.translation, transform.rotation
+    length = math.hypot(q.x, q.y, q.z, q.w)
+    if not math.isfinite(t.x + t.y + t.z + length):
+        return "its transform is not finite"
+    if abs(length * length - 1) < _UNIT_TOLERANCE:
+        return None
+    return (
+        orientation_fault((q.x, q.y, q.z, q.w))
+        or f"its quaternion has a length of {length:.3f}, and tf2 takes only 1"
+    )
