@@ -20,7 +20,6 @@ from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
 
-
 _CLOSE_BY = 2  # capture radii from what it guards, within which a defender may always close in
 
 

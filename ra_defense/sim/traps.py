@@ -16,10 +16,8 @@ from ra_defense.world.scenario import Scenario
 
 _TRIES = 8
 _HALVINGS = 14
-_CANDIDATES, _BEHIND_A_GAP = (
-    8,
-    0.7,
-)  # places, and the chance of taking those with the tightest route
+_CANDIDATES = 8  # places for the defenders
+_BEHIND_A_GAP = 0.7  # the chance of taking those with the narrowest routes
 _MOST_ATTACKERS, _MOST_DEFENDERS = 5, 3
 
 

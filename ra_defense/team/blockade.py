@@ -37,7 +37,7 @@ _X, _Y, _ARC, _DUE, _HEADING, _WIDTH, _FROM_X, _FROM_Y, _TO_X, _TO_Y = range(10)
 
 
 class Blockers(NamedTuple):
-    """The attackers that are in play, as one defender finds them.
+    """The attackers that have not been captured, as one defender finds them.
 
     network:    of their own space, in which they are at `places`, `to_corners` from its corners.
     runs:       how far each is from the end of the route, at the least.

@@ -28,7 +28,7 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
         if name not in old.unaccounted:
             yield f"{name} may have been to the target while unseen, so it never counts as stopped"
     for name in dict.fromkeys(after.yielded):
-        yield f"{name} made way for another robot, and its guarantee is withdrawn"
+        yield f"{name} has another robot's body in its way, and its guarantee is withdrawn"
     if after.phase is not old.phase:
         yield (
             "the game is over"

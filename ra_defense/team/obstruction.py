@@ -1,7 +1,7 @@
 """What other robots' bodies add to each defender's way, at one moment of the game.
 
-A body that has stopped is an obstacle, and takes from a pair's value. An attacker that is still in
-play may yet become one, and adds to the margin of a new guarantee.
+A body that has stopped is an obstacle, and takes from a pair's value. An attacker that has not been
+captured may yet stop anywhere, even once it has arrived, and adds to the margin of a new guarantee.
 """
 
 from __future__ import annotations
@@ -107,7 +107,8 @@ class Obstruction:
         self._traffic = traffic(scenario)
         self._count, self._places = len(in_play), poses[:, :2]
         known = np.isfinite(self._places[:, 0])
-        self.stopped, self._live = stopped & known, in_play & known[: self._count]
+        self.stopped = stopped & known
+        self._uncaptured = (in_play | scene.arrived) & known[: self._count]
         self._drift = np.append(np.zeros(self._count), drift)
         self._routes: dict[object, tuple[float, Floats | None]] = {}
         self._distances: dict[Place, Floats] = {}
@@ -116,7 +117,8 @@ class Obstruction:
 
     @property
     def matters(self) -> bool:
-        return some(self.stopped) or int(np.count_nonzero(self._live)) > 1
+        threats = int(np.count_nonzero(self._uncaptured)) + len(self._setting.entrances)
+        return some(self.stopped) or threats > 1
 
     def goals(self, tactic: Tactic) -> list[Place]:
         """The places that a defender must be able to get to, in a chase by that tactic."""
@@ -133,8 +135,8 @@ class Obstruction:
         """
         detour, route = self._past(row, goal, self._noise)
         worst = np.full(len(columns), detour)
-        rivals = self._live & self._traffic.solid[row, : self._count]
-        if np.count_nonzero(rivals) < 2:
+        rivals = self._uncaptured & self._traffic.solid[row, : self._count]
+        if np.count_nonzero(rivals) < 2 and not self._is_open_to_newcomers(row, goal):
             return worst
         if route is None or not some(open_ := worst <= limits):
             return worst
@@ -166,7 +168,7 @@ class Obstruction:
 
     def runs(self, columns: Integers, goal: Place) -> Floats:
         """How far some of the attackers in play are from a place."""
-        return self._runs_to(goal)[self._live.cumsum()[columns] - 1]
+        return self._runs_to(goal)[self._uncaptured.cumsum()[columns] - 1]
 
     def advanced(self, column: int, goal: Place, distance: float) -> Floats:
         """Where an attacker is, that far along its way to a place."""
@@ -193,6 +195,17 @@ class Obstruction:
             (start, end), _ = space.snap(np.array([self._places[column], goal]))
             self._runs[key] = roadmap(space).route(start, end)
         return self._runs[key]
+
+    def _is_open_to_newcomers(self, row: int, goal: Goal) -> bool:
+        """Whether one could arrive and shut this post at once, and so cost the bound two.
+
+        Elsewhere it is captured as it blocks, so it costs only the one that it adds in any case.
+        """
+        if not (isinstance(goal, Post) and len(self._setting.entrances)):
+            return False
+        place = shapely.Point(goal[:2])
+        is_solid = some(self._traffic.solid[row, self._scenario.seat_rows])
+        return is_solid and bool(self._scenario.target.dwithin(place, self._radius(row)))
 
     @property
     def _noise(self) -> float:
@@ -248,7 +261,7 @@ class Obstruction:
         """A post may stop many, and so must allow for a newcomer at each entrance as well."""
         scenario, fixed = self._scenario, self._setting
         places, to_corners, speeds = self._threats
-        solid = self._traffic.solid[row, : self._count][self._live]
+        solid = self._traffic.solid[row, : self._count][self._uncaptured]
         chosen = np.append(solid, np.full(len(fixed.entrances), isinstance(goal, Post)))
         radius = self._radius(row)
         return Blockers(
@@ -281,11 +294,13 @@ class Obstruction:
 
     @cached_property
     def _threats(self) -> tuple[Floats, Floats, Floats]:
-        """The places, distances to the corners and speeds of those in play, then the entrances'."""
+        """The places, distances to the corners and speeds of the uncaptured, then of newcomers."""
         space, attackers = self._setting.attacker_space, self._scenario.attackers
         entrances = self._setting.entrances
-        places, _ = space.snap(np.vstack([self._places[: self._count][self._live], entrances]))
-        columns = [*np.flatnonzero(self._live).tolist(), *[-1] * len(entrances)]
+        places, _ = space.snap(
+            np.vstack([self._places[: self._count][self._uncaptured], entrances])
+        )
+        columns = [*np.flatnonzero(self._uncaptured).tolist(), *[-1] * len(entrances)]
         speeds = np.array([attackers[column].speed for column in columns])
         return places, roadmap(space).to_corners(places), speeds
 

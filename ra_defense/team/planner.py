@@ -195,6 +195,7 @@ class Planner:
             sight.now,
             placed,
             referee.in_play,
+            referee.reached,
             self._watch.speeding | referee.unaccounted | referee.moved_on | doubted[:count],
             *relations(crew, fresh, referee.in_play, gaps),
             self._underway.moving(sight.now),

@@ -19,6 +19,7 @@ class Scene(NamedTuple):
 
     poses:     every robot's, attackers first.
     in_play:   the attackers that are neither captured nor home.
+    arrived:   those that are home.
     barred:    the attackers against which nothing may be promised.
     present:   the defenders that are seen, and whose controllers have no fault.
     playable:  the pairs in play whose defender can drive, and has fresh poses of both.
@@ -34,6 +35,7 @@ class Scene(NamedTuple):
     now: float
     poses: Floats
     in_play: Flags
+    arrived: Flags
     barred: Flags
     present: Flags
     playable: Flags
@@ -58,6 +60,7 @@ class Scene(NamedTuple):
             now=0.0,
             poses=starts,
             in_play=attackers,
+            arrived=~attackers,
             barred=~attackers,
             present=defenders,
             playable=pairs,

@@ -60,10 +60,10 @@ class Troubles:
         if (overdue := crew.overdue[row, column]) > 2 * here:
             return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
         if not late:
+            if defender in plan.yielded:
+                return f"{defender} has another robot's body in its way"
             if attacker in plan.muddled:
                 return f"{attacker} may have been swapped with something beside it"
-            if defender in plan.yielded:
-                return f"{defender} made way for another robot"
             if value <= 0:
                 return f"{defender} has lost its lead over {attacker} ({value:+.3f} m)"
         # A very narrow promise ends even for a pose that does not count as late.

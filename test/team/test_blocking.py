@@ -9,6 +9,14 @@ from support import guard_room, robot, shipped, two_doors
 BODY = {"speed": 0.5, "radius": 0.17}
 RUNNERS = [robot(f"a{i}", 1, 5 + i, **BODY) for i in (2, 3, 4)]
 TARGET = 16 + 8.5j
+OPEN_HALL = {
+    "arena": {"box": [0, 0, 24, 10]},
+    "target": [{"circle": {"center": [12, 5], "radius": 0.5}}],
+    "capture_radius": 0.6,
+    "period": 0.05,
+    "grid": 15,
+    "defenders": [robot("d1", 7, 5, radius=0.2, speed=0.7)],
+}
 
 
 def played(path, spots, goal=TARGET, limit=45):
@@ -105,12 +113,8 @@ def test_a_cordon_is_guaranteed_only_if_nobody_can_sit_on_a_post_first(write, x,
 @pytest.mark.parametrize(("spare", "guaranteed"), [(0.1, False), (2.5, True)])
 def test_a_race_in_the_open_must_afford_the_way_round_a_body(write, spare, guaranteed):
     """a2 is 8 m from the edge of the target, and a1 slow but right in the defender's way."""
-    scenario = {
-        "arena": {"box": [0, 0, 24, 10]},
+    scenario = OPEN_HALL | {
         "target": [{"circle": {"center": [12, 5], "radius": 0.3}}],
-        "capture_radius": 0.6,
-        "period": 0.05,
-        "grid": 15,
         "defenders": [robot("d1", 3.9 + spare, 5, radius=0.2)],
     }
     runner, blocker = robot("a2", 20.3, 5, radius=0.2), robot("a1", 9, 5, radius=0.2, speed=0.1)
@@ -138,3 +142,32 @@ def test_a_teammate_that_has_failed_in_a_door_is_an_obstacle(write, method):
         game.until(lambda game=game: not game.plan.in_play)
         results.append((bound, game.plan.reached))
     assert results == [(1, ("a1",)), (0, ())]
+
+
+def test_an_attacker_that_has_arrived_can_still_take_a_post_in_the_target(write):
+    attackers = [robot("a1", 12, 5.7, radius=0.2), robot("a2", 22, 5, radius=0.2)]
+    game = Loop(write(**OPEN_HALL, attackers=attackers))
+    game.step()
+    while game.plan.in_play and game.now < 15:
+        ways = {name: 12 + 5j - game.place[name] for name in ("a1", *game.plan.in_play)}
+        game.velocity = {name: way / max(abs(way), 0.05) for name, way in ways.items()}
+        game.step()
+    assert game.plan.reached == ("a1", "a2")
+    assert min(bounds(game)) == 2
+
+
+@pytest.mark.parametrize(("entrance", "guaranteed"), [(13.5, False), (23, True)])
+def test_a_post_in_the_target_must_be_reached_before_a_newcomer_can_be_there(
+    write, entrance, guaranteed
+):
+    """Such a newcomer would both arrive and let the first in, but add only one to the bound."""
+    path = write(
+        **OPEN_HALL,
+        attackers=None,
+        tracker={"topic": "tracker", "speed": 1, "radius": 0.2},
+        entrances=[{"circle": {"center": [x, 5], "radius": 0.2}} for x in {entrance, 23}],
+    )
+    defense = ra.Defense(shipped(path))
+    for tick in range(4):
+        plan = defense.step(tick * 0.05, {"d1": (7, 5, 0)}, detections=[(23, 5)]).plan
+    assert (plan.in_play, plan.max_reaching) == (("track1",), 0 if guaranteed else 1)
