@@ -74,11 +74,13 @@ class Sentry(Tactic):
         return Outcomes(value.reshape(shape), margin.reshape(shape))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        attacker, misplaced = self._game.place(self._game.attacker_space, attacker)
-        if np.isnan(misplaced):
+        if (station := self.station(attacker, defender)) is None:
             return np.zeros(2)
-        (station,), _ = self._stations(attacker[None])
         return velocity_towards(self._game, self._routes, defender, station)
+
+    def station(self, attacker: Floats, defender: Floats) -> Floats | None:
+        attacker, misplaced = self._game.place(self._game.attacker_space, attacker)
+        return None if np.isnan(misplaced) else self._stations(attacker[None])[0][0]
 
     def _stations(self, attackers: Floats) -> tuple[Floats, Floats]:
         """The station against each attacker, and how far short of the line that is."""

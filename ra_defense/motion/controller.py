@@ -211,8 +211,8 @@ class Controller:
                 is_wary = orders.committed and pilot.guard.may_be_blocked(view.company)
                 choose = playbook.keeping_its_lead if is_wary else playbook.velocity
                 wanted = choose(orders, attacker, runner, place)
-                goals = partial(playbook.goals, orders, attacker, runner)
-                return pilot.chase(wanted, place, goals, view)
+                goal = partial(playbook.goal, orders, attacker, runner, place)
+                return pilot.chase(wanted, place, goal, view)
         return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
 
     def _may_veer(self, command: Command, view: View) -> bool:

@@ -68,13 +68,13 @@ class Pilot:
         return self._follow(self.guard, Travel(velocity, False), view)
 
     def chase(
-        self, velocity: Floats, place: Floats, goals: Callable[[], Floats], view: View
+        self, velocity: Floats, place: Floats, goal: Callable[[], Floats], view: View
     ) -> Command:
         """Steer as a strategy wants from that place. It knows nothing of the robots that have
-        stopped, so go round those that are on its way to one of the goals.
+        stopped, so go round those that are on its way to the goal.
         """
         discs, period = self.guard.obstacles(view.company), self._scenario.period
-        route = self._diversion.route(place, velocity, goals(), discs) if len(discs) else None
+        route = self._diversion.route(place, velocity, goal(), discs) if len(discs) else None
         if route is not None:
             velocity = (point_along(route, self._robot.point_speed * period) - place) / period
         return self.steer(velocity, view)

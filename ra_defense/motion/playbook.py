@@ -81,14 +81,12 @@ class Playbook:
         """`velocity`, for a guarantee while other attackers could block the way back. A defender
         with value to spare then falls back on what it guards, instead of being lured off.
         """
-        wanted, tactic = (
-            self.velocity(orders, attacker, runner, place),
-            self._tactic(orders, attacker),
-        )
+        wanted = self.velocity(orders, attacker, runner, place)
+        tactic = self._tactic(orders, attacker)
         if tactic.reserve == math.inf:
             return wanted
         scenario, space = self._scenario, self._space
-        (goal,), _ = space.snap(self.goals(orders, attacker, runner)[:1])
+        goal, _ = space.snap(self.goal(orders, attacker, runner, place))
         route = roadmap(space).route(place, goal)
         if route is None or arc_lengths(route)[-1] < _CLOSE_BY * scenario.capture_radius:
             return wanted
@@ -96,13 +94,15 @@ class Playbook:
         can_afford = tactic.outcomes(runner[None], back[None]).value.item() >= tactic.reserve
         return (back - place) / scenario.period if can_afford else wanted
 
-    def goals(self, orders: Assignment, attacker: int, runner: Floats) -> Floats:
-        """Where a chase may lead: to the point of what it guards that is nearest to the attacker,
-        and if no guarantee rests on it to the attacker too.
+    def goal(self, orders: Assignment, attacker: int, runner: Floats, place: Floats) -> Floats:
+        """Where a chase leads: to its station, or else to the point of what it guards that is
+        nearest to the attacker.
         """
-        defended = self._tactic(orders, attacker).defended or self._scenario.target
-        line = shapely.shortest_line(defended, shapely.Point(runner))
-        return shapely.get_coordinates(line)[: 1 if orders.committed else 2]
+        tactic = self._tactic(orders, attacker)
+        if (station := tactic.station(runner, place)) is not None:
+            return station
+        defended = tactic.defended or self._scenario.target
+        return shapely.get_coordinates(shapely.shortest_line(defended, shapely.Point(runner)))[0]
 
     def _tactic(self, orders: Assignment, attacker: int) -> Tactic:
         """For orders that it does not know, the first."""

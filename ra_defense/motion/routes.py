@@ -54,26 +54,25 @@ class CommittedRoute:
 class Diversion:
     """Takes a chaser round the bodies that its strategy knows nothing of.
 
-    It begins when the strategy heads along a route to one of its goals that is blocked. It lasts
-    until the strategy agrees with the way that it leads, so that the two cannot undo each other.
+    It begins when the strategy heads along a route to its goal that is blocked. It lasts until the
+    strategy agrees with the way that it leads, so that the two cannot undo each other.
     """
 
     def __init__(self, space: Space, near: float) -> None:
         self._space, self._near = space, near
-        self._goal: int | None = None
+        self._under_way = False
 
-    def route(self, place: Floats, wanted: Floats, goals: Floats, discs: Floats) -> Floats | None:
+    def route(self, place: Floats, wanted: Floats, goal: Floats, discs: Floats) -> Floats | None:
         """What to follow in place of the `wanted` velocity, if anything."""
-        begun, self._goal = self._goal, None
-        for index, goal in enumerate(self._space.snap(goals)[0]):
-            plain = roadmap(self._space).route(place, goal)
-            if plain is None or arc_lengths(plain)[-1] < self._near:
-                continue
+        end, _ = self._space.snap(goal)
+        plain = roadmap(self._space).route(place, end)
+        if plain is None or arc_lengths(plain)[-1] < self._near:
+            self._under_way = False
+        else:
             is_blocked, agrees = not avoids(plain, discs), _is_along(wanted, plain)
-            if (is_blocked and agrees) or (index == begun and (is_blocked or not agrees)):
-                self._goal = index
-                return route_past(self._space, discs, place, goal)
-        return None
+            lasts = self._under_way and (is_blocked or not agrees)
+            self._under_way = lasts or (is_blocked and agrees)
+        return route_past(self._space, discs, place, end) if self._under_way else None
 
 
 def _is_along(velocity: Floats, route: Floats) -> bool:

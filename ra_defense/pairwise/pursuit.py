@@ -62,3 +62,6 @@ class Hunt(Tactic):
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         return velocity_towards(self._game, self._game.defender_space, defender, attacker)
+
+    def station(self, attacker: Floats, defender: Floats) -> Floats:
+        return attacker

@@ -83,6 +83,10 @@ class Tactic(ABC):
         value, margin, lost = self.outcomes(attackers, defenders)
         return Reading(value, margin, lost, self.ceiling)
 
+    def station(self, attacker: Floats, defender: Floats) -> Floats | None:
+        """For one that chases, the place that the defender has to get to now, if it names one."""
+        return None
+
     def track(self, defender: Floats, option: int) -> Floats:
         """For one that parks, the waypoints from the defender to where it will stand."""
         return np.array([defender, defender])

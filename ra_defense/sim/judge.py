@@ -223,7 +223,7 @@ class Judge:
         plan, before = tick.plan, self._before
         running = plan.phase is Phase.RUNNING
         stopped = plan.stopped if running else len(plan.captured + plan.in_play)
-        promise, self._promise = self._promise, stopped
+        promise, self._promise = self._promise, plan.stopped
         if not tick.faults:
             fell = f"captured plus guaranteed fell from {promise} to {stopped}"
             return fell if stopped < promise else None

@@ -6,7 +6,7 @@ Other robots' bodies cost a defender time, and an attacker by a thin wall may be
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -143,26 +143,36 @@ class _Pairs(NamedTuple):
         )
 
     def chasing(self, obstruction: Obstruction) -> _Pairs:
-        """A chaser must be able to get to any part of what it guards. One that is slower than its
-        attacker saves a target only by meeting it on the way, so a new guarantee needs a way there.
+        """A chaser must be able to get to its station, and to any part of what it guards.
+
+        One that is slower than its attacker saves a target only by meeting it on the way, so a new
+        guarantee needs a way there too.
         """
-        value, spare, cells = self.value, self.spare, self.cells
-        goals, defended = obstruction.goals(self.play.tactic), self.play.tactic.defended
-        for goal in goals:
+        value, spare, cells, tactic = self.value, self.spare, self.cells, self.play.tactic
+        guarded, everyone = obstruction.goals(tactic), np.ones(len(value), bool)
+        goals = [(goal, everyone) for goal in guarded]
+        goals += self._stations(cells.kept & some(obstruction.stopped) | ~cells.kept & (spare > 0))
+        for goal, which in goals:
             if detour := obstruction.detour(self.row, goal):
-                lower, least = self._delayed(obstruction, goal, np.full(len(value), detour))
+                lower, least = self._delayed(obstruction, goal, np.where(which, detour, 0.0))
                 value, spare = np.minimum(value, lower), np.minimum(spare, least)
-        for goal in goals:
-            if some(new := ~cells.kept & (spare > 0)):
+        for goal, which in goals:
+            if some(new := which & ~cells.kept & (spare > 0)):
                 spare = np.minimum(spare, self._spare_if_blocked(obstruction, goal, new))
-        intercepts = self.pace > 1 and (defended is None or defended.area)
+        intercepts = self.pace > 1 and (tactic.defended is None or tactic.defended.area)
         for at in np.flatnonzero(~cells.kept & (spare > 0)).tolist() if intercepts else ():
-            if meeting := obstruction.interception(
-                self.row, cells.columns.item(at), goals, self.pace
-            ):
-                only = np.arange(len(value)) == at
+            column, only = cells.columns.item(at), np.arange(len(value)) == at
+            if meeting := obstruction.interception(self.row, column, guarded, self.pace):
                 spare = np.minimum(spare, self._spare_if_blocked(obstruction, meeting, only))
         return self._lowered(value, spare)
+
+    def _stations(self, which: Flags) -> Iterator[tuple[Place, Flags]]:
+        """The station of each of these pairs that has one, with a flag for that pair alone."""
+        attackers, points, _ = self.cells.states
+        assert points is not None
+        for at in np.flatnonzero(which).tolist():
+            if (station := self.play.tactic.station(attackers[at], points[at])) is not None:
+                yield (station.item(0), station.item(1)), np.arange(len(which)) == at
 
     def _spare_if_blocked(self, obstruction: Obstruction, goal: Place, which: Flags) -> Floats:
         """What some of the pairs have to spare, once the others have blocked what they can."""

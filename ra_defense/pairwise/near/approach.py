@@ -62,11 +62,13 @@ class Approach(Tactic):
         return Outcomes(value.reshape(attackers.shape[:-1]), margin.reshape(attackers.shape[:-1]))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        (leads,) = self._leads(attacker[None], defender[None])
-        if np.isnan(leads).any():
+        if (station := self.station(attacker, defender)) is None:
             return np.zeros(2)
-        station = self.stations[leads.argmax()]
         return velocity_towards(self._game, self._routes, defender, station, park=True)
+
+    def station(self, attacker: Floats, defender: Floats) -> Floats | None:
+        (leads,) = self._leads(attacker[None], defender[None])
+        return None if np.isnan(leads).any() else self.stations[leads.argmax()]
 
     def _leads(self, attackers: Floats, defenders: Floats) -> Floats:
         """A row for each state and a column for each station; NaN where a pose is of no use."""

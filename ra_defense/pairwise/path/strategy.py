@@ -86,24 +86,29 @@ class PathStrategy(Tactic):
         return Outcomes(value, self.margin + game.speed_ratio * attacker_moved)
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        game = self.game
-        attacker, misplaced = game.place(self.attacker_space, attacker)
-        start, moved = game.place(self.route_space, defender)
-        if math.isnan(misplaced + moved):
+        if (aim := self._aim(attacker, defender, may_capture=True)) is None:
             return np.zeros(2)
-        return velocity_towards(game, self.route_space, defender, self._aim(attacker, start))
+        return velocity_towards(self.game, self.route_space, defender, aim)
 
-    def _aim(self, attacker: Floats, defender: Floats) -> Floats:
+    def station(self, attacker: Floats, defender: Floats) -> Floats | None:
+        return self._aim(attacker, defender, may_capture=False)
+
+    def _aim(self, attacker: Floats, defender: Floats, *, may_capture: bool) -> Floats | None:
         """Reach p*; then close on the nearer level-set image and track it; capture if near."""
         game, paths = self.game, self.paths
+        attacker, misplaced = game.place(self.attacker_space, attacker)
+        defender, moved = game.place(self.route_space, defender)
+        if math.isnan(misplaced + moved):
+            return None
         posts = paths.posts(attacker[None])
         only = np.zeros(1, int)
         (slack,), (best,) = self._best_paths(posts, only, defender[None], only)
         if slack == -np.inf:
-            return attacker
+            return attacker if may_capture else None
         gap = math.dist(attacker.tolist(), defender.tolist()) - game.capture_radius
         reserve = (self.margin + game.capture_radius) / 2
-        if 2 * max(gap, game.step) < slack - reserve and self.route_space.sees(defender, attacker):
+        is_near = may_capture and 2 * max(gap, game.step) < slack - reserve
+        if is_near and self.route_space.sees(defender, attacker):
             return attacker
 
         # Staying on a path that is already held spares a robot from dithering between two.
