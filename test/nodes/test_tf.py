@@ -142,6 +142,16 @@ def test_transforms_outlast_a_correction_of_the_clock(field, slow, pose_type):
 
 
 @needs_tf2
+def test_static_links_outlast_a_restart_of_the_clock(field, slow):
+    game = field(wired(slow(speed=CRAWL, latency=0.15), "each"), body=Localised, sim_time=True)
+    planner = game.start("planner")
+    game.until(game.guarantees)
+    game.sim_time = 5.0
+    game.until(lambda: 6 < game.planned_at.sec < 100 and game.guarantees(), timeout=10)
+    assert "which is a restart" in planner.output()
+
+
+@needs_tf2
 @pytest.mark.parametrize(
     ("layout", "pose_type", "child"),
     [("one", "tf", "a1/base_footprint"), ("each", "odometry", "odom")],

@@ -39,6 +39,7 @@ class TfTree:
         self._node, self._clock, self._notice_time = node, clock, notice_time
         self._buffer, self._failure = tf2_ros.Buffer(), tf2_ros.TransformException
         self._parents: dict[str, str] = {}
+        self._fixed: dict[str, Any] = {}  # by child frame
         self._faults: dict[str, str] = {}  # by child frame, of its last link
         self._jump = -math.inf, -math.inf
         self._emptied = time.monotonic()
@@ -56,6 +57,8 @@ class TfTree:
         """The clock has restarted. tf2 would go on serving the latest transform from before."""
         self._jump, self._emptied = (before, now), time.monotonic()
         self._buffer.clear()
+        for link in self._fixed.values():  # since Lyrical these go too, and they come only once
+            self._buffer.set_transform_static(link, self.topic)
 
     def lookup(self, target: str, source: str, stamp: int = 0) -> Any:
         """At that stamp, or at the latest time that all links have. None if there is none."""
@@ -100,21 +103,26 @@ class TfTree:
         if self._clock.offset:
             for link in links:
                 link.header.stamp = stamp_at(self._in_game_time(nanoseconds(link.header.stamp)))
-        self._add(links, self._buffer.set_transform)
+        self._add(links, is_fixed=False)
 
     def _on_fixed(self, message: Any) -> None:
-        self._add(message.transforms, self._buffer.set_transform_static)
+        self._add(message.transforms, is_fixed=True)
 
-    def _add(self, links: list[Any], store: Callable[[Any, str], None]) -> None:
+    def _add(self, links: list[Any], *, is_fixed: bool) -> None:
         parents = {t.child_frame_id.lstrip("/"): t.header.frame_id.lstrip("/") for t in links}
         self._parents |= parents
         for link in links:
             child = link.child_frame_id.lstrip("/")
             if cause := _transform_fault(link.transform):
                 self._faults[child] = f"from '{parents[child]}' to '{child}' on tf, {cause}"
+                continue
+            self._faults.pop(child, None)
+            if is_fixed:
+                self._fixed[child] = link
+                self._buffer.set_transform_static(link, self.topic)
             else:
-                self._faults.pop(child, None)
-                store(link, self.topic)
+                self._fixed.pop(child, None)
+                self._buffer.set_transform(link, self.topic)
         for listener in self.listeners:
             listener(set(parents))
 
