@@ -88,7 +88,10 @@ def wired(path, layout, pose_type="tf"):
 )
 def test_a_game_is_won_without_a_warning(field, slow, layout, pose_type):
     game = field(wired(slow(pairs=2, latency=0.06), layout, pose_type), body=Localised)
-    nodes = [game.start("planner", require_controllers=True), game.controller("*")]
+    nodes = [game.start("planner", require_controllers=True, autostart=False), game.controller("*")]
+    # Or the defender that is heard first may seal the target alone, and leave the other no promise.
+    game.until(lambda: not game.plans[-1]["faults"])
+    assert game.call("start").success
     game.until(lambda: len(game.guarantees()) == 2)
     game.start("attackers")
     game.until(lambda: game.plans[-1]["phase"] == "over")
