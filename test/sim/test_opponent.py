@@ -119,3 +119,20 @@ def test_the_guarantee_holds_among_bodies_and_doors(tmp_path, make, seed):
     report = ra.audit(ra.Strategies(make(tmp_path / "game.yaml", seed)), 12, seed, workers=1)
     assert (report.violations, report.withdrawn) == ([], 0)
     assert report.promised >= 6
+
+
+def test_bodies_between_a_path_defender_and_its_path_break_nothing(tmp_path):
+    """The search found this start. The defender's way to the target is clear of them."""
+    strategies = ra.Strategies(with_bodies(tmp_path / "room.yaml", 4913))
+    game = strategies.scenario.starting_from(
+        {
+            "a1": [-0.237, 0.137, 0],
+            "a2": [-0.534, -0.268, 0],
+            "a4": [0.801, 0.780, 0],
+            "d3": [-0.858, -0.834, 0],
+        }
+    )
+    ticks = list(play(game, strategies, ra.Policy.BLOCK, 367638378))
+    report, cause = inspect(game, ticks)
+    assert (cause, report.withdrawn) == (None, 0)
+    assert "a4" in ticks[-1].plan.captured
