@@ -49,6 +49,16 @@ ROOM = {
     "attackers": [robot("a1", 0.5, 1.0)],
     "defenders": [robot("d1", 3.5, 3.4)],
 }
+# A motion-capture room, without its robots.
+MOCAP_ROOM = {
+    "arena": {"box": [-3, -2, 3, 2]},
+    "target": [{"circle": {"center": [2, 0], "radius": 0.3}}],
+    "capture_radius": 0.7,
+    "period": 0.05,
+    "latency": 0.15,
+    "pose_error": 0.03,
+    "grid": 21,
+}
 _WHEELED = {"speed": 0.5, "radius": 0.17, "drive": "differential", "turn_rate": 4}
 # Bodies in front of a long target. From these starts, the defenders' tracks can cross.
 GOAL_LINE = {

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import robot
+from support import MOCAP_ROOM, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -22,14 +22,7 @@ from ra_defense.nodes.topics.wire import SpatialPose, read_pose
 from ra_defense.world.robot import PoseType, Robot
 
 SENSOR = {"speed": 0.3, "pose_type": "pose_with_covariance", "pose_timeout": 5}
-MOCAP = {
-    "arena": {"box": [-3, -2, 3, 2]},
-    "target": [{"circle": {"center": [2, 0], "radius": 0.3}}],
-    "capture_radius": 0.7,
-    "period": 0.05,
-    "latency": 0.15,
-    "pose_error": 0.03,
-    "grid": 21,
+MOCAP = MOCAP_ROOM | {
     "attackers": [robot("a1", -1, 0, **SENSOR)],
     "defenders": [robot("d1", 2, 0, **SENSOR)],
 }

@@ -11,18 +11,11 @@ from ra_defense.sensing.plausibility import HOLD
 from ra_defense.sensing.poses import Poses
 from ra_defense.sensing.spatial import Level, covariance_fault, largest_sigma, orientation_fault
 from ra_defense.team.planner import Planner
-from support import robot
+from support import MOCAP_ROOM, robot
 
 A1, D1 = (-1.8, 0, 0), (0.15, 0, 3.14)
-MOCAP = {
-    "arena": {"box": [-3, -2, 3, 2]},
+MOCAP = MOCAP_ROOM | {
     "obstacles": [{"box": [-0.1, -2, 0.1, -0.4]}, {"box": [-0.1, 0.4, 0.1, 2]}],
-    "target": [{"circle": {"center": [2, 0], "radius": 0.3}}],
-    "capture_radius": 0.7,
-    "period": 0.05,
-    "latency": 0.15,
-    "pose_error": 0.03,
-    "grid": 21,
     "attackers": [robot("a1", *A1, speed=0.306, radius=0.17)],
     "defenders": [robot("d1", *D1, speed=0.306, radius=0.17)],
 }
