@@ -4,8 +4,10 @@ import cmath
 import importlib.util
 import math
 
+import numpy as np
 import pytest
 import yaml
+from scipy.spatial.transform import Rotation
 
 from support import CRAWL, watched_room
 
@@ -17,6 +19,7 @@ from rclpy.time import Duration, Time
 
 from harness import Body
 from intruders import Intruders
+from ra_defense.nodes.topics.frames import rotated
 
 HAS_TF2 = bool(importlib.util.find_spec("tf2_ros"))
 needs_tf2 = pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")
@@ -80,6 +83,16 @@ def wired(path, layout, pose_type="tf"):
             entry["base_frame"] = f"{name}/base_link"
     path.write_text(yaml.safe_dump(document))
     return path
+
+
+def test_vectors_are_rotated_as_scipy_does_it():
+    rng = np.random.default_rng(0)
+    for quaternion in rng.normal(size=(20, 4)):
+        for vectors in (rng.normal(size=3), rng.normal(size=(5, 3)), np.empty((0, 3))):
+            expected = vectors @ Rotation.from_quat(quaternion).as_matrix().T
+            np.testing.assert_allclose(rotated(quaternion, vectors), expected, atol=1e-12)
+    for broken in ((0, 0, 0, 0), (0, 0, math.nan, 1), (0, 0, math.inf, 1)):
+        assert np.isnan(rotated(broken, np.ones(3))).all()
 
 
 @needs_tf2

@@ -87,7 +87,7 @@ class Frames:
 
 def _moved(link: Any, points: Floats) -> Floats:
     shift = link.translation
-    return _rotated(_quaternion(link), points) + np.array([shift.x, shift.y, shift.z])
+    return rotated(_quaternion(link), points) + np.array([shift.x, shift.y, shift.z])
 
 
 def _quaternion(link: Any) -> tuple[float, ...]:
@@ -106,10 +106,12 @@ def _product(first: Sequence[float], second: Sequence[float]) -> tuple[float, ..
     )
 
 
-def _rotated(quaternion: Sequence[float], vectors: Floats) -> Floats:
-    from scipy.spatial.transform import Rotation  # noqa: PLC0415 - slow import
+def rotated(quaternion: Sequence[float], vectors: Floats) -> Floats:
+    """The vectors, turned by a quaternion of any length. One that is no rotation gives NaN.
 
-    try:
-        return vectors @ Rotation.from_quat(quaternion).as_matrix().T
-    except ValueError:
-        return np.full_like(vectors, np.nan)
+    scipy can do this, but importing it at a robot's first pose would stall the node.
+    """
+    with np.errstate(all="ignore"):
+        unit = np.divide(quaternion, np.linalg.norm(quaternion))
+        twice = 2 * np.cross(unit[:3], vectors)
+        return vectors + unit[3] * twice + np.cross(unit[:3], twice)
