@@ -18,7 +18,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import shapely
 import yaml
 from measure import empty_cache
 
@@ -34,6 +33,7 @@ from support import (
     with_bodies,
     with_inertia,
     with_models,
+    with_tracker,
 )
 
 PAPER_LIKE = ("paper_4v4", "paper_rematch", "l_obstacle", "open_field")
@@ -185,26 +185,7 @@ def tracker(folder: Path, first: int) -> Iterator[Batch]:
         layout = list(Layout)[seed // 2 % len(Layout)] if seed % 2 == 0 else Building(0)
         path = folder / f"tracker_{seed}.yaml"
         guarded(path, seed, layout, pairs=3, time_limit=6)
-        yield _tracked(path, ids=bool(seed // 4 % 2)), 32
-
-
-def _tracked(path: Path, *, ids: bool) -> Scenario:
-    """The scenario in that file, with entrances and a tracker in place of its attackers."""
-    listed, document = load_scenario(path), yaml.safe_load(path.read_text())
-    size = (listed.terrain.free.region.bounds[2] - listed.terrain.free.region.bounds[0]) / 50
-    document["entrances"] = [
-        {"circle": {"center": a["start"][:2], "radius": size}}
-        for a in document.pop("attackers")
-        if listed.target.distance(shapely.Point(a["start"][:2])) > 1.25 * size
-    ]
-    document["tracker"] = {
-        "topic": "tracker",
-        "type": "detection_3d_array" if ids else "pose_array",
-        "speed": listed.attacker().speed,
-        "radius": listed.attacker().radius,
-    }
-    path.write_text(yaml.safe_dump(document))
-    return load_scenario(path)
+        yield with_tracker(path, ids=bool(seed // 4 % 2)), 32
 
 
 def opponent(folder: Path, first: int) -> Iterator[Batch]:
@@ -214,7 +195,7 @@ def opponent(folder: Path, first: int) -> Iterator[Batch]:
     for seed in range(first + 900, first + 1000):
         path = folder / f"opponent_{seed}.yaml"
         scenario = (with_models if seed % 5 == 0 else with_bodies)(path, seed)
-        yield (_tracked(path, ids=bool(seed // 6 % 2)) if seed % 6 == 1 else scenario), 100
+        yield (with_tracker(path, ids=bool(seed // 6 % 2)) if seed % 6 == 1 else scenario), 100
 
 
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 import yaml
 from packaging.requirements import Requirement
 from scipy import ndimage
@@ -354,3 +355,22 @@ def moved(value, shift, key=None):
         places.flat[:count] += np.resize(shift, count)
         return places.tolist()
     return [moved(item, shift) for item in value] if isinstance(value, list) else value
+
+
+def with_tracker(path, *, ids):
+    """The scenario in that file, with entrances and a tracker in place of its attackers."""
+    listed, document = load_scenario(path), yaml.safe_load(path.read_text())
+    size = (listed.terrain.free.region.bounds[2] - listed.terrain.free.region.bounds[0]) / 50
+    document["entrances"] = [
+        {"circle": {"center": a["start"][:2], "radius": size}}
+        for a in document.pop("attackers")
+        if listed.target.distance(shapely.Point(a["start"][:2])) > 1.25 * size
+    ]
+    document["tracker"] = {
+        "topic": "tracker",
+        "type": "detection_3d_array" if ids else "pose_array",
+        "speed": listed.attacker().speed,
+        "radius": listed.attacker().radius,
+    }
+    path.write_text(yaml.safe_dump(document))
+    return load_scenario(path)

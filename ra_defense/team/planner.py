@@ -124,7 +124,8 @@ class Planner:
             poses.seen[:count], poses.pose[:count, :2], sight.fresh[:count]
         )
         if self._tracking:
-            self._tracking.release([row for row in released if self._referee.in_play[row]])
+            in_play = [row for row in released if self._referee.in_play[row]]
+            self._muddled[self._tracking.release(in_play)] = True
         assignments = pairing.update(self._judge(poses, sight, pairing.counted))
         if self._endless or some(self._referee.in_play):
             self._ended = None

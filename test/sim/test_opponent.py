@@ -11,9 +11,10 @@ from ra_defense.sim.audit import inspect
 from ra_defense.sim.faults import Kind
 from ra_defense.sim.game import Tick, play
 from ra_defense.sim.hostile_sensors import HostileSensors
+from ra_defense.sim.raid import Raid
 from ra_defense.team import blockade, captives
 from ra_defense.team.plan import Assignment, Cordon, Phase, Plan
-from support import ROOM, behind_a_rack, robot, shipped, with_bodies, with_models
+from support import ROOM, behind_a_rack, robot, shipped, with_bodies, with_models, with_tracker
 
 VAULT = {
     "arena": {"box": [0, 0, 8, 5]},
@@ -136,3 +137,16 @@ def test_bodies_between_a_path_defender_and_its_path_break_nothing(tmp_path):
     report, cause = inspect(game, ticks)
     assert (cause, report.withdrawn) == (None, 0)
     assert "a4" in ticks[-1].plan.captured
+
+
+def test_one_that_runs_on_under_the_name_of_a_captive_still_counts(tmp_path):
+    """The audit found this. Two come in where a captive was carried off, and swap tracks."""
+    with_models(path := tmp_path / "room.yaml", 5905)
+    strategies = ra.Strategies(with_tracker(path, ids=False))
+    starts = {"d1": [2.0192, -1.805, 1.6641], "d2": [2.1302, 1.7948, -2.0492]}
+    game, seed = strategies.scenario.starting_from(starts), 345712818
+    ticks = list(play(game, strategies, ra.Policy.CROSS, seed))
+    swapped = [tick.plan for tick in ticks if 5.5 <= tick.plan.time <= 5.8]
+    assert {plan.captured for plan in swapped} == {("intruder1", "intruder3", "intruder4")}
+    assert min(plan.max_reaching for plan in swapped) == 2  # intruder2 and intruder5
+    assert inspect(Raid(game, seed).scenario, ticks, tracked=True)[1] is None

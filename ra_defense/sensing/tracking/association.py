@@ -69,7 +69,7 @@ class Association:
     def rivals(
         self, trails: Sequence[Trail], interval: float
     ) -> Iterator[tuple[Trail, Trail | None]]:
-        """Each trail that may be in play, with the owner of another detection in its gate.
+        """Each trail that may be in play, with the owner of another detection in its extent.
 
         One that is missing is included until the message at which it goes stale, which comes an
         `interval` after the last at which it was not.
@@ -79,7 +79,7 @@ class Association:
         open_ = [
             t for t in trails if t.may_be_in_play and self._is_recent(t, grace * (t.misses > 0))
         ]
-        within = self._within([trail.gate(self._moment, self._noise) for trail in open_])
+        within = self._within([trail.extent(self._moment, self._noise) for trail in open_])
         for at, index in np.argwhere(within).tolist():
             owner = owners.get(index)
             if owner is not open_[at] and (owner or self.free[index]):

@@ -124,11 +124,17 @@ class Tracking:
         )
         return doubts
 
-    def release(self, rows: Collection[int]) -> None:
-        """The captives in these rows have moved on, and are in play again."""
+    def release(self, rows: Collection[int]) -> list[int]:
+        """The captives in these rows have moved on, and are in play again.
+
+        Returns those that may instead have been swapped with an attacker in play.
+        """
+        doubted = []
         for trail in self._trails:
-            if trail.row in rows:
+            if trail.row is not None and trail.row in rows:
+                doubted += [trail.row] * trail.doubted
                 trail.put_in_play()
+        return doubted
 
     def reset(self) -> None:
         """Every attacker in view is in play again, and the others are forgotten."""

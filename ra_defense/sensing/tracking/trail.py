@@ -96,9 +96,11 @@ class Trail:
         return self.is_loose if self.is_out else self.hits > 1
 
     def gate(self, moment: float, noise: float) -> Gate:
+        """Where to look for it by then: at its anchor, or else wherever it can be."""
+        return self.extent(moment, noise) if self.anchor is None else self.spot(noise)
+
+    def extent(self, moment: float, noise: float) -> Gate:
         """Wherever it can be by then. One that is out of play is expected to stop."""
-        if self.anchor is not None:
-            return self.spot(noise)
         elapsed = moment - self.seen
         expected = self.place + self.velocity * min(elapsed, SETTLING) * (not self.is_out)
         reach = self.pace * elapsed + self.speed * self.lag + noise
