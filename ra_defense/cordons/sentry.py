@@ -73,6 +73,9 @@ class Sentry(Tactic):
         margin = self.margin + game.speed_ratio * attacker_moved
         return Outcomes(value.reshape(shape), margin.reshape(shape))
 
+    def wavering(self, defenders: Floats) -> Floats | float:
+        return self._game.chase_wavering(self._routes, defenders)
+
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         if (station := self.station(attacker, defender)) is None:
             return np.zeros(2)

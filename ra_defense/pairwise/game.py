@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, compass, every, some
+from ra_defense.arrays import Floats, Integers, compass, every, some
 from ra_defense.files.cache import fingerprint
 from ra_defense.world.digests import union_digest
 from ra_defense.world.roadmap import Goals, roadmap
 from ra_defense.world.robot import Robot
 from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space
+from ra_defense.world.space import Space, polygons
 from ra_defense.world.terrain import Terrain
 from ra_defense.world.thin_walls import thin_walls, without_thin_walls
 
@@ -180,15 +181,45 @@ class PairGame:
         """How much longer each defender's ways could turn out, one to a column, because noise has
         it enter the space elsewhere. Between two parts of the space, that can be endless.
         """
-        if not self.pose_error:
+        rows, probes = self._near_the_edge(space, defenders)
+        if not rows.size:
             return 0.0
-        probes = defenders[:, None] + 2 * self.pose_error * _PROBES
-        if every(inside := space.contains(probes)):
-            return 0.0
-        (rows,) = np.nonzero(~inside.all(axis=1))
-        found = self.ways(space, probes[rows].reshape(-1, 2), goals)
+        found = self.ways(space, probes.reshape(-1, 2), goals)
         found = found.reshape(len(rows), len(_PROBES), -1)
         longest = np.where(np.isnan(found), NO_WAY, found).max(axis=1)
         extra = np.zeros((len(defenders), found.shape[2]))
         extra[rows] = np.fmax(longest - found[:, 0] - 4 * self.pose_error, 0)  # margins pay that
         return extra
+
+    def chase_wavering(self, space: Space, defenders: Floats) -> Floats | float:
+        """`wavering` for a chase, which has no fixed goal. It is FAR where noise can have a
+        defender enter the space on either side of something, such as a door that is too narrow.
+        """
+        rows, probes = self._near_the_edge(space, defenders.reshape(-1, 2))
+        if not rows.size:
+            return 0.0
+        starts, moved = self.enter(space, probes.reshape(-1, 2))
+        starts = starts.reshape(probes.shape)
+        in_doubt = np.isnan(moved).reshape(len(rows), -1).any(axis=1)
+        for at in np.flatnonzero(~(in_doubt | space.sees(starts[:, :1], starts).all(axis=1))):
+            in_doubt[at] = not _are_joined_nearby(space, starts[at])
+        extra = np.zeros(defenders.shape[:-1])
+        extra.flat[rows[in_doubt]] = FAR
+        return extra
+
+    def _near_the_edge(self, space: Space, defenders: Floats) -> tuple[Integers, Floats]:
+        """The rows of those whose next pose may be outside the space, and where it may be."""
+        if self.pose_error:
+            probes = defenders[:, None] + 2 * self.pose_error * _PROBES
+            if not every(inside := space.contains(probes)):
+                (rows,) = np.nonzero(~inside.all(axis=1))
+                return rows, probes[rows]
+        return np.empty(0, int), np.empty((0, len(_PROBES), 2))
+
+
+def _are_joined_nearby(space: Space, points: Floats) -> bool:
+    """Whether the space joins them no further off than they are from each other."""
+    spread = np.ptp(points, axis=0).max()
+    nearby = shapely.box(*(points.min(axis=0) - spread), *(points.max(axis=0) + spread))
+    parts = polygons(space.region.intersection(nearby))
+    return any(shapely.dwithin(part, shapely.points(points), 1e-6).all() for part in parts)

@@ -180,6 +180,7 @@ class Repertoire:
         if defenders is None:
             assert other is not None
             defenders, price = other, price + self._unknown_heading
+        price = price + tactic.wavering(defenders)
         value, margin, lost, ceiling, chosen = tactic.read(states.attackers, defenders, option)
         if not isinstance(price, float) or price:
             margin, ceiling = margin + price, ceiling + price

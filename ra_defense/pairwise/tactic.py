@@ -83,6 +83,10 @@ class Tactic(ABC):
         value, margin, lost = self.outcomes(attackers, defenders)
         return Reading(value, margin, lost, self.ceiling)
 
+    def wavering(self, defenders: Floats) -> Floats | float:
+        """For one that chases, what a new promise costs because a defender's way is in doubt."""
+        return 0.0
+
     def station(self, attacker: Floats, defender: Floats) -> Floats | None:
         """For one that chases, the place that the defender has to get to now, if it names one."""
         return None

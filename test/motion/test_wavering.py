@@ -49,3 +49,29 @@ def test_no_error_takes_a_steadied_pose_further_from_the_truth_than_it_creeps(wr
         offsets.append(math.hypot(*estimate[:2]))
     assert np.diff(offsets).max() <= 0.1 * defender.speed * 0.05 + 1e-9
     assert np.mean(offsets[50:]) < 0.025
+
+
+@pytest.mark.parametrize("method", ["auto", "hji", "path"])
+@pytest.mark.parametrize(("y", "promised"), [(2.04, False), (2.5, True)])
+def test_no_chase_is_promised_from_a_door_that_noise_can_leave_on_either_side(
+    write, method, y, promised
+):
+    """d1 fits in the door, but its routes do not, and the way round the wall is too long."""
+    scenario = {
+        "arena": {"box": [0, 0, 8, 5]},
+        "obstacles": [{"box": [0, 1.95, 0.7, 2.05]}, {"box": [1.2, 1.95, 7, 2.05]}],
+        "target": [{"circle": {"center": [1.2, 3.6], "radius": 0.9}}],
+        "capture_radius": 1.5,
+        "period": 0.05,
+        "latency": 0.1,
+        "pose_error": 0.05,
+        "grid": 41,
+        "defenders": [robot("d1", 0.95, y, speed=0.5, radius=0.17, method=method)],
+        "attackers": [robot("a1", 7, 4, speed=0.25, radius=0.1)],
+    }
+    defense = ra.Defense(ra.Strategies(ra.load_scenario(write(**scenario))))
+    bounds = [
+        defense.step(0.05 * tick, {"d1": (0.95, y + error, 0), "a1": (7, 4, 0)}).plan.max_reaching
+        for tick, error in enumerate([0, 0, -0.09, -0.09])
+    ]
+    assert bounds == [0 if promised else 1] * 4

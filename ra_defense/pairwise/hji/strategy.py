@@ -94,6 +94,9 @@ class HjiStrategy(Tactic):
         margin = spread(self.margin, shape) if usual else found.margin.reshape(shape)
         return Outcomes(found.value.reshape(shape), margin, found.lost.reshape(shape))
 
+    def wavering(self, defenders: Floats) -> Floats | float:
+        return self.game.chase_wavering(self.game.defender_space, defenders)
+
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         attacker, misplaced = self.game.place(self.game.attacker_space, attacker)
         if math.isnan(misplaced):

@@ -85,6 +85,9 @@ class PathStrategy(Tactic):
         value = np.maximum(value, capture) + 0 * (attacker_moved + defender_moved)
         return Outcomes(value, self.margin + game.speed_ratio * attacker_moved)
 
+    def wavering(self, defenders: Floats) -> Floats | float:
+        return self.game.chase_wavering(self.route_space, defenders)
+
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         if (aim := self._aim(attacker, defender, may_capture=True)) is None:
             return np.zeros(2)
