@@ -118,6 +118,11 @@ class _Pairs(NamedTuple):
     def spare(self) -> Floats:
         return self.value - self.margin
 
+    @property
+    def _final_value(self) -> Floats:
+        """The most that is left of a chase's value when the attacker has come close."""
+        return np.minimum(self.value, self.play.tactic.ceiling)
+
     def also_at(self, column: int, place: Floats) -> _Pairs:
         """With one of the attackers perhaps at another place."""
         (which,) = np.nonzero(self.cells.columns == column)
@@ -143,28 +148,47 @@ class _Pairs(NamedTuple):
         )
 
     def chasing(self, obstruction: Obstruction) -> _Pairs:
-        """A chaser must be able to get to its station, and to any part of what it guards.
-
-        One that is slower than its attacker saves a target only by meeting it on the way, so a new
-        guarantee needs a way there too.
-        """
-        value, spare, cells, tactic = self.value, self.spare, self.cells, self.play.tactic
-        guarded, everyone = obstruction.goals(tactic), np.ones(len(value), bool)
-        goals = [(goal, everyone) for goal in guarded]
-        goals += self._stations(cells.kept & some(obstruction.stopped) | ~cells.kept & (spare > 0))
-        for goal, which in goals:
+        """A chaser must be able to get onto its station or line, and near any part of a target."""
+        value, spare, cells = self.value, self.spare, self.cells
+        guarded, new = obstruction.goals(self.play.tactic), ~cells.kept & (spare > 0)
+        everywhere = [(goal, np.ones(len(value), bool)) for goal in guarded]
+        stations = [*self._stations(cells.kept & some(obstruction.stopped) | new)]
+        for goal, which in stations + everywhere * self._guards_a_line:
+            if gap := obstruction.kept_from(self.row, goal):
+                left = self._final_value - gap - self.margin
+                spare = np.where(which & new, np.minimum(spare, left), spare)
+        for goal, which in everywhere + stations:
             if detour := obstruction.detour(self.row, goal):
                 lower, least = self._delayed(obstruction, goal, np.where(which, detour, 0.0))
                 value, spare = np.minimum(value, lower), np.minimum(spare, least)
-        for goal, which in goals:
-            if some(new := which & ~cells.kept & (spare > 0)):
-                spare = np.minimum(spare, self._spare_if_blocked(obstruction, goal, new))
-        intercepts = self.pace > 1 and (tactic.defended is None or tactic.defended.area)
-        for at in np.flatnonzero(~cells.kept & (spare > 0)).tolist() if intercepts else ():
-            column, only = cells.columns.item(at), np.arange(len(value)) == at
-            if meeting := obstruction.interception(self.row, column, guarded, self.pace):
-                spare = np.minimum(spare, self._spare_if_blocked(obstruction, meeting, only))
+        for goal, which in everywhere + stations:
+            if some(open_ := which & new & (spare > 0)):
+                spare = np.minimum(spare, self._spare_if_blocked(obstruction, goal, open_))
+        if not self._guards_a_line and some(open_ := new & (spare > 0)):
+            spare = np.minimum(spare, self._spare_to_intercept(obstruction, guarded, open_))
         return self._lowered(value, spare)
+
+    @property
+    def _guards_a_line(self) -> bool:
+        return self.play.tactic.defended is not None and not self.play.tactic.defended.area
+
+    def _spare_to_intercept(
+        self, obstruction: Obstruction, guarded: list[Place], which: Flags
+    ) -> Floats:
+        """What some of the pairs have to spare, if the attacker has to be met on its way.
+
+        One that is slower than its attacker has to. So may one whose table has nothing in reserve,
+        since that leaves it no choice of moves. It may then also have to pass any body close by.
+        """
+        spare, reserve = self.spare, self.play.tactic.reserve
+        is_narrow = which & (self.value < reserve) & (reserve < np.inf)
+        if some(is_narrow) and obstruction.is_beside_a_body(self.row):
+            spare = spare - is_narrow * obstruction.radius(self.row)
+        for at in np.flatnonzero((is_narrow | which & (self.pace > 1)) & (spare > 0)).tolist():
+            column, only = self.cells.columns.item(at), np.arange(len(which)) == at
+            for meeting in obstruction.interceptions(self.row, column, guarded, self.pace):
+                spare = np.minimum(spare, self._spare_if_blocked(obstruction, meeting, only))
+        return spare
 
     def _stations(self, which: Flags) -> Iterator[tuple[Place, Flags]]:
         """The station of each of these pairs that has one, with a flag for that pair alone."""
@@ -175,14 +199,19 @@ class _Pairs(NamedTuple):
                 yield (station.item(0), station.item(1)), np.arange(len(which)) == at
 
     def _spare_if_blocked(self, obstruction: Obstruction, goal: Place, which: Flags) -> Floats:
-        """What some of the pairs have to spare, once the others have blocked what they can."""
+        """What some of the pairs have to spare, once the others have blocked what they can.
+
+        One that can block the way can also stay at its end. However far off the attacker is, the
+        value must then survive the defender's being kept from there for good.
+        """
         columns = self.cells.columns[which]
         runs = obstruction.runs(columns, goal)
         limits = np.maximum(runs / self.pace, self.spare[which] / max(self.pace, 1))
         worst = obstruction.worst_detours(self.row, goal, columns, limits)
         detours = np.zeros(len(which))
         detours[which] = np.where(worst <= limits, worst, np.inf)
-        return self._delayed(obstruction, goal, detours)[1]
+        displaced = np.where(detours > 0, self._final_value - obstruction.radius(self.row), np.inf)
+        return np.minimum(self._delayed(obstruction, goal, detours)[1], displaced)
 
     def _delayed(
         self, obstruction: Obstruction, goal: Place, detours: Floats

@@ -22,7 +22,7 @@ from ra_defense.pairwise.tactic import Post, Tactic
 from ra_defense.team.blockade import NOBODY, Blockade, Blockers
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
-from ra_defense.world.detours import route_past
+from ra_defense.world.detours import NO_DISCS, route_past
 from ra_defense.world.goals import target_goals
 from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
 from ra_defense.world.scenario import Scenario
@@ -31,7 +31,7 @@ from ra_defense.world.space import Space
 _MOST_GOALS = 6
 _SHORT_BY = 0.5, 0.7, 0.9  # capture radii
 _INTERCEPTIONS = 16  # places along an attacker's route
-_GOAL_SPACING = 2  # capture radii
+_GOAL_SPACING = 1  # capture radii
 
 Place = tuple[float, float]
 Goal = Post | Place
@@ -125,9 +125,26 @@ class Obstruction:
         scenario, space = self._scenario, self._setting.attacker_space
         return _spread_over(tactic.defended or scenario.target, space, scenario.capture_radius)
 
+    def radius(self, row: int) -> float:
+        """How far a defender must keep from the centre of an attacker that has stopped."""
+        return float(self._traffic.berth[row, : self._count].max()) + self._scenario.pose_error
+
     def detour(self, row: int, goal: Goal) -> float:
         """What the bodies that have stopped add to a defender's way; infinite if they shut it."""
         return self._past(row, goal, 0.0)[0] if some(self.stopped) else 0.0
+
+    def kept_from(self, row: int, place: Place) -> float:
+        """How far from a place the bodies that have stopped keep a defender."""
+        discs = self._discs(row, place, 0.0) if some(self.stopped) else NO_DISCS
+        return float((discs[:, 2] - length(discs[:, :2] - place)).max(initial=0))
+
+    def is_beside_a_body(self, row: int) -> bool:
+        """Whether one that has stopped is within the capture radius of a defender."""
+        if not some(self.stopped):
+            return False
+        discs = self._traffic.discs(row, self._places, self.stopped, self._drift)
+        gaps = length(discs[:, :2] - self._places[self._count + row])
+        return some(gaps < self._scenario.capture_radius + self._noise)
 
     def worst_detours(self, row: int, goal: Goal, columns: Integers, limits: Floats) -> Floats:
         """The same at the worst, against each of some attackers: once the others have blocked what
@@ -175,19 +192,24 @@ class Obstruction:
         route = self._run(column, goal)
         return self._places[column] if route is None else point_along(route, distance)
 
-    def interception(self, row: int, column: int, goals: list[Place], pace: float) -> Place | None:
-        """The first place at which a defender could meet an attacker that runs for the goals."""
+    def interceptions(self, row: int, column: int, goals: list[Place], pace: float) -> list[Place]:
+        """The first place at which a defender could have in reach an attacker that runs for the
+        goals, and the first at which it could be ahead of it. Their routes may differ.
+        """
         own = np.array([column])
         nearest = min(goals, key=lambda goal: self.runs(own, goal)[0], default=None)
         if nearest is None or (route := self._run(column, nearest)) is None:
-            return None
+            return []
         space, runs = self._setting.spaces[row], np.linspace(0, _length(route), _INTERCEPTIONS)
         places, _ = space.snap(np.array([point_along(route, run) for run in runs.tolist()]))
         start, _ = space.snap(self._places[[self._count + row]])
-        roads = roadmap(space)
-        ways = roads.finish(start, roads.to_corners(start), places, runs / pace)
-        x, y = places[np.append(ways[:-1] * pace <= runs[:-1], True).argmax()].tolist()
-        return x, y
+        roads, drives, reach = roadmap(space), runs / pace, self._reach(row)
+        shortfalls = roads.finish(start, roads.to_corners(start), places, drives + reach) - drives
+        firsts = {np.append(shortfalls[:-1] <= short, True).argmax() for short in (reach, 0)}
+        return [(places.item(at, 0), places.item(at, 1)) for at in sorted(firsts)]
+
+    def _reach(self, row: int) -> float:
+        return self._scenario.capture_radius - self._scenario.defenders[row].lookahead
 
     def _run(self, column: int, goal: Place) -> Floats | None:
         if (key := (column, goal)) not in self._runs:
@@ -205,7 +227,7 @@ class Obstruction:
             return False
         place = shapely.Point(goal[:2])
         is_solid = some(self._traffic.solid[row, self._scenario.seat_rows])
-        return is_solid and bool(self._scenario.target.dwithin(place, self._radius(row)))
+        return is_solid and bool(self._scenario.target.dwithin(place, self.radius(row)))
 
     @property
     def _noise(self) -> float:
@@ -233,10 +255,7 @@ class Obstruction:
         (start, end), _ = space.snap(np.array([centre, goal[:2]]))
         if (route := roadmap(space).route(start, end)) is None or to_post:
             return route
-        arcs, reach = (
-            arc_lengths(route),
-            scenario.capture_radius - scenario.defenders[row].lookahead,
-        )
+        arcs, reach = arc_lengths(route), self._reach(row)
         # A chaser stops well within reach of the place, or further off if a body is there.
         discs = self._discs(row, goal, self._noise)
         ends = np.array([point_along(route, arcs[-1] - share * reach) for share in _SHORT_BY])
@@ -254,16 +273,13 @@ class Obstruction:
             stopped = stopped & ~(self._parked & holds)
         return self._traffic.discs(row, self._places, stopped, doubt)
 
-    def _radius(self, row: int) -> float:
-        return float(self._traffic.berth[row, : self._count].max()) + self._scenario.pose_error
-
     def _blockers(self, row: int, goal: Goal, end: Floats) -> Blockers:
         """A post may stop many, and so must allow for a newcomer at each entrance as well."""
         scenario, fixed = self._scenario, self._setting
         places, to_corners, speeds = self._threats
         solid = self._traffic.solid[row, : self._count][self._uncaptured]
         chosen = np.append(solid, np.full(len(fixed.entrances), isinstance(goal, Post)))
-        radius = self._radius(row)
+        radius = self.radius(row)
         return Blockers(
             roadmap(fixed.attacker_space).network,
             places[chosen],

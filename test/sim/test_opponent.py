@@ -139,6 +139,43 @@ def test_bodies_between_a_path_defender_and_its_path_break_nothing(tmp_path):
     assert "a4" in ticks[-1].plan.captured
 
 
+@pytest.mark.parametrize(
+    ("make", "seed", "starts", "pair"),
+    [
+        pytest.param(
+            with_bodies,
+            5933,
+            {"a3": [0.828, 0.215, 0], "a4": [0.485, -0.105, 0], "d1": [0.41, -0.514, 0]},
+            ("d1", "a3"),
+            id="on the way to where a table meets its attacker",
+        ),
+        pytest.param(
+            with_models,
+            5945,
+            {"a1": [-2.054, -0.126, 1], "a2": [-0.444, 0.624, 0], "d1": [-0.963, -0.468, -3.02]},
+            ("d1", "a1"),
+            id="where a table would have the defender wait",
+        ),
+    ],
+)
+def test_no_chase_is_promised_that_one_body_can_spoil(tmp_path, make, seed, starts, pair):
+    """The audit won from these starts. With no other attacker, the pair is guaranteed."""
+    strategies = ra.Strategies(make(tmp_path / "room.yaml", seed))
+    for names, promised in ((pair, True), (starts, False)):
+        game = strategies.scenario.starting_from({name: starts[name] for name in names})
+        assert (pair[1] in ra.analyze(strategies, game).covered) == promised
+
+
+def test_no_sentry_is_promised_a_line_that_a_captive_lies_on(tmp_path):
+    with_models(path := tmp_path / "room.yaml", 5935)
+    strategies = ra.Strategies(with_tracker(path, ids=True))
+    game, seed = strategies.scenario, 531625423
+    ticks = list(play(game, strategies, ra.Policy.SHORTEST, seed))
+    assert next(tick.plan.captured for tick in ticks if tick.plan.in_play) == ("intruder1",)
+    report, cause = inspect(Raid(game, seed).scenario, ticks, tracked=True)
+    assert (cause, report.withdrawn) == (None, 0)
+
+
 def test_one_that_runs_on_under_the_name_of_a_captive_still_counts(tmp_path):
     """The audit found this. Two come in where a captive was carried off, and swap tracks."""
     with_models(path := tmp_path / "room.yaml", 5905)
