@@ -79,6 +79,17 @@ def test_a_false_detection_beside_a_defender_is_no_capture(watch):
     assert watch.plan.max_reaching == 0
 
 
+def test_a_false_detection_after_a_silence_is_no_capture_of_a_known_attacker(watch):
+    for ghost in ((2, 5), (8, 0.5), (3, 0.5), (2, 2), (4, 5)):
+        watch.see([(5.2, 1.2), ghost])
+        watch.see([(5.2, 1.2)], 3)
+    assert watch.plan.in_play == ("track1",)
+    watch.see(None, 8)
+    plans = watch.see([(5.6, 1.2), (4.78, 1.2)]) + watch.see([(4.78, 1.2)], 10)
+    assert not any(plan.captured for plan in plans)
+    assert (watch.plan.in_play, watch.plan.max_reaching) == (("track1",), 0)
+
+
 def test_a_lost_track_is_never_counted_as_stopped(watch):
     assert watch.see([(3, 3)], 5)[-1].covered == {"track1"}
     assert {plan.max_reaching for plan in watch.see([], 200)[15:]} == {1}

@@ -178,6 +178,7 @@ class Tracking:
         labels = [detection.label for detection in detections]
         robots = [self._gate(row, now, moment) for row in self._listed]
         lag = max(self._scenario.latency - (now - moment), 0.0)
+        self._count_silence(interval)
         self._glimpses.advance(moment)
         association = Association(places, labels, moment, self._noise, self._timeout)
         association.share(self._trails, robots, (moment - self._shown <= self._timeout).tolist())
@@ -203,6 +204,15 @@ class Tracking:
             if trail.row is None and not trail.misses:
                 trail.company.update(named)
         self._admit(now, robots[-len(self._scenario.defenders) :])
+
+    def _count_silence(self, interval: float) -> None:
+        """In clutter, the messages that never came count as misses. A gate has grown meanwhile, and
+        a false detection in it could be a false capture.
+        """
+        usual = self._messages.usual_age
+        if 0 < 2 * usual < interval < math.inf and self._glimpses.has_clutter():
+            for trail in self._trails:
+                trail.misses += trail.is_live * (int(interval / usual) - 1)
 
     def _note_visit(self, trail: Trail, place: complex) -> None:
         """The referee sees neither a candidate arrive, nor one under a captured attacker's name."""
