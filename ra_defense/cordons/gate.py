@@ -42,14 +42,15 @@ class Gate(Parking):
         runners, runner = distinct(attackers)
         chasers, chaser = distinct(defenders)
         lead, head_start = np.full(len(attackers), -FAR), np.zeros(len(attackers))
+        farthest = length(chasers[:, None] - self._hull).max(axis=1)
         if self.posts:
             runs = terms.attacker_roads.distances(runners, self._points).min(axis=1, initial=FAR)
             ways = terms.ways(chasers, self._place)
             lead = terms.lead(runs[runner], ways[chaser, 0], self._tolerance)
             wavering = terms.wavering(chasers, self._place) + np.zeros(ways.shape)
             head_start = self._head_start + wavering[chaser, 0]
-        farthest = length(chasers[:, None] - self._hull).max(axis=1)[chaser]
-        reading = terms.reading(lead, head_start, farthest, self._tolerance)
+            farthest += terms.straying(chasers, self._place, ways, self._tolerance)[:, 0]
+        reading = terms.reading(lead, head_start, farthest[chaser], self._tolerance)
         past = shapely.intersects_xy(self._inside, *attackers.T)
         return reading._replace(value=np.where(past, -FAR, reading.value))
 

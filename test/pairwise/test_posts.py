@@ -179,3 +179,20 @@ def test_a_part_of_the_target_that_only_noise_can_reach_must_be_covered(write, e
     target = [*AMCL["target"], {"box": [-1, 1.92, 0, 2]}]
     strategies = shipped(write(**AMCL | {"target": target, "pose_error": error}))
     assert ("cover" in strategy_of(strategies).tactics) == promised
+
+
+@pytest.mark.parametrize(("x", "by_cover"), [(2.7, False), (1.3, True)])
+def test_covering_from_behind_a_wall_is_promised_only_by_standing(write, x, by_cover):
+    """On its way round the wall to the post, the defender would leave the target open."""
+    changes = {
+        "arena": {"box": [0, 0, 8, 6]},
+        "obstacles": [{"box": [2.4, 1, 2.5, 6]}],
+        "target": [{"circle": {"center": [2, 5], "radius": 0.1}}],
+        "capture_radius": 1,
+        "grid": 21,
+        "attackers": [robot("a1", 1, 2)],
+        "defenders": [robot("d1", x, 5, speed=0.1)],
+    }
+    strategies = shipped(write(**changes))
+    assert analyze(Only(strategies, "stand")).max_reaching == 0
+    assert (analyze(Only(strategies, "cover")).max_reaching == 0) == by_cover

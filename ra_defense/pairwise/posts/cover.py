@@ -68,8 +68,10 @@ class Cover(Parking):
         runs = np.minimum(terms.attacker_roads.distances(runners, self._gate), FAR)
         runs[shapely.intersects_xy(terms.exposed, *runners.T)] = 0
         lead, sure = leads = np.empty((2, len(runner)))
-        find_leads(runs, runner, self._approaches(chasers), chaser, terms.pace, leads)
-        farthest = length(chasers[:, None] - self._hull).max(axis=1)[chaser]
+        approaches = self._approaches(chasers)
+        find_leads(runs, runner, approaches, chaser, terms.pace, leads)
+        aside = terms.straying(chasers, self._goal, approaches.ways[:, None], post.tolerance)
+        farthest = (length(chasers[:, None] - self._hull) + aside).max(axis=1)[chaser]
         sure -= (terms.wavering(chasers, self._goal) + np.zeros((len(chasers), 1)))[chaser, 0]
         return terms.reading(lead, self._head_start + lead - sure, farthest, post.tolerance)
 

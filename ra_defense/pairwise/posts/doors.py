@@ -68,6 +68,7 @@ class Doors(Parking):
         head_starts = self._head_starts[posts] + terms.wavering(defenders, places)
         lead = terms.lead(runs[posts], ways, tolerances)
         farthest = length(self._ends[posts] - defenders[:, None, None]).max(axis=2)
+        farthest += terms.straying(defenders, places, ways, tolerances)
         return terms.reading(lead, head_starts, farthest, tolerances)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats
+from ra_defense.arrays import Floats, length
 from ra_defense.pairwise.game import FAR, NO_WAY, PairGame
 from ra_defense.pairwise.tactic import Reading
 from ra_defense.world.roadmap import Goals, Roadmap, roadmap
@@ -96,6 +96,18 @@ class Terms:
             "the lookahead": pace * _TURNING * self.lookahead,
             "inertia": pace * _COASTING * game.coast,
         }
+
+    def straying(
+        self, defenders: Floats, posts: Goals, ways: Floats, tolerance: Floats | float
+    ) -> Floats:
+        """How far each defender's way to each post leads aside, such as round a wall.
+
+        A disc that does its job from both ends of a way does so all along only if it is straight.
+        A defender that is on the post, or has no way to it, stays where it is.
+        """
+        gaps = length(defenders[:, None] - posts.points)
+        aside = np.where(ways < NO_WAY, np.maximum(ways - gaps, 0) / 2, 0.0)
+        return np.where(np.maximum(gaps, aside) > tolerance + 2 * self.game.pose_error, aside, 0.0)
 
     def reading(
         self, lead: Floats, head_start: Floats, farthest: Floats, tolerance: Floats | float
