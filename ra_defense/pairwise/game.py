@@ -200,7 +200,7 @@ class PairGame:
             return 0.0
         starts, moved = self.enter(space, probes.reshape(-1, 2))
         starts = starts.reshape(probes.shape)
-        in_doubt = np.isnan(moved).reshape(len(rows), -1).any(axis=1)
+        in_doubt = np.isnan(moved.reshape(len(rows), -1).sum(axis=1))
         for at in np.flatnonzero(~(in_doubt | space.sees(starts[:, :1], starts).all(axis=1))):
             in_doubt[at] = not _are_joined_nearby(space, starts[at])
         extra = np.zeros(defenders.shape[:-1])
