@@ -110,15 +110,13 @@ class Controller:
         for other in assignments:
             if (row := rows.get(other.defender, -1)) >= first:
                 self._outranked_by[row] = (other.rank, other.defender) < (mine.rank, mine.defender)
-        # Unless the planner says who has stopped, that is every attacker that nobody plays.
-        names = (
-            [a.attacker or "" for a in assignments] if mine.obstacles is None else mine.obstacles
-        )
-        named = np.zeros(len(self._live) + 1, bool)
-        named[[rows.get(name, -1) for name in names]] = True
-        self._stopped[:] = named[:-1]
-        if mine.obstacles is None:
-            self._stopped[:first], self._stopped[first:] = ~named[:first], False
+        self._stopped[:] = False
+        if mine.obstacles is None:  # the planner does not say, so it is all that nobody plays
+            played = [rows.get(other.attacker or "", first) for other in assignments]
+            self._stopped[:first] = ~np.isin(np.arange(first), played)
+        else:
+            named = [rows.get(name, -1) for name in mine.obstacles]
+            self._stopped[[row for row in named if row >= 0]] = True
         self._live[:first] = ~self._stopped[:first]
 
     def command(self, now: float, poses: Poses) -> Command:

@@ -18,13 +18,12 @@ import numpy as np
 from ra_defense.arrays import Flags, Floats
 from ra_defense.compiled.kernels import helper, kernel
 from ra_defense.compiled.types import Indices, Mask, MaskMatrix, Matrix, Vector
+from ra_defense.team.matching import NOBODY
 from ra_defense.world.detours import route_past
 from ra_defense.world.roadmap import arc_lengths, point_along
 from ra_defense.world.routing import Network, walk, way_to
 from ra_defense.world.space import Space
 from ra_defense.world.walls import Walls, is_clear, nearest
-
-NOBODY = -1
 
 # What a body adds to a route, in its radii. One that stands free can be passed on the nearer side.
 # One that leans on a wall or on another body takes the route aside by its whole width.

@@ -21,7 +21,6 @@ from ra_defense.team.homing import Homing
 from ra_defense.team.matching import NOBODY
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.plan import Assignment, Cordon
-from ra_defense.team.right_of_way import Orders
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
@@ -36,11 +35,12 @@ class Pairs(NamedTuple):
 
 
 class Casting:
-    """`orders` are those of the last `cast`."""
+    """Makes assignments of an allocation, and remembers each defender's last attacker and play."""
 
     def __init__(self, scenario: Scenario, matchups: Matchups, library: Library | None) -> None:
         count = len(scenario.defenders)
-        self.orders = Orders(np.full(count, NOBODY), [None] * count)
+        self._opponents: Integers = np.full(count, NOBODY)
+        self._plays: list[Play | None] = [None] * count
         self._scenario, self._matchups = scenario, matchups
         self._homing = Homing(scenario, library)
         self._idle = [
@@ -54,9 +54,7 @@ class Casting:
         matching, opponents = share.matching.tolist(), share.matching.copy()
         if NOBODY in matching:
             seen = scene.playable, scene.blind
-            _find_spare_work(
-                *seen, scene.present, wards, scene.gaps, self.orders.opponents, opponents
-            )
+            _find_spare_work(*seen, scene.present, wards, scene.gaps, self._opponents, opponents)
         lost = spread(pairs.outcomes.lost, scene.gaps.shape)
         plays: list[Play | None] = [None] * len(matching)
         cast = list(self._idle)
@@ -69,8 +67,8 @@ class Casting:
                 value, is_lost = pairs.outcomes.value.item(pair), lost.item(pair)
             else:
                 value, is_lost = math.nan, False
-            if scene.blind.item(pair) and column == self.orders.opponents[row]:
-                plays[row] = self.orders.plays[row]
+            if scene.blind.item(pair) and column == self._opponents[row]:
+                plays[row] = self._plays[row]
             else:
                 plays[row] = self._play(
                     row, column, pairs.plays.item(pair), won, wards.item(column)
@@ -85,7 +83,7 @@ class Casting:
                 opponents[row], plays[row], cast[row] = column, play, assignment
         for row, (strategy, post) in self._homing.posts(scene, opponents).items():
             cast[row] = cast[row]._replace(strategy=strategy, post=post)
-        self.orders = Orders(opponents, plays)
+        self._opponents, self._plays = opponents, plays
         return tuple(cast)
 
     def _play(self, row: int, column: int, index: int, won: bool, ward: bool) -> Play:
@@ -121,7 +119,7 @@ class Casting:
         self, coalition: Coalition, index: int | None, gaps: Floats
     ) -> Iterator[tuple[int, int, Play, Assignment]]:
         """Each has an attacker of its own in name, while those last, and keeps it if it can."""
-        last, free = self.orders.opponents, coalition.wards.copy()
+        last, free = self._opponents, coalition.wards.copy()
         members = zip(coalition.members, coalition.scheme.duties, strict=True)
         for (row, play, *_), duty in sorted(members, key=lambda m: not free[last[m[0].row]]):
             own = bool(free.any())

@@ -19,7 +19,8 @@ from ra_defense.arrays import Flags, Floats, Integers, every, length, some
 from ra_defense.pairwise.game import FAR, PairGame
 from ra_defense.pairwise.posts.terms import start_lag, travel_routes
 from ra_defense.pairwise.tactic import Post, Tactic
-from ra_defense.team.blockade import NOBODY, Blockade, Blockers
+from ra_defense.team.blockade import Blockade, Blockers
+from ra_defense.team.matching import NOBODY
 from ra_defense.team.scene import Scene
 from ra_defense.team.traffic import traffic
 from ra_defense.world.detours import NO_DISCS, route_past
@@ -110,6 +111,7 @@ class Obstruction:
         self.stopped = stopped & known
         self._uncaptured = (in_play | scene.arrived) & known[: self._count]
         self._drift = np.append(np.zeros(self._count), drift)
+        self._plain_routes: dict[object, Floats | None] = {}
         self._routes: dict[object, tuple[float, Floats | None]] = {}
         self._distances: dict[Place, Floats] = {}
         self._blockades: dict[object, Blockade] = {}
@@ -147,7 +149,7 @@ class Obstruction:
         return some(gaps < self._scenario.capture_radius + self._noise)
 
     def worst_detours(self, row: int, goal: Goal, columns: Integers, limits: Floats) -> Floats:
-        """The same at the worst, against each of some attackers: once the others have blocked what
+        """`detour` at the worst, against each of some attackers: once the others have blocked what
         they can, and with each body where noise may yet show it. Over its limit it may be anything.
         """
         detour, route = self._past(row, goal, self._noise)
@@ -237,7 +239,9 @@ class Obstruction:
         """The detour round the bodies that have stopped, and the route if there is any to drive."""
         if (key := (row, goal, noise)) not in self._routes:
             self._routes[key] = 0.0, None
-            if (plain := self._plain(row, goal)) is not None:
+            if (row, goal) not in self._plain_routes:
+                self._plain_routes[row, goal] = self._plain(row, goal)
+            if (plain := self._plain_routes[row, goal]) is not None:
                 discs, space = self._discs(row, goal, noise), self._setting.spaces[row]
                 taken = isinstance(goal, Post) and some(
                     length(discs[:, :2] - goal[:2]) < discs[:, 2]

@@ -1,12 +1,8 @@
 """Who gives way to whom, and who is being held up."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from ra_defense.arrays import Flags, Floats, Integers
-from ra_defense.pairwise.repertoire import Play
 from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.team.matchups import Matchups
 from ra_defense.team.plan import Assignment
@@ -15,13 +11,6 @@ from ra_defense.team.traffic import traffic
 from ra_defense.world.scenario import Scenario
 
 _CLOSE, _IMMINENT = 2.5, 1.2  # ranges
-
-
-class Orders(NamedTuple):
-    """Each defender's attacker, and its play against that."""
-
-    opponents: Integers
-    plays: Sequence[Play | None]
 
 
 class RightOfWay:

@@ -132,7 +132,8 @@ class Tracking:
         doubted = []
         for trail in self._trails:
             if trail.row is not None and trail.row in rows:
-                doubted += [trail.row] * trail.doubted
+                if trail.doubted:
+                    doubted.append(trail.row)
                 trail.put_in_play()
         return doubted
 
