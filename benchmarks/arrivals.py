@@ -14,11 +14,11 @@ import numpy as np
 import psutil
 from measure import empty_cache
 
-from harness import Field
-from intruders import Intruders
 from ra_defense import Strategies, load_scenario
 from ra_defense.nodes.starting.discovery import simulation_environment
-from ra_defense.world.scenario_file import find_scenario
+from ra_defense.scenario.loading import find_scenario
+from support.harness import Field
+from support.intruders import Intruders
 
 DOORS = 1.2, 4.8
 

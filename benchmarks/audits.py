@@ -23,9 +23,8 @@ from measure import empty_cache
 
 from ra_defense import Method, Scenario, Strategies, audit, load_scenario
 from ra_defense.sim.audit import Report
-from ra_defense.sim.random_buildings import FAR_TOO_WIDE, Building
-from ra_defense.sim.random_scenarios import Layout, map_scenario, random_scenario
-from support import (
+from support.random_scenarios import FAR_TOO_WIDE, Building, Layout, map_scenario, random_scenario
+from support.scenarios import (
     DIFFERENTIAL,
     ROOM,
     public_map,

@@ -21,7 +21,7 @@ import yaml
 from measure import empty_cache
 
 import ra_defense as ra
-from support import public_map, robot, valid_states
+from support.scenarios import public_map, robot, valid_states
 
 TEAMS = ((1, 1), (2, 1), (4, 4), (1, 3), (2, 4), (2, 8))  # defenders, attackers
 BUILDINGS = {

@@ -32,11 +32,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from measure import empty_cache
 from std_msgs.msg import String
 
-import harness
-from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT
+from ra_defense.control.controller import DEFAULT_ASSIGNMENT_TIMEOUT
 from ra_defense.nodes.starting.discovery import node_environment
 from ra_defense.nodes.topics.roll_call import SILENCE_LIMIT
-from support import ROOM, command, robot
+from support import harness
+from support.scenarios import ROOM, command, robot
 
 SPEED = 0.04  # so that no game ends before its events do
 DEFENDERS = ("d1", "d2", "d3")

@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 import ra_defense as ra
-from ra_defense.team.planner import Planner
+from ra_defense.planning.planner import Planner
 
 
 def update_times(strategies: ra.Strategies) -> list[float]:

@@ -19,7 +19,7 @@ import ra_defense as ra
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
 from ra_defense.sim.starts import crowded_starts
-from support import GOAL_LINE
+from support.scenarios import GOAL_LINE
 
 strategies: ra.Strategies
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from measure import empty_cache
 
-from support import command, open_spot
+from support.scenarios import command, open_spot
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)

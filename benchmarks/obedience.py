@@ -10,9 +10,9 @@ import numpy as np
 import yaml
 from measure import empty_cache
 
-from loop import Loop
 from ra_defense import Outcomes, PairGame
-from support import ROOM, robot
+from support.loop import Loop
+from support.scenarios import ROOM, robot
 
 BURGER = {"speed": 0.22, "drive": "differential", "turn_rate": 2.84}
 ROBOTS = {

@@ -21,12 +21,12 @@ from measure import empty_cache, spread
 from rclpy.experimental import EventsExecutor
 from teams import with_teams
 
-import harness
 from ra_defense import load_scenario
 from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.processes import controller_groups
-from ra_defense.world.scenario_file import find_scenario
-from support import shipped, strategy_of
+from ra_defense.scenario.loading import find_scenario
+from support import harness
+from support.scenarios import shipped, strategy_of
 
 
 class Creeper(harness.Body):

@@ -8,13 +8,13 @@ from measure import empty_cache, seconds, spread, timed_command
 from teams import random_places, update_times
 
 from ra_defense import Method, Scenario, Strategies, load_scenario
+from ra_defense.geometry.fast_marching import measured_error
+from ra_defense.geometry.grid import Grid
+from ra_defense.geometry.visibility_graph import roadmap
 from ra_defense.pairwise.path.slices import Slicer
-from ra_defense.sim.random_scenarios import map_scenario
-from ra_defense.world.fields import measured_error
-from ra_defense.world.grid import Grid
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.scenario import Distances
-from support import public_map, shipped, strategy_of
+from ra_defense.scenario.scenario import Distances
+from support.random_scenarios import map_scenario
+from support.scenarios import public_map, shipped, strategy_of
 
 
 def live_updates(strategies: Strategies) -> str:

@@ -18,7 +18,7 @@ from scipy.interpolate import interpn
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense import Scenario, load_scenario
-from support import open_field_slack, random_states, shipped, strategy_of
+from support.scenarios import open_field_slack, random_states, shipped, strategy_of
 
 POINTS, HORIZON = 45, 2.0
 AXIS = np.linspace(-1, 1, POINTS)

@@ -11,13 +11,13 @@ from collections import Counter
 from pathlib import Path
 
 import yaml
-from brute_force import mistakes, small_map
 from measure import empty_cache, timed_command
 
 from ra_defense import InputError, load_scenario
-from ra_defense.cordons.search.placement import place
-from ra_defense.sim.random_scenarios import map_scenario
-from support import public_map
+from ra_defense.cordons.placement import place
+from support.brute_force import mistakes, small_map
+from support.random_scenarios import map_scenario
+from support.scenarios import public_map
 
 BUILDINGS = ("hospital", "willow", "nav2_warehouse")
 

@@ -8,7 +8,7 @@ from teams import update_times, with_teams
 
 from ra_defense import Scenario
 from ra_defense.pairwise.hji.table import PADDING, Table
-from support import shipped, strategy_of
+from support.scenarios import shipped, strategy_of
 
 
 def plain_interpolator(table: Table) -> RegularGridInterpolator:

@@ -14,8 +14,8 @@ import measure  # noqa: F401 - finds the tests' helpers
 import numpy as np
 
 import ra_defense as ra
-from parking import surplus
-from support import strategy_of, valid_states, with_inertia
+from support.parking import surplus
+from support.scenarios import strategy_of, valid_states, with_inertia
 
 
 def spares(scenario: ra.Scenario, runs: int, seed: int) -> list[float]:

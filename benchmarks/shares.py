@@ -17,8 +17,8 @@ import numpy as np
 from measure import empty_cache
 
 import ra_defense as ra
-from ra_defense.pairwise.repertoire import Repertoire, States
-from support import valid_states
+from ra_defense.pairwise.selector import Repertoire, States
+from support.scenarios import valid_states
 
 
 def measure(name: str, arguments: argparse.Namespace) -> None:

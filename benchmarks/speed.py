@@ -15,7 +15,7 @@ from unittest.mock import patch
 import yaml
 from measure import empty_cache, timed_command
 
-from support import ROOT, hospital_room
+from support.scenarios import ROOT, hospital_room
 
 RELEASE = "0700636"
 

@@ -6,8 +6,8 @@ import numpy as np
 from measure import seconds
 
 from ra_defense import Scenario, Strategies
-from ra_defense.sensing.poses import Poses
-from ra_defense.team.planner import Planner
+from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.planning.planner import Planner
 
 
 def random_places(scenario: Scenario, count: int, rng: np.random.Generator) -> np.ndarray:

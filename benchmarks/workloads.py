@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from ra_defense import Method, Policy, Strategies, audit, load_scenario
-from ra_defense.motion.controller import Controller
+from ra_defense.control.controller import Controller
+from ra_defense.planning import planner
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from ra_defense.team import planner
 
 spent = [0.0]
 

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 from ra_defense.requirements import too_old
 
 if TYPE_CHECKING:
-    from ra_defense.cordons.search.placement import Placement, place
+    from ra_defense.cordons.placement import Placement, place
     from ra_defense.defense import Defense, Step
-    from ra_defense.errors import InputError
     from ra_defense.pairwise.game import PairGame
     from ra_defense.pairwise.query import controls, query
-    from ra_defense.pairwise.strategies import Strategies
+    from ra_defense.pairwise.registry import Strategies
     from ra_defense.pairwise.strategy import Outcomes, PairStrategy, Verdict
+    from ra_defense.planning.analysis import analyze
+    from ra_defense.scenario.loading import load_scenario
+    from ra_defense.scenario.robot import Method
+    from ra_defense.scenario.scenario import Scenario
     from ra_defense.sim.audit import audit
     from ra_defense.sim.game import simulate
     from ra_defense.sim.policy import Policy
-    from ra_defense.team.analysis import analyze
-    from ra_defense.world.robot import Method
-    from ra_defense.world.scenario import Scenario
-    from ra_defense.world.scenario_file import load_scenario
+    from ra_defense.util.errors import InputError
 
 __version__ = "0.1.0"
 
@@ -47,16 +47,16 @@ __all__ = [
 
 # Cheapest first. They are imported on first use, so that a node loads only what it needs.
 _MODULES = (
-    "errors",
-    "world.scenario_file",
+    "util.errors",
+    "scenario.loading",
     "pairwise.strategy",
-    "pairwise.strategies",
+    "pairwise.registry",
     "pairwise.query",
-    "team.analysis",
+    "planning.analysis",
     "defense",
     "sim.game",
     "sim.audit",
-    "cordons.search.placement",
+    "cordons.placement",
 )
 
 

@@ -5,19 +5,19 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ra_defense.errors import InputError
-from ra_defense.files.document import suggestion
-from ra_defense.motion.controller import Controller
-from ra_defense.motion.drive import Command
-from ra_defense.pairwise.strategies import Strategies, StrategyFor
-from ra_defense.sensing.clock import GameClock
-from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, kind_of
-from ra_defense.sensing.tracking.trail import Detection
-from ra_defense.team.crew import Readiness
-from ra_defense.team.plan import Plan
-from ra_defense.team.planner import Planner
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.tracker import TRACKER
+from ra_defense.control.controller import Controller
+from ra_defense.estimation.clock import GameClock
+from ra_defense.estimation.pose_buffer import DEFAULT_POSE_TIMEOUT, Poses, kind_of
+from ra_defense.estimation.tracking.track import Detection
+from ra_defense.pairwise.registry import Strategies, StrategyFor
+from ra_defense.planning.controller_status import Readiness
+from ra_defense.planning.plan import Plan
+from ra_defense.planning.planner import Planner
+from ra_defense.scenario.kinematics import Command
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.tracker import TRACKER
+from ra_defense.util.errors import InputError
+from ra_defense.util.parsing import suggestion
 
 Report = tuple[int, tuple[float, float, float], float]
 

@@ -3,7 +3,7 @@
 import importlib
 from functools import partial
 
-from ra_defense.interrupts import INTERRUPTED, STOP_SIGNALS, exit_on, heeded_signals
+from ra_defense.util.signals import INTERRUPTED, STOP_SIGNALS, exit_on, heeded_signals
 
 
 def command() -> int:

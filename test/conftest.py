@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from ra_defense.nodes.starting.discovery import simulation_environment
-from support import OPEN_FIELD, ROOT, robot, shipped
+from support.scenarios import OPEN_FIELD, ROOT, robot, shipped
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -70,7 +70,7 @@ def compiled(private_environment):
 def field(tmp_path, monkeypatch, compiled):
     """Make `harness.Field`s, and end their processes afterwards."""
     pytest.importorskip("rclpy", reason="rclpy is not installed")
-    from harness import Field  # noqa: PLC0415
+    from support.harness import Field  # noqa: PLC0415
 
     for name, value in simulation_environment().items():
         monkeypatch.setenv(name, value)

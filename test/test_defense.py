@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import ra_defense as ra
-from loop import Loop
-from ra_defense.team.news import news
-from ra_defense.team.plan import Plan
-from support import ROOM, robot, strategy_of
+from ra_defense.planning.events import news
+from ra_defense.planning.plan import Plan
+from support.loop import Loop
+from support.scenarios import ROOM, robot, strategy_of
 
 TARGET, STRAIGHT = 5 + 2j, (4.5 + 1j) / abs(4.5 + 1j)
 

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 import ra_defense
-from support import ROOT
+from support.scenarios import ROOT
 
 LAYERS = [
     "files",

@@ -11,11 +11,11 @@ import shapely
 
 import ra_defense as ra
 from ra_defense.sim.attackers import Attackers
-from support import need_dart, robot
+from support.scenarios import need_dart, robot
 
 need_dart()
 
-from dart_world import World
+from support.dart_world import World
 
 TURTLEBOT = {
     "drive": "differential",

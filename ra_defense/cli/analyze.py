@@ -4,11 +4,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from ra_defense.cli.common import load, print_json
-from ra_defense.team.advice import advice
-from ra_defense.team.analysis import Analysis, analyze
-from ra_defense.team.news import share_in_words
-from ra_defense.team.plan import Cordon
-from ra_defense.words import few, listed, named
+from ra_defense.planning.advice import advice
+from ra_defense.planning.analysis import Analysis, analyze
+from ra_defense.planning.events import share_in_words
+from ra_defense.planning.plan import Cordon
+from ra_defense.util.text import few, listed, named
 
 _WIDEST_TABLE = 12  # attackers
 

@@ -5,13 +5,13 @@ import logging
 import sys
 from argparse import Namespace
 
-from ra_defense.calibration.trial import LONGEST_LEG
 from ra_defense.cli.common import print_json
 from ra_defense.cli.on_ros import namespace_of, require_ros
-from ra_defense.errors import InputError
-from ra_defense.words import listed
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.scenario_file import find_scenario, load_scenario
+from ra_defense.scenario.loading import find_scenario, load_scenario
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.tools.calibration.trial import LONGEST_LEG
+from ra_defense.util.errors import InputError
+from ra_defense.util.text import listed
 
 _SECONDS = 1, 3600
 

@@ -3,8 +3,8 @@
 import json
 from argparse import Namespace
 
-from ra_defense.pairwise.strategies import Strategies
-from ra_defense.world.scenario_file import load_scenario
+from ra_defense.pairwise.registry import Strategies
+from ra_defense.scenario.loading import load_scenario
 
 
 def load(arguments: Namespace) -> Strategies:

@@ -10,7 +10,7 @@ from ra_defense.cli.narrator import Narrator
 from ra_defense.cli.on_ros import namespace_of, require_ros
 from ra_defense.nodes.starting.demo import PATIENCE, NodeDiedError, play_on_ros
 from ra_defense.nodes.starting.isolation import require_isolation
-from ra_defense.world.scenario_file import find_scenario
+from ra_defense.scenario.loading import find_scenario
 
 
 def run(arguments: Namespace) -> int:

@@ -8,13 +8,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from ra_defense.drafting.brief import Brief
-from ra_defense.drafting.draft import Draft, draft
-from ra_defense.errors import InputError
-from ra_defense.files.atomic import replacing
-from ra_defense.plotting.placement import sketch_figure
-from ra_defense.words import listed, named
-from ra_defense.world.models import Model
+from ra_defense.scenario.models import Model
+from ra_defense.tools.init.brief import Brief
+from ra_defense.tools.init.draft import Draft, draft
+from ra_defense.tools.plotting.placement import sketch_figure
+from ra_defense.util.errors import InputError
+from ra_defense.util.storage import replacing
+from ra_defense.util.text import listed, named
 
 _log = logging.getLogger(__name__)
 

@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ra_defense import __version__
-from ra_defense.errors import InputError
-from ra_defense.files.document import MAX_COORDINATE
-from ra_defense.files.text import parse_number
-from ra_defense.interrupts import INTERRUPTED, heeded_signals, interruptibly
+from ra_defense.scenario.loading import shipped_scenarios
+from ra_defense.scenario.models import Model
+from ra_defense.scenario.robot import Method
+from ra_defense.scenario.scenario import GRID_RANGE
 from ra_defense.sim.policy import Policy
-from ra_defense.world.models import Model
-from ra_defense.world.robot import Method
-from ra_defense.world.scenario import GRID_RANGE
-from ra_defense.world.scenario_file import shipped_scenarios
+from ra_defense.util.errors import InputError
+from ra_defense.util.parsing import MAX_COORDINATE
+from ra_defense.util.signals import INTERRUPTED, heeded_signals, interruptibly
+from ra_defense.util.text import parse_number
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

@@ -3,11 +3,11 @@
 import sys
 
 from ra_defense.cli.common import print_json
+from ra_defense.planning.events import news
+from ra_defense.planning.plan import Plan
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.game import Result
-from ra_defense.team.news import news
-from ra_defense.team.plan import Plan
-from ra_defense.words import listed
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.text import listed
 
 
 class Narrator:

@@ -2,8 +2,8 @@
 
 import importlib
 
-from ra_defense.errors import InputError
-from ra_defense.world.robot_entry import TOPIC
+from ra_defense.scenario.robot_entry import TOPIC
+from ra_defense.util.errors import InputError
 
 
 def namespace_of(text: str) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ra_defense.cli.common import print_json
-from ra_defense.cordons.search.placement import Placement, place
-from ra_defense.errors import InputError
-from ra_defense.files.atomic import replacing, require_writable
-from ra_defense.words import listed, named
-from ra_defense.world.scenario_file import find_scenario, load_scenario
-from ra_defense.world.scenario_writing import write_with_defenders
+from ra_defense.cordons.placement import Placement, place
+from ra_defense.scenario.loading import find_scenario, load_scenario
+from ra_defense.scenario.saving import write_with_defenders
+from ra_defense.util.errors import InputError
+from ra_defense.util.storage import replacing, require_writable
+from ra_defense.util.text import listed, named
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _plot(placement: Placement, path: Path) -> None:
-    from ra_defense.plotting.placement import placement_figure  # noqa: PLC0415 - slow import
+    from ra_defense.tools.plotting.placement import placement_figure  # noqa: PLC0415 - slow import
 
     with replacing(path) as file:
         placement_figure(placement).savefig(file, format=path.suffix.lower().lstrip("."))

@@ -3,13 +3,13 @@
 from argparse import Namespace
 
 from ra_defense.cli.common import load
-from ra_defense.errors import InputError
-from ra_defense.files.atomic import replacing
-from ra_defense.plotting.animation import write_gif
-from ra_defense.plotting.overview import overview
 from ra_defense.sim.game import play
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.raid import Raid
+from ra_defense.tools.plotting.animation import write_gif
+from ra_defense.tools.plotting.overview import overview
+from ra_defense.util.errors import InputError
+from ra_defense.util.storage import replacing
 
 
 def run(arguments: Namespace) -> int:

@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 
 from ra_defense.cli.common import load
-from ra_defense.files.states import read_states
+from ra_defense.cli.states_file import read_states
 from ra_defense.pairwise.query import query
 
 

@@ -5,11 +5,11 @@ from argparse import Namespace
 
 from ra_defense.cli.common import load
 from ra_defense.cli.narrator import Narrator
-from ra_defense.errors import InputError
 from ra_defense.sim.audit import without_margin
 from ra_defense.sim.game import play
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.raid import Raid
+from ra_defense.util.errors import InputError
 
 
 def run(arguments: Namespace) -> int:

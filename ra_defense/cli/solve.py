@@ -5,11 +5,11 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from ra_defense.cli.common import load
-from ra_defense.compiled.kernels import load_kernels
-from ra_defense.cordons.library import library_of
-from ra_defense.files.atomic import replacing
-from ra_defense.files.cache import cache_directory
+from ra_defense.cordons.catalogue import library_of
 from ra_defense.pairwise.hji.store import write_tables
+from ra_defense.util.cache import cache_directory
+from ra_defense.util.jit import load_kernels
+from ra_defense.util.storage import replacing
 
 
 def run(arguments: Namespace) -> int:

@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, distinct, length
 from ra_defense.pairwise.game import FAR
-from ra_defense.pairwise.posts.base import Parking
-from ra_defense.pairwise.posts.terms import Terms
-from ra_defense.pairwise.tactic import Post, Reading
+from ra_defense.pairwise.posts.model import Terms
+from ra_defense.pairwise.posts.race import Parking
+from ra_defense.pairwise.strategy import Post, Reading
+from ra_defense.util.arrays import Floats, distinct, length
 
 _SPACING = 1 / 3  # of the disc's reach, between the points of a gate that are measured to
 

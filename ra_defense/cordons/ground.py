@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.files.cache import fingerprint
+from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.posts.terms import Terms
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space, polygons
+from ra_defense.pairwise.posts.model import Terms
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.cache import fingerprint
 
 _LEAST_TOLERANCE = 0.005  # of the capture radius
 

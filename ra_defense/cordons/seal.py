@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats
 from ra_defense.cordons.ground import Ground
-from ra_defense.world.space import TOLERANCE
+from ra_defense.geometry.free_space import TOLERANCE
+from ra_defense.util.arrays import Floats
 
 _CHORDS = 16  # to a quarter of a disc
 _HALVINGS = 5

@@ -2,8 +2,8 @@
 
 import sys
 
-from ra_defense.interrupts import STOP_SIGNALS, exit_on
 from ra_defense.requirements import exit_if_too_old
+from ra_defense.util.signals import STOP_SIGNALS, exit_on
 
 # `python -m ra_defense.nodes.NODE` does not go through programs.py. Anyone else who imports this,
 # such as a launch file, keeps their own handlers.

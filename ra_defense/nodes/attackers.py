@@ -5,16 +5,16 @@ import sys
 
 import numpy as np
 
-from ra_defense.errors import InputError
-from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT
-from ra_defense.motion.drive import STOP
+from ra_defense.control.controller import DEFAULT_ASSIGNMENT_TIMEOUT
 from ra_defense.nodes.game_node import HEARTBEAT
 from ra_defense.nodes.opponents import OpponentsNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
 from ra_defense.nodes.topics.pose_feed import PoseFeed
+from ra_defense.planning.plan import Phase, Plan
+from ra_defense.scenario.kinematics import STOP
 from ra_defense.sim.attackers import Attackers
-from ra_defense.team.plan import Phase, Plan
+from ra_defense.util.errors import InputError
 
 
 class AttackersNode(OpponentsNode):

@@ -7,21 +7,21 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from ra_defense.calibration.corridor import Others
-from ra_defense.calibration.findings import Findings
-from ra_defense.calibration.listening import Recording
-from ra_defense.calibration.sightings import Sightings
-from ra_defense.calibration.trial import Trial, TrialError
-from ra_defense.errors import InputError
-from ra_defense.motion.drive import STOP, Command
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import Planar
 from ra_defense.nodes.topics.tracker_feed import TrackerFeed
-from ra_defense.world.robot import Robot
-from ra_defense.world.tracker import TRACKER
+from ra_defense.scenario.kinematics import STOP, Command
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.tracker import TRACKER
+from ra_defense.tools.calibration.corridor import Others
+from ra_defense.tools.calibration.findings import Findings
+from ra_defense.tools.calibration.listening import Recording
+from ra_defense.tools.calibration.sightings import Sightings
+from ra_defense.tools.calibration.trial import Trial, TrialError
+from ra_defense.util.errors import InputError
 
 _TICK = 0.02  # seconds
 _PATIENCE = 250  # ticks for a base to be discovered

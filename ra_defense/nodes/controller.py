@@ -5,9 +5,8 @@ from itertools import compress
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ra_defense.errors import InputError
-from ra_defense.motion.controller import DEFAULT_ASSIGNMENT_TIMEOUT, Controller, State
-from ra_defense.motion.drive import STOP
+from ra_defense.control.controller import DEFAULT_ASSIGNMENT_TIMEOUT, Controller, State
+from ra_defense.estimation.pose_age import TIMING_JITTER
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, PACED, GameNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
@@ -17,9 +16,10 @@ from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, game_in, values_of
 from ra_defense.nodes.topics.roll_call import readiness_status
 from ra_defense.nodes.topics.tracks import TrackListener
-from ra_defense.sensing.track import TIMING_JITTER
-from ra_defense.team.crew import Readiness
-from ra_defense.world.tracker import TRACKER
+from ra_defense.planning.controller_status import Readiness
+from ra_defense.scenario.kinematics import STOP
+from ra_defense.scenario.tracker import TRACKER
+from ra_defense.util.errors import InputError
 
 
 class ControllerNode(GameNode):

@@ -10,17 +10,17 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from ra_defense.errors import InputError
-from ra_defense.files.document import suggestion
-from ra_defense.files.text import parse_number
 from ra_defense.nodes.parameters import PARAMETERS, objection
 from ra_defense.nodes.runtime import ProcessNode
 from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.nodes.timekeeper import Timekeeper
-from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.registry import Strategies
 from ra_defense.platforms.wiring import Platform, on_platform
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.scenario_file import load_scenario
+from ra_defense.scenario.loading import load_scenario
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.errors import InputError
+from ra_defense.util.parsing import suggestion
+from ra_defense.util.text import parse_number
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=1)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.reports import follow_plan
+from ra_defense.planning.plan import Phase, Plan
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.policy import Policy
-from ra_defense.team.plan import Phase, Plan
-from ra_defense.world.scenario import Scenario
 
 
 class OpponentsNode(GameNode):

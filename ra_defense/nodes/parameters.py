@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ra_defense.files.document import suggestion
+from ra_defense.util.parsing import suggestion
 
 NODES = ("planner", "controller", "simulator", "attackers", "turtle_stage", "spectator")
 

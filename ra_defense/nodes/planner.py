@@ -21,10 +21,10 @@ from ra_defense.nodes.topics.reports import assignments_message, fingerprints_of
 from ra_defense.nodes.topics.roll_call import RollCall
 from ra_defense.nodes.topics.tracker_feed import TrackerFeed
 from ra_defense.nodes.topics.tracks import TrackPublisher
-from ra_defense.team.news import news, rise
-from ra_defense.team.plan import Phase, Plan
-from ra_defense.team.planner import Planner
-from ra_defense.world.tracker import TRACKER
+from ra_defense.planning.events import news, rise
+from ra_defense.planning.plan import Phase, Plan
+from ra_defense.planning.planner import Planner
+from ra_defense.scenario.tracker import TRACKER
 
 
 class PlannerNode(GameNode):

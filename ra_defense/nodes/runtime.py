@@ -14,10 +14,10 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from ra_defense.compiled.kernels import load_kernels
-from ra_defense.errors import InputError
-from ra_defense.interrupts import STOP_SIGNALS, interruptibly
 from ra_defense.nodes.starting.discovery import node_environment
+from ra_defense.util.errors import InputError
+from ra_defense.util.jit import load_kernels
+from ra_defense.util.signals import STOP_SIGNALS, interruptibly
 
 _SHUTDOWN_LIMIT = 10  # seconds
 

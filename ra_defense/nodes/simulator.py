@@ -10,7 +10,6 @@ from geometry_msgs.msg import PoseArray
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Empty
 
-from ra_defense.arrays import length
 from ra_defense.nodes.game_node import LATCHED, NEWEST, PACED, RELIABLE
 from ra_defense.nodes.opponents import OpponentsNode
 from ra_defense.nodes.runtime import run
@@ -23,14 +22,15 @@ from ra_defense.nodes.topics.pose_messages import (
     pose_message,
     stamp_at,
 )
+from ra_defense.planning.attacker_states import Referee
+from ra_defense.planning.plan import Phase
+from ra_defense.planning.referee import caught
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.delays import Delays, Relay
 from ra_defense.sim.raid import Raid
 from ra_defense.sim.sensors import Sensors
 from ra_defense.sim.tracker import SimulatedTracker
-from ra_defense.team.captures import caught
-from ra_defense.team.plan import Phase
-from ra_defense.team.referee import Referee
+from ra_defense.util.arrays import length
 
 _COMMAND_TIMEOUT = 0.5  # seconds
 _START_PATIENCE = 2.0  # seconds

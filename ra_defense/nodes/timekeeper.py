@@ -4,7 +4,7 @@ import time
 
 from rclpy.node import Node
 
-from ra_defense.sensing.clock import GameClock
+from ra_defense.estimation.clock import GameClock
 
 DISCOVERY = 4.0  # seconds; Fast DDS can take three to connect two processes
 

@@ -6,11 +6,11 @@ from typing import Any
 import rclpy
 import shapely
 
-from ra_defense.errors import InputError
+from ra_defense.geometry.free_space import polygons
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.pose_messages import turtlesim_interfaces
-from ra_defense.world.space import polygons
+from ra_defense.util.errors import InputError
 
 _PEN = "turtle1"  # turtlesim starts with this one
 _PATIENCE = 30.0  # seconds

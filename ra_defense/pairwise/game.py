@@ -9,15 +9,14 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, Integers, compass, every, some
-from ra_defense.files.cache import fingerprint
-from ra_defense.world.digests import union_digest
-from ra_defense.world.roadmap import Goals, roadmap
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space, polygons
-from ra_defense.world.terrain import Terrain
-from ra_defense.world.thin_walls import thin_walls, without_thin_walls
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.geometry.outlines import union_digest
+from ra_defense.geometry.terrain import Terrain, thin_walls, without_thin_walls
+from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats, Integers, compass, every, some
+from ra_defense.util.cache import fingerprint
 
 FAR = 1e4
 """Metres. It stands for an attacker's run to a place that it cannot reach."""

@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length, limited
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import point_along, roadmap
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.strategy import Outcomes
-from ra_defense.pairwise.tactic import Tactic
-from ra_defense.world.roadmap import point_along, roadmap
-from ra_defense.world.space import Space
+from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.util.arrays import Floats, length, limited
 
 
 def step_towards(space: Space, start: Floats, goal: Floats, step: float) -> Floats:

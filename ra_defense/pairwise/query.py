@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ra_defense.arrays import Floats
-from ra_defense.errors import InputError
-from ra_defense.pairwise.repertoire import Repertoire, States
-from ra_defense.pairwise.safe_route import SafeRoutes
-from ra_defense.pairwise.strategies import Strategies, scenario_of
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from ra_defense.pairwise.registry import Strategies, scenario_of
+from ra_defense.pairwise.selector import Repertoire, States
 from ra_defense.pairwise.strategy import Verdict
-from ra_defense.world.robot import Robot
+from ra_defense.scenario.robot import Robot
+from ra_defense.util.arrays import Floats
+from ra_defense.util.errors import InputError
 
 
 class Answers(NamedTuple):

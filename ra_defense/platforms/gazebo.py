@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import shapely
 
-from ra_defense.arrays import length
-from ra_defense.errors import InputError
-from ra_defense.palette import ATTACKER, DEFENDER, FLOOR, TARGET, WALL, rgba
-from ra_defense.world.robot import Drive, Robot
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space, polygons
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.scenario.robot import Drive, Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import length
+from ra_defense.util.errors import InputError
+from ra_defense.util.palette import ATTACKER, DEFENDER, FLOOR, TARGET, WALL, rgba
 
 _WALL = rgba(WALL)
 _LONGEST_STEP = 0.01  # seconds; /clock comes at every step, and each costs every node

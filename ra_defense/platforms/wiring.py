@@ -6,9 +6,8 @@ from enum import Enum
 
 import shapely
 
-from ra_defense.errors import InputError
-from ra_defense.world.intruders import with_stand_ins
-from ra_defense.world.robot import (
+from ra_defense.scenario.intruders import with_stand_ins
+from ra_defense.scenario.robot import (
     CommandType,
     Drive,
     PoseType,
@@ -16,8 +15,9 @@ from ra_defense.world.robot import (
     default_lookahead,
     default_topics,
 )
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.tracker import TRACKER, TrackerType
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.tracker import TRACKER, TrackerType
+from ra_defense.util.errors import InputError
 
 TURTLESIM_SIDE = 11.088
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import direction
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.opening import fair_plan
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.starts import Starts
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import direction
 
 _KEPT = 4
 _TRIES = 4

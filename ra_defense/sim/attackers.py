@@ -6,9 +6,11 @@ from itertools import compress
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, length
-from ra_defense.motion.drive import STOP, Command, command_for, within_wheel_limits
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.planning.plan import Assignment
+from ra_defense.scenario.kinematics import STOP, Command, command_for, within_wheel_limits
+from ra_defense.scenario.robot import Drive, Robot
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim import steering
 from ra_defense.sim.blocking import Baiter, Blocker, Plot
 from ra_defense.sim.crossing import Crosser
@@ -18,9 +20,7 @@ from ra_defense.sim.runner import Runner
 from ra_defense.sim.runners import BestResponder, ClearRunner, Dasher, Feinter, Racer
 from ra_defense.sim.rush import Rush, Rusher
 from ra_defense.sim.searcher import Searcher
-from ra_defense.team.plan import Assignment
-from ra_defense.world.robot import Drive, Robot
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Flags, Floats, length
 
 RUNNERS: dict[Policy, type[Runner]] = {
     Policy.SHORTEST: ClearRunner,

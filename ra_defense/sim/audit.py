@@ -15,12 +15,9 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from ra_defense.arrays import Floats
-from ra_defense.checks import whole
-from ra_defense.errors import InputError
-from ra_defense.pairwise.strategies import Strategies, StrategyFor, scenario_of
+from ra_defense.pairwise.registry import Strategies, StrategyFor, scenario_of
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
-from ra_defense.progress import metered
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.attack_search import Attack, AttackSearch, varied
 from ra_defense.sim.fixtures import Fixtures
 from ra_defense.sim.game import Tick, play
@@ -29,7 +26,9 @@ from ra_defense.sim.policy import Policy
 from ra_defense.sim.raid import Raid
 from ra_defense.sim.sieges import Work
 from ra_defense.sim.starts import Starts
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats
+from ra_defense.util.errors import InputError, whole
+from ra_defense.util.progress import metered
 
 _ROUND = 24  # games, after which the search takes stock
 _VARIED_EVERY = 3  # games

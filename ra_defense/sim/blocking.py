@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ra_defense.arrays import Floats, compass, direction, length
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.separation import traffic
 from ra_defense.sim.courses import Course, points_along
 from ra_defense.sim.runners import Dasher, Racer
-from ra_defense.team.traffic import traffic
-from ra_defense.world.roadmap import arc_lengths, roadmap
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats, compass, direction, length
 
 _BLOCKS = 0.9  # the chance of blocking, for one that can
 _WARY = 2.5  # capture radii

@@ -5,16 +5,15 @@ import math
 
 import numpy as np
 
-from ra_defense.arrays import Floats
-from ra_defense.compiled.kernels import kernel
-from ra_defense.compiled.types import Indices, Mask, Matrix, Vector
-from ra_defense.motion.drive import Command, advance, within_wheel_limits
+from ra_defense.geometry.free_space import TOLERANCE, Space
+from ra_defense.geometry.visibility_graph import arc_lengths, point_along, roadmap
+from ra_defense.geometry.walls import Walls, encloses, is_clear, nearest
+from ra_defense.scenario.kinematics import Command, advance, within_wheel_limits
+from ra_defense.scenario.robot import Drive
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.momentum import Momentum
-from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
-from ra_defense.world.robot import Drive
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import TOLERANCE, Space
-from ra_defense.world.walls import Walls, encloses, is_clear, nearest
+from ra_defense.util.arrays import Floats
+from ra_defense.util.jit import Indices, Mask, Matrix, Out, Vector, kernel
 
 
 class Bodies:
@@ -79,7 +78,7 @@ class Bodies:
 
 
 @kernel
-def _limit(commands: Matrix, speeds: Vector, turn_rates: Vector, sideways: Mask) -> None:
+def _limit(commands: Out[Matrix], speeds: Vector, turn_rates: Vector, sideways: Mask) -> None:
     for row in range(len(commands)):
         forward, left, turn = commands[row, 0], commands[row, 1] * sideways[row], commands[row, 2]
         if not math.isfinite(forward + left + turn):

@@ -3,15 +3,15 @@
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats
+from ra_defense.geometry.detours import NO_DISCS, route_past
+from ra_defense.geometry.visibility_graph import arc_lengths, point_along
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.posts.terms import travel_routes
+from ra_defense.pairwise.posts.model import travel_routes
+from ra_defense.planning.plan import Assignment
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.gaps import widths_at
-from ra_defense.team.plan import Assignment
-from ra_defense.world.detours import NO_DISCS, route_past
-from ra_defense.world.roadmap import arc_lengths, point_along
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats
 
 
 class Course:

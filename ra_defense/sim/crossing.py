@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, cross, length
+from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.visibility_graph import roadmap
 from ra_defense.sim.runners import Dasher
-from ra_defense.world.goals import target_goals
-from ra_defense.world.roadmap import roadmap
+from ra_defense.util.arrays import Floats, cross, length
 
 _TEAMMATES = 5  # the nearest, whose tracks it sees through before it finishes
 _WIDTH = 0.9  # of the target as it is seen; a track to its very edge would only graze it

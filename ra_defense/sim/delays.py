@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats
-from ra_defense.world.scenario import Scenario
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats
 
 
 class Delays(NamedTuple):

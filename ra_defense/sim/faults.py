@@ -10,14 +10,14 @@ from enum import Enum
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Flags, Floats, length
+from ra_defense.scenario.robot import Drive
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.tracker import TRACKER
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.momentum import Momentum
 from ra_defense.sim.raid import Raid
 from ra_defense.sim.steering import swing
-from ra_defense.world.robot import Drive
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.tracker import TRACKER
+from ra_defense.util.arrays import Flags, Floats, length
 
 Heard = dict[int, tuple[float, list[float]]]
 """By row, the stamp and the pose of each robot that is heard in one period."""

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ra_defense.arrays import length
-from ra_defense.cordons.library import library_of
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.cordons.catalogue import library_of
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.separation import traffic
 from ra_defense.sim.attack_search import Attack
 from ra_defense.sim.hostile_sensors import is_hostile
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.sieges import Siege, Work, positions
 from ra_defense.sim.starts import Starts, crowded_starts, random_points
 from ra_defense.sim.traps import Traps
-from ra_defense.team.traffic import traffic
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import length
 
 _TEAM_GAME_EVERY = 5  # the rest are one against one, where no teammate can hide a failure
 _LARGEST_TEAM = 6

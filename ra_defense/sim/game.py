@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats, every
-from ra_defense.checks import chosen, whole
 from ra_defense.defense import Defense
-from ra_defense.motion.drive import Command
-from ra_defense.pairwise.strategies import Strategies, StrategyFor, scenario_of
+from ra_defense.pairwise.registry import Strategies, StrategyFor, scenario_of
+from ra_defense.planning.plan import Phase, Plan
+from ra_defense.scenario.kinematics import Command
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.delays import Delays, Relay
@@ -24,8 +24,8 @@ from ra_defense.sim.observer import Observer
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.raid import Raid
 from ra_defense.sim.sensors import Sensors
-from ra_defense.team.plan import Phase, Plan
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats, every
+from ra_defense.util.errors import chosen, whole
 
 
 class Tick(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.team.plan import Plan
-from ra_defense.world.space import Space
+from ra_defense.geometry.free_space import Space
+from ra_defense.planning.plan import Plan
+from ra_defense.util.arrays import Floats, length
 
 _WIDEST = 2.5  # capture radii from a post, beyond which a wall or a midpoint makes no seam
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.cordons.library import library_of
-from ra_defense.motion.drive import control_point
-from ra_defense.pairwise.repertoire import Repertoire, States
-from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.team.matchups import Matchups
-from ra_defense.team.plan import Assignment
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
+from ra_defense.cordons.catalogue import library_of
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.pairwise.selector import Repertoire, States
+from ra_defense.planning.outcomes import Matchups
+from ra_defense.planning.plan import Assignment
+from ra_defense.scenario.kinematics import control_point
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats, length
 
 
 class Hindsight:

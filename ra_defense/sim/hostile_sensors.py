@@ -7,13 +7,13 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, compass, length
-from ra_defense.motion.drive import control_point
+from ra_defense.geometry.visibility_graph import arc_lengths
+from ra_defense.planning.plan import Assignment
+from ra_defense.scenario.kinematics import control_point
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.courses import Course
 from ra_defense.sim.sensors import Sensors
-from ra_defense.team.plan import Assignment
-from ra_defense.world.roadmap import arc_lengths
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats, compass, length
 
 _PROBES = 4 * compass(4)  # pose errors from a defender, at which to look for another route
 _FORK = 0.2  # the least difference between two routes' unit directions

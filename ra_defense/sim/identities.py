@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.sensing.tracking.trail import Detection
+from ra_defense.estimation.tracking.track import Detection
+from ra_defense.planning.plan import Cordon, Plan
+from ra_defense.scenario.tracker import seat_of
 from ra_defense.sim.raid import Raid
-from ra_defense.team.plan import Cordon, Plan
-from ra_defense.world.tracker import seat_of
+from ra_defense.util.arrays import Floats, length
 
 _Value = TypeVar("_Value")
 

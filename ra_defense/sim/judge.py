@@ -5,17 +5,17 @@ from collections import Counter, deque
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.sensing.plausibility import position_noise
-from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT
+from ra_defense.estimation.pose_buffer import DEFAULT_POSE_TIMEOUT
+from ra_defense.estimation.pose_checks import position_noise
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.planning.captives import reaction_time
+from ra_defense.planning.plan import Assignment, Phase, Plan
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.faults import Fault, Kind
 from ra_defense.sim.game import Tick
 from ra_defense.sim.hindsight import Hindsight
 from ra_defense.sim.observer import MESSAGES_TO_NAME, TIME_TO_NAME
-from ra_defense.team.captives import reaction_time
-from ra_defense.team.plan import Assignment, Phase, Plan
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats, length
 
 TIME_TO_NOTICE = 1.5
 """Seconds within which a defender that plainly disobeys must lose its promises."""

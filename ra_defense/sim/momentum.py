@@ -4,9 +4,9 @@ import cmath
 import math
 from collections.abc import Sequence
 
-from ra_defense.arrays import Floats
-from ra_defense.motion.drive import Command, attainable
-from ra_defense.world.robot import Drive, Robot
+from ra_defense.scenario.kinematics import Command, attainable
+from ra_defense.scenario.robot import Drive, Robot
+from ra_defense.util.arrays import Floats
 
 
 def is_heavy(robot: Robot) -> bool:

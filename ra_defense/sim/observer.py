@@ -6,16 +6,16 @@ from itertools import compress
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Flags, Floats, every, length
 from ra_defense.defense import Defense, Step
-from ra_defense.sensing.tracking.trail import Detection
+from ra_defense.estimation.tracking.track import Detection
+from ra_defense.planning.attacker_states import Referee
+from ra_defense.planning.plan import Phase, Plan
+from ra_defense.scenario.tracker import TRACKER
 from ra_defense.sim.faults import Heard
 from ra_defense.sim.identities import Identities
 from ra_defense.sim.raid import Raid
 from ra_defense.sim.tracker import SimulatedTracker
-from ra_defense.team.plan import Phase, Plan
-from ra_defense.team.referee import Referee
-from ra_defense.world.tracker import TRACKER
+from ra_defense.util.arrays import Flags, Floats, every, length
 
 TIME_TO_NAME, MESSAGES_TO_NAME = 0.1, 7
 """How long an intruder can be in plain view before the plan has to know of it."""

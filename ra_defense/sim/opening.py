@@ -5,15 +5,15 @@ from itertools import combinations
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.sensing.poses import Poses
-from ra_defense.team.plan import Plan
-from ra_defense.team.planner import Planner
-from ra_defense.team.traffic import traffic
-from ra_defense.world.roadmap import arc_lengths, point_along, roadmap
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space
+from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import arc_lengths, point_along, roadmap
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.planning.plan import Plan
+from ra_defense.planning.planner import Planner
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.separation import traffic
+from ra_defense.util.arrays import Floats, length
 
 _HALVINGS = 7
 

@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Flags, Floats
-from ra_defense.world.intruders import ways_in, with_intruders
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import scattered
+from ra_defense.geometry.free_space import scattered
+from ra_defense.scenario.intruders import ways_in, with_intruders
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, Floats
 
 _FEWEST, _MOST = 3, 6
 _TOGETHER = 0.25  # the chance of coming with the one before

@@ -7,17 +7,17 @@ from functools import lru_cache
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.visibility_graph import roadmap
 from ra_defense.pairwise.pursuit import step_towards
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.planning.plan import Assignment
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.momentum import is_heavy
 from ra_defense.sim.steering import swing
-from ra_defense.team.plan import Assignment
-from ra_defense.world.goals import target_goals
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space
+from ra_defense.util.arrays import Floats
 
 
 class Runner:

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, compass, length
-from ra_defense.motion.drive import control_point
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.pursuit import step_towards
-from ra_defense.pairwise.safe_route import SafeRoutes
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.scenario.kinematics import control_point
+from ra_defense.scenario.robot import Drive, Robot
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.runner import Runner
 from ra_defense.sim.steering import swing
-from ra_defense.world.robot import Drive, Robot
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats, compass, length
 
 _PAPER_CLEARANCE = 1.25  # capture radii
 _DIRECTIONS = compass(12)

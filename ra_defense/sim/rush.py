@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, length
+from ra_defense.geometry.visibility_graph import Goals, roadmap
 from ra_defense.sim.gaps import Gap, gaps_in
 from ra_defense.sim.opening import first_plan
 from ra_defense.sim.runners import Racer
-from ra_defense.world.roadmap import Goals, roadmap
+from ra_defense.util.arrays import Flags, Floats, length
 
 _MUSTER = 2.5  # capture radii before the gap
 _PATIENCE = 2  # times as long as the last should take to get there

@@ -5,16 +5,16 @@ import math
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.motion.controller import Controller, State
-from ra_defense.motion.drive import advance, control_point
+from ra_defense.control.controller import Controller, State
+from ra_defense.estimation.pose_buffer import Poses
 from ra_defense.pairwise.pursuit import step_towards
-from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.sensing.poses import Poses
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.planning.plan import Assignment
+from ra_defense.scenario.kinematics import advance, control_point
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.runner import Runner
-from ra_defense.team.plan import Assignment
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats, length
 
 _TURNS = 0.6, -0.6, 1.3, -1.3, 2.3, -2.3  # radians, from the way to the target
 _PERIODS = 4, 12  # the fewest and the most to look ahead

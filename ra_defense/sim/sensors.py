@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ra_defense.arrays import Floats, direction
-from ra_defense.team.plan import Assignment
-from ra_defense.world.scenario import Scenario
+from ra_defense.planning.plan import Assignment
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats, direction
 
 
 class Sensors:

@@ -7,16 +7,16 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats
-from ra_defense.cordons.library import Library
-from ra_defense.pairwise.repertoire import Repertoire
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.cordons.catalogue import Library
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.pairwise.selector import Repertoire
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.opening import along_routes, fair_plan, to_edge
 from ra_defense.sim.starts import Starts, random_points
-from ra_defense.world.goals import target_goals
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space
+from ra_defense.util.arrays import Floats
 
 Work = Literal["cordons", "shared"]
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, direction, length
-from ra_defense.pairwise.repertoire import Repertoire, States
-from ra_defense.pairwise.strategies import StrategyFor
-from ra_defense.team.traffic import traffic
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.space import Space, scattered
+from ra_defense.geometry.free_space import Space, scattered
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.pairwise.selector import Repertoire, States
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.separation import traffic
+from ra_defense.util.arrays import Flags, Floats, direction, length
 
 Starts = dict[str, list[float]]
 

@@ -7,10 +7,10 @@ import cmath
 import math
 from itertools import pairwise
 
-from ra_defense.arrays import Floats
-from ra_defense.motion.drive import STOP, Command
-from ra_defense.world.roadmap import point_along
-from ra_defense.world.robot import Robot
+from ra_defense.geometry.visibility_graph import point_along
+from ra_defense.scenario.kinematics import STOP, Command
+from ra_defense.scenario.robot import Robot
+from ra_defense.util.arrays import Floats
 
 # Sideways speed is shed in this share of the time that is left, so that a point is really hit.
 _HOMING = 1 / 3

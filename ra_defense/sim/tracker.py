@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ra_defense.sensing.tracking.trail import Detection
+from ra_defense.estimation.tracking.track import Detection
+from ra_defense.scenario.tracker import TrackerType
 from ra_defense.sim.raid import Raid
 from ra_defense.sim.starts import random_points
-from ra_defense.world.tracker import TrackerType
 
 _GHOSTS, _GHOST_AGAIN = 0.1, 0.3  # the chances of a false detection, and of seeing it once more
 _MISSES = 0.05

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.pairwise.strategies import StrategyFor
+from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.planning.plan import Plan
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.courses import Course, points_along
 from ra_defense.sim.opening import along_routes, fair_plan, to_edge
 from ra_defense.sim.starts import Starts, random_points
-from ra_defense.team.plan import Plan
-from ra_defense.world.goals import target_goals
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.scenario import Scenario
+from ra_defense.util.arrays import Floats, length
 
 _TRIES = 8
 _HALVINGS = 14

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from support import command, robot, two_doors
+from support.scenarios import command, robot, two_doors
 
 
 def test_analyze(paper):

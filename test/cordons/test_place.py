@@ -5,15 +5,15 @@ import math
 
 import numpy as np
 import pytest
-from brute_force import Raster, mistakes, small_map
 from PIL import Image
 
 import ra_defense as ra
-from ra_defense import palette
-from ra_defense.sim.random_scenarios import map_scenario
-from ra_defense.world.scenario_file import find_scenario
-from ra_defense.world.scenario_writing import write_with_defenders
-from support import command, has_colour, public_map, robot, shipped, two_doors
+from ra_defense.scenario.loading import find_scenario
+from ra_defense.scenario.saving import write_with_defenders
+from ra_defense.util import palette
+from support.brute_force import Raster, mistakes, small_map
+from support.random_scenarios import map_scenario
+from support.scenarios import command, has_colour, public_map, robot, shipped, two_doors
 
 DOORS = np.array([[6.1, 1.2], [6.1, 4.8]])
 

@@ -5,12 +5,12 @@ import pytest
 
 import ra_defense as ra
 from ra_defense.cordons.ground import game_between
-from ra_defense.cordons.sentry import Sentry
-from ra_defense.pairwise.parts import target_parts
+from ra_defense.pairwise.line_guard import Sentry
+from ra_defense.pairwise.target_parts import target_parts
+from ra_defense.planning.plan import Cordon
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from ra_defense.team.plan import Cordon
-from support import command, robot, shipped, two_doors
+from support.scenarios import command, robot, shipped, two_doors
 
 BOTH = (Cordon(("d1", "d2"), ("a1",)),)
 # Neither target fits under a disc, and each defender is too far from the other's.

@@ -20,7 +20,7 @@ from ament_index_python.packages import (
 from launch.actions import IncludeLaunchDescription, RegisterEventHandler
 from launch.event_handlers import OnProcessExit, OnProcessIO, OnProcessStart
 
-from support import ROOT, robot
+from support.scenarios import ROOT, robot
 
 
 class Record:

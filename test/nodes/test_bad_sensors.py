@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import MOCAP_ROOM, robot
+from support.scenarios import MOCAP_ROOM, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from geometry_msgs.msg import Point, Pose, PoseArray, PoseWithCovarianceStamped, TransformStamped
 from rclpy.serialization import serialize_message
 
-from harness import LATCHED, POSE_TYPES, Body
 from ra_defense.nodes.topics.frames import Frames
 from ra_defense.nodes.topics.wire import SpatialPose, read_pose
-from ra_defense.world.robot import PoseType, Robot
+from ra_defense.scenario.robot import PoseType, Robot
+from support.harness import LATCHED, POSE_TYPES, Body
 
 SENSOR = {"speed": 0.3, "pose_type": "pose_with_covariance", "pose_timeout": 5}
 MOCAP = MOCAP_ROOM | {

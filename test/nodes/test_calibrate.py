@@ -8,12 +8,12 @@ import time
 
 import pytest
 
-from heavy import Base
-from support import ROOM, robot
+from support.heavy import Base
+from support.scenarios import ROOM, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
-from harness import Body
+from support.harness import Body
 
 DELAY, NOISE, REACTION, ACCELERATION = 0.2, 0.01, 0.15, 1.0
 

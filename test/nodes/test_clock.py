@@ -4,7 +4,7 @@ import importlib.util
 
 import pytest
 
-from support import CRAWL
+from support.scenarios import CRAWL
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -14,7 +14,7 @@ from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from rclpy.time import Time
 
-from harness import Body
+from support.harness import Body
 
 
 def test_a_paused_clock_stops_every_robot_and_cannot_be_swapped(field, slow):

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from ra_defense import simulate
-from support import command, robot, shipped
+from support.scenarios import command, robot, shipped
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from support import CRAWL, command, crawlers
+from support.scenarios import CRAWL, command, crawlers
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from ra_defense import load_scenario
-from support import robot
+from support.scenarios import robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

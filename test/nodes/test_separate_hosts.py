@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from support import CRAWL, ROOT, crawlers
+from support.scenarios import CRAWL, ROOT, crawlers
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -19,7 +19,7 @@ HOSTS = ("planner", "d1", "d2")
 # Each host plays its own robots, and writes down what they are told and what it hears.
 HOST = """
 import json, pathlib, sys
-from harness import Field
+from support.harness import Field
 
 scenario, folder, host = pathlib.Path(sys.argv[1]), pathlib.Path(sys.argv[2]), sys.argv[3]
 field = Field(scenario, folder, namespace="/lab")

@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from support import UTM, command, moved, robot, two_doors
+from support.scenarios import UTM, command, moved, robot, two_doors
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
-from support import CRAWL, watched_room
+from support.scenarios import CRAWL, watched_room
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -17,9 +17,9 @@ from geometry_msgs.msg import Quaternion, TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Duration, Time
 
-from harness import Body
-from intruders import Intruders
 from ra_defense.nodes.topics.frames import rotated
+from support.harness import Body
+from support.intruders import Intruders
 
 HAS_TF2 = bool(importlib.util.find_spec("tf2_ros"))
 needs_tf2 = pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")

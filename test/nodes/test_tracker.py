@@ -5,14 +5,14 @@ import json
 
 import pytest
 
-from support import ROOM, command, robot, watched_room
+from support.scenarios import ROOM, command, robot, watched_room
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from geometry_msgs.msg import PoseStamped
 from visualization_msgs.msg import MarkerArray
 
-from intruders import Intruders
+from support.intruders import Intruders
 
 HAS_VISION_MSGS = bool(importlib.util.find_spec("vision_msgs"))
 

@@ -6,13 +6,13 @@ import signal
 
 import pytest
 
-from support import CRAWL, ROOM, robot
+from support.scenarios import CRAWL, ROOM, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from builtin_interfaces.msg import Time
 
-from harness import LATCHED, Body
+from support.harness import LATCHED, Body
 
 STRAIGHT = (4.5 / math.hypot(4.5, 1), 1 / math.hypot(4.5, 1), 0.0)
 

@@ -6,16 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ra_defense.motion.drive import Command
-from ra_defense.world.robot import PoseType
+from ra_defense.scenario.kinematics import Command
+from ra_defense.scenario.robot import PoseType
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from geometry_msgs.msg import Twist
 from rclpy.serialization import deserialize_message, serialize_message
 
-from harness import POSE_TYPES
 from ra_defense.nodes.topics.wire import WireError, read_pose, twist_bytes
+from support.harness import POSE_TYPES
 
 NUMBERS = st.floats(allow_nan=False)
 FRAMES = st.text("map/_é1", max_size=20)

@@ -9,7 +9,7 @@ import pytest
 from ra_defense import load_scenario
 from ra_defense.platforms.gazebo import bridge_config
 from ra_defense.platforms.wiring import Platform, on_platform
-from support import CRAWL, robot
+from support.scenarios import CRAWL, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -17,7 +17,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from rclpy.qos import qos_profile_sensor_data
 
-from harness import LATCHED
+from support.harness import LATCHED
 
 
 def play(game, **parameters):

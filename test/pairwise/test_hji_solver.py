@@ -8,8 +8,8 @@ from ra_defense.pairwise.hji import kernel, solver, sweeping
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
 from ra_defense.pairwise.hji.resolution import default_points
 from ra_defense.pairwise.hji.strategy import GRID_ERROR
-from ra_defense.pairwise.safe_route import SafeRoutes
-from support import open_field_slack, random_states, robot, shipped, strategy_of
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from support.scenarios import open_field_slack, random_states, robot, shipped, strategy_of
 
 
 def game_of(scenario):

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from ra_defense import Policy, Strategies, audit, load_scenario
 from ra_defense.sim.game import play
-from support import Only, command, robot, shipped, strategy_of
+from support.scenarios import Only, command, robot, shipped, strategy_of
 
 
 def hall(side, **changes):

@@ -6,15 +6,15 @@ import pytest
 import shapely
 
 from ra_defense import Method, Strategies, load_scenario
-from ra_defense.arrays import compass
+from ra_defense.geometry.grid import Grid
+from ra_defense.geometry.visibility_graph import roadmap
 from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.slack import find_held
 from ra_defense.pairwise.path.slices import Slicer
-from ra_defense.sim.random_scenarios import Layout, random_scenario
-from ra_defense.world.grid import Grid
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.scenario import Distances
-from support import CENTRE, RADIUS, random_states, robot, shipped, strategy_of
+from ra_defense.scenario.scenario import Distances
+from ra_defense.util.arrays import compass
+from support.random_scenarios import Layout, random_scenario
+from support.scenarios import CENTRE, RADIUS, random_states, robot, shipped, strategy_of
 
 
 def paper_paths(anchors):

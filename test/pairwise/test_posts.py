@@ -5,10 +5,10 @@ import pytest
 import shapely
 from scipy import ndimage
 
-from parking import surplus
 from ra_defense import Defense, Policy, Strategies, analyze, audit, query, simulate
-from ra_defense.pairwise.safe_route import SafeRoutes
-from support import (
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from support.parking import surplus
+from support.scenarios import (
     Only,
     public_map,
     real_robots,

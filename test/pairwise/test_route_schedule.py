@@ -6,14 +6,14 @@ import math
 import numpy as np
 import pytest
 import shapely
-from unicycle import Unicycle
 
 from ra_defense import Strategies, analyze, load_scenario
-from ra_defense.pairwise import route_schedule
-from ra_defense.pairwise.route_schedule import arriving_together, schedule
-from ra_defense.pairwise.safe_route import SafeRoutes
-from ra_defense.world.roadmap import roadmap
-from support import CRAWL, robot
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.open_loop import schedule as route_schedule
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from ra_defense.pairwise.open_loop.schedule import arriving_together, schedule
+from support.scenarios import CRAWL, robot
+from support.unicycle import Unicycle
 
 WHEELS = {"drive": "differential", "turn_rate": 4}
 BUILDS = {

@@ -3,13 +3,21 @@ import math
 import numpy as np
 import pytest
 import shapely
-from unicycle import drive_courses
 
 from ra_defense import Method, Policy, Strategies, analyze, load_scenario, simulate
-from ra_defense.pairwise.safe_route import SafeRoutes
-from ra_defense.sim.random_scenarios import Layout, random_scenario
-from ra_defense.world.roadmap import roadmap
-from support import CAPTURE, CENTRE, RADIUS, open_field_slack, random_states, robot, shipped
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from support.random_scenarios import Layout, random_scenario
+from support.scenarios import (
+    CAPTURE,
+    CENTRE,
+    RADIUS,
+    open_field_slack,
+    random_states,
+    robot,
+    shipped,
+)
+from support.unicycle import drive_courses
 
 WHEELS = {"drive": "differential", "turn_rate": 12}
 BUILDS = {

@@ -17,9 +17,9 @@ from ra_defense import (
 )
 from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.path.strategy import PathStrategy
-from ra_defense.pairwise.strategies import METHODS
-from ra_defense.pairwise.tactic import Tactic
-from support import (
+from ra_defense.pairwise.registry import METHODS
+from ra_defense.pairwise.strategy import Tactic
+from support.scenarios import (
     ROOT,
     command,
     random_states,

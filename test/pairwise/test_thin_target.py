@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ra_defense import Method, Strategies, load_scenario
-from ra_defense.arrays import compass, length
-from support import CAPTURE, ROOT, race_lead, random_states, robot, shipped, strategy_of
+from ra_defense.util.arrays import compass, length
+from support.scenarios import CAPTURE, ROOT, race_lead, random_states, robot, shipped, strategy_of
 
 RADIUS = 0.5
 OLD_TABLE = ROOT / "test" / "data" / "sliver.table"

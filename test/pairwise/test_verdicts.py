@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ra_defense import Method, Strategies, analyze, query
-from ra_defense.pairwise.safe_route import SafeRoutes
-from ra_defense.sim.random_scenarios import Layout, random_scenario
-from support import (
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from support.random_scenarios import Layout, random_scenario
+from support.scenarios import (
     CENTRE,
     DIFFERENTIAL,
     RADIUS,

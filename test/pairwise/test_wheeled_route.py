@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from unicycle import drive_courses
 
 from ra_defense import load_scenario
-from ra_defense.pairwise.safe_route import SafeRoutes
-from support import CAPTURE, CENTRE, RADIUS, random_states, robot
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from support.scenarios import CAPTURE, CENTRE, RADIUS, random_states, robot
+from support.unicycle import drive_courses
 
 WHEELS = {"drive": "differential", "turn_rate": 12}
 BUILDS = [

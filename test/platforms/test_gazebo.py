@@ -8,7 +8,7 @@ import pytest
 from ra_defense import InputError, load_scenario
 from ra_defense.platforms.gazebo import bridge_config, world_sdf
 from ra_defense.platforms.wiring import Platform, on_platform
-from support import robot
+from support.scenarios import robot
 
 
 def for_gazebo(name):

@@ -10,11 +10,11 @@ import shapely
 import ra_defense as ra
 from ra_defense.platforms.gazebo import world_sdf
 from ra_defense.sim.attackers import Attackers
-from support import need_dart, robot, shipped
+from support.scenarios import need_dart, robot, shipped
 
 need_dart()
 
-from sdf_replay import Replay
+from support.sdf_replay import Replay
 
 WHEELS = {"drive": "differential", "turn_rate": 2.0}
 HALL = {

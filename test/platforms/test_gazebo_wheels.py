@@ -8,12 +8,12 @@ import pytest
 
 from ra_defense import load_scenario
 from ra_defense.platforms.gazebo import world_sdf
-from ra_defense.world.models import Model
-from support import ROOM, need_dart
+from ra_defense.scenario.models import Model
+from support.scenarios import ROOM, need_dart
 
 need_dart()
 
-from sdf_replay import Replay
+from support.sdf_replay import Replay
 
 
 @pytest.fixture(params=list(Model))

@@ -7,13 +7,13 @@ import shlex
 import pytest
 
 from ra_defense import Policy, audit
-from ra_defense.sensing.obedience import Obedience
-from ra_defense.sensing.poses import Poses
+from ra_defense.estimation.command_monitor import Obedience
+from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.planning.explain import Causes
+from ra_defense.planning.staleness import Lateness, Tolls
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from ra_defense.team.causes import Causes
-from ra_defense.team.lateness import Lateness, Tolls
-from support import ROOM, command, shipped
+from support.scenarios import ROOM, command, shipped
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from ra_defense import Method, Outcomes, Policy, Strategies, audit, load_scenari
 from ra_defense.pairwise.hji.strategy import GRID_ERROR
 from ra_defense.sim.audit import inspect, without_margin
 from ra_defense.sim.game import play
-from ra_defense.sim.random_scenarios import Layout, random_scenario
 from ra_defense.sim.sensors import Sensors
-from support import DIFFERENTIAL, robot, shipped, strategy_of
+from support.random_scenarios import Layout, random_scenario
+from support.scenarios import DIFFERENTIAL, robot, shipped, strategy_of
 
 NOISY = {"latency": 0.008, "pose_error": 0.002}
 

@@ -4,17 +4,25 @@ import numpy as np
 import pytest
 
 import ra_defense as ra
-from ra_defense.motion import routes
-from ra_defense.sensing import whereabouts
+from ra_defense.control import routes
+from ra_defense.estimation import dead_reckoning as whereabouts
+from ra_defense.planning import blockade, captives
+from ra_defense.planning.plan import Assignment, Cordon, Phase, Plan
 from ra_defense.sim import audit as audits
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.faults import Kind
 from ra_defense.sim.game import Tick, play
 from ra_defense.sim.hostile_sensors import HostileSensors
 from ra_defense.sim.raid import Raid
-from ra_defense.team import blockade, captives
-from ra_defense.team.plan import Assignment, Cordon, Phase, Plan
-from support import ROOM, behind_a_rack, robot, shipped, with_bodies, with_models, with_tracker
+from support.scenarios import (
+    ROOM,
+    behind_a_rack,
+    robot,
+    shipped,
+    with_bodies,
+    with_models,
+    with_tracker,
+)
 
 VAULT = {
     "arena": {"box": [0, 0, 8, 5]},

@@ -3,8 +3,8 @@ import pytest
 from ra_defense import Method, Policy, Strategies
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from ra_defense.sim.random_scenarios import map_scenario
-from support import public_map, strategy_of
+from support.random_scenarios import map_scenario
+from support.scenarios import public_map, strategy_of
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@
 import pytest
 
 import ra_defense as ra
+from ra_defense.estimation.tracking import track_manager as tracking
 from ra_defense.platforms.wiring import Platform, on_platform
-from ra_defense.sensing.tracking import tracking
-from support import command, watched_room
+from support.scenarios import command, watched_room
 
 
 @pytest.fixture

@@ -5,9 +5,8 @@ import pytest
 
 import ra_defense as ra
 from ra_defense.sim.game import play
-from ra_defense.sim.random_buildings import JUST_TOO_WIDE, NARROW, SNUG, Building
-from ra_defense.sim.random_scenarios import random_scenario
-from support import robot, shipped, two_doors
+from support.random_scenarios import JUST_TOO_WIDE, NARROW, SNUG, Building, random_scenario
+from support.scenarios import robot, shipped, two_doors
 
 
 def building(path, widths, **defender):
@@ -27,7 +26,7 @@ def test_cordons_hold_at_the_edge_of_their_promise(tmp_path, body):
 
 def test_the_audit_exposes_discs_that_are_counted_too_large(tmp_path, monkeypatch, empty_cache):
     monkeypatch.setattr(
-        "ra_defense.pairwise.posts.terms.standing_costs", lambda _: {"delay": -0.06}
+        "ra_defense.pairwise.posts.model.standing_costs", lambda _: {"delay": -0.06}
     )
     scenario = building(tmp_path / "game.yaml", [np.multiply(JUST_TOO_WIDE, 1.3)])
     report = ra.audit(ra.Strategies(scenario), 8, only="cordons", workers=1)

@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 from ra_defense import Defense, Outcomes, Policy, load_scenario
+from ra_defense.planning.plan import Phase, Plan
 from ra_defense.sim.attackers import Attackers
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.bodies import Bodies
@@ -16,8 +17,7 @@ from ra_defense.sim.faults import Fault, Faults, Kind
 from ra_defense.sim.fixtures import fixture
 from ra_defense.sim.game import Tick, play
 from ra_defense.sim.raid import Raid
-from ra_defense.team.plan import Phase, Plan
-from support import robot
+from support.scenarios import robot
 
 PERIOD = 0.02
 HOLONOMIC = {"acceleration": 2}

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ra_defense.arrays import Flags, Floats, cross, length
 from ra_defense.cordons.search.paths import Witness, lattice_over
-from ra_defense.world.space import TOLERANCE, Space
+from ra_defense.geometry.free_space import TOLERANCE, Space
+from ra_defense.util.arrays import Flags, Floats, cross, length
 
 _MOST_AT_FIRST = 20_000
 _FINEST = 0.005  # radii

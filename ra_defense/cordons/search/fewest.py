@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.seal import Seal
 from ra_defense.cordons.search.cells import Cells
-from ra_defense.cordons.search.cover import cover, crowded, disc_costs, settled
+from ra_defense.cordons.search.disc_cover import cover, crowded, disc_costs, settled
 from ra_defense.cordons.search.hunt import Hunt
-from ra_defense.cordons.search.mesh import Mesh
+from ra_defense.cordons.search.min_cut import Mesh
 from ra_defense.cordons.search.paths import Paths
 from ra_defense.cordons.search.sources import Sources, away_from
-from ra_defense.files.array_file import Arrays
-from ra_defense.files.cache import cached, fingerprint
-from ra_defense.world.digests import geometry_digest
-from ra_defense.world.scenario import Scenario
+from ra_defense.geometry.outlines import geometry_digest
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats
+from ra_defense.util.cache import cached, fingerprint
+from ra_defense.util.storage import Arrays
 
 _SCHEME = 1
 _ROUNDINGS = (1.0, 0.5, 0.0)

@@ -6,8 +6,8 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.search.fewest import clear_of_starts, keep_out
 from ra_defense.cordons.search.sources import Sources, starts_of
-from ra_defense.words import named
-from ra_defense.world.scenario import Scenario
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.text import named
 
 
 def hindrance(scenario: Scenario, ground: Ground) -> str:

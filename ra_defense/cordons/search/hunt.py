@@ -8,10 +8,10 @@ import contextlib
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers, length
 from ra_defense.cordons.search.cells import Cells
-from ra_defense.cordons.search.hitting import Exact, UndecidedError, by_swapping
+from ra_defense.cordons.search.hitting_set import Exact, UndecidedError, by_swapping
 from ra_defense.cordons.search.paths import Paths
+from ra_defense.util.arrays import Flags, Floats, Integers, length
 
 # The budgets are counts, so that a busy machine gives the same answer.
 _MOST_ROUNDS = 200

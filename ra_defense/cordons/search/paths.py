@@ -10,9 +10,9 @@ from scipy.sparse import csgraph, csr_matrix
 from scipy.spatial import Delaunay, cKDTree
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Flags, Floats, Integers, compass, distinct, length
 from ra_defense.cordons.search.sources import Sources, outline_points
-from ra_defense.world.space import TOLERANCE, Space
+from ra_defense.geometry.free_space import TOLERANCE, Space
+from ra_defense.util.arrays import Flags, Floats, Integers, compass, distinct, length
 
 _MOST_POINTS = 12_000  # of the lattice, and about as many along the walls
 _LANE = np.linspace(-1, 1, 17)[:, None]  # in radii

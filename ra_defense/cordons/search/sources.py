@@ -10,13 +10,13 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, compass
 from ra_defense.cordons.ground import Ground
-from ra_defense.world.intruders import entrances_to, rooms_with
-from ra_defense.world.robot import Robot
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.shapes import CIRCLE_EXCESS, CIRCLE_SIDES
-from ra_defense.world.space import Space, polygons
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.scenario.intruders import entrances_to, rooms_with
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.shapes import CIRCLE_EXCESS, CIRCLE_SIDES
+from ra_defense.util.arrays import Floats, compass
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,8 @@ from typing import IO
 
 from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.processes import controller_groups
-from ra_defense.team.plan import Phase, Plan
-from ra_defense.world.scenario import Scenario
+from ra_defense.planning.plan import Phase, Plan
+from ra_defense.scenario.scenario import Scenario
 
 PATIENCE = 60.0  # seconds
 

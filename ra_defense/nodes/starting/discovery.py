@@ -4,7 +4,7 @@ import importlib.metadata
 import os
 from pathlib import Path
 
-from ra_defense.files.shipped import config_directory
+from ra_defense.scenario.loading import config_directory
 
 _PROFILE, _PROFILE_UNTIL_JAZZY = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"

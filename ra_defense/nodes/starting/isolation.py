@@ -6,8 +6,8 @@ from pathlib import Path
 
 import psutil
 
-from ra_defense.errors import InputError
 from ra_defense.nodes.starting.discovery import own_profiles
+from ra_defense.util.errors import InputError
 
 _LOCAL_MIDDLEWARE = ("", "rmw_fastrtps_cpp", "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cpp")
 # These are cleared for a simulation, but the robots that they name may well name this host too.

@@ -11,18 +11,17 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from rclpy.context import Context
 
-from ra_defense.errors import InputError
-from ra_defense.files.shipped import config_directory
 from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.ending import Ending
 from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.nodes.starting.params_file import ParamsFile
 from ra_defense.nodes.starting.processes import controller_groups
-from ra_defense.pairwise.strategies import Strategies
+from ra_defense.pairwise.registry import Strategies
 from ra_defense.platforms.wiring import Platform, on_platform
+from ra_defense.scenario.loading import config_directory, find_scenario, load_scenario
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.policy import Policy
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.scenario_file import find_scenario, load_scenario
+from ra_defense.util.errors import InputError
 
 
 def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:

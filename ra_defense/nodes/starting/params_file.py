@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ra_defense.errors import InputError
-from ra_defense.files.document import Entry, read_document, suggestion
 from ra_defense.nodes.parameters import NODES, PARAMETERS, objection
+from ra_defense.util.errors import InputError
+from ra_defense.util.parsing import Entry, read_document, suggestion
 
 _MARK = "ros__parameters"
 _CONTROLLER = re.compile(r"controllers?_\w+")

@@ -2,7 +2,7 @@
 
 import os
 
-from ra_defense.world.scenario import Scenario
+from ra_defense.scenario.scenario import Scenario
 
 # Discovery on localhost stops at 32 processes, and each Python process costs memory and CPU.
 _MOST_PROCESSES = 8

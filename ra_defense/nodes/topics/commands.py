@@ -7,11 +7,11 @@ from typing import Any
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.duration import Duration
 
-from ra_defense.motion.drive import STOP, Command
 from ra_defense.nodes.game_node import LATCHED, RELIABLE, GameNode
 from ra_defense.nodes.topics.pose_messages import type_name
 from ra_defense.nodes.topics.wire import twist_bytes
-from ra_defense.world.robot import CommandType, Robot
+from ra_defense.scenario.kinematics import STOP, Command
+from ra_defense.scenario.robot import CommandType, Robot
 
 COMMAND_TYPES = {CommandType.TWIST: Twist, CommandType.TWIST_STAMPED: TwistStamped}
 

@@ -7,10 +7,10 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseArray
 
-from ra_defense.arrays import Floats
-from ra_defense.errors import InputError
-from ra_defense.sensing.tracking.trail import Detection
-from ra_defense.world.tracker import TrackerType
+from ra_defense.estimation.tracking.track import Detection
+from ra_defense.scenario.tracker import TrackerType
+from ra_defense.util.arrays import Floats
+from ra_defense.util.errors import InputError
 
 
 def detections_type(kind: TrackerType) -> Any:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
+from ra_defense.estimation.pose_buffer import Poses, too_old
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.reports import status
-from ra_defense.sensing.poses import Poses, too_old
-from ra_defense.team.plan import Plan
-from ra_defense.words import each_once
-from ra_defense.world.scenario import Scenario
-from ra_defense.world.tracker import TRACKER, seat_of
+from ra_defense.planning.plan import Plan
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.tracker import TRACKER, seat_of
+from ra_defense.util.text import each_once
 
 INTERVAL = 0.5  # seconds
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ra_defense.arrays import Floats
+from ra_defense.estimation.clock import GameClock
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.tf_tree import TRANSFORM_TIMEOUT, TfTree
 from ra_defense.nodes.topics.wire import SpatialPose
-from ra_defense.sensing.clock import GameClock
-from ra_defense.world.robot import Robot
+from ra_defense.scenario.robot import Robot
+from ra_defense.util.arrays import Floats
 
 
 class FrameError(Exception):

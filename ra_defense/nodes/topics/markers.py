@@ -11,12 +11,12 @@ from shapely.geometry.base import BaseGeometry
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ra_defense import palette
-from ra_defense.arrays import Floats
+from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.geometry.free_space import polygons
 from ra_defense.nodes.game_node import RELIABLE, GameNode
-from ra_defense.sensing.poses import Poses
-from ra_defense.team.plan import Plan
-from ra_defense.world.space import polygons
+from ra_defense.planning.plan import Plan
+from ra_defense.util import palette
+from ra_defense.util.arrays import Floats
 
 _GROUND_EVERY = 10  # messages; a map's outline is large and never changes
 

@@ -7,16 +7,16 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy
 
+from ra_defense.estimation.clock import GameClock
+from ra_defense.estimation.pose_age import TIMING_JITTER, lead
+from ra_defense.estimation.pose_buffer import DEFAULT_POSE_TIMEOUT, Poses, kind_of, too_old
+from ra_defense.estimation.pose_checks import Level, covariance_fault, orientation_fault
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.frames import FrameError, Frames, TooEarlyError
 from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type, planar, type_name
 from ra_defense.nodes.topics.tf_pose import TfPose
 from ra_defense.nodes.topics.wire import SpatialPose, WireError, read_pose
-from ra_defense.sensing.clock import GameClock
-from ra_defense.sensing.poses import DEFAULT_POSE_TIMEOUT, Poses, kind_of, too_old
-from ra_defense.sensing.spatial import Level, covariance_fault, orientation_fault
-from ra_defense.sensing.track import TIMING_JITTER, lead
-from ra_defense.world.robot import PoseType, Robot
+from ra_defense.scenario.robot import PoseType, Robot
 
 _TOLERATED_LEAD = 0.2  # seconds; /clock may come seldom
 _NO_POSE = math.nan, math.nan, math.nan

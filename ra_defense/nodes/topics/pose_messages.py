@@ -9,9 +9,9 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
-from ra_defense.errors import InputError
 from ra_defense.nodes.topics.wire import SpatialPose
-from ra_defense.world.robot import PoseType
+from ra_defense.scenario.robot import PoseType
+from ra_defense.util.errors import InputError
 
 Planar = tuple[float, float, float]
 

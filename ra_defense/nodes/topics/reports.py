@@ -8,13 +8,12 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import LATCHED
-from ra_defense.pairwise.strategies import Strategies
-from ra_defense.pairwise.strategy import Verdict
-from ra_defense.pairwise.tactic import Post
-from ra_defense.team.plan import Assignment, Phase, Plan
-from ra_defense.world.robot import Robot
+from ra_defense.pairwise.registry import Strategies
+from ra_defense.pairwise.strategy import Post, Verdict
+from ra_defense.planning.plan import Assignment, Phase, Plan
+from ra_defense.scenario.robot import Robot
+from ra_defense.util.text import parse_number
 
 
 def status(

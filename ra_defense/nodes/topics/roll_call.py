@@ -5,10 +5,10 @@ import math
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.qos import QoSProfile
 
-from ra_defense.files.text import parse_number
 from ra_defense.nodes.game_node import NEWEST, GameNode
 from ra_defense.nodes.topics.reports import status, values_of
-from ra_defense.team.crew import Crew, Readiness
+from ra_defense.planning.controller_status import Crew, Readiness
+from ra_defense.util.text import parse_number
 
 SILENCE_LIMIT = 0.6  # seconds
 

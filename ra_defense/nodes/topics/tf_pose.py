@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from itertools import chain
 
-from ra_defense.errors import InputError
 from ra_defense.nodes.topics.frames import Frames
 from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.wire import SpatialPose
-from ra_defense.world.robot import Robot
+from ra_defense.scenario.robot import Robot
+from ra_defense.util.errors import InputError
 
 
 class TfPose:

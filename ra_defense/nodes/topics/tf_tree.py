@@ -8,12 +8,12 @@ from typing import Any
 from rclpy.qos import QoSProfile
 from rclpy.time import Time
 
+from ra_defense.estimation.clock import GameClock
+from ra_defense.estimation.pose_age import lead
+from ra_defense.estimation.pose_checks import orientation_fault
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.timekeeper import DISCOVERY
 from ra_defense.nodes.topics.pose_messages import nanoseconds, stamp_at
-from ra_defense.sensing.clock import GameClock
-from ra_defense.sensing.spatial import orientation_fault
-from ra_defense.sensing.track import lead
 
 TRANSFORM_TIMEOUT = 2.0  # seconds; localisers publish theirs only now and then
 

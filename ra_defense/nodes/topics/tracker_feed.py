@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
+from ra_defense.estimation.tracking.track import Detection
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.detections import detections_in, detections_type
 from ra_defense.nodes.topics.frames import FrameError, TooEarlyError
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds, type_name
-from ra_defense.sensing.tracking.trail import Detection
-from ra_defense.world.tracker import TRACKER, Tracker
+from ra_defense.scenario.tracker import TRACKER, Tracker
 
 
 class Follower(Protocol):

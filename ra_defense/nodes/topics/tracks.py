@@ -8,7 +8,7 @@ from std_msgs.msg import String
 
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.pose_feed import PoseFeed
-from ra_defense.world.tracker import TRACKER, seat_of
+from ra_defense.scenario.tracker import TRACKER, seat_of
 
 _TOPIC = "tracks"
 

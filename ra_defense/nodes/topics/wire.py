@@ -7,9 +7,9 @@ The layout here is plain CDR, as in bags and on the wire; tests hold it to rclpy
 import struct
 from typing import NamedTuple
 
-from ra_defense.motion.drive import Command
-from ra_defense.sensing.spatial import largest_sigma
-from ra_defense.world.robot import PoseType
+from ra_defense.estimation.pose_checks import largest_sigma
+from ra_defense.scenario.kinematics import Command
+from ra_defense.scenario.robot import PoseType
 
 _PLAIN_CDR = {b"\x00\x00": ">", b"\x00\x01": "<"}
 _BODY = 4  # fields are aligned from here, past the encapsulation header

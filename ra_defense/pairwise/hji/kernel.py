@@ -20,14 +20,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import float32, int32, uint64
 
-from ra_defense.compiled.kernels import bulk_helper, bulk_kernel
-from ra_defense.compiled.types import (
+from ra_defense.util.jit import (
     Dense32,
     DenseBytes,
     DenseIndices32,
     IndexMatrix,
     Indices,
     Mask,
+    Out,
+    bulk_helper,
+    bulk_kernel,
 )
 
 CHUNK = 64
@@ -65,10 +67,10 @@ class Progress(NamedTuple):
     only_down: whether its values may no longer rise.
     """
 
-    changed: DenseIndices32
-    moving: Indices
-    racing: Indices
-    only_down: Mask
+    changed: Out[DenseIndices32]
+    moving: Out[Indices]
+    racing: Out[Indices]
+    only_down: Out[Mask]
 
     @staticmethod
     def start(table: Dense32, problem: Problem) -> "Progress":
@@ -166,7 +168,7 @@ def _capture(problem: Any, row: Any, cell: Any) -> Any:
 
 
 @bulk_kernel
-def fill(table: Dense32, rows: Indices, problem: Problem) -> None:
+def fill(table: Out[Dense32], rows: Indices, problem: Problem) -> None:
     """With an upper bound on V: the game's value if it ended now, but no more than the radius."""
     for signed_row in rows:
         row = uint64(signed_row)
@@ -176,7 +178,7 @@ def fill(table: Dense32, rows: Indices, problem: Problem) -> None:
 
 
 @bulk_kernel
-def follow_on(table: Dense32, rows: Indices, problem: Problem, starts: Indices) -> None:
+def follow_on(table: Out[Dense32], rows: Indices, problem: Problem, starts: Indices) -> None:
     """Lower rows that start now to a cell above their neighbours that started before."""
     for row in rows:
         for side in (1, 2, 5, 6):
@@ -188,13 +190,13 @@ def follow_on(table: Dense32, rows: Indices, problem: Problem, starts: Indices) 
 
 @bulk_kernel
 def _relax(
-    table: Dense32,
+    table: Out[Dense32],
     rows: Indices,
     problem: Problem,
     progress: Progress,
     sweep: int,
-    stepped: Dense32,
-    flags: DenseBytes,
+    stepped: Out[Dense32],
+    flags: Out[DenseBytes],
 ) -> None:
     neighbours, defender, changed = problem.neighbours, problem.defender, progress.changed
     width, size, tolerance = uint64(problem.width), uint64(problem.chunk), problem.tolerance

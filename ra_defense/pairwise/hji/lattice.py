@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ra_defense.arrays import Flags
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lookup import Ground
-from ra_defense.world.grid import Grid
-from ra_defense.world.space import Space
+from ra_defense.util.arrays import Flags
+from ra_defense.util.jit import packed
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Lattice:
 
     def ground(self, space: Space) -> Ground:
         """For reading the table at points of the player's space."""
-        return Ground(self.squares, *self.grid.origin, self.grid.cell, space.fence)
+        return packed(Ground(self.squares, *self.grid.origin, self.grid.cell, space.fence))
 
 
 def game_grid(game: PairGame, points: int) -> Grid:

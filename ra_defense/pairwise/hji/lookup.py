@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from numpy import float32, uint64
 
-from ra_defense.compiled.kernels import helper, kernel
-from ra_defense.compiled.types import Dense32, Indices, MaskMatrix, Matrix, Vector
-from ra_defense.world.terrain import SKIN
-from ra_defense.world.walls import Walls, encloses, is_clear
+from ra_defense.geometry.terrain import SKIN
+from ra_defense.geometry.walls import Walls, encloses, is_clear
+from ra_defense.util.jit import Dense32, Indices, MaskMatrix, Matrix, Out, Vector, helper, kernel
 
 X, Y, NODE, ACROSS, UP, ENTRY, MOVED = range(7)
 """A *stencil* is a row with a point, its square's first node, and its place in that square.
@@ -56,13 +55,13 @@ class Terms(NamedTuple):
 class Verdicts(NamedTuple):
     """To be filled in. `margin` is left alone if it is empty."""
 
-    value: Matrix
-    margin: Matrix
-    lost: MaskMatrix
+    value: Out[Matrix]
+    margin: Out[Matrix]
+    lost: Out[MaskMatrix]
 
 
 @kernel
-def locate(ground: Ground, points: Matrix, stencils: Matrix) -> tuple[bool, bool]:
+def locate(ground: Ground, points: Matrix, stencils: Out[Matrix]) -> tuple[bool, bool]:
     """Fill in a stencil for each point. Are all in the space, and are all on the lattice too?"""
     inside = on = True
     for at in range(len(points)):
@@ -155,7 +154,7 @@ def judge_crowd(
     terms: Terms,
     attackers: Matrix,
     defenders: Matrix,
-    planes: Dense32,
+    planes: Out[Dense32],
     out: Verdicts,
 ) -> None:
     """The same for many defenders, with every robot on its lattice.

@@ -13,12 +13,12 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.files.cache import fingerprint
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.geometry.terrain import Terrain
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.table import Table
-from ra_defense.world.map_terrain import MapTerrain, cell_union, corners_only, placed
-from ra_defense.world.space import Space, polygons
-from ra_defense.world.terrain import Terrain
+from ra_defense.scenario.map_terrain import MapTerrain, cell_union, corners_only, placed
+from ra_defense.util.cache import fingerprint
 
 _KEEPS_FIRST = shapely.geos_version < (3, 12)  # whether `simplify` spares a ring's first vertex
 _BOUNDS_TRIED = 30  # for each side of an envelope

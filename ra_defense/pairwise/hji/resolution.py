@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ra_defense.arrays import Floats, length
-from ra_defense.errors import InputError
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lattice import Lattice, game_grid
 from ra_defense.pairwise.hji.table import PADDING
+from ra_defense.util.arrays import Floats, length
+from ra_defense.util.errors import InputError
 
 # Solving takes time in proportion to cells times points. This much is about fifteen seconds on two
 # slow cores: a square arena at 81 points.

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, Integers
+from ra_defense.geometry.visibility_graph import jutting_corners
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji import kernel
 from ra_defense.pairwise.hji.lattice import Lattice, game_grid, lattices
@@ -20,7 +20,8 @@ from ra_defense.pairwise.hji.resolution import distortion
 from ra_defense.pairwise.hji.sweeping import converged
 from ra_defense.pairwise.hji.table import PADDING, Table, value_floor
 from ra_defense.pairwise.hji.thin_target import thin_parts, widened
-from ra_defense.world.roadmap import jutting_corners
+from ra_defense.util.arrays import Floats, Integers
+from ra_defense.util.jit import packed
 
 _COURANT = 0.5  # what Koren's limiter needs
 _TOLERANCE = 2e-3  # cells a step; a quarter of this moves the paper's values by a millimetre
@@ -56,7 +57,7 @@ def build_problem(
     haste = np.where(shapely.dwithin(corners, nodes, grid.cell / 4), _CORNER_HASTE, 1)
     planes = np.stack([local[..., 0], local[..., 1], defender.live, *defender.open_edges])
     planes = np.pad(planes, ((0, 0), (PADDING, PADDING), (0, 0))).reshape(5, -1)
-    return kernel.Problem(
+    problem = kernel.Problem(
         neighbours=_neighbours(attacker),
         attacker=np.column_stack([local[attacker.live], to_target, haste]).astype(np.float32),
         defender=planes.astype(np.float32),
@@ -69,6 +70,7 @@ def build_problem(
         step=np.float32(_COURANT / (math.sqrt(2) * (1 + game.speed_ratio))),
         tolerance=np.float32(_TOLERANCE * grid.cell),
     )
+    return packed(problem)
 
 
 def _waits(game: PairGame, attacker: Lattice, problem: kernel.Problem) -> Floats:

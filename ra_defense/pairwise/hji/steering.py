@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats, compass, length
-from ra_defense.compiled.kernels import helper, kernel
-from ra_defense.compiled.types import Matrix, Vector
+from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
+from ra_defense.geometry.walls import is_clear, nearest
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lookup import ENTRY, MOVED, Ground, Values, X, Y, locate_one, value_of
 from ra_defense.pairwise.pursuit import step_towards
-from ra_defense.world.roadmap import arc_lengths, roadmap
-from ra_defense.world.walls import is_clear, nearest
+from ra_defense.util.arrays import Floats, compass, length
+from ra_defense.util.jit import Matrix, Out, Vector, helper, kernel
 
 # Standing still comes first, so that it wins ties. Then full steps, then half steps.
 _FULL_STEPS = 32
@@ -27,9 +26,9 @@ class Moves(NamedTuple):
     """
 
     offsets: Matrix
-    ends: Matrix
-    scores: Vector
-    runner: Matrix
+    ends: Out[Matrix]
+    scores: Out[Vector]
+    runner: Out[Matrix]
     values: Values
     ground: Ground
 
@@ -49,6 +48,7 @@ class Steering:
         self._reserve, self._standoff = reserve, game.capture_radius / 4
         self._stretch = max(_FAR_CELLS * self._ours.cell / game.step, 1)
         self._offsets = game.step * _MOVES
+        self._offsets.flags.writeable = False
 
     def next_place(self, attacker: Floats, place: Floats) -> Floats:
         room = np.empty((len(_MOVES), MOVED + 1)), np.empty(len(_MOVES)), np.empty((2, MOVED + 1))
@@ -120,7 +120,7 @@ def _gain_at(moves: Moves, x: float, y: float) -> float:
 
 
 @kernel
-def _find_gains(moves: Moves, places: Matrix, gains: Vector) -> None:
+def _find_gains(moves: Moves, places: Matrix, gains: Out[Vector]) -> None:
     for at in range(len(places)):
         gains[at] = _gain_at(moves, places[at, 0], places[at, 1])
 

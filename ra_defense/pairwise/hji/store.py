@@ -7,13 +7,13 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
-from ra_defense.errors import InputError
-from ra_defense.files.array_file import Arrays, read_arrays, write_arrays
-from ra_defense.files.cache import cache_directory, cached, fingerprint
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.resolution import require_memory
 from ra_defense.pairwise.hji.table import Table
 from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
+from ra_defense.util.cache import cache_directory, cached, fingerprint
+from ra_defense.util.errors import InputError
+from ra_defense.util.storage import Arrays, read_arrays, write_arrays
 
 # Raise this when the meaning of a table's values changes, and migrate named files.
 _SCHEME = 1

@@ -1,11 +1,17 @@
-"""Judging states by a table."""
+"""Judging states by a table.
+
+The table of the whole arena, as a method.
+"""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ra_defense.arrays import Floats, spread
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.build_context import Order
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lookup import (
     BLOCK,
@@ -17,13 +23,13 @@ from ra_defense.pairwise.hji.lookup import (
     judge_crowd,
     locate,
 )
+from ra_defense.pairwise.hji.resolution import advice, shortfall
 from ra_defense.pairwise.hji.steering import Steering
 from ra_defense.pairwise.hji.table import Table
 from ra_defense.pairwise.hji.thin_target import is_shallow
-from ra_defense.pairwise.strategy import Outcomes
-from ra_defense.pairwise.tactic import Tactic
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.space import Space
+from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.util.arrays import Floats, spread
+from ra_defense.util.jit import packed
 
 GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
@@ -58,7 +64,7 @@ class HjiStrategy(Tactic):
         self.ceiling = game.capture_radius
         self.signature = f"{game.digest}/hji/{table.points}"
         handicap = table.handicap if game.is_literal else np.inf
-        self._terms = Terms(self.margin, -(self.margin + table.grid.cell + handicap))
+        self._terms = packed(Terms(self.margin, -(self.margin + table.grid.cell + handicap)))
         # The attacker goes on moving while the defender walks onto its lattice.
         entry_price = max(1.0, 1 / game.speed_ratio)
         self.momentum = game.coast * entry_price
@@ -119,3 +125,19 @@ def _stencils(
         locate(ground, placed, stencils)
         stencils[:, MOVED] = moved
     return stencils, on
+
+
+def build(order: Order) -> dict[str, Tactic]:
+    game = order.game.as_chase
+    table = order.shelf.whole(game, alone=order.alone)
+    strategy = HjiStrategy(game, table)
+    strategy.complain = partial(_complaint, game, table.points)
+    return {"hji": strategy}
+
+
+def _complaint(game: PairGame, points: int) -> str | None:
+    reason = shortfall(game, points)
+    return reason and (
+        f"the grid of {points} points is too coarse to promise much: {reason}; "
+        + advice(game, points)
+    )

@@ -19,9 +19,10 @@ from functools import partial
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, Integers
 from ra_defense.pairwise.hji import kernel
-from ra_defense.progress import Meter
+from ra_defense.util.arrays import Flags, Floats, Integers
+from ra_defense.util.jit import packed
+from ra_defense.util.progress import Meter
 
 _PACE = 0.57  # of the speed at which the attacker's moves spread
 _CALM = 8  # cells of that spread
@@ -49,7 +50,7 @@ def converged(problem: kernel.Problem, nodes: Integers, waits: Floats, threads: 
         for sweep in itertools.count(1):
             if (new := np.flatnonzero(starts == sweep)).size:
                 kernel.follow_on(values, new, problem, starts)
-                problem = problem._replace(neighbours=_among(neighbours, starts <= sweep))
+                problem = packed(problem._replace(neighbours=_among(neighbours, starts <= sweep)))
                 progress.changed[new] = moved[new] = sweep
             progress.only_down[:] = (sweep - raced > _CALM / spread) | (sweep > patience)
             awake = (starts <= sweep) & (np.maximum(moved, moved[beside].max(axis=0)) >= sweep - 1)

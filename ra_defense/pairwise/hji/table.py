@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ra_defense.arrays import Floats
-from ra_defense.files.array_file import Arrays
+from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lattice import Lattice
 from ra_defense.pairwise.hji.lookup import Values
-from ra_defense.world.grid import Grid
+from ra_defense.util.arrays import Floats
+from ra_defense.util.jit import packed
+from ra_defense.util.storage import Arrays
 
 PADDING = 2
 """Grid lines before and after each row of values, for the solver's stencil to run into."""
@@ -47,7 +48,7 @@ class Table:
     def readable(self, game: PairGame, entry_price: float) -> Values:
         rows, width = np.maximum(np.cumsum(self.attacker.live) - 1, 0), self.grid.shape[1]
         limits = game.capture_radius, value_floor(game, self.grid)
-        return Values(self.values, rows, PADDING * width, width, *limits, entry_price)
+        return packed(Values(self.values, rows, PADDING * width, width, *limits, entry_price))
 
     def to_arrays(self) -> Arrays:
         return {

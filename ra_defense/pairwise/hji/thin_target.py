@@ -8,11 +8,11 @@ parts under two cells deep are paid for in the margin.
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Flags
+from ra_defense.geometry.free_space import polygons
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lattice import Lattice
 from ra_defense.pairwise.hji.table import Table
-from ra_defense.world.space import polygons
+from ra_defense.util.arrays import Flags
 
 _REACH = 0.75  # cells; every point is within this of a node
 

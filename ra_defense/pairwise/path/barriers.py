@@ -9,13 +9,13 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.arrays import Floats, Integers, length
-from ra_defense.files.array_file import Arrays
-from ra_defense.files.cache import cached, fingerprint
+from ra_defense.geometry.free_space import TOLERANCE, Space, polygons
+from ra_defense.geometry.outlines import union_digest
+from ra_defense.geometry.visibility_graph import roadmap
 from ra_defense.pairwise.game import PairGame
-from ra_defense.world.digests import union_digest
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.space import TOLERANCE, Space, polygons
+from ra_defense.util.arrays import Floats, Integers, length
+from ra_defense.util.cache import cached, fingerprint
+from ra_defense.util.storage import Arrays
 
 _SCHEME = 2
 _BOUNDARY_SAMPLES = (1000, 8000)

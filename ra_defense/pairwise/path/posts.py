@@ -8,14 +8,15 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ra_defense.arrays import Floats, length
+from ra_defense.geometry.fast_marching import Fields, fields_within
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier
 from ra_defense.pairwise.path.slack import Courses, Posts, find_posts, point_on
-from ra_defense.world.fields import Fields, fields_within
-from ra_defense.world.roadmap import arc_lengths, roadmap
-from ra_defense.world.scenario import Distances
-from ra_defense.world.space import Space
+from ra_defense.scenario.scenario import Distances
+from ra_defense.util.arrays import Floats, length
+from ra_defense.util.jit import packed
 
 _log = logging.getLogger(__name__)
 
@@ -64,14 +65,16 @@ class Paths:
         stubs = np.array([_stubs(barrier.curve) for barrier in held]).reshape(-1, 2)
         self.radius = game.capture_radius - stubs.max(axis=1)
         arcs = [arc_lengths(route) for route in self.routes]
-        self.courses = Courses(
-            np.concatenate([np.empty((0, 2)), *self.routes]),
-            np.concatenate([np.empty(0), *arcs]),
-            np.cumsum([0, *map(len, arcs)]),
-            which.reshape(-1, 2)[rooms > 0],
-            stubs,
-            game.capture_radius,
-            game.speed_ratio,
+        self.courses = packed(
+            Courses(
+                np.concatenate([np.empty((0, 2)), *self.routes]),
+                np.concatenate([np.empty(0), *arcs]),
+                np.cumsum([0, *map(len, arcs)]),
+                which.reshape(-1, 2)[rooms > 0],
+                stubs,
+                game.capture_radius,
+                game.speed_ratio,
+            )
         )
 
     @cached_property

@@ -5,11 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.arrays import Floats
-from ra_defense.compiled.kernels import helper, kernel
-from ra_defense.compiled.types import IndexMatrix, Indices, MaskMatrix, Matrix, Vector
-from ra_defense.world.routing import Network, way_to
-from ra_defense.world.walls import share_along
+from ra_defense.geometry.route_search import Network, way_to
+from ra_defense.geometry.walls import share_along
+from ra_defense.util.arrays import Floats
+from ra_defense.util.jit import (
+    IndexMatrix,
+    Indices,
+    MaskMatrix,
+    Matrix,
+    Out,
+    Vector,
+    helper,
+    kernel,
+)
 
 _ALWAYS_TRIED = 4  # paths
 
@@ -40,11 +48,11 @@ class Posts(NamedTuple):
            stand between the attacker and the target.
     """
 
-    arc: Matrix
-    x: Matrix
-    y: Matrix
-    lead: Matrix
-    reach: Matrix
+    arc: Out[Matrix]
+    x: Out[Matrix]
+    y: Out[Matrix]
+    lead: Out[Matrix]
+    reach: Out[Matrix]
 
     @property
     def point(self) -> Floats:
@@ -121,9 +129,9 @@ def find_best(
     rows: Indices,
     chasers: Chasers,
     ample: float,
-    bounds: Vector,
-    slack: Vector,
-    best: Indices,
+    bounds: Out[Vector],
+    slack: Out[Vector],
+    best: Out[Indices],
 ) -> None:
     """Straight lines bound each path's slack from above, so true distances are needed only for the
     few that might still be the best. After the most promising, the search goes on only if it could

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ra_defense.arrays import Flags, Floats, length
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.path.strategy import PathStrategy
-from ra_defense.world.grid import Grid
-from ra_defense.world.space import Space
+from ra_defense.util.arrays import Flags, Floats, length
 
 _AROUND = np.indices((5, 5)).reshape(2, -1).T - 2
 _SHORTFALL = 0.3  # cells: a march is short by 1 - 1/√2 where two fronts meet at a right angle

@@ -4,6 +4,8 @@ With dist the geodesic distance, the *slack* of a path is its reach less dist(de
 However the attacker moves, p* and the lead together change no faster than it does, so a defender
 that is at least as fast and heads for p* never loses slack. When the attacker gets to the path,
 it is that much inside the capture radius. A state's value is the best slack of any path.
+
+Path defense, as a method.
 """
 
 import math
@@ -11,17 +13,18 @@ import math
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, Integers, distinct, length
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.build_context import Order
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.path.barriers import Barrier, clearances
+from ra_defense.pairwise.path.barriers import Barrier, cached_barriers, clearances
 from ra_defense.pairwise.path.posts import Paths
 from ra_defense.pairwise.path.slack import Chasers, Posts, find_best, find_held
 from ra_defense.pairwise.pursuit import velocity_towards
-from ra_defense.pairwise.strategy import Outcomes
-from ra_defense.pairwise.tactic import Tactic
-from ra_defense.world.roadmap import roadmap
-from ra_defense.world.scenario import Distances
-from ra_defense.world.space import Space, polygons
+from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.scenario.scenario import Distances
+from ra_defense.util.arrays import Floats, Integers, distinct, length
+from ra_defense.util.jit import packed
 
 _BATCH = 1 << 20  # array elements
 
@@ -128,6 +131,29 @@ class PathStrategy(Tactic):
         """For each pair of a row of `posts` and a row of `places`, the best slack and its path."""
         slack, best = np.empty(len(attacker)), np.empty(len(attacker), int)
         roads, bounds = self._roadmap, np.empty(self.paths.count)
-        chasers = Chasers(places, roads.to_corners(places), defender)
+        chasers = packed(Chasers(places, roads.to_corners(places), defender))
         find_best(roads.network, posts, attacker, chasers, self._ample, bounds, slack, best)
         return slack, best
+
+
+def build(order: Order) -> dict[str, Tactic]:
+    game, anchors = order.game, order.scenario.anchors
+    if (game.speed_ratio < 1 or game.has_thin_walls) and not order.alone:
+        return {}
+    # Beside other methods it is seldom asked, so the wait for the marches would not pay.
+    distances = order.scenario.distances if order.alone else Distances.EXACT
+    strategy = PathStrategy(game, cached_barriers(game, anchors), distances)
+    strategy.signature = f"{game.digest}/path/{anchors}{'/marched' * bool(strategy.paths.fields)}"
+    if game.speed_ratio < 1:
+        strategy.complaint = (
+            "no path guarantee, because the defender is slower "
+            f"({game.defender_speed:.3g} m/s against {game.attacker_speed:.3g})"
+        )
+    elif game.has_thin_walls:
+        strategy.complaint = (
+            "no path guarantee, because the pose error can show the attacker on the other side of "
+            "a thin wall; state its `radius`, or use `method: auto`"
+        )
+    elif order.alone and strategy.paths.count == 0 and strategy.margin < game.capture_radius:
+        strategy.complaint = "no path that the defender can hold shields the whole target"
+    return {"path": strategy}

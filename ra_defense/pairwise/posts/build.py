@@ -2,13 +2,13 @@
 
 import shapely
 
-from ra_defense.pairwise.order import Order
-from ra_defense.pairwise.posts.chords import cached_chords
+from ra_defense.pairwise.build_context import Order
 from ra_defense.pairwise.posts.cover import Cover, covering_post, hull
+from ra_defense.pairwise.posts.door_search import cached_chords
 from ra_defense.pairwise.posts.doors import Doors
+from ra_defense.pairwise.posts.model import Terms
 from ra_defense.pairwise.posts.stand import Stand
-from ra_defense.pairwise.posts.terms import Terms
-from ra_defense.pairwise.tactic import STAND, Tactic
+from ra_defense.pairwise.strategy import STAND, Tactic
 
 
 def build(order: Order) -> dict[str, Tactic]:

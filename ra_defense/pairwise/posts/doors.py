@@ -3,12 +3,12 @@
 import numpy as np
 import shapely
 
-from ra_defense.arrays import Floats, Integers, distinct, length
 from ra_defense.pairwise.game import FAR
-from ra_defense.pairwise.posts.base import Parking
-from ra_defense.pairwise.posts.chords import Chords
-from ra_defense.pairwise.posts.terms import Terms
-from ra_defense.pairwise.tactic import Post, Reading
+from ra_defense.pairwise.posts.door_search import Chords
+from ra_defense.pairwise.posts.model import Terms
+from ra_defense.pairwise.posts.race import Parking
+from ra_defense.pairwise.strategy import Post, Reading
+from ra_defense.util.arrays import Floats, Integers, distinct, length
 
 _SPACING = 1 / 2  # of the disc's reach, between the points of a door that are measured to
 

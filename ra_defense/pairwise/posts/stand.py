@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ra_defense.arrays import Floats, distinct, length
-from ra_defense.pairwise.posts.base import Parking
-from ra_defense.pairwise.posts.chords import Chords
-from ra_defense.pairwise.posts.terms import Terms
-from ra_defense.pairwise.tactic import STAND, Reading
+from ra_defense.pairwise.posts.door_search import Chords
+from ra_defense.pairwise.posts.model import Terms
+from ra_defense.pairwise.posts.race import Parking
+from ra_defense.pairwise.strategy import STAND, Reading
+from ra_defense.util.arrays import Floats, distinct, length
 
 
 class Stand(Parking):

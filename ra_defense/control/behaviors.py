@@ -1,0 +1,110 @@
+"""Where a defender stands when it cannot see its attacker.
+
+Driving a defender that has not been following its commands.
+"""
+
+import math
+
+import numpy as np
+import shapely
+
+from ra_defense.estimation.command_monitor import Obedience
+from ra_defense.geometry.free_space import polygons
+from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.pursuit import step_towards
+from ra_defense.pairwise.strategy import PairStrategy
+from ra_defense.util.arrays import Floats, compass, length, limited
+
+_DEPTH = 0.7  # of the capture radius
+
+
+class Fallback:
+    """Covers the target if the capture disc can, and else the side nearest the attacker's last
+    known place. Nothing is promised for it.
+    """
+
+    def __init__(self, game: PairGame) -> None:
+        self._game = game
+        self._last_seen = b""
+        self._post: Floats = np.full(2, np.nan)
+
+    def prepare(self) -> Goals:
+        """The points of the target's edge that can be driven to, found on first need."""
+        return target_goals(self._game.defender_space, self._game.target)
+
+    def velocity(self, attacker: Floats, defender: Floats, horizon: float) -> Floats:
+        """It parks the more gently, the longer the `horizon` in which a command shows."""
+        game = self._game
+        if attacker.tobytes() != self._last_seen:
+            self._last_seen = attacker.tobytes()
+            self._post = self._choose(attacker if np.isfinite(attacker).all() else defender)
+        distance = float(length(self._post - defender))
+        if not distance > 2 * game.pose_error + game.capture_radius / 100:
+            return np.zeros(2)
+        speed = min(game.defender_speed, distance / (2 * horizon))
+        end = step_towards(game.defender_space, defender, self._post, speed * game.period)
+        return (end - defender) / game.period
+
+    def _choose(self, threat: Floats) -> Floats:
+        game, space = self._game, self._game.defender_space
+        start, _ = space.snap(threat)
+        entry = shapely.get_coordinates(shapely.shortest_line(game.target, shapely.Point(threat)))[
+            0
+        ]
+        goals = self.prepare()
+        if len(goals.points) and np.isfinite(start).all():
+            distances = roadmap(space).distances(start[None], goals)[0]
+            if distances.min() < np.inf:
+                entry = goals.points[distances.argmin()]
+        part = min(polygons(game.target), key=shapely.Point(entry).distance)
+        centre = shapely.get_coordinates(shapely.minimum_bounding_circle(part).centroid)[0]
+        if shapely.minimum_bounding_radius(part) > game.capture_radius:
+            centre = entry + limited(centre - entry, _DEPTH * game.capture_radius)
+        return space.snap(centre)[0]
+
+
+_DIRECTIONS = compass(16)
+_RUN = 1.4  # times the travel that clears it
+_CAUTION = 0.3  # seconds
+
+
+class Probation:
+    """It plays on, since only good travel can clear it, but is kept from the walls that it would
+    really hit. If play has it stand still, it makes a short test run.
+    """
+
+    def __init__(self, game: PairGame, obedience: Obedience) -> None:
+        self._game, self._obedience = game, obedience
+        self._length = _RUN * obedience.evidence
+        self._duration = self._length / game.defender_speed
+        self._started = -math.inf
+        self._run: Floats | None = None
+
+    def test_run(
+        self, now: float, strategy: PairStrategy, attacker: Floats, place: Floats
+    ) -> Floats | None:
+        """The velocity of a test run, if one is due and would end where the defender still wins."""
+        if not self._obedience.fault:
+            return None
+        pause = 2 * self._duration + self._game.delay
+        if self._obedience.untested_for(now) > pause and not 0 <= now - self._started < pause:
+            runs = self._length * _DIRECTIONS
+            ends = place + runs
+            space = self._game.defender_space
+            clear = space.sees(place, ends) & space.sees(place, place + self._really(runs))
+            outcomes = strategy.outcomes(attacker[None], ends)
+            merit = np.where(clear & outcomes.won, outcomes.value, -np.inf)
+            self._started = now
+            self._run = runs[merit.argmax()] / self._duration if merit.max() > -np.inf else None
+        return self._run if 0 <= now - self._started < self._duration else None
+
+    def allows(self, velocity: Floats, place: Floats, horizon: float) -> bool:
+        """Whether a robot that veers would stay off the walls, if told to take this velocity."""
+        reach = self._really(velocity) * (horizon + _CAUTION)
+        return bool(self._game.defender_space.sees(place, place + reach))
+
+    def _really(self, vectors: Floats) -> Floats:
+        gain = self._obedience.gain if self._obedience.veers else 1 + 0j
+        return vectors @ np.array([[gain.real, gain.imag], [-gain.imag, gain.real]])

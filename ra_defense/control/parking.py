@@ -1,0 +1,126 @@
+"""Driving to a post, and parking the centre on it."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.control.routes import CommittedRoute
+from ra_defense.geometry.detours import NO_DISCS, avoids
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import point_along
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.posts.model import travel_routes
+from ra_defense.pairwise.pursuit import velocity_towards
+from ra_defense.pairwise.strategy import Post
+from ra_defense.scenario.kinematics import STOP, Command, control_point
+from ra_defense.scenario.robot import Drive, Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats, direction, length
+
+_PARKED = 0.5  # of the tolerance; it moves again beyond all of it
+_ALIGNED = math.cos(0.4)
+_HALF_TURN = np.array([0, 0, math.pi])
+
+
+class Travel(NamedTuple):
+    """The velocity of the control point, which is behind the axle if `backwards`."""
+
+    velocity: Floats
+    backwards: bool
+
+
+class Parking:
+    """A differential drive leads with its front or its back, whichever is nearer the post, and
+    covers the last stretch with its centre.
+    """
+
+    def __init__(self, scenario: Scenario, robot: Robot, game: PairGame) -> None:
+        self._scenario, self._robot, self._game = scenario, robot, game
+        self._tolerated = scenario.pose_error + game.standoff + robot.lookahead / 4
+        self._last_stretch = robot.lookahead + robot.coast + robot.point_speed * game.settling
+        self._spare = np.array([0, 0, robot.lookahead / 4])  # a centre may pass a body closer
+        self._post: Post | None = None
+        self._discs = NO_DISCS
+        self.parked = self._backwards = self._aligning = False
+
+    def step(self, post: Post, pose: Floats, lead: Floats, discs: Floats) -> Travel | Command:
+        """What to do next. `lead` is how far inertia will yet carry the control point, and `discs`
+        are the robots that have stopped.
+        """
+        self._discs = discs
+        if post != self._post:
+            self._post, self.parked = post, False
+        goal = np.array(post[:2])
+        offset = goal - pose[:2]
+        if self._robot.drive is Drive.HOLONOMIC:
+            offset -= lead
+        distance = float(length(offset))
+        self.parked = distance <= post.tolerance * (1 if self.parked else _PARKED)
+        if self._robot.drive is Drive.HOLONOMIC:
+            return Travel(np.zeros(2) if self.parked else self._towards(goal, goal - offset), False)
+        if self.parked:
+            return STOP
+        if distance <= self._last_stretch and self._has_room(pose[:2], goal):
+            return self._head_for(goal, pose, stop=True)
+        return self._travel(goal, pose, lead)
+
+    def _travel(self, goal: Floats, pose: Floats, lead: Floats) -> Travel | Command:
+        """Follow the leading end, unless that is astray or would have to go backwards."""
+        robot, turned = self._robot, pose + self._backwards * _HALF_TURN
+        point = control_point(robot, turned) + lead
+        _, astray = self._routes.snap(point)
+        if not self._aligning and astray <= self._tolerated:
+            velocity = self._towards(goal, point)
+            if velocity @ direction(float(turned[2])) > 0:
+                return Travel(velocity, self._backwards)
+        start, _ = self._routes.snap(pose[:2])
+        aim = self._along(start, goal, robot.lookahead)
+        if not self._has_room(pose[:2], aim):
+            aim = start
+        ahead = (aim - pose[:2]) @ direction(float(pose[2]))
+        self._backwards = bool(ahead < 0)
+        self._aligning = bool(abs(ahead) < _ALIGNED * length(aim - pose[:2]))
+        return self._head_for(aim, pose, stop=False)
+
+    def _head_for(self, aim: Floats, pose: Floats, *, stop: bool) -> Command:
+        """Turn the nearer end towards a place, and drive the centre at it as that comes round."""
+        robot, settling = self._robot, self._game.settling
+        x, y = (aim - pose[:2]).tolist()
+        bearing = math.atan2(y, x) - float(pose[2])
+        error, ahead = math.remainder(bearing, math.pi), math.hypot(x, y) * math.cos(bearing)
+        speed = robot.point_speed
+        if stop:
+            speed = _closing(abs(ahead), speed, robot.acceleration, settling)
+        turn = _closing(abs(error), robot.turn_rate, robot.turn_acceleration, settling)
+        forward = math.copysign(speed * math.cos(error) ** 2, ahead)
+        return Command(forward, 0.0, math.copysign(turn, error))
+
+    def _towards(self, goal: Floats, point: Floats) -> Floats:
+        return velocity_towards(self._game, self._routes, point, goal, park=True, along=self._along)
+
+    def _along(self, start: Floats, goal: Floats, distance: float) -> Floats:
+        route = self._committed.route(start, goal, self._discs)
+        return start if route is None else point_along(route, distance)
+
+    def _has_room(self, centre: Floats, goal: Floats) -> bool:
+        room = self._game.body_space
+        is_free = avoids(np.array([centre, goal]), self._discs - self._spare)
+        return is_free and bool(room.sees(room.snap(centre)[0], goal))
+
+    @cached_property
+    def _committed(self) -> CommittedRoute:
+        """A differential drive asks for its route both from its centre and from its leading end."""
+        scenario, robot = self._scenario, self._robot
+        doubt = 4 * scenario.pose_error + 2 * robot.point_speed * scenario.latency
+        return CommittedRoute(self._routes, doubt + 2 * robot.lookahead, scenario.pose_error)
+
+    @cached_property
+    def _routes(self) -> Space:
+        return travel_routes(self._scenario, self._robot, self._game)
+
+
+def _closing(gap: float, top: float, acceleration: float, settling: float) -> float:
+    """The rate at which to close a gap. It leaves half of the acceleration in hand."""
+    return min(top, gap / settling, math.sqrt(acceleration * gap)) if gap else 0.0

@@ -1,0 +1,215 @@
+"""The last word on a defender's motion: no wall and no other body is driven into."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.geometry.detours import NO_DISCS
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.walls import encloses, is_clear
+from ra_defense.scenario.kinematics import Command, advance, command_for, control_point
+from ra_defense.scenario.robot import Drive, Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.separation import traffic
+from ra_defense.util.arrays import Flags, Floats, Integers, direction, length, limited, some
+
+# What may replace a blocked velocity, as complex factors: its projections on other directions,
+# then those slowed down, and at last nothing.
+_ANGLES = np.radians([0, *(sign * angle for angle in range(5, 90, 8) for sign in (1, -1))])
+_DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGLES)), 0)
+
+
+class Company(NamedTuple):
+    """The robots round a defender, attackers first.
+
+    outranked_by: those that have the right of way.
+    live:         the attackers in play, which are braked for but not steered round.
+    stopped:      those that routes have to avoid.
+    drift:        how far off each place may be.
+    """
+
+    places: Floats
+    outranked_by: Flags
+    live: Flags
+    stopped: Flags
+    drift: Floats | float = 0.0
+
+
+class _Neighbours(NamedTuple):
+    """The bodies in range: their rows, the unit vector from each, the gap, and the speed at which
+    that may be closed. Each of two robots may use a third of a gap, whatever the other does.
+    """
+
+    rows: Integers
+    away: Floats
+    gaps: Floats
+    closing: Floats
+
+
+_ALONE = _Neighbours(np.empty(0, int), np.empty((0, 2)), np.empty(0), np.empty(0))
+
+
+class Guard:
+    """Keeps the control point `clearance` from the walls."""
+
+    def __init__(self, scenario: Scenario, robot: Robot, clearance: float) -> None:
+        self.space = scenario.terrain.inner(clearance)
+        self._scenario, self._robot = scenario, robot
+        index, bodies = scenario.defenders.index(robot), traffic(scenario)
+        self._solid, self._range = bodies.solid[index], bodies.range[index]
+        self._contact = bodies.contact[index]
+        self._within_range = self._contact + self._range
+        self._index, self._traffic = index, bodies
+        self.minds_bodies = bool(self._solid.any())
+        # Closer than this an attacker is as good as caught, so braking costs no promise.
+        closing = (robot.speed + max(a.speed for a in scenario.attackers)) * scenario.period
+        self._caught = scenario.capture_radius - 2 * scenario.pose_error - robot.coast - closing
+
+    def command(
+        self,
+        wanted: Floats,
+        pose: Floats,
+        company: Company,
+        horizon: float,
+        last_seen: Floats | None = None,
+    ) -> Command:
+        """The command nearest to `wanted` that is safe to hold for `horizon` seconds.
+
+        A pose that is only reckoned must stay in sight of the one `last_seen`: a robot that has
+        been slower than it was told has not yet passed the corner that the reckoning has.
+        """
+        robot, period = self._robot, self._scenario.period
+        point = control_point(robot, pose)
+        near = self._neighbours(pose, company, horizon)
+        if last_seen is None and near is _ALONE:
+            (x, y), (vx, vy), fence = point.tolist(), wanted.tolist(), self.space.fence
+            if encloses(fence, x, y) and is_clear(fence, x, y, x + vx * horizon, y + vy * horizon):
+                return command_for(robot, pose.item(2), wanted, period)
+        place, _ = self.space.snap(point)
+        astray = place - point
+        wanted, normals = self._steer_round(wanted, pose, company, near), near.away
+        if robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
+            ahead = direction(float(pose[2]))
+            normals = np.outer(normals @ ahead, ahead)
+        if last_seen is not None:
+            last_seen, _ = self.space.snap(control_point(robot, last_seen))
+
+        def safe(velocities: Floats) -> tuple[Floats, Flags]:
+            clear = self.space.sees(place, place + velocities * horizon)
+            if last_seen is not None:
+                clear &= self.space.sees(last_seen, place + velocities * period)
+            if astray.any():  # rejoin the space at a slant, which costs little headway
+                rejoining = max(horizon, 2 * float(length(astray)) / robot.point_speed)
+                velocities = velocities + astray / rejoining
+                speeds = np.maximum(length(velocities), robot.point_speed)
+                velocities *= robot.point_speed / speeds[:, None]
+            return velocities, clear & (velocities @ normals.T >= -near.closing).all(axis=1)
+
+        options, allowed = safe(wanted[None])
+        if not allowed[0]:
+            detours = complex(*wanted) * _DETOURS
+            options, allowed = safe(np.column_stack([detours.real, detours.imag]))
+            options = options[allowed] if allowed.any() else np.zeros((1, 2))
+        velocity = options[length(options - wanted).argmin()]
+        command = command_for(robot, float(pose[2]), velocity, period)
+        if robot.drive is Drive.DIFFERENTIAL and near.rows.size:
+            swing = (advance(pose, np.array(command), horizon) - pose)[:2]
+            if (-(near.away @ swing) > 1.5 * near.closing * horizon).any():
+                return command._replace(forward=0.0)
+        return command
+
+    def axle_clears(self, command: Command, pose: Floats, horizon: float) -> bool:
+        """Whether a differential drive could obey, and then brake, without nearing a wall.
+
+        Its axle swings behind the control point, so it can meet a wall that the point does not.
+        """
+        duration = horizon + abs(command.forward) / (2 * self._robot.acceleration)
+        reach = abs(command.forward) * duration
+        if self.axle_space.room_at(pose[:2], reach) >= reach:
+            return True
+        end = advance(pose, np.array(command), duration)
+        _, depths = self.axle_space.snap(np.linspace(pose[:2], end[:2], 4))
+        return bool(depths[1:].max() <= depths[0])
+
+    def stops_short(self, command: Command, pose: Floats, company: Company, horizon: float) -> bool:
+        """Whether a heavy robot could obey, and then brake before it meets a body.
+
+        The point that it follows keeps clear by itself, but not of an attacker that has just run
+        up to it and been caught.
+        """
+        robot = self._robot
+        if not (robot.coast and self.minds_bodies):
+            return True
+        duration = horizon + math.hypot(command.forward, command.left) / (2 * robot.acceleration)
+        before, after = (
+            length(place[:2] - company.places)
+            for place in (pose, advance(pose, np.array(command), duration))
+        )
+        hit = self._solid & (after < before) & (after < self._contact - robot.coast)
+        return not some(hit & ~(company.live & (before > self._caught + robot.coast)))
+
+    @cached_property
+    def axle_space(self) -> Space:
+        """Reckoning leaves only half of the latency unknown."""
+        robot, scenario = self._robot, self._scenario
+        doubt = (scenario.pose_error + scenario.keep_off(robot)) / 2
+        return scenario.terrain.inner(robot.radius + doubt)
+
+    def straight(self, command: Command, pose: Floats, company: Company, horizon: float) -> Command:
+        """A differential drive's command, slowed down for the bodies that are in its way."""
+        near = self._neighbours(pose, company, horizon)
+        towards = -command.forward * (near.away @ direction(float(pose[2])))
+        share = (near.closing[towards > 0] / towards[towards > 0]).min(initial=1.0)
+        return command._replace(forward=command.forward * float(share))
+
+    def obstacles(self, company: Company) -> Floats:
+        """The discs that the control point has to stay out of, as rows of x, y and radius."""
+        if not some(company.stopped):
+            return NO_DISCS
+        return self._traffic.discs(self._index, company.places, company.stopped, company.drift)
+
+    def may_be_blocked(self, company: Company) -> bool:
+        """Whether an attacker with a body is in play, besides the defender's own."""
+        seen = ~np.isnan(company.places[:, 0])
+        return int(np.count_nonzero(company.live & self._solid & seen)) > 1
+
+    def is_crowded(self, pose: Floats, company: Company, horizon: float) -> bool:
+        return bool(self._neighbours(pose, company, horizon).rows.size)
+
+    def _neighbours(self, pose: Floats, company: Company, horizon: float) -> _Neighbours:
+        if not self.minds_bodies:
+            return _ALONE
+        offsets = pose[:2] - company.places
+        distances = length(offsets)
+        if not some(self._solid & (distances - company.drift < self._within_range)):
+            return _ALONE
+        gaps = distances - self._contact - company.drift
+        closing = gaps / (3 * horizon)
+        near = self._solid & (gaps < self._range)
+        live = company.live
+        gaps[live] = np.maximum(gaps[live], distances[live] - self._caught)
+        closing[live] = gaps[live] / horizon
+        near[live] &= closing[live] < self._robot.speed
+        if not some(near):
+            return _ALONE
+        away = offsets[near] / np.maximum(distances[near, None], 1e-12)
+        return _Neighbours(np.flatnonzero(near), away, gaps[near], np.maximum(closing[near], 0))
+
+    def _steer_round(
+        self, wanted: Floats, pose: Floats, company: Company, near: _Neighbours
+    ) -> Floats:
+        speed = self._robot.point_speed
+        offsets = control_point(self._robot, pose) - company.places[near.rows]
+        yields = company.outranked_by[near.rows]
+        least = speed * self._traffic.least_retreat(
+            self._index, near.rows, near.gaps, length(offsets), yields, company.stopped[near.rows]
+        )
+        for index in np.argsort(-near.gaps):
+            outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
+            if wanted @ outward < least[index] and not company.live[near.rows[index]]:
+                side = np.array([-outward[1], outward[0]])
+                sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
+                wanted = least[index] * outward + sideways * side
+        return limited(wanted, speed)

@@ -1,0 +1,185 @@
+"""The schemes that a scenario's defenders can choose from."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.cordons.formation import Duty, Scheme
+from ra_defense.cordons.gate import Gate
+from ra_defense.cordons.ground import Ground, game_between
+from ra_defense.cordons.seal import Seal
+from ra_defense.geometry.terrain import SKIN
+from ra_defense.pairwise.line_guard import Sentry
+from ra_defense.pairwise.posts.model import Terms
+from ra_defense.pairwise.registry import Strategies, StrategyFor
+from ra_defense.pairwise.selector import Repertoire
+from ra_defense.pairwise.strategy import CORDON, STAND, Post, Tactic
+from ra_defense.scenario.robot import Robot, kinds
+from ra_defense.util.arrays import Floats, compass, length
+
+MOST_POSTS = 8
+"""In a cordon that the defenders have to drive to. Any number may stand in one from the start."""
+
+MOST_LINES = 4
+
+_ASIDE = compass(12)
+
+
+class Library:
+    """Each scheme is built on first need, and `prepare` builds them all."""
+
+    def __init__(self, strategies: Strategies) -> None:
+        self._strategies, self._scenario = strategies, strategies.scenario
+        self._team = strategies.team
+        self._terms: dict[object, Terms] = {}
+
+    def prepare(self) -> None:
+        """Build now all that a planner could need, so that no period waits."""
+        attackers = self._scenario.foes
+        for rows in kinds(self._team):
+            for columns in kinds(attackers):
+                pair = self._team[rows[0]], attackers[columns[0]]
+                self._terms_of(*pair)
+                for scheme in self.schemes:
+                    for duty in scheme.duties:
+                        duty(*pair)
+
+    @cached_property
+    def ground(self) -> Ground:
+        return Ground.of(self._scenario, self._team)
+
+    @cached_property
+    def home(self) -> Scheme | None:
+        """The cordon against the entrances. It is the defenders' starts if those will do, or else
+        the posts of `place` if the team can hold them all, or else the fewest for entrances alone.
+
+        With a tracker and no entrances it is whatever the starts seal.
+        """
+        if not (self._scenario.is_open and self._can_seal):
+            return None
+        if not self._scenario.entrances:
+            inside = Seal(self.ground, self._starts, self.ground.widest).inside
+            outside = shapely.get_coordinates(self.ground.space.region.difference(inside))
+            farthest = shapely.distance(inside, shapely.points(outside)).argsort()[-1:]
+            return self.standing(self._starts, outside[farthest])
+        from ra_defense.cordons.search.fewest import fewest_posts  # noqa: PLC0415 - slow import
+
+        seal = self._seal(self._starts, shapely.union_all(self._scenario.entrances))
+        seal = seal or fewest_posts(self._scenario, self.ground, self._runners)
+        if not seal or len(seal.posts) > len(self._team):
+            seal = fewest_posts(self._scenario, self.ground, self._runners[:0])
+        return self._cordon(seal) if seal and len(seal.posts) else None
+
+    @cached_property
+    def schemes(self) -> list[Scheme]:
+        """Cordons, the nearest to the target first, and then shared work."""
+        found = [self.home, self.standing(self._starts, self._runners)]
+        if len(self._team) > 1 or len(self._runners) > 1 or self._scenario.tracker:
+            from ra_defense.cordons.search import candidates  # noqa: PLC0415 - slow import
+
+            if self._can_seal:
+                most = min(len(self._team), MOST_POSTS)
+                found += map(self._cordon, candidates.cordons(self.ground, most))
+            if len(self._team) > 1 and not self.ground.goal.is_empty:
+                most = min(len(self._team), MOST_LINES)
+                found += map(self._doors, candidates.cuts(self.ground, most))
+        return [scheme for scheme in (*found, self._parts()) if scheme]
+
+    def standing(self, centres: Floats, attackers: Floats) -> Scheme | None:
+        """The cordon that defenders at these places make, if it shuts out any of the attackers."""
+        if not (self._can_seal and len(centres)):
+            return None
+        inside = Seal(self.ground, centres, self.ground.widest).inside
+        attackers, _ = self.ground.space.snap(attackers)
+        outside = attackers[~shapely.intersects_xy(inside, *attackers.T)]
+        seal = self._seal(centres, shapely.multipoints(outside)) if len(outside) else None
+        return self._cordon(seal) if seal else None
+
+    def mended(
+        self, seal: Seal, index: int, body: Floats, gap: float, attackers: Floats
+    ) -> Iterator[Scheme | None]:
+        """Try moving one post to a `gap` from a body that is in its way, a place at a time."""
+        places, (attackers, _) = body + gap * _ASIDE, self.ground.space.snap(attackers)
+        for place in places[self.ground.stands.contains(places)]:
+            posts = seal.posts.copy()
+            posts[index] = place
+            moved = Seal(self.ground, posts, self.ground.widest)
+            yield self._cordon(moved) if moved.shuts_out(shapely.multipoints(attackers)) else None
+
+    @property
+    def _can_seal(self) -> bool:
+        return self.ground.widest > 0 and not self.ground.goal.is_empty
+
+    @property
+    def _starts(self) -> Floats:
+        return np.array([defender.start[:2] for defender in self._team])
+
+    @property
+    def _runners(self) -> Floats:
+        return self._scenario.starts[: len(self._scenario.attackers), :2]
+
+    def _seal(self, posts: Floats, sources: BaseGeometry) -> Seal | None:
+        seal = Seal(self.ground, posts, self.ground.widest)
+        if not (seal.shuts_out(sources) and shapely.length(seal.gates).any()):
+            return None
+        return seal.pruned(sources)[0].tightened(sources)
+
+    def _cordon(self, seal: Seal) -> Scheme:
+        def build(post: Post, lines: BaseGeometry, *pair: Robot) -> Repertoire:
+            gate = Gate(self._terms_of(*pair), post, lines, seal.inside)
+            return Repertoire({CORDON if gate.posts else STAND: gate})
+
+        tolerance = self.ground.reach - seal.radius
+        duties = (
+            Duty(partial(build, Post(place.item(0), place.item(1), tolerance), lines), place)
+            for place, lines in zip(seal.posts, seal.gates, strict=True)
+            if not lines.is_empty
+        )
+        return Scheme(tuple(duties), True, seal.inside, seal)
+
+    def _doors(self, lines: Floats) -> Scheme:
+        """Each line has a sentry, or a post if a disc spans it."""
+        barrier = shapely.multilinestrings(lines).buffer(SKIN, cap_style="square")
+        inside = self.ground.inside(barrier)
+
+        def build(ends: Floats, *pair: Robot) -> Repertoire | None:
+            terms = self._terms_of(*pair)
+            tactics: dict[str, Tactic] = {}
+            if (sentry := Sentry(terms.game, ends, inside)).ceiling > sentry.margin:
+                tactics["sentry"] = sentry
+            place, _ = terms.routes.snap(ends.mean(axis=0))
+            if (tolerance := terms.reach - length(ends - place).max()) > 0:
+                post = Post(place.item(0), place.item(1), float(tolerance))
+                tactics["door"] = Gate(terms, post, shapely.LineString(ends), inside)
+            return Repertoire(tactics) if tactics else None
+
+        duties = (
+            Duty(partial(build, ends), ends.mean(axis=0), line=tuple(ends.ravel().tolist()))
+            for ends in lines
+        )
+        return Scheme(tuple(duties), False, inside)
+
+    def _parts(self) -> Scheme | None:
+        duties = tuple(
+            Duty(partial(self._strategies.for_part, index), centre, part=index)
+            for index, part in enumerate(self._strategies.parts)
+            for centre in shapely.get_coordinates(part.target.centroid)
+        )
+        return Scheme(duties, False) if duties else None
+
+    def _terms_of(self, defender: Robot, attacker: Robot) -> Terms:
+        if (key := (defender.build, attacker.speed)) not in self._terms:
+            game = game_between(self._scenario, defender, attacker)
+            self._terms[key] = Terms(self._scenario, defender, game)
+        return self._terms[key]
+
+
+def library_of(strategies: StrategyFor) -> Library | None:
+    """Only the built-in strategies of `auto` have one. All games with them share it."""
+    return _library(strategies) if isinstance(strategies, Strategies) and strategies.team else None
+
+
+_library = lru_cache(maxsize=2)(Library)

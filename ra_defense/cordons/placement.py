@@ -1,0 +1,86 @@
+"""Where to post the defenders, how many it takes, and how many are missing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ra_defense.cordons.ground import Ground
+from ra_defense.cordons.seal import Seal
+from ra_defense.cordons.search.fewest import clear_of_starts, fewest_posts
+from ra_defense.cordons.search.hindrance import hindrance
+from ra_defense.cordons.search.lower_bound import fewest_possible
+from ra_defense.cordons.search.sources import away_from, starts_of
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats
+from ra_defense.util.errors import InputError, of_kind
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A seal against every start and entrance. None has fewer posts than `fewest_possible`."""
+
+    scenario: Scenario
+    seal: Seal
+    fewest_possible: int
+
+    @property
+    def posts(self) -> Floats:
+        return self.seal.posts
+
+    @property
+    def defenders_needed(self) -> int:
+        return len(self.posts)
+
+    @cached_property
+    def manned(self) -> dict[int, int]:
+        """The index of each post that has a defender, and that of the defender, by nearness."""
+        pairs = linear_sum_assignment(cdist(self.posts, starts_of(self.scenario.defenders)))
+        return dict(np.transpose(pairs).tolist())
+
+    @property
+    def gaps(self) -> Floats:
+        """The posts that the team is too small for."""
+        return np.delete(self.posts, list(self.manned), axis=0)
+
+    def starts(self) -> Floats:
+        """Where each defender would start: on its post, or else out of the way. Then the gaps."""
+        scenario = self.scenario
+        ground = clear_of_starts(scenario, self.seal.ground, starts_of(scenario.attackers))
+        starts = starts_of(scenario.defenders)
+        starts[list(self.manned.values())] = self.posts[list(self.manned)]
+        for spare in set(range(len(starts))) - set(self.manned.values()):
+            if (cdist(starts[[spare]], self.posts) < ground.apart).any():
+                others = np.delete(starts, spare, axis=0)
+                room = away_from(others, ground.apart, ground.stands, surely=True)
+                if room.rings:
+                    starts[spare] = room.snap(starts[[spare]])[0]
+        return np.vstack([starts, self.gaps])
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "posts": self.posts.tolist(),
+            "defenders_needed": self.defenders_needed,
+            "fewest_possible": self.fewest_possible,
+            "missing": len(self.gaps),
+            "gaps": self.gaps.tolist(),
+        }
+
+
+def place(scenario: Scenario) -> Placement:
+    """The fewest posts found that seal the target. If there are none, an InputError says why."""
+    of_kind(Scenario, scenario, "scenario")
+    if not (scenario.attackers or scenario.entrances):
+        raise InputError(
+            f"{scenario.name}: posts seal the target from the attackers' starts and from "
+            "`entrances`, and it has neither; add the places where tracked attackers can come in"
+        )
+    ground = Ground.of(scenario, scenario.defenders)
+    if (seal := fewest_posts(scenario, ground, starts_of(scenario.attackers))) is None:
+        raise InputError(
+            f"{scenario.name}: no posts seal the target: {hindrance(scenario, ground)}"
+        )
+    return Placement(scenario, seal, fewest_possible(scenario, len(seal.posts)))

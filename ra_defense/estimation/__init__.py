@@ -1,0 +1,1 @@
+"""What may be believed of the robots: where they are, how lately, and whether they obey."""

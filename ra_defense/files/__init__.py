@@ -1,1 +1,0 @@
-"""Reading and writing files safely. Nothing here knows about the game."""

@@ -1,0 +1,1 @@
+"""Free space, and the distances and routes in it."""

@@ -1,0 +1,149 @@
+"""Shortest routes past discs that the roadmap does not have, such as robots that have stopped.
+
+Discs are rows of x, y and radius. The search is A* over the roadmap's corners and a polygon round
+each disc. The roadmap's own distances are its heuristic, so it looks at little but the detour.
+A disc that holds one of the route's ends is drawn just too small for that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.route_search import Network, corner_link, way_to
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.walls import is_clear, share_along
+from ra_defense.util.arrays import Floats, compass, length
+from ra_defense.util.jit import Indices, Mask, Matrix, Out, Vector, helper, kernel
+
+NO_DISCS: Floats = np.empty((0, 3))
+
+_SIDES = 16
+_OUTSIDE = 1.001
+_POLYGON = compass(_SIDES) * _OUTSIDE / math.cos(math.pi / _SIDES)
+_START, _NONE = -1, -2
+
+
+class _Search(NamedTuple):
+    """`nodes` are the roadmap's corners and then the polygons' vertices. Each has its `cost` from
+    the start, its `parent`, and its distance `onward` to the end: in a straight line until that is
+    `refined`. `to_corners` are the end's distances.
+    """
+
+    nodes: Out[Matrix]
+    cost: Out[Vector]
+    onward: Out[Vector]
+    parent: Out[Indices]
+    closed: Out[Mask]
+    refined: Out[Mask]
+    to_corners: Out[Vector]
+
+
+def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
+    """The waypoints of the shortest route, both ends included, or None if there is none."""
+    roads = roadmap(space)
+    route = roads.route(start, end)
+    if route is None or not len(discs) or avoids(route, discs):
+        return route
+    discs = _fitted(discs, start, end)
+    vertices = (discs[:, None, :2] + discs[:, None, 2:] * _POLYGON).reshape(-1, 2)
+    nodes = np.vstack([roads.corners, vertices[space.contains(vertices)]])
+    covered = (length(nodes[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1) < 0
+    cost, parent = np.full(len(nodes), np.inf), np.full(len(nodes), _START)
+    unrefined, (to_corners,) = np.zeros(len(nodes), bool), roads.to_corners(end[None])
+    search = _Search(nodes, cost, length(nodes - end), parent, covered, unrefined, to_corners)
+    node = _find_detour(roads.network, discs, start, end, search)
+    if node == _NONE:
+        return None
+    waypoints = [end]
+    while node != _START:
+        waypoints.append(nodes[node])
+        node = parent.item(node)
+    return np.array([start, *waypoints[::-1]])
+
+
+def avoids(route: Floats, discs: Floats) -> bool:
+    """Whether a route keeps out of the discs."""
+    return not len(discs) or _keeps_out(route, _fitted(discs, route[0], route[-1]))
+
+
+def _fitted(discs: Floats, start: Floats, end: Floats) -> Floats:
+    fitted, centres = discs.copy(), discs[:, :2]
+    nearest = np.minimum(length(centres - start), length(centres - end))
+    fitted[:, 2] = np.minimum(discs[:, 2], nearest / _OUTSIDE)
+    return fitted
+
+
+@kernel
+def _keeps_out(route: Matrix, discs: Matrix) -> bool:
+    for at in range(len(route) - 1):
+        if not _misses(discs, route[at, 0], route[at, 1], route[at + 1, 0], route[at + 1, 1]):
+            return False
+    return True
+
+
+@helper
+def _misses(discs: Matrix, x: float, y: float, to_x: float, to_y: float) -> bool:
+    dx, dy = to_x - x, to_y - y
+    for disc in range(len(discs)):
+        u, v = discs[disc, 0] - x, discs[disc, 1] - y
+        along = share_along(u, v, dx, dy)
+        if math.sqrt((u - along * dx) ** 2 + (v - along * dy) ** 2) < discs[disc, 2]:
+            return False
+    return True
+
+
+@kernel
+def _find_detour(
+    network: Network, discs: Matrix, start: Vector, end: Vector, search: _Search
+) -> int:
+    """Returns the last node before the end."""
+    node, x, y = _START, start[0], start[1]
+    while not (
+        is_clear(network.fence, x, y, end[0], end[1]) and _misses(discs, x, y, end[0], end[1])
+    ):
+        _expand(network, discs, search, node, x, y)
+        node = _most_promising(network, end, search)
+        if node == _NONE:
+            break
+        search.closed[node], x, y = True, search.nodes[node, 0], search.nodes[node, 1]
+    return node
+
+
+@helper
+def _most_promising(network: Network, end: Vector, search: _Search) -> int:
+    while True:
+        node, least = _NONE, math.inf
+        for other in range(len(search.nodes)):
+            if not search.closed[other] and search.cost[other] + search.onward[other] < least:
+                node, least = other, search.cost[other] + search.onward[other]
+        if node == _NONE or search.refined[node]:
+            return node
+        x, y, search.refined[node] = search.nodes[node, 0], search.nodes[node, 1], True
+        search.onward[node] = way_to(network, end, search.to_corners, x, y, math.inf)
+
+
+@helper
+def _expand(
+    network: Network, discs: Matrix, search: _Search, node: int, x: float, y: float
+) -> None:
+    corners, so_far = len(network.corners), search.cost[node] if node >= 0 else 0.0
+    on_a_corner = 0 <= node < corners
+    for other in range(len(search.nodes)):
+        if search.closed[other] or (
+            on_a_corner and other < corners and network.previous[node, other] != node
+        ):
+            continue
+        to_x, to_y = search.nodes[other, 0], search.nodes[other, 1]
+        cost = so_far + math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)
+        if cost >= search.cost[other]:
+            continue
+        if other >= corners:
+            is_open = is_clear(network.fence, x, y, to_x, to_y)
+        else:
+            is_open = (
+                on_a_corner or corner_link(network.fence, network.corners, other, x, y) < math.inf
+            )
+        if is_open and _misses(discs, x, y, to_x, to_y):
+            search.cost[other], search.parent[other] = cost, node

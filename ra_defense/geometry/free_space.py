@@ -1,0 +1,127 @@
+"""The region in which a robot's reference point may move."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+from shapely.geometry.polygon import orient
+
+from ra_defense.geometry.walls import (
+    Walls,
+    all_enclosed,
+    encloses,
+    indexed,
+    keep_clear,
+    mark_clear,
+    move_onto,
+    nearest,
+)
+from ra_defense.util.arrays import Flags, Floats, length
+
+# Points and segments this close to the region count as in it, so that a route may run along a
+# wall and turn on its corner whatever the rounding.
+TOLERANCE = 1e-6
+
+_HERE = np.zeros(())
+_HERE.flags.writeable = False
+
+
+def polygons(geometry: BaseGeometry) -> list[shapely.Polygon]:
+    """The parts of a geometry that have an area."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
+
+
+def scattered(region: BaseGeometry, count: int, rng: np.random.Generator) -> Floats:
+    """Random points in the region's bounding box."""
+    xmin, ymin, xmax, ymax = region.bounds
+    return rng.uniform((xmin, ymin), (xmax, ymax), (count, 2))
+
+
+class Space:
+    """A closed polygonal region, possibly in several parts, with fast exact queries.
+
+    `padded` is the region and its tolerance: all the points that it `contains`.
+    """
+
+    def __init__(self, region: BaseGeometry) -> None:
+        self.region = shapely.MultiPolygon([orient(p) for p in polygons(region)])
+        self.padded = self.region.buffer(TOLERANCE, join_style="mitre")
+        shapely.prepare(self.padded)
+
+    @cached_property
+    def rings(self) -> list[Floats]:
+        """Each boundary loop's vertices, first not repeated, with the region on the left."""
+        return _rings(self.region)
+
+    @cached_property
+    def fence(self) -> Walls:
+        """The boundary of `padded`."""
+        return indexed(_segments(_rings(self.padded)), self.padded)
+
+    @cached_property
+    def walls(self) -> Walls:
+        """The boundary of the region."""
+        return indexed(_segments(self.rings), self.padded)
+
+    def contains(self, points: Floats) -> Flags:
+        """Whether each point is in the region. NaN never is."""
+        inside = np.empty(points.size // 2, bool)
+        all_enclosed(self.fence, points.reshape(-1, 2), inside)
+        return inside.reshape(points.shape[:-1])[()]
+
+    def sees(self, starts: Floats, ends: Floats) -> Flags:
+        """Whether the straight line from each start, inside the region, stays inside."""
+        if starts.ndim > 1 and ends.ndim > 1 and starts.shape != ends.shape:
+            starts, ends = np.broadcast_arrays(starts, ends)
+        clear = np.empty((starts if starts.ndim > 1 else ends).shape[:-1], bool)
+        mark_clear(self.fence, starts.reshape(-1, 2), ends.reshape(-1, 2), clear.reshape(-1))
+        return clear[()]
+
+    def sees_among(self, points: Floats, ends: Floats, asked: Flags) -> Flags:
+        """`sees` from each of n points to each of m ends, where the (n, m) mask asks for it."""
+        seen = asked.copy()
+        keep_clear(self.fence, points, ends, seen)
+        return seen
+
+    def room_at(self, point: Floats, enough: float = math.inf) -> float:
+        """The distance to the nearest wall, up to `enough`. Outside it is negative."""
+        x, y = point.tolist()
+        return nearest(self.fence, x, y, enough)[2] if encloses(self.fence, x, y) else -math.inf
+
+    def has_wall_within(self, point: Floats, distance: float) -> bool:
+        x, y = point.tolist()
+        return nearest(self.fence, x, y, math.inf)[2] <= distance
+
+    def snap(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each point's nearest point of the region, and the distance to it (NaN if none)."""
+        if points.ndim == 1 and encloses(self.fence, *points.tolist()):
+            return points, _HERE
+        inside = np.empty(points.size // 2, bool)
+        if all_enclosed(self.fence, points.reshape(-1, 2), inside):
+            return points, np.zeros(points.shape[:-1])
+        snapped = np.array(points, float, order="C")
+        move_onto(self.walls, snapped.reshape(-1, 2), inside)
+        return snapped, length(snapped - points)
+
+    def wall_points(self, point: Floats, distance: float) -> Floats:
+        """The closest point of each wall segment within `distance` of the point."""
+        place = shapely.Point(point)
+        near = self._lines[shapely.distance(self._lines, place) <= distance]
+        return shapely.get_coordinates(shapely.shortest_line(near, place))[::2]
+
+    @cached_property
+    def _lines(self) -> np.ndarray:
+        return np.asarray(shapely.linestrings(_segments(self.rings)))
+
+
+def _rings(region: BaseGeometry) -> list[Floats]:
+    loops = shapely.get_rings([orient(part) for part in polygons(region)])
+    return [shapely.get_coordinates(loop)[:-1] for loop in loops]
+
+
+def _segments(rings: list[Floats]) -> Floats:
+    edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings]
+    return np.concatenate([np.empty((0, 2, 2)), *edges])

@@ -1,0 +1,136 @@
+"""Nav2 occupancy maps, read as map_server reads them."""
+
+import logging
+import os
+import re
+import warnings
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from ra_defense.util.arrays import Flags, Floats
+from ra_defense.util.parsing import MAX_BYTES, MAX_COORDINATE, Entry, read_document
+
+MAX_PIXELS = 25_000_000
+
+_UNKNOWN_GREY = 205 / 255
+_LUMINANCE = np.array([306, 601, 117], np.uint32)  # in 1024ths, as GraphicsMagick has it
+_ABSOLUTE = re.compile(r"[/\\~]|[A-Za-z]:")
+_log = logging.getLogger(__name__)
+
+
+class Mode(str, Enum):
+    TRINARY = "trinary"
+    SCALE = "scale"
+    RAW = "raw"
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyMap:
+    """`free[row, column]` with row 0 at the bottom; `origin` is that corner's x, y and yaw."""
+
+    path: Path
+    free: Flags
+    resolution: float
+    origin: tuple[float, ...]
+
+
+def relative_path(entry: Entry) -> Path:
+    """The file that an entry names, relative to the document. Windows separators are fine."""
+    return entry.file.parent / Path(entry.text().replace("\\", "/")).expanduser()
+
+
+def read_map(path: Path) -> OccupancyMap:
+    """Read a map's YAML and image. Unknown and graded cells are not free."""
+    keys = read_document(path).mapping(
+        ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"),
+        ("mode",),
+        strict=False,  # map_server ignores keys that other tools add
+    )
+    resolution = keys["resolution"].positive()
+    origin = _origin(keys["origin"])
+    negate = keys["negate"].flag()
+    mode = keys["mode"].choice(Mode) if "mode" in keys else Mode.TRINARY
+    free_limit, occupied_limit = (_share(keys[key]) for key in ("free_thresh", "occupied_thresh"))
+    if free_limit > occupied_limit:
+        raise keys["free_thresh"].error("must not be above occupied_thresh")
+
+    shade, opaque = _read_image(keys["image"])
+    occupancy = shade if negate else 1 - shade
+    if mode is Mode.RAW:
+        # Raw values are percentages, which `negate` leaves alone. Above 100 is unknown.
+        occupancy = np.rint(shade * 255) / 100
+    limit = free_limit
+    if mode is Mode.SCALE:  # the grades between are rounded to whole percentages
+        limit += 0.00499 * (occupied_limit - free_limit)
+    free = opaque & (occupancy <= limit) & (occupancy < occupied_limit)
+    if not free.any():
+        raise keys["image"].error("the map has no free cell; check negate and free_thresh")
+    if grey := np.count_nonzero(free & (np.abs(shade - _UNKNOWN_GREY) < 1e-4)):
+        _log.warning(
+            "%s: %d grey cells (205, meant as unknown) count as free, as they do in Nav2, because "
+            "free_thresh is %g; set it to %g to keep robots out of them",
+            *(path, grey, free_limit, 0.19 if mode is Mode.SCALE else 0.196),
+        )
+    if origin[2]:
+        _log.warning(
+            "%s: the map is turned by its origin's yaw of %g, which Nav2's costmap and AMCL ignore",
+            *(path, origin[2]),
+        )
+    return OccupancyMap(path, free[::-1], resolution, origin)
+
+
+def _origin(entry: Entry) -> tuple[float, ...]:
+    """Some tools save a yaw that they have made of an empty quaternion."""
+    *place, yaw = (entry.is_list and entry.items(MAX_BYTES)) or [entry]
+    if len(place) == 2 and yaw.is_scalar and yaw.text().lower().lstrip("+-.") == "nan":
+        _log.warning("%s: the origin's yaw is %s, and is taken to be 0", entry.file, yaw.text())
+        return *(item.number(MAX_COORDINATE) for item in place), 0.0
+    return entry.numbers("x, y, yaw")
+
+
+def _image_path(entry: Entry) -> Path:
+    """map_saver can write an absolute path, which is wrong once the map has been copied."""
+    path = relative_path(entry)
+    beside = entry.file.parent / path.name
+    if _ABSOLUTE.match(entry.text()) and beside.is_file() and not os.access(path, os.F_OK):
+        _log.warning("%s: there is no %s, so %s is used", entry.file, entry.text(), beside)
+        return beside
+    return path
+
+
+def _share(entry: Entry) -> float:
+    if not 0 <= (share := entry.number()) <= 1:
+        raise entry.error(f"must be from 0 to 1, not {share:g}")
+    return share
+
+
+def _read_image(entry: Entry) -> tuple[Floats, Flags]:
+    """Each pixel's shade from 0 to 1, and whether it is fully opaque."""
+    path = _image_path(entry)
+    too_large = entry.error(f"{path} has more than the limit of {MAX_PIXELS:,} pixels")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            image = Image.open(path, formats=("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"))
+        with image:
+            if image.width * image.height <= MAX_PIXELS:
+                return _pixels(image)
+    except Image.DecompressionBombError:
+        raise too_large from None
+    except FileNotFoundError:
+        raise entry.error(f"the image {path} does not exist") from None
+    except (OSError, ValueError, SyntaxError) as error:
+        raise entry.error(f"{path} is truncated or not a readable image ({error})") from None
+    raise too_large
+
+
+def _pixels(image: Image.Image) -> tuple[Floats, Flags]:
+    if image.mode.startswith("I"):  # 16-bit grey, which a conversion would clip
+        levels = np.asarray(image)
+        return levels / 65535, levels != image.info.get("transparency", -1)
+    channels = np.asarray(image.convert("RGBA"))
+    return (channels[..., :3] @ _LUMINANCE + 512) // 1024 / 255, channels[..., 3] == 255

@@ -1,0 +1,189 @@
+"""The roadmap's inner loops."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ra_defense.geometry.free_space import TOLERANCE
+from ra_defense.geometry.walls import Walls, is_clear
+from ra_defense.util.arrays import Floats, Integers
+from ra_defense.util.jit import (
+    Dense,
+    Dense32,
+    Indices,
+    Matrix,
+    Out,
+    ShortMatrix,
+    Vector,
+    helper,
+    kernel,
+    packed,
+)
+
+
+class Lengths(NamedTuple):
+    """The distance from each corner to some places: `fine`, or for a large map `rough`."""
+
+    fine: Dense
+    rough: Dense32
+
+    @staticmethod
+    def of(found: Floats) -> "Lengths":
+        fine, rough = (found if found.dtype == t else np.empty((0, 0), t) for t in ("f8", "f4"))
+        return packed(Lengths(fine, rough))
+
+
+class Network(NamedTuple):
+    """`corners` has rows of a place, and unit vectors along the walls before and after it.
+
+    The last two fields are room to work in.
+    """
+
+    fence: Walls
+    corners: Matrix
+    between: Lengths
+    previous: ShortMatrix
+    lasts: Out[Indices]
+    arriving: Out[Vector]
+
+    @staticmethod
+    def of(fence: Walls, corners: Floats, between: Floats, previous: Integers) -> "Network":
+        room = np.empty(len(corners), int), np.empty(len(corners))
+        return packed(Network(fence, corners, Lengths.of(between), previous, *room))
+
+
+@helper
+def grazes(sides: Any, span: Any) -> Any:
+    """Whether a line of that length from a corner has both its walls on one side, by the product
+    of its cross products with them. It takes numbers or arrays.
+    """
+    return sides >= -4 * TOLERANCE * (span + TOLERANCE)
+
+
+@helper
+def corner_link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
+    """The distance to a corner, if the line to it is clear and grazes it."""
+    dx, dy = x - corners[corner, 0], y - corners[corner, 1]
+    before = dx * corners[corner, 3] - dy * corners[corner, 2]
+    after = dx * corners[corner, 5] - dy * corners[corner, 4]
+    span = math.sqrt(dx * dx + dy * dy)
+    if grazes(before * after, span) and is_clear(
+        fence, x, y, corners[corner, 0], corners[corner, 1]
+    ):
+        return span
+    return math.inf
+
+
+@kernel
+def find_links(fence: Walls, corners: Matrix, points: Matrix, links: Out[Matrix]) -> None:
+    for at in range(len(points)):
+        for corner in range(len(corners)):
+            links[at, corner] = corner_link(fence, corners, corner, points[at, 0], points[at, 1])
+
+
+@kernel
+def find_onward(network: Network, points: Matrix, lengths: Lengths, found: Out[Dense]) -> None:
+    """The distance from each point, by way of a corner, to each of the places."""
+    fence, corners, (fine, rough) = network.fence, network.corners, lengths
+    for at in range(len(points)):
+        for place in range(found.shape[1]):
+            found[at, place] = math.inf
+        for corner in range(len(corners)):
+            link = corner_link(fence, corners, corner, points[at, 0], points[at, 1])
+            if link < math.inf:
+                for place in range(fine.shape[1]):
+                    found[at, place] = min(found[at, place], link + fine[corner, place])
+                for place in range(rough.shape[1]):
+                    found[at, place] = min(found[at, place], link + float(rough[corner, place]))
+
+
+@kernel
+def take_straight(fence: Walls, points: Matrix, goals: Matrix, found: Out[Matrix]) -> None:
+    """Shorten each distance whose straight line is clear."""
+    for at in range(len(points)):
+        for goal in range(len(goals)):
+            x, y, goal_x, goal_y = points[at, 0], points[at, 1], goals[goal, 0], goals[goal, 1]
+            straight = math.sqrt((x - goal_x) ** 2 + (y - goal_y) ** 2)
+            if straight < found[at, goal] and is_clear(fence, x, y, goal_x, goal_y):
+                found[at, goal] = straight
+
+
+@helper
+def way_to(
+    network: Network, start: Vector, to_corners: Vector, x: float, y: float, limit: float
+) -> float:
+    """The distance to a place. If that is out of sight and not within the limit, it is infinite."""
+    fence, corners, best = network.fence, network.corners, limit
+    if is_clear(fence, start[0], start[1], x, y):
+        return math.sqrt((x - start[0]) ** 2 + (y - start[1]) ** 2)
+    for corner in range(len(corners)):
+        if to_corners[corner] < best:
+            leg = math.sqrt((x - corners[corner, 0]) ** 2 + (y - corners[corner, 1]) ** 2)
+            if to_corners[corner] + leg < best:
+                best = min(best, to_corners[corner] + corner_link(fence, corners, corner, x, y))
+    return best if best < limit else math.inf
+
+
+@kernel
+def find_ways(
+    network: Network,
+    starts: Matrix,
+    to_corners: Matrix,
+    ends: Matrix,
+    limits: Vector,
+    ways: Out[Vector],
+) -> None:
+    for at in range(len(ways)):
+        ways[at] = way_to(network, starts[at], to_corners[at], ends[at, 0], ends[at, 1], limits[at])
+
+
+@kernel
+def find_route(network: Network, start: Vector, end: Vector, waypoints: Out[Matrix]) -> int:
+    """Fill in the shortest route's waypoints, and return how many it has: none without a route."""
+    fence, corners, count = network.fence, network.corners, 1
+    waypoints[0, 0], waypoints[0, 1] = start[0], start[1]
+    if not is_clear(fence, start[0], start[1], end[0], end[1]):
+        corner, last = _first_and_last(network, start, end)
+        if corner < 0:
+            return 0
+        while count <= len(corners):
+            waypoints[count, 0], waypoints[count, 1] = corners[corner, 0], corners[corner, 1]
+            count += 1
+            if corner == last:
+                break
+            corner = network.previous[last, corner]
+    waypoints[count, 0], waypoints[count, 1] = end[0], end[1]
+    return count + 1
+
+
+@helper
+def _first_and_last(network: Network, start: Vector, end: Vector) -> tuple[int, int]:
+    fence, corners, count = network.fence, network.corners, 0
+    for corner in range(len(corners)):
+        network.lasts[count] = corner
+        network.arriving[count] = corner_link(fence, corners, corner, end[0], end[1])
+        count += network.arriving[count] < math.inf
+    shortest, chosen, (fine, rough) = math.inf, (-1, -1), network.between
+    for first in range(len(corners)):
+        leaving = corner_link(fence, corners, first, start[0], start[1])
+        for at in range(count if leaving < math.inf else 0):
+            last = network.lasts[at]
+            between = rough[first, last] if len(rough) else fine[first, last]
+            total = leaving + float(between) + network.arriving[at]
+            if total < shortest:
+                shortest, chosen = total, (first, last)
+    return chosen
+
+
+@kernel
+def walk(route: Matrix, distance: float) -> tuple[float, float]:
+    """The point that far along a route, or its end."""
+    for at in range(len(route) - 1):
+        dx, dy = route[at + 1, 0] - route[at, 0], route[at + 1, 1] - route[at, 1]
+        leg = math.hypot(dx, dy)
+        if distance < leg:
+            share = max(distance, 0.0) / leg if leg else 0.0
+            return route[at, 0] + share * dx, route[at, 1] + share * dy
+        distance -= leg
+    return route[-1, 0], route[-1, 1]

@@ -1,0 +1,27 @@
+"""Points of the target for an attacker to aim at."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.geometry.terrain import SKIN
+from ra_defense.geometry.visibility_graph import Goals, roadmap
+
+_SAMPLES = 96
+
+
+@lru_cache(maxsize=16)
+def target_goals(space: Space, target: BaseGeometry, depth: float = 0.0) -> Goals:
+    """Points of the space all round the target, just over `depth` inside its edge."""
+    parts = polygons(target.buffer(-depth - 10 * SKIN).intersection(space.region))
+    rings = shapely.get_rings(parts)
+    spacing = sum(ring.length for ring in rings) / _SAMPLES
+    points = [np.empty((0, 2))]
+    for ring in rings:
+        vertices = shapely.get_coordinates(ring.simplify(spacing / 100).segmentize(spacing))[:-1]
+        points.append(vertices[:: math.ceil(len(vertices) / (2 * _SAMPLES))])
+    return roadmap(space).goals(np.concatenate(points))

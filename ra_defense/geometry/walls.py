@@ -1,0 +1,222 @@
+"""A region's boundary on a grid, so that each question looks only at the walls near it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.util.arrays import Floats, length
+from ra_defense.util.jit import IndexMatrix, Mask, MaskMatrix, Matrix, Out, helper, kernel, packed
+
+_CELLS_PER_WALL, _FEWEST_CELLS, _MOST_CELLS = 4, 100, 100_000
+_OVERLAP = 1e-4  # cells; a wall this near to one is listed in it, whatever the rounding
+_FAR = 1e12  # metres; a point beyond this is as good as NaN
+_FIRST, _END, _RINGS, _INSIDE = range(4)
+
+
+class Walls(NamedTuple):
+    """`pieces` has rows of x1, y1, x2, y2, cell by cell. A cell's row in `cells` has where its
+    pieces begin and end, how many rings of cells out the nearest piece is, and whether its centre
+    is in the region. The outermost cells are empty.
+    """
+
+    pieces: Matrix
+    cells: IndexMatrix
+    x: float
+    y: float
+    size: float
+    columns: int
+    rows: int
+
+
+def indexed(segments: Floats, region: BaseGeometry) -> Walls:
+    """From the (n, 2, 2) segments that bound a region."""
+    if not len(segments):
+        return packed(Walls(np.empty((0, 4)), np.zeros((1, 4), np.int64), 0.0, 0.0, 1.0, 1, 1))
+    low, high = segments.min(axis=(0, 1)), segments.max(axis=(0, 1))
+    count = min(max(_CELLS_PER_WALL * len(segments), _FEWEST_CELLS), _MOST_CELLS)
+    size = float(max(math.sqrt((high - low).prod() / count), (high - low).max() / count))
+    origin = low - 1.5 * size
+    columns, rows = ((high - origin) / size + 2.5).astype(int).tolist()
+
+    starts, spans = (segments[:, 0] - origin) / size, (segments[:, 1] - segments[:, 0]) / size
+    parts = (2 * length(spans)).astype(int) + 1  # each then meets at most two cells each way
+    wall = np.repeat(np.arange(len(segments)), parts)
+    along = np.arange(len(wall)) - (parts.cumsum() - parts)[wall]
+    ends = [starts[wall] + spans[wall] * ((along + end) / parts[wall])[:, None] for end in (0, 1)]
+    box = (np.minimum(*ends) - _OVERLAP).astype(int), (np.maximum(*ends) + _OVERLAP).astype(int)
+    met = np.array([across[:, 0] * rows + up[:, 1] for across in box for up in box])
+    cell, wall = np.divmod(np.unique(met * len(segments) + wall), len(segments))
+
+    cells = np.zeros((columns * rows, 4), np.int64)
+    edges = cell.searchsorted(np.arange(len(cells) + 1))
+    cells[:, _FIRST], cells[:, _END] = edges[:-1], edges[1:]
+    centres = origin + size * (np.indices((columns, rows)).reshape(2, -1).T + 0.5)
+    cells[:, _INSIDE] = shapely.intersects_xy(region, *centres.T)
+    x, y = origin.tolist()
+    _count_rings(cells, columns, rows)
+    return packed(Walls(segments[wall].reshape(-1, 4), cells, x, y, size, columns, rows))
+
+
+@kernel
+def _count_rings(cells: Out[IndexMatrix], columns: int, rows: int) -> None:
+    count = len(cells)
+    for cell in range(count):
+        cells[cell, _RINGS] = count if cells[cell, _FIRST] == cells[cell, _END] else 0
+    for turn in range(2 * count):  # forwards, and then back
+        cell = min(turn, 2 * count - 1 - turn)
+        i, j = divmod(cell, rows)
+        for column in range(max(i - 1, 0), min(i + 2, columns)):
+            for row in range(max(j - 1, 0), min(j + 2, rows)):
+                beside = cells[column * rows + row, _RINGS]
+                cells[cell, _RINGS] = min(cells[cell, _RINGS], beside + 1)
+
+
+@helper
+def _index(offset: float, size: float, count: int) -> int:
+    return int(min(max(offset / size, 0.0), count - 1.0))
+
+
+@kernel
+def encloses(walls: Walls, x: float, y: float) -> bool:
+    """By the walls that a ray along x crosses before it gets to an empty cell. False for NaN."""
+    if not abs(x) + abs(y) < _FAR:
+        return False
+    row, crossed = _index(y - walls.y, walls.size, walls.rows), False
+    for column in range(_index(x - walls.x, walls.size, walls.columns), walls.columns):
+        cell = column * walls.rows + row
+        if walls.cells[cell, _FIRST] == walls.cells[cell, _END]:
+            return crossed != (walls.cells[cell, _INSIDE] == 1)
+        for piece in range(walls.cells[cell, _FIRST], walls.cells[cell, _END]):
+            x1, y1, x2, y2 = _piece(walls, piece)
+            if (y1 > y) != (y2 > y):
+                at = x1 + (y - y1) / (y2 - y1) * (x2 - x1)
+                if at > x and _index(at - walls.x, walls.size, walls.columns) == column:
+                    crossed = not crossed
+    return crossed
+
+
+@helper
+def _piece(walls: Walls, piece: int) -> tuple[float, float, float, float]:
+    pieces = walls.pieces
+    return pieces[piece, 0], pieces[piece, 1], pieces[piece, 2], pieces[piece, 3]
+
+
+@kernel
+def is_clear(walls: Walls, x: float, y: float, to_x: float, to_y: float) -> bool:
+    """Whether a straight line touches no wall. False for NaN."""
+    if not abs(x) + abs(y) + abs(to_x) + abs(to_y) < _FAR:
+        return False
+    dx, dy, size = to_x - x, to_y - y, walls.size
+    first = _index(x - walls.x, size, walls.columns)
+    last = _index(to_x - walls.x, size, walls.columns)
+    row, ahead, up = _index(y - walls.y, size, walls.rows), 1 - 2 * (dx < 0), 1 - 2 * (dy < 0)
+    for step in range(abs(last - first) + 1):
+        column, leaving = first + ahead * step, to_y
+        if column != last:
+            edge = walls.x + size * (column + (dx > 0))
+            leaving = y + dy * min(max((edge - x) / dx, 0.0), 1.0)
+        last_row = _index(leaving - walls.y, size, walls.rows)
+        for rise in range(abs(last_row - row) + 1):
+            cell = column * walls.rows + row + up * rise
+            for piece in range(walls.cells[cell, _FIRST], walls.cells[cell, _END]):
+                x1, y1, x2, y2 = _piece(walls, piece)
+                if _meets(dx, dy, x1 - x, y1 - y, x2 - x, y2 - y):
+                    return False
+        row = last_row
+    return True
+
+
+@helper
+def _meets(dx: float, dy: float, x1: float, y1: float, x2: float, y2: float) -> bool:
+    """Whether the line from the origin to dx, dy touches a piece."""
+    first, second = dx * y1 - dy * x1, dx * y2 - dy * x2
+    if first * second > 0:
+        return False
+    start = x1 * (y2 - y1) - y1 * (x2 - x1)
+    end = start - (second - first)
+    if start or end:
+        return start * end <= 0
+    in_x = min(x1, x2) <= max(dx, 0.0) and max(x1, x2) >= min(dx, 0.0)
+    return in_x and min(y1, y2) <= max(dy, 0.0) and max(y1, y2) >= min(dy, 0.0)
+
+
+@helper
+def share_along(x: float, y: float, dx: float, dy: float) -> float:
+    """How far along a segment from the origin its nearest point to (x, y) is, from 0 to 1."""
+    return min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
+
+
+@kernel
+def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, float, float]:
+    """The nearest point of any wall and its distance. If none is within the limit, NaN and that."""
+    best, best_x, best_y = limit * limit, math.nan, math.nan
+    if not abs(x) + abs(y) < _FAR:
+        return best_x, best_y, limit
+    i = _index(x - walls.x, walls.size, walls.columns)
+    j = _index(y - walls.y, walls.size, walls.rows)
+    for ring in range(walls.cells[i * walls.rows + j, _RINGS], max(walls.columns, walls.rows)):
+        if ring > 0 and ((ring - 1) * walls.size) ** 2 > best:
+            break
+        for column in range(max(i - ring, 0), min(i + ring + 1, walls.columns)):
+            is_side = abs(column - i) == ring
+            for at in range(2 * ring + 1 if is_side else 2):
+                row = j - ring + at * (1 if is_side else 2 * ring)
+                if not 0 <= row < walls.rows:
+                    continue
+                cell = column * walls.rows + row
+                for piece in range(walls.cells[cell, _FIRST], walls.cells[cell, _END]):
+                    x1, y1, x2, y2 = _piece(walls, piece)
+                    dx, dy = x2 - x1, y2 - y1
+                    along = share_along(x - x1, y - y1, dx, dy)
+                    near_x, near_y = x1 + along * dx, y1 + along * dy
+                    gap = (near_x - x) ** 2 + (near_y - y) ** 2
+                    if gap < best:
+                        best, best_x, best_y = gap, near_x, near_y
+    return best_x, best_y, limit if math.isnan(best_x) else math.sqrt(best)
+
+
+@kernel
+def all_enclosed(walls: Walls, points: Matrix, enclosed: Out[Mask]) -> bool:
+    """Fill in `enclosed`, and say whether all are."""
+    every = True
+    for at in range(len(points)):
+        enclosed[at] = encloses(walls, points[at, 0], points[at, 1])
+        every = every and enclosed[at]
+    return every
+
+
+@kernel
+def mark_clear(walls: Walls, starts: Matrix, ends: Matrix, clear: Out[Mask]) -> None:
+    """Line by line. A lone start or end serves for all."""
+    for at in range(len(clear)):
+        start, end = min(at, len(starts) - 1), min(at, len(ends) - 1)
+        clear[at] = is_clear(walls, starts[start, 0], starts[start, 1], ends[end, 0], ends[end, 1])
+
+
+@kernel
+def keep_clear(walls: Walls, starts: Matrix, ends: Matrix, asked: Out[MaskMatrix]) -> None:
+    """Strike out each pair of a start and an end whose line is not clear."""
+    for start in range(len(starts)):
+        x, y = starts[start, 0], starts[start, 1]
+        for end in range(len(ends)):
+            if asked[start, end]:
+                asked[start, end] = is_clear(walls, x, y, ends[end, 0], ends[end, 1])
+
+
+@kernel
+def move_onto(walls: Walls, points: Out[Matrix], staying: Mask) -> None:
+    """Move the other points to their nearest walls."""
+    for at in range(len(points)):
+        if not staying[at]:
+            points[at, 0], points[at, 1], _ = nearest(walls, points[at, 0], points[at, 1], math.inf)
+
+
+@kernel
+def keep_apart(walls: Walls, points: Matrix, distance: float, apart: Out[Mask]) -> None:
+    """Strike out the points that have a wall within that distance."""
+    for at in range(len(points)):
+        if apart[at]:
+            apart[at] = math.isnan(nearest(walls, points[at, 0], points[at, 1], distance)[0])

@@ -1,1 +1,0 @@
-"""From a wanted planar velocity to what a given robot can safely do."""

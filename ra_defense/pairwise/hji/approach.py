@@ -1,0 +1,135 @@
+"""The race to a station near the target, from which the window's table takes over.
+
+From each station the table beats every attacker but those close to the target. They all lie within
+some *allowance* of the nearest point of the target's edge, so a defender wins if it gets to the
+station while the attacker is still further than that from every such point.
+"""
+
+import numpy as np
+import shapely
+
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.visibility_graph import Roadmap, roadmap
+from ra_defense.pairwise.game import FAR, PairGame
+from ra_defense.pairwise.hji.near import Near, Window
+from ra_defense.pairwise.pursuit import velocity_towards
+from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.util.arrays import Floats, distinct, length
+from ra_defense.util.cache import cached, fingerprint
+from ra_defense.util.storage import Arrays
+
+_SCHEME = 1
+_CANDIDATES, _MOST = 400, 48  # stations
+_BATCH = 256  # states
+
+
+class Approach(Tactic):
+    hands_over = True
+
+    def __init__(self, game: PairGame, window: Window, near: Near) -> None:
+        self._game, self._pace = game, 1 / game.speed_ratio
+        self._routes = game.terrain.inner(game.defender_clearance + game.standoff)
+        self._edge = target_goals(game.attacker_space, game.target)
+        # The table must promise at once, to a defender that is not quite there and still moving.
+        astray = 2 * game.pose_error + game.defender_speed * game.settling
+        spare = near.momentum + astray
+
+        def compute() -> Arrays:
+            return _stations(window, near, self._routes, self._edge.points, spare)
+
+        key = fingerprint(_SCHEME, near.signature, near.margin, spare, self._edge.points)
+        arrays = cached(f"stations-{key}.bin", compute)
+        self.stations, self._allowances = arrays["stations"], arrays["allowances"]
+        self._goals = roadmap(self._routes).goals(self.stations)
+        # It starts a delay late and hands over a delay late, on poses that may be wrong both ways.
+        self.margin = 2 * game.attacker_speed * game.delay + 2 * game.pose_error
+        self.margin += self._pace * (2 * game.pose_error + 2 * game.coast)
+        self.momentum = self._pace * (game.coast + game.defender_speed * game.delay)
+        self.ceiling = self.margin + near.ceiling - near.margin - spare
+        self.signature = f"{near.signature}/approach"
+
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+        attackers, defenders = np.broadcast_arrays(attackers, defenders)
+        runners, chasers = attackers.reshape(-1, 2), defenders.reshape(-1, 2)
+        value, margin = np.empty((2, len(runners)))
+        for batch in (slice(row, row + _BATCH) for row in range(0, len(value), _BATCH)):
+            leads = self._leads(runners[batch], chasers[batch])
+            doubt = self._pace * self._game.wavering(self._routes, chasers[batch], self._goals)
+            value[batch] = leads.max(axis=1)
+            margin[batch] = self.margin + np.fmax(value[batch] - (leads - doubt).max(axis=1), 0)
+        return Outcomes(value.reshape(attackers.shape[:-1]), margin.reshape(attackers.shape[:-1]))
+
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats:
+        if (station := self.station(attacker, defender)) is None:
+            return np.zeros(2)
+        return velocity_towards(self._game, self._routes, defender, station, park=True)
+
+    def station(self, attacker: Floats, defender: Floats) -> Floats | None:
+        (leads,) = self._leads(attacker[None], defender[None])
+        return None if np.isnan(leads).any() else self.stations[leads.argmax()]
+
+    def _leads(self, attackers: Floats, defenders: Floats) -> Floats:
+        """A row for each state and a column for each station; NaN where a pose is of no use."""
+        game = self._game
+        attackers, attacker_moved = game.place(game.attacker_space, attackers)
+        runners, runner = distinct(attackers)
+        chasers, chaser = distinct(defenders)
+        runs = np.minimum(roadmap(game.attacker_space).distances(runners, self._edge), FAR)
+        runs[shapely.intersects_xy(game.target, *runners.T)] = 0
+        time = (runs[:, None] - self._allowances).min(axis=2)[runner]
+        ways = game.ways(self._routes, chasers, self._goals)
+        leads = time - self._pace * ways[chaser] + 0 * attacker_moved[:, None]
+        return np.maximum(leads, -FAR)
+
+
+def _stations(window: Window, near: Near, routes: Space, edge: Floats, spare: float) -> Arrays:
+    cell = near.table.grid.cell
+    xmin, ymin, xmax, ymax = window.defender_space.region.bounds
+    spacing = np.sqrt((xmax - xmin) * (ymax - ymin) / _CANDIDATES)
+    stations = np.mgrid[xmin:xmax:spacing, ymin:ymax:spacing].reshape(2, -1).T + spacing / 2
+    middle = shapely.get_coordinates(shapely.minimum_bounding_circle(window.target).centroid)
+    stations = np.vstack([middle, stations])
+    stations = stations[routes.contains(stations) & window.defender_space.contains(stations)]
+
+    # Every place of an attacker is within a cell of one of these.
+    space = window.attacker_space
+    nodes = near.table.grid.nodes.reshape(-1, 2)
+    walls = shapely.get_coordinates(space.region.boundary.segmentize(cell))
+    samples = np.vstack([nodes[space.contains(nodes)], walls])
+    samples = samples[~shapely.contains_xy(window.target, *samples.T)]
+    lost = np.ones((len(stations), len(samples)), bool)
+    for row, station in enumerate(stations):
+        outcomes = near.outcomes(samples, station[None])
+        lost[row] = ~(outcomes.value - outcomes.margin > spare)
+    inside = window.within.contains(samples) & (
+        np.minimum(samples - window.box[:2], window.box[2:] - samples).min(axis=1) > cell / 2
+    )
+    # An attacker that wins from the rim could be anywhere beyond it.
+    sound = ~(lost & ~inside).any(axis=1) & (len(edge) > 0)
+    stations, lost = stations[sound], lost[sound]
+    allowances = np.zeros((len(stations), len(edge)))
+    if (matters := lost.any(axis=0)).any():
+        roads = Roadmap(window.within)
+        distances = roads.distances(samples[matters], roads.goals(edge))
+        nearest, distance = distances.argmin(axis=1), distances.min(axis=1)
+        for allowance, its in zip(allowances, lost[:, matters], strict=True):
+            np.maximum.at(allowance, nearest[its], distance[its])
+    kept = _best(stations, allowances + cell, 1 / window.speed_ratio)
+    return {"stations": stations[kept], "allowances": allowances[kept] + cell}
+
+
+def _best(stations: Floats, allowances: Floats, pace: float) -> list[int]:
+    """The station that asks the least, and then each time the one that adds the most."""
+    (finite,) = np.nonzero(np.isfinite(allowances).all(axis=1))
+    if not finite.size:
+        return []
+    kept = [finite[allowances[finite].max(axis=1).argmin()].item()]
+    gain = np.full(len(finite), np.inf)
+    while len(kept) < _MOST:
+        onward = pace * length(stations[finite] - stations[kept[-1]])
+        gain = np.minimum(gain, onward + (allowances[kept[-1]] - allowances[finite]).max(axis=1))
+        if gain.max() <= 0:
+            break
+        kept.append(finite[gain.argmax()].item())
+    return kept

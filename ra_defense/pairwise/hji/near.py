@@ -1,0 +1,124 @@
+"""The game in a box round the target, set up so that a defender's win holds in the whole arena.
+
+An attacker outside the box is played at the nearest point of its edge. That point moves no faster
+than the attacker, so the edge is made free all along, whatever walls it crosses. The defender stays
+a capture radius inside, so that it never catches a mere stand-in.
+
+The window's table and the race to it, as a method.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from ra_defense.geometry.free_space import Space
+from ra_defense.pairwise.build_context import Order
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.lattice import game_grid
+from ra_defense.pairwise.hji.resolution import shortfall
+from ra_defense.pairwise.hji.strategy import HjiStrategy, tracking_costs
+from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.util.arrays import Floats
+from ra_defense.util.cache import fingerprint
+
+_RIM = 1e-3  # metres
+_INWARDS = np.array([1, 1, -1, -1])
+
+
+@dataclass(frozen=True, eq=False)
+class Window(PairGame):
+    @property
+    def has_old_tables(self) -> bool:
+        return False
+
+    @staticmethod
+    def of(game: PairGame) -> Window:
+        return Window(**{field.name: getattr(game, field.name) for field in fields(game)})
+
+    @cached_property
+    def box(self) -> Floats:
+        """Wide enough that a defender in the middle beats an attacker anywhere on its edge."""
+        bounds = np.array(self.target.bounds)
+        half = float(np.hypot(*(bounds[2:] - bounds[:2]))) / 2
+        pad = max(3 * self.capture_radius, half + self.capture_radius)
+        return (bounds - pad * _INWARDS).round(6)
+
+    @cached_property
+    def within(self) -> Space:
+        """The attacker's true space in the box."""
+        whole = self.whole_attacker_space.region
+        return Space(whole.intersection(shapely.box(*self.box)))
+
+    @cached_property
+    def attacker_space(self) -> Space:
+        # A side that lies beyond the whole arena is never anybody's nearest.
+        bounds = np.array(self.whole_attacker_space.region.bounds)
+        cuts = (self.box - bounds) * _INWARDS > 0
+        outer = np.where(cuts, self.box, bounds)
+        rim = shapely.box(*outer).difference(shapely.box(*(outer + _RIM * cuts * _INWARDS)))
+        return Space(self.within.region.union(rim))
+
+    @cached_property
+    def defender_space(self) -> Space:
+        box = shapely.box(*(self.box + self.capture_radius * _INWARDS))
+        return Space(self.terrain.inner(self.defender_clearance).region.intersection(box))
+
+    @cached_property
+    def digest(self) -> str:
+        return fingerprint(PairGame.digest.func(self), "window", self.box)  # type: ignore[attr-defined]
+
+    def stand_in(self, attackers: Floats) -> Floats:
+        return attackers.clip(self.box[:2], self.box[2:])
+
+
+class Near(HjiStrategy):
+    """The table of the window. It says nothing of a defender that is outside it."""
+
+    refines = True
+
+    def __init__(self, window: Window, table: Table) -> None:
+        super().__init__(window, table)
+        self._window = window
+
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+        window = self._window
+        outside = ~(window.stand_in(defenders) == defenders).all(axis=-1, keepdims=True)
+        outcomes = super().outcomes(
+            window.stand_in(attackers), np.where(outside, np.nan, defenders)
+        )
+        return outcomes._replace(lost=False)
+
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats:
+        place, moved = self._window.place(self._window.defender_space, defender)
+        if np.isnan(moved):
+            return np.zeros(2)
+        velocity = super().velocity(self._window.stand_in(attacker), place)
+        return velocity + (place - defender) / self.game.period
+
+
+_WORTH_IT = 2  # times finer than the whole arena's table
+
+
+def build(order: Order) -> dict[str, Tactic]:
+    game, shelf = order.game.as_chase, order.shelf
+    whole = shelf.table(game)
+    if (
+        not shortfall(game, whole.points)
+        or sum(tracking_costs(game).values()) >= game.capture_radius
+    ):
+        return {}
+    window = Window.of(game)
+    if not (window.defender_space.rings and window.within.rings):
+        return {}
+    if _WORTH_IT * game_grid(window, shelf.points(window)).cell > whole.grid.cell:
+        return {}
+    from ra_defense.pairwise.hji.approach import Approach  # noqa: PLC0415
+
+    near = Near(window, shelf.table(window))
+    approach = Approach(game, window, near)
+    return {"near": near, **({"approach": approach} if len(approach.stations) else {})}

@@ -1,0 +1,122 @@
+"""A scenario's tables: each is fetched once, from the named file if that has it.
+
+A scenario's games as earlier releases set them up, so that their table files still open.
+"""
+
+import copy
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.resolution import default_points, shortfall
+from ra_defense.pairwise.hji.store import TableFile, cached_table, table_key
+from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+
+_log = logging.getLogger(__name__)
+
+
+class Outdated(NamedTuple):
+    """A game as an earlier release set it up, and the one that takes its place.
+
+    `cause` completes "the named table was solved ...".
+    """
+
+    game: PairGame
+    successor: PairGame
+    cause: str
+
+
+class Shelf:
+    """`games` are those that need a table of the whole arena, and share the wait for them.
+
+    Where the file has an `outdated` game in place of one of them, that one is solved on its grid.
+    """
+
+    def __init__(
+        self,
+        games: Sequence[PairGame],
+        grid: int | None,
+        path: Path | None,
+        outdated: Sequence[Outdated] = (),
+    ) -> None:
+        self.tables: dict[str, Table] = {}
+        self._count = len({game.digest for game in games})
+        self._grid, self._optional = grid, False
+        self._file = file = TableFile(path) if path else None
+        self._renewed = _renewed(file, outdated) if file else {}
+        if file and games and not (self._renewed or file.is_empty or any(map(file.holds, games))):
+            raise file.mismatch()
+
+    def annex(self, count: int) -> "Shelf":
+        """For `count` times as many games again, which share a wait of the same length. Their
+        tables join these, and a named file need not have them.
+        """
+        annex = copy.copy(self)
+        annex._count, annex._optional = count * self._count, True
+        return annex
+
+    def points(self, game: PairGame) -> int:
+        return self._renewed.get(game.digest) or self._grid or default_points(game, self._count)
+
+    def whole(self, game: PairGame, *, alone: bool) -> Table:
+        """The table of the whole arena. A named file must have it, unless `solve` has ever left
+        it out: a coarse one for `auto`, where path defense applies.
+        """
+        if self._file and not (
+            self._optional or game.digest in self._renewed or self._file.holds(game)
+        ):
+            coarse = not (alone or self._grid) and shortfall(game, self.points(game))
+            if not (coarse and game.speed_ratio >= 1):
+                raise self._file.mismatch()
+        return self.table(game)
+
+    def table(self, game: PairGame) -> Table:
+        if (key := table_key(game)) not in self.tables:
+            self.tables[key] = self._fetch(game)
+        return self.tables[key]
+
+    def _fetch(self, game: PairGame) -> Table:
+        if not (self._file and self._file.holds(game)):
+            return cached_table(game, self.points(game))
+        if not overlooks_a_sliver(table := self._file.table(game), game):
+            return table
+        _log.warning(
+            "the named table overlooks a sliver of the target beside a wall, so one is "
+            "solved in its place; run `ra-defense solve` again"
+        )
+        return cached_table(game, table.points)
+
+
+def _renewed(file: TableFile, outdated: Sequence[Outdated]) -> dict[str, int]:
+    """The grid's points, by digest, for each game that the file has only as it used to be."""
+    found = [old for old in outdated if not file.holds(old.successor) and file.holds(old.game)]
+    if found:
+        _log.warning(
+            "the named table was solved %s, so one is solved in its place; "
+            "run `ra-defense solve` again",
+            " and ".join(dict.fromkeys(old.cause for old in found)),
+        )
+    return {old.successor.digest: file.table(old.game).points for old in found}
+
+
+def outdated_games(scenario: Scenario, defender: Robot, attacker: Robot) -> Iterator[Outdated]:
+    """Each earlier form of this pair's game."""
+    game = PairGame.between(scenario, defender, attacker)
+    if defender.former_figures or attacker.former_figures:
+        yield Outdated(
+            PairGame.between(scenario, _former(defender), _former(attacker)),
+            game.as_chase,
+            "for a model's former figures, which left out the limit on each wheel's speed",
+        )
+    if game.has_thin_walls:
+        yield Outdated(game, game.as_chase, "for walls that the pose error can reach through")
+
+
+def _former(robot: Robot) -> Robot:
+    return replace(robot, **dict(robot.former_figures))

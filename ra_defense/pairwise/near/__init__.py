@@ -1,1 +1,0 @@
-"""Large arenas: a fine table near the target, and a race to get there."""

@@ -1,0 +1,235 @@
+"""The attacker's safe route: a way to the target that no defender can get to in time.
+
+This is the open-loop game of Zhou, Takei, Huang and Tomlin. Routes are proposed, timed for the
+attacker's own limits, and checked against exact geodesics. Every approximation in the last two
+favours the defenders, so a route that is found is a promise.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+import shapely
+
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.pairwise.open_loop.detour import Detours
+from ra_defense.pairwise.open_loop.threat import Threat
+from ra_defense.pairwise.open_loop.timing import Course, Driver
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.shapes import CIRCLE_EXCESS
+from ra_defense.util.arrays import Flags, Floats, length
+from ra_defense.util.progress import metered
+
+_OTHER_GOALS = 4  # tried after the most promising and the nearest
+_GOAL_ROWS = 4
+_WORTH_A_DETOUR = 2.0  # cells of lead
+
+
+class SafeRoutes:
+    """Safe routes for one attacker against any number of defenders.
+
+    The attacker starts at rest, facing any way, and keeps to its limits. Defenders are given their
+    full speed at once in every direction.
+
+    `exist` and `course` use every gap that the body fits. `find`, `leads` and `goals` are for a
+    runner that steers by its control point, and keep to the `space` in which that has room.
+
+    If `quick`, only shortest routes are tried, and no detours.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        attacker: Robot,
+        defenders: Sequence[Robot],
+        *,
+        quick: bool = False,
+    ) -> None:
+        search = partial(RouteSearch, scenario, attacker, defenders, quick=quick)
+        self._tight = self._roomy = search(attacker.radius)
+        if attacker.lookahead:
+            self._roomy = search(attacker.point_clearance)
+
+    @property
+    def space(self) -> Space:
+        return self._roomy.space
+
+    @property
+    def goals(self) -> Goals:
+        return self._roomy.goals
+
+    def exist(self, attackers: Floats, defenders: Floats) -> Flags:
+        """Whether each of n attackers has a safe route past its row of the (n, m, 2) defenders."""
+        return self._tight.exist(attackers, defenders)
+
+    def course(self, attacker: Floats, defenders: Floats) -> Course | None:
+        """How to drive a safe route, or None if none is found."""
+        return self._tight.course(attacker, defenders)
+
+    def leads(self, attacker: Floats, defenders: Floats) -> Floats:
+        """For each goal, how far the quickest defender still has to go when it is reached."""
+        return self._roomy.leads(self._roomy.travel(attacker)[None], defenders[None])[0]
+
+    def find(self, attacker: Floats, defenders: Floats) -> Floats | None:
+        """The waypoints of a safe route, or None if none is found."""
+        if (course := self._roomy.course(attacker, defenders)) is None:
+            return None
+        points = course.waypoints
+        return points[1:] if len(points) > 2 and (points[0] == points[1]).all() else points
+
+
+class RouteSearch:
+    """Looks for safe routes that keep `clearance` from the walls.
+
+    Its `goals` lie along the target's edge, and with a `spacing` in further rows that far apart.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        attacker: Robot,
+        defenders: Sequence[Robot],
+        clearance: float,
+        *,
+        quick: bool = False,
+        spacing: float = 0.0,
+    ) -> None:
+        self._spacing = spacing
+        self._scenario, self._quick, self._clearance = scenario, quick, clearance
+        self._radius, self._error = scenario.capture_radius, scenario.pose_error
+        # A round target's polygon sticks out of it by this much.
+        self._rounding = CIRCLE_EXCESS * max(
+            shapely.minimum_bounding_radius(polygons(scenario.target))
+        )
+        self._ratios = np.array([defender.speed / attacker.speed for defender in defenders])
+        self._driver = Driver(attacker, scenario.terrain.free, self._error)
+        self._defender_space = scenario.terrain.outer(min(d.radius for d in defenders))
+
+    @cached_property
+    def space(self) -> Space:
+        return self._scenario.terrain.inner(self._clearance)
+
+    @cached_property
+    def goals(self) -> Goals:
+        edge = target_goals(self.space, self._scenario.target, self._rounding)
+        if not self._spacing:
+            return edge
+        depths = (self._rounding + row * self._spacing for row in range(1, _GOAL_ROWS))
+        rows = [edge, *(target_goals(self.space, self._scenario.target, d) for d in depths)]
+        return Goals(np.vstack([r.points for r in rows]), np.hstack([r.from_corners for r in rows]))
+
+    def in_target(self, attackers: Floats) -> Flags:
+        """Whether each attacker is there already, whatever its pose's error."""
+        core = self._scenario.target.buffer(-self._rounding - self._error)
+        return np.array(shapely.intersects_xy(core, *attackers.T))
+
+    def travel(self, attacker: Floats) -> Floats:
+        """The length of the shortest route to each goal."""
+        return roadmap(self.space).distances(self.space.snap(attacker[None])[0], self.goals)[0]
+
+    def hopes(self, travel: Floats, defenders: Floats) -> Floats:
+        """One attacker's `leads`, after what its start costs."""
+        return self.leads(travel[None] + self._driver.least_lag, defenders[None])[0]
+
+    def threats(self, defenders: Floats) -> list[Threat]:
+        return [
+            Threat(self._defender_space, place, ratio, self._radius, self._error)
+            for place, ratio in zip(defenders, self._ratios, strict=True)
+        ]
+
+    def courses(self, attacker: Floats, route: Floats) -> Iterator[Course]:
+        """Setting off while turning is quicker, but may swing towards a robot close by."""
+        yield (course := self._driver.course(attacker, route))
+        if course.swing:
+            yield self._driver.course(attacker, route, swinging=False)
+
+    def exist(self, attackers: Floats, defenders: Floats) -> Flags:
+        found = self.in_target(attackers)
+        apart = length(defenders - attackers[:, None]) > self._radius + 2 * self._error
+        if len(self.goals.points) == 0:
+            return found & apart.all(axis=1)
+        starts, moved = self.space.snap(attackers)
+        rows = np.flatnonzero(apart.all(axis=1) & ~found & self._driver.can_step(attackers, starts))
+        found &= apart.all(axis=1)
+        hopes: list[tuple[int, Floats, Floats]] = []
+        for batch in np.array_split(rows, rows.size * defenders.shape[1] // 4096 + 1):
+            travel = roadmap(self.space).distances(starts[batch], self.goals)
+            found[batch] = (self._sure_leads(travel, moved[batch], defenders[batch]) > 0).any(1)
+            if (rest := ~found[batch]).any():
+                leads = self.leads(travel[rest] + self._driver.least_lag, defenders[batch[rest]])
+                hopeful = leads.max(axis=1) > 0
+                hopes += zip(
+                    batch[rest][hopeful], travel[rest][hopeful], leads[hopeful], strict=True
+                )
+        for row, travel, leads in metered(hopes, "safe routes", len(hopes)):
+            course = self._first_safe(attackers[row], starts[row], defenders[row], travel, leads)
+            found[row] = course is not None
+        return found
+
+    def course(self, attacker: Floats, defenders: Floats) -> Course | None:
+        starts, moved = self.space.snap(attacker[None])
+        if len(self.goals.points) == 0 or not self._driver.can_step(attacker[None], starts)[0]:
+            return None
+        travel = roadmap(self.space).distances(starts, self.goals)
+        if (sure := self._sure_leads(travel, moved, defenders[None])[0]).max() > 0:
+            route = roadmap(self.space).route(starts[0], self.goals.points[sure.argmax()])
+            return None if route is None else self._driver.course(attacker, route)
+        leads = self.hopes(travel[0], defenders)
+        return self._first_safe(attacker, starts[0], defenders, travel[0], leads)
+
+    def leads(self, travel: Floats, defenders: Floats) -> Floats:
+        """Leads at the goals over defenders that capture only where no wall is in between."""
+        places, _ = self._defender_space.snap(defenders.reshape(-1, 2))
+        chases = roadmap(self._defender_space).distances(places, self._defender_goals)
+        chases = np.minimum(chases, 1e9).reshape(*defenders.shape[:2], -1)
+        chases += length(self._defender_goals.points - self.goals.points) - self._radius
+        return (chases - self._error - self._ratios[:, None] * travel[:, None]).min(axis=1)
+
+    def _sure_leads(self, travel: Floats, moved: Floats, defenders: Floats) -> Floats:
+        """Leads over defenders that fly, and are at least as fast as the attacker.
+
+        Such a defender that is too late at a route's end is too late all along it. So for an
+        attacker that loses no time in turning, a positive lead proves the shortest route safe.
+        """
+        if not self._driver.agile:
+            return np.full(travel.shape, -np.inf)
+        flights = length(defenders[:, :, None] - self.goals.points) - self._radius - self._error
+        travel = travel + moved[:, None] + self._error
+        return (flights - np.maximum(self._ratios, 1)[:, None] * travel[:, None]).min(axis=1)
+
+    def _first_safe(
+        self, attacker: Floats, start: Floats, defenders: Floats, travel: Floats, leads: Floats
+    ) -> Course | None:
+        if (length(defenders - attacker) <= self._radius + 2 * self._error).any():
+            return None
+        threats = self.threats(defenders)
+        for route in self._proposals(start, defenders, travel, leads):
+            for course in self.courses(attacker, route):
+                if all(threat.misses(course) for threat in threats):
+                    return course
+        return None
+
+    def _proposals(
+        self, start: Floats, defenders: Floats, travel: Floats, leads: Floats
+    ) -> Iterator[Floats]:
+        if (hopeful := np.flatnonzero(leads > 0)).size == 0:
+            return
+        others = hopeful[np.linspace(0, hopeful.size - 1, 2 * _OTHER_GOALS + 1, dtype=int)[1::2]]
+        for goal in dict.fromkeys([leads.argmax(), hopeful[travel[hopeful].argmin()], *others]):
+            if (route := roadmap(self.space).route(start, self.goals.points[goal])) is not None:
+                yield route
+        if not self._quick and leads.max() > _WORTH_A_DETOUR * self._detours.cell:
+            yield from self._detours.propose(start, self._driver.least_lag, defenders)
+
+    @cached_property
+    def _detours(self) -> Detours:
+        core = self._scenario.target.buffer(-self._rounding)
+        reach = self._radius + self._error
+        return Detours(self.space, self._defender_space, core, reach, self._ratios)
+
+    @cached_property
+    def _defender_goals(self) -> Goals:
+        return roadmap(self._defender_space).goals(self._defender_space.snap(self.goals.points)[0])

@@ -1,0 +1,164 @@
+"""Safe routes that several attackers can drive together, without their bodies meeting.
+
+This is prioritised planning. The attackers are taken in turn, the soonest to arrive first. Each
+gets a course and a wait at its start that keep it clear of those before it, and of the starts of
+all the others. The search is greedy, so it can miss a larger set, but what it finds is a promise.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.geometry.detours import avoids, route_past
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.open_loop.footprint import Footprint
+from ra_defense.pairwise.open_loop.safe_route import RouteSearch
+from ra_defense.pairwise.open_loop.timing import Course
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, Floats, Integers
+from ra_defense.util.progress import metered
+
+_RANKS = np.array([0, 0.1, 0.3, 0.6, 1])  # of the goals that are tried, among all in their order
+_ROUNDS = 3  # in each, an attacker that a teammate's start has blocked is tried again
+
+
+class Departure(NamedTuple):
+    """An attacker waits `delay` seconds at its start, drives the course, and stops at its end."""
+
+    course: Course
+    delay: float
+
+
+def arriving_together(scenario: Scenario, able: Flags) -> Flags:
+    """Of the attackers that are `able` to arrive alone, by a safe route, some that all can.
+
+    A robot without a radius is in nobody's way.
+    """
+    solid = np.array([attacker.radius > 0 for attacker in scenario.attackers])
+    if solid.sum() < 2 or not (able & solid).any():
+        return able
+    arriving = able & ~solid
+    arriving[list(schedule(scenario, able & solid))] = True
+    return arriving
+
+
+def schedule(scenario: Scenario, able: Flags) -> dict[int, Departure | None]:
+    """By row, the departures of as many `able` attackers as can be found, while the others stand.
+
+    One that starts in the target has None. At least two attackers must have a radius.
+    """
+    fleets: dict[object, _Fleet] = {}
+    runners = {}
+    for row in np.flatnonzero(able).tolist():
+        robot = scenario.attackers[row]
+        if (kind := (robot.build, robot.turn_rate)) not in fleets:
+            fleets[kind] = _Fleet(scenario, robot)
+        runners[row] = _Runner(scenario, robot, fleets[kind])
+    arrived = [row for row, runner in runners.items() if runner.has_arrived]
+    queue = {
+        row: runners[row]
+        for row in sorted(runners.keys() - arrived, key=lambda row: (runners[row].soonest, row))
+    }
+    best = _in_turn(scenario, queue, far_first=False)
+    if len(best) < len(queue):  # those that stop at the near edge may have shut out the rest
+        best = max(best, _in_turn(scenario, queue, far_first=True), key=len)
+    return {**dict.fromkeys(arrived), **best}
+
+
+class _Fleet:
+    """What attackers of one build share. The `deep` search has goals within the target too."""
+
+    def __init__(self, scenario: Scenario, robot: Robot) -> None:
+        spacing = 2 * (robot.radius + scenario.pose_error)
+        self.plain = RouteSearch(scenario, robot, scenario.defenders, robot.radius)
+        self.deep = RouteSearch(scenario, robot, scenario.defenders, robot.radius, spacing=spacing)
+        self.defenders = scenario.starts[len(scenario.attackers) :, :2]
+        self.threats = self.plain.threats(self.defenders)
+
+
+class _Runner:
+    """One attacker's ways to the target. `soonest` is about when it could arrive alone."""
+
+    def __init__(self, scenario: Scenario, robot: Robot, fleet: _Fleet) -> None:
+        self._robot, self._fleet, self._error = robot, fleet, scenario.pose_error
+        self._place = np.array(robot.start[:2])
+        self.has_arrived = bool(fleet.plain.in_target(self._place[None])[0])
+        self._alone = None if self.has_arrived else fleet.plain.course(self._place, fleet.defenders)
+        self.soonest = float(fleet.plain.travel(self._place).min(initial=np.inf)) / robot.speed
+
+    def departure(
+        self, others: Footprint, *, far_first: bool
+    ) -> tuple[Departure, Footprint] | None:
+        """The first that is found to be clear of the others and safe from every defender."""
+        robot, fleet = self._robot, self._fleet
+        for course in self._courses(others.resting, far_first):
+            footprint = Footprint.driving(robot, self._error, course, fleet.plain.space)
+            if (delay := footprint.least_delay(others)) == math.inf:
+                continue
+            late = course._replace(lags=course.lags + delay * robot.speed)
+            proved = course is self._alone and not delay
+            if proved or all(threat.misses(late) for threat in fleet.threats):
+                return Departure(course, delay), footprint.delayed(delay)
+        return None
+
+    def _courses(self, standing: Footprint, far_first: bool) -> Iterator[Course]:
+        alone = [self._alone] if self._alone else []
+        if not far_first:
+            yield from alone
+        for route in self._routes(standing, far_first):
+            yield from self._fleet.deep.courses(self._place, route)
+        if far_first:
+            yield from alone
+
+    def _routes(self, standing: Footprint, far_first: bool) -> Iterator[Floats]:
+        """To each of a few goals: the shortest route, and then one round the bodies in its way."""
+        search, clearance = self._fleet.deep, self._robot.radius + self._error
+        start, _ = search.space.snap(self._place)
+        goals = search.goals.points[self._goals(standing, far_first)]
+        discs = standing.discs(clearance)
+        for goal in goals:
+            if (route := roadmap(search.space).route(start, goal)) is None:
+                continue
+            yield route
+            if not avoids(route, discs) and (
+                (detour := route_past(search.space, discs, start, goal)) is not None
+            ):
+                yield detour
+
+    def _goals(self, standing: Footprint, far_first: bool) -> Integers:
+        """A few vacant ones that it may get to in time, the farthest or the nearest first."""
+        search, robot = self._fleet.deep, self._robot
+        travel = search.travel(self._place)
+        leads = search.hopes(travel, self._fleet.defenders)
+        room = (standing.distances(search.goals.points) - standing.radii).min(axis=1)
+        (goals,) = np.nonzero((leads > 0) & (room >= robot.radius + self._error))
+        if not goals.size:
+            return goals
+        goals = goals[np.argsort(-travel[goals] if far_first else travel[goals], kind="stable")]
+        ranked = goals[np.rint(_RANKS * (goals.size - 1)).astype(int)]
+        return np.array([*dict.fromkeys([*ranked, goals[leads[goals].argmax()]])])
+
+
+def _in_turn(
+    scenario: Scenario, queue: dict[int, _Runner], *, far_first: bool
+) -> dict[int, Departure]:
+    footprints = {
+        row: Footprint.standing(robot, scenario.pose_error)
+        for row, robot in enumerate(scenario.attackers)
+        if robot.radius
+    }
+    departures: dict[int, Departure] = {}
+    gone_when_tried: dict[int, int] = {}
+    for _ in range(_ROUNDS):
+        waiting = [row for row in queue if row not in departures]
+        for row in metered(waiting, "safe routes together", len(waiting)):
+            if gone_when_tried.get(row) == len(departures):
+                continue
+            gone_when_tried[row] = len(departures)
+            others = Footprint.joined(each for other, each in footprints.items() if other != row)
+            if found := queue[row].departure(others, far_first=far_first):
+                departures[row], footprints[row] = found
+    return departures

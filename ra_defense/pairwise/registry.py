@@ -1,0 +1,153 @@
+"""The strategy for each pair of robots."""
+
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ra_defense.pairwise.build_context import Builder, Order
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji import near
+from ra_defense.pairwise.hji import strategy as hji
+from ra_defense.pairwise.hji.table_cache import Shelf, outdated_games
+from ra_defense.pairwise.path import strategy as path
+from ra_defense.pairwise.posts import build as posts
+from ra_defense.pairwise.selector import Repertoire, heading_price
+from ra_defense.pairwise.strategy import PairStrategy, Tactic
+from ra_defense.pairwise.target_parts import target_parts
+from ra_defense.pairwise.warnings import complaints
+from ra_defense.scenario.robot import Method, Robot, kinds, pair_kind
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.cache import fingerprint
+from ra_defense.util.errors import InputError, of_kind, path_of
+
+METHODS: dict[str, Builder] = {
+    "hji": hji.build,
+    "near": near.build,
+    "path": path.build,
+    "posts": posts.build,
+}
+"""`auto` has them all, in this order. Posts are last, as a post holds only one body."""
+
+StrategyFor = Callable[[Robot, Robot], PairStrategy]
+"""From a defender and an attacker to their strategy. Robots of one kind must get the same."""
+
+_log = logging.getLogger(__name__)
+
+
+class Strategies:
+    """The scenario's strategy for each pair, built on first need and shared between like pairs.
+
+    `table` names a file from `ra-defense solve` to use instead of the cache. `custom` makes a
+    strategy of one's own for each distinct game, in place of the built-in ones.
+
+    The defenders of the `team` may also work together, and `parts` are the games into which they
+    can divide the target.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        table: str | Path | None = None,
+        custom: Callable[[PairGame], PairStrategy] | None = None,
+    ) -> None:
+        self.scenario = of_kind(Scenario, scenario, "scenario")
+        if not (custom is None or callable(custom)):
+            raise InputError(f"custom must be a function of a PairGame, not {custom!r}")
+        pairs = self._pairs([d for d in scenario.defenders if d.method is not Method.PATH])
+        self._shelf = Shelf(
+            [PairGame.between(scenario, *pair).as_chase for pair in pairs],
+            scenario.grid,
+            path_of(table, "table") if table else None,
+            [old for pair in pairs for old in outdated_games(scenario, *pair)],
+        )
+        self.tables = self._shelf.tables
+        self._custom = custom
+        self.team = [d for d in scenario.defenders if d.teams_up and not custom]
+        self.parts = target_parts(scenario, len(self.team))
+        self._shares: dict[object, Repertoire] = {}
+        self._built: dict[object, PairStrategy] = {}
+        self._tactics: dict[object, list[Tactic]] = {}
+        self._said: set[str] = set()
+
+    def __call__(self, defender: Robot, attacker: Robot) -> PairStrategy:
+        key = pair_kind(defender, attacker)
+        if key not in self._built:
+            self._built[key] = self._build(defender, attacker)
+        return self._built[key]
+
+    def for_part(self, index: int, defender: Robot, attacker: Robot) -> Repertoire:
+        """What `auto` has for guarding one of the `parts` alone."""
+        if (key := (index, pair_kind(defender, attacker))) not in self._shares:
+            part, shelf = self.parts[index], self._shelf.annex(len(self.parts))
+            game = PairGame.between(part, defender, attacker)
+            tactics = _tactics(Order(part, defender, game, shelf, alone=False))
+            for tactic in tactics.values():
+                tactic.defended = part.target
+            self._tactics.setdefault(key[1], []).extend(tactics.values())
+            self._shares[key] = Repertoire(tactics, heading_price(defender, attacker))
+        return self._shares[key]
+
+    def prepare(self, defenders: Sequence[Robot]) -> None:
+        """Solve or load now all that these defenders could need."""
+        for pair in self._pairs(defenders):
+            self(*pair)
+            for index in range(len(self.parts) if pair[0].teams_up else 0):
+                self.for_part(index, *pair)
+
+    def prepare_steering(self) -> None:
+        """Build now what the strategies so far need only to steer, so that no period waits."""
+        for tactics in self._tactics.values():
+            for tactic in tactics:
+                tactic.prepare_steering()
+
+    def signature(self, defender: Robot) -> str:
+        """Equal in two processes only if this defender's strategies are the same in both."""
+        self.prepare([defender])
+        found = (self._tactics.get(pair_kind(*pair), ()) for pair in self._pairs([defender]))
+        return fingerprint(sorted(tactic.signature for tactics in found for tactic in tactics))
+
+    def _build(self, defender: Robot, attacker: Robot) -> PairStrategy:
+        scenario = self.scenario
+        game = PairGame.between(scenario, defender, attacker)
+        for robot, space in ((defender, game.defender_space), (attacker, game.attacker_space)):
+            if not space.rings:
+                raise InputError(
+                    f"{scenario.name}: {robot.name} has no room to move, given its radius and, "
+                    "for a defender, its lookahead, its inertia, the latency and the pose error"
+                )
+        if self._custom:
+            return self._custom(game)
+        alone = defender.method is not Method.AUTO
+        tactics = _tactics(Order(scenario, defender, game, self._shelf, alone))
+        self._tactics.setdefault(pair_kind(defender, attacker), []).extend(tactics.values())
+        repertoire = Repertoire(tactics, heading_price(defender, attacker))
+        if not alone:
+            _log.info(
+                "for pairs like %s and %s: %s", defender.name, attacker.name, ", ".join(tactics)
+            )
+        for message in complaints(scenario, defender, attacker, repertoire):
+            if message not in self._said:
+                self._said.add(message)
+                _log.warning("%s", message)
+        return next(iter(tactics.values())) if len(tactics) == 1 else repertoire
+
+    def _pairs(self, defenders: Sequence[Robot]) -> list[tuple[Robot, Robot]]:
+        """One of each kind."""
+        attackers = self.scenario.foes
+        return [
+            (defenders[rows[0]], attackers[columns[0]])
+            for rows in kinds(defenders)
+            for columns in kinds(attackers)
+        ]
+
+
+def scenario_of(strategies: object) -> Scenario:
+    """That of a `Strategies`, or of whatever stands in for one."""
+    if not isinstance(scenario := getattr(strategies, "scenario", None), Scenario):
+        raise InputError(f"strategies must be a Strategies, not a {type(strategies).__name__}")
+    return scenario
+
+
+def _tactics(order: Order) -> dict[str, Tactic]:
+    builders = [METHODS[order.defender.method.value]] if order.alone else METHODS.values()
+    return {name: tactic for build in builders for name, tactic in build(order).items()}

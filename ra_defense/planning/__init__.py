@@ -1,0 +1,1 @@
+"""Many against many: from poses to assignments and their guarantee. Start at planner.py."""

@@ -1,0 +1,225 @@
+"""The paper's two questions, answered at the starts with bounds from both sides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from ra_defense.cordons.catalogue import library_of
+from ra_defense.cordons.formation import Line
+from ra_defense.estimation.wall_sides import Sides
+from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from ra_defense.pairwise.open_loop.schedule import arriving_together
+from ra_defense.pairwise.registry import Strategies, scenario_of
+from ra_defense.pairwise.strategy import Outcomes, Verdict
+from ra_defense.planning.allocator import Allocation
+from ra_defense.planning.assignments import cordons_of
+from ra_defense.planning.deconfliction import Edges
+from ra_defense.planning.incremental_matching import NOBODY
+from ra_defense.planning.matching import Tracks, match, preferences
+from ra_defense.planning.outcomes import Matchups
+from ra_defense.planning.plan import Cordon
+from ra_defense.planning.snapshot import Scene
+from ra_defense.planning.traffic import RightOfWay
+from ra_defense.scenario.intruders import with_stand_ins
+from ra_defense.scenario.robot import kinds
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, length
+from ra_defense.util.errors import of_kind
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Pair(NamedTuple):
+    defender: str
+    attacker: str
+    verdict: Verdict
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`matching` has the guaranteed pairs and the likely ones, whose value is merely positive.
+
+    `unstoppable` are attackers with safe routes past the whole team, which they can all drive
+    together. The defenders of the `cordons` are in no pair. They have `posts` to stand on, or
+    `lines` or `parts` to guard.
+    """
+
+    scenario: Scenario
+    pairs: dict[tuple[str, str], Pair]
+    matching: dict[str, str]
+    unstoppable: tuple[str, ...]
+    cordons: tuple[Cordon, ...] = ()
+    posts: dict[str, tuple[float, float]] = field(default_factory=dict)
+    lines: dict[str, Line] = field(default_factory=dict)
+    parts: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def guaranteed(self) -> dict[str, str]:
+        return {
+            defender: attacker
+            for defender, attacker in self.matching.items()
+            if self.pairs[defender, attacker].verdict is Verdict.DEFENDER
+        }
+
+    @property
+    def covered(self) -> set[str]:
+        """The attackers that are sure never to arrive."""
+        return set(self.guaranteed.values()).union(*(cordon.attackers for cordon in self.cordons))
+
+    @property
+    def min_reaching(self) -> int:
+        """The attackers can be sure of this many arrivals."""
+        return len(self.unstoppable)
+
+    @property
+    def max_reaching(self) -> int:
+        """The defenders can hold arrivals to this many."""
+        return len(self.scenario.attackers) - len(self.covered)
+
+    @property
+    def attackers_can_win(self) -> Literal["yes", "no", "unknown"]:
+        if self.max_reaching < self.scenario.attackers_to_win:
+            return "no"
+        return "yes" if self.min_reaching >= self.scenario.attackers_to_win else "unknown"
+
+    def graph(self) -> nx.Graph:
+        """The bipartite graph of guaranteed wins. Edges have `value` and `matched`."""
+        import networkx as nx  # noqa: PLC0415 - slow import
+
+        graph = nx.Graph()
+        graph.add_nodes_from((d.name for d in self.scenario.defenders), bipartite=0)
+        graph.add_nodes_from((a.name for a in self.scenario.attackers), bipartite=1)
+        for defender, attacker, verdict, value in self.pairs.values():
+            if verdict is Verdict.DEFENDER:
+                matched = self.matching.get(defender) == attacker
+                graph.add_edge(defender, attacker, value=value, matched=matched)
+        return graph
+
+    def bottlenecks(self) -> Iterator[tuple[list[str], list[str]]]:
+        """Groups of attackers, each with the too few defenders that can beat any of them.
+
+        These are the witnesses of Hall's theorem: all that alternating paths reach from the
+        attackers that are left uncovered.
+        """
+        import networkx as nx  # noqa: PLC0415 - slow import
+
+        graph, guaranteed, covered = self.graph(), self.guaranteed, self.covered
+        attackers = [attacker.name for attacker in self.scenario.attackers]
+        alternating = nx.DiGraph([*guaranteed.items(), *graph.edges(attackers)])
+        alternating.add_nodes_from(attackers)
+        uncovered = [name for name in attackers if name not in covered]
+        involved = set(uncovered).union(*(nx.descendants(alternating, a) for a in uncovered))
+        order = self.scenario.rows
+        groups = nx.connected_components(graph.subgraph(involved))
+        for group in sorted(sorted(order[name] for name in group) for group in groups):
+            names = [self.scenario.robots[row].name for row in group]
+            split = sum(row < len(attackers) for row in group)
+            yield names[:split], names[split:]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "pairs": [pair._asdict() for pair in self.pairs.values()],
+            "matching": self.matching,
+            "guaranteed_stopped": len(self.covered),
+            "likely_stopped": len(self.covered.union(self.matching.values())),
+            "min_reaching": self.min_reaching,
+            "max_reaching": self.max_reaching,
+            "attackers_can_win": self.attackers_can_win,
+            "cordons": [{k: list(v) for k, v in c._asdict().items()} for c in self.cordons],
+            "posts": {name: list(post) for name, post in self.posts.items()},
+        }
+
+
+def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysis:
+    """`scenario` replaces that of the strategies, as from `starting_from`.
+
+    If it has a tracker and lists no attacker, one is put at each way in.
+    """
+    own = scenario_of(strategies)
+    scenario = with_stand_ins(own if scenario is None else of_kind(Scenario, scenario, "scenario"))
+    attackers, defenders = scenario.attackers, scenario.defenders
+    runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
+    scene, matchups = Scene.at_rest(scenario), Matchups(scenario, strategies)
+    everyone = np.ones(len(scenario.robots), bool)
+    poses, elsewhere = Sides(scenario).observe(scene.poses, 0.0 * everyone, everyone)
+    scene = scene._replace(poses=poses, elsewhere=elsewhere)
+    matchups.observe(scene, np.zeros(len(defenders), bool))
+    reading = matchups.read(scene.poses)
+    outcomes, plays = Outcomes(*reading[:3]), np.asarray(reading.option)
+    right_of_way = RightOfWay(scenario, matchups)
+    right_of_way.observe(scene)
+    won = right_of_way.wins(outcomes, plays)
+    lost, unstoppable = _losses(scenario, won, ~outcomes.won & outcomes.lost)
+
+    value = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
+    if (tracks := Tracks(scenario)).matter:
+        preference = tracks.preferences(value, scenario.starts[:, :2])
+    else:
+        preference = preferences(value, length(chasers[:, None] - runners), scenario.capture_radius)
+    likely = (value > 0) & ~lost
+    allocation = Allocation(scenario, matchups, right_of_way, library_of(strategies))
+    allocation.review(scene)
+    coalitions, matching, *_ = allocation.settle(
+        scene._replace(barred=unstoppable),
+        Edges(won, plays),
+        lambda sure, struck: match(sure, likely & ~struck, preference=preference),
+    )
+    verdicts = [Verdict.UNCERTAIN, Verdict.DEFENDER, Verdict.ATTACKER]
+    pairs = {
+        (d.name, a.name): Pair(d.name, a.name, verdicts[code], round(estimate, 6))
+        for d, codes, estimates in zip(
+            defenders, (won + 2 * lost).tolist(), value.tolist(), strict=True
+        )
+        for a, code, estimate in zip(attackers, codes, estimates, strict=True)
+    }
+    posts, lines, parts = {}, {}, {}
+    for coalition in coalitions:
+        for (row, play, *_), duty in zip(coalition.members, coalition.scheme.duties, strict=True):
+            if play.tactic.parks:
+                x, y = play.post[:2] if play.post else defenders[row].start[:2]
+                posts[defenders[row].name] = x, y
+            if duty.line:
+                lines[defenders[row].name] = duty.line
+            if duty.part is not None:
+                parts[defenders[row].name] = duty.part
+    return Analysis(
+        scenario,
+        pairs,
+        {
+            d.name: attackers[a].name
+            for d, a in zip(defenders, matching, strict=True)
+            if a != NOBODY
+        },
+        tuple(attackers[i].name for i in np.flatnonzero(arriving_together(scenario, unstoppable))),
+        cordons_of(scenario, coalitions),
+        posts,
+        lines,
+        parts,
+    )
+
+
+def _losses(scenario: Scenario, won: Flags, lost: Flags) -> tuple[Flags, Flags]:
+    """The pairs that are lost, and the attackers with a safe route past the whole team."""
+    attackers, defenders = scenario.attackers, scenario.defenders
+    runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
+    unstoppable = np.zeros(len(attackers), bool)
+    for columns in map(np.array, kinds(attackers)):
+        attacker = attackers[columns[0]]
+        for rows in map(np.array, kinds(defenders)):
+            row, column = np.nonzero(~(won | lost)[rows[:, None], columns])
+            if row.size:
+                routes = SafeRoutes(scenario, attacker, [defenders[rows[0]]])
+                row, column = rows[row], columns[column]
+                lost[row, column] = routes.exist(runners[column], chasers[row, None])
+        if (loose := columns[~won[:, columns].any(axis=0)]).size:
+            team = np.broadcast_to(chasers, (loose.size, *chasers.shape))
+            unstoppable[loose] = SafeRoutes(scenario, attacker, defenders).exist(
+                runners[loose], team
+            )
+    return lost | unstoppable, unstoppable

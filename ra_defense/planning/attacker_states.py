@@ -1,0 +1,173 @@
+"""What becomes of each attacker, judged from poses alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ra_defense.estimation.pose_age import TIMING_JITTER
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, Floats, length
+from ra_defense.util.jit import Mask, Matrix, Out, Vector, kernel, packed
+
+
+class _Memory(NamedTuple):
+    """Each attacker's last place and time, and a disc outside which none can be in the target."""
+
+    places: Out[Matrix]
+    times: Out[Vector]
+    watched: Out[Mask]
+    usual_gap: float
+    x: float
+    y: float
+    radius: float
+
+
+class Referee:
+    """Decides captures and arrivals, and who may have arrived unseen.
+
+    The last two are final. A capture lasts until `release`, and that attacker has then `moved_on`
+    unless it is captured again.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
+        self._usual = scenario.latency + scenario.period + TIMING_JITTER
+        count = len(scenario.attackers)
+        self.captured: Flags = np.zeros(count, bool)
+        self.reached: Flags = np.zeros(count, bool)
+        self.unaccounted: Flags = np.zeros(count, bool)
+        self.moved_on: Flags = np.zeros(count, bool)
+        self.in_play: Flags = np.arange(count) < scenario.seat_rows.start
+        self._watched = np.zeros(count, bool)
+        self._last = np.full((count, 2), np.nan)
+        self._last_seen = np.full(count, -np.inf)
+        xmin, ymin, xmax, ymax = scenario.target.bounds
+        reach = math.hypot(xmax - xmin, ymax - ymin) / 2
+        self._memory = packed(
+            _Memory(
+                self._last,
+                self._last_seen,
+                self._watched,
+                self._usual,
+                (xmin + xmax) / 2,
+                (ymin + ymax) / 2,
+                reach + scenario.pose_error,
+            )
+        )
+
+    def has_seen(self, index: int) -> bool:
+        return bool(self._last_seen[index] > -np.inf)
+
+    def seat(self, index: int, *, taken: bool) -> None:
+        """A tracked attacker has come to this row, or left it."""
+        for flags in (self.captured, self.reached, self.unaccounted, self.moved_on, self._watched):
+            flags[index] = False
+        self.in_play = self.in_play.copy()
+        self.in_play[index], self._last[index], self._last_seen[index] = taken, np.nan, -np.inf
+
+    def release(self, index: int, *, arrived: bool) -> None:
+        """A captive has moved on. It is in play again, unless it has been to the target."""
+        self.captured[index], self.moved_on[index], self.reached[index] = False, True, arrived
+        self.unaccounted[index] &= not arrived
+        self.in_play = self.in_play.copy()
+        self.in_play[index] = not arrived
+
+    def confuse(self, index: int, other: int, seen: float, position: Floats) -> None:
+        """The attacker that is now seen at that position may really be the other."""
+        unseen = self._watched[other] and seen > self._last_seen[other] + self._usual
+        if self.unaccounted[[index, other]].any():
+            self.unaccounted[[index, other]] |= self.in_play[[index, other]]
+        elif unseen and self.in_play[index]:
+            self.unaccounted[index] = self._had_time(other, seen, position)
+
+    def look_away(self) -> None:
+        """The game is suspended. What happens until each attacker's next pose is no part of it."""
+        self._watched[:] = False
+
+    def observe(
+        self,
+        seen: Floats,
+        attackers: Floats,
+        fresh: Flags,
+        in_reach: Flags,
+        promised: Flags | bool = True,
+    ) -> None:
+        """Take the attackers' positions, with when each was `seen`, and which are within reach.
+
+        An attacker that is both caught and in the target may have arrived first, so it counts as
+        arrived, unless it is a listed one that starts so. One that only the noise may have kept out
+        of the target is unaccounted for, unless it has been `promised` never to get there.
+        """
+        notable = np.empty(len(fresh), bool)
+        if _mark_notable(self._memory, seen, attackers, fresh & self.in_play, in_reach, notable):
+            for index in np.flatnonzero(notable).tolist():
+                safe = promised if isinstance(promised, bool) else promised.item(index)
+                self._decide(index, seen.item(index), attackers[index], in_reach.item(index), safe)
+            self.in_play = self.in_play & ~(self.captured | self.reached)
+        _remember(self._memory, seen, attackers, fresh)
+
+    def _decide(
+        self, index: int, seen: float, position: Floats, in_reach: bool, promised: bool
+    ) -> None:
+        scenario = self._scenario
+        starts = not self.has_seen(index) and index not in scenario.seat_rows
+        if not (starts and in_reach) and self.has_arrived(index, seen, position):
+            self.reached[index], self.unaccounted[index] = True, False
+            return
+        self.captured[index] = in_reach
+        self.moved_on[index] &= not in_reach
+        if self._watched[index]:
+            if scenario.pose_error and not promised:
+                place = shapely.points(position)
+                self.unaccounted[index] |= scenario.target.dwithin(place, scenario.pose_error)
+            if seen > self._last_seen[index] + self._usual:
+                self.unaccounted[index] |= self._had_time(index, seen, position)
+
+    def has_arrived(self, index: int, seen: float, position: Floats) -> bool:
+        """Whether it is in the target or has crossed it. One that was carried has not crossed."""
+        scenario, moved = self._scenario, math.dist(position, self._last[index])
+        elapsed = seen - self._last_seen[index] + scenario.latency + TIMING_JITTER
+        if 0 < moved <= 2 * (self._speeds[index] * elapsed + scenario.pose_error):
+            return bool(
+                scenario.target.intersects(shapely.linestrings([self._last[index], position]))
+            )
+        return bool(shapely.intersects_xy(scenario.target, *position))
+
+    def _had_time(self, index: int, seen: float, position: Floats) -> bool:
+        """Whether it could have gone by way of the target since it was last seen.
+
+        One that is found where it vanished is taken to have stood there.
+        """
+        scenario, last = self._scenario, self._last[index]
+        noise = 2 * scenario.pose_error
+        if length(position - last) <= noise + scenario.capture_radius / 100:
+            return False
+        detour = shapely.distance(scenario.target, shapely.points([last, position])).sum()
+        return bool(detour <= self._speeds[index] * (seen - self._last_seen[index]) + noise)
+
+
+@kernel
+def _mark_notable(
+    memory: _Memory, seen: Vector, places: Matrix, judged: Mask, in_reach: Mask, notable: Out[Mask]
+) -> bool:
+    """Those that are within reach, by the target, or back from a gap. Are there any?"""
+    found = False
+    for at in range(len(seen)):
+        x, y = places[at, 0], places[at, 1]
+        moved = math.hypot(x - memory.places[at, 0], y - memory.places[at, 1])
+        near = math.hypot(x - memory.x, y - memory.y) - memory.radius <= (moved if moved > 0 else 0)
+        back = memory.watched[at] and seen[at] > memory.times[at] + memory.usual_gap
+        notable[at] = judged[at] and (in_reach[at] or near or back)
+        found = found or notable[at]
+    return found
+
+
+@kernel
+def _remember(memory: _Memory, seen: Vector, places: Matrix, fresh: Mask) -> None:
+    for at in range(len(seen)):
+        if fresh[at]:
+            memory.places[at, 0], memory.places[at, 1] = places[at, 0], places[at, 1]
+            memory.times[at], memory.watched[at] = seen[at], True

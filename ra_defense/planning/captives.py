@@ -1,0 +1,102 @@
+"""Whether captured attackers stay put."""
+
+import numpy as np
+import shapely
+
+from ra_defense.estimation.pose_age import TIMING_JITTER
+from ra_defense.estimation.pose_checks import position_noise
+from ra_defense.planning.attacker_states import Referee
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, Floats, length, some
+
+_LEAST_REACTION = 0.25  # seconds
+_TRACKED_BRAKING = 2.0  # m/s²; a tracker's attackers declare none, and a walker manages this
+_LEAST_REST = 1.0  # seconds
+
+
+def reaction_time(scenario: Scenario) -> float:
+    """The seconds from a capture until the attacker's poses have to show it braking."""
+    return max(2 * (scenario.latency + scenario.period) + TIMING_JITTER, _LEAST_REACTION)
+
+
+def braking_times(scenario: Scenario) -> Floats:
+    """The seconds that each attacker may take from full speed to rest."""
+    return np.array(
+        [
+            a.speed / (_TRACKED_BRAKING if row in scenario.seat_rows else a.acceleration)
+            for row, a in enumerate(scenario.attackers)
+        ]
+    )
+
+
+class Captives:
+    """Each captive has a spot, and a leeway round it beyond which it has moved on.
+
+    While it has time to react and brake, those are where it was captured and its stopping
+    distance. After that they are its next position and the noise. One that has moved on can be
+    captured again only at rest, and has to rest twice as long for each further time.
+    """
+
+    def __init__(self, scenario: Scenario, referee: Referee) -> None:
+        count = len(scenario.attackers)
+        self._scenario, self._referee = scenario, referee
+        self._noise = position_noise(scenario)
+        self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
+        self._reaction, self._braking = reaction_time(scenario), braking_times(scenario)
+        self._rest_times = np.maximum(2 * self._noise / self._speeds, _LEAST_REST)
+        self._spots = np.full((count, 2), np.nan)
+        self._leeway, self._due, self._escapes = np.zeros((3, count))
+        self._held, self._stopping, self._visited, self._carried = np.zeros((4, count), bool)
+
+    def forget(self, row: int) -> None:
+        self._held[row], self._escapes[row] = False, 0
+
+    def allow_carrying(self) -> None:
+        """The defense is stopped. Each captive's spot is wherever it is seen next."""
+        self._carried[:] = self._held
+
+    def review(self, seen: Floats, places: Floats, fresh: Flags) -> list[int]:
+        """Before the referee takes these poses, tell it who has moved on. Returns their rows."""
+        watched = fresh & (self._held | (self._referee.moved_on & self._referee.in_play))
+        if not some(watched):
+            return []
+        strayed, released = length(places - self._spots) > self._leeway, []
+        for row in np.flatnonzero(watched & (strayed | self._stopping | self._carried)).tolist():
+            if not self._held[row]:
+                self._await_rest(row, seen.item(row), places[row])
+            elif self._moves_on(row, seen.item(row), places[row], strayed.item(row)):
+                self._referee.release(row, arrived=self._visited.item(row))
+                self._held[row] = self._stopping[row] = False
+                self._escapes[row] += 1
+                self._await_rest(row, seen.item(row), places[row])
+                released.append(row)
+        return released
+
+    def restless(self, seen: Floats) -> Flags:
+        """Those that have moved on, and have not been at rest for long enough since."""
+        return self._referee.moved_on & (seen < self._due)
+
+    def admit(self, now: float, seen: Floats, places: Floats) -> None:
+        """Take on those that the referee has just found captured."""
+        for row in np.flatnonzero(self._referee.captured & ~self._held).tolist():
+            self._held[row], self._visited[row], self._carried[row] = True, False, False
+            self._spots[row], self._leeway[row] = places[row], self._noise
+            self._stopping[row] = not self._escapes[row]
+            if self._stopping[row]:
+                self._due[row] = now + self._reaction + self._braking[row]
+                running = now - seen[row] + self._reaction + self._braking[row] / 2
+                self._leeway[row] += self._speeds[row] * running
+
+    def _moves_on(self, row: int, seen: float, place: Floats, strayed: bool) -> bool:
+        if self._carried[row]:
+            self._carried[row], self._spots[row] = False, place
+            self._visited[row] = shapely.intersects_xy(self._scenario.target, *place)
+            return strayed and self._visited.item(row)
+        self._visited[row] |= self._referee.has_arrived(row, seen, place)
+        if not strayed and seen >= self._due[row]:
+            self._spots[row], self._leeway[row], self._stopping[row] = place, self._noise, False
+        return strayed
+
+    def _await_rest(self, row: int, seen: float, place: Floats) -> None:
+        self._spots[row], self._leeway[row] = place, self._noise
+        self._due[row] = seen + self._rest_times[row] * 2 ** (self._escapes[row] - 1)

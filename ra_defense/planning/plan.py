@@ -1,0 +1,183 @@
+"""What the planner has decided at one moment."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from enum import Enum
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ra_defense.cordons.formation import Line
+from ra_defense.pairwise.strategy import CORDON, STAND, Post, Verdict
+from ra_defense.util.arrays import Floats
+
+_NONE: Mapping[str, Any] = MappingProxyType({})
+
+
+class Phase(str, Enum):
+    RUNNING = "running"
+    STOPPED = "stopped"
+    OVER = "over"
+
+
+class Assignment(NamedTuple):
+    """A defender's attacker, if any. If not `matched`, that is the closest, or an unseen one.
+
+    Among teammates that meet, the lower `rank` has the right of way. `strategy` names the tactic to
+    play, and `post` is where that has the defender park.
+
+    A defender that works with others guards only its post, its `part` of the target or its `line`.
+    While they promise anything, `cordon` is their index among the plan's. No two defenders are
+    `matched` or guaranteed against one attacker, so some of them may be neither.
+
+    `obstacles` names the robots that have stopped, for it to find a way round. A planner that does
+    not say leaves that None.
+    """
+
+    defender: str
+    attacker: str | None
+    matched: bool = False
+    verdict: Verdict = Verdict.UNCERTAIN
+    rank: int = 0
+    value: float = math.nan
+    strategy: str = ""
+    post: Post | None = None
+    cordon: int | None = None
+    part: int | None = None
+    line: Line | None = None
+    obstacles: tuple[str, ...] | None = None
+
+    @property
+    def stands(self) -> bool:
+        """Whether it is to stay exactly where it is."""
+        return self.strategy == STAND
+
+    @property
+    def guaranteed(self) -> bool:
+        return self.verdict is Verdict.DEFENDER
+
+    @property
+    def committed(self) -> bool:
+        """Whether any promise rests on it."""
+        return self.guaranteed or self.cordon is not None
+
+    @property
+    def has_duty(self) -> bool:
+        """Whether its work is a share of a team's, be anything promised by that or not."""
+        shares = self.cordon, self.part, self.line
+        return self.strategy == CORDON or shares != (None, None, None)
+
+
+class Cordon(NamedTuple):
+    """Defenders that together are sure to stop some attackers, on posts or by shared work."""
+
+    defenders: tuple[str, ...]
+    attackers: tuple[str, ...]
+
+
+class Plan(NamedTuple):
+    """`time` counts from the game's start. The tuples of names are attackers, but for `yielded`:
+    the defenders that have just lost a guarantee while steering round another robot.
+
+    unaccounted: attackers that may have been to the target while they were unseen.
+    faults:      what is wrong with each robot for or against which nothing can be promised.
+    late:        the age of each pose that is older than the scenario's latency allows.
+    causes:      why each attacker that was once counted as stopped no longer is.
+    moved_on:    attackers that did not stay put once captured, and have not been captured again.
+    resets:      how often the game has started afresh.
+
+    With a tracker:
+
+    tracks:      where each tracked attacker was last seen, until it is given up.
+    muddled:     those that cannot be told from something else beside them just now.
+    unknown:     how many are counted that have no name: yet, or because the tracker has a fault.
+    forgotten:   how many were `captured`, `reached` or `lost` too long ago to be named.
+    """
+
+    time: float
+    phase: Phase
+    assignments: tuple[Assignment, ...]
+    in_play: tuple[str, ...]
+    captured: tuple[str, ...] = ()
+    reached: tuple[str, ...] = ()
+    speeding: tuple[str, ...] = ()
+    yielded: tuple[str, ...] = ()
+    guaranteed_at_start: int = 0
+    unaccounted: tuple[str, ...] = ()
+    faults: Mapping[str, str] = _NONE
+    late: Mapping[str, float] = _NONE
+    causes: Mapping[str, str] = _NONE
+    cordons: tuple[Cordon, ...] = ()
+    tracks: Mapping[str, Sequence[float]] = _NONE
+    muddled: tuple[str, ...] = ()
+    unknown: int = 0
+    forgotten: Mapping[str, int] = _NONE
+    moved_on: tuple[str, ...] = ()
+    resets: int = 0
+
+    @property
+    def covered(self) -> set[str]:
+        """The attackers that are sure never to arrive: the captured and the guaranteed."""
+        won = Verdict.DEFENDER
+        promised = {a.attacker for a in self.assignments if a.verdict is won and a.attacker}
+        promised.update(self.captured)
+        for cordon in self.cordons:
+            promised.update(cordon.attackers)
+        return promised.difference(self.unaccounted) if self.unaccounted else promised
+
+    @property
+    def stopped(self) -> int:
+        return len(self.covered) + self.forgotten.get("captured", 0)
+
+    @property
+    def max_reaching(self) -> int:
+        named = len(self.in_play) + len(self.captured) + len(self.reached)
+        return named + self.unknown + sum(self.forgotten.values()) - self.stopped
+
+    @property
+    def orders(self) -> object:
+        """Equal for two plans unless one tells the robots or the user something new."""
+        pairs = [a._replace(value=0) for a in self.assignments]
+        doubts = self.speeding, self.unaccounted, self.unknown
+        return self.phase, pairs, self.in_play, self.reached, doubts, self.cordons, self.resets
+
+    def posts(self, defenders: Floats) -> Floats:
+        """Where defenders are to stand, from the poses of all of them."""
+        places = [
+            (a.post or pose)[:2]
+            for a, pose in zip(self.assignments, defenders.tolist(), strict=True)
+            if a.post or (a.stands and a.has_duty)
+        ]
+        return np.array(places).reshape(-1, 2)
+
+    def to_json(self) -> dict[str, Any]:
+        assignments = [
+            {**a._asdict(), "value": a.value if math.isfinite(a.value) else None}
+            for a in self.assignments
+        ]
+        fields = {k: dict(v) if isinstance(v, Mapping) else v for k, v in self._asdict().items()}
+        fields["cordons"] = [cordon._asdict() for cordon in self.cordons]
+        return {**fields, "assignments": assignments, "max_reaching": self.max_reaching}
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> Plan:
+        fields = {key: data[key] for key in Plan._fields if key in data}
+        fields |= {key: tuple(names) for key, names in fields.items() if isinstance(names, list)}
+        fields["phase"] = Phase(data["phase"])
+        fields["assignments"] = tuple(
+            Assignment(**a)._replace(
+                verdict=Verdict(a["verdict"]),
+                value=math.nan if a["value"] is None else a["value"],
+                post=Post(*a["post"]) if a.get("post") else None,
+                line=tuple(a["line"]) if a.get("line") else None,
+                obstacles=None if a.get("obstacles") is None else tuple(a["obstacles"]),
+            )
+            for a in data["assignments"]
+        )
+        fields["cordons"] = tuple(
+            Cordon(tuple(c["defenders"]), tuple(c["attackers"])) for c in data.get("cordons", ())
+        )
+        return Plan(**fields)

@@ -1,0 +1,1 @@
+"""What the game is: the robots, their kinematics, and the scenario with its file."""

@@ -1,0 +1,200 @@
+"""A whole game: the ground, the target, the teams and what is assumed of the hardware."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.geometry.outlines import geometry_digest, union_digest
+from ra_defense.geometry.terrain import Terrain
+from ra_defense.scenario.robot import Method, Robot
+from ra_defense.scenario.tracker import MAX_TRACKS, SeatedRows, Tracker, track_name
+from ra_defense.util.arrays import Floats
+from ra_defense.util.cache import fingerprint
+from ra_defense.util.errors import InputError, chosen, of_kind, positive, whole
+from ra_defense.util.parsing import suggestion
+
+DEFAULT_ANCHORS = 64
+GRID_RANGE = (5, 100_000)
+
+
+class Distances(str, Enum):
+    """How path defense measures from an attacker to the anchors."""
+
+    MARCHED = "marched"
+    EXACT = "exact"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The contents of a scenario file; docs/scenario.md explains each field.
+
+    `target_shapes` are those that `target` is the union of, and stand for it in digests. The
+    last `seats` of the attackers are no robots, but places for the tracker's; see `seated`.
+    """
+
+    name: str
+    terrain: Terrain
+    target: BaseGeometry
+    capture_radius: float
+    attackers: tuple[Robot, ...]
+    defenders: tuple[Robot, ...]
+    period: float
+    time_limit: float
+    attackers_to_win: int = 1
+    latency: float = 0.0
+    pose_error: float = 0.0
+    grid: int | None = None
+    anchors: int = DEFAULT_ANCHORS
+    frame: str = "map"
+    distances: Distances = Distances.MARCHED
+    target_shapes: tuple[BaseGeometry, ...] = ()
+    entrances: tuple[BaseGeometry, ...] = ()
+    tracker: Tracker | None = None
+    seats: int = 0
+
+    @cached_property
+    def robots(self) -> tuple[Robot, ...]:
+        """Attackers, then defenders: the order of every array with a row for each robot."""
+        return self.attackers + self.defenders
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        rows = {robot.name: row for row, robot in enumerate(self.robots)}
+        return SeatedRows(rows) if self.seats else rows
+
+    @property
+    def seated(self) -> Scenario:
+        """The game as the defense keeps it: with a row for each attacker that can be tracked."""
+        return self._seated if self.tracker and not self.seats else self
+
+    @cached_property
+    def _seated(self) -> Scenario:
+        seats = tuple(replace(self.foes[-1], name=track_name(n + 1)) for n in range(MAX_TRACKS))
+        return replace(self, attackers=self.attackers + seats, seats=MAX_TRACKS)
+
+    @property
+    def seat_rows(self) -> range:
+        return range(len(self.attackers) - self.seats, len(self.attackers))
+
+    @property
+    def listed(self) -> tuple[Robot, ...]:
+        """The robots that report their own poses."""
+        return self.attackers[: self.seat_rows.start] + self.defenders
+
+    @cached_property
+    def foes(self) -> tuple[Robot, ...]:
+        """Attackers of every build that can come: those listed, and one of the tracker's."""
+        if self.seats or not self.tracker:
+            return self.attackers
+        return (*self.attackers, self.tracker.robot(track_name(1), (math.nan,) * 3))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether attackers may appear during play."""
+        return bool(self.entrances or self.tracker)
+
+    @property
+    def starts(self) -> Floats:
+        return np.array([robot.start for robot in self.robots])
+
+    @cached_property
+    def digest(self) -> str:
+        """What nodes must agree on. Starts, wiring and time limits are free to differ."""
+        return fingerprint(
+            self.terrain.digest,
+            union_digest(self.target, self.target_shapes),
+            (self.capture_radius, self.latency, self.pose_error, self.frame),
+            [
+                sorted((robot.name, robot.build) for robot in team)
+                for team in (self.attackers[: self.seat_rows.start], self.defenders)
+            ],
+            *sorted(map(geometry_digest, self.entrances)),
+            *([(self.tracker.speed, self.tracker.radius)] if self.tracker else []),
+        )
+
+    def attacker(self, name: str | None = None) -> Robot:
+        """The attacker of that name, or the first."""
+        return self._member(self.foes, "attacker", name)
+
+    def defender(self, name: str | None = None) -> Robot:
+        """The defender of that name, or the first."""
+        return self._member(self.defenders, "defender", name)
+
+    def keep_off(self, defender: Robot) -> float:
+        """How far a defender can be from where its controller believes it is."""
+        return self.pose_error + defender.speed * self.latency
+
+    def planning_clearance(self, defender: Robot) -> float:
+        """How far from walls a defender's control point is kept."""
+        return _with_inertia(defender.point_clearance + self.keep_off(defender), defender)
+
+    def travel_clearance(self, defender: Robot) -> float:
+        """The same on the way to a post, which is less: a centre that only ever moves towards the
+        control point cannot get nearer to a wall than the other side of this right triangle.
+        """
+        body = defender.radius + self.keep_off(defender)
+        return _with_inertia(math.hypot(body, defender.lookahead), defender)
+
+    def with_options(
+        self,
+        *,
+        method: Method | str | None = None,
+        grid: int | None = None,
+        period: float | None = None,
+    ) -> Scenario:
+        """The same game with the given settings in place of the file's."""
+        defenders = self.defenders
+        if method is not None:
+            defenders = tuple(
+                replace(d, method=chosen(Method, method, "method")) for d in defenders
+            )
+        return replace(
+            self,
+            defenders=defenders,
+            grid=self.grid if grid is None or grid == 0 else whole(grid, "grid", *GRID_RANGE),
+            period=self.period if period is None else positive(period, "period"),
+        )
+
+    def starting_from(self, starts: Mapping[str, Sequence[float]]) -> Scenario:
+        """The same game between the named robots alone, from the given [x, y, heading]."""
+        moved = {}
+        for name, start in of_kind(Mapping, starts, "starts").items():  # type: ignore[type-abstract]
+            robot = self._member(self.robots, "robot", name)
+            try:
+                is_sound = len(start) in (2, 3) and all(map(math.isfinite, start))
+            except TypeError:
+                is_sound = False
+            if not is_sound:
+                raise InputError(f"the start of {name} must be [x, y] or [x, y, heading]")
+            if not self.terrain.holds(shapely.Point(start[0], start[1]), robot.radius):
+                raise InputError(f"the start of {name} is not in free space")
+            x, y, heading = (*map(float, start), 0.0)[:3]
+            moved[name] = replace(robot, start=(x, y, heading))
+        attackers = tuple(moved[r.name] for r in self.attackers if r.name in moved)
+        defenders = tuple(moved[r.name] for r in self.defenders if r.name in moved)
+        if not ((attackers or self.tracker) and defenders):
+            raise InputError("a game needs at least one attacker and one defender")
+        to_win = min(self.attackers_to_win, MAX_TRACKS if self.tracker else len(attackers))
+        return replace(self, attackers=attackers, defenders=defenders, attackers_to_win=to_win)
+
+    def _member(self, team: tuple[Robot, ...], role: str, name: str | None) -> Robot:
+        for robot in team:
+            if name in (None, robot.name):
+                return robot
+        hint = suggestion(str(name), [robot.name for robot in team])
+        raise InputError(f"{self.name} has no {role} '{name}'; {hint}")
+
+
+def _with_inertia(clearance: float, defender: Robot) -> float:
+    """A heavy robot is at the mean of its planned track, whose variance is at most a third of its
+    coast squared, and so cuts corners. A sudden stop can take it an eighth of its coast further.
+    """
+    return math.hypot(clearance, defender.coast / math.sqrt(3)) + defender.coast / 8

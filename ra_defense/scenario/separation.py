@@ -1,0 +1,85 @@
+"""When other bodies are in a defender's way."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, Floats, Integers, length
+
+# Shares of the range. Within the first, a defender gives way to a teammate that outranks it, and
+# within the second it slides past any.
+_YIELDING, _SLIDING = 0.7, 1 / 3
+
+
+class Traffic:
+    """Matrices with a row for each defender and a column for each robot, attackers first.
+
+    solid:   the two can touch. Two point robots cannot.
+    contact: with their centres closer than this, they may.
+    range:   the gap beyond `contact` within which the defender minds the other.
+    berth:   how far its control point keeps from the centre of one that has stopped.
+
+    `matters` says that some pair is solid, and `among_defenders` that two teammates are.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        defenders, count = scenario.defenders, len(scenario.attackers)
+        radius = np.array([robot.radius for robot in scenario.robots])
+        self.solid: Flags = radius[count:, None] + radius > 0
+        self.solid[:, count:] &= ~np.eye(len(defenders), dtype=bool)
+        self.matters = bool(self.solid.any())
+        self.among_defenders = bool(self.solid[:, count:].any())
+        doubt = [scenario.keep_off(defender) + defender.coast for defender in defenders]
+        body = 1.01 * radius + ([scenario.pose_error] * count + doubt)
+        room = np.array(
+            [
+                max(3 * d.speed * scenario.period, scenario.capture_radius / 4) + d.lookahead / 2
+                for d in defenders
+            ]
+        )
+        self.contact: Floats = body[count:, None] + body
+        self.range: Floats = room[:, None] + np.append(np.full(count, room.min()), room)
+        self.berth: Floats = np.hypot(
+            self.contact + self.range / 8, [[d.lookahead] for d in defenders]
+        )
+        self._count = count
+
+    def shares(self, places: Floats, drift: Floats) -> Floats:
+        """Each gap as a share of its range; infinite for a pair that cannot touch or is unseen.
+
+        `drift` is how much further from its place each robot may be, because its pose is late.
+        """
+        gaps = length(places[self._count :, None] - places) - self.contact - drift
+        return np.where(self.solid & ~np.isnan(gaps), gaps / self.range, np.inf)
+
+    def discs(self, index: int, places: Floats, stopped: Flags, doubt: Floats | float) -> Floats:
+        """A defender's obstacles, as rows of x, y and radius. `doubt` adds to each radius."""
+        discs = np.column_stack([places, self.berth[index] + doubt])
+        return discs[stopped & self.solid[index] & ~np.isnan(places[:, 0])]
+
+    def least_retreat(
+        self,
+        index: int,
+        rows: Integers,
+        gaps: Floats,
+        distances: Floats,
+        yields: Flags,
+        stopped: Flags,
+    ) -> Floats:
+        """How fast a defender must move away from some bodies, as a share of its speed. It is
+        negative where it may approach. `distances` are from its control point.
+
+        One that yields backs off from a teammate. Round one that has stopped it takes the tangent.
+        """
+        shares = np.maximum(gaps / self.range[index, rows], 0)
+        least = np.where(yields, 0.9 - 1.9 * shares / _YIELDING, -shares / _SLIDING)
+        berth = self.berth[index, rows] / np.maximum(distances, 1e-12)
+        tangent = np.sign(berth - 1) * np.sqrt(np.abs(1 - np.minimum(berth, 1.3) ** 2))
+        return np.where(stopped, tangent, np.maximum(least, -1))
+
+
+@lru_cache(maxsize=2)
+def traffic(scenario: Scenario) -> Traffic:
+    """The scenario's matrices, which all its controllers in one process share."""
+    return Traffic(scenario)

@@ -1,1 +1,0 @@
-"""What may be believed of the robots: where they are, how lately, and whether they behave."""

@@ -1,1 +1,0 @@
-"""Many against many: from the outcomes of pairs to a plan and its bounds."""

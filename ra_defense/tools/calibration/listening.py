@@ -1,0 +1,98 @@
+"""What a pose source's messages tell of it: its interval, its delay and its noise."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_defense.estimation.pose_age import dated, lead
+from ra_defense.util.arrays import Floats, length
+
+FEWEST_POSES = 10
+
+_USUAL = 95  # percent of the poses; the planner pays for the others as they come
+_UNSEEN = 1.05  # the next error may be larger than any so far
+_WANDER = 0.15  # metres; a robot that seems to move less is taken to stand
+_WINDOWS = 0.3, 0.6, 1.2, 2.4  # seconds each way, over which a moving robot's track may be smooth
+_AS_SMOOTH = 1.15  # a short window follows the noise, and so hides about this much of it
+
+
+class Sample(NamedTuple):
+    """`moment` is when the pose was true, as far as its stamp tells."""
+
+    arrived: float
+    moment: float
+    x: float
+    y: float
+    heading: float
+
+
+class Source(NamedTuple):
+    """`age` is how old a pose gets until the next replaces it. `delay` is None without stamps."""
+
+    poses: int
+    interval: float
+    longest_gap: float
+    delay: float | None
+    age: float
+    noise: float | None
+    moving: bool
+
+
+class Recording:
+    def __init__(self) -> None:
+        self.samples: list[Sample] = []
+        self.unsound = self._unstamped = 0
+        self.lead = 0.0
+
+    def add(
+        self, now: float, pose: tuple[float, float, float], stamp: float | None, waited: float = 0.0
+    ) -> None:
+        moment = dated(now, stamp, waited)
+        self.lead = max(self.lead, lead(now, stamp))
+        if not math.isfinite(sum(pose)):
+            self.unsound += 1
+        elif not self.samples or moment > self.samples[-1].moment:
+            self._unstamped += stamp is None or bool(moment != stamp and abs(stamp - now) > 0.05)
+            self.samples.append(Sample(now, moment, *pose))
+
+    def since(self, time: float) -> Floats:
+        """A row for each sample."""
+        return np.array([s for s in self.samples if s.arrived >= time]).reshape(-1, 5)
+
+    def source(self, start: float, end: float) -> Source | None:
+        """None if too little was heard."""
+        if len(rows := self.since(start)) < FEWEST_POSES:
+            return None
+        arrived, moments = rows[:, 0], rows[:, 1]
+        stamped = self._unstamped < len(self.samples) / 2
+        return Source(
+            len(rows),
+            float(np.median(np.diff(moments))),
+            float(np.diff(arrived, append=end).max()),
+            float(np.median(arrived - moments)) if stamped else None,
+            float(np.percentile(arrived[1:] - moments[:-1], _USUAL)),
+            *noise(moments, rows[:, 2:4]),
+        )
+
+
+def noise(times: Floats, places: Floats) -> tuple[float, bool]:
+    """The largest error of the places, and whether the robot moved, which hides a slow drift."""
+    errors = length(places - places.mean(axis=0))
+    jitter = float(np.median(length(np.diff(places, axis=0))))
+    if moving := bool(errors.max() > max(_WANDER, 4 * jitter)):
+        fits = [np.array(list(_off_the_track(times, places, window))) for window in _WINDOWS]
+        sizes = np.linalg.norm(fits, axis=1)
+        errors = fits[np.flatnonzero(sizes <= _AS_SMOOTH * sizes[0])[-1]]
+    doubt = math.sqrt((errors**2).mean() / len(errors))  # the mean is no more exact than this
+    return _UNSEEN * float(errors.max()) + doubt, moving
+
+
+def _off_the_track(times: Floats, places: Floats, window: float) -> Iterator[float]:
+    half = max(round(window / np.median(np.diff(times))), 4)
+    for index, (time, place) in enumerate(zip(times, places, strict=True)):
+        near = slice(
+            first := max(min(index - half, len(times) - 2 * half - 1), 0), first + 2 * half + 1
+        )
+        yield math.dist(place, np.polyfit(times[near] - time, places[near], 2)[-1])

@@ -1,0 +1,116 @@
+"""How a robot answers steps in its command, along one axis: forwards, or turning."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ra_defense.util.arrays import Floats
+
+Steps = Sequence[tuple[float, float]]
+"""When each command was first sent, and its size. The robot is at rest before the first."""
+
+_PLAUSIBLE = 6.0  # variances by which a fit may be worse than the best
+_BETTER = 15.0  # variances that it takes to believe in unequal ways
+_SHADE = 0.03  # for all that the model leaves out
+_LEAST_RAMP = 0.01  # seconds
+
+
+class Response(NamedTuple):
+    reaction: float
+    speed: float
+    acceleration: float
+
+
+class Model(NamedTuple):
+    """Speeds are shares of the command, and ramps the seconds to gain or lose the whole command."""
+
+    origin: float
+    reaction: float
+    forwards: float
+    backwards: float
+    gaining: float
+    losing: float
+
+    def places(self, steps: Steps, times: Floats) -> Floats:
+        full = max(abs(size) for _, size in steps)
+        knots, speeds = [steps[0][0]], [0.0]
+        ends = [time for time, _ in steps[1:]] + [max(times.max(), steps[-1][0]) + 1]
+        for (_, size), end in zip(steps, ends, strict=True):
+            wanted = size * (self.forwards if size > 0 else self.backwards)
+            for goal in (0.0, wanted) if wanted * speeds[-1] < 0 else (wanted,):
+                rate = full / (self.gaining if abs(goal) > abs(speeds[-1]) else self.losing)
+                span = min(abs(goal - speeds[-1]) / rate, end - knots[-1])
+                knots.append(knots[-1] + span)
+                speeds.append(speeds[-1] + np.sign(goal - speeds[-1]) * rate * span)
+            knots.append(end)
+            speeds.append(speeds[-1])
+        t, v = np.array(knots), np.array(speeds)
+        done = np.concatenate([[0], np.cumsum(np.diff(t) * (v[1:] + v[:-1]) / 2)])
+        moments = np.maximum(times - self.reaction, t[0])
+        piece = t.searchsorted(moments, "right") - 1
+        mean = (v[piece] + np.interp(moments, t, v)) / 2
+        return self.origin + done[piece] + (moments - t[piece]) * mean
+
+
+class Fit:
+    """Least squares. A late start and a slow ramp look much alike, so `safe` tries every ramp."""
+
+    def __init__(self, steps: Steps, times: Floats, places: Floats) -> None:
+        self._steps = [(time - steps[0][0], size) for time, size in steps]
+        self._times, self._places = times - steps[0][0], places
+        self._full = max(abs(size) for _, size in steps)
+        self._even = True
+        guesses = (Model(places[0], 0.1, 1, 1, ramp, ramp) for ramp in (0.1, 0.5, 2.0))
+        self._cost, self.best = min(self._solve(guess) for guess in guesses)
+        self._even = False
+        cost, model = self._solve(self.best)
+        self._even = self._cost - cost <= _BETTER * cost / len(times)
+        if not self._even:
+            self._cost, self.best = cost, model
+
+    @property
+    def misfit(self) -> float:
+        """The typical distance of a place from the model's."""
+        return float(np.sqrt(self._cost / len(self._times)))
+
+    @property
+    def travel(self) -> float:
+        """Between the model's two extremes."""
+        return float(np.ptp(self.best.places(self._steps, self._times)))
+
+    def safe(self) -> Response:
+        """The longest reaction and the least speed and acceleration that fit about as well."""
+        models, limit = [self.best], self._cost * (1 + _PLAUSIBLE / len(self._times))
+        for factor in (1.02, 1 / 1.05):
+            model = self.best
+            while _LEAST_RAMP / 2 < (ramp := max(model.gaining, model.losing) * factor) < 30:
+                cost, model = self._solve(model, ramp)
+                models.append(model)
+                if cost > limit:
+                    break
+        speed = min(min(m.forwards, m.backwards) for m in models) * self._full
+        ramp = max(_LEAST_RAMP, *(max(m.gaining, m.losing) for m in models))
+        return Response(
+            max(m.reaction for m in models) * (1 + _SHADE),
+            speed * (1 - _SHADE / 3),
+            self._full / ramp * (1 - _SHADE),
+        )
+
+    def _solve(self, guess: Model, ramp: float | None = None) -> tuple[float, Model]:
+        """With `ramp`, the slower of the two is held to that."""
+
+        def model(values: Floats) -> Model:
+            found = Model(*values)
+            if self._even:
+                found = found._replace(backwards=found.forwards, losing=found.gaining)
+            scale = ramp / max(found.gaining, found.losing) if ramp else 1.0
+            return found._replace(gaining=found.gaining * scale, losing=found.losing * scale)
+
+        def errors(values: Floats) -> Floats:
+            return model(values).places(self._steps, self._times) - self._places
+
+        low, high = (-np.inf, 0, 0, 0, 1e-3, 1e-3), (np.inf, 5, 5, 5, 60, 60)
+        found = least_squares(errors, np.clip(guess, low, high), bounds=(low, high), max_nfev=40)
+        return 2 * float(found.cost), model(found.x)

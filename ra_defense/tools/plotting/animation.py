@@ -1,0 +1,104 @@
+"""A game as a GIF, with its pairings and the bound over time: the paper's figure 9."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.sim.game import Tick
+from ra_defense.tools.plotting.arena import (
+    aspect,
+    draw_ground,
+    draw_robot,
+    ground_legend,
+    legend_below,
+    pairing_line,
+    tidy_labels,
+)
+from ra_defense.tools.plotting.lettering import legible, warn_if_illegible
+from ra_defense.tools.plotting.posts import draw_lines, draw_posts, posts_legend
+from ra_defense.util import palette
+from ra_defense.util.arrays import Floats
+
+_FRAMES = 60
+_FRAME_MS, _PAUSE_MS = 80, 1200
+
+
+def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None:
+    figure = Figure(figsize=(8.6, 4.2 * aspect(scenario) + 0.9), dpi=90, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
+    arena, chart = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
+    draw_ground(arena, scenario)
+    times = np.array([tick.plan.time for tick in ticks])
+    tracks = np.array([tick.poses for tick in ticks])
+    # The last plan has no pairs left, so its bound says nothing about attackers that were held.
+    bound = [tick.plan.max_reaching for tick in ticks[:-1] or ticks]
+    curves = [
+        (chart.plot([], [], dashes, color=colour, label=label, drawstyle="steps-post")[0], values)
+        for label, colour, dashes, values in (
+            ("can still get through, at most", palette.ATTACKER, "-", [*bound, bound[-1]]),
+            ("captured", palette.DEFENDER, "--", [len(tick.plan.captured) for tick in ticks]),
+        )
+    ]
+    for line, _ in curves:
+        line.set(marker="o", markevery=[-1], markersize=4, clip_on=False)
+    total = len(scenario.attackers)
+    chart.set(xlim=(0, 1.02 * max(times[-1], scenario.period)), ylim=(-0.05 * total, 1.25 * total))
+    chart.set(xlabel="time (s)", ylabel="attackers", title="The bound")
+    chart.yaxis.set_major_locator(MaxNLocator(integer=True))
+    chart.legend(loc="upper left", frameon=False)
+    pairings = [
+        pairing_line(*entry)
+        for entry in (("defender", "guaranteed"), ("uncertain", "uncertain"), ("attacker", "lost"))
+    ]
+    orders = [assignment for tick in ticks for assignment in tick.plan.assignments]
+    posts = posts_legend(posts=any(a.post for a in orders), lines=any(a.line for a in orders))
+    legend_below(figure, [*ground_legend(scenario), *posts, *pairings], 6)
+
+    warn_if_illegible(scenario.name)
+    name, style = legible(scenario.name)
+    frames: list[Image.Image] = []
+    for index in np.unique(np.linspace(0, len(ticks) - 1, _FRAMES).round().astype(int)):
+        artists = _draw_moment(arena, scenario, ticks[index], tracks[: index + 1])
+        arena.set_title(f"{name}, t = {times[index]:.2f} s", **style)
+        for line, values in curves:
+            line.set_data(times[: index + 1], values[: index + 1])
+        if not frames:
+            canvas.draw()
+            figure.set_layout_engine("none")  # laid out once, so that nothing shifts between frames
+        tidy_labels(arena, scenario)
+        canvas.draw()
+        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+        for artist in artists:
+            artist.remove()
+    durations = [_PAUSE_MS if i in (0, len(frames) - 1) else _FRAME_MS for i in range(len(frames))]
+    colours = frames[len(frames) // 8].quantize(255)
+    first, *rest = (frame.quantize(palette=colours, dither=Image.Dither.NONE) for frame in frames)
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _draw_moment(axes: Axes, scenario: Scenario, tick: Tick, tracks: Floats) -> list[Artist]:
+    artists: list[Artist] = []
+    for row, robot in enumerate(scenario.robots):
+        attacks = row < len(scenario.attackers)
+        colour = palette.ATTACKER if attacks else palette.DEFENDER
+        artists += axes.plot(*tracks[:, row, :2].T, color=colour, linewidth=0.8, alpha=0.35)
+        if np.isfinite(tick.poses[row]).all():
+            out = robot.name in tick.plan.captured
+            artists += draw_robot(axes, scenario, row, tick.poses[row], out=out)
+    artists += draw_posts(axes, scenario, tick.plan.posts(tick.poses[len(scenario.attackers) :]))
+    artists += draw_lines(axes, [a.line for a in tick.plan.assignments if a.line])
+    for assignment in tick.plan.assignments:
+        if assignment.attacker and not assignment.has_duty:
+            line = pairing_line(assignment.verdict.value)
+            ends = [scenario.rows[assignment.defender], scenario.rows[assignment.attacker]]
+            line.set_data(*tick.poses[ends, :2].T)
+            artists.append(axes.add_line(line))
+    return artists

@@ -1,0 +1,150 @@
+"""The ground and the robots on it, as every picture shows them."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch, PathPatch, Rectangle
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from shapely.geometry.base import BaseGeometry
+
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.tools.plotting.lettering import label, legible, spread_labels, warn_if_illegible
+from ra_defense.util import palette
+from ra_defense.util.arrays import Floats
+
+LineStyle = Literal["-", "--", ":"]
+Bounds = tuple[float, float, float, float]
+
+MOST_LABELS = 24
+"""With more robots than this, names would only cover each other."""
+
+# A pairing's verdict shows in its line as well as its colour.
+LINE_STYLES: dict[str, LineStyle] = {"defender": "-", "uncertain": "--", "attacker": ":"}
+
+# What is within this share of the arena's longer side gets a close view.
+_SMALL, _SMALL_IN_A_BUILDING = 0.3, 0.45
+_SPECK = 0.06  # of a view's longer side
+_ENTRANCE: dict[str, Any] = {
+    "facecolor": palette.rgba(palette.ATTACKER, 0.2),
+    "edgecolor": palette.ATTACKER,
+}
+
+
+def aspect(scenario: Scenario) -> float:
+    """Height over width, within what a panel can sensibly have."""
+    xmin, ymin, xmax, ymax = scenario.terrain.free.region.bounds
+    return float(min(max((ymax - ymin) / (xmax - xmin), 0.45), 1.7))
+
+
+def close_view(scenario: Scenario, posts: Floats) -> Bounds | None:
+    """A square about the target and the posts, if they are a small part of the arena."""
+    points = np.vstack([posts.reshape(-1, 2), shapely.get_coordinates(scenario.target)])
+    side = np.ptp(points, axis=0).max() + 6 * scenario.capture_radius
+    whole = np.ptp(np.reshape(scenario.terrain.free.region.bounds, (2, 2)), axis=0).max()
+    x, y = (points.min(axis=0) + points.max(axis=0) - side) / 2
+    small = _SMALL_IN_A_BUILDING if scenario.terrain.detail else _SMALL
+    return (x, y, x + side, y + side) if side < small * whole else None
+
+
+def outline_view(axes: Axes, view: Bounds) -> None:
+    xmin, ymin, xmax, ymax = view
+    axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, fill=False, zorder=5))
+
+
+def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> None:
+    """Robots show through the target, and a target that one could hide is also a star."""
+    free = scenario.terrain.free.region
+    xmin, ymin, xmax, ymax = free.bounds
+    rim = max(xmax - xmin, ymax - ymin) / 60
+    xmin, ymin, xmax, ymax = view or (xmin - rim, ymin - rim, xmax + rim, ymax + rim)
+    fill(
+        axes,
+        shapely.box(xmin, ymin, xmax, ymax).difference(free),
+        facecolor=palette.WALL,
+        linewidth=0,
+        zorder=3,
+    )
+    fill(axes, scenario.target, facecolor=palette.TARGET, linewidth=0, zorder=4.5)
+    veil = palette.rgba(palette.TARGET, 0.5)
+    fill(axes, scenario.target, facecolor=veil, edgecolor="black", linewidth=0.6, zorder=8)
+    for part in polygons(scenario.target):
+        if math.sqrt(part.area) < _SPECK * max(xmax - xmin, ymax - ymin):
+            axes.plot(
+                *part.centroid.xy, "*", color=palette.TARGET, mec="black", mew=0.5, ms=11, zorder=8
+            )
+    if scenario.entrances:
+        fill(axes, shapely.union_all(scenario.entrances), zorder=2, **_ENTRANCE)
+    axes.set(xlim=(xmin, xmax), ylim=(ymin, ymax), aspect="equal")
+    if max(-xmin, xmax, -ymin, ymax) > 1e4:  # as in UTM, where an offset would be hard to add
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.locator_params("x", nbins=3)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+
+
+def draw_robot(
+    axes: Axes, scenario: Scenario, row: int, place: Floats, *, out: bool = False
+) -> list[Artist]:
+    defends = row >= len(scenario.attackers)
+    colour = palette.OUT if out else palette.DEFENDER if defends else palette.ATTACKER
+    x, y = place[:2]
+    marker = "o" if defends else "X" if out else "^"
+    artists: list[Artist] = [*axes.plot(x, y, marker, color=colour, mec="white", ms=9, zorder=6)]
+    if defends:
+        disc = Circle(
+            (x, y), scenario.capture_radius, fill=False, color=colour, linewidth=0.8, zorder=5
+        )
+        artists.append(axes.add_patch(disc))
+    if len(scenario.robots) <= MOST_LABELS:
+        halo = [withStroke(linewidth=2.5, foreground="white")]
+        artists.append(label(axes, scenario.robots[row].name, (x, y), zorder=9, path_effects=halo))
+    return artists
+
+
+def tidy_labels(axes: Axes, scenario: Scenario) -> None:
+    spread_labels(axes, [part.centroid.coords[0] for part in polygons(scenario.target)])
+
+
+def finish(figure: Figure, scenario: Scenario, title: str = "") -> Figure:
+    """Give it the scenario's name, lay it out, and move its labels apart."""
+    warn_if_illegible(scenario.name)
+    text, style = legible(scenario.name + title)
+    figure.suptitle(text, **style)
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        tidy_labels(axes, scenario)
+    return figure
+
+
+def ground_legend(scenario: Scenario) -> list[Artist]:
+    return [
+        Line2D([], [], marker="^", linestyle="", color=palette.ATTACKER, label="attacker"),
+        Line2D([], [], marker="o", linestyle="", color=palette.DEFENDER, label="defender"),
+        Patch(facecolor=palette.TARGET, edgecolor="black", label="target"),
+        *[Patch(label="entrance", **_ENTRANCE)] * bool(scenario.entrances),
+    ]
+
+
+def legend_below(figure: Figure, handles: list[Artist], columns: int) -> None:
+    """By hand, since Ubuntu 24.04's matplotlib cannot yet make room for a figure's legend."""
+    share = (0.22 * math.ceil(len(handles) / columns) + 0.2) / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    figure.legend(handles=handles, loc="lower center", ncols=columns, frameon=False)
+
+
+def pairing_line(verdict: str, label: str = "", width: float = 1.6) -> Line2D:
+    colour, style = palette.BY_VERDICT[verdict], LINE_STYLES[verdict]
+    return Line2D([], [], color=colour, linestyle=style, linewidth=width, label=label, zorder=4)
+
+
+def fill(axes: Axes, region: BaseGeometry, **style: object) -> None:
+    rings = shapely.get_rings(polygons(Space(region).region))  # oriented, so that holes stay open
+    loops = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
+    axes.add_artist(PathPatch(Path.make_compound_path(*loops), **style))  # add_patch is slow

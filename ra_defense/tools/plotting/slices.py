@@ -1,0 +1,109 @@
+"""Where a defender must stand to beat one attacker: the paper's figure 6."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ra_defense.geometry.grid import Grid
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.path.barriers import cached_barriers
+from ra_defense.pairwise.path.slices import Slicer
+from ra_defense.pairwise.path.strategy import PathStrategy
+from ra_defense.pairwise.registry import Strategies
+from ra_defense.pairwise.selector import Repertoire
+from ra_defense.scenario.robot import Robot, kinds
+from ra_defense.scenario.scenario import Distances, Scenario
+from ra_defense.tools.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_ground, draw_robot
+from ra_defense.tools.plotting.verdicts import LOST, NO_ROOM, UNCERTAIN, WON, verdicts
+from ra_defense.util import palette
+from ra_defense.util.arrays import Floats, length
+
+_POINTS = 241
+_FILLS = {
+    WON: (palette.rgba(palette.DEFENDER, 0.22), "the defender wins"),
+    UNCERTAIN: (palette.rgba(palette.DOUBT, 0.55), "uncertain"),
+    LOST: (palette.rgba(palette.ATTACKER, 0.25), "the attacker wins"),
+    NO_ROOM: (palette.rgba(palette.OUT, 0.6), "no room for a defender"),
+}
+
+
+class SlicePainter:
+    """Slices are for the first defender, and so for all of its kind."""
+
+    def __init__(self, strategies: Strategies, scenario: Scenario) -> None:
+        self._strategies, self._scenario = strategies, scenario
+        self._grid = Grid.covering(scenario.terrain.free.region.bounds, _POINTS)
+        self._slicers: dict[object, tuple[PathStrategy, Slicer]] = {}
+        self._boundaries: dict[str, Artist] = {}
+
+    def draw(self, axes: Axes, attacker: Robot, view: Bounds | None = None) -> None:
+        """The whole arena, or a close view."""
+        scenario = self._scenario
+        defender, start = scenario.defenders[0], np.array(attacker.start[:2])
+        grid = Grid.covering(view, _POINTS // 2) if view else self._grid
+        colours = np.array([_FILLS[code][0] for code in sorted(_FILLS)])
+        (xmin, ymin), (xmax, ymax) = grid.nodes[0, 0], grid.nodes[-1, -1]
+        image = colours[verdicts(self._strategies, defender, attacker, grid).T]
+        axes.imshow(image, origin="lower", extent=(xmin, xmax, ymin, ymax), interpolation="nearest")
+        if not (view or scenario.terrain.detail):  # in a building they would only be clutter
+            self._draw_boundaries(axes, defender, attacker, start)
+
+        draw_ground(axes, scenario, view)
+        draw_robot(axes, scenario, scenario.rows[attacker.name], start)
+        alike = kinds(scenario.defenders)[0]
+        for index in alike[:MOST_LABELS]:
+            row = len(scenario.attackers) + index
+            draw_robot(axes, scenario, row, scenario.starts[row])
+        who = "a defender" if len(alike) == len(scenario.defenders) else f"one like {defender.name}"
+        axes.set_title(
+            f"Close up, for {attacker.name}" if view else f"Where {who} beats {attacker.name}"
+        )
+
+    def legend(self) -> list[Artist]:
+        codes = list(_FILLS)[: None if self._scenario.defenders[0].radius else NO_ROOM]
+        fills = [Patch(facecolor=_FILLS[code][0], label=_FILLS[code][1]) for code in codes]
+        return [*fills, *self._boundaries.values()]
+
+    def _draw_boundaries(self, axes: Axes, defender: Robot, attacker: Robot, start: Floats) -> None:
+        """Where the values of the paper's two methods change sign."""
+        strategy = self._strategies(defender, attacker)
+        if not isinstance(strategy, PathStrategy):
+            table = Repertoire.of(strategy, self._scenario, defender, attacker).plays[0].tactic
+            value = table.outcomes(start, self._grid.centres).value
+            self._boundary(axes, value, "HJI boundary", palette.DEFENDER, "-")
+        path_strategy, path_value = self._path_slice(defender, attacker, start)
+        if path_strategy.margin < np.inf:
+            self._boundary(axes, path_value, "path defense boundary", "black", "--")
+
+    def _path_slice(
+        self, defender: Robot, attacker: Robot, start: Floats
+    ) -> tuple[PathStrategy, Floats]:
+        scenario = self._scenario
+        if attacker.build not in self._slicers:
+            strategy = self._strategies(defender, attacker)
+            if not isinstance(strategy, PathStrategy):  # a line beside HJI's is not worth a wait
+                game = PairGame.between(scenario, defender, attacker)
+                barriers = cached_barriers(game, scenario.anchors)
+                strategy = PathStrategy(game, barriers, Distances.EXACT)
+            self._slicers[attacker.build] = strategy, Slicer(strategy, self._grid)
+        strategy, slicer = self._slicers[attacker.build]
+        capture = strategy.game.capture_radius - length(self._grid.centres - start)
+        return strategy, np.where(slicer.free, np.maximum(slicer(start), capture), np.nan)
+
+    def _boundary(
+        self, axes: Axes, value: Floats, label: str, colour: str, style: LineStyle
+    ) -> None:
+        if (value > 0).any() and (value < 0).any():
+            x, y = np.moveaxis(self._grid.centres, -1, 0)
+            axes.contour(
+                x,
+                y,
+                np.ma.masked_invalid(value),
+                [0],
+                colors=colour,
+                linestyles=style,
+                linewidths=1.3,
+            )
+            self._boundaries[label] = Line2D([], [], color=colour, linestyle=style, label=label)

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of the game: errors, arrays, text, files and compilation."""

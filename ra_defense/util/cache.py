@@ -1,0 +1,96 @@
+"""Results that are computed once and shared by every process of the user."""
+
+import fcntl
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ra_defense.util.errors import InputError
+from ra_defense.util.storage import Arrays, read_arrays, replacing, write_arrays
+
+_log = logging.getLogger(__name__)
+
+
+def fingerprint(*parts: object) -> str:
+    """A digest of JSON-like parts. Floats count to twelve digits, so 0.3 / 0.2 is 1.5."""
+
+    def canonical(part: object) -> object:
+        if isinstance(part, list | tuple | np.ndarray):
+            return [canonical(item) for item in part]
+        if isinstance(part, float | int) and not isinstance(part, bool):
+            return f"{part + 0.0:.12g}"
+        return part
+
+    return hashlib.sha256(json.dumps(canonical(parts)).encode()).hexdigest()[:24]
+
+
+def cache_directory() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ra_defense"
+
+
+def cached(
+    name: str,
+    compute: Callable[[], Arrays],
+    outdated: Callable[[Arrays], bool] = lambda _: False,
+) -> Arrays:
+    """The arrays stored under `name`, computed first if they are missing, damaged or outdated.
+
+    Processes that ask together wait on one lock, so only the first computes. The name is stored
+    in the file too, so that a file copied over another is not mistaken for it.
+    """
+    path = cache_directory() / name
+    if (arrays := _load(path)) is not None and not outdated(arrays):
+        return arrays
+    with locked(path) as failure:
+        if failure:
+            _warn_of_no_cache(path.parent, failure.strerror)
+            return compute()
+        if (arrays := _load(path)) is not None and not outdated(arrays):
+            return arrays
+        if arrays is None and path.exists():
+            _log.warning("%s is damaged or belongs to another game; computing it again", path)
+        for draft in path.parent.glob(f".{name}.*.part"):  # left by a process that was killed
+            draft.unlink(missing_ok=True)
+        arrays = compute()
+        try:
+            with replacing(path) as file:
+                write_arrays(file, {**arrays, "name": np.array(name.encode())})
+        except InputError as error:
+            _log.warning("%s; going on without the cache", error)
+            return arrays
+        return _load(path) or arrays
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[OSError | None]:
+    """Wait for the lock on a path in a cache. Yields the error if its folder cannot be written."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = path.with_name(f".{path.name}.lock").open("w")
+    except OSError as error:
+        yield error
+        return
+    with lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield None
+
+
+@cache
+def _warn_of_no_cache(folder: Path, cause: str | None) -> None:
+    _log.warning("%s cannot be used as a cache: %s", folder, cause)
+
+
+def _load(path: Path) -> Arrays | None:
+    try:
+        arrays = dict(read_arrays(path))
+    except InputError:
+        return None
+    name = arrays.pop("name", None)
+    return arrays if name is not None and name.tobytes() == path.name.encode() else None

@@ -1,1 +1,0 @@
-"""What the game is: the scenario, its free space and distances within it."""

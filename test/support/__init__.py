@@ -1,0 +1,1 @@
+"""Fixtures, reference solutions and stand-ins for robots that the tests and benchmarks share."""

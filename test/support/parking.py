@@ -1,0 +1,56 @@
+"""Timing a real run to a covering post against what was promised for it."""
+
+import numpy as np
+import shapely
+
+from ra_defense import Defense
+from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.pairwise.selector import States
+from ra_defense.sim.bodies import Bodies
+from ra_defense.sim.delays import Delays, Relay
+from ra_defense.sim.sensors import Sensors
+from ra_defense.util.arrays import length
+from support.scenarios import Only
+
+
+def surplus(strategies, state, heading, seed):
+    """How far the quickest attacker that the promise allows is from the target, in metres, at the
+    last moment at which it could still be seen to be caught there. None if it is not promised.
+
+    The attacker in `state` stands still, and the defender's true track is the only evidence.
+    """
+    first = strategies.scenario
+    runner, chaser, error = first.attacker(), first.defender(), first.pose_error
+    scenario = first.starting_from({runner.name: state[:2], chaser.name: [*state[2:], heading]})
+    bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
+    sensors, relay = Sensors(scenario, seed, delays.pose), Relay(scenario, delays.command)
+    covering = Only(strategies, "cover")
+    defense, track, slack = Defense(covering, scenario=scenario), [], None
+    space = scenario.terrain.outer(runner.radius)
+    edge = scenario.target.intersection(space.region).boundary
+    edge = shapely.get_coordinates(edge.segmentize(edge.length / 200))
+    (runs,) = roadmap(space).distances(state[None, :2], roadmap(space).goals(edge))
+    for tick in range(int(min(runs.max(), 100) / runner.speed / scenario.period) + 20):
+        now, seen = tick * scenario.period, sensors.read(bodies.pose)
+        if slack is None:
+            reading = covering(chaser, runner).choose(States(state[:2], None, seen[1, :2]))
+            if not (slack := float(reading.value - reading.margin)) > 0:
+                return None
+        poses = {runner.name: (*state[:2], 0), chaser.name: seen[1]}
+        step = defense.step(now, poses, dict.fromkeys(poses, now - delays.pose))
+        if step.plan.captured or step.plan.reached:
+            return None
+        track.append(bodies.pose[1, :2])
+        for commands, duration in relay.pass_on(np.array([(0, 0, 0), step.commands[chaser.name]])):
+            assert chaser.name not in bodies.step(commands, duration)
+        if tick > 60 and np.ptp(track[-60:], axis=0).max() < 2 * error + 1e-3:
+            break
+    delay = scenario.latency + scenario.period
+    reach = scenario.capture_radius - 2 * error - runner.speed * delay
+    exposed = length(np.array(track)[:, None] - edge) > reach
+    if exposed[-1].any():
+        return -np.inf
+    covered_from = (exposed * np.arange(1, len(track) + 1)[:, None]).max(axis=0) * scenario.period
+    # The attacker may be nearer than it was seen, and has been running since.
+    spare = runs - slack - error - runner.speed * (covered_from + delay + delays.pose)
+    return float(spare[covered_from > 0].min(initial=np.inf))

@@ -1,0 +1,234 @@
+"""Seeded random scenarios with the features that break guarantees, for tests and audits.
+
+Seeded random buildings on a 2 m square, whose doors are about as wide as a disc can seal.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from enum import Enum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+import yaml
+from scipy import ndimage
+
+from ra_defense.geometry.occupancy_map import read_map
+from ra_defense.scenario.loading import load_scenario
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats, direction, length
+from ra_defense.util.errors import InputError
+
+Document = dict[str, Any]
+
+
+class Layout(str, Enum):
+    POLYGONS = "polygons"
+    THIN_WALLS = "thin_walls"
+    NARROW_DOORS = "narrow_doors"
+    TWO_TARGETS = "two_targets"
+    MAZE = "maze"
+    NON_CONVEX = "non_convex"
+
+
+def random_scenario(
+    path: Path,
+    seed: int,
+    layout: Layout | Callable[[np.random.Generator], Document],
+    *,
+    pairs: int = 2,
+    attackers: int | None = None,
+    attacker: Document | None = None,
+    defender: Document | None = None,
+    **settings: object,
+) -> Scenario:
+    """Write a scenario on a 2 m square to `path` and load it.
+
+    There are as many defenders as `pairs`, and as many `attackers` unless that is given.
+    `attacker` and `defender` add keys to each robot of that team, and `settings` to the file.
+    """
+    teams = ("attackers", attackers or pairs, attacker), ("defenders", pairs, defender)
+    rng, refusal = np.random.default_rng(seed), InputError(f"{path}: the teams are too large")
+    for _ in range(1000):
+        document = {
+            "capture_radius": round(rng.uniform(0.1, 0.16), 3),
+            **(_ground(rng, layout) if isinstance(layout, Layout) else layout(rng)),
+            **settings,
+        }
+        count = sum(size for _, size, _ in teams)
+        places = _open_places(rng, document) if attackers else _places(rng, count)
+        if len(places) < count:
+            continue
+        for team, size, keys in teams:
+            document[team] = [
+                {
+                    "name": f"{team[0]}{number + 1}",
+                    "start": places.pop(),
+                    "speed": 1,
+                    **(keys or {}),
+                }
+                for number in range(size)
+            ]
+        path.write_text(yaml.safe_dump(document, default_flow_style=None))
+        try:
+            return load_scenario(path)
+        except InputError as error:  # a start or a target fell on an obstacle
+            refusal = error
+    raise refusal
+
+
+def map_scenario(path: Path, map_file: Path, capture_radius: float, seed: int = 0) -> Scenario:
+    """Write and load four against four on an occupancy map, in its largest open part.
+
+    The robots' radius is a quarter of the capture radius. The defenders start nearer the target.
+    """
+    grid, rng = read_map(map_file), np.random.default_rng(seed)
+    room = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
+    parts, _ = ndimage.label(room > capture_radius / 2)
+    cells = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())[:, ::-1] + 0.5
+    x, y, yaw = grid.origin
+    places = (x, y) + grid.resolution * cells @ direction(np.array([yaw, yaw + np.pi / 2]))
+    centre = places[length(places - np.quantile(places, 0.8, axis=0)).argmin()]
+    places = places[length(places - centre).argsort()]
+    document: Document = {
+        "arena": {"map": str(map_file.absolute())},
+        "target": [{"circle": {"center": centre.tolist(), "radius": capture_radius}}],
+        "capture_radius": capture_radius,
+    }
+    for team, half in zip(("defenders", "attackers"), np.array_split(places, 2), strict=True):
+        document[team] = [
+            {
+                "name": f"{team[0]}{number}",
+                "start": rng.choice(band).tolist(),
+                "speed": 1,
+                "radius": capture_radius / 4,
+            }
+            for number, band in enumerate(np.array_split(half, 8)[1::2], 1)
+        ]
+    path.write_text(yaml.safe_dump(document, default_flow_style=None))
+    return load_scenario(path)
+
+
+def _ground(rng: np.random.Generator, layout: Layout) -> Document:
+    arena: Document = {"box": [-1, -1, 1, 1]}
+    if layout is Layout.NON_CONVEX:
+        arena = _polygon(rng, np.zeros(2), (0.55, 1.1), 10)
+    if layout is Layout.THIN_WALLS:
+        obstacles = [_wall(rng, rng.uniform(0.002, 0.03)) for _ in range(3)]
+    elif layout is Layout.NARROW_DOORS:
+        obstacles = _partition(rng)
+    elif layout is Layout.MAZE:  # in round numbers, so that its corners can lie on grid nodes
+        obstacles = [
+            {"box": [x, -1 if side else -length, round(x + 0.1, 1), length if side else 1]}
+            for x, side, length in zip(
+                (-0.6, -0.1, 0.4), (0, 1, 0), (rng.integers(0, 15, 3) / 20).tolist(), strict=True
+            )
+        ]
+    else:
+        count = 1 if layout is Layout.NON_CONVEX else rng.integers(1, 5)
+        obstacles = [
+            _polygon(rng, rng.uniform(-0.8, 0.8, 2), (0.08, 0.35), 5) for _ in range(count)
+        ]
+    targets = [_target(rng) for _ in range(2 if layout is Layout.TWO_TARGETS else 1)]
+    return {"arena": arena, "obstacles": obstacles, "target": targets}
+
+
+def _polygon(
+    rng: np.random.Generator, centre: Floats, radii: tuple[float, float], sides: int
+) -> Document:
+    angles = (np.arange(sides) + rng.uniform(0, 0.9, sides)) * 2 * np.pi / sides
+    return {
+        "polygon": (centre + rng.uniform(*radii, (sides, 1)) * direction(angles)).round(4).tolist()
+    }
+
+
+def _wall(rng: np.random.Generator, thickness: float, half_length: float = 0.5) -> Document:
+    half = half_length * rng.uniform(0.4, 1) * direction(rng.uniform(0, np.pi))
+    line = shapely.LineString(rng.uniform(-0.7, 0.7, 2) + np.array([half, -half]))
+    outline = line.buffer(thickness / 2, cap_style="flat")
+    return {"polygon": shapely.get_coordinates(outline)[:-1].round(5).tolist()}
+
+
+def _partition(rng: np.random.Generator) -> list[Document]:
+    """A wall across the arena with one door that is narrower than most cells, and a wider one."""
+    x, thickness, low, high = rng.uniform((-0.3, 0.02, -0.8, 0.1), (0.3, 0.2, -0.1, 0.7)).tolist()
+    narrow, wide = rng.uniform((0.005, 0.06), (0.04, 0.25)).tolist()
+    spans = ((-1, low), (low + narrow, high), (high + wide, 1))
+    return [{"box": [x, start, x + thickness, end]} for start, end in spans]
+
+
+def _target(rng: np.random.Generator) -> Document:
+    x, y = rng.uniform(-0.8, 0.7, 2).tolist()
+    kind = rng.integers(5)
+    if kind == 0:
+        return _wall(rng, 0.005, 0.15)
+    if kind <= 2:
+        return {"circle": {"center": [x, y], "radius": float(rng.choice([0.01, 0.08, 0.15]))}}
+    return {"box": [x, y, x + rng.uniform(0.1, 0.3), y + rng.uniform(0.1, 0.3)]}
+
+
+def _open_places(rng: np.random.Generator, document: Document) -> list[list[float]]:
+    """All that are clear of the walls. By luck alone, a large team would never be."""
+
+    def shape(entry: Document) -> shapely.Polygon:
+        return shapely.box(*entry["box"]) if "box" in entry else shapely.Polygon(entry["polygon"])
+
+    walls = shapely.union_all([shape(entry) for entry in document["obstacles"]])
+    room = shape(document["arena"]).difference(walls).buffer(-0.05)
+    return [place for place in _places(rng, 64) if shapely.contains_xy(room, *place)]
+
+
+def _places(rng: np.random.Generator, count: int) -> list[list[float]]:
+    """Distinct points of a coarse grid, so that bodies do not overlap."""
+    cells = rng.choice(64, count, replace=False)
+    return (np.column_stack(np.divmod(cells, 8)) * 0.23 - 0.805).round(3).tolist()
+
+
+NARROW, SNUG, JUST_TOO_WIDE, FAR_TOO_WIDE = (0.55, 0.9), (0.9, 1.0), (1.0, 1.1), (1.4, 2.4)
+"""Widths of doors, as shares of the span."""
+
+
+class Building(NamedTuple):
+    """A layout for `random_scenario`: a room round the target, free or against the outer walls.
+
+    span:   the widest door that one disc seals.
+    doors:  the least and the most, each in a wall of its own.
+    widths: the ranges from which each door takes one.
+    """
+
+    span: float
+    doors: tuple[int, int] = (1, 3)
+    widths: Sequence[tuple[float, float]] = (NARROW, NARROW, SNUG, JUST_TOO_WIDE, FAR_TOO_WIDE)
+
+    def __call__(self, rng: np.random.Generator) -> Document:
+        count = int(rng.integers(self.doors[0], self.doors[1] + 1))
+        size, thickness = rng.uniform(0.85, 1.1, 2), rng.uniform(0.02, 0.08)
+        # The room has two walls of its own in a corner, three at a side and four in the middle.
+        flush = np.arange(2) < rng.integers(min(3, 5 - count))
+        low = np.where(flush, -1, -size / 2 + rng.uniform(-0.1, 0.1, 2))
+        high = low + size
+        walls = [(axis, high[axis]) for axis in (0, 1)]
+        walls += [(axis, low[axis] - thickness) for axis in (0, 1) if not flush[axis]]
+        boxes = []
+        for index, (axis, at) in enumerate(rng.permutation(walls).tolist()):
+            other = 1 - int(axis)
+            ends = low[other] - thickness, high[other] + thickness
+            for start, end in self._pieces(rng, *ends) if index < count else [ends]:
+                box = [at, start, at + thickness, end]
+                boxes.append(box if other else [box[i] for i in (1, 0, 3, 2)])
+        middle, half = (low + high) / 2 + rng.uniform(-0.06, 0.06, 2), rng.uniform(0.12, 0.24, 2)
+        return {
+            "arena": {"box": [-1, -1, 1, 1]},
+            "obstacles": [{"box": np.round(box, 4).tolist()} for box in boxes],
+            "target": [{"box": np.append(middle - half, middle + half).round(4).tolist()}],
+        }
+
+    def _pieces(
+        self, rng: np.random.Generator, start: float, end: float
+    ) -> Iterator[tuple[float, float]]:
+        """A wall's two parts, on either side of its door."""
+        share = rng.uniform(*self.widths[int(rng.integers(len(self.widths)))])
+        width = min(share * self.span, end - start - 0.2)
+        door = rng.uniform(start + 0.1, end - 0.1 - width + 1e-9)
+        yield start, door
+        yield door + width, end
