@@ -34,7 +34,7 @@ from std_msgs.msg import String
 
 from ra_defense.control.controller import DEFAULT_ASSIGNMENT_TIMEOUT
 from ra_defense.nodes.starting.discovery import node_environment
-from ra_defense.nodes.topics.roll_call import SILENCE_LIMIT
+from ra_defense.planning.controller_status import SILENCE_LIMIT
 from support import harness
 from support.scenarios import ROOM, command, robot
 

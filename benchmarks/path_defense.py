@@ -10,7 +10,7 @@ from teams import random_places, update_times
 from ra_defense import Method, Scenario, Strategies, load_scenario
 from ra_defense.geometry.fast_marching import measured_error
 from ra_defense.geometry.grid import Grid
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.scenario.scenario import Distances
 from support.random_scenarios import map_scenario
@@ -32,7 +32,7 @@ def both_distances(scenario: Scenario) -> None:
     places = random_places(scenario, 6000, np.random.default_rng(0))
     for distances in Distances:
         strategies = Strategies(replace(scenario, distances=distances))
-        roadmap.cache_clear()
+        visibility_graph.cache_clear()
         with empty_cache():
             preparing = seconds(lambda s=strategies: strategy_of(s))
         strategy = strategy_of(strategies)

@@ -65,7 +65,7 @@ def solve_with_peer(scenario: Scenario, accuracy: str) -> tuple[float, np.ndarra
     return time.perf_counter() - start, values
 
 
-def compare(name: str, states: np.ndarray, truth: np.ndarray, schemes: list[str]) -> None:
+def compare(name: str, states: np.ndarray, truth: np.ndarray, formations: list[str]) -> None:
     times = []
     for _ in range(5):
         with empty_cache():
@@ -75,11 +75,11 @@ def compare(name: str, states: np.ndarray, truth: np.ndarray, schemes: list[str]
     print(
         f"{name}, ra_defense: {ours:.2f} s, {np.mean((value > 0) != truth):.2%} wrong", flush=True
     )
-    for scheme in schemes:
-        elapsed, table = solve_with_peer(load_scenario(name), SCHEMES[scheme])
+    for formation in formations:
+        elapsed, table = solve_with_peer(load_scenario(name), SCHEMES[formation])
         wrong = np.mean((interpn([AXIS] * 4, table, states) > 0) != truth)
         print(
-            f"{name}, {scheme}: {elapsed:.0f} s ({elapsed / ours:.0f} times), {wrong:.2%} wrong",
+            f"{name}, {formation}: {elapsed:.0f} s ({elapsed / ours:.0f} times), {wrong:.2%} wrong",
             flush=True,
         )
 

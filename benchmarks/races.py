@@ -20,7 +20,7 @@ from support.scenarios import strategy_of, valid_states, with_inertia
 
 def spares(scenario: ra.Scenario, runs: int, seed: int) -> list[float]:
     strategies, rng = ra.Strategies(scenario), np.random.default_rng(seed)
-    (post,) = strategy_of(strategies).tactics["cover"].posts
+    (post,) = strategy_of(strategies).by_name["cover"].posts
     states = valid_states(scenario, 40 * runs, seed)
     states[::3, 2:] = rng.normal(post[:2], scenario.capture_radius / 2, states[::3, 2:].shape)
     room = scenario.defender().radius + scenario.pose_error

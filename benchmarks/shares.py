@@ -17,7 +17,7 @@ import numpy as np
 from measure import empty_cache
 
 import ra_defense as ra
-from ra_defense.pairwise.selector import Repertoire, States
+from ra_defense.pairwise.selector import PairStates, StrategySelector
 from support.scenarios import valid_states
 
 
@@ -33,11 +33,11 @@ def measure(name: str, arguments: argparse.Namespace) -> None:
         states = valid_states(scenario, arguments.states, arguments.seed)
         count = Counter(ra.query(strategies, states).verdict.tolist())
         pair = scenario.defender(), scenario.attacker()
-        repertoire = Repertoire.of(strategies(*pair), scenario, *pair)
+        selector = StrategySelector.of(strategies(*pair), scenario, *pair)
         open_states = max(count["defender"] + count["uncertain"], 1)
         alone = []
-        for label, tactic in repertoire.tactics.items():
-            reading = repertoire.read(tactic, States(states[:, :2], None, states[:, 2:]))
+        for label, strategy in selector.by_name.items():
+            reading = selector.evaluate(strategy, PairStates(states[:, :2], None, states[:, 2:]))
             alone.append(f"{label} {np.sum(reading.value > reading.margin) / open_states:.0%}")
     print(
         f"{scenario.name}: {count['defender'] / open_states:.1%} promised ({count['defender']} "

@@ -6,7 +6,7 @@ import numpy as np
 from measure import seconds
 
 from ra_defense import Scenario, Strategies
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.planning.planner import Planner
 
 
@@ -32,7 +32,7 @@ def with_teams(scenario: Scenario, size: int, seed: int = 0) -> Scenario:
 def update_times(scenario: Scenario, strategies: Strategies, count: int) -> list[float]:
     """Planner updates in which every robot has moved a step, and the matching is solved anew."""
     rng = np.random.default_rng(0)
-    planner, poses, times = Planner(scenario, strategies), Poses(scenario), []
+    planner, poses, times = Planner(scenario, strategies), PoseBuffer(scenario), []
     for tick in range(count + 1):
         now = tick * scenario.period
         nudged = scenario.starts + rng.uniform(-1, 1, (len(scenario.robots), 3)) * scenario.period

@@ -87,7 +87,7 @@ def update(size: str, method: str = "hji") -> float:
             for model, side in ((scenario.attacker(), -1), (scenario.defender(), 1))
         )
         scenario = replace(scenario, attackers=attackers, defenders=defenders)
-    team, poses, times = planner.Planner(scenario, strategies), planner.Poses(scenario), []
+    team, poses, times = planner.Planner(scenario, strategies), planner.PoseBuffer(scenario), []
     takes_tuple = "pose" in signature(poses.report).parameters
     for tick in range(5000 if count == 4 else 20):
         now = tick * scenario.period

@@ -62,8 +62,8 @@ _MODULES = (
 
 def __getattr__(name: str) -> object:
     if name in __all__:
-        if complaint := too_old():
-            raise ImportError(complaint)
+        if warning := too_old():
+            raise ImportError(warning)
         for module in _MODULES:
             if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
                 return found

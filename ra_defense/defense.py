@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ra_defense.control.controller import Controller
+from ra_defense.control.controller import Controller, State
+from ra_defense.control.readiness import controller_statuses
 from ra_defense.estimation.clock import GameClock
-from ra_defense.estimation.pose_buffer import DEFAULT_POSE_TIMEOUT, Poses, kind_of
+from ra_defense.estimation.pose_age import DEFAULT_POSE_TIMEOUT
+from ra_defense.estimation.pose_buffer import PoseBuffer, kind_of
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.pairwise.registry import Strategies, StrategyFor
-from ra_defense.planning.controller_status import Readiness
 from ra_defense.planning.plan import Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.scenario.kinematics import Command
@@ -52,15 +53,17 @@ class Defense:
         if not 0 < (timeout := _number(pose_timeout, "pose_timeout")) < math.inf:
             raise InputError(f"pose_timeout must be a positive number, not {pose_timeout!r}")
         self.scenario = scenario
-        self._rows = {robot.name: scenario.seated.rows[robot.name] for robot in scenario.listed}
+        self._with_slots = scenario.with_track_slots
+        self._rows = {robot.name: self._with_slots.rows[robot.name] for robot in scenario.listed}
         self._stamped = {*self._rows, *[TRACKER] * bool(scenario.tracker)}
-        self._clock, self._poses = GameClock(), Poses(scenario, timeout)
+        self._clock, self._poses = GameClock(), PoseBuffer(scenario, timeout)
         self._warned: set[tuple[int, str]] = set()
         self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
-        self._tracking = self._planner.follow_tracker(self._poses) if scenario.tracker else None
+        self._tracks = self._planner.follow_tracker(self._poses) if scenario.tracker else None
         self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
         for controller in self._controllers:
             controller.prepare()
+            controller.state = State.NO_ATTACKER  # it need not wait to hear of a planner
 
     def step(
         self,
@@ -82,7 +85,7 @@ class Defense:
             raise InputError(f"now must be a finite number, not {now}")
         reports = self._read(now, poses, stamps := {} if stamps is None else stamps)
         if detections is not None:
-            if not self._tracking:
+            if not self._tracks:
                 raise InputError("detections are given, but the scenario has no tracker")
             stamp = _number(stamps.get(TRACKER, now), "the tracker's stamp")
             message = _detections(detections), stamp
@@ -96,11 +99,10 @@ class Defense:
         for row, pose, stamp in reports:
             if cause := self._poses.report(row, now, pose, converted(stamp)):
                 self._warn(row, cause)
-        if self._tracking and detections is not None:
-            self._tracking.hear(now, message[0], converted(message[1]))
-        for index, controller in enumerate(self._controllers):
-            self._planner.crew.hear(index, Readiness(controller.obedience.fault))
-        plan = self._planner.update(now, self._poses)
+        if self._tracks and detections is not None:
+            self._tracks.hear(now, message[0], converted(message[1]))
+        statuses = controller_statuses(self._with_slots, self._controllers, now, self._poses)
+        plan = self._planner.update(now, self._poses, statuses)
         commands = {}
         for controller in self._controllers:
             controller.assign(now, plan.assignments)
@@ -108,7 +110,7 @@ class Defense:
         return Step(commands, plan)
 
     def stop(self) -> None:
-        """From the next step, halt every robot and promise nothing. Robots may be carried about."""
+        """From the next step, halt every robot and guarantee nothing. Robots may be carried."""
         self._planner.running = False
         self._poses.carried[:] = True
 
@@ -131,7 +133,7 @@ class Defense:
         self._poses.forgive()
         self._warned.clear()
         for controller in self._controllers:
-            controller.obedience.forget()
+            controller.monitor.forget()
 
     def _read(
         self, now: float, poses: Mapping[str, Sequence[float]], stamps: Mapping[str, float]

@@ -41,8 +41,8 @@ def too_old() -> str:
 
 def exit_if_too_old() -> None:
     """For a program, before it imports them."""
-    if complaint := too_old():
-        print(f"error: {complaint}", file=sys.stderr)
+    if warning := too_old():
+        print(f"error: {warning}", file=sys.stderr)
         sys.exit(2)
 
 

@@ -64,12 +64,12 @@ def _teamwork(analysis: Analysis, cordon: Cordon) -> str:
         name: share_in_words(analysis.parts.get(name), analysis.lines.get(name))
         for name in cordon.defenders
     }
-    duties = [
+    roles = [
         f"{name} guards {share}" if share else f"{name} stands at {named(analysis.posts[name])}"
         for name, share in shares.items()
     ]
     kind = "Shared work" if any(shares.values()) else "Cordon"
-    return f"{kind} against {few(cordon.attackers)}: {few(duties)}."
+    return f"{kind} against {few(cordon.attackers)}: {few(roles)}."
 
 
 def _uncovered(analysis: Analysis) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import sys
 
 from ra_defense.cli.common import print_json
-from ra_defense.planning.events import news
+from ra_defense.planning.events import events
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.game import Result
@@ -20,7 +20,7 @@ class Narrator:
 
     def tell(self, plan: Plan) -> None:
         if self._last is None or plan.orders != self._last.orders:
-            for line in news(self._last, plan):
+            for line in events(self._last, plan):
                 self.say(plan.time, line)
         self._last = plan
 

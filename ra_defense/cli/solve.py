@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from ra_defense.cli.common import load
-from ra_defense.cordons.catalogue import library_of
+from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.pairwise.hji.store import write_tables
 from ra_defense.util.cache import cache_directory
 from ra_defense.util.jit import load_kernels
@@ -17,8 +17,8 @@ def run(arguments: Namespace) -> int:
     # The output is opened first, so that a bad path is refused before the wait.
     with replacing(arguments.output) if arguments.output else nullcontext() as file:
         strategies.prepare(strategies.scenario.defenders)
-        if library := library_of(strategies):
-            library.prepare()
+        if catalogue := catalogue_of(strategies):
+            catalogue.prepare()
         if file:
             write_tables(file, strategies.tables)
     import_module("ra_defense.sim.game")  # and with it every kernel, so that no node need compile

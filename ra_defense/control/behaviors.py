@@ -1,17 +1,14 @@
-"""Where a defender stands when it cannot see its attacker.
-
-Driving a defender that has not been following its commands.
-"""
+"""What a defender does in place of its strategy: the fallback, and the recovery behavior."""
 
 import math
 
 import numpy as np
 import shapely
 
-from ra_defense.estimation.command_monitor import Obedience
+from ra_defense.estimation.command_monitor import CommandMonitor
 from ra_defense.geometry.free_space import polygons
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.geometry.visibility_graph import Goals, visibility_graph
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.strategy import PairStrategy
@@ -20,9 +17,11 @@ from ra_defense.util.arrays import Floats, compass, length, limited
 _DEPTH = 0.7  # of the capture radius
 
 
-class Fallback:
-    """Covers the target if the capture disc can, and else the side nearest the attacker's last
-    known place. Nothing is promised for it.
+class FallbackBehavior:
+    """The behavior of a defender that cannot see its attacker. Nothing is guaranteed for it.
+
+    It covers the target if the capture disc can, and else the side nearest to the attacker's last
+    known place.
     """
 
     def __init__(self, game: PairGame) -> None:
@@ -35,7 +34,7 @@ class Fallback:
         return target_goals(self._game.defender_space, self._game.target)
 
     def velocity(self, attacker: Floats, defender: Floats, horizon: float) -> Floats:
-        """It parks the more gently, the longer the `horizon` in which a command shows."""
+        """The velocity to its place. It parks the more gently, the longer the `horizon`."""
         game = self._game
         if attacker.tobytes() != self._last_seen:
             self._last_seen = attacker.tobytes()
@@ -55,7 +54,7 @@ class Fallback:
         ]
         goals = self.prepare()
         if len(goals.points) and np.isfinite(start).all():
-            distances = roadmap(space).distances(start[None], goals)[0]
+            distances = visibility_graph(space).distances(start[None], goals)[0]
             if distances.min() < np.inf:
                 entry = goals.points[distances.argmin()]
         part = min(polygons(game.target), key=shapely.Point(entry).distance)
@@ -70,14 +69,16 @@ _RUN = 1.4  # times the travel that clears it
 _CAUTION = 0.3  # seconds
 
 
-class Probation:
-    """It plays on, since only good travel can clear it, but is kept from the walls that it would
+class RecoveryBehavior:
+    """The behavior of a defender that has not been following its commands.
+
+    It plays on, since only good travel can clear it, but is kept from the walls that it would
     really hit. If play has it stand still, it makes a short test run.
     """
 
-    def __init__(self, game: PairGame, obedience: Obedience) -> None:
-        self._game, self._obedience = game, obedience
-        self._length = _RUN * obedience.evidence
+    def __init__(self, game: PairGame, monitor: CommandMonitor) -> None:
+        self._game, self._monitor = game, monitor
+        self._length = _RUN * monitor.evidence
         self._duration = self._length / game.defender_speed
         self._started = -math.inf
         self._run: Floats | None = None
@@ -86,10 +87,10 @@ class Probation:
         self, now: float, strategy: PairStrategy, attacker: Floats, place: Floats
     ) -> Floats | None:
         """The velocity of a test run, if one is due and would end where the defender still wins."""
-        if not self._obedience.fault:
+        if not self._monitor.fault:
             return None
         pause = 2 * self._duration + self._game.delay
-        if self._obedience.untested_for(now) > pause and not 0 <= now - self._started < pause:
+        if self._monitor.untested_for(now) > pause and not 0 <= now - self._started < pause:
             runs = self._length * _DIRECTIONS
             ends = place + runs
             space = self._game.defender_space
@@ -106,5 +107,5 @@ class Probation:
         return bool(self._game.defender_space.sees(place, place + reach))
 
     def _really(self, vectors: Floats) -> Floats:
-        gain = self._obedience.gain if self._obedience.veers else 1 + 0j
+        gain = self._monitor.gain if self._monitor.veers else 1 + 0j
         return vectors @ np.array([[gain.real, gain.imag], [-gain.imag, gain.real]])

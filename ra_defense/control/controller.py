@@ -1,4 +1,4 @@
-"""One defender's control law, with every reason to stop."""
+"""The controller: one defender's control law, with every reason to stop."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from ra_defense.control.behaviors import Fallback, Probation
-from ra_defense.control.motion import Pilot, View
-from ra_defense.control.safety_filter import Company
-from ra_defense.control.strategy_runner import Playbook
-from ra_defense.estimation.command_monitor import Obedience
-from ra_defense.estimation.dead_reckoning import Sightings, Whereabouts
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.control.behaviors import FallbackBehavior, RecoveryBehavior
+from ra_defense.control.motion import MotionControl, View
+from ra_defense.control.safety_filter import Neighbors
+from ra_defense.control.strategy_executor import StrategyExecutor
+from ra_defense.estimation.command_monitor import CommandMonitor
+from ra_defense.estimation.dead_reckoning import DeadReckoning, PositionFilter
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Assignment
@@ -47,9 +47,13 @@ class State(str, Enum):
 
 
 class Controller:
-    """Holds no clock: time is an argument. Every command that it gives is taken to be sent.
+    """One defender's controller, which turns its assignment and the poses into a twist.
 
-    `paced` says that the world waits for the controller, so that its speed means nothing.
+    It holds no clock: time is an argument. Every command that it gives is taken to be sent.
+
+    state:   what it did in the last period.
+    monitor: whether the robot follows its commands.
+    paced:   the world waits for the controller, so that the robot's speed means nothing.
     """
 
     def __init__(
@@ -59,52 +63,60 @@ class Controller:
         strategies: StrategyFor,
         assignment_timeout: float = DEFAULT_ASSIGNMENT_TIMEOUT,
     ) -> None:
-        scenario = scenario.seated
+        scenario = scenario.with_track_slots
         self.robot = robot
         self.state = State.NO_PLANNER
         self.paced = False
-        self.obedience = Obedience(scenario, robot)
+        self.monitor = CommandMonitor(scenario, robot)
         self._scenario = scenario
         self._timeout = assignment_timeout
         self._game = PairGame.between(scenario, robot, scenario.attackers[0])
-        self._whereabouts = Whereabouts(scenario, robot, self.obedience)
-        self._sightings = Sightings(scenario)
-        self._playbook = Playbook(scenario, robot, strategies)
-        self._pilot = Pilot(scenario, robot, self._game)
-        self._fallback = Fallback(self._game)
-        self._probation = Probation(self._game, self.obedience)
+        self._reckoning = DeadReckoning(scenario, robot, self.monitor)
+        self._others = PositionFilter(scenario)
+        self._executor = StrategyExecutor(scenario, robot, strategies)
+        self._motion = MotionControl(scenario, robot, self._game)
+        self._fallback = FallbackBehavior(self._game)
+        self._recovery = RecoveryBehavior(self._game, self.monitor)
         self._row = scenario.rows[robot.name]
         self._attacker: int | None = None
-        self._orders = Assignment(robot.name, None)
-        self._outranked_by, self._live, self._stopped = np.zeros((3, len(scenario.robots)), bool)
+        self._assignment = Assignment(robot.name, None)
+        self._outranked_by, self._in_play, self._stopped = np.zeros((3, len(scenario.robots)), bool)
         self._assigned_at = -np.inf
         self._heading = math.nan
 
     @property
     def has_orders(self) -> bool:
-        return self._attacker is not None or self._orders.post is not None
+        return self._attacker is not None or self._assignment.post is not None
+
+    def is_stranded(self, pose: Floats) -> bool:
+        """Whether it was too far outside the free space, and is still outside at this pose.
+
+        One whose centre is inside can still drive to a post, if it has no room for a chase.
+        """
+        is_off = self.state is State.OFF_THE_MAP
+        return is_off and not self._scenario.terrain.free.contains(pose[:2])
 
     def prepare(self) -> None:
         """Build now what a fault or a wall would call for, so that no period waits."""
         self._fallback.prepare()
-        self._pilot.prepare()
-        self._playbook.prepare()
+        self._motion.prepare()
+        self._executor.prepare()
         self._game.body_space.snap(np.array(self.robot.start[:2]))
         load_kernels()
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
-        """Take the planner's word. An attacker that the scenario does not have counts as none."""
+        """Take the planner's assignments. An attacker that the scenario lacks counts as none."""
         rows, first = self._scenario.rows, len(self._scenario.attackers)
         name, index = self.robot.name, self._row - first
         if index < len(assignments) and assignments[index].defender == name:
             mine = assignments[index]
         else:
             mine = next((a for a in assignments if a.defender == name), Assignment(name, None))
-        self._orders = mine
+        self._assignment = mine
         row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
         self._assigned_at = now
-        if not self._pilot.guard.minds_bodies:
+        if not self._motion.safety.minds_bodies:
             return
         for other in assignments:
             if (row := rows.get(other.defender, -1)) >= first:
@@ -116,23 +128,26 @@ class Controller:
         else:
             named = [rows.get(name, -1) for name in mine.obstacles]
             self._stopped[[row for row in named if row >= 0]] = True
-        self._live[:first] = ~self._stopped[:first]
+        self._in_play[:first] = ~self._stopped[:first]
 
-    def command(self, now: float, poses: Poses) -> Command:
+    def command(self, now: float, poses: PoseBuffer) -> Command:
+        """The twist to hold for this period."""
         self.state, pose, last_seen = self._assess(now, poses)
         if not self.state.moves:
             return self.halt(now, self.state)
         # Poses that come late or seldom leave the robot blind, so look as much further ahead.
-        horizon = self._scenario.period + 2 * poses.blindness(self._row, now)
-        view = View(pose, self._company(now, poses), horizon, last_seen)
+        horizon = self._scenario.period + 2 * poses.rules.blind_time(
+            poses.histories[self._row], now
+        )
+        view = View(pose, self._neighbors(now, poses), horizon, last_seen)
         command = self._steer(now, view)
-        if self.obedience.veers and not self._may_veer(command, view):
+        if self.monitor.veers and not self._may_veer(command, view):
             return self._stop(now)
-        command = self._pilot.send(now, command)
-        self.obedience.odometer.record(now, command)
+        command = self._motion.send(now, command)
+        self.monitor.history.record(now, command)
         return command
 
-    def must_stop(self, now: float, poses: Poses) -> bool:
+    def must_stop(self, now: float, poses: PoseBuffer) -> bool:
         """Between two periods, whether to send a zero command at once."""
         state, _, _ = self._assess(now, poses)
         if not state.moves:
@@ -140,82 +155,87 @@ class Controller:
         return not state.moves
 
     def halt(self, now: float, state: State) -> Command:
-        """A zero command at once, whatever the robot's acceleration."""
+        """Give a zero command at once, whatever the robot's acceleration."""
         self.state = state
-        self.obedience.look_away()
+        self.monitor.pause()
         return self._stop(now)
 
     def _stop(self, now: float) -> Command:
-        self.obedience.odometer.record(now, self._pilot.halt(now, self._heading))
+        self.monitor.history.record(now, self._motion.halt(now, self._heading))
         return STOP
 
-    def _assess(self, now: float, poses: Poses) -> tuple[State, Floats, Floats | None]:
+    def _assess(self, now: float, poses: PoseBuffer) -> tuple[State, Floats, Floats | None]:
         """What to do, the pose to steer from, and the late one that it is reckoned from, if any."""
         row, fresh = self._row, poses.is_fresh(self._row, now)
         pose, seen, last_seen = poses.pose[row], poses.seen.item(row), None
         self._heading = pose.item(2)
         if fresh and not self.paced:
-            self.obedience.observe(now, seen, poses.first_heard[row])
+            self.monitor.observe(now, seen, poses.first_heard[row])
         if not 0 <= now - self._assigned_at <= self._timeout:
             self._assigned_at = -np.inf  # also after a jump of the clock, for good
             return State.NO_PLANNER, pose, None
         if not fresh:
             return State.OWN_POSE_STALE, pose, None
         if not self.paced:
-            age = poses.age_on_arrival(row)
-            pose = self._whereabouts.steadied(seen, age, pose)
-            if now - seen - self._scenario.latency >= poses.grace:
+            delay = poses.rules.hidden_delay(poses.histories[row])
+            pose = self._reckoning.steadied(seen, delay, pose)
+            if poses.rules.is_late(now - seen):
                 last_seen = pose
-            pose = self._whereabouts.ahead(now, seen, age, pose)
-        if self._orders.post or (self._attacker is not None and self._orders.stands):
+            pose = self._reckoning.ahead(now, seen, delay, pose)
+        if self._assignment.post or (self._attacker is not None and self._assignment.stands):
             # A post needs no sight of the attacker, and less room than a chase.
             on_the_map = self._scenario.terrain.free.snap(pose[:2])[1] <= self._game.capture_radius
             return State.DRIVING if on_the_map else State.OFF_THE_MAP, pose, last_seen
-        _, moved = self._game.place(self._pilot.guard.space, control_point(self.robot, pose))
+        _, moved = self._game.place(
+            self._motion.safety.space, control_point(pose, self.robot.lookahead)
+        )
         if math.isnan(moved):
             return State.OFF_THE_MAP, pose, None
-        if self._attacker is None or poses.names[self._attacker] != self._orders.attacker:
+        if self._attacker is None or poses.names[self._attacker] != self._assignment.attacker:
             return State.NO_ATTACKER, pose, None
         in_view = poses.is_fresh(self._attacker, now)
         return State.DRIVING if in_view else State.GUARDING, pose, last_seen
 
-    def _company(self, now: float, poses: Poses) -> Company:
-        places = self._sightings.steadied(poses.pose[:, :2])
-        company = Company(places, self._outranked_by, self._live, self._stopped)
-        if not self._pilot.guard.minds_bodies:
-            return company
-        drift = poses.drift(poses.sight(now))
+    def _neighbors(self, now: float, poses: PoseBuffer) -> Neighbors:
+        places = self._others.steadied(poses.pose[:, :2])
+        neighbors = Neighbors(places, self._outranked_by, self._in_play, self._stopped)
+        if not self._motion.safety.minds_bodies:
+            return neighbors
+        drift = poses.rules.drift(poses.ages(now))
         drift[: len(self._scenario.attackers)] = 0  # one that is out of play may well fall silent
-        return company._replace(drift=drift)
+        return neighbors._replace(drift=drift)
 
     def _steer(self, now: float, view: View) -> Command:
-        pilot, attacker, orders = self._pilot, self._attacker, self._orders
+        """The command of the behavior that applies: the fallback, a test run, a chase or a post."""
+        motion, attacker, assignment = self._motion, self._attacker, self._assignment
         if attacker is None:
-            return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
-        runner = view.company.places[attacker]
-        if not orders.strategy and self.state is State.DRIVING:
-            orders = self._playbook.choose(orders, attacker, runner, view.pose)
-        if self.obedience.fault or not (orders.post or orders.stands):
-            place, _ = pilot.guard.space.snap(pilot.point(view.pose))
-            if self.state is State.GUARDING:
-                patience = view.horizon + self._scenario.latency
-                return pilot.steer(self._fallback.velocity(runner, place, patience), view)
-            strategy = self._playbook.against(attacker)
-            if (run := self._probation.test_run(now, strategy, runner, place)) is not None:
-                return pilot.steer(run, view)
-            if not (orders.post or orders.stands):
-                playbook = self._playbook
-                is_wary = orders.committed and pilot.guard.may_be_blocked(view.company)
-                choose = playbook.keeping_its_lead if is_wary else playbook.velocity
-                wanted = choose(orders, attacker, runner, place)
-                goal = partial(playbook.goal, orders, attacker, runner, place)
-                return pilot.chase(wanted, place, goal, view)
-        return pilot.park(orders.post, view) if orders.post else pilot.stand(view)
+            return motion.park(assignment.post, view)
+        position = view.neighbors.places[attacker]
+        if not assignment.strategy and self.state is State.DRIVING:
+            assignment = self._executor.choose(assignment, attacker, position, view.pose)
+        parks = assignment.post or assignment.stands
+        if parks and not self.monitor.fault:
+            return motion.park(assignment.post, view)
+        place, _ = motion.safety.space.snap(motion.point(view.pose))
+        if self.state is State.GUARDING:
+            patience = view.horizon + self._scenario.latency
+            return motion.steer(self._fallback.velocity(position, place, patience), view)
+        executor = self._executor
+        run = self._recovery.test_run(now, executor.against(attacker), position, place)
+        if run is not None:
+            return motion.steer(run, view)
+        if parks:
+            return motion.park(assignment.post, view)
+        is_wary = assignment.committed and motion.safety.may_be_blocked(view.neighbors)
+        choose = executor.keeping_its_lead if is_wary else executor.velocity
+        wanted = choose(assignment, attacker, position, place)
+        goal = partial(executor.goal, assignment, attacker, position, place)
+        return motion.chase(wanted, place, goal, view)
 
     def _may_veer(self, command: Command, view: View) -> bool:
         """Whether a robot that is off course would meet no wall and no other body."""
-        guard, pose = self._pilot.guard, view.pose
-        place, _ = guard.space.snap(control_point(self.robot, pose))
+        safety, pose = self._motion.safety, view.pose
+        place, _ = safety.space.snap(control_point(pose, self.robot.lookahead))
         velocity = point_velocity(self.robot, float(pose[2]), command)
-        crowded = guard.is_crowded(pose, view.company, view.horizon)
-        return not crowded and self._probation.allows(velocity, place, view.horizon)
+        crowded = safety.is_crowded(pose, view.neighbors, view.horizon)
+        return not crowded and self._recovery.allows(velocity, place, view.horizon)

@@ -1,4 +1,4 @@
-"""From what a defender wants to the command that it gets: bodies, walls, inertia and the drive."""
+"""Motion control: from a wanted velocity or a post to a twist that is safe and can be followed."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.control.parking import Parking, Travel
-from ra_defense.control.routes import Diversion
-from ra_defense.control.safety_filter import Company, Guard
-from ra_defense.control.velocity_smoother import Inertia
+from ra_defense.control.parking import Parking, PointVelocity
+from ra_defense.control.routes import ChaseDetour
+from ra_defense.control.safety_filter import Neighbors, SafetyFilter
+from ra_defense.control.velocity_smoother import VelocitySmoother
 from ra_defense.geometry.visibility_graph import point_along
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.strategy import Post
@@ -28,26 +28,29 @@ from ra_defense.util.arrays import Floats
 
 
 class View(NamedTuple):
-    """The defender's pose, the other robots, and how long a command must be safe for.
+    """What a command rests on: the defender's pose, its neighbors, and how long it must be safe.
 
     If the pose is reckoned from a late one, that is `last_seen`.
     """
 
     pose: Floats
-    company: Company
+    neighbors: Neighbors
     horizon: float
     last_seen: Floats | None
 
 
-class Pilot:
-    """Strategies and the guard steer a point that turns at once, and `inertia` follows that."""
+class MotionControl:
+    """The stages between a strategy and the drive: the safety filter, then the velocity smoother.
+
+    Strategies and the filter steer a point that turns at once, and the smoother follows that.
+    """
 
     def __init__(self, scenario: Scenario, robot: Robot, game: PairGame) -> None:
-        self.guard = Guard(scenario, robot, scenario.planning_clearance(robot))
-        self.inertia = Inertia(robot, scenario.period)
+        self.safety = SafetyFilter(scenario, robot, scenario.planning_clearance(robot))
+        self.smoother = VelocitySmoother(robot, scenario.period)
         self._scenario, self._robot = scenario, robot
         self._parking = Parking(scenario, robot, game)
-        self._diversion = Diversion(self.guard.space, game.capture_radius / 2)
+        self._detour = ChaseDetour(self.safety.space, game.capture_radius / 2)
         self._backwards = False
         self._twist = STOP
 
@@ -55,17 +58,18 @@ class Pilot:
         """Build now the spaces that a differential drive needs near a wall or a post."""
         if self._robot.drive is Drive.DIFFERENTIAL:
             start = np.array(self._robot.start[:2])
-            for space in (self.guard.axle_space, self._travel_guard.space):
+            for space in (self.safety.axle_space, self._travel_safety.space):
                 space.snap(start)
 
     def point(self, pose: Floats) -> Floats:
         """The point that a strategy steers."""
         self._lead_with(pose, backwards=False)
-        point = control_point(self._robot, pose)
-        return point + self.inertia.lead if self._robot.coast else point
+        point = control_point(pose, self._robot.lookahead)
+        return point + self.smoother.lead if self._robot.tracking_error else point
 
     def steer(self, velocity: Floats, view: View) -> Command:
-        return self._follow(self.guard, Travel(velocity, False), view)
+        """The command for a wanted velocity of that point."""
+        return self._follow(self.safety, PointVelocity(velocity, False), view)
 
     def chase(
         self, velocity: Floats, place: Floats, goal: Callable[[], Floats], view: View
@@ -73,52 +77,59 @@ class Pilot:
         """Steer as a strategy wants from that place. It knows nothing of the robots that have
         stopped, so go round those that are on its way to the goal.
         """
-        discs, period = self.guard.obstacles(view.company), self._scenario.period
-        route = self._diversion.route(place, velocity, goal(), discs) if len(discs) else None
+        discs, period = self.safety.obstacles(view.neighbors), self._scenario.period
+        route = self._detour.route(place, velocity, goal(), discs) if len(discs) else None
         if route is not None:
             velocity = (point_along(route, self._robot.point_speed * period) - place) / period
         return self.steer(velocity, view)
 
-    def park(self, post: Post, view: View) -> Command:
+    def park(self, post: Post | None, view: View) -> Command:
+        """The command that takes the robot to a post or, with none, stops it where it is."""
+        if post is None:
+            return self._braked(STOP, view, followed=False)
         move = self._parking.step(
-            post, view.pose, self.inertia.lead, self.guard.obstacles(view.company)
+            post, view.pose, self.smoother.lead, self.safety.obstacles(view.neighbors)
         )
         if self._parking.parked:  # it makes way for nobody, or a crowd could push it off its post
-            view = view._replace(company=view.company._replace(live=view.company.live | True))
-        if isinstance(move, Travel):
-            return self._follow(self._travel_guard, move, view)
-        command = self._travel_guard.straight(move, view.pose, view.company, view.horizon)
+            view = view._replace(
+                neighbors=view.neighbors._replace(in_play=view.neighbors.in_play | True)
+            )
+        if isinstance(move, PointVelocity):
+            return self._follow(self._travel_safety, move, view)
+        command = self._travel_safety.straight(move, view.pose, view.neighbors, view.horizon)
         return self._braked(command, view, followed=False)
 
-    def stand(self, view: View) -> Command:
-        return self._braked(STOP, view, followed=False)
-
     def send(self, now: float, command: Command) -> Command:
-        """What the robot will make of a command."""
-        self._twist = self.inertia.send(now, command)
+        """Record a command as sent. Returns the twist that the robot will make of it."""
+        self._twist = self.smoother.send(now, command)
         return self._twist
 
     def halt(self, now: float, heading: float) -> Command:
-        """The same of a zero command. The robot starts again from what is left of its speed."""
+        """Record a zero command as sent. Returns what is left of the robot's twist.
+
+        The robot starts again from that.
+        """
         twist = self.send(now, STOP)
-        if self._robot.coast and math.isfinite(heading):
-            self.inertia.adopt(self._point_velocity(np.array([0, 0, heading]), twist))
+        if self._robot.tracking_error and math.isfinite(heading):
+            self.smoother.adopt(self._point_velocity(np.array([0, 0, heading]), twist))
         return twist
 
     @cached_property
-    def _travel_guard(self) -> Guard:
-        return Guard(self._scenario, self._robot, self._scenario.travel_clearance(self._robot))
+    def _travel_safety(self) -> SafetyFilter:
+        return SafetyFilter(
+            self._scenario, self._robot, self._scenario.travel_clearance(self._robot)
+        )
 
-    def _follow(self, guard: Guard, travel: Travel, view: View) -> Command:
+    def _follow(self, safety: SafetyFilter, travel: PointVelocity, view: View) -> Command:
         robot, (velocity, backwards) = self._robot, travel
         self._lead_with(view.pose, backwards=backwards)
         pose, last_seen = view.pose, view.last_seen
-        if robot.coast or backwards:
-            shift = np.array([*self.inertia.lead.tolist(), math.pi * backwards])
+        if robot.tracking_error or backwards:
+            shift = np.array([*self.smoother.lead.tolist(), math.pi * backwards])
             pose, last_seen = pose + shift, None if last_seen is None else last_seen + shift
-        command = guard.command(velocity, pose, view.company, view.horizon, last_seen)
-        if robot.coast:
-            velocity = self.inertia.smooth(point_velocity(robot, float(pose[2]), command))
+        command = safety.command(velocity, pose, view.neighbors, view.horizon, last_seen)
+        if robot.tracking_error:
+            velocity = self.smoother.smooth(point_velocity(robot, float(pose[2]), command))
             command = command_for(robot, float(pose[2]), velocity, self._scenario.period)
         command = command._replace(forward=-command.forward) if backwards else command
         return self._braked(command, view, followed=True)
@@ -127,20 +138,20 @@ class Pilot:
         """The command, or only its turn if the body itself has no room. Unless that has `followed`
         from the point's velocity, the point starts afresh from it.
         """
-        robot, period, guard = self._robot, self._scenario.period, self.guard
+        robot, period, safety = self._robot, self._scenario.period, self.safety
         twist = attainable(robot, self._twist, command, period)
-        clear = robot.drive is Drive.HOLONOMIC or guard.axle_clears(twist, view.pose, view.horizon)
-        if not (clear and guard.stops_short(twist, view.pose, view.company, view.horizon)):
+        clear = robot.drive is Drive.HOLONOMIC or safety.axle_clears(twist, view.pose, view.horizon)
+        if not (clear and safety.stops_short(twist, view.pose, view.neighbors, view.horizon)):
             command, followed = Command(turn=command.turn), False
             twist = attainable(robot, self._twist, command, period)
         if not followed:
-            self.inertia.adopt(self._point_velocity(view.pose, twist))
+            self.smoother.adopt(self._point_velocity(view.pose, twist))
         return command
 
     def _lead_with(self, pose: Floats, *, backwards: bool) -> None:
         if backwards != self._backwards:
             self._backwards = backwards
-            self.inertia.adopt(self._point_velocity(pose, self._twist))
+            self.smoother.adopt(self._point_velocity(pose, self._twist))
 
     def _point_velocity(self, pose: Floats, command: Command) -> Floats:
         if self._backwards:

@@ -13,18 +13,18 @@ from ra_defense.geometry.visibility_graph import point_along
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import travel_routes
 from ra_defense.pairwise.pursuit import velocity_towards
-from ra_defense.pairwise.strategy import Post
+from ra_defense.pairwise.strategy import Post, is_parked
 from ra_defense.scenario.kinematics import STOP, Command, control_point
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Floats, direction, length
 
-_PARKED = 0.5  # of the tolerance; it moves again beyond all of it
+_PARKED = 0.5  # of the tolerance, within which it stops; it moves again beyond all of it
 _ALIGNED = math.cos(0.4)
 _HALF_TURN = np.array([0, 0, math.pi])
 
 
-class Travel(NamedTuple):
+class PointVelocity(NamedTuple):
     """The velocity of the control point, which is behind the axle if `backwards`."""
 
     velocity: Floats
@@ -32,20 +32,26 @@ class Travel(NamedTuple):
 
 
 class Parking:
-    """A differential drive leads with its front or its back, whichever is nearer the post, and
-    covers the last stretch with its centre.
+    """The behavior of driving to a post and parking on it.
+
+    A differential drive leads with its front or its back, whichever is nearer the post, and covers
+    the last stretch with its centre.
     """
 
     def __init__(self, scenario: Scenario, robot: Robot, game: PairGame) -> None:
         self._scenario, self._robot, self._game = scenario, robot, game
         self._tolerated = scenario.pose_error + game.standoff + robot.lookahead / 4
-        self._last_stretch = robot.lookahead + robot.coast + robot.point_speed * game.settling
+        self._last_stretch = (
+            robot.lookahead + robot.tracking_error + robot.point_speed * game.settling
+        )
         self._spare = np.array([0, 0, robot.lookahead / 4])  # a centre may pass a body closer
         self._post: Post | None = None
         self._discs = NO_DISCS
         self.parked = self._backwards = self._aligning = False
 
-    def step(self, post: Post, pose: Floats, lead: Floats, discs: Floats) -> Travel | Command:
+    def step(
+        self, post: Post, pose: Floats, lead: Floats, discs: Floats
+    ) -> PointVelocity | Command:
         """What to do next. `lead` is how far inertia will yet carry the control point, and `discs`
         are the robots that have stopped.
         """
@@ -57,24 +63,27 @@ class Parking:
         if self._robot.drive is Drive.HOLONOMIC:
             offset -= lead
         distance = float(length(offset))
-        self.parked = distance <= post.tolerance * (1 if self.parked else _PARKED)
+        aim = post if self.parked else post._replace(tolerance=_PARKED * post.tolerance)
+        self.parked = is_parked(aim, goal - offset, pose_error=0.0)
         if self._robot.drive is Drive.HOLONOMIC:
-            return Travel(np.zeros(2) if self.parked else self._towards(goal, goal - offset), False)
+            return PointVelocity(
+                np.zeros(2) if self.parked else self._towards(goal, goal - offset), False
+            )
         if self.parked:
             return STOP
         if distance <= self._last_stretch and self._has_room(pose[:2], goal):
             return self._head_for(goal, pose, stop=True)
         return self._travel(goal, pose, lead)
 
-    def _travel(self, goal: Floats, pose: Floats, lead: Floats) -> Travel | Command:
+    def _travel(self, goal: Floats, pose: Floats, lead: Floats) -> PointVelocity | Command:
         """Follow the leading end, unless that is astray or would have to go backwards."""
         robot, turned = self._robot, pose + self._backwards * _HALF_TURN
-        point = control_point(robot, turned) + lead
+        point = control_point(turned, robot.lookahead) + lead
         _, astray = self._routes.snap(point)
         if not self._aligning and astray <= self._tolerated:
             velocity = self._towards(goal, point)
             if velocity @ direction(float(turned[2])) > 0:
-                return Travel(velocity, self._backwards)
+                return PointVelocity(velocity, self._backwards)
         start, _ = self._routes.snap(pose[:2])
         aim = self._along(start, goal, robot.lookahead)
         if not self._has_room(pose[:2], aim):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ra_defense.geometry.detours import avoids, route_past
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.util.arrays import Floats, length
 
 _SAME_WAY = math.cos(math.pi / 4)
@@ -25,11 +25,11 @@ class CommittedRoute:
         self._ahead: Floats = np.empty((0, 2))
 
     def route(self, start: Floats, goal: Floats, discs: Floats) -> Floats | None:
-        """From a place in the space. If the discs leave no way, it leads up to them."""
+        """The route from a place in the space. If the discs leave no way, it leads up to them."""
         end, _ = self._space.snap(goal)
         best = route_past(self._space, discs, start, end)
         if best is None:
-            best = roadmap(self._space).route(start, end)
+            best = visibility_graph(self._space).route(start, end)
         elif self._doubt and len(self._ahead) > 1 and (self._ahead[-1] == end).all():
             kept = self._resumed(start, discs - self._shrink)
             if kept is not None and arc_lengths(kept)[-1] <= arc_lengths(best)[-1] + self._doubt:
@@ -51,8 +51,8 @@ class CommittedRoute:
         return bool(self._space.sees(start, end)) and avoids(np.array([start, end]), discs)
 
 
-class Diversion:
-    """Takes a chaser round the bodies that its strategy knows nothing of.
+class ChaseDetour:
+    """A detour that takes a chasing defender round the bodies that its strategy knows nothing of.
 
     It begins when the strategy heads along a route to its goal that is blocked. It lasts until the
     strategy agrees with the way that it leads, so that the two cannot undo each other.
@@ -65,7 +65,7 @@ class Diversion:
     def route(self, place: Floats, wanted: Floats, goal: Floats, discs: Floats) -> Floats | None:
         """What to follow in place of the `wanted` velocity, if anything."""
         end, _ = self._space.snap(goal)
-        plain = roadmap(self._space).route(place, end)
+        plain = visibility_graph(self._space).route(place, end)
         if plain is None or arc_lengths(plain)[-1] < self._near:
             self._under_way = False
         else:

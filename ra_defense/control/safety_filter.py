@@ -1,4 +1,4 @@
-"""The last word on a defender's motion: no wall and no other body is driven into."""
+"""The safety filter: the last word on a defender's motion, so that it hits no wall and no body."""
 
 import math
 from functools import cached_property
@@ -12,7 +12,7 @@ from ra_defense.geometry.walls import encloses, is_clear
 from ra_defense.scenario.kinematics import Command, advance, command_for, control_point
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
+from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Flags, Floats, Integers, direction, length, limited, some
 
 # What may replace a blocked velocity, as complex factors: its projections on other directions,
@@ -21,25 +21,25 @@ _ANGLES = np.radians([0, *(sign * angle for angle in range(5, 90, 8) for sign in
 _DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGLES)), 0)
 
 
-class Company(NamedTuple):
+class Neighbors(NamedTuple):
     """The robots round a defender, attackers first.
 
     outranked_by: those that have the right of way.
-    live:         the attackers in play, which are braked for but not steered round.
+    in_play:      the attackers in play, which are braked for but not steered round.
     stopped:      those that routes have to avoid.
     drift:        how far off each place may be.
     """
 
     places: Floats
     outranked_by: Flags
-    live: Flags
+    in_play: Flags
     stopped: Flags
     drift: Floats | float = 0.0
 
 
-class _Neighbours(NamedTuple):
-    """The bodies in range: their rows, the unit vector from each, the gap, and the speed at which
-    that may be closed. Each of two robots may use a third of a gap, whatever the other does.
+class _InRange(NamedTuple):
+    """The neighbors in range: their rows, the unit vector from each, the gap, and the speed at
+    which that may be closed. Each of two robots may use a third of a gap, whatever the other does.
     """
 
     rows: Integers
@@ -48,30 +48,32 @@ class _Neighbours(NamedTuple):
     closing: Floats
 
 
-_ALONE = _Neighbours(np.empty(0, int), np.empty((0, 2)), np.empty(0), np.empty(0))
+_ALONE = _InRange(np.empty(0, int), np.empty((0, 2)), np.empty(0), np.empty(0))
 
 
-class Guard:
-    """Keeps the control point `clearance` from the walls."""
+class SafetyFilter:
+    """A filter on velocities that keeps a defender off bodies, and `clearance` from the walls."""
 
     def __init__(self, scenario: Scenario, robot: Robot, clearance: float) -> None:
         self.space = scenario.terrain.inner(clearance)
         self._scenario, self._robot = scenario, robot
-        index, bodies = scenario.defenders.index(robot), traffic(scenario)
+        index, bodies = scenario.defenders.index(robot), separation(scenario)
         self._solid, self._range = bodies.solid[index], bodies.range[index]
         self._contact = bodies.contact[index]
         self._within_range = self._contact + self._range
-        self._index, self._traffic = index, bodies
+        self._index, self._separation = index, bodies
         self.minds_bodies = bool(self._solid.any())
-        # Closer than this an attacker is as good as caught, so braking costs no promise.
+        # Closer than this an attacker is as good as caught, so braking costs no guarantee.
         closing = (robot.speed + max(a.speed for a in scenario.attackers)) * scenario.period
-        self._caught = scenario.capture_radius - 2 * scenario.pose_error - robot.coast - closing
+        self._caught = (
+            scenario.capture_radius - 2 * scenario.pose_error - robot.tracking_error - closing
+        )
 
     def command(
         self,
         wanted: Floats,
         pose: Floats,
-        company: Company,
+        neighbors: Neighbors,
         horizon: float,
         last_seen: Floats | None = None,
     ) -> Command:
@@ -81,20 +83,20 @@ class Guard:
         been slower than it was told has not yet passed the corner that the reckoning has.
         """
         robot, period = self._robot, self._scenario.period
-        point = control_point(robot, pose)
-        near = self._neighbours(pose, company, horizon)
+        point = control_point(pose, robot.lookahead)
+        near = self._in_range(pose, neighbors, horizon)
         if last_seen is None and near is _ALONE:
             (x, y), (vx, vy), fence = point.tolist(), wanted.tolist(), self.space.fence
             if encloses(fence, x, y) and is_clear(fence, x, y, x + vx * horizon, y + vy * horizon):
                 return command_for(robot, pose.item(2), wanted, period)
         place, _ = self.space.snap(point)
         astray = place - point
-        wanted, normals = self._steer_round(wanted, pose, company, near), near.away
+        wanted, normals = self._steer_round(wanted, pose, neighbors, near), near.away
         if robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
             ahead = direction(float(pose[2]))
             normals = np.outer(normals @ ahead, ahead)
         if last_seen is not None:
-            last_seen, _ = self.space.snap(control_point(robot, last_seen))
+            last_seen, _ = self.space.snap(control_point(last_seen, robot.lookahead))
 
         def safe(velocities: Floats) -> tuple[Floats, Flags]:
             clear = self.space.sees(place, place + velocities * horizon)
@@ -133,22 +135,24 @@ class Guard:
         _, depths = self.axle_space.snap(np.linspace(pose[:2], end[:2], 4))
         return bool(depths[1:].max() <= depths[0])
 
-    def stops_short(self, command: Command, pose: Floats, company: Company, horizon: float) -> bool:
+    def stops_short(
+        self, command: Command, pose: Floats, neighbors: Neighbors, horizon: float
+    ) -> bool:
         """Whether a heavy robot could obey, and then brake before it meets a body.
 
         The point that it follows keeps clear by itself, but not of an attacker that has just run
         up to it and been caught.
         """
         robot = self._robot
-        if not (robot.coast and self.minds_bodies):
+        if not (robot.tracking_error and self.minds_bodies):
             return True
         duration = horizon + math.hypot(command.forward, command.left) / (2 * robot.acceleration)
         before, after = (
-            length(place[:2] - company.places)
+            length(place[:2] - neighbors.places)
             for place in (pose, advance(pose, np.array(command), duration))
         )
-        hit = self._solid & (after < before) & (after < self._contact - robot.coast)
-        return not some(hit & ~(company.live & (before > self._caught + robot.coast)))
+        hit = self._solid & (after < before) & (after < self._contact - robot.tracking_error)
+        return not some(hit & ~(neighbors.in_play & (before > self._caught + robot.tracking_error)))
 
     @cached_property
     def axle_space(self) -> Space:
@@ -157,58 +161,62 @@ class Guard:
         doubt = (scenario.pose_error + scenario.keep_off(robot)) / 2
         return scenario.terrain.inner(robot.radius + doubt)
 
-    def straight(self, command: Command, pose: Floats, company: Company, horizon: float) -> Command:
+    def straight(
+        self, command: Command, pose: Floats, neighbors: Neighbors, horizon: float
+    ) -> Command:
         """A differential drive's command, slowed down for the bodies that are in its way."""
-        near = self._neighbours(pose, company, horizon)
+        near = self._in_range(pose, neighbors, horizon)
         towards = -command.forward * (near.away @ direction(float(pose[2])))
         share = (near.closing[towards > 0] / towards[towards > 0]).min(initial=1.0)
         return command._replace(forward=command.forward * float(share))
 
-    def obstacles(self, company: Company) -> Floats:
+    def obstacles(self, neighbors: Neighbors) -> Floats:
         """The discs that the control point has to stay out of, as rows of x, y and radius."""
-        if not some(company.stopped):
+        if not some(neighbors.stopped):
             return NO_DISCS
-        return self._traffic.discs(self._index, company.places, company.stopped, company.drift)
+        return self._separation.discs(
+            self._index, neighbors.places, neighbors.stopped, neighbors.drift
+        )
 
-    def may_be_blocked(self, company: Company) -> bool:
+    def may_be_blocked(self, neighbors: Neighbors) -> bool:
         """Whether an attacker with a body is in play, besides the defender's own."""
-        seen = ~np.isnan(company.places[:, 0])
-        return int(np.count_nonzero(company.live & self._solid & seen)) > 1
+        seen = ~np.isnan(neighbors.places[:, 0])
+        return int(np.count_nonzero(neighbors.in_play & self._solid & seen)) > 1
 
-    def is_crowded(self, pose: Floats, company: Company, horizon: float) -> bool:
-        return bool(self._neighbours(pose, company, horizon).rows.size)
+    def is_crowded(self, pose: Floats, neighbors: Neighbors, horizon: float) -> bool:
+        return bool(self._in_range(pose, neighbors, horizon).rows.size)
 
-    def _neighbours(self, pose: Floats, company: Company, horizon: float) -> _Neighbours:
+    def _in_range(self, pose: Floats, neighbors: Neighbors, horizon: float) -> _InRange:
         if not self.minds_bodies:
             return _ALONE
-        offsets = pose[:2] - company.places
+        offsets = pose[:2] - neighbors.places
         distances = length(offsets)
-        if not some(self._solid & (distances - company.drift < self._within_range)):
+        if not some(self._solid & (distances - neighbors.drift < self._within_range)):
             return _ALONE
-        gaps = distances - self._contact - company.drift
+        gaps = distances - self._contact - neighbors.drift
         closing = gaps / (3 * horizon)
         near = self._solid & (gaps < self._range)
-        live = company.live
-        gaps[live] = np.maximum(gaps[live], distances[live] - self._caught)
-        closing[live] = gaps[live] / horizon
-        near[live] &= closing[live] < self._robot.speed
+        in_play = neighbors.in_play
+        gaps[in_play] = np.maximum(gaps[in_play], distances[in_play] - self._caught)
+        closing[in_play] = gaps[in_play] / horizon
+        near[in_play] &= closing[in_play] < self._robot.speed
         if not some(near):
             return _ALONE
         away = offsets[near] / np.maximum(distances[near, None], 1e-12)
-        return _Neighbours(np.flatnonzero(near), away, gaps[near], np.maximum(closing[near], 0))
+        return _InRange(np.flatnonzero(near), away, gaps[near], np.maximum(closing[near], 0))
 
     def _steer_round(
-        self, wanted: Floats, pose: Floats, company: Company, near: _Neighbours
+        self, wanted: Floats, pose: Floats, neighbors: Neighbors, near: _InRange
     ) -> Floats:
         speed = self._robot.point_speed
-        offsets = control_point(self._robot, pose) - company.places[near.rows]
-        yields = company.outranked_by[near.rows]
-        least = speed * self._traffic.least_retreat(
-            self._index, near.rows, near.gaps, length(offsets), yields, company.stopped[near.rows]
+        offsets = control_point(pose, self._robot.lookahead) - neighbors.places[near.rows]
+        yields = neighbors.outranked_by[near.rows]
+        least = speed * self._separation.least_retreat(
+            self._index, near.rows, near.gaps, length(offsets), yields, neighbors.stopped[near.rows]
         )
         for index in np.argsort(-near.gaps):
             outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
-            if wanted @ outward < least[index] and not company.live[near.rows[index]]:
+            if wanted @ outward < least[index] and not neighbors.in_play[near.rows[index]]:
                 side = np.array([-outward[1], outward[0]])
                 sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
                 wanted = least[index] * outward + sideways * side

@@ -1,13 +1,8 @@
-"""Making a heavy robot follow a point that turns at once.
+"""The velocity smoother, by which a heavy robot follows a point that turns at once.
 
 The robot takes the mean of the point's velocities over the last 2 s / A seconds, where s is the top
 speed and A the acceleration. That mean changes no faster than A. It puts the robot at the mean of
-the point's places over the same time, which is at most s² / A from the point: its `coast`.
-
-Deadband compensation, for a base whose wheels stand when they are told to turn slowly.
-
-Such a wheel is driven in pulses just above its `min_wheel_speed`, whose mean is the speed that is
-wanted. Without that, a defender stalls millimetres from its post, and seems not to obey.
+the point's places over the same time, which is at most s² / A from the point: its `tracking_error`.
 """
 
 import math
@@ -19,12 +14,15 @@ from ra_defense.scenario.robot import Robot
 from ra_defense.util.arrays import Floats
 
 
-class Inertia:
-    """Call `smooth` or `adopt` once a period, and `send` with every command."""
+class VelocitySmoother:
+    """A moving average of the wanted velocities, and a model of the twist that the robot has.
+
+    Each period adds one velocity, by `smooth` or by `adopt`. Every command goes through `send`.
+    """
 
     def __init__(self, robot: Robot, period: float) -> None:
         self._robot, self._period = robot, period
-        taps = max(1, math.ceil(2 * robot.coast / robot.point_speed / period))
+        taps = max(1, math.ceil(2 * robot.tracking_error / robot.point_speed / period))
         self._wanted = np.zeros((taps, 2))
         self._to_come = period * np.arange(taps - 1, -1, -1) / taps
         self._shares = np.full(taps, 1 / taps)
@@ -34,7 +32,7 @@ class Inertia:
 
     @property
     def lead(self) -> Floats:
-        """From the control point to the point that it follows."""
+        """The offset from the control point to the point that it follows."""
         return self._to_come @ self._wanted
 
     def smooth(self, velocity: Floats) -> Floats:
@@ -66,7 +64,11 @@ def slowest_pulse(robot: Robot) -> float:
 
 
 class Deadband:
-    """Call `pulsed` and then `record` once a period."""
+    """Compensation for a base whose wheels stand when they are told to turn slowly.
+
+    Such a wheel is driven in pulses just above its `min_wheel_speed`, whose mean is the speed that
+    is wanted. Without that, a defender stalls millimetres from its post, and seems not to obey.
+    """
 
     def __init__(self, robot: Robot) -> None:
         self._arm, self._least = robot.half_track, robot.min_wheel_speed

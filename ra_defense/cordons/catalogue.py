@@ -1,4 +1,4 @@
-"""The schemes that a scenario's defenders can choose from."""
+"""The catalogue of formations that a scenario's defenders can choose from."""
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache, partial
@@ -7,16 +7,16 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.cordons.formation import Duty, Scheme
-from ra_defense.cordons.gate import Gate
+from ra_defense.cordons.formation import Formation, Role
+from ra_defense.cordons.gate import gate_strategy
 from ra_defense.cordons.ground import Ground, game_between
 from ra_defense.cordons.seal import Seal
 from ra_defense.geometry.terrain import SKIN
-from ra_defense.pairwise.line_guard import Sentry
-from ra_defense.pairwise.posts.model import Terms
+from ra_defense.pairwise.line_guard import LineGuard
+from ra_defense.pairwise.posts.model import PostModel
 from ra_defense.pairwise.registry import Strategies, StrategyFor
-from ra_defense.pairwise.selector import Repertoire
-from ra_defense.pairwise.strategy import CORDON, STAND, Post, Tactic
+from ra_defense.pairwise.selector import StrategySelector
+from ra_defense.pairwise.strategy import CORDON, STAND, Post, Strategy
 from ra_defense.scenario.robot import Robot, kinds
 from ra_defense.util.arrays import Floats, compass, length
 
@@ -28,31 +28,31 @@ MOST_LINES = 4
 _ASIDE = compass(12)
 
 
-class Library:
-    """Each scheme is built on first need, and `prepare` builds them all."""
+class FormationCatalogue:
+    """A scenario's formations. Each is built on first need, and `prepare` builds them all."""
 
     def __init__(self, strategies: Strategies) -> None:
         self._strategies, self._scenario = strategies, strategies.scenario
         self._team = strategies.team
-        self._terms: dict[object, Terms] = {}
+        self._model: dict[object, PostModel] = {}
 
     def prepare(self) -> None:
         """Build now all that a planner could need, so that no period waits."""
-        attackers = self._scenario.foes
+        attackers = self._scenario.possible_attackers
         for rows in kinds(self._team):
             for columns in kinds(attackers):
                 pair = self._team[rows[0]], attackers[columns[0]]
-                self._terms_of(*pair)
-                for scheme in self.schemes:
-                    for duty in scheme.duties:
-                        duty(*pair)
+                self._model_of(*pair)
+                for formation in self.formations:
+                    for role in formation.roles:
+                        role(*pair)
 
     @cached_property
     def ground(self) -> Ground:
         return Ground.of(self._scenario, self._team)
 
     @cached_property
-    def home(self) -> Scheme | None:
+    def home(self) -> Formation | None:
         """The cordon against the entrances. It is the defenders' starts if those will do, or else
         the posts of `place` if the team can hold them all, or else the fewest for entrances alone.
 
@@ -68,16 +68,16 @@ class Library:
         from ra_defense.cordons.search.fewest import fewest_posts  # noqa: PLC0415 - slow import
 
         seal = self._seal(self._starts, shapely.union_all(self._scenario.entrances))
-        seal = seal or fewest_posts(self._scenario, self.ground, self._runners)
+        seal = seal or fewest_posts(self._scenario, self.ground, self._attacker_starts)
         if not seal or len(seal.posts) > len(self._team):
-            seal = fewest_posts(self._scenario, self.ground, self._runners[:0])
+            seal = fewest_posts(self._scenario, self.ground, self._attacker_starts[:0])
         return self._cordon(seal) if seal and len(seal.posts) else None
 
     @cached_property
-    def schemes(self) -> list[Scheme]:
+    def formations(self) -> list[Formation]:
         """Cordons, the nearest to the target first, and then shared work."""
-        found = [self.home, self.standing(self._starts, self._runners)]
-        if len(self._team) > 1 or len(self._runners) > 1 or self._scenario.tracker:
+        found = [self.home, self.standing(self._starts, self._attacker_starts)]
+        if len(self._team) > 1 or len(self._attacker_starts) > 1 or self._scenario.tracker:
             from ra_defense.cordons.search import candidates  # noqa: PLC0415 - slow import
 
             if self._can_seal:
@@ -85,10 +85,10 @@ class Library:
                 found += map(self._cordon, candidates.cordons(self.ground, most))
             if len(self._team) > 1 and not self.ground.goal.is_empty:
                 most = min(len(self._team), MOST_LINES)
-                found += map(self._doors, candidates.cuts(self.ground, most))
-        return [scheme for scheme in (*found, self._parts()) if scheme]
+                found += map(self._cut, candidates.cuts(self.ground, most))
+        return [formation for formation in (*found, self._parts()) if formation]
 
-    def standing(self, centres: Floats, attackers: Floats) -> Scheme | None:
+    def standing(self, centres: Floats, attackers: Floats) -> Formation | None:
         """The cordon that defenders at these places make, if it shuts out any of the attackers."""
         if not (self._can_seal and len(centres)):
             return None
@@ -98,9 +98,9 @@ class Library:
         seal = self._seal(centres, shapely.multipoints(outside)) if len(outside) else None
         return self._cordon(seal) if seal else None
 
-    def mended(
+    def repaired(
         self, seal: Seal, index: int, body: Floats, gap: float, attackers: Floats
-    ) -> Iterator[Scheme | None]:
+    ) -> Iterator[Formation | None]:
         """Try moving one post to a `gap` from a body that is in its way, a place at a time."""
         places, (attackers, _) = body + gap * _ASIDE, self.ground.space.snap(attackers)
         for place in places[self.ground.stands.contains(places)]:
@@ -118,7 +118,7 @@ class Library:
         return np.array([defender.start[:2] for defender in self._team])
 
     @property
-    def _runners(self) -> Floats:
+    def _attacker_starts(self) -> Floats:
         return self._scenario.starts[: len(self._scenario.attackers), :2]
 
     def _seal(self, posts: Floats, sources: BaseGeometry) -> Seal | None:
@@ -127,59 +127,61 @@ class Library:
             return None
         return seal.pruned(sources)[0].tightened(sources)
 
-    def _cordon(self, seal: Seal) -> Scheme:
-        def build(post: Post, lines: BaseGeometry, *pair: Robot) -> Repertoire:
-            gate = Gate(self._terms_of(*pair), post, lines, seal.inside)
-            return Repertoire({CORDON if gate.posts else STAND: gate})
+    def _cordon(self, seal: Seal) -> Formation:
+        def build(post: Post, lines: BaseGeometry, *pair: Robot) -> StrategySelector:
+            gate = gate_strategy(self._model_of(*pair), post, lines, seal.inside)
+            return StrategySelector({CORDON if gate.posts else STAND: gate})
 
         tolerance = self.ground.reach - seal.radius
-        duties = (
-            Duty(partial(build, Post(place.item(0), place.item(1), tolerance), lines), place)
+        roles = (
+            Role(partial(build, Post(place.item(0), place.item(1), tolerance), lines), place)
             for place, lines in zip(seal.posts, seal.gates, strict=True)
             if not lines.is_empty
         )
-        return Scheme(tuple(duties), True, seal.inside, seal)
+        return Formation(tuple(roles), True, seal.inside, seal)
 
-    def _doors(self, lines: Floats) -> Scheme:
-        """Each line has a sentry, or a post if a disc spans it."""
+    def _cut(self, lines: Floats) -> Formation:
+        """Each line has a line guard, or a post if a disc spans it."""
         barrier = shapely.multilinestrings(lines).buffer(SKIN, cap_style="square")
         inside = self.ground.inside(barrier)
 
-        def build(ends: Floats, *pair: Robot) -> Repertoire | None:
-            terms = self._terms_of(*pair)
-            tactics: dict[str, Tactic] = {}
-            if (sentry := Sentry(terms.game, ends, inside)).ceiling > sentry.margin:
-                tactics["sentry"] = sentry
-            place, _ = terms.routes.snap(ends.mean(axis=0))
-            if (tolerance := terms.reach - length(ends - place).max()) > 0:
+        def build(ends: Floats, *pair: Robot) -> StrategySelector | None:
+            model = self._model_of(*pair)
+            built: dict[str, Strategy] = {}
+            if (guard := LineGuard(model.game, ends, inside)).ceiling > guard.margin:
+                built["sentry"] = guard
+            place, _ = model.routes.snap(ends.mean(axis=0))
+            if (tolerance := model.reach - length(ends - place).max()) > 0:
                 post = Post(place.item(0), place.item(1), float(tolerance))
-                tactics["door"] = Gate(terms, post, shapely.LineString(ends), inside)
-            return Repertoire(tactics) if tactics else None
+                built["door"] = gate_strategy(model, post, shapely.LineString(ends), inside)
+            return StrategySelector(built) if built else None
 
-        duties = (
-            Duty(partial(build, ends), ends.mean(axis=0), line=tuple(ends.ravel().tolist()))
+        roles = (
+            Role(partial(build, ends), ends.mean(axis=0), line=tuple(ends.ravel().tolist()))
             for ends in lines
         )
-        return Scheme(tuple(duties), False, inside)
+        return Formation(tuple(roles), False, inside)
 
-    def _parts(self) -> Scheme | None:
-        duties = tuple(
-            Duty(partial(self._strategies.for_part, index), centre, part=index)
+    def _parts(self) -> Formation | None:
+        roles = tuple(
+            Role(partial(self._strategies.for_part, index), centre, part=index)
             for index, part in enumerate(self._strategies.parts)
             for centre in shapely.get_coordinates(part.target.centroid)
         )
-        return Scheme(duties, False) if duties else None
+        return Formation(roles, False) if roles else None
 
-    def _terms_of(self, defender: Robot, attacker: Robot) -> Terms:
-        if (key := (defender.build, attacker.speed)) not in self._terms:
+    def _model_of(self, defender: Robot, attacker: Robot) -> PostModel:
+        if (key := (defender.build, attacker.speed)) not in self._model:
             game = game_between(self._scenario, defender, attacker)
-            self._terms[key] = Terms(self._scenario, defender, game)
-        return self._terms[key]
+            self._model[key] = PostModel(self._scenario, defender, game)
+        return self._model[key]
 
 
-def library_of(strategies: StrategyFor) -> Library | None:
+def catalogue_of(strategies: StrategyFor) -> FormationCatalogue | None:
     """Only the built-in strategies of `auto` have one. All games with them share it."""
-    return _library(strategies) if isinstance(strategies, Strategies) and strategies.team else None
+    return (
+        _catalogue(strategies) if isinstance(strategies, Strategies) and strategies.team else None
+    )
 
 
-_library = lru_cache(maxsize=2)(Library)
+_catalogue = lru_cache(maxsize=2)(FormationCatalogue)

@@ -1,4 +1,4 @@
-"""A way for some defenders to stop attackers together."""
+"""Formations: ways for several defenders to stop attackers together, with a role for each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.cordons.seal import Seal
-from ra_defense.pairwise.selector import Repertoire
+from ra_defense.pairwise.selector import StrategySelector
 from ra_defense.scenario.robot import Method, Robot
 from ra_defense.util.arrays import Flags, Floats
 
@@ -16,20 +16,20 @@ Line = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Duty:
+class Role:
     """One defender's share of the work, which is at or near `place`.
 
-    `build` gives its tactics for a defender and an attacker, or None if that pair has none. A
+    `build` gives its strategies for a defender and an attacker, or None if that pair has none. A
     controller is told its post, or else the `part` of the target or the `line` that it guards.
     """
 
-    build: Callable[[Robot, Robot], Repertoire | None]
+    build: Callable[[Robot, Robot], StrategySelector | None]
     place: Floats
     part: int | None = None
     line: Line | None = None
-    _built: dict[object, Repertoire | None] = field(default_factory=dict)
+    _built: dict[object, StrategySelector | None] = field(default_factory=dict)
 
-    def __call__(self, defender: Robot, attacker: Robot) -> Repertoire | None:
+    def __call__(self, defender: Robot, attacker: Robot) -> StrategySelector | None:
         if defender.method is not Method.AUTO:
             return None
         if (key := (defender.build, attacker.build)) not in self._built:
@@ -38,15 +38,17 @@ class Duty:
 
 
 @dataclass(frozen=True, eq=False)
-class Scheme:
-    """An attacker is stopped if each duty has a defender that wins it against that attacker.
+class Formation:
+    """A cordon, a cut or a divided target. It stops an attacker if each role has a defender that
+    wins that role against the attacker.
 
-    With `crowd`, the defenders stand still, and so can do that to any number at once. No attacker
-    that is `inside` is stopped. A cordon has its `seal`, with a post for each duty.
+    stationary: the defenders stand still, and so can stop any number of attackers at once.
+    inside:     where it stops no attacker, since that is past it already.
+    seal:       for a cordon, its discs. It has a post for each role.
     """
 
-    duties: tuple[Duty, ...]
-    crowd: bool
+    roles: tuple[Role, ...]
+    stationary: bool
     inside: BaseGeometry | None = None
     seal: Seal | None = None
 

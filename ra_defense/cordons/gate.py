@@ -1,4 +1,4 @@
-"""The race to one post of a cordon."""
+"""The strategies for one post of a cordon: the race to it, or standing on it from the start."""
 
 import math
 
@@ -7,52 +7,73 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.pairwise.game import FAR
-from ra_defense.pairwise.posts.model import Terms
-from ra_defense.pairwise.posts.race import Parking
-from ra_defense.pairwise.strategy import Post, Reading
-from ra_defense.util.arrays import Floats, distinct, length
+from ra_defense.pairwise.posts.model import PostModel
+from ra_defense.pairwise.posts.parking import ONLY_POST, ParkingStrategy, PostStrategy
+from ra_defense.pairwise.race import Checkpoints, Race
+from ra_defense.pairwise.strategy import Evaluation, Post
+from ra_defense.util.arrays import Floats, length
 
-_SPACING = 1 / 3  # of the disc's reach, between the points of a gate that are measured to
+_SPACING = 1 / 3  # of the disc's reach, between a gate's checkpoints
 
 
-class Gate(Parking):
-    """A defender's win is that no attacker from outside crosses the `lines`, which its disc holds.
+def gate_strategy(
+    model: PostModel, post: Post, gate: BaseGeometry, inside: BaseGeometry
+) -> ParkingStrategy:
+    """The strategy by which a defender on the post keeps attackers from crossing its `gate`.
 
-    If the post cannot be driven to, only a defender that is there already can hold it, by standing.
+    The gate is the lines within its capture disc that lead `inside` the cordon. If the post cannot
+    be driven to, only a defender that is there already can hold it.
     """
+    can_drive = model.routes.contains(np.array(post[:2]))
+    return (_GateRace if can_drive else _GateStand)(model, post, gate, inside)
 
-    def __init__(self, terms: Terms, post: Post, lines: BaseGeometry, inside: BaseGeometry) -> None:
-        super().__init__(terms, "gate")
+
+class _GateRace(PostStrategy):
+    """The strategy of racing to a cordon's post. Its checkpoints lie on the gate."""
+
+    def __init__(
+        self, model: PostModel, post: Post, gate: BaseGeometry, inside: BaseGeometry
+    ) -> None:
+        self._inside, spacing = inside, _SPACING * model.reach
+        points, _ = model.game.attacker_space.snap(_samples(gate, spacing))
+        race = Race(
+            model.game,
+            model.routes,
+            np.array([post[:2]]),
+            np.array([post.tolerance]),
+            model.attacker_graph.goals(points),
+            Checkpoints.one_for_each_point(np.zeros(len(points), int)),
+        )
+        outline = shapely.get_coordinates(gate.convex_hull)
+        super().__init__(model, "gate", [post], outline[None], race, spacing / 2)
+
+    def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Evaluation:
+        return _unless_inside(
+            self._inside, attackers, self.race_for(ONLY_POST, attackers, defenders)
+        )
+
+
+class _GateStand(ParkingStrategy):
+    """The strategy of standing still with the gate in the capture disc."""
+
+    def __init__(
+        self, model: PostModel, post: Post, gate: BaseGeometry, inside: BaseGeometry
+    ) -> None:
+        super().__init__(model, "gate")
         self._inside, self._tolerance = inside, post.tolerance
-        self._hull = shapely.get_coordinates(lines.convex_hull)
-        place = np.array([post[:2]])
-        if terms.routes.contains(place).all():
-            self.posts = (post,)
-            spacing = _SPACING * terms.reach
-            self._place = terms.defender_roads.goals(place)
-            points, _ = terms.game.attacker_space.snap(_samples(lines, spacing))
-            self._points = terms.attacker_roads.goals(points)
-            self._head_start = spacing / 2 + sum(terms.head_start(post.tolerance).values())
+        self._outline = shapely.get_coordinates(gate.convex_hull)
 
-    def outline(self, option: int) -> Floats:
-        return self._hull
+    def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Evaluation:
+        model = self.model
+        value = model.radius - length(defenders[:, None] - self._outline).max(axis=1)
+        found = Evaluation(value, model.margin, False, model.margin + self._tolerance)
+        return _unless_inside(self._inside, attackers, found)
 
-    def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
-        terms = self.terms
-        runners, runner = distinct(attackers)
-        chasers, chaser = distinct(defenders)
-        lead, head_start = np.full(len(attackers), -FAR), np.zeros(len(attackers))
-        farthest = length(chasers[:, None] - self._hull).max(axis=1)
-        if self.posts:
-            runs = terms.attacker_roads.distances(runners, self._points).min(axis=1, initial=FAR)
-            ways = terms.ways(chasers, self._place)
-            lead = terms.lead(runs[runner], ways[chaser, 0], self._tolerance)
-            wavering = terms.wavering(chasers, self._place) + np.zeros(ways.shape)
-            head_start = self._head_start + wavering[chaser, 0]
-            farthest += terms.straying(chasers, self._place, ways, self._tolerance)[:, 0]
-        reading = terms.reading(lead, head_start, farthest[chaser], self._tolerance)
-        past = shapely.intersects_xy(self._inside, *attackers.T)
-        return reading._replace(value=np.where(past, -FAR, reading.value))
+
+def _unless_inside(inside: BaseGeometry, attackers: Floats, found: Evaluation) -> Evaluation:
+    """The evaluation, with a loss against each attacker that is inside the cordon already."""
+    is_inside = shapely.intersects_xy(inside, *attackers.T)
+    return found._replace(value=np.where(is_inside, -FAR, found.value))
 
 
 def _samples(lines: BaseGeometry, spacing: float) -> Floats:

@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.posts.model import Terms
+from ra_defense.pairwise.posts.model import PostModel
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.cache import fingerprint
@@ -20,7 +20,9 @@ _LEAST_TOLERANCE = 0.005  # of the capture radius
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """space:  wherever any attacker's centre can be.
+    """What a cordon has to seal, and with what.
+
+    space:  wherever any attacker's centre can be.
     goal:   the part of that in which an attacker has arrived, or can seem to have.
     reach:  a parked defender is sure to capture whatever comes this near to it.
     widest: the largest disc to count on, which leaves a defender some tolerance in parking.
@@ -40,19 +42,21 @@ class Ground:
     @staticmethod
     def of(scenario: Scenario, defenders: Sequence[Robot]) -> Ground:
         def clearance(defender: Robot) -> float:
-            game = PairGame.between(scenario, defender, scenario.foes[0])
+            game = PairGame.between(scenario, defender, scenario.possible_attackers[0])
             return scenario.travel_clearance(defender) + game.standoff
 
         bulkiest = max(defenders, key=clearance)
-        fastest = max(scenario.foes, key=lambda attacker: attacker.speed)
-        terms = Terms(scenario, bulkiest, game_between(scenario, bulkiest, fastest))
-        body = max(d.radius and d.radius + scenario.keep_off(d) + d.coast for d in defenders)
+        fastest = max(scenario.possible_attackers, key=lambda attacker: attacker.speed)
+        model = PostModel(scenario, bulkiest, game_between(scenario, bulkiest, fastest))
+        body = max(
+            d.radius and d.radius + scenario.keep_off(d) + d.tracking_error for d in defenders
+        )
         apart = body and 2 * body + scenario.capture_radius / 4
-        widest = terms.reach - _LEAST_TOLERANCE * scenario.capture_radius
+        widest = model.reach - _LEAST_TOLERANCE * scenario.capture_radius
         figures = widest, clearance(bulkiest), apart, scenario.pose_error
-        digest = fingerprint(terms.game.digest, figures)
-        space = terms.game.attacker_space
-        return Ground(space, terms.goal, terms.reach, widest, terms.routes, apart, digest)
+        digest = fingerprint(model.game.digest, figures)
+        space = model.game.attacker_space
+        return Ground(space, model.goal, model.reach, widest, model.routes, apart, digest)
 
     def inside(self, barrier: BaseGeometry) -> BaseGeometry:
         """The goal, and all from where it can be reached without touching the barrier.
@@ -67,5 +71,5 @@ class Ground:
 
 def game_between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
     """The pair's game, with the attacker as small as the smallest, so that all share one ground."""
-    smallest = min(robot.radius for robot in scenario.foes)
+    smallest = min(robot.radius for robot in scenario.possible_attackers)
     return replace(PairGame.between(scenario, defender, attacker), attacker_clearance=smallest)

@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 
 
 class GameClock:
-    """Its time runs backwards only at a restart, which is how all that takes a time knows of one.
+    """A clock whose time runs backwards only at a restart, which is how its users know of one.
 
     Through a step back of up to TIMING_JITTER the time is held. A longer step is a correction: it
     is added to `offset`, by which the game's time is ahead of the clock's. A step beyond

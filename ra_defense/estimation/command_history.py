@@ -1,4 +1,4 @@
-"""What a defender has been told to do, and where that should have taken it."""
+"""The command history: what a defender has been told to do, and where that should have taken it."""
 
 import cmath
 from collections import deque
@@ -9,7 +9,7 @@ import numpy as np
 from ra_defense.util.arrays import Floats
 
 
-class Odometer:
+class CommandHistory:
     """The commands of the last `memory` seconds, each held until the next.
 
     Planar vectors are complex numbers here, and a velocity is `forward + 1j * left`.

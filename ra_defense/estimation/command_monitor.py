@@ -1,7 +1,4 @@
-"""Checking the one assumption about a defender: that it does as it is told.
-
-A defender's measured travel beside its commanded travel, from each earlier pose to the last.
-"""
+"""The command tracking monitor, which checks the one assumption about a defender: it obeys."""
 
 import cmath
 import math
@@ -12,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.estimation.command_history import Odometer
+from ra_defense.estimation.command_history import CommandHistory
 from ra_defense.estimation.pose_age import TIMING_JITTER
+from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Complexes, Floats
@@ -29,9 +27,12 @@ _SHARE, _SECONDS = 0.15, 0.08
 _SHARE_TO_RECOVER, _SECONDS_TO_RECOVER = 0.1, 0.03
 _VEERING = 0.2  # radians
 
+# The columns that `_compare` works in.
+_MOVED_X, _MOVED_Y, _TOLD_X, _TOLD_Y, _DOUBT, _CHANGES, _MISS, _COS, _SIN = range(9)
 
-class Obedience:
-    """Compares the measured track of a defender's control point with the commanded one.
+
+class CommandMonitor:
+    """A monitor that compares the measured travel of a defender's control point with the commanded.
 
     Commands are allowed any delay up to the latency. They are resolved along the measured
     headings, so a heading that is wrong shows as motion in the wrong direction.
@@ -48,7 +49,7 @@ class Obedience:
         self._memory = max(_LONG_WINDOW, 1.5 * self.evidence / robot.point_speed)
         delay = scenario.latency + TIMING_JITTER
         self._delays = np.linspace(0, delay, min(2 + int(delay / _DELAY_STEP), 50))
-        self.odometer = Odometer(self._memory + delay + _WINDOW)
+        self.history = CommandHistory(self._memory + delay + _WINDOW)
         self._poses: deque[tuple[float, ...]] = deque()
         self.forget()
 
@@ -57,10 +58,10 @@ class Obedience:
         self.gain = 1 + 0j
         self._finding: tuple[float, float] | None = None
         self._seen = self._checked = self._failed = self._tested = -math.inf
-        self.look_away()
+        self.pause()
 
-    def look_away(self) -> None:
-        """The robot is out of play, and may be carried about."""
+    def pause(self) -> None:
+        """Forget the travel so far: the robot is out of play, and may be carried about."""
         self._poses.clear()
 
     @property
@@ -88,7 +89,7 @@ class Obedience:
 
     def reckon(self, pose: Floats, since: float, now: float) -> Floats:
         """Where the commands since then take the robot from that pose, as it has been obeying."""
-        told = self.odometer.reckon(pose, since, now)
+        told = self.history.reckon(pose, since, now)
         if not self._finding:
             return told
         gain = self.gain / max(abs(self.gain), 1)
@@ -101,7 +102,7 @@ class Obedience:
         poses = self._poses
         if seen < self._seen:  # the clock has jumped back
             self.forget()
-        if seen == self._seen or not self.odometer.knows(seen):
+        if seen == self._seen or not self.history.knows(seen):
             return
         self._seen = seen
         poses.append((seen, *pose))
@@ -114,7 +115,7 @@ class Obedience:
     def _check(self, now: float) -> None:
         robot, speed = self._robot, self._robot.point_speed
         poses = np.fromiter(chain.from_iterable(self._poses), float).reshape(-1, 4)
-        commands, times = self.odometer.commands(now), poses[:-1, 0]
+        commands, times = self.history.commands(now), poses[:-1, 0]
         moved, told, doubt, changes = travel(poses, commands, self._delays, robot.lookahead)
         # A heavy robot may lag, if it takes the latency to change its velocity.
         lag = self._latency * np.minimum(changes / 2, speed)
@@ -142,12 +143,13 @@ class Obedience:
             self.gain = complex(moved[starts[-1]] / told[starts[-1]])
 
 
-_MOVED_X, _MOVED_Y, _TOLD_X, _TOLD_Y, _DOUBT, _CHANGES, _MISS, _COS, _SIN = range(9)
-
-
 class Travel(NamedTuple):
-    """Of the control point. `told` is at the delay that fits best, and the headings between the
-    poses leave it in `doubt`. `changes` is how much the commanded velocity has changed, either way.
+    """A control point's measured and commanded travel, from each earlier pose to the last.
+
+    moved:   the measured travel.
+    told:    the commanded travel, at the delay that fits best.
+    doubt:   how far that may be out, since the headings between the poses are unknown.
+    changes: how much the commanded velocity has changed meanwhile, either way.
     """
 
     moved: Complexes
@@ -157,8 +159,10 @@ class Travel(NamedTuple):
 
 
 def travel(poses: Floats, commands: Floats, delays: Floats, lookahead: float) -> Travel:
-    """Poses and commands are rows that begin with a time."""
+    """Compare poses with commands. Both are rows that begin with a time."""
     found, totals = np.empty((len(poses) - 1, _SIN + 1)), np.zeros((len(commands), 5))
+    points = control_point(poses[:, 1:], lookahead)
+    found[:, _MOVED_X : _MOVED_Y + 1] = points[-1] - points[:-1]
     _compare(poses, commands, delays, lookahead, totals, found)
     moved, told = found[:, :_DOUBT].view(complex).T
     return Travel(moved, told, found[:, _DOUBT], found[:, _CHANGES])
@@ -175,12 +179,8 @@ def _compare(
 ) -> None:
     _add_up(commands, lookahead, totals)
     last = len(poses) - 1
-    end_x = poses[last, 1] + lookahead * math.cos(poses[last, 3])
-    end_y = poses[last, 2] + lookahead * math.sin(poses[last, 3])
     for at in range(last):
         heading = poses[at, 3]
-        found[at, _MOVED_X] = end_x - poses[at, 1] - lookahead * math.cos(heading)
-        found[at, _MOVED_Y] = end_y - poses[at, 2] - lookahead * math.sin(heading)
         heading += ((poses[at + 1, 3] - heading + math.pi) % math.tau - math.pi) / 2
         found[at, _COS], found[at, _SIN] = math.cos(heading), math.sin(heading)
         found[at, _MISS] = math.inf

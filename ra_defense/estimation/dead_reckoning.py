@@ -1,4 +1,4 @@
-"""Where a controller takes the robots to be, so that pose error cannot shake it about.
+"""A controller's estimates of where the robots are, which pose error cannot shake about.
 
 An estimate is moved only as far as it takes to stay within the error of the latest pose. The truth
 is within that too, so no such move takes the estimate further from it, however the error is chosen.
@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ra_defense.estimation.command_monitor import Obedience
+from ra_defense.estimation.command_monitor import CommandMonitor
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Floats, length
@@ -26,43 +26,42 @@ def _steadied(estimate: Floats, measured: Floats, creep: Floats | float, error: 
     return np.asarray(measured + offsets * shares[..., None])
 
 
-class Whereabouts:
-    """A defender's own pose, which its commands carry forward from one measurement to the next."""
+class DeadReckoning:
+    """An estimate of a defender's own pose, which its commands carry forward between measurements.
 
-    def __init__(self, scenario: Scenario, robot: Robot, obedience: Obedience) -> None:
-        self._latency, self._error = scenario.latency, scenario.pose_error
-        self._speed, self._obedience = robot.point_speed, obedience
+    A pose's `hidden_delay` may be there or not, so half of it is taken to be.
+    """
+
+    def __init__(self, scenario: Scenario, robot: Robot, monitor: CommandMonitor) -> None:
+        self._error = scenario.pose_error
+        self._speed, self._monitor = robot.point_speed, monitor
         self._seen = -math.inf
         self._measured: Floats = np.full(3, np.nan)
         self._estimate = self._measured
 
-    def steadied(self, seen: float, age: float, pose: Floats) -> Floats:
-        """The pose at the time `seen`, from one that was `age` old on arrival."""
-        if not self._error or self._obedience.fault:
+    def steadied(self, seen: float, hidden_delay: float, pose: Floats) -> Floats:
+        """The estimate for the time `seen`, from the pose that was measured then."""
+        if not self._error or self._monitor.fault:
             self._seen = -math.inf
             return pose
         if seen == self._seen and (pose == self._measured).all():
             return self._estimate
         estimate = pose.copy()
         if 0 < (elapsed := seen - self._seen) < _MEMORY:
-            lag, creep = self._lag(age), _CREEP * self._speed * elapsed
-            carried = self._obedience.reckon(self._estimate, self._seen - lag, seen - lag)
+            lag, creep = hidden_delay / 2, _CREEP * self._speed * elapsed
+            carried = self._monitor.reckon(self._estimate, self._seen - lag, seen - lag)
             estimate[:2] = _steadied(carried[:2], pose[:2], creep, self._error)
         self._seen, self._measured, self._estimate = seen, pose.copy(), estimate
         return estimate
 
-    def ahead(self, now: float, seen: float, age: float, pose: Floats) -> Floats:
-        """That pose, with all the commands that it does not show yet."""
-        since = seen - self._lag(age)
-        return self._obedience.reckon(pose, since, now) if since < now else pose
-
-    def _lag(self, age: float) -> float:
-        """What the stamp does not explain of the latency may be there or not, so take half."""
-        return max(self._latency - age, 0.0) / 2
+    def ahead(self, now: float, seen: float, hidden_delay: float, pose: Floats) -> Floats:
+        """A pose from the time `seen`, moved by all the commands that it does not show yet."""
+        since = seen - hidden_delay / 2
+        return self._monitor.reckon(pose, since, now) if since < now else pose
 
 
-class Sightings:
-    """The places of robots whose commands are unknown. Call `steadied` once a period."""
+class PositionFilter:
+    """Estimates of the positions of robots whose commands are unknown, updated once a period."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._error = scenario.pose_error

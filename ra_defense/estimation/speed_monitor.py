@@ -1,4 +1,4 @@
-"""Checking the one assumption about the attackers: their speed."""
+"""The speed monitor, which checks the one assumption about the attackers: their speed."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ _SPEED_WINDOW = 0.25  # seconds
 _SPEED_TOLERANCE = 1.2
 
 
-class SpeedWatch:
-    """Spots attackers that are faster than declared, for whom no promise holds.
+class SpeedMonitor:
+    """A monitor that finds the attackers that are faster than declared, so that no guarantee holds.
 
     It takes two windows in a row, so that one jump of a localiser does not count.
     """

@@ -9,7 +9,7 @@ from ra_defense.estimation.pose_age import TIMING_JITTER
 from ra_defense.geometry.free_space import polygons
 from ra_defense.geometry.target_points import target_goals
 from ra_defense.geometry.terrain import thin_walls
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats
 
@@ -23,8 +23,10 @@ class Placed(NamedTuple):
     elsewhere: list[tuple[int, Floats]]
 
 
-class Sides:
-    """A pose stands for every free place within the pose error. Where a wall splits those, the
+class WallSides:
+    """An estimate of the sides of thin walls that each attacker can be on.
+
+    A pose stands for every free place within the pose error. Where a wall splits those, the
     attacker can be only in the parts that it had time to get to from where it could last have been.
     """
 
@@ -61,14 +63,14 @@ class Sides:
         if not parts:
             return measured[None].copy()
         places, _ = space.snap(shapely.get_coordinates(shapely.shortest_line(parts, point))[::2])
-        roads = roadmap(space)
+        graph = visibility_graph(space)
         if len(places) > 1 and row in self._known:
             time, before = self._known[row]
             reach = attacker.speed * (abs(seen - time) + scenario.latency + TIMING_JITTER)
-            runs = roads.distances(space.snap(before)[0], roads.goals(places)).min(axis=0)
+            runs = graph.distances(space.snap(before)[0], graph.goals(places)).min(axis=0)
             possible = runs <= reach + 4 * error  # each place stands for a part that is so wide
             places = places[possible] if possible.any() else places
         if len(places) > 1:
-            runs = roads.distances(places, target_goals(space, scenario.target))
+            runs = graph.distances(places, target_goals(space, scenario.target))
             places = places[runs.min(axis=1, initial=np.inf).argsort()]
         return places

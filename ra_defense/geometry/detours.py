@@ -12,7 +12,7 @@ import numpy as np
 
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.route_search import Network, corner_link, way_to
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.geometry.walls import is_clear, share_along
 from ra_defense.util.arrays import Floats, compass, length
 from ra_defense.util.jit import Indices, Mask, Matrix, Out, Vector, helper, kernel
@@ -42,7 +42,7 @@ class _Search(NamedTuple):
 
 def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
     """The waypoints of the shortest route, both ends included, or None if there is none."""
-    roads = roadmap(space)
+    roads = visibility_graph(space)
     route = roads.route(start, end)
     if route is None or not len(discs) or avoids(route, discs):
         return route

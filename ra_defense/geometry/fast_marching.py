@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ra_defense.geometry.free_space import TOLERANCE, Space
 from ra_defense.geometry.grid import Grid
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.jit import Dense32, Matrix, Out, Vector, helper, kernel
@@ -142,7 +142,7 @@ def cached_fields(space: Space, goals: Floats, grid: Grid) -> Fields:
 
 def measured_error(fields: Fields, space: Space, probes: Floats) -> float:
     """The fields' error as far as these points show it."""
-    roads = roadmap(space)
+    roads = visibility_graph(space)
     goals, shortest, longest = roads.goals(fields.goals), 0.0, 0.0
     for batch in np.array_split(probes, 1 + len(probes) // _BATCH):
         exact = roads.distances(batch, goals)
@@ -196,7 +196,7 @@ def _probes(space: Space, count: int) -> Floats:
     xmin, ymin, xmax, ymax = space.region.bounds
     spacing = math.sqrt(max(space.region.area, (xmax - xmin) * (ymax - ymin) / 100) / count)
     lattice = np.mgrid[xmin:xmax:spacing, ymin:ymax:spacing].reshape(2, -1).T
-    kinds = roadmap(space).corners, along, lattice[space.contains(lattice)]
+    kinds = visibility_graph(space).corners, along, lattice[space.contains(lattice)]
     return np.vstack([points[:: max(1, len(points) // count)] for points in kinds])
 
 

@@ -66,11 +66,11 @@ def _place(loop: Floats) -> list[float]:
     return list((loop[:2] * _SLANT).sum(axis=1))
 
 
-def _meeting(chords: Floats) -> Flags:
+def _meeting(doorways: Floats) -> Flags:
     """Which of the (n, 2, 2) chords meet another with which they share no end."""
-    lines = shapely.linestrings(chords)
+    lines = shapely.linestrings(doorways)
     one, other = shapely.STRtree(lines).query(lines)
-    ends = chords[..., 0] + 1j * chords[..., 1]
+    ends = doorways[..., 0] + 1j * doorways[..., 1]
     apart = (ends[one, :, None] != ends[other, None]).all(axis=(1, 2))
     one, other = one[apart], other[apart]
     return np.bincount(one[shapely.intersects(lines[one], lines[other])], minlength=len(lines)) > 0

@@ -11,7 +11,6 @@ from ra_defense.util.arrays import Floats, Integers
 from ra_defense.util.jit import (
     Dense,
     Dense32,
-    Indices,
     Matrix,
     Out,
     ShortMatrix,
@@ -35,22 +34,21 @@ class Lengths(NamedTuple):
 
 
 class Network(NamedTuple):
-    """`corners` has rows of a place, and unit vectors along the walls before and after it.
+    """A visibility graph as the kernels read it.
 
-    The last two fields are room to work in.
+    corners:  rows of a position, and unit vectors along the walls before and after it.
+    between:  the distance from each corner to each other.
+    previous: at [i, j], the corner before j on the route from i.
     """
 
     fence: Walls
     corners: Matrix
     between: Lengths
     previous: ShortMatrix
-    lasts: Out[Indices]
-    arriving: Out[Vector]
 
     @staticmethod
     def of(fence: Walls, corners: Floats, between: Floats, previous: Integers) -> "Network":
-        room = np.empty(len(corners), int), np.empty(len(corners))
-        return packed(Network(fence, corners, Lengths.of(between), previous, *room))
+        return packed(Network(fence, corners, Lengths.of(between), previous))
 
 
 @helper
@@ -62,35 +60,54 @@ def grazes(sides: Any, span: Any) -> Any:
 
 
 @helper
-def corner_link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
-    """The distance to a corner, if the line to it is clear and grazes it."""
-    dx, dy = x - corners[corner, 0], y - corners[corner, 1]
-    before = dx * corners[corner, 3] - dy * corners[corner, 2]
-    after = dx * corners[corner, 5] - dy * corners[corner, 4]
+def _grazing_span(dx: float, dy: float, walls: tuple[float, float, float, float]) -> float:
+    """The length of an offset from a corner with these walls, if it grazes that; else infinity."""
+    before, after = dx * walls[1] - dy * walls[0], dx * walls[3] - dy * walls[2]
     span = math.sqrt(dx * dx + dy * dy)
-    if grazes(before * after, span) and is_clear(
-        fence, x, y, corners[corner, 0], corners[corner, 1]
-    ):
-        return span
-    return math.inf
+    return span if grazes(before * after, span) else math.inf
+
+
+@helper
+def corner_link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
+    """The distance to a corner, if the line to it is clear and grazes it; else infinity."""
+    walls = corners[corner, 2], corners[corner, 3], corners[corner, 4], corners[corner, 5]
+    span = _grazing_span(x - corners[corner, 0], y - corners[corner, 1], walls)
+    is_open = span < math.inf and is_clear(fence, x, y, corners[corner, 0], corners[corner, 1])
+    return span if is_open else math.inf
+
+
+@helper
+def _corner_links(fence: Walls, corners: Matrix, x: float, y: float) -> Vector:
+    """`corner_link` for every corner, without the cost of passing the arrays for each."""
+    links = np.empty(len(corners))
+    for at in range(len(corners)):
+        walls = corners[at, 2], corners[at, 3], corners[at, 4], corners[at, 5]
+        links[at] = _grazing_span(x - corners[at, 0], y - corners[at, 1], walls)
+        if links[at] < math.inf and not is_clear(fence, x, y, corners[at, 0], corners[at, 1]):
+            links[at] = math.inf
+    return links
 
 
 @kernel
-def find_links(fence: Walls, corners: Matrix, points: Matrix, links: Out[Matrix]) -> None:
+def find_links(fence: Walls, corners: Matrix, points: Matrix, found: Out[Matrix]) -> None:
     for at in range(len(points)):
+        links = _corner_links(fence, corners, points[at, 0], points[at, 1])
         for corner in range(len(corners)):
-            links[at, corner] = corner_link(fence, corners, corner, points[at, 0], points[at, 1])
+            found[at, corner] = links[corner]
 
 
 @kernel
-def find_onward(network: Network, points: Matrix, lengths: Lengths, found: Out[Dense]) -> None:
+def find_onward(
+    fence: Walls, corners: Matrix, points: Matrix, lengths: Lengths, found: Out[Dense]
+) -> None:
     """The distance from each point, by way of a corner, to each of the places."""
-    fence, corners, (fine, rough) = network.fence, network.corners, lengths
+    fine, rough = lengths
     for at in range(len(points)):
         for place in range(found.shape[1]):
             found[at, place] = math.inf
+        links = _corner_links(fence, corners, points[at, 0], points[at, 1])
         for corner in range(len(corners)):
-            link = corner_link(fence, corners, corner, points[at, 0], points[at, 1])
+            link = links[corner]
             if link < math.inf:
                 for place in range(fine.shape[1]):
                     found[at, place] = min(found[at, place], link + fine[corner, place])
@@ -159,18 +176,16 @@ def find_route(network: Network, start: Vector, end: Vector, waypoints: Out[Matr
 
 @helper
 def _first_and_last(network: Network, start: Vector, end: Vector) -> tuple[int, int]:
-    fence, corners, count = network.fence, network.corners, 0
-    for corner in range(len(corners)):
-        network.lasts[count] = corner
-        network.arriving[count] = corner_link(fence, corners, corner, end[0], end[1])
-        count += network.arriving[count] < math.inf
+    """The first and the last corner of the shortest route, or -1 if there is no route."""
+    leaving = _corner_links(network.fence, network.corners, start[0], start[1])
+    arriving = _corner_links(network.fence, network.corners, end[0], end[1])
+    lasts = np.flatnonzero(arriving < math.inf)
     shortest, chosen, (fine, rough) = math.inf, (-1, -1), network.between
-    for first in range(len(corners)):
-        leaving = corner_link(fence, corners, first, start[0], start[1])
-        for at in range(count if leaving < math.inf else 0):
-            last = network.lasts[at]
+    for first in range(len(leaving)):
+        for at in range(len(lasts) if leaving[first] < math.inf else 0):
+            last = lasts[at]
             between = rough[first, last] if len(rough) else fine[first, last]
-            total = leaving + float(between) + network.arriving[at]
+            total = leaving[first] + float(between) + arriving[last]
             if total < shortest:
                 shortest, chosen = total, (first, last)
     return chosen

@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.terrain import SKIN
-from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.geometry.visibility_graph import Goals, visibility_graph
 
 _SAMPLES = 96
 
@@ -24,4 +24,4 @@ def target_goals(space: Space, target: BaseGeometry, depth: float = 0.0) -> Goal
     for ring in rings:
         vertices = shapely.get_coordinates(ring.simplify(spacing / 100).segmentize(spacing))[:-1]
         points.append(vertices[:: math.ceil(len(vertices) / (2 * _SAMPLES))])
-    return roadmap(space).goals(np.concatenate(points))
+    return visibility_graph(space).goals(np.concatenate(points))

@@ -47,7 +47,7 @@ class Goals:
         return Goals(self.points[which], self.from_corners[:, which])
 
 
-class Roadmap:
+class VisibilityGraph:
     """Geodesic distances and routes. Every point given must lie in the space."""
 
     def __init__(self, space: Space) -> None:
@@ -119,7 +119,7 @@ class Roadmap:
 
     def _onward(self, points: Floats, lengths: Lengths, count: int) -> Floats:
         found = np.empty((len(points), count))
-        find_onward(self.network, points, lengths, found)
+        find_onward(self.network.fence, self.network.corners, points, lengths, found)
         return found
 
     def _connect(self) -> Arrays:
@@ -143,9 +143,9 @@ class Roadmap:
 
 
 @lru_cache(maxsize=16)
-def roadmap(space: Space) -> Roadmap:
+def visibility_graph(space: Space) -> VisibilityGraph:
     """The space's roadmap, built on first need."""
-    return Roadmap(space)
+    return VisibilityGraph(space)
 
 
 def jutting_corners(space: Space) -> tuple[Floats, Floats, Floats]:

@@ -93,7 +93,7 @@ class CalibratorNode(GameNode):
     def _conclude(self, start: float, end: float) -> None:
         found, poses = self._found, self._feed.poses
         for name, recording in self._recordings.items():
-            row = self.scenario.rows.get(name, self.scenario.seat_rows.start)
+            row = self.scenario.rows.get(name, self.scenario.slot_rows.start)
             if name == TRACKER and self._sightings:
                 source = self._sightings.measured(start, end)
                 fault = self._sightings.refusal or f"nothing was heard on {self._sightings.source}"

@@ -1,12 +1,11 @@
 """The controller node: drives one defender, or several that share the process."""
 
 import sys
-from itertools import compress
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ra_defense.control.controller import DEFAULT_ASSIGNMENT_TIMEOUT, Controller, State
-from ra_defense.estimation.pose_age import TIMING_JITTER
+from ra_defense.control.readiness import controller_statuses
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, PACED, GameNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
@@ -16,9 +15,7 @@ from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, game_in, values_of
 from ra_defense.nodes.topics.roll_call import readiness_status
 from ra_defense.nodes.topics.tracks import TrackListener
-from ra_defense.planning.controller_status import Readiness
 from ra_defense.scenario.kinematics import STOP
-from ra_defense.scenario.tracker import TRACKER
 from ra_defense.util.errors import InputError
 
 
@@ -77,7 +74,7 @@ class ControllerNode(GameNode):
         running, resets = game_in(message)
         if self._feed.follow_game(running=running, resets=resets):
             for controller in self._controllers:
-                controller.obedience.forget()
+                controller.monitor.forget()
         assignments = [assignment_in(entry) for entry in message.status]
         theirs = {
             entry.name: values_of(entry)
@@ -142,7 +139,7 @@ class ControllerNode(GameNode):
         self._report()
 
     def _announce_changes(self) -> None:
-        states = [(c.state, bool(c.obedience.fault)) for c in self._controllers]
+        states = [(c.state, bool(c.monitor.fault)) for c in self._controllers]
         if states == self._reported:
             return
         for controller, (before, failed) in zip(self._controllers, self._reported, strict=True):
@@ -151,7 +148,7 @@ class ControllerNode(GameNode):
                 self.warn(f"{name}/{state}", f"{name} stops: {state.value}")
             elif state is State.GUARDING and before is State.DRIVING:
                 self.warn(f"{name}/{state}", f"{name} is {state.value}")
-            if (fault := controller.obedience.fault) and not failed:
+            if (fault := controller.monitor.fault) and not failed:
                 self.warn(f"{name}/obedience", f"{name}: {fault}")
         self._reported = states
         self._report()
@@ -161,29 +158,20 @@ class ControllerNode(GameNode):
             self._roll_call.publish(DiagnosticArray(status=self._statuses()))
 
     def _statuses(self) -> list[DiagnosticStatus]:
-        scenario, poses, now = self.scenario, self._feed.poses, self._feed.now()
-        _, fresh, overdue, lasting, _ = poses.sight(now)
-        unseen = tuple(compress(poses.names[: len(scenario.attackers)], ~(fresh | poses.vacant)))
-        if self._tracks and not self._tracks.is_fresh(now):
-            unseen += (TRACKER,)
-        # Anything less is sampled too seldom to mean much, and the planner pays for its like.
-        late = tuple(
-            (poses.names[row], overdue.item(row), lasting.item(row))
-            for row in (fresh & (overdue > TIMING_JITTER)).nonzero()[0].tolist()
+        now = self._feed.now()
+        statuses = controller_statuses(
+            self.scenario,
+            self._controllers,
+            now,
+            self._feed.poses,
+            hears_tracks=not self._tracks or self._tracks.is_fresh(now),
+            refusals=self._refusals,
+            outage=self.outage(),
         )
-        entries = []
-        for controller in self._controllers:
-            name, state = controller.robot.name, controller.state
-            cause = self._refusals.get(name)
-            if state is State.NO_CLOCK:
-                cause = cause or self.outage() or state.value
-            elif not fresh[row := scenario.rows[name]]:
-                cause = cause or poses.fault(row, now)
-            elif not state.is_ready:
-                cause = cause or state.value
-            word = Readiness(cause or controller.obedience.fault, not cause, unseen, late)
-            entries.append(readiness_status(name, word, state.value, scenario.period))
-        return entries
+        return [
+            readiness_status(c.robot.name, status, c.state.value, self.scenario.period)
+            for c, status in zip(self._controllers, statuses, strict=True)
+        ]
 
 
 def main() -> int:

@@ -68,7 +68,7 @@ class GameNode(ProcessNode):
 
     def view_of(self, scenario: Scenario) -> Scenario:
         """The scenario as this node keeps it. Its `strategies` are for the one in the file."""
-        return scenario.seated
+        return scenario.with_track_slots
 
     def outage(self) -> str | None:
         """Why the node's clock cannot be trusted, if so. That is logged too."""

@@ -21,7 +21,7 @@ from ra_defense.nodes.topics.reports import assignments_message, fingerprints_of
 from ra_defense.nodes.topics.roll_call import RollCall
 from ra_defense.nodes.topics.tracker_feed import TrackerFeed
 from ra_defense.nodes.topics.tracks import TrackPublisher
-from ra_defense.planning.events import news, rise
+from ra_defense.planning.events import events, rise
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.scenario.tracker import TRACKER
@@ -37,9 +37,7 @@ class PlannerNode(GameNode):
         )
         self._planner.running = self.flag("autostart", True)
         required = self.flag("require_controllers", False)
-        self._roll_call = RollCall(
-            self, self._planner.crew, required=required and not self.lockstep
-        )
+        self._roll_call = RollCall(self, required=required and not self.lockstep)
         self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
         self._plan: Plan | None = None
         self._planned_at, self._begun = -math.inf, Moment()
@@ -74,15 +72,15 @@ class PlannerNode(GameNode):
         now = self._feed.now()
         if not self.lockstep:
             self._feed.notice_time(now)
-            self._roll_call.notice_silence(now)
             self._planner.outage = self.outage()
-        before, self._plan = self._plan, self._planner.update(now, self._feed.poses)
+        statuses = None if self.lockstep else self._roll_call.statuses(now)
+        before, self._plan = self._plan, self._planner.update(now, self._feed.poses, statuses)
         self._planned_at = now - self._feed.clock.offset
         changed = before is None or self._plan.orders != before.orders
         if changed or self.lockstep:
             self._publish(self._plan, with_game=changed)
         if changed:
-            for line in news(before, self._plan):
+            for line in events(before, self._plan):
                 self.get_logger().info(f"t = {self._plan.time:.2f} s: {line}")
             if before and (cause := rise(before, self._plan)):
                 self._last_rise = f"t = {self._plan.time:.2f} s: {cause}"

@@ -22,7 +22,7 @@ from ra_defense.nodes.topics.pose_messages import (
     pose_message,
     stamp_at,
 )
-from ra_defense.planning.attacker_states import Referee
+from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Phase
 from ra_defense.planning.referee import caught
 from ra_defense.sim.bodies import Bodies
@@ -53,7 +53,7 @@ class SimulatorNode(OpponentsNode):
         self._bodies, delays = Bodies(scenario), Delays.drawn(scenario, self.seed)
         self._sensors = Sensors(scenario, self.seed, delays.pose)
         self._relay = Relay(scenario, delays.command)
-        self._referee = Referee(scenario)
+        self._referee = AttackerStates(scenario)
         self._measured = self._sensors.read(self._bodies.pose)
         self._count = len(scenario.attackers)
         self._commands = np.zeros((len(scenario.robots), 3))

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.outlines import union_digest
 from ra_defense.geometry.terrain import Terrain, thin_walls, without_thin_walls
-from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.geometry.visibility_graph import Goals, visibility_graph
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Floats, Integers, compass, every, some
@@ -32,9 +32,8 @@ class PairGame:
     """Two points that move freely: the attacker's centre and the defender's control point.
 
     Where that differs from the robots, it favours the attacker. `is_literal` says that it does
-    not differ, so that an attacker's win carries over too. `coast` is how far inertia can leave
-    the defender from the point that it plays with. With `ignores_thin_walls`, the attacker can pass
-    through the walls that its pose can.
+    not differ, so that an attacker's win carries over too. With `ignores_thin_walls`, the
+    attacker can pass through the walls that its pose can.
     """
 
     terrain: Terrain
@@ -49,7 +48,7 @@ class PairGame:
     pose_error: float
     is_literal: bool
     target_shapes: tuple[BaseGeometry, ...] = ()
-    coast: float = 0.0
+    coast: float = 0.0  # the released name of `tracking_error`
     defender_radius: float = 0.0
     ignores_thin_walls: bool = False
 
@@ -66,11 +65,16 @@ class PairGame:
             period=scenario.period,
             latency=scenario.latency,
             pose_error=scenario.pose_error,
-            is_literal=defender.lookahead == attacker.lookahead == attacker.coast == 0,
+            is_literal=defender.lookahead == attacker.lookahead == attacker.tracking_error == 0,
             target_shapes=scenario.target_shapes,
-            coast=defender.coast,
+            coast=defender.tracking_error,
             defender_radius=defender.radius,
         )
+
+    @property
+    def tracking_error(self) -> float:
+        """How far inertia can leave the defender from the point that it plays with."""
+        return self.coast
 
     @property
     def has_thin_walls(self) -> bool:
@@ -174,11 +178,11 @@ class PairGame:
     def ways(self, space: Space, defenders: Floats, goals: Goals) -> Floats:
         """From each defender to each goal; NaN for one that cannot get into the space."""
         starts, moved = self.enter(space, defenders)
-        return np.minimum(roadmap(space).distances(starts, goals), NO_WAY) + moved[:, None]
+        return np.minimum(visibility_graph(space).distances(starts, goals), NO_WAY) + moved[:, None]
 
     def wavering(self, space: Space, defenders: Floats, goals: Goals) -> Floats | float:
-        """How much longer each defender's ways could turn out, one to a column, because noise has
-        it enter the space elsewhere. Between two parts of the space, that can be endless.
+        """How much longer each defender's `ways` could turn out, because pose error has it enter
+        the space elsewhere and so waver between routes. Between two parts, that can be endless.
         """
         rows, probes = self._near_the_edge(space, defenders)
         if not rows.size:

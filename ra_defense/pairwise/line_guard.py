@@ -1,4 +1,4 @@
-"""Guarding a straight line against one attacker, by moving along it.
+"""The `sentry` strategy: guarding a straight line against one attacker, by moving along it.
 
 With u and w the attacker's distances to the ends of a line of length L, its *image* is the point
 (u - w + L) / 2 along the line, and it is (u + w - L) / 2 *short* of the line. The two together
@@ -11,21 +11,22 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.game import FAR, NO_WAY, PairGame
 from ra_defense.pairwise.pursuit import velocity_towards
-from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.pairwise.strategy import Outcomes, Strategy
 from ra_defense.util.arrays import Floats, distinct, length
 
 _NOWHERE = shapely.Polygon()
 
 
-def sentry_routes(game: PairGame) -> Space:
+def line_guard_space(game: PairGame) -> Space:
+    """Where a defender drives to guard a line."""
     return game.terrain.inner(game.defender_clearance + game.standoff)
 
 
-class Sentry(Tactic):
-    """A defender's win is that the attacker does not cross the line, unless it is `inside` already.
+class LineGuard(Strategy):
+    """The strategy of keeping an attacker from crossing a line, unless it is `inside` already.
 
     The `ceiling` is what the capture radius has to spare where the station is furthest from the
     image. It is negative if the defender cannot drive along the line, or if a thin wall can
@@ -33,16 +34,16 @@ class Sentry(Tactic):
     """
 
     def __init__(self, game: PairGame, ends: Floats, inside: BaseGeometry = _NOWHERE) -> None:
-        self._game, self._inside, self._routes = game, inside, sentry_routes(game)
+        self._game, self._inside, self._routes = game, inside, line_guard_space(game)
         ends, _ = game.attacker_space.snap(ends)
         self._ends, self._width = ends, float(length(ends[1] - ends[0]))
-        self._goals = roadmap(game.attacker_space).goals(ends)
+        self._goals = visibility_graph(game.attacker_space).goals(ends)
         line = shapely.LineString(ends)
-        beat = max(shapely.get_parts(line.intersection(self._routes.region)), key=shapely.length)
-        along = shapely.line_locate_point(line, shapely.points(shapely.get_coordinates(beat)))
-        self.ceiling, self._beat = -FAR, (0.0, self._width)
+        stretch = max(shapely.get_parts(line.intersection(self._routes.region)), key=shapely.length)
+        along = shapely.line_locate_point(line, shapely.points(shapely.get_coordinates(stretch)))
+        self.ceiling, self._stretch = -FAR, (0.0, self._width)
         if along.size and not game.has_thin_walls:
-            self._beat = along.min(), along.max()
+            self._stretch = along.min(), along.max()
             first, last = self._station(np.array([0, self._width]))
             self.ceiling = game.capture_radius - max(first, self._width - last)
             self.defended = shapely.LineString(line.interpolate([first, last]))
@@ -50,23 +51,25 @@ class Sentry(Tactic):
         self.costs = {
             "delay": (game.defender_speed + faster * game.attacker_speed) * game.delay,
             "pose error": 2 * (1 + faster) * game.pose_error,
-            "inertia": game.coast,
+            "inertia": game.tracking_error,
         }
         self.margin = sum(self.costs.values())
-        self.momentum = game.coast
+        self.momentum = game.tracking_error
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
-        game, roads = self._game, roadmap(self._routes)
+        game, graph = self._game, visibility_graph(self._routes)
         attackers, defenders = np.broadcast_arrays(attackers, defenders)
         shape = attackers.shape[:-1]
         attackers, attacker_moved = game.place(game.attacker_space, attackers.reshape(-1, 2))
         defenders, defender_moved = game.enter(self._routes, defenders.reshape(-1, 2))
-        runners, runner = distinct(attackers)
-        chasers, chaser = distinct(defenders)
-        stations, short = self._stations(runners)
+        their_places, attacker_of = distinct(attackers)
+        our_places, defender_of = distinct(defenders)
+        stations, short = self._stations(their_places)
         limits = np.full(len(defenders), FAR)
-        ways = roads.finish(defenders, roads.to_corners(chasers)[chaser], stations[runner], limits)
-        value = self.ceiling + game.speed_ratio * short[runner] - np.minimum(ways, NO_WAY)
+        ways = graph.finish(
+            defenders, graph.to_corners(our_places)[defender_of], stations[attacker_of], limits
+        )
+        value = self.ceiling + game.speed_ratio * short[attacker_of] - np.minimum(ways, NO_WAY)
         value[shapely.intersects_xy(self._inside, *attackers.T)] = -FAR
         value = value.clip(-FAR, FAR) - defender_moved + 0 * attacker_moved
         margin = self.margin + game.speed_ratio * attacker_moved
@@ -86,7 +89,7 @@ class Sentry(Tactic):
 
     def _stations(self, attackers: Floats) -> tuple[Floats, Floats]:
         """The station against each attacker, and how far short of the line that is."""
-        distances = roadmap(self._game.attacker_space).distances(attackers, self._goals)
+        distances = visibility_graph(self._game.attacker_space).distances(attackers, self._goals)
         first, last = np.minimum(distances, FAR).T
         shares = self._station((first - last + self._width) / 2) / max(self._width, 1e-12)
         stations = self._ends[0] + shares[:, None] * (self._ends[1] - self._ends[0])
@@ -94,4 +97,4 @@ class Sentry(Tactic):
 
     def _station(self, image: Floats) -> Floats:
         middle = self._width / 2
-        return np.clip(middle + min(self._game.speed_ratio, 1) * (image - middle), *self._beat)
+        return np.clip(middle + min(self._game.speed_ratio, 1) * (image - middle), *self._stretch)

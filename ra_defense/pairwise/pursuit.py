@@ -1,4 +1,4 @@
-"""Going somewhere by the shortest route."""
+"""Pure pursuit: the velocity along the shortest route to a place, or to the attacker."""
 
 import math
 from collections.abc import Callable
@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import point_along, roadmap
+from ra_defense.geometry.visibility_graph import point_along, visibility_graph
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.pairwise.strategy import Outcomes, Strategy
 from ra_defense.util.arrays import Floats, length, limited
 
 
@@ -19,7 +19,7 @@ def step_towards(space: Space, start: Floats, goal: Floats, step: float) -> Floa
     A goal outside the space is approached as closely as the space allows.
     """
     end, _ = space.snap(goal)
-    route = roadmap(space).route(start, end)
+    route = visibility_graph(space).route(start, end)
     return start if route is None else point_along(route, step)
 
 
@@ -47,8 +47,8 @@ def velocity_towards(
     return limited(aim - defender, step) / game.period
 
 
-class Hunt(Tactic):
-    """Straight for the attacker, with no thought of the target. It promises nothing."""
+class Pursuit(Strategy):
+    """The `hunt` strategy: straight for the attacker, whatever the target, with no guarantee."""
 
     NAME = "hunt"
     ceiling = 0.0

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ra_defense.pairwise.guarantee import is_guaranteed
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.registry import Strategies, scenario_of
-from ra_defense.pairwise.selector import Repertoire, States
+from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.pairwise.strategy import Verdict
 from ra_defense.scenario.robot import Robot
 from ra_defense.util.arrays import Floats
@@ -32,21 +33,21 @@ def query(
     The robots are at rest, and a differential defender's verdict holds whichever way it faces.
     """
     scenario = scenario_of(strategies)
-    chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
+    defending, attacking = scenario.defender(defender), scenario.attacker(attacker)
     rows = _as_states(states)
-    valid = _in_free_space(strategies, rows, chaser, runner)
+    valid = _in_free_space(strategies, rows, defending, attacking)
     attackers, defenders = rows[valid, :2], rows[valid, 2:]
-    repertoire = Repertoire.of(strategies(chaser, runner), scenario, chaser, runner)
-    outcomes = repertoire.choose(States(attackers, None, defenders))
-    won = outcomes.value > outcomes.margin
+    selector = StrategySelector.of(strategies(defending, attacking), scenario, defending, attacking)
+    outcomes = selector.choose(PairStates(attackers, None, defenders))
+    won = is_guaranteed(outcomes)
     lost = ~won & outcomes.lost
     if (undecided := ~won & ~lost).any():
-        routes = SafeRoutes(scenario, runner, [chaser])
+        routes = SafeRoutes(scenario, attacking, [defending])
         lost[undecided] = routes.exist(attackers[undecided], defenders[undecided, None])
 
     verdict = np.full(len(rows), Verdict.INVALID.value, "U9")
-    promises = [Verdict.DEFENDER.value, Verdict.ATTACKER.value]
-    verdict[valid] = np.select([won, lost], promises, Verdict.UNCERTAIN.value)
+    guarantees = [Verdict.DEFENDER.value, Verdict.ATTACKER.value]
+    verdict[valid] = np.select([won, lost], guarantees, Verdict.UNCERTAIN.value)
     value = np.full(len(rows), np.nan)
     value[valid] = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
     return Answers(verdict, value)
@@ -63,12 +64,12 @@ def controls(
     Here (dx, dy) is the defender's control point, and so is the velocity.
     """
     scenario = scenario_of(strategies)
-    chaser, runner = scenario.defender(defender), scenario.attacker(attacker)
+    defending, attacking = scenario.defender(defender), scenario.attacker(attacker)
     rows = _as_states(states)
-    strategy = strategies(chaser, runner)
-    places, _ = scenario.terrain.inner(scenario.planning_clearance(chaser)).snap(rows[:, 2:])
+    strategy = strategies(defending, attacking)
+    places, _ = scenario.terrain.inner(scenario.planning_clearance(defending)).snap(rows[:, 2:])
     velocities = np.zeros((len(rows), 2))
-    for row in np.flatnonzero(_in_free_space(strategies, rows, chaser, runner)):
+    for row in np.flatnonzero(_in_free_space(strategies, rows, defending, attacking)):
         velocities[row] = strategy.velocity(rows[row, :2], places[row])
     return velocities
 

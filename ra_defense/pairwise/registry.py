@@ -1,20 +1,25 @@
-"""The strategy for each pair of robots."""
+"""The registry of the built-in methods, and `Strategies`, which builds them for each pair.
+
+To add a strategy, subclass `Strategy` (strategy.py), write a function that builds it from a
+`BuildContext` (build_context.py), and give that function a line in `METHODS`. The planner and the
+controllers then use it under `method: auto`.
+"""
 
 import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ra_defense.pairwise.build_context import Builder, Order
+from ra_defense.pairwise.build_context import BuildContext, Builder
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji import near
+from ra_defense.pairwise.hji import approach
 from ra_defense.pairwise.hji import strategy as hji
-from ra_defense.pairwise.hji.table_cache import Shelf, outdated_games
+from ra_defense.pairwise.hji.table_cache import TableCache, outdated_games
 from ra_defense.pairwise.path import strategy as path
 from ra_defense.pairwise.posts import build as posts
-from ra_defense.pairwise.selector import Repertoire, heading_price
-from ra_defense.pairwise.strategy import PairStrategy, Tactic
+from ra_defense.pairwise.selector import StrategySelector, heading_margin
+from ra_defense.pairwise.strategy import PairStrategy, Strategy
 from ra_defense.pairwise.target_parts import target_parts
-from ra_defense.pairwise.warnings import complaints
+from ra_defense.pairwise.warnings import pair_warnings
 from ra_defense.scenario.robot import Method, Robot, kinds, pair_kind
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.cache import fingerprint
@@ -22,11 +27,11 @@ from ra_defense.util.errors import InputError, of_kind, path_of
 
 METHODS: dict[str, Builder] = {
     "hji": hji.build,
-    "near": near.build,
+    "near": approach.build,
     "path": path.build,
     "posts": posts.build,
 }
-"""`auto` has them all, in this order. Posts are last, as a post holds only one body."""
+"""The builders. `auto` has them all, in this order. Posts are last, as each holds only one body."""
 
 StrategyFor = Callable[[Robot, Robot], PairStrategy]
 """From a defender and an attacker to their strategy. Robots of one kind must get the same."""
@@ -54,19 +59,19 @@ class Strategies:
         if not (custom is None or callable(custom)):
             raise InputError(f"custom must be a function of a PairGame, not {custom!r}")
         pairs = self._pairs([d for d in scenario.defenders if d.method is not Method.PATH])
-        self._shelf = Shelf(
+        self._table_cache = TableCache(
             [PairGame.between(scenario, *pair).as_chase for pair in pairs],
             scenario.grid,
             path_of(table, "table") if table else None,
             [old for pair in pairs for old in outdated_games(scenario, *pair)],
         )
-        self.tables = self._shelf.tables
+        self.tables = self._table_cache.tables
         self._custom = custom
         self.team = [d for d in scenario.defenders if d.teams_up and not custom]
         self.parts = target_parts(scenario, len(self.team))
-        self._shares: dict[object, Repertoire] = {}
+        self._for_parts: dict[object, StrategySelector] = {}
         self._built: dict[object, PairStrategy] = {}
-        self._tactics: dict[object, list[Tactic]] = {}
+        self._built_in: dict[object, list[Strategy]] = {}
         self._said: set[str] = set()
 
     def __call__(self, defender: Robot, attacker: Robot) -> PairStrategy:
@@ -75,17 +80,17 @@ class Strategies:
             self._built[key] = self._build(defender, attacker)
         return self._built[key]
 
-    def for_part(self, index: int, defender: Robot, attacker: Robot) -> Repertoire:
+    def for_part(self, index: int, defender: Robot, attacker: Robot) -> StrategySelector:
         """What `auto` has for guarding one of the `parts` alone."""
-        if (key := (index, pair_kind(defender, attacker))) not in self._shares:
-            part, shelf = self.parts[index], self._shelf.annex(len(self.parts))
+        if (key := (index, pair_kind(defender, attacker))) not in self._for_parts:
+            part, tables = self.parts[index], self._table_cache.annex(len(self.parts))
             game = PairGame.between(part, defender, attacker)
-            tactics = _tactics(Order(part, defender, game, shelf, alone=False))
-            for tactic in tactics.values():
-                tactic.defended = part.target
-            self._tactics.setdefault(key[1], []).extend(tactics.values())
-            self._shares[key] = Repertoire(tactics, heading_price(defender, attacker))
-        return self._shares[key]
+            built = _build_all(BuildContext(part, defender, game, tables, alone=False))
+            for strategy in built.values():
+                strategy.defended = part.target
+            self._built_in.setdefault(key[1], []).extend(built.values())
+            self._for_parts[key] = StrategySelector(built, heading_margin(defender, attacker))
+        return self._for_parts[key]
 
     def prepare(self, defenders: Sequence[Robot]) -> None:
         """Solve or load now all that these defenders could need."""
@@ -96,15 +101,15 @@ class Strategies:
 
     def prepare_steering(self) -> None:
         """Build now what the strategies so far need only to steer, so that no period waits."""
-        for tactics in self._tactics.values():
-            for tactic in tactics:
-                tactic.prepare_steering()
+        for built in self._built_in.values():
+            for strategy in built:
+                strategy.prepare_steering()
 
     def signature(self, defender: Robot) -> str:
         """Equal in two processes only if this defender's strategies are the same in both."""
         self.prepare([defender])
-        found = (self._tactics.get(pair_kind(*pair), ()) for pair in self._pairs([defender]))
-        return fingerprint(sorted(tactic.signature for tactics in found for tactic in tactics))
+        found = (self._built_in.get(pair_kind(*pair), ()) for pair in self._pairs([defender]))
+        return fingerprint(sorted(strategy.signature for built in found for strategy in built))
 
     def _build(self, defender: Robot, attacker: Robot) -> PairStrategy:
         scenario = self.scenario
@@ -118,22 +123,22 @@ class Strategies:
         if self._custom:
             return self._custom(game)
         alone = defender.method is not Method.AUTO
-        tactics = _tactics(Order(scenario, defender, game, self._shelf, alone))
-        self._tactics.setdefault(pair_kind(defender, attacker), []).extend(tactics.values())
-        repertoire = Repertoire(tactics, heading_price(defender, attacker))
+        built = _build_all(BuildContext(scenario, defender, game, self._table_cache, alone))
+        self._built_in.setdefault(pair_kind(defender, attacker), []).extend(built.values())
+        selector = StrategySelector(built, heading_margin(defender, attacker))
         if not alone:
             _log.info(
-                "for pairs like %s and %s: %s", defender.name, attacker.name, ", ".join(tactics)
+                "for pairs like %s and %s: %s", defender.name, attacker.name, ", ".join(built)
             )
-        for message in complaints(scenario, defender, attacker, repertoire):
+        for message in pair_warnings(scenario, defender, attacker, selector):
             if message not in self._said:
                 self._said.add(message)
                 _log.warning("%s", message)
-        return next(iter(tactics.values())) if len(tactics) == 1 else repertoire
+        return next(iter(built.values())) if len(built) == 1 else selector
 
     def _pairs(self, defenders: Sequence[Robot]) -> list[tuple[Robot, Robot]]:
         """One of each kind."""
-        attackers = self.scenario.foes
+        attackers = self.scenario.possible_attackers
         return [
             (defenders[rows[0]], attackers[columns[0]])
             for rows in kinds(defenders)
@@ -148,6 +153,6 @@ def scenario_of(strategies: object) -> Scenario:
     return scenario
 
 
-def _tactics(order: Order) -> dict[str, Tactic]:
-    builders = [METHODS[order.defender.method.value]] if order.alone else METHODS.values()
-    return {name: tactic for build in builders for name, tactic in build(order).items()}
+def _build_all(context: BuildContext) -> dict[str, Strategy]:
+    builders = [METHODS[context.defender.method.value]] if context.alone else METHODS.values()
+    return {name: strategy for build in builders for name, strategy in build(context).items()}

@@ -1,249 +1,242 @@
-"""The best of several tactics for one kind of pair.
+"""The strategy selector: for each state, the best of the strategies that one kind of pair has.
 
-Each tactic keeps its own promise, from any state in which it makes one. So a defender stays with
-the one that promised for as long as that promise stands, and changes only to one that promises
-afresh.
+Each strategy keeps its own guarantee, from any state in which it gives one. So a defender stays
+with the one that gave its guarantee for as long as that is kept, and changes only to one that
+gives a new guarantee. guarantee.py has the rule for both.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ra_defense.pairwise.strategy import Custom, Outcomes, PairStrategy, Post, Reading, Tactic
+from ra_defense.pairwise.guarantee import NO_STALENESS, Staleness, is_guaranteed
+from ra_defense.pairwise.strategy import (
+    CustomStrategy,
+    Evaluation,
+    Outcomes,
+    PairStrategy,
+    Post,
+    StateIndex,
+    Strategy,
+)
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, Integers, as_matrix, some, spread
-from ra_defense.util.jit import IndexMatrix, MaskMatrix, Matrix, cell, kernel
+from ra_defense.util.arrays import Flags, Floats, Integers, some, spread
 
-NO_PLAY = -1
+NO_CHOICE = -1
 
 
-class Play(NamedTuple):
-    """A tactic by its name, with one of its options."""
+class Choice(NamedTuple):
+    """A strategy by its name, with one of its options."""
 
     name: str
-    tactic: Tactic
+    strategy: Strategy
     option: int
 
     @property
     def post(self) -> Post | None:
-        return self.tactic.posts[self.option] if self.tactic.posts else None
+        return self.strategy.posts[self.option] if self.strategy.posts else None
 
     @property
     def stands(self) -> bool:
         """Whether the defender is to stay exactly where it is."""
-        return self.tactic.parks and not self.tactic.posts
+        return self.strategy.parks and not self.strategy.posts
 
 
-class States(NamedTuple):
-    """Arrays that broadcast together. A defender's control point or centre is None if unknown."""
+class PairStates(NamedTuple):
+    """The positions in some pairs' states, as arrays that broadcast together.
+
+    A defender has a control point and a centre. Either is None if it is unknown.
+    """
 
     attackers: Floats
     points: Floats | None
     centres: Floats | None
 
 
-class Stakes(NamedTuple):
-    """What is known of each state's past.
+class SelectionContext(NamedTuple):
+    """What is known of each state besides its positions. The default is a start from rest.
 
-    held:   the play by which each pair was promised last, or NO_PLAY.
-    firm:   where that promise stands while its value is above the toll.
-    moving: whether the defender may not be at rest.
-    toll:   what the caller will add to the margin.
-    asked:  the pairs that are worth more than the first tactic's answer.
-    enough: if this many held plays still promise, no other pair is.
+    held:      the choice by which each pair was guaranteed in the last period, or NO_CHOICE.
+    disturbed: where a failed teammate is in the defender's way.
+    moving:    where the defender may not be at rest.
+    wanted:    the pairs that are worth more than the first strategy's answer.
+    staleness: what overdue poses cost.
+    enough:    once this many held guarantees are kept, no other pair needs one.
     """
 
-    held: Integers | int = NO_PLAY
-    firm: Flags | bool = False
+    held: Integers | int = NO_CHOICE
+    disturbed: Flags | bool = False
     moving: Flags | bool = False
-    toll: Floats | float = 0.0
-    asked: Flags | bool = True
+    wanted: Flags | bool = True
+    staleness: Staleness = NO_STALENESS
     enough: float = np.inf
 
-    def at(self, shape: tuple[int, ...], cells: tuple[Integers, ...]) -> Stakes:
-        """Those of some of the states. Whether enough is promised is a question for them all."""
-        held, firm, moving, toll, asked = (spread(f, shape)[cells] for f in self[:-1])
-        return Stakes(held, firm, moving, toll, asked)
+    @property
+    def is_held(self) -> Flags | bool:
+        return self.held != NO_CHOICE
+
+    def guarantees(self, evaluation: Evaluation) -> Flags:
+        """Where an evaluation of these states gives or keeps a guarantee."""
+        held, disturbed = self.is_held, self.disturbed
+        return is_guaranteed(evaluation, self.staleness, held=held, disturbed=disturbed)
+
+    def at(self, shape: tuple[int, ...], cells: StateIndex) -> SelectionContext:
+        """That of some of the states. Whether enough is guaranteed is a question for them all."""
+        held, disturbed, moving, wanted = (spread(field, shape)[cells] for field in self[:4])
+        return SelectionContext(held, disturbed, moving, wanted, self.staleness.at(cells))
 
 
-_AT_REST = Stakes()
+AT_REST = SelectionContext()
 
 
-class Repertoire:
-    """The first tactic is asked about every state, and is played where none has a hope.
+class StrategySelector:
+    """The strategies of one kind of pair, which together act as one `PairStrategy`.
 
-    Where it does not promise, standing still is tried next, and then the rest in their order. A
-    `Reading`'s option is here an index into `plays`.
+    The first strategy is asked about every state, and is played where none has a positive value.
+    Where it gives no guarantee, standing still is tried next, and then the rest in their order.
+
+    by_name: the strategies.
+    choices: each strategy with each of its options. An evaluation's `option` is an index into it.
     """
 
-    def __init__(self, tactics: Mapping[str, Tactic], unknown_heading: float = 0.0) -> None:
-        self.tactics = dict(tactics)
-        self.plays = [
-            Play(name, tactic, option)
-            for name, tactic in tactics.items()
-            for option in range(len(tactic.posts) or 1)
+    def __init__(self, by_name: Mapping[str, Strategy], unknown_heading: float = 0.0) -> None:
+        self.by_name = dict(by_name)
+        self.choices = [
+            Choice(name, strategy, option)
+            for name, strategy in by_name.items()
+            for option in range(len(strategy.posts) or 1)
         ]
-        self._lead, *others = self.tactics.values()
-        self._others = sorted(others, key=lambda tactic: not tactic.parks or bool(tactic.posts))
-        self._first = {p.tactic: index for index, p in enumerate(self.plays) if p.option == 0}
+        self._first, *others = self.by_name.values()
+        self._others = sorted(others, key=lambda other: not other.parks or bool(other.posts))
+        self._offsets = {c.strategy: index for index, c in enumerate(self.choices) if not c.option}
         self._unknown_heading = unknown_heading
 
     @staticmethod
     def of(
         strategy: PairStrategy, scenario: Scenario, defender: Robot, attacker: Robot
-    ) -> Repertoire:
-        """Any strategy, as a repertoire."""
-        if isinstance(strategy, Repertoire):
+    ) -> StrategySelector:
+        """Any strategy, as a selector."""
+        if isinstance(strategy, StrategySelector):
             return strategy
-        if not isinstance(strategy, Tactic):
-            strategy = Custom(
-                strategy, scenario.capture_radius - defender.lookahead, defender.coast
-            )
-        return Repertoire({"": strategy}, heading_price(defender, attacker))
+        if not isinstance(strategy, Strategy):
+            reach = scenario.capture_radius - defender.lookahead
+            strategy = CustomStrategy(strategy, reach, defender.tracking_error)
+        return StrategySelector({"": strategy}, heading_margin(defender, attacker))
 
     def __getattr__(self, name: str) -> Any:
         """A program that expects the one strategy of a table or of paths finds its parts here."""
-        for tactic in vars(self).get("tactics", {}).values():
-            if hasattr(tactic, name):
-                return getattr(tactic, name)
+        for strategy in vars(self).get("by_name", {}).values():
+            if hasattr(strategy, name):
+                return getattr(strategy, name)
         raise AttributeError(name)
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
-        value, margin, lost, *_ = self.choose(States(attackers, defenders, None))
+        value, margin, lost, *_ = self.choose(PairStates(attackers, defenders, None))
         return Outcomes(value, spread(margin, value.shape), spread(lost, value.shape))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        reading = self.choose(States(attacker[None], defender[None], None))
-        return self.plays[np.ravel(reading.option)[0]].tactic.velocity(attacker, defender)
+        chosen = self.choose(PairStates(attacker[None], defender[None], None)).option
+        return self.choices[np.ravel(chosen)[0]].strategy.velocity(attacker, defender)
 
-    def choose(self, states: States, stakes: Stakes = _AT_REST) -> Reading:
-        first = self.read(self._lead, states, stakes.moving)
-        if len(self.plays) == 1 or self._suffices(first, stakes):
+    def choose(self, states: PairStates, context: SelectionContext = AT_REST) -> Evaluation:
+        """Evaluate each state by its best choice."""
+        first = self.evaluate(self._first, states, context.moving)
+        if len(self.choices) == 1 or self._first_suffices(first, context):
             return first
         shape = first.value.shape
-        best = Reading(*(spread(field, shape).copy() for field in first))
-        held, firm, moving, toll, asked = (spread(field, shape) for field in stakes[:-1])
-        take = partial(self._take, best, states, moving)
-        lead_wins = first.value > first.margin + toll
-        holding = held != NO_PLAY
-        passing = np.zeros(shape, bool)
-        for index in sorted(set(held[held >= (0 if self._lead.posts else 1)].tolist())):
-            play = self.plays[index]
-            take(held == index, play.tactic, play.option)
-            passing |= (held == index) & play.tactic.hands_over
-        standing = holding & firm & (best.value > toll)
-        settled = (standing & ~passing) | (holding & (best.value > best.margin + toll))
-        if np.count_nonzero(settled) >= stakes.enough:
+        best, held = first.filled(shape), spread(context.held, shape)
+        is_held, handing_over = held != NO_CHOICE, np.zeros(shape, bool)
+
+        # A pair that holds a guarantee is evaluated by the choice that gave it.
+        for index in sorted(set(held[held >= (0 if self._first.posts else 1)].tolist())):
+            _, strategy, option = self.choices[index]
+            where = held == index
+            _take(best, where, self._evaluate_where(where, strategy, states, context, option))
+            handing_over[where] = strategy.hands_over
+        kept = is_held & context.guarantees(best)
+        settled = kept & (~handing_over | is_guaranteed(best, context.staleness))
+        if np.count_nonzero(settled) >= context.enough:
             return best
-        unsettled = asked & ~settled & ~best.lost
-        take(unsettled & lead_wins & holding, self._lead)
-        unsettled &= ~lead_wins
-        for tactic in self._others:
-            if not some(unsettled):
-                break
-            # Standing still is no way to improve on a mere hope.
-            hopeless = ~holding & ~(best.value > 0) & (bool(tactic.posts) or not tactic.parks)
-            where = unsettled & ~standing if tactic.parks else unsettled
-            unsettled &= ~take(where, tactic, above=toll, hope=hopeless)
+
+        # Every other pair takes the first strategy that gives it a new guarantee.
+        unsettled = context.wanted & ~settled & ~np.asarray(best.lost)
+        first_wins = is_guaranteed(first, context.staleness)
+        if some(switching := unsettled & first_wins & is_held):
+            _take(best, switching, first.filled(shape).at(switching))
+        unsettled &= ~first_wins
+        for strategy in self._others:
+            # A hand-over is to another chase.
+            if not some(asked := unsettled & ~kept if strategy.parks else unsettled):
+                continue
+            found = self._evaluate_where(asked, strategy, states, context)
+            wins, positive = np.zeros(shape, bool), np.zeros(shape, bool)
+            wins[asked] = is_guaranteed(found, context.staleness.at(asked))
+            # Failing that, a positive value is better than none. But standing still is chosen only
+            # with a guarantee, since it gives up the chase.
+            if strategy.posts or not strategy.parks:
+                positive[asked] = found.value > 0
+            taken = wins | positive & ~is_held & ~(best.value > 0)
+            _take(best, taken, found.at(taken[asked]))
+            unsettled &= ~wins
         return best
 
-    def _suffices(self, first: Reading, stakes: Stakes) -> bool:
-        """Whether no other tactic would be asked anything, which is so in most periods."""
-        if self._lead.posts or first.value.ndim > 2:
-            return False
-        held, firm, _, toll, asked, enough = stakes
-        value, margin, lost, held, firm, toll, asked = map(
-            as_matrix, (first.value, first.margin, first.lost, held, firm, toll, asked)
-        )
-        return _is_settled(value, margin, lost, held, firm, toll, asked, enough)
-
-    def read(
+    def evaluate(
         self,
-        tactic: Tactic,
-        states: States,
+        strategy: Strategy,
+        states: PairStates,
         moving: Flags | bool = False,
         option: int | None = None,
-    ) -> Reading:
-        """One tactic's answer, with what is unknown of the defender in the margin."""
+    ) -> Evaluation:
+        """Evaluate states by one strategy, with what is unknown of the defender in the margin."""
         defenders, other = states.points, states.centres
-        if tactic.parks:
+        if strategy.parks:
             defenders, other = other, defenders
-        price: Floats | float = tactic.momentum * moving if tactic.momentum else 0.0
+        extra: Floats | float = strategy.momentum * moving if strategy.momentum else 0.0
         if defenders is None:
             assert other is not None
-            defenders, price = other, price + self._unknown_heading
-        price = price + tactic.wavering(defenders)
-        value, margin, lost, ceiling, chosen = tactic.read(states.attackers, defenders, option)
-        if not isinstance(price, float) or price:
-            margin, ceiling = margin + price, ceiling + price
-        return Reading(value, margin, lost, ceiling, chosen + self._first[tactic])
+            defenders, extra = other, extra + self._unknown_heading
+        extra = extra + strategy.wavering(defenders)
+        value, margin, lost, ceiling, chosen = strategy.evaluate(
+            states.attackers, defenders, option
+        )
+        if not isinstance(extra, float) or extra:
+            margin, ceiling = margin + extra, ceiling + extra
+        return Evaluation(value, margin, lost, ceiling, chosen + self._offsets[strategy])
 
-    def _take(
+    def _first_suffices(self, first: Evaluation, context: SelectionContext) -> bool:
+        """Whether no other strategy would be asked anything, which is so in most periods."""
+        if self._first.posts or some(np.greater(context.held, 0)):
+            return False
+        guaranteed = context.guarantees(first)
+        if np.count_nonzero(guaranteed & context.is_held) >= context.enough:
+            return True
+        return not some(context.wanted & ~(guaranteed | first.lost))
+
+    def _evaluate_where(
         self,
-        best: Reading,
-        states: States,
-        moving: Flags,
         where: Flags,
-        tactic: Tactic,
+        strategy: Strategy,
+        states: PairStates,
+        context: SelectionContext,
         option: int | None = None,
-        above: Floats | None = None,
-        hope: Flags | None = None,
-    ) -> Flags:
-        """Put a tactic's answers into `best`, and return where it wins by more than `above`.
-
-        With that, only those are taken, and the positive values where there is no other `hope`.
-        """
-        won = np.zeros(where.shape, bool)
-        if not some(where):
-            return won
-        attackers, points, centres = (
+    ) -> Evaluation:
+        """Evaluate some of the states by one strategy, in flat arrays."""
+        own = PairStates._make(
             None if team is None else (team + np.zeros((*where.shape, 1)))[where] for team in states
         )
-        assert attackers is not None
-        found = self.read(tactic, States(attackers, points, centres), moving[where], option)
-        taken = np.ones(len(attackers), bool)
-        if above is not None:
-            won[where] = taken = found.value > found.margin + above[where]
-            if hope is not None:
-                taken = taken | hope[where] & (found.value > 0)
-        cells = np.flatnonzero(where)[taken]
-        for field in ("value", "margin", "ceiling", "option"):
-            answers = spread(getattr(found, field), taken.shape)
-            getattr(best, field).flat[cells] = answers[taken]
-        return won
+        found = self.evaluate(strategy, own, spread(context.moving, where.shape)[where], option)
+        return Evaluation(*(spread(field, found.value.shape) for field in found))
 
 
-@kernel
-def _is_settled(
-    value: Matrix,
-    margin: Matrix,
-    lost: MaskMatrix,
-    held: IndexMatrix,
-    firm: MaskMatrix,
-    toll: Matrix,
-    asked: MaskMatrix,
-    enough: float,
-) -> bool:
-    """From the first tactic's answers: does it keep enough promises, or leave no pair open?"""
-    kept, is_open = 0, False
-    for row in range(value.shape[0]):
-        for column in range(value.shape[1]):
-            play, spare = cell(held, row, column), value[row, column] - cell(toll, row, column)
-            if play > 0:
-                return False
-            wins = spare > cell(margin, row, column)
-            keeps = play == 0 and (wins or (cell(firm, row, column) and spare > 0))
-            kept += keeps
-            if not (is_open or wins or keeps):
-                is_open = cell(asked, row, column) and not cell(lost, row, column)
-    return kept >= enough or not is_open
+def _take(best: Evaluation, where: Flags, found: Evaluation) -> None:
+    """Put another strategy's answers into `best`. Only the first strategy says what is lost."""
+    best.put(where, found._replace(lost=np.asarray(best.lost)[where]))
 
 
-def heading_price(defender: Robot, attacker: Robot) -> float:
+def heading_margin(defender: Robot, attacker: Robot) -> float:
     """What it can cost to take a defender's centre for its control point, or the reverse."""
     return defender.lookahead * max(1, attacker.speed / defender.point_speed)

@@ -1,6 +1,7 @@
-"""The seam between ways of playing one pair and everything that builds on them.
+"""What a strategy is: a way for one defender to play one attacker.
 
-What the built-in strategies offer beyond `PairStrategy`, with defaults for all of it.
+Users write a `PairStrategy`, which has two methods. The built-in ones subclass `Strategy`, which
+adds what the planner needs to choose among several and to allow for bodies. registry.py lists them.
 """
 
 import math
@@ -14,11 +15,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.util.arrays import Flags, Floats, Integers
+from ra_defense.util.arrays import Flags, Floats, Integers, spread
+
+STAND, CORDON = "stand", "cordon"
+"""The names of the strategies that a controller can follow from its assignment alone."""
 
 
 class Verdict(str, Enum):
-    """`DEFENDER` and `ATTACKER` are promises. `INVALID` is a state outside the free space."""
+    """Who is guaranteed to win a state, if anyone. `INVALID` is outside the free space."""
 
     DEFENDER = "defender"
     ATTACKER = "attacker"
@@ -27,11 +31,11 @@ class Verdict(str, Enum):
 
 
 class Outcomes(NamedTuple):
-    """What a strategy makes of a batch of states.
+    """A strategy's answer for a batch of states.
 
     value:  the best estimate in metres, positive if it favours the defender; NaN if there is none.
-    margin: the value above which the defender's win is promised; infinite where it never is.
-    lost:   where the attacker's win is promised.
+    margin: the value above which the defender's win is guaranteed; infinite where it never is.
+    lost:   where the attacker's win is guaranteed.
     """
 
     value: Floats
@@ -40,7 +44,7 @@ class Outcomes(NamedTuple):
 
     @property
     def won(self) -> Flags:
-        """Where the defender's win is promised. A NaN compares false, so it never is."""
+        """Where the value exceeds the margin. A NaN compares false, so it never does."""
         return self.value > self.margin
 
 
@@ -59,23 +63,42 @@ class PairStrategy(Protocol):
         """Judge states. Both arrays have shape (..., 2) and are broadcast together."""
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        """The world-frame velocity to hold for one period. It must keep a promise once made."""
+        """The world-frame velocity to hold for one period. It must keep a guarantee once given."""
 
 
 class Post(NamedTuple):
-    """A place to park the centre, to within the tolerance."""
+    """A place at which a defender parks its centre, to within the tolerance."""
 
     x: float
     y: float
     tolerance: float
 
-    def holds(self, centre: Sequence[float] | Floats, pose_error: float) -> bool:
-        """Whether a defender that is seen there can be parked on it."""
-        return math.dist(self[:2], centre) <= self.tolerance + 2 * pose_error
+
+def parking_radius(tolerance: Floats | float, pose_error: float) -> Floats | float:
+    """How far from its post a parked defender can be seen.
+
+    It parked by one pose and is seen by another, and each can be wrong.
+    """
+    return tolerance + 2 * pose_error
 
 
-class Reading(NamedTuple):
-    """`Outcomes`, with the ceiling of each and the option that it is for."""
+def is_parked(post: Post | None, centre: Sequence[float] | Floats, pose_error: float) -> bool:
+    """Whether a defender that is to park has done so. With no post, it parks where it is."""
+    return not post or bool(
+        math.dist(post[:2], centre) <= parking_radius(post.tolerance, pose_error)
+    )
+
+
+StateIndex = tuple[Integers, ...] | Integers | Flags
+"""A numpy index that picks some states from a batch."""
+
+
+class Evaluation(NamedTuple):
+    """`Outcomes`, with two more fields for each state.
+
+    ceiling: the most that is left of the value when the attacker gets close.
+    option:  the post that the outcome is for, or from a selector the index of its choice.
+    """
 
     value: Floats
     margin: Floats | float
@@ -83,32 +106,43 @@ class Reading(NamedTuple):
     ceiling: Floats | float
     option: Integers | int = 0
 
+    def filled(self, shape: tuple[int, ...]) -> "Evaluation":
+        """A copy in which every field is a writable array of that shape."""
+        return Evaluation(*(spread(field, shape).copy() for field in self))
 
-STAND, CORDON = "stand", "cordon"
-"""The names that mean something by themselves in orders, which reach a controller as text."""
+    def at(self, cells: StateIndex) -> "Evaluation":
+        """Some of the states of one whose fields are all arrays."""
+        return Evaluation(*(np.asarray(field)[cells] for field in self))
+
+    def put(self, cells: StateIndex, part: "Evaluation") -> None:
+        """Overwrite some of the states of one that is `filled`."""
+        for field, values in zip(self, part, strict=True):
+            np.asarray(field)[cells] = values
 
 
-class Tactic(ABC):
-    """A `PairStrategy` that can be one of several in a `Repertoire`.
+class Strategy(ABC):
+    """The base of the built-in strategies: a `PairStrategy` that a selector can choose.
 
-    ceiling:   the value that it can hold on to when the attacker gets close.
-    reserve:   the value above which it closes in on the attacker, at the cost of its lead.
-    momentum:  what a new promise costs on top of the margin, if the defender is not at rest.
-    costs:     what makes up its margin, in metres.
-    complain:  says why it promises little, if that is plain. Finding out can take seconds.
-    refines:   it makes up for what the others complain of.
-    signature: equal in two processes only if they would play alike.
-    parks:     it takes the defender's centre for its position, and ends by standing still.
-    hands_over: its promise ends in another tactic's, which must then be taken up.
-    posts:     the options among which it chooses, if it has places to go to.
-    defended:  the part of the target or the line that it guards, if that is not the whole target.
+    A subclass sets `ceiling` and writes `outcomes` and `velocity`. The rest has defaults.
+
+    ceiling:    the value that it can hold on to when the attacker gets close.
+    reserve:    the value above which it closes in on the attacker, at the cost of its lead.
+    momentum:   what a new guarantee costs on top of the margin, if the defender is not at rest.
+    costs:      the parts of its margin by name, in metres.
+    diagnose:   says why it guarantees little, if that is plain. Finding out can take seconds.
+    refines:    it makes up for what the other strategies warn of.
+    signature:  equal in two processes only if they would play alike.
+    parks:      it takes the defender's centre for its position, and ends by standing still.
+    hands_over: its guarantee ends in another strategy's, which must then be taken up.
+    posts:      the places at which it can park. They are its options.
+    defended:   the part of the target or the line that it guards, if that is not the whole target.
     """
 
     ceiling: float
     reserve = math.inf
     momentum = 0.0
     costs: Mapping[str, float] = MappingProxyType({})
-    complain: Callable[[], str | None] | None = None
+    diagnose: Callable[[], str | None] | None = None
     refines = False
     signature = ""
     parks = False
@@ -116,74 +150,83 @@ class Tactic(ABC):
     posts: tuple[Post, ...] = ()
     defended: BaseGeometry | None = None
 
+    @abstractmethod
+    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+        """Judge states. Both arrays have shape (..., 2) and are broadcast together."""
+
+    @abstractmethod
+    def velocity(self, attacker: Floats, defender: Floats) -> Floats:
+        """The world-frame velocity to hold for one period. It must keep a guarantee once given."""
+
     @cached_property
-    def complaint(self) -> str | None:
-        return self.complain() if self.complain else None
+    def warning(self) -> str | None:
+        """What to tell the user if it guarantees little."""
+        return self.diagnose() if self.diagnose else None
 
-    @abstractmethod
-    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes: ...
-
-    @abstractmethod
-    def velocity(self, attacker: Floats, defender: Floats) -> Floats: ...
-
-    def read(self, attackers: Floats, defenders: Floats, option: int | None = None) -> Reading:
+    def evaluate(
+        self, attackers: Floats, defenders: Floats, option: int | None = None
+    ) -> Evaluation:
         """Judge states by that option, or else by the best for each."""
         value, margin, lost = self.outcomes(attackers, defenders)
-        return Reading(value, margin, lost, self.ceiling)
+        return Evaluation(value, margin, lost, self.ceiling)
 
     def wavering(self, defenders: Floats) -> Floats | float:
-        """For one that chases, what a new promise costs because a defender's way is in doubt."""
+        """For one that chases: the extra margin where pose error can change a defender's route."""
         return 0.0
 
     def station(self, attacker: Floats, defender: Floats) -> Floats | None:
-        """For one that chases, the place that the defender has to get to now, if it names one."""
+        """For one that chases: the place that the defender has to get to now, if it names one."""
         return None
 
-    def track(self, defender: Floats, option: int) -> Floats:
-        """For one that parks, the waypoints from the defender to where it will stand."""
+    def route(self, defender: Floats, option: int) -> Floats:
+        """For one that parks: the waypoints from the defender to where it will stand."""
         return np.array([defender, defender])
 
-    def hold(self, defender: Floats, option: int) -> tuple[float, float]:
-        """For one with posts, the value and the margin of standing where the defender is now."""
+    def standing(self, defender: Floats, option: int) -> tuple[float, float]:
+        """For one with posts: the value and the margin of standing where the defender is now."""
         return -math.inf, 0.0
 
     def prepare_steering(self) -> None:  # noqa: B027 - most have nothing to prepare
         """Build now what only `velocity` needs, so that no period waits."""
 
 
-class Option(Tactic):
-    """One option of a tactic that parks, with no choice of the others."""
+class FixedOption(Strategy):
+    """A strategy that parks, held to one of its posts."""
 
     parks = True
 
-    def __init__(self, tactic: Tactic, option: int) -> None:
-        self._tactic, self._option = tactic, option
-        self.ceiling, self.momentum = tactic.ceiling, tactic.momentum
-        self.posts = tactic.posts[option : option + 1]
+    def __init__(self, strategy: Strategy, option: int) -> None:
+        self._strategy, self._option = strategy, option
+        self.ceiling, self.momentum = strategy.ceiling, strategy.momentum
+        self.posts = strategy.posts[option : option + 1]
 
-    def read(self, attackers: Floats, defenders: Floats, option: int | None = None) -> Reading:
-        return self._tactic.read(attackers, defenders, self._option)._replace(option=0)
+    def evaluate(
+        self, attackers: Floats, defenders: Floats, option: int | None = None
+    ) -> Evaluation:
+        return self._strategy.evaluate(attackers, defenders, self._option)._replace(option=0)
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
-        return Outcomes(*self.read(attackers, defenders)[:3])
+        return Outcomes(*self.evaluate(attackers, defenders)[:3])
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        return self._tactic.velocity(attacker, defender)
+        return self._strategy.velocity(attacker, defender)
 
-    def track(self, defender: Floats, option: int) -> Floats:
-        return self._tactic.track(defender, self._option)
+    def route(self, defender: Floats, option: int) -> Floats:
+        return self._strategy.route(defender, self._option)
 
-    def hold(self, defender: Floats, option: int) -> tuple[float, float]:
-        return self._tactic.hold(defender, self._option)
+    def standing(self, defender: Floats, option: int) -> tuple[float, float]:
+        return self._strategy.standing(defender, self._option)
 
 
-class Custom(Tactic):
-    """A user's strategy."""
+class CustomStrategy(Strategy):
+    """A user's `PairStrategy`, with the defender's tracking error added to its margin."""
 
-    def __init__(self, strategy: PairStrategy, capture_radius: float, coast: float) -> None:
+    def __init__(
+        self, strategy: PairStrategy, capture_radius: float, tracking_error: float
+    ) -> None:
         self._strategy = strategy
         self.ceiling = getattr(strategy, "ceiling", capture_radius)
-        self.momentum = coast
+        self.momentum = tracking_error
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         outcomes = self._strategy.outcomes(attackers, defenders)

@@ -1,4 +1,4 @@
-"""Why a pair is not promised: what eats its margin, and the one change that would help most."""
+"""Advice on a pair that has no guarantee: what takes its margin, and what would help the most."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,7 +8,7 @@ import shapely
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import standing_costs
 from ra_defense.pairwise.registry import Strategies
-from ra_defense.pairwise.selector import Repertoire, States
+from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.pairwise.strategy import Verdict
 from ra_defense.planning.analysis import Analysis
 from ra_defense.scenario.robot import Method, Robot
@@ -30,8 +30,8 @@ def advice(strategies: Strategies, analysis: Analysis) -> Iterator[str]:
     pair = max(open_pairs, key=lambda pair: (pair.defender not in analysis.guaranteed, pair.value))
     defender, attacker = scenario.defender(pair.defender), scenario.attacker(pair.attacker)
     game = PairGame.between(scenario, defender, attacker)
-    repertoire = Repertoire.of(strategies(defender, attacker), scenario, defender, attacker)
-    chases = [t.costs for t in repertoire.tactics.values() if t.costs and not t.parks]
+    selector = StrategySelector.of(strategies(defender, attacker), scenario, defender, attacker)
+    chases = [t.costs for t in selector.by_name.values() if t.costs and not t.parks]
     if not chases:
         return
     # A table serves in every state, and paths only in some.
@@ -43,10 +43,10 @@ def advice(strategies: Strategies, analysis: Analysis) -> Iterator[str]:
     )
     to_stand = {"the target's radius": shapely.minimum_bounding_radius(scenario.target)}
     to_stand |= standing_costs(game)
-    if cover := repertoire.tactics.get("cover"):
+    if cover := selector.by_name.get("cover"):
         yield f"In the race to stand on the target, it must lead by {_account(cover.costs)}."
-        state = States(np.array(attacker.start[:2]), None, np.array(defender.start[:2]))
-        if repertoire.read(cover, state).value > 0 or sum(costs.values()) > game.capture_radius:
+        state = PairStates(np.array(attacker.start[:2]), None, np.array(defender.start[:2]))
+        if selector.evaluate(cover, state).value > 0 or sum(costs.values()) > game.capture_radius:
             costs = dict(cover.costs)
     elif defender.method is Method.AUTO:
         yield f"To stand on the target, it would need a capture radius of {_account(to_stand)}."

@@ -1,169 +1,187 @@
-"""One allocation of the defenders, over pairs, shared work and cordons.
+"""The allocator: it shares the defenders out over pairs, shared work and cordons.
 
 It starts from what is being played, and takes a change only if that stops more attackers. So the
 count never falls by its own doing, and there is no going back and forth.
 """
 
-from collections.abc import Sequence
-from itertools import chain, combinations
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from itertools import chain, combinations, tee
 
 import numpy as np
 
-from ra_defense.cordons.catalogue import Library
-from ra_defense.planning.coalitions import Assessor, Coalition, Lapse, wards_of
-from ra_defense.planning.deconfliction import Edges, Holders, Match, Posting
-from ra_defense.planning.incremental_matching import NOBODY
-from ra_defense.planning.outcomes import Matchups
-from ra_defense.planning.recruiting import Recruiter, beside
-from ra_defense.planning.schedule import Agenda
-from ra_defense.planning.snapshot import Scene
-from ra_defense.planning.traffic import RightOfWay
-from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
-from ra_defense.util.arrays import Flags, Integers, every, length, some
+from ra_defense.cordons.catalogue import FormationCatalogue
+from ra_defense.cordons.formation import Formation
+from ra_defense.planning.allocation import (
+    NOBODY,
+    Allocation,
+    Coalition,
+    PostHolders,
+    Withdrawal,
+    covered_by,
+    taken_by,
+)
+from ra_defense.planning.coalitions import CoalitionEvaluator
+from ra_defense.planning.deconfliction import Deconfliction
+from ra_defense.planning.matching import match, preferences
+from ra_defense.planning.outcomes import PairEvaluator, PairGraph
+from ra_defense.planning.recruiting import Recruiter, left_beside
+from ra_defense.planning.schedule import FormationSchedule
+from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.traffic import Traffic
+from ra_defense.planning.turn import Turn
+from ra_defense.util.arrays import Flags, Integers, every, some
 
 
-class Share(NamedTuple):
-    """Coalitions, and a matching of the rest. `covered` are the attackers that either promises."""
+class Allocator:
+    """The allocator of one game. It remembers only how far its schedule has got."""
 
-    coalitions: Sequence[Coalition]
-    matching: Integers
-    holders: Holders
-    covered: Flags
+    def __init__(self, evaluator: PairEvaluator, catalogue: FormationCatalogue | None) -> None:
+        self._evaluator, self._home = evaluator, catalogue.home if catalogue else None
+        self._schedule = FormationSchedule(evaluator, catalogue)
+
+    def allocate(
+        self,
+        snapshot: Snapshot,
+        traffic: Traffic,
+        graph: PairGraph,
+        coalitions: Sequence[Coalition],
+        previous: Allocation,
+        turn: Turn,
+    ) -> Allocation:
+        """The best allocation that is found, starting from these coalitions and a matching."""
+        for coalition in previous.coalitions:
+            self._schedule.queue_repair(snapshot, coalition)
+        search = _Search(self._evaluator, snapshot, traffic, graph, previous, self._home)
+        best = search.complete(coalitions, previous.holders)
+        due = self._schedule.due(snapshot, graph, turn)
+        while not search.is_final(best):
+            due, formations = tee(due)  # a thorough search goes through them more than once
+            best, before = search.improve(best, formations), best
+            if best is before or not turn.thorough:
+                break
+        return search.with_substitutes(best)
 
 
-class Allocation:
-    """Call `review` and then `settle` in each period."""
+def withdrawals(
+    previous: Allocation, allocation: Allocation, graph: PairGraph, by_coalitions: list[Withdrawal]
+) -> list[Withdrawal]:
+    """The guarantees that were withdrawn between two allocations.
+
+    A pair that is still guaranteed by the same choice, and is no longer matched, was only swapped.
+    """
+    ended = by_coalitions + [
+        Withdrawal(*pair, graph.value.item(pair))
+        for pair, option in previous.guarantees.items()
+        if not (graph.guaranteed.item(pair) and graph.options.item(pair) == option)
+    ]
+    return [one for one in ended if (one.row, one.column) not in allocation.guarantees]
+
+
+class _Search:
+    """The search for an allocation in one period.
+
+    `home` is the cordon against the entrances, where attackers may yet appear.
+    """
 
     def __init__(
         self,
-        scenario: Scenario,
-        matchups: Matchups,
-        right_of_way: RightOfWay,
-        library: Library | None,
+        evaluator: PairEvaluator,
+        snapshot: Snapshot,
+        traffic: Traffic,
+        graph: PairGraph,
+        previous: Allocation,
+        home: Formation | None,
     ) -> None:
-        self.coalitions: Sequence[Coalition] = []
-        self.posting = Posting(scenario, matchups)
-        self._assessor = Assessor(scenario, matchups, self.posting, right_of_way)
-        self._recruiter = Recruiter(self._assessor, self.posting)
-        self._agenda = Agenda(scenario, matchups, library)
-        self._home = library.home if library else None
-        self._holders: Holders = {}
-        self._berth = (
-            traffic(scenario).berth[:, len(scenario.attackers) :] + 2 * scenario.pose_error
-        )
-        self._shape = len(scenario.defenders), len(scenario.attackers)
+        self._evaluator, self._snapshot, self._traffic = evaluator, snapshot, traffic
+        self._graph, self._previous, self._home = graph, previous, home
+        self._wanted = snapshot.opposed & ~snapshot.barred
+        self._deconfliction = Deconfliction(evaluator.scenario, snapshot, traffic)
 
-    @property
-    def wards(self) -> Flags:
-        """The attackers that coalitions promise to stop."""
-        return self._wards(self.coalitions)
+    def complete(self, coalitions: Sequence[Coalition], kept: PostHolders) -> Allocation:
+        """The allocation of these coalitions, with a maximum matching of the rest.
 
-    @property
-    def is_thorough(self) -> bool:
-        """Whether every choice is tried in this period."""
-        return self._agenda.thorough
-
-    def review(self, scene: Scene) -> list[Lapse]:
-        """Bring the coalitions up to date, and return the promises that they could not keep."""
-        self._agenda.begin(scene)
-        if not self.coalitions:
-            return []
-        reviewed, lapses = list(self.coalitions), []
-        for index, coalition in enumerate(self.coalitions):
-            self._mend(scene, coalition)
-            taken = self._wards(reviewed) & ~coalition.wards
-            reviewed[index], ended = self._assessor.review(scene, coalition.without(taken), taken)
-            lapses += ended
-        self.coalitions = [coalition for coalition in reviewed if some(coalition.charges)]
-        return lapses
-
-    def asked(self, scene: Scene) -> Flags:
-        """The pairs whose own outcomes could matter."""
-        most = min(np.count_nonzero(scene.present), np.count_nonzero(scene.in_play))
-        if not self.coalitions or np.count_nonzero(self.wards) < most:
-            return scene.usable
-        return scene.usable & ~self._struck(self.coalitions)
-
-    def settle(self, scene: Scene, edges: Edges, match: Match) -> Share:
-        best = self._try(scene, edges, match, self.coalitions, self._holders)
-        while (better := self._improve(scene, edges, match, best)) is not best:
-            best = better
-            if not self._agenda.thorough:
+        Pairs whose posts conflict are excluded, and the rest matched again. Holders that are `kept`
+        from before go unchallenged.
+        """
+        graph, evaluator = self._graph, self._evaluator
+        members = {row: choice for c in coalitions for row, choice in c.choices.items()}
+        may_conflict = self._deconfliction.matters and (members or evaluator.has_posts)
+        guaranteed, likely = graph.guaranteed, graph.likely
+        holders: PostHolders = {}
+        excluded = taken_by(coalitions, likely.shape) if coalitions else None
+        while True:
+            if excluded is not None:
+                guaranteed, likely = guaranteed & ~excluded, likely & ~excluded
+            matching, edges = self._match(guaranteed, likely)
+            matched = {
+                row: column
+                for row, column in enumerate(matching.tolist())
+                if column != NOBODY and guaranteed.item(row, column)
+            }
+            if not may_conflict:
                 break
-        if not all(every(scene.present[coalition.rows]) for coalition in best.coalitions):
-            busy = (best.matching != NOBODY) & best.covered[best.matching]
-            staffed = self._recruiter.with_stand_ins(scene, best.coalitions, busy)
-            best = self._try(scene, edges, match, staffed, best.holders)
-        self.coalitions, self._holders = best.coalitions, best.holders
-        return best
+            holders, excluded = self._deconfliction.check(graph, matched, members, kept)
+            if excluded is None:
+                break
+        covered = covered_by(coalitions, likely.shape[1])
+        covered[list(matched.values())] = True
+        guarantees = {pair: graph.options.item(pair) for pair in matched.items()}
+        return Allocation(coalitions, matching, guarantees, holders, covered, edges)
 
-    def _improve(self, scene: Scene, edges: Edges, match: Match, best: Share) -> Share:
-        """Try the schemes that have lost their promises, those whose turn it is, and then doing
+    def improve(self, best: Allocation, due: Iterable[Formation]) -> Allocation:
+        """Try the formations that have lost their guarantees, those that are due, and then doing
         without coalitions, in case the paper's matching would stop more.
         """
-        wanted = scene.opposed & ~scene.barred
-        if self._is_final(best, wanted):
-            return best
-        broken = [coalition.scheme for coalition in best.coalitions if not coalition.wards.any()]
-        for scheme in chain(broken, self._agenda.due(scene, edges)):
-            if new := self._recruiter.recruit(scene, scheme, best.coalitions, edges.guaranteed):
-                kept = self.posting.clear_of(scene, best.holders, new.holders)
-                rival = self._try(scene, edges, match, [*beside(new, best.coalitions), new], kept)
-                best = rival if self._is_better(rival, best) else best
-            if self._is_final(best, wanted):
+        inactive = [c.formation for c in best.coalitions if not some(c.covered)]
+        for formation in chain(inactive, due):
+            if new := self._recruiter.recruit(formation, best.coalitions, self._graph.guaranteed):
+                kept = self._deconfliction.clear_of(best.holders, new.holders)
+                rival = self.complete([*left_beside(new, best.coalitions), new], kept)
+                best = self._better(rival, best)
+            if self.is_final(best):
                 return best
-        if (held := best.coalitions) and best.covered.sum() < scene.present.sum():
+        if (held := best.coalitions) and best.covered.sum() < self._snapshot.present.sum():
             for rest in (*combinations(held, len(held) - 1), *[()] * (len(held) > 1)):
-                rival = self._try(scene, edges, match, rest, best.holders)
-                best = rival if self._is_better(rival, best) else best
+                best = self._better(self.complete(rest, best.holders), best)
         return best
 
-    def _is_better(self, new: Share, old: Share) -> bool:
-        """Where attackers may yet appear, the same promises are better kept by the home cordon."""
-        if self._is_home(new) and not self._is_home(old) and new.covered[old.covered].all():
-            return True
-        return bool(new.covered.sum() > old.covered.sum())
+    def is_final(self, allocation: Allocation) -> bool:
+        """Whether no other allocation could be better."""
+        is_settled = not (self._home and some(self._wanted)) or self._is_home(allocation)
+        return is_settled and every(allocation.covered[self._wanted])
 
-    def _is_final(self, share: Share, wanted: Flags) -> bool:
-        settled = not (self._home and some(wanted)) or self._is_home(share)
-        return settled and every(share.covered[wanted])
+    def with_substitutes(self, allocation: Allocation) -> Allocation:
+        """The allocation, with spare defenders in the roles of the members that have failed."""
+        if all(every(self._snapshot.present[c.rows]) for c in allocation.coalitions):
+            return allocation
+        busy = (allocation.matching != NOBODY) & allocation.covered[allocation.matching]
+        staffed = self._recruiter.with_substitutes(allocation.coalitions, busy)
+        return self.complete(staffed, allocation.holders)
 
-    def _is_home(self, share: Share) -> bool:
-        return any(c.scheme is self._home and c.wards.any() for c in share.coalitions)
+    @property
+    def _recruiter(self) -> Recruiter:
+        roles = CoalitionEvaluator(self._evaluator, self._snapshot, self._traffic)
+        return Recruiter(self._snapshot, roles, self._deconfliction)
 
-    def _mend(self, scene: Scene, coalition: Coalition) -> None:
-        """If a member has just failed on its post, its body keeps any other from standing there."""
-        for duty, row in enumerate(coalition.rows):
-            if not scene.present[row] and coalition.wards.any():
-                gap = self._berth[:, row].max() + scene.drift[row]
-                if length(scene.centres[row] - coalition.scheme.duties[duty].place) < gap:
-                    self._agenda.mend(scene, coalition, duty, 1.05 * gap)
+    def _match(self, guaranteed: Flags, likely: Flags) -> tuple[Integers, bytes]:
+        """The matching, and its edges as bytes.
 
-    def _try(
-        self,
-        scene: Scene,
-        edges: Edges,
-        match: Match,
-        coalitions: Sequence[Coalition],
-        kept: Holders,
-    ) -> Share:
-        members = {row: play for c in coalitions for row, play in c.plays.items()}
-        struck = self._struck(coalitions)
-        matching, holders = self.posting.settle(scene, edges, struck, match, kept, members)
-        covered = self._wards(coalitions)
-        for row, column in enumerate(matching.tolist()):
-            if column != NOBODY:
-                covered[column] = edges.guaranteed.item(row, column)
-        return Share(coalitions, matching, holders, covered)
+        The last one stands unless an edge has changed, or teammates that are close could swap.
+        """
+        previous, close = self._previous, self._traffic.close
+        edges = guaranteed.tobytes() + likely.tobytes()
+        if edges == previous.edges and not some(close):
+            return previous.matching, edges
+        scenario, value = self._evaluator.scenario, self._graph.value
+        preference = preferences(scenario, self._snapshot, value, previous.matching)
+        to_keep = np.where(close, NOBODY, previous.matching)
+        return match(guaranteed, likely, to_keep, preference, previous.covered), edges
 
-    def _wards(self, coalitions: Sequence[Coalition]) -> Flags:
-        return wards_of(coalitions, self._shape[1])
+    def _better(self, new: Allocation, old: Allocation) -> Allocation:
+        """The one that stops more. The same guarantees are better kept by the home cordon."""
+        if self._is_home(new) and not self._is_home(old) and every(new.covered[old.covered]):
+            return new
+        return new if new.covered.sum() > old.covered.sum() else old
 
-    def _struck(self, coalitions: Sequence[Coalition]) -> Flags:
-        """The pairs of which the coalitions have the defender or the attacker."""
-        struck = np.zeros(self._shape, bool)
-        for coalition in coalitions:
-            struck[coalition.rows] = struck[:, coalition.wards] = True
-        return struck
+    def _is_home(self, allocation: Allocation) -> bool:
+        return any(c.formation is self._home and some(c.covered) for c in allocation.coalitions)

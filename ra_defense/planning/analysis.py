@@ -8,26 +8,24 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ra_defense.cordons.catalogue import library_of
+from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.cordons.formation import Line
-from ra_defense.estimation.wall_sides import Sides
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.open_loop.schedule import arriving_together
 from ra_defense.pairwise.registry import Strategies, scenario_of
-from ra_defense.pairwise.strategy import Outcomes, Verdict
-from ra_defense.planning.allocator import Allocation
+from ra_defense.pairwise.strategy import Verdict
+from ra_defense.planning.allocation import NOBODY, Allocation
+from ra_defense.planning.allocator import Allocator
 from ra_defense.planning.assignments import cordons_of
-from ra_defense.planning.deconfliction import Edges
-from ra_defense.planning.incremental_matching import NOBODY
-from ra_defense.planning.matching import Tracks, match, preferences
-from ra_defense.planning.outcomes import Matchups
+from ra_defense.planning.outcomes import PairEvaluator
 from ra_defense.planning.plan import Cordon
-from ra_defense.planning.snapshot import Scene
-from ra_defense.planning.traffic import RightOfWay
+from ra_defense.planning.snapshot import snapshot_at_start
+from ra_defense.planning.traffic import RightOfWay, observe_traffic
+from ra_defense.planning.turn import Turn
 from ra_defense.scenario.intruders import with_stand_ins
 from ra_defense.scenario.robot import kinds
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, length
+from ra_defense.util.arrays import Flags
 from ra_defense.util.errors import of_kind
 
 if TYPE_CHECKING:
@@ -35,6 +33,8 @@ if TYPE_CHECKING:
 
 
 class Pair(NamedTuple):
+    """One pair's verdict at the starts, and its value in metres."""
+
     defender: str
     attacker: str
     verdict: Verdict
@@ -43,7 +43,9 @@ class Pair(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`matching` has the guaranteed pairs and the likely ones, whose value is merely positive.
+    """The outcome of a game from its starts, with a bound from each side.
+
+    `matching` has the guaranteed pairs and the likely ones, whose value is merely positive.
 
     `unstoppable` are attackers with safe routes past the whole team, which they can all drive
     together. The defenders of the `cordons` are in no pair. They have `posts` to stand on, or
@@ -137,39 +139,28 @@ class Analysis:
 
 
 def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysis:
-    """`scenario` replaces that of the strategies, as from `starting_from`.
+    """Analyse the game from its starts, by the stages of the planner's first period.
 
-    If it has a tracker and lists no attacker, one is put at each way in.
+    `scenario` replaces that of the strategies, as from `starting_from`. If it has a tracker and
+    lists no attacker, one is put at each way in.
     """
     own = scenario_of(strategies)
     scenario = with_stand_ins(own if scenario is None else of_kind(Scenario, scenario, "scenario"))
     attackers, defenders = scenario.attackers, scenario.defenders
-    runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
-    scene, matchups = Scene.at_rest(scenario), Matchups(scenario, strategies)
-    everyone = np.ones(len(scenario.robots), bool)
-    poses, elsewhere = Sides(scenario).observe(scene.poses, 0.0 * everyone, everyone)
-    scene = scene._replace(poses=poses, elsewhere=elsewhere)
-    matchups.observe(scene, np.zeros(len(defenders), bool))
-    reading = matchups.read(scene.poses)
-    outcomes, plays = Outcomes(*reading[:3]), np.asarray(reading.option)
-    right_of_way = RightOfWay(scenario, matchups)
-    right_of_way.observe(scene)
-    won = right_of_way.wins(outcomes, plays)
-    lost, unstoppable = _losses(scenario, won, ~outcomes.won & outcomes.lost)
-
-    value = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
-    if (tracks := Tracks(scenario)).matter:
-        preference = tracks.preferences(value, scenario.starts[:, :2])
-    else:
-        preference = preferences(value, length(chasers[:, None] - runners), scenario.capture_radius)
-    likely = (value > 0) & ~lost
-    allocation = Allocation(scenario, matchups, right_of_way, library_of(strategies))
-    allocation.review(scene)
-    coalitions, matching, *_ = allocation.settle(
-        scene._replace(barred=unstoppable),
-        Edges(won, plays),
-        lambda sure, struck: match(sure, likely & ~struck, preference=preference),
+    snapshot, nothing = snapshot_at_start(scenario), Allocation.empty(scenario)
+    evaluator, turn = PairEvaluator(scenario, strategies), Turn().next(snapshot)
+    traffic = observe_traffic(scenario, snapshot, RightOfWay.at_start(len(defenders)))
+    graph = evaluator.graph(snapshot, traffic, (), nothing, turn)
+    won = graph.guaranteed
+    lost, unstoppable = _losses(scenario, won, graph.lost & ~won)
+    snapshot, graph = (
+        snapshot._replace(barred=unstoppable),
+        graph._replace(likely=graph.likely & ~lost),
     )
+    allocator = Allocator(evaluator, catalogue_of(strategies))
+    coalitions, matching, *_ = allocator.allocate(snapshot, traffic, graph, (), nothing, turn)
+
+    value = np.nan_to_num(graph.value, nan=-scenario.capture_radius)
     verdicts = [Verdict.UNCERTAIN, Verdict.DEFENDER, Verdict.ATTACKER]
     pairs = {
         (d.name, a.name): Pair(d.name, a.name, verdicts[code], round(estimate, 6))
@@ -180,14 +171,16 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
     }
     posts, lines, parts = {}, {}, {}
     for coalition in coalitions:
-        for (row, play, *_), duty in zip(coalition.members, coalition.scheme.duties, strict=True):
-            if play.tactic.parks:
-                x, y = play.post[:2] if play.post else defenders[row].start[:2]
+        for (row, choice, *_), role in zip(
+            coalition.members, coalition.formation.roles, strict=True
+        ):
+            if choice.strategy.parks:
+                x, y = choice.post[:2] if choice.post else defenders[row].start[:2]
                 posts[defenders[row].name] = x, y
-            if duty.line:
-                lines[defenders[row].name] = duty.line
-            if duty.part is not None:
-                parts[defenders[row].name] = duty.part
+            if role.line:
+                lines[defenders[row].name] = role.line
+            if role.part is not None:
+                parts[defenders[row].name] = role.part
     return Analysis(
         scenario,
         pairs,
@@ -207,7 +200,7 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
 def _losses(scenario: Scenario, won: Flags, lost: Flags) -> tuple[Flags, Flags]:
     """The pairs that are lost, and the attackers with a safe route past the whole team."""
     attackers, defenders = scenario.attackers, scenario.defenders
-    runners, chasers = np.split(scenario.starts[:, :2], [len(attackers)])
+    theirs, ours = np.split(scenario.starts[:, :2], [len(attackers)])
     unstoppable = np.zeros(len(attackers), bool)
     for columns in map(np.array, kinds(attackers)):
         attacker = attackers[columns[0]]
@@ -216,10 +209,10 @@ def _losses(scenario: Scenario, won: Flags, lost: Flags) -> tuple[Flags, Flags]:
             if row.size:
                 routes = SafeRoutes(scenario, attacker, [defenders[rows[0]]])
                 row, column = rows[row], columns[column]
-                lost[row, column] = routes.exist(runners[column], chasers[row, None])
+                lost[row, column] = routes.exist(theirs[column], ours[row, None])
         if (loose := columns[~won[:, columns].any(axis=0)]).size:
-            team = np.broadcast_to(chasers, (loose.size, *chasers.shape))
+            team = np.broadcast_to(ours, (loose.size, *ours.shape))
             unstoppable[loose] = SafeRoutes(scenario, attacker, defenders).exist(
-                runners[loose], team
+                theirs[loose], team
             )
     return lost | unstoppable, unstoppable

@@ -1,4 +1,4 @@
-"""What becomes of each attacker, judged from poses alone."""
+"""The state of each attacker: in play, captured or arrived, judged from its poses alone."""
 
 import math
 from typing import NamedTuple
@@ -24,11 +24,14 @@ class _Memory(NamedTuple):
     radius: float
 
 
-class Referee:
-    """Decides captures and arrivals, and who may have arrived unseen.
+class AttackerStates:
+    """What has become of each attacker. Each array has an entry for each.
 
-    The last two are final. A capture lasts until `release`, and that attacker has then `moved_on`
-    unless it is captured again.
+    in_play:     it is neither captured nor at the target.
+    captured:    that lasts until `release`.
+    moved_on:    it was released, and has not been captured again.
+    reached:     it has been seen to get to the target, which is final.
+    unaccounted: it may have been there unseen, which is final too.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -40,7 +43,7 @@ class Referee:
         self.reached: Flags = np.zeros(count, bool)
         self.unaccounted: Flags = np.zeros(count, bool)
         self.moved_on: Flags = np.zeros(count, bool)
-        self.in_play: Flags = np.arange(count) < scenario.seat_rows.start
+        self.in_play: Flags = np.arange(count) < scenario.slot_rows.start
         self._watched = np.zeros(count, bool)
         self._last = np.full((count, 2), np.nan)
         self._last_seen = np.full(count, -np.inf)
@@ -61,30 +64,30 @@ class Referee:
     def has_seen(self, index: int) -> bool:
         return bool(self._last_seen[index] > -np.inf)
 
-    def seat(self, index: int, *, taken: bool) -> None:
-        """A tracked attacker has come to this row, or left it."""
+    def reassign(self, index: int, *, taken: bool) -> None:
+        """Forget the attacker in a track slot, which another has `taken` or which is vacant."""
         for flags in (self.captured, self.reached, self.unaccounted, self.moved_on, self._watched):
             flags[index] = False
         self.in_play = self.in_play.copy()
         self.in_play[index], self._last[index], self._last_seen[index] = taken, np.nan, -np.inf
 
     def release(self, index: int, *, arrived: bool) -> None:
-        """A captive has moved on. It is in play again, unless it has been to the target."""
+        """Put a captive that has moved on in play again, unless it has been to the target."""
         self.captured[index], self.moved_on[index], self.reached[index] = False, True, arrived
         self.unaccounted[index] &= not arrived
         self.in_play = self.in_play.copy()
         self.in_play[index] = not arrived
 
     def confuse(self, index: int, other: int, seen: float, position: Floats) -> None:
-        """The attacker that is now seen at that position may really be the other."""
+        """Note that the attacker that is now seen at that position may really be the other."""
         unseen = self._watched[other] and seen > self._last_seen[other] + self._usual
         if self.unaccounted[[index, other]].any():
             self.unaccounted[[index, other]] |= self.in_play[[index, other]]
         elif unseen and self.in_play[index]:
             self.unaccounted[index] = self._had_time(other, seen, position)
 
-    def look_away(self) -> None:
-        """The game is suspended. What happens until each attacker's next pose is no part of it."""
+    def suspend(self) -> None:
+        """Leave out of the game whatever happens until each attacker's next pose."""
         self._watched[:] = False
 
     def observe(
@@ -93,34 +96,34 @@ class Referee:
         attackers: Floats,
         fresh: Flags,
         in_reach: Flags,
-        promised: Flags | bool = True,
+        covered: Flags | bool = True,
     ) -> None:
         """Take the attackers' positions, with when each was `seen`, and which are within reach.
 
         An attacker that is both caught and in the target may have arrived first, so it counts as
         arrived, unless it is a listed one that starts so. One that only the noise may have kept out
-        of the target is unaccounted for, unless it has been `promised` never to get there.
+        of the target is unaccounted for, unless it is `covered` by a guarantee.
         """
         notable = np.empty(len(fresh), bool)
         if _mark_notable(self._memory, seen, attackers, fresh & self.in_play, in_reach, notable):
             for index in np.flatnonzero(notable).tolist():
-                safe = promised if isinstance(promised, bool) else promised.item(index)
+                safe = covered if isinstance(covered, bool) else covered.item(index)
                 self._decide(index, seen.item(index), attackers[index], in_reach.item(index), safe)
             self.in_play = self.in_play & ~(self.captured | self.reached)
         _remember(self._memory, seen, attackers, fresh)
 
     def _decide(
-        self, index: int, seen: float, position: Floats, in_reach: bool, promised: bool
+        self, index: int, seen: float, position: Floats, in_reach: bool, covered: bool
     ) -> None:
         scenario = self._scenario
-        starts = not self.has_seen(index) and index not in scenario.seat_rows
+        starts = not self.has_seen(index) and index not in scenario.slot_rows
         if not (starts and in_reach) and self.has_arrived(index, seen, position):
             self.reached[index], self.unaccounted[index] = True, False
             return
         self.captured[index] = in_reach
         self.moved_on[index] &= not in_reach
         if self._watched[index]:
-            if scenario.pose_error and not promised:
+            if scenario.pose_error and not covered:
                 place = shapely.points(position)
                 self.unaccounted[index] |= scenario.target.dwithin(place, scenario.pose_error)
             if seen > self._last_seen[index] + self._usual:
@@ -153,7 +156,7 @@ class Referee:
 def _mark_notable(
     memory: _Memory, seen: Vector, places: Matrix, judged: Mask, in_reach: Mask, notable: Out[Mask]
 ) -> bool:
-    """Those that are within reach, by the target, or back from a gap. Are there any?"""
+    """Mark those that are within reach, by the target, or back from a gap. Are there any?"""
     found = False
     for at in range(len(seen)):
         x, y = places[at, 0], places[at, 1]

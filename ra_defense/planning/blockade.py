@@ -1,4 +1,4 @@
-"""The worst that attackers can do to a defender's route by parking their bodies on it.
+"""The blockade: the worst that attackers can do to a defender's route by parking on it.
 
 A defender drives straight at an attacker in play, which is captured before the two touch. It then
 takes the shortest route past the body. So an attacker can block once, at any place that it gets to
@@ -20,7 +20,7 @@ from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.route_search import Network, walk, way_to
 from ra_defense.geometry.visibility_graph import arc_lengths, point_along
 from ra_defense.geometry.walls import Walls, is_clear, nearest
-from ra_defense.planning.incremental_matching import NOBODY
+from ra_defense.planning.allocation import NOBODY
 from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.jit import (
     Indices,
@@ -66,9 +66,11 @@ class Blockers(NamedTuple):
 
 
 class _Exposure(NamedTuple):
-    """`points` of a route, each with the narrowest line across it once that is known. Each attacker
-    is too late to block each point by at `least` and at `most` so much; the two close in as it
-    becomes necessary. `_obstruct` fills in the rest.
+    """How exposed a route is to the blockers.
+
+    It has `points` of the route, each with the narrowest line across it once that is known. Each
+    attacker is too late to block each point by at `least` and at `most` so much; the two close in
+    as it becomes necessary. `_obstruct` fills in the rest.
     """
 
     points: Out[Matrix]
@@ -119,7 +121,7 @@ class Blockade:
         return self._worst(limit, free, int(free.sum()), iter(range(_MOST_ROUTES)))
 
     def _worst(self, limit: float, free: Flags, bodies: int, routes: Iterator[int]) -> float:
-        """By so many `bodies` of those that are `free`."""
+        """The most that so many `bodies` can add, from among the blockers that are `free`."""
         exposure, fence = self._exposure, self._space.fence
         worst = _obstruct(self._blockers, fence, self._discs, exposure, free, bodies, self._to_post)
         for point, needed, able in _gaps(exposure) if worst <= limit else ():

@@ -1,11 +1,11 @@
-"""Whether captured attackers stay put."""
+"""The captive monitor, which checks that captured attackers stay put."""
 
 import numpy as np
 import shapely
 
 from ra_defense.estimation.pose_age import TIMING_JITTER
 from ra_defense.estimation.pose_checks import position_noise
-from ra_defense.planning.attacker_states import Referee
+from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats, length, some
 
@@ -23,23 +23,25 @@ def braking_times(scenario: Scenario) -> Floats:
     """The seconds that each attacker may take from full speed to rest."""
     return np.array(
         [
-            a.speed / (_TRACKED_BRAKING if row in scenario.seat_rows else a.acceleration)
+            a.speed / (_TRACKED_BRAKING if row in scenario.slot_rows else a.acceleration)
             for row, a in enumerate(scenario.attackers)
         ]
     )
 
 
-class Captives:
-    """Each captive has a spot, and a leeway round it beyond which it has moved on.
+class CaptiveMonitor:
+    """A monitor that releases each captive that has moved on, into the attackers' states.
+
+    Each captive has a spot, and a leeway round it beyond which it has moved on.
 
     While it has time to react and brake, those are where it was captured and its stopping
     distance. After that they are its next position and the noise. One that has moved on can be
     captured again only at rest, and has to rest twice as long for each further time.
     """
 
-    def __init__(self, scenario: Scenario, referee: Referee) -> None:
+    def __init__(self, scenario: Scenario, states: AttackerStates) -> None:
         count = len(scenario.attackers)
-        self._scenario, self._referee = scenario, referee
+        self._scenario, self._states = scenario, states
         self._noise = position_noise(scenario)
         self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
         self._reaction, self._braking = reaction_time(scenario), braking_times(scenario)
@@ -52,12 +54,12 @@ class Captives:
         self._held[row], self._escapes[row] = False, 0
 
     def allow_carrying(self) -> None:
-        """The defense is stopped. Each captive's spot is wherever it is seen next."""
+        """Let each captive's spot be wherever it is seen next, since the defense is stopped."""
         self._carried[:] = self._held
 
     def review(self, seen: Floats, places: Floats, fresh: Flags) -> list[int]:
-        """Before the referee takes these poses, tell it who has moved on. Returns their rows."""
-        watched = fresh & (self._held | (self._referee.moved_on & self._referee.in_play))
+        """Release the captives that these poses show to have moved on. Returns their rows."""
+        watched = fresh & (self._held | (self._states.moved_on & self._states.in_play))
         if not some(watched):
             return []
         strayed, released = length(places - self._spots) > self._leeway, []
@@ -65,7 +67,7 @@ class Captives:
             if not self._held[row]:
                 self._await_rest(row, seen.item(row), places[row])
             elif self._moves_on(row, seen.item(row), places[row], strayed.item(row)):
-                self._referee.release(row, arrived=self._visited.item(row))
+                self._states.release(row, arrived=self._visited.item(row))
                 self._held[row] = self._stopping[row] = False
                 self._escapes[row] += 1
                 self._await_rest(row, seen.item(row), places[row])
@@ -74,11 +76,11 @@ class Captives:
 
     def restless(self, seen: Floats) -> Flags:
         """Those that have moved on, and have not been at rest for long enough since."""
-        return self._referee.moved_on & (seen < self._due)
+        return self._states.moved_on & (seen < self._due)
 
     def admit(self, now: float, seen: Floats, places: Floats) -> None:
-        """Take on those that the referee has just found captured."""
-        for row in np.flatnonzero(self._referee.captured & ~self._held).tolist():
+        """Begin to watch those that have just been captured."""
+        for row in np.flatnonzero(self._states.captured & ~self._held).tolist():
             self._held[row], self._visited[row], self._carried[row] = True, False, False
             self._spots[row], self._leeway[row] = places[row], self._noise
             self._stopping[row] = not self._escapes[row]
@@ -92,7 +94,7 @@ class Captives:
             self._carried[row], self._spots[row] = False, place
             self._visited[row] = shapely.intersects_xy(self._scenario.target, *place)
             return strayed and self._visited.item(row)
-        self._visited[row] |= self._referee.has_arrived(row, seen, place)
+        self._visited[row] |= self._states.has_arrived(row, seen, place)
         if not strayed and seen >= self._due[row]:
             self._spots[row], self._leeway[row], self._stopping[row] = place, self._noise, False
         return strayed

@@ -1,172 +1,129 @@
-"""Defenders that carry out a scheme, and the promises that they make by it."""
+"""The guarantees of coalitions: each member's role is evaluated as a pair is, by the same rule."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.cordons.formation import Scheme
-from ra_defense.pairwise.selector import NO_PLAY, Play, Stakes
-from ra_defense.planning.deconfliction import Holders, Posting
-from ra_defense.planning.outcomes import Matchups
-from ra_defense.planning.snapshot import Scene
-from ra_defense.planning.traffic import RightOfWay
-from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, Integers, spread
+from ra_defense.cordons.formation import Formation
+from ra_defense.pairwise.guarantee import required_value
+from ra_defense.pairwise.selector import NO_CHOICE, SelectionContext
+from ra_defense.pairwise.strategy import is_parked
+from ra_defense.planning.allocation import Coalition, Member, Withdrawal, covered_by
+from ra_defense.planning.outcomes import PairEvaluator
+from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.traffic import Traffic
+from ra_defense.util.arrays import Flags, Floats, Integers, some
 
 
-class Member(NamedTuple):
-    """A defender, its play and that play's index, and how far bodies may add to its way."""
+class RoleOutcomes(NamedTuple):
+    """The outcomes of one role, for some defenders, one to a row, against some attackers.
 
-    row: int
-    play: Play
-    option: int
-    detour: float = 0.0
-
-
-class Coalition(NamedTuple):
-    """A member for each duty. Arrays have an entry for each attacker.
-
-    wards:   those that it promises to stop.
-    charges: those, and the ones that it once promised and may promise again.
-    value:   that of the duty with the least.
-    """
-
-    scheme: Scheme
-    members: tuple[Member, ...]
-    wards: Flags
-    charges: Flags
-    value: Floats
-
-    @property
-    def rows(self) -> list[int]:
-        return [member.row for member in self.members]
-
-    @property
-    def plays(self) -> dict[int, Play]:
-        return {member.row: member.play for member in self.members}
-
-    @property
-    def holders(self) -> Holders:
-        return {member.row: member.play for member in self.members if member.play.tactic.parks}
-
-    def without(self, attackers: Flags) -> Coalition:
-        return self._replace(wards=self.wards & ~attackers, charges=self.charges & ~attackers)
-
-
-class Lapse(NamedTuple):
-    """A promise that has ended: whose, against whom, and at what value."""
-
-    row: int
-    column: int
-    value: float
-
-
-def wards_of(coalitions: Iterable[Coalition], count: int) -> Flags:
-    """Which of so many attackers any of them promises to stop."""
-    wards = np.zeros(count, bool)
-    for coalition in coalitions:
-        wards |= coalition.wards
-    return wards
-
-
-class Assessment(NamedTuple):
-    """Of one duty. `spare` is positive where it can be promised afresh, and `stands` says where an
-    earlier promise would still stand.
+    surplus: by how much the value exceeds what a guarantee requires.
+    options: the index of each pair's choice.
     """
 
     value: Floats
-    spare: Floats
-    stands: Flags
-    plays: Integers
+    surplus: Floats
+    options: Integers
 
-    def at(self, *cells: slice | int | Flags) -> Assessment:
-        return Assessment._make(field[cells] for field in self)
+    def at(self, *cells: slice | int | Flags) -> "RoleOutcomes":
+        return RoleOutcomes._make(field[cells] for field in self)
 
 
-class Assessor:
-    def __init__(
-        self, scenario: Scenario, matchups: Matchups, posting: Posting, right_of_way: RightOfWay
-    ) -> None:
-        self._scenario, self._matchups = scenario, matchups
-        self._posting, self._right_of_way = posting, right_of_way
-        self._attacker_speeds = np.array([attacker.speed for attacker in scenario.attackers])
+class CoalitionEvaluator(NamedTuple):
+    """The evaluator of roles and coalitions in one period."""
 
-    def assess(
+    pairs: PairEvaluator
+    snapshot: Snapshot
+    traffic: Traffic
+
+    def review(self, coalitions: Sequence[Coalition]) -> tuple[list[Coalition], list[Withdrawal]]:
+        """The last period's coalitions as things are now, and the guarantees that they withdraw."""
+        reviewed, withdrawn = list(coalitions), []
+        for index, coalition in enumerate(coalitions):
+            taken = covered_by(reviewed, len(coalition.covered)) & ~coalition.covered
+            reviewed[index], ended = self._review(coalition.without(taken), taken)
+            withdrawn += ended
+        return [coalition for coalition in reviewed if some(coalition.assigned)], withdrawn
+
+    def role_outcomes(
         self,
-        scene: Scene,
-        scheme: Scheme,
-        duty: int,
+        formation: Formation,
+        role: int,
         rows: Integers,
         columns: Integers,
-        held: int = NO_PLAY,
-        wards: Flags | bool = False,
-    ) -> Assessment:
-        """For each of these defenders against each of these attackers, some of them `wards`."""
-        tolls, moving = scene.tolls.among(rows, columns), scene.moving[rows, None]
-        calm = ~self._right_of_way.upset[rows, None]
-        if scheme.crowd:
-            moving = (
-                moving & (scene.bound_for[rows] != scheme.duties[duty].place).any(axis=1)[:, None]
-            )
-        stakes = Stakes(held, tolls.firm(calm), moving, tolls.new)
-        kept = spread(wards, columns.shape)
-        reading = self._matchups.read_duty(
-            scheme.duties[duty], scene.poses, rows, columns, stakes, kept
+        held: Integers | int = NO_CHOICE,
+        detour: Floats | float = 0.0,
+    ) -> RoleOutcomes:
+        """Evaluate a role. `held` and `detour` may have an entry for each of the attackers."""
+        snapshot, traffic, cells = self.snapshot, self.traffic, (rows[:, None], columns)
+        moving = snapshot.moving[rows]
+        if formation.stationary:  # to be well under way to the post already costs nothing
+            moving &= (snapshot.bound_for[rows] != formation.roles[role].place).any(axis=1)
+        else:
+            detour = detour + traffic.detour[rows, None]
+        staleness, disturbed = snapshot.staleness.at(cells), traffic.disturbed[rows, None]
+        context = SelectionContext(held, disturbed, moving[:, None], staleness=staleness)
+        found = self.pairs.evaluate_role(
+            formation.roles[role], snapshot, traffic, rows, columns, context
         )
-        (value, margin, _), floor = tolls.charge(reading)
-        usable = scene.usable[rows[:, None], columns]
-        value = np.where(usable, value, np.nan)
-        allowed = ~scene.barred[columns] & (margin < np.inf) & ~np.isnan(value)
-        spare = np.where(allowed, value - margin, -np.inf)
-        if not scheme.crowd:
-            spare -= self._right_of_way.detour[rows, None]
-        return Assessment(
-            value, spare, allowed & calm & (value > floor), np.asarray(reading.option)
+        required = required_value(
+            found, staleness, held=context.is_held, disturbed=disturbed, detour=detour
         )
+        value = np.where(snapshot.usable[cells], found.value, np.nan)
+        surplus = np.where(snapshot.barred[columns] | np.isnan(value), -np.inf, value - required)
+        return RoleOutcomes(value, surplus, np.asarray(found.option))
 
-    def member(self, scheme: Scheme, duty: int, row: int, column: int, index: int) -> Member | None:
-        pair = self._scenario.defenders[row], self._scenario.attackers[column]
-        repertoire = scheme.duties[duty](*pair)
-        return Member(row, repertoire.plays[index], index) if repertoire else None
+    def member(
+        self, formation: Formation, role: int, row: int, column: int, option: int
+    ) -> Member | None:
+        """A defender in a role against an attacker, or None if it has no strategy for that."""
+        scenario = self.pairs.scenario
+        selector = formation.roles[role](scenario.defenders[row], scenario.attackers[column])
+        return Member(row, selector.choices[option], option) if selector else None
 
-    def price(self, scene: Scene, member: Member, columns: Integers) -> Floats | float:
-        """How far each attacker gets while the member makes its detour."""
-        if not member.detour or self._posting.is_parked(scene, member.row, member.play):
+    def detour_cost(self, member: Member, columns: Integers) -> Floats | float:
+        """How far each of some attackers gets while the member makes its detour."""
+        scenario, centre = self.pairs.scenario, self.snapshot.centres[member.row]
+        if not member.detour or is_parked(member.choice.post, centre, scenario.pose_error):
             return 0.0
-        seconds = member.detour / self._scenario.defenders[member.row].point_speed
-        return seconds * self._attacker_speeds[columns]
+        seconds = member.detour / scenario.defenders[member.row].point_speed
+        return seconds * np.array([scenario.attackers[column].speed for column in columns.tolist()])
 
-    def review(
-        self, scene: Scene, coalition: Coalition, taken: Flags
-    ) -> tuple[Coalition, list[Lapse]]:
-        """The coalition as things are now. It takes on what it can, but for the `taken`.
+    def _review(self, coalition: Coalition, taken: Flags) -> tuple[Coalition, list[Withdrawal]]:
+        """One coalition as things are now. It covers what it can, but for the `taken` attackers.
 
-        One that has no ward left promises nothing until it is recruited again.
+        One that has ceased to cover any attacker guarantees nothing until it is recruited again.
         """
-        scheme, count = coalition.scheme, len(taken)
-        faced = scene.in_play & scheme.faces(scene.attackers)
-        joining = faced & ~taken & scheme.crowd & coalition.wards.any()
-        (columns,) = np.nonzero(coalition.charges & scene.in_play | joining)
-        before, kept = coalition.wards[columns], np.ones(len(columns), bool)
-        members, lapses, value = list(coalition.members), {}, np.full(count, np.inf)
-        for duty, member in enumerate(coalition.members if columns.size else ()):
-            held = member.option if before.any() else NO_PLAY
-            found = self.assess(scene, scheme, duty, np.array([member.row]), columns, held, before)
-            won = found.spare[0] > self.price(scene, member, columns)
-            won = won & coalition.wards.any() | before & found.stands[0]
-            for at in np.flatnonzero(before & ~won & kept).tolist():
-                lapses[at] = Lapse(member.row, columns.item(at), found.value.item(0, at))
-            kept &= won
+        snapshot, formation, count = self.snapshot, coalition.formation, len(taken)
+        is_active = some(coalition.covered)
+        faced = snapshot.in_play & formation.faces(snapshot.attackers)
+        joining = faced & ~taken & (formation.stationary and is_active)
+        (columns,) = np.nonzero(coalition.assigned & snapshot.in_play | joining)
+        before, stopped = coalition.covered[columns], np.full(len(columns), is_active)
+        members, withdrawn, value = list(coalition.members), [], np.full(count, np.inf)
+        for role, member in enumerate(coalition.members if columns.size else ()):
+            held = np.where(before, member.option, NO_CHOICE)
+            detour = self.detour_cost(member, columns)
+            found = self.role_outcomes(
+                formation, role, np.array([member.row]), columns, held, detour
+            )
+            wins = (found.surplus[0] > 0) & is_active
+            withdrawn += [
+                Withdrawal(member.row, columns.item(at), found.value.item(0, at))
+                for at in np.flatnonzero(before & stopped & ~wins).tolist()
+            ]
+            stopped &= wins
             value[columns] = np.minimum(value[columns], found.value[0])
-            if won.any() and (index := found.plays.item(0, 0)) != member.option:
-                members[duty] = self.member(scheme, duty, member.row, columns[0], index) or member
-        gone = np.flatnonzero(coalition.wards & ~scene.in_play).tolist()
-        ended = [*lapses.values(), *(Lapse(members[0].row, column, np.nan) for column in gone)]
-        wards = np.zeros(count, bool)
-        wards[columns[kept]] = True
-        hopeful = faced if scheme.seal else scene.in_play & ~(value <= 0)
-        charges = wards | coalition.charges & hopeful
-        return Coalition(scheme, tuple(members), wards, charges, value), ended
+            if some(wins) and (option := found.options.item(0, 0)) != member.option:
+                members[role] = (
+                    self.member(formation, role, member.row, columns[0], option) or member
+                )
+        gone = np.flatnonzero(coalition.covered & ~snapshot.in_play).tolist()
+        withdrawn += [Withdrawal(members[0].row, column, np.nan) for column in gone]
+        covered = np.zeros(count, bool)
+        covered[columns[stopped]] = True
+        may_return = faced if formation.seal else snapshot.in_play & ~(value <= 0)
+        assigned = covered | coalition.assigned & may_return
+        return Coalition(formation, tuple(members), covered, assigned, value), withdrawn

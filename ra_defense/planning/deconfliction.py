@@ -1,164 +1,122 @@
-"""Keeping the ways to posts clear, for defenders with bodies.
+"""Deconfliction: keeping the routes to posts clear, for defenders with bodies.
 
-A *holder* is a defender that has a post, or is to stand where it is.
+A post holds one body. It may neither be in the way to another post, nor shut in a defender that
+chases. A *holder* is a defender that has a post, or is to stand where it is.
 """
 
-from collections.abc import Callable, Mapping
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.pairwise.selector import Play
-from ra_defense.planning.incremental_matching import NOBODY
-from ra_defense.planning.outcomes import Matchups
-from ra_defense.planning.snapshot import Scene
+from ra_defense.pairwise.selector import Choice
+from ra_defense.pairwise.strategy import is_parked
+from ra_defense.planning.allocation import PostHolders
+from ra_defense.planning.outcomes import PairGraph
+from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.traffic import Traffic
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
-from ra_defense.util.arrays import Flags, Integers, some
-
-Holders = Mapping[int, Play]
-
-Match = Callable[[Flags, Flags], Integers]
-"""From the guaranteed pairs, and the pairs that are struck out, to each defender's attacker."""
+from ra_defense.scenario.separation import separation
+from ra_defense.util.arrays import Flags, some
 
 
-class Edges(NamedTuple):
-    """Which pairs are guaranteed, and the index of each one's play."""
+class Deconfliction:
+    """The conflicts among the defenders' posts and routes, in one period."""
 
-    guaranteed: Flags
-    plays: Integers
-
-
-class Posting:
-    """A post holds one body, and may neither be in the way to another nor shut a chaser in."""
-
-    def __init__(self, scenario: Scenario, matchups: Matchups) -> None:
-        count = len(scenario.attackers)
-        self._matchups = matchups
-        bodies = traffic(scenario)
+    def __init__(self, scenario: Scenario, snapshot: Snapshot, traffic: Traffic) -> None:
+        bodies = separation(scenario)
         self.matters = bodies.among_defenders
-        self._apart = np.where(bodies.solid, bodies.contact + bodies.range, -1)[:, count:]
-        self._pose_error = scenario.pose_error
+        self._gaps, self._pose_error = bodies.post_gap, scenario.pose_error
+        self._centres, self._obstruction = snapshot.centres, traffic.obstruction
+        self._routes: dict[tuple[int, Choice], BaseGeometry] = {}
 
-    def settle(
+    def check(
         self,
-        scene: Scene,
-        edges: Edges,
-        struck: Flags,
-        match: Match,
-        kept: Holders,
-        members: Mapping[int, Play],
-    ) -> tuple[Integers, Holders]:
-        """A matching whose guaranteed pairs can all be played at once, and its holders.
+        graph: PairGraph,
+        matched: Mapping[int, int],
+        members: Mapping[int, Choice],
+        kept: PostHolders,
+    ) -> tuple[PostHolders, Flags | None]:
+        """The holders among some guaranteed pairs, and the pairs to exclude if those conflict.
 
-        Those that are `kept` from before go unchallenged. The `members` are those of coalitions.
+        `matched` has each pair's column by its row, and `members` the choices of the coalitions'
+        defenders. The holders that are `kept` from before go unchallenged.
         """
-        if not (self.matters and (members or self._matchups.has_posts)):
-            return match(
-                edges.guaranteed & ~struck if some(struck) else edges.guaranteed, struck
-            ), {}
-        struck, track = struck.copy(), _tracks(scene)
-        others = {row: play for row, play in members.items() if play.tactic.parks}
-        while True:
-            offered = edges.guaranteed & ~struck
-            matching = match(offered, struck)
-            plays = {
-                row: self._matchups.play(row, column, edges.plays.item(row, column))
-                for row, column in enumerate(matching.tolist())
-                if column != NOBODY and offered[row, column]
-            }
-            holders = {row: play for row, play in plays.items() if kept.get(row) == play}
-            wishes = (
-                row for row, play in plays.items() if play.tactic.parks and row not in holders
-            )
-            if shut_in := self.shut_in(scene, plays, {**others, **holders}):
-                struck[shut_in] |= ~self._parks(edges, shut_in)
-                continue
-            refused = False
-            for row in sorted(wishes, key=lambda row: (track(row, plays[row]).length, row)):
-                is_clear = self._is_clear(track, row, plays[row], {**others, **holders})
-                if is_clear and not self.shut_in(scene, {**members, **plays}, {row: plays[row]}):
-                    holders[row] = plays[row]
-                    continue
-                refused, kind, column = True, self._matchups.kind[row], matching[row]
-                struck[row] |= (kind == kind[column]) & (
-                    edges.plays[row] == edges.plays[row, column]
-                )
-            if not refused:
-                return matching, holders
+        choices = {row: graph.choice(row, column) for row, column in matched.items()}
+        others = {row: choice for row, choice in members.items() if choice.strategy.parks}
+        holders = {row: choice for row, choice in choices.items() if kept.get(row) == choice}
+        conflicts = np.zeros(graph.value.shape, bool)
+        if shut_in := self.shut_in(choices, {**others, **holders}):
+            for row in shut_in:  # it can still park
+                columns = range(len(conflicts[row]))
+                conflicts[row] = [not graph.choice(row, c).strategy.parks for c in columns]
+            return holders, conflicts
+        new = (row for row in choices if choices[row].strategy.parks and row not in holders)
+        for row in sorted(new, key=lambda row: (self._route(row, choices[row]).length, row)):
+            is_clear = self._is_clear(row, choices[row], {**others, **holders})
+            if is_clear and not self.shut_in({**members, **choices}, {row: choices[row]}):
+                holders[row] = choices[row]
+            else:  # that post is refused against every attacker
+                kinds, options, column = graph.kinds[row], graph.options[row], matched[row]
+                conflicts[row] = (kinds == kinds[column]) & (options == options[column])
+        return holders, conflicts if some(conflicts) else None
 
-    def clear_of(self, scene: Scene, holders: Holders, others: Holders) -> Holders:
-        """Those of the holders whose ways are clear of the others'."""
-        track = _tracks(scene)
-        return {row: p for row, p in holders.items() if self._is_clear(track, row, p, others)}
+    def clear_of(self, holders: PostHolders, others: PostHolders) -> PostHolders:
+        """Those of the holders whose routes are clear of the others'."""
+        return {row: c for row, c in holders.items() if self._is_clear(row, c, others)}
 
-    def detours(self, scene: Scene, party: Holders, others: Holders) -> dict[int, float]:
+    def detours(self, party: PostHolders, others: PostHolders) -> dict[int, float]:
         """How much further each of a party may have to drive, if all set out for their posts now.
 
-        It is endless for one whose way passes a post.
+        It is infinite for one whose route passes a post.
         """
-        track, everyone = _tracks(scene), {**others, **party}
-        detours = dict.fromkeys(party, 0.0)
-        for row, play in party.items() if self.matters else ():
-            for other, theirs in everyone.items():
-                pair, apart = ((row, play), (other, theirs)), self._apart[row, other]
-                if other == row or track(*pair[0]).distance(track(*pair[1])) > apart:
+        everyone, detours = {**others, **party}, dict.fromkeys(party, 0.0)
+        for ours in party.items() if self.matters else ():
+            for theirs in everyone.items():
+                row, gap = ours[0], self._gaps[ours[0], theirs[0]]
+                if theirs[0] == row or self._route(*ours).distance(self._route(*theirs)) > gap:
                     continue
-                blocked = any(
-                    not self.is_parked(scene, *one)
-                    and track(*one).distance(shapely.get_point(track(*two), -1)) <= apart
-                    for one, two in (pair, pair[::-1])
-                )
-                if blocked or not self.is_parked(scene, row, play):
-                    detours[row] += np.inf if blocked else 2 * apart
+                if self._passes_post(ours, theirs, gap) or self._passes_post(theirs, ours, gap):
+                    detours[row] = np.inf
+                elif not self._is_parked(*ours):
+                    detours[row] += 2 * gap
         return detours
 
-    def is_parked(self, scene: Scene, row: int, play: Play) -> bool:
-        return not play.post or play.post.holds(scene.centres[row], self._pose_error)
-
-    def shut_in(self, scene: Scene, plays: Mapping[int, Play], holders: Holders) -> list[int]:
-        """The chasers among the plays that would have a way shut, once the holders have parked."""
+    def shut_in(self, choices: Mapping[int, Choice], holders: PostHolders) -> list[int]:
+        """The defenders that chase and would have a route shut, once the holders have parked."""
         posts = [
-            (row, np.array(play.post[:2]) if play.post else scene.centres[row])
-            for row, play in holders.items()
+            (row, np.array(choice.post[:2]) if choice.post else self._centres[row])
+            for row, choice in holders.items()
         ]
-        obstruction = self._matchups.obstruction
         return [
             row
-            for row, play in plays.items()
-            if obstruction
-            and not play.tactic.parks
-            and obstruction.is_cut_off(row, play.tactic, posts)
+            for row, choice in choices.items()
+            if self._obstruction
+            and not choice.strategy.parks
+            and self._obstruction.is_cut_off(row, choice.strategy, posts)
         ]
 
-    def _parks(self, edges: Edges, rows: list[int]) -> Flags:
-        """Which of these defenders' plays end on a post."""
-        play = self._matchups.play
-        return np.array(
-            [
-                [play(row, *cell).tactic.parks for cell in enumerate(edges.plays[row].tolist())]
-                for row in rows
-            ]
-        )
+    def _passes_post(self, one: tuple[int, Choice], other: tuple[int, Choice], gap: float) -> bool:
+        """Whether one holder has yet to drive within that gap of where another will stand."""
+        post = shapely.get_point(self._route(*other), -1)
+        return not self._is_parked(*one) and self._route(*one).distance(post) <= gap
 
-    def _is_clear(
-        self, track: Callable[[int, Play], BaseGeometry], row: int, play: Play, others: Holders
-    ) -> bool:
+    def _is_parked(self, row: int, choice: Choice) -> bool:
+        return is_parked(choice.post, self._centres[row], self._pose_error)
+
+    def _is_clear(self, row: int, choice: Choice, others: PostHolders) -> bool:
         return all(
-            not (play.post or theirs.post)
-            or track(row, play).distance(track(other, theirs)) > self._apart[row, other]
+            not (choice.post or theirs.post)
+            or self._route(row, choice).distance(self._route(other, theirs))
+            > self._gaps[row, other]
             for other, theirs in others.items()
         )
 
-
-def _tracks(scene: Scene) -> Callable[[int, Play], BaseGeometry]:
-    @cache
-    def track(row: int, play: Play) -> BaseGeometry:
-        if not np.isfinite(centre := scene.centres[row]).all():
-            return shapely.LineString()
-        return shapely.LineString(play.tactic.track(centre, play.option))
-
-    return track
+    def _route(self, row: int, choice: Choice) -> BaseGeometry:
+        """A holder's route to where it will stand; empty if it has never been seen."""
+        if (row, choice) not in self._routes:
+            is_known = np.isfinite(centre := self._centres[row]).all()
+            waypoints = choice.strategy.route(centre, choice.option) if is_known else None
+            self._routes[row, choice] = shapely.LineString(waypoints)
+        return self._routes[row, choice]

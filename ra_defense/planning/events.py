@@ -1,4 +1,4 @@
-"""What has happened between two plans, in words."""
+"""Events: what has happened between two plans, in words."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,8 @@ from ra_defense.scenario.tracker import TRACKER
 from ra_defense.util.text import each_once, few
 
 
-def news(before: Plan | None, after: Plan) -> Iterator[str]:
+def events(before: Plan | None, after: Plan) -> Iterator[str]:
+    """A line for each thing that has happened. With no plan `before`, the game has just begun."""
     old = before or Plan(0.0, Phase.RUNNING, (), ())
     for name in _newcomers(old, after):
         yield "{} appears at ({:.2f}, {:.2f})".format(name, *after.tracks[name])
@@ -23,7 +24,7 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
             yield f"{name} reaches the target"
     for name in after.speeding:
         if name not in old.speeding:
-            yield f"{name} is faster than its declared speed, so nothing is promised against it"
+            yield f"{name} is faster than its declared speed, so nothing is guaranteed against it"
     for name in after.unaccounted:
         if name not in old.unaccounted:
             yield f"{name} may have been to the target while unseen, so it never counts as stopped"
@@ -40,8 +41,8 @@ def news(before: Plan | None, after: Plan) -> Iterator[str]:
     if after.phase is not Phase.RUNNING:
         return
     yield from _endings(old, after)
-    yield from _stand_ins(old, after)
-    yield from _promises(old, after)
+    yield from _substitutions(old, after)
+    yield from _new_guarantees(old, after)
     if set(pairs := _pairs(after)) - set(_pairs(old)):
         yield "pairs: " + ", ".join(pairs)
     if before is None or _settled(after) != _settled(old):
@@ -106,7 +107,7 @@ def _endings(old: Plan, new: Plan) -> Iterator[str]:
             yield f"{who} can no longer be sure to stop {few(lost)}"
 
 
-def _promises(old: Plan, new: Plan) -> Iterator[str]:
+def _new_guarantees(old: Plan, new: Plan) -> Iterator[str]:
     known = _coalitions(old)
     for team, cordon in _coalitions(new).items():
         who, whom = few(cordon.defenders), few(cordon.attackers)
@@ -121,11 +122,11 @@ def _promises(old: Plan, new: Plan) -> Iterator[str]:
             yield f"{who} seal{alone} the target against {whom}"
 
 
-def _stand_ins(old: Plan, new: Plan) -> Iterator[str]:
-    """A defender that had no duty is given one that was another's."""
-    holders = {duty: a.defender for a in old.assignments if (duty := _duty(a))}
+def _substitutions(old: Plan, new: Plan) -> Iterator[str]:
+    """A defender that had no role is given one that was another's."""
+    holders = {role: a.defender for a in old.assignments if (role := _role(a))}
     for assignment in new.assignments:
-        holder = holders.get(_duty(assignment))
+        holder = holders.get(_role(assignment))
         if holder and assignment.defender not in holders.values():
             what = "place" if _share(assignment) else "post"
             yield f"{assignment.defender} takes {holder}'s {what}"
@@ -143,8 +144,8 @@ def _share(assignment: Assignment) -> str:
     return share_in_words(assignment.part, assignment.line)
 
 
-def _duty(assignment: Assignment) -> object:
-    """What a coalition has the defender guard, also while it promises nothing."""
-    if not (assignment.has_duty and assignment.attacker):
+def _role(assignment: Assignment) -> object:
+    """What a coalition has the defender guard, also while it guarantees nothing."""
+    if not (assignment.has_role and assignment.attacker):
         return None
     return _share(assignment) or assignment.post

@@ -1,84 +1,111 @@
-"""What is wrong with each robot, and what ended a promise, in words.
-
-Why the bound rose.
-"""
+"""The fault report: what is wrong with each robot, and why each guarantee was withdrawn."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ra_defense.estimation.pose_buffer import Poses, Sight, too_old
-from ra_defense.planning.coalitions import Lapse
-from ra_defense.planning.controller_status import Crew
+from ra_defense.estimation.pose_age import late_pose_fault
+from ra_defense.planning.allocation import Withdrawal
 from ra_defense.planning.plan import Plan
+from ra_defense.planning.snapshot import Observation, Snapshot
+from ra_defense.planning.traffic import Traffic
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import every, some
 from ra_defense.util.text import each_once
 
-MOVED_ON = "it moved on after it was captured"
+_MOVED_ON = "it moved on after it was captured"
 
 
-class Troubles:
-    def __init__(self, scenario: Scenario, crew: Crew) -> None:
-        self._scenario, self._crew = scenario, crew
+def with_faults(scenario: Scenario, plan: Plan, observation: Observation) -> Plan:
+    """The plan with its `faults` and `late`. Of a robot's faults, it has the most basic."""
+    poses, ages, controllers = observation
+    unseen = ages.late | ~(ages.fresh | poses.vacant)
+    suspect = plan.unaccounted or plan.speeding or plan.moved_on or poses.doubts
+    if not (some(unseen) or suspect) and every(controllers.faultless):
+        return plan
+    statuses, late = zip(scenario.defenders, controllers.statuses, strict=True), {}
+    faults = {defender.name: status.fault for defender, status in statuses if status.fault}
+    faults |= dict.fromkeys(plan.unaccounted, "it may have been to the target while unseen")
+    faults |= {name: _MOVED_ON for name in plan.moved_on if name in plan.in_play}
+    for name in plan.speeding:
+        speed = scenario.robots[scenario.rows[name]].speed
+        faults[name] = f"faster than its declared speed of {speed:g} m/s"
+    faults |= {poses.names[row]: doubt for row, doubt in poses.doubts.items()}
+    for row in np.flatnonzero(unseen).tolist():
+        name = poses.names[row]
+        if ages.fresh[row]:
+            late[name] = round(scenario.latency + ages.overdue.item(row), 3)
+        else:
+            faults[name] = poses.fault(row, ages.now)
+    return plan._replace(faults={**plan.faults, **faults}, late=late)
 
-    def added_to(self, plan: Plan, poses: Poses, sight: Sight) -> Plan:
-        """The plan with its `faults` and `late`. Of a robot's faults, it has the most basic."""
-        unseen = sight.late | ~(sight.fresh | poses.vacant)
-        suspect = plan.unaccounted or plan.speeding or plan.moved_on or poses.doubts
-        if not (some(unseen) or suspect) and every(self._crew.sound):
-            return plan
-        scenario, late = self._scenario, {}
-        words = zip(scenario.defenders, self._crew.words, strict=True)
-        faults = {defender.name: word.fault for defender, word in words if word.fault}
-        faults |= dict.fromkeys(plan.unaccounted, "it may have been to the target while unseen")
-        faults |= {name: MOVED_ON for name in plan.moved_on if name in plan.in_play}
-        for name in plan.speeding:
-            speed = scenario.robots[scenario.rows[name]].speed
-            faults[name] = f"faster than its declared speed of {speed:g} m/s"
-        faults |= {poses.names[row]: doubt for row, doubt in poses.doubts.items()}
-        for row in np.flatnonzero(unseen).tolist():
-            name = poses.names[row]
-            if sight.fresh[row]:
-                late[name] = round(scenario.latency + sight.overdue.item(row), 3)
-            else:
-                faults[name] = poses.fault(row, sight.now)
-        return plan._replace(faults={**plan.faults, **faults}, late=late)
 
-    def why_broken(self, plan: Plan, sight: Sight, lapse: Lapse, attacker: str) -> str:
-        """What ended the promise of one pair."""
-        scenario, crew = self._scenario, self._crew
-        row, column, value = lapse
-        defender, _ = pair = scenario.defenders[row].name, attacker
-        if found := [f"{name}: {plan.faults[name]}" for name in pair if name in plan.faults]:
-            return "; ".join(found)
-        if attacker in plan.reached:
-            return f"{attacker} reached the target"
-        if not crew.sees[row, column]:
-            return f"{defender}: its controller has no fresh pose of {attacker}"
-        if math.isnan(value):
-            return f"{defender} or {attacker} is too far outside the free space"
-        late = [name for name in pair if name in plan.late]
-        # A pose that is late here is about as late there, and is then the better cause.
-        here = sum(sight.overdue.item(scenario.rows[name]) for name in late)
-        if (overdue := crew.overdue[row, column]) > 2 * here:
-            return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
-        if not late:
-            if defender in plan.yielded:
-                return f"{defender} has another robot's body in its way"
-            if attacker in plan.muddled:
-                return f"{attacker} may have been swapped with something beside it"
-            if value <= 0:
-                return f"{defender} has lost its lead over {attacker} ({value:+.3f} m)"
-        # A very narrow promise ends even for a pose that does not count as late.
-        overdue_by = {name: sight.overdue.item(scenario.rows[name]) for name in late or pair}
-        found = [
-            f"{name}: {too_old(scenario.latency + overdue, scenario)}"
-            for name, overdue in sorted(overdue_by.items(), key=lambda item: -item[1])
-            if overdue
-        ]
-        return "; ".join(found) or f"{defender}'s strategy no longer promises {attacker}"
+def yielded(
+    scenario: Scenario, snapshot: Snapshot, traffic: Traffic, withdrawn: Sequence[Withdrawal]
+) -> tuple[str, ...]:
+    """The defender of each guarantee that was withdrawn while another body was in its way."""
+    return tuple(
+        scenario.defenders[row].name
+        for row, column, _ in withdrawn
+        if snapshot.usable[row, column] and traffic.hindered[row]
+    )
+
+
+def causes_of(
+    scenario: Scenario,
+    plan: Plan,
+    observation: Observation,
+    withdrawn: Sequence[Withdrawal],
+    released: Sequence[int],
+    names: Sequence[str],
+) -> dict[str, str]:
+    """By attacker, why it has just ceased to count as stopped. The `released` were captives."""
+    causes = {
+        name: _why_withdrawn(scenario, plan, observation, withdrawal, name)
+        for withdrawal in withdrawn
+        if (name := names[withdrawal.column])
+        and (name in plan.unaccounted or name not in plan.captured)
+    }
+    for name in sorted(set(plan.muddled).intersection(plan.captured)):
+        causes[name] = f"{name} may have been swapped with one that went on to the target"
+    return causes | {names[row]: f"{names[row]}: {_MOVED_ON}" for row in released}
+
+
+def _why_withdrawn(
+    scenario: Scenario, plan: Plan, observation: Observation, withdrawal: Withdrawal, attacker: str
+) -> str:
+    """The most basic cause of one withdrawal."""
+    (_, ages, controllers), (row, column, value) = observation, withdrawal
+    defender, _ = pair = scenario.defenders[row].name, attacker
+    if found := [f"{name}: {plan.faults[name]}" for name in pair if name in plan.faults]:
+        return "; ".join(found)
+    if attacker in plan.reached:
+        return f"{attacker} reached the target"
+    if not controllers.sees[row, column]:
+        return f"{defender}: its controller has no fresh pose of {attacker}"
+    if math.isnan(value):
+        return f"{defender} or {attacker} is too far outside the free space"
+    late = [name for name in pair if name in plan.late]
+    # A pose that is late here is about as late there, and is then the better cause.
+    here = sum(ages.overdue.item(scenario.rows[name]) for name in late)
+    if (overdue := controllers.overdue[row, column]) > 2 * here:
+        return f"{defender}: its controller's poses are {overdue:.3f} s beyond the latency"
+    if not late:
+        if defender in plan.yielded:
+            return f"{defender} has another robot's body in its way"
+        if attacker in plan.muddled:
+            return f"{attacker} may have been swapped with something beside it"
+        if value <= 0:
+            return f"{defender} has lost its lead over {attacker} ({value:+.3f} m)"
+    # A very narrow guarantee ends even for a pose that does not count as late.
+    overdue_by = {name: ages.overdue.item(scenario.rows[name]) for name in late or pair}
+    found = [
+        f"{name}: {late_pose_fault(scenario.latency + overdue, scenario)}"
+        for name, overdue in sorted(overdue_by.items(), key=lambda item: -item[1])
+        if overdue
+    ]
+    return "; ".join(found) or f"{defender}'s strategy no longer guarantees {attacker}"
 
 
 class Causes:
@@ -88,16 +115,16 @@ class Causes:
         self._covered: set[str] = set()
         self._causes: dict[str, str] = {}
 
-    def explain(self, plan: Plan, broken: Mapping[str, str], otherwise: str = "") -> Plan:
-        """The plan with its causes. `broken` says, by attacker, why each promise has just ended.
+    def explain(self, plan: Plan, latest: Mapping[str, str], otherwise: str = "") -> Plan:
+        """The plan with its causes. `latest` says, by attacker, why each guarantee has just ended.
 
         The attacker that is left uncovered need not be among those: its defender may have gone to
         stand in for the one that failed.
         """
         covered = plan.covered
         if covered != self._covered:
-            shared = otherwise or each_once(broken.values())
-            lost = {name: broken.get(name, shared) for name in sorted(self._covered - covered)}
+            shared = otherwise or each_once(latest.values())
+            lost = {name: latest.get(name, shared) for name in sorted(self._covered - covered)}
             named = {*plan.in_play, *plan.captured, *plan.reached} - covered
             self._causes = {
                 name: cause
@@ -108,7 +135,7 @@ class Causes:
         return plan if plan.causes == self._causes else plan._replace(causes=self._causes)
 
     def suspend(self, plan: Plan, reason: str, otherwise: str = "") -> Plan:
-        """As `explain`, while `reason` holds up the whole game. No earlier cause may hide it."""
+        """The plan with its causes, while a reason holds up the whole game. Each cause gives it."""
         plan = self.explain(plan, {}, otherwise or reason)
         return plan._replace(
             causes={

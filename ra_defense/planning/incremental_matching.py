@@ -1,19 +1,20 @@
-"""Matching very large teams, by mending the last matching along alternating paths."""
+"""Incremental matching for very large teams: the last matching, extended along augmenting paths."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.planning.allocation import NOBODY
 from ra_defense.util.arrays import Flags, Floats, Integers
 from ra_defense.util.jit import Indices, Mask, MaskMatrix, Matrix, Out, helper, kernel
 
-NOBODY = -1
-
 
 class _Search(NamedTuple):
-    """`matching` has each defender's attacker, and `partner` the reverse. A defender is `closed`
-    once no path can lead through it. The rest is room to work in.
+    """The state of a search for augmenting paths.
+
+    `matching` has each defender's attacker, and `partner` the reverse. A defender is `closed` once
+    no path can lead through it. The rest is room to work in.
     """
 
     matching: Out[Indices]
@@ -23,17 +24,18 @@ class _Search(NamedTuple):
     queue: Out[Indices]
 
 
-def mended(
-    guaranteed: Flags, likely: Flags, previous: Integers, preference: Floats, counted: Flags
+def match_incrementally(
+    guaranteed: Flags, likely: Flags, previous: Integers, preference: Floats, covered: Flags
 ) -> Integers:
-    """It has the most guaranteed pairs, and of the `counted` attackers as many as can be, since a
-    path never unmatches an attacker. The defenders that are left make the most likely pairs.
+    """A matching with the most guaranteed pairs, and as many of the `covered` attackers as can be.
+
+    A path never unmatches an attacker. The defenders that are left make the most likely pairs.
     """
     rows, columns = guaranteed.shape
     matching, partner = np.full(rows, NOBODY), np.full(columns, NOBODY)
     everyone = np.ones(columns, bool)
     guaranteed = np.asfortranarray(guaranteed)  # the search reads down the columns
-    for edges, wanted in ((guaranteed, counted), (guaranteed, everyone), (likely, everyone)):
+    for edges, wanted in ((guaranteed, covered), (guaranteed, everyone), (likely, everyone)):
         if edges is likely and NOBODY not in matching:
             break
         closed = (matching != NOBODY) & (edges is likely)
@@ -59,7 +61,7 @@ def _extend(
 
 @helper
 def _find_a_defender(search: _Search, edges: MaskMatrix, column: int, preference: Matrix) -> None:
-    """Breadth first, so that the fewest pairs change."""
+    """Match one attacker by a breadth-first search, so that the fewest pairs change."""
     matching, reached_from, queue = search.matching, search.reached_from, search.queue
     head, tail, found, most = 0, 0, NOBODY, -math.inf
     while True:

@@ -1,4 +1,4 @@
-"""Choosing who plays whom."""
+"""The maximum matching of defenders to attackers, and the preferences that break its ties."""
 
 import math
 
@@ -6,9 +6,11 @@ import numpy as np
 import shapely
 from scipy.optimize import linear_sum_assignment
 
-from ra_defense.planning.incremental_matching import NOBODY, mended
+from ra_defense.planning.allocation import NOBODY
+from ra_defense.planning.incremental_matching import match_incrementally
+from ra_defense.planning.snapshot import Snapshot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
+from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Flags, Floats, Integers, spread
 from ra_defense.util.jit import Dense, Indices, Mask, MaskMatrix, Matrix, Out, kernel
 
@@ -21,12 +23,12 @@ def match(
     likely: Flags,
     previous: Integers | None = None,
     preference: Floats | None = None,
-    counted: Flags | bool = False,
+    covered: Flags | bool = False,
 ) -> Integers:
     """Each defender's attacker, or NOBODY, from matrices with a row for each defender.
 
-    The matching has the most guaranteed pairs, then guarantees the attackers that are `counted` as
-    stopped already, then has the most likely pairs, then keeps the most of `previous`, then has the
+    The matching has the most guaranteed pairs, then guarantees the attackers that are `covered`
+    already, then has the most likely pairs, then keeps the most of `previous`, then has the
     highest `preference` (from 0 to 1). Each aim weighs more than all that the later ones can add up
     to, so one assignment problem settles them all. For very large teams that takes too long, and
     only the first two aims are met exactly.
@@ -34,12 +36,13 @@ def match(
     rows, columns = shape = guaranteed.shape
     previous = np.full(rows, NOBODY) if previous is None else previous
     preference = spread(0.0, shape) if preference is None else preference
-    counted = spread(counted, (columns,))
+    covered = spread(covered, (columns,))
     if min(shape) > _MOST_TO_WEIGH:
-        return mended(guaranteed, likely, previous, preference, counted)
+        return match_incrementally(guaranteed, likely, previous, preference, covered)
     weights, matching = np.empty(shape), np.empty(rows, int)
-    _weigh(guaranteed, likely, previous, preference, counted, weights)
-    _keep_edges(weights, *linear_sum_assignment(weights, True), matching)
+    _weigh(guaranteed, likely, previous, preference, covered, weights)
+    defenders, attackers = linear_sum_assignment(weights, maximize=True)
+    _keep_edges(weights, defenders, attackers, matching)
     return matching
 
 
@@ -49,7 +52,7 @@ def _weigh(
     likely: MaskMatrix,
     previous: Indices,
     preference: Matrix,
-    counted: Mask,
+    covered: Mask,
     weights: Out[Matrix],
 ) -> None:
     scale = min(weights.shape) + 1.0
@@ -57,7 +60,7 @@ def _weigh(
         for column in range(weights.shape[1]):
             weight = scale + (previous[row] == column) + preference[row, column] / scale
             if guaranteed[row, column]:
-                weight += scale**3 + counted[column] * scale**2
+                weight += scale**3 + covered[column] * scale**2
             weights[row, column] = weight if guaranteed[row, column] or likely[row, column] else 0
 
 
@@ -70,10 +73,18 @@ def _keep_edges(weights: Matrix, rows: Indices, columns: Indices, matching: Out[
             matching[rows[at]] = columns[at]
 
 
-def preferences(value: Floats, gaps: Floats, capture_radius: float) -> Floats:
-    """From 0 to 1: a comfortable value first, then nearness."""
+def preferences(
+    scenario: Scenario, snapshot: Snapshot, value: Floats, previous: Integers
+) -> Floats:
+    """Each pair's preference, from 0 to 1.
+
+    Defenders with bodies prefer routes that do not cross. Others prefer a comfortable value first,
+    and then nearness.
+    """
+    if separation(scenario).among_defenders:
+        return _uncrossed(scenario, snapshot.poses[:, :2], value, previous)
     found = np.empty(value.shape)
-    _prefer(value, gaps, capture_radius, found)
+    _prefer(np.ascontiguousarray(value), snapshot.gaps, scenario.capture_radius, found)
     return found
 
 
@@ -87,28 +98,17 @@ def _prefer(value: Dense, gaps: Dense, capture_radius: float, found: Out[Dense])
             found[row, column] = (min(max(comfort, 0.0), 1.0) + nearness) / 2 if known else 0.0
 
 
-class Tracks:
-    """The preferences of defenders with bodies, whose tracks should not cross.
+def _uncrossed(scenario: Scenario, places: Floats, value: Floats, previous: Integers) -> Floats:
+    """Preferences by which routes do not cross. The `previous` pairs have a small bonus.
 
-    A defender ends up about half way between its attacker and the target. Straight tracks with the
+    A defender ends up about half way between its attacker and the target. Straight routes with the
     least sum of squared lengths keep robots that drive them together the furthest apart.
     """
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.matter = traffic(scenario).among_defenders
-        self._scenario = scenario
-
-    def preferences(
-        self, value: Floats, places: Floats, previous: Integers | None = None
-    ) -> Floats:
-        """From 0 to 1. The `previous` pairs have a little in hand, so that nobody dithers."""
-        scenario, count = self._scenario, value.shape[1]
-        radius, places = scenario.capture_radius, np.nan_to_num(places)
-        runs = shapely.shortest_line(shapely.points(places[:count]), scenario.target)
-        meetings = shapely.get_coordinates(runs).reshape(count, 2, 2).mean(axis=1)
-        costs = ((places[count:, None] - meetings) ** 2).sum(axis=2)
-        costs -= radius**2 * np.fmax(np.minimum(value / (_COMFORTABLE * radius), 1), 0)
-        if previous is not None:
-            (kept,) = np.nonzero(previous != NOBODY)
-            costs[kept, previous[kept]] -= radius**2 / 4
-        return (costs.max() - costs) / max(np.ptp(costs), 1e-12)
+    count, radius, places = value.shape[1], scenario.capture_radius, np.nan_to_num(places)
+    runs = shapely.shortest_line(shapely.points(places[:count]), scenario.target)
+    meetings = shapely.get_coordinates(runs).reshape(count, 2, 2).mean(axis=1)
+    costs = ((places[count:, None] - meetings) ** 2).sum(axis=2)
+    costs -= radius**2 * np.fmax(np.minimum(value / (_COMFORTABLE * radius), 1), 0)
+    (kept,) = np.nonzero(previous != NOBODY)
+    costs[kept, previous[kept]] -= radius**2 / 4
+    return (costs.max() - costs) / max(np.ptp(costs), 1e-12)

@@ -1,4 +1,4 @@
-"""What other robots' bodies add to each defender's way, at one moment of the game.
+"""Obstruction: what other robots' bodies add to each defender's way, at one moment of the game.
 
 A body that has stopped is an obstacle, and takes from a pair's value. An attacker that has not been
 captured may yet stop anywhere, even once it has arrived, and adds to the margin of a new guarantee.
@@ -18,15 +18,15 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.geometry.detours import NO_DISCS, route_past
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import arc_lengths, point_along, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, point_along, visibility_graph
 from ra_defense.pairwise.game import FAR, PairGame
 from ra_defense.pairwise.posts.model import start_lag, travel_routes
-from ra_defense.pairwise.strategy import Post, Tactic
+from ra_defense.pairwise.strategy import Post, Strategy, is_parked
+from ra_defense.planning.allocation import NOBODY
 from ra_defense.planning.blockade import Blockade, Blockers
-from ra_defense.planning.incremental_matching import NOBODY
-from ra_defense.planning.snapshot import Scene
+from ra_defense.planning.snapshot import Snapshot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
+from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Flags, Floats, Integers, every, length, some
 
 _MOST_GOALS = 6
@@ -69,12 +69,17 @@ def _setting(scenario: Scenario) -> _Setting:
     )
 
 
-def prepare(scenario: Scenario) -> None:
+def can_be_obstructed(scenario: Scenario) -> bool:
+    """Whether a third robot's body can be in a pair's way."""
+    return separation(scenario).matters and len(scenario.robots) > 2
+
+
+def prepare_obstruction(scenario: Scenario) -> None:
     """Build now what a body in the way would call for, so that no period waits."""
     fixed = _setting(scenario)
     _spread_over(scenario.target, fixed.attacker_space, scenario.capture_radius)
     for space in (fixed.attacker_space, *fixed.spaces):
-        roadmap(space)
+        visibility_graph(space)
 
 
 @lru_cache(maxsize=64)
@@ -94,22 +99,24 @@ def _spread_over(defended: BaseGeometry, space: Space, capture_radius: float) ->
 
 
 class Obstruction:
-    """All is found on first need. Lengths are metres of the defender's travel.
+    """The detours that bodies force on the defenders in one period, each found on first need.
+
+    Lengths are metres of the defender's travel.
 
     `stopped` are the robots, attackers first, that are obstacles: the attackers that are out of
     play, the defenders that have failed, and those that are `parked` on a post.
     """
 
-    def __init__(self, scenario: Scenario, scene: Scene, parked: Flags) -> None:
-        poses, in_play, drift = scene.poses, scene.in_play, scene.drift
-        stopped = np.append(~in_play, ~scene.present | parked)
-        self._parked = np.append(np.zeros_like(in_play), scene.present & parked)
+    def __init__(self, scenario: Scenario, snapshot: Snapshot, parked: Flags) -> None:
+        poses, in_play, drift = snapshot.poses, snapshot.in_play, snapshot.drift
+        stopped = np.append(~in_play, ~snapshot.present | parked)
+        self._parked = np.append(np.zeros_like(in_play), snapshot.present & parked)
         self._scenario, self._setting = scenario, _setting(scenario)
-        self._traffic = traffic(scenario)
+        self._separation = separation(scenario)
         self._count, self._places = len(in_play), poses[:, :2]
         known = np.isfinite(self._places[:, 0])
         self.stopped = stopped & known
-        self._uncaptured = (in_play | scene.arrived) & known[: self._count]
+        self._uncaptured = (in_play | snapshot.arrived) & known[: self._count]
         self._drift = np.append(np.zeros(self._count), drift)
         self._plain_routes: dict[object, Floats | None] = {}
         self._routes: dict[object, tuple[float, Floats | None]] = {}
@@ -122,14 +129,14 @@ class Obstruction:
         threats = int(np.count_nonzero(self._uncaptured)) + len(self._setting.entrances)
         return some(self.stopped) or threats > 1
 
-    def goals(self, tactic: Tactic) -> list[Place]:
-        """The places that a defender must be able to get to, in a chase by that tactic."""
+    def goals(self, strategy: Strategy) -> list[Place]:
+        """The places that a defender must be able to get to, in a chase by that strategy."""
         scenario, space = self._scenario, self._setting.attacker_space
-        return _spread_over(tactic.defended or scenario.target, space, scenario.capture_radius)
+        return _spread_over(strategy.defended or scenario.target, space, scenario.capture_radius)
 
     def radius(self, row: int) -> float:
         """How far a defender must keep from the centre of an attacker that has stopped."""
-        return float(self._traffic.berth[row, : self._count].max()) + self._scenario.pose_error
+        return float(self._separation.berth[row, : self._count].max()) + self._scenario.pose_error
 
     def detour(self, row: int, goal: Goal) -> float:
         """What the bodies that have stopped add to a defender's way; infinite if they shut it."""
@@ -144,17 +151,17 @@ class Obstruction:
         """Whether one that has stopped is within the capture radius of a defender."""
         if not some(self.stopped):
             return False
-        discs = self._traffic.discs(row, self._places, self.stopped, self._drift)
+        discs = self._separation.discs(row, self._places, self.stopped, self._drift)
         gaps = length(discs[:, :2] - self._places[self._count + row])
         return some(gaps < self._scenario.capture_radius + self._noise)
 
     def worst_detours(self, row: int, goal: Goal, columns: Integers, limits: Floats) -> Floats:
-        """`detour` at the worst, against each of some attackers: once the others have blocked what
+        """The worst detour against each of some attackers: once the others have blocked what
         they can, and with each body where noise may yet show it. Over its limit it may be anything.
         """
         detour, route = self._past(row, goal, self._noise)
         worst = np.full(len(columns), detour)
-        rivals = self._uncaptured & self._traffic.solid[row, : self._count]
+        rivals = self._uncaptured & self._separation.solid[row, : self._count]
         if np.count_nonzero(rivals) < 2 and not self._is_open_to_newcomers(row, goal):
             return worst
         if route is None or not some(open_ := worst <= limits):
@@ -172,11 +179,11 @@ class Obstruction:
             worst[at] = max(worst[at], detour + added)
         return worst
 
-    def is_cut_off(self, row: int, tactic: Tactic, posts: Sequence[tuple[int, Floats]]) -> bool:
+    def is_cut_off(self, row: int, strategy: Strategy, posts: Sequence[tuple[int, Floats]]) -> bool:
         """Whether teammates, each a row and a place to park, would shut a way of a chase."""
-        berths = self._traffic.berth[row, self._count :] + self._noise
+        berths = self._separation.berth[row, self._count :] + self._noise
         parked = [[*place, berths[other]] for other, place in posts if other != row]
-        for goal in self.goals(tactic) if parked else ():
+        for goal in self.goals(strategy) if parked else ():
             _, route = self._past(row, goal, 0.0)
             if route is not None:
                 discs = np.vstack([self._discs(row, goal, 0.0), parked])
@@ -205,8 +212,8 @@ class Obstruction:
         space, runs = self._setting.spaces[row], np.linspace(0, _length(route), _INTERCEPTIONS)
         places, _ = space.snap(np.array([point_along(route, run) for run in runs.tolist()]))
         start, _ = space.snap(self._places[[self._count + row]])
-        roads, drives, reach = roadmap(space), runs / pace, self._reach(row)
-        shortfalls = roads.finish(start, roads.to_corners(start), places, drives + reach) - drives
+        graph, drives, reach = visibility_graph(space), runs / pace, self._reach(row)
+        shortfalls = graph.finish(start, graph.to_corners(start), places, drives + reach) - drives
         firsts = {np.append(shortfalls[:-1] <= short, True).argmax() for short in (reach, 0)}
         return [(places.item(at, 0), places.item(at, 1)) for at in sorted(firsts)]
 
@@ -217,7 +224,7 @@ class Obstruction:
         if (key := (column, goal)) not in self._runs:
             space = self._setting.attacker_space
             (start, end), _ = space.snap(np.array([self._places[column], goal]))
-            self._runs[key] = roadmap(space).route(start, end)
+            self._runs[key] = visibility_graph(space).route(start, end)
         return self._runs[key]
 
     def _is_open_to_newcomers(self, row: int, goal: Goal) -> bool:
@@ -228,7 +235,7 @@ class Obstruction:
         if not (isinstance(goal, Post) and len(self._setting.entrances)):
             return False
         place = shapely.Point(goal[:2])
-        is_solid = some(self._traffic.solid[row, self._scenario.seat_rows])
+        is_solid = some(self._separation.solid[row, self._scenario.slot_rows])
         return is_solid and bool(self._scenario.target.dwithin(place, self.radius(row)))
 
     @property
@@ -254,13 +261,13 @@ class Obstruction:
         """The route with no body in the way; None if the defender is there, or has no way."""
         scenario, space = self._scenario, self._setting.spaces[row]
         centre, to_post = self._places[self._count + row], isinstance(goal, Post)
-        if isinstance(goal, Post) and goal.holds(centre, scenario.pose_error):
+        if isinstance(goal, Post) and is_parked(goal, centre, scenario.pose_error):
             return None
         (start, end), _ = space.snap(np.array([centre, goal[:2]]))
-        if (route := roadmap(space).route(start, end)) is None or to_post:
+        if (route := visibility_graph(space).route(start, end)) is None or to_post:
             return route
         arcs, reach = arc_lengths(route), self._reach(row)
-        # A chaser stops well within reach of the place, or further off if a body is there.
+        # A chase ends well within reach of the place, or further off if a body is there.
         discs = self._discs(row, goal, self._noise)
         ends = np.array([point_along(route, arcs[-1] - share * reach) for share in _SHORT_BY])
         is_free = (length(ends[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1, initial=1) > 0
@@ -273,19 +280,19 @@ class Obstruction:
         """A teammate that holds the post itself is left out, since it leaves if it is relieved."""
         stopped, doubt = self.stopped, self._drift + noise
         if isinstance(goal, Post):
-            holds = length(self._places - goal[:2]) < self._traffic.berth[row] + doubt
+            holds = length(self._places - goal[:2]) < self._separation.berth[row] + doubt
             stopped = stopped & ~(self._parked & holds)
-        return self._traffic.discs(row, self._places, stopped, doubt)
+        return self._separation.discs(row, self._places, stopped, doubt)
 
     def _blockers(self, row: int, goal: Goal, end: Floats) -> Blockers:
         """A post may stop many, and so must allow for a newcomer at each entrance as well."""
         scenario, fixed = self._scenario, self._setting
         places, to_corners, speeds = self._threats
-        solid = self._traffic.solid[row, : self._count][self._uncaptured]
+        solid = self._separation.solid[row, : self._count][self._uncaptured]
         chosen = np.append(solid, np.full(len(fixed.entrances), isinstance(goal, Post)))
         radius = self.radius(row)
         return Blockers(
-            roadmap(fixed.attacker_space).network,
+            visibility_graph(fixed.attacker_space).network,
             places[chosen],
             to_corners if every(chosen) else to_corners[chosen],
             self._runs_to(goal[:2])[chosen].clip(max=FAR) - self._beyond(end, goal[:2]),
@@ -322,14 +329,14 @@ class Obstruction:
         )
         columns = [*np.flatnonzero(self._uncaptured).tolist(), *[-1] * len(entrances)]
         speeds = np.array([attackers[column].speed for column in columns])
-        return places, roadmap(space).to_corners(places), speeds
+        return places, visibility_graph(space).to_corners(places), speeds
 
 
 @lru_cache(maxsize=64)
 def _goal_in(space: Space, goal: Place) -> tuple[Floats, Floats]:
     """Its nearest point of the space, and the straight distance from that to each corner."""
     end, _ = space.snap(np.array(goal))
-    return end, roadmap(space).links(end[None])[0]
+    return end, visibility_graph(space).links(end[None])[0]
 
 
 def _length(route: Floats | None) -> float:

@@ -1,160 +1,260 @@
-"""The outcome of every defender against every attacker, in as few batches as possible."""
+"""The pairwise outcomes: the graph of which defender beats which attacker, in one period."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.cordons.formation import Duty
+from ra_defense.cordons.formation import Role
+from ra_defense.pairwise.guarantee import is_guaranteed
 from ra_defense.pairwise.registry import StrategyFor
-from ra_defense.pairwise.selector import NO_PLAY, Play, Repertoire, Stakes, States
-from ra_defense.pairwise.strategy import Outcomes, Reading
-from ra_defense.planning.corrections import Cells, Hazards
-from ra_defense.planning.obstruction import Obstruction, prepare
-from ra_defense.planning.snapshot import Scene
+from ra_defense.pairwise.selector import (
+    AT_REST,
+    NO_CHOICE,
+    Choice,
+    PairStates,
+    SelectionContext,
+    StrategySelector,
+)
+from ra_defense.pairwise.strategy import Evaluation
+from ra_defense.planning.allocation import Allocation, Coalition, covered_by, taken_by
+from ra_defense.planning.corrections import Corrections, PairList
+from ra_defense.planning.obstruction import can_be_obstructed, prepare_obstruction
+from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.traffic import Traffic
+from ra_defense.planning.turn import Turn
+from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot, kinds, pair_kind
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
-from ra_defense.util.arrays import Flags, Floats, Integers, direction, spread
-
-_AT_REST = Stakes()
+from ra_defense.util.arrays import Flags, Floats, Integers, some, spread
 
 
-class Matchups:
-    """Matrices have a row for each defender. Pairs of one `kind` have the same plays.
+class PairGraph(NamedTuple):
+    """The bipartite graph of a period. Matrices have a row for each defender.
 
-    `lone_posts` are the plays that park, of the tactics that have no choice of where. Outcomes are
-    those of two robots alone, until `observe` has been told of the others.
+    value:      each pair's value in metres, by its best choice.
+    likely:     the usable pairs whose value is positive.
+    guaranteed: those of them that the defender is sure to win.
+    lost:       the pairs that the attacker is sure to win.
+    options:    the index of each pair's choice, among those of its selector.
+    kinds:      the index of each pair's selector.
+    """
+
+    value: Floats
+    likely: Flags
+    guaranteed: Flags
+    lost: Flags
+    options: Integers
+    kinds: Integers
+    selectors: Sequence[StrategySelector]
+
+    def choice(self, row: int, column: int, option: int | None = None) -> Choice:
+        """The choice that a pair was evaluated by, or else its choice of that index."""
+        option = self.options.item(row, column) if option is None else option
+        return self.selectors[self.kinds.item(row, column)].choices[option]
+
+
+class _Batch(NamedTuple):
+    """The pairs of one kind, which share a selector: a block of rows and columns."""
+
+    defender: Robot
+    attacker: Robot
+    selector: StrategySelector
+    rows: Integers
+    columns: Integers
+
+
+class PairEvaluator:
+    """The evaluator of every defender against every attacker. It keeps nothing between periods.
+
+    has_posts:  whether any pair has a strategy that parks.
+    lone_posts: the choices that park, of the strategies that have only one place for it.
     """
 
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
         attackers, defenders = scenario.attackers, scenario.defenders
-        self.obstruction: Obstruction | None = None
-        self._scenario, self._hazards = scenario, Hazards(scenario)
-        self._has_bodies = traffic(scenario).matters and len(scenario.robots) > 2
-        if self._has_bodies:
-            prepare(scenario)
-        self._free = scenario.terrain.free
+        self.scenario = scenario
+        if can_be_obstructed(scenario):
+            prepare_obstruction(scenario)
         self._shape = len(defenders), len(attackers)
-        self._batches: list[tuple[Repertoire, tuple[Integers, Integers]]] = []
-        self._pairs: list[tuple[Robot, Robot]] = []
-        self.kind = np.zeros(self._shape, np.int16)
+        self._kinds = np.zeros(self._shape, np.int16)
+        self._batches: list[_Batch] = []
         for rows in kinds(defenders):
             for columns in kinds(attackers):
                 pair = defenders[rows[0]], attackers[columns[0]]
                 block = np.array(rows)[:, None], np.array([columns])
-                self.kind[block] = len(self._batches)
-                self._batches.append((Repertoire.of(strategies(*pair), scenario, *pair), block))
-                self._pairs.append(pair)
-        self._kinds = {pair_kind(*pair): kind for kind, pair in enumerate(self._pairs)}
-        parking = [p for batch, _ in self._batches for p in batch.plays if p.tactic.parks]
+                self._kinds[block] = len(self._batches)
+                selector = StrategySelector.of(strategies(*pair), scenario, *pair)
+                self._batches.append(_Batch(*pair, selector, *block))
+        self._selectors = [batch.selector for batch in self._batches]
+        self._by_kind = {pair_kind(b.defender, b.attacker): b.selector for b in self._batches}
+        parking = [c for s in self._selectors for c in s.choices if c.strategy.parks]
         self.has_posts = bool(parking)
-        self.lone_posts = [play for play in parking if len(play.tactic.posts) <= 1]
-        lookahead = np.array([[defender.lookahead] for defender in defenders])
-        self._lookahead = lookahead if lookahead.any() else None
+        self.lone_posts = [choice for choice in parking if len(choice.strategy.posts) <= 1]
+        lookaheads = np.array([[defender.lookahead] for defender in defenders])
+        self._lookaheads = lookaheads if lookaheads.any() else None
 
-    def observe(self, scene: Scene, parked: Flags) -> None:
-        """Allow from now on for this scene's bodies and thin walls. Some defenders are `parked`."""
-        bodies = self.obstruction = (
-            Obstruction(self._scenario, scene, parked) if self._has_bodies else None
+    def selector(self, defender: Robot, attacker: Robot) -> StrategySelector:
+        return self._by_kind[pair_kind(defender, attacker)]
+
+    def graph(
+        self,
+        snapshot: Snapshot,
+        traffic: Traffic,
+        coalitions: Sequence[Coalition],
+        previous: Allocation,
+        turn: Turn,
+    ) -> PairGraph:
+        """Evaluate every pair, and give, keep or withdraw its guarantee."""
+        context = _selection_context(snapshot, traffic, coalitions, previous)
+        states = self._states(snapshot.poses)
+        found = self._evaluate(states, context)
+        if corrections := Corrections.of(self.scenario, snapshot, traffic):
+            found = self._corrected(corrections, states, context, found, turn)
+        options = spread(found.option, self._shape)
+        guaranteed = is_guaranteed(
+            found,
+            snapshot.staleness,
+            held=context.is_held,
+            disturbed=context.disturbed,
+            detour=self._detours(traffic, found, previous.covered),
         )
-        in_the_way = bodies if bodies and bodies.matters else None
-        self._hazards = Hazards(self._scenario, in_the_way, scene.elsewhere)
+        likely = snapshot.usable & (found.value > 0)
+        guaranteed &= likely & ~snapshot.barred
+        lost = spread(found.lost if snapshot.staleness.late is None else False, self._shape)
+        return PairGraph(
+            found.value, likely, guaranteed, lost, options, self._kinds, self._selectors
+        )
 
-    def play(self, row: int, column: int, index: int) -> Play:
-        return self._batches[self.kind.item(row, column)][0].plays[index]
+    def values_at_rest(self, poses: Floats) -> Floats:
+        """Every pair's value if its two robots were alone and at rest, from every robot's pose."""
+        return self._evaluate(self._states(poses), AT_REST).value
 
-    def repertoire(self, defender: Robot, attacker: Robot) -> Repertoire:
-        return self._batches[self._kinds[pair_kind(defender, attacker)]][0]
+    def evaluate_role(
+        self,
+        role: Role,
+        snapshot: Snapshot,
+        traffic: Traffic,
+        rows: Integers,
+        columns: Integers,
+        context: SelectionContext,
+    ) -> Evaluation:
+        """Evaluate some defenders in a role against some attackers.
 
-    def outcomes(self, poses: Floats) -> Outcomes:
-        """From a pose for each of the scenario's robots, all at rest."""
-        return Outcomes(*self.read(poses)[:3])
-
-    def read(self, poses: Floats, stakes: Stakes = _AT_REST, due: Flags | bool = True) -> Reading:
-        """The same in a game under way, with the index of each pair's play.
-
-        Where there are hazards, only the pairs that are `due` can get a new guarantee.
+        The value is NaN for a pair that has no strategy for the role.
         """
-        count = self._shape[1]
-        states = States(poses[:count, :2], self._control_points(poses[count:]), poses[count:, :2])
-        reading = self._read_alone(states, stakes)
-        if not self._hazards.matter:
-            return reading
-        reading = Reading(*(spread(field, self._shape).copy() for field in reading))
-        held = spread(stakes.held, self._shape) != NO_PLAY
-        self._correct(states, stakes, reading, held, kept=True)
-        hopeful = (reading.value > 0) & stakes.asked & due & ~held
-        if np.count_nonzero(held & stakes.firm & (reading.value > stakes.toll)) >= stakes.enough:
-            hopeful[:] = False  # no other guarantee is needed, so none is given
-        self._correct(states, stakes, reading, hopeful, kept=False)
-        np.asarray(reading.margin)[~(held | hopeful)] = np.inf
-        return reading
+        kind, defenders = self._kinds[rows[:, None], columns], snapshot.poses[self._shape[1] + rows]
+        points = self._control_points(defenders, rows)
+        corrections = Corrections.of(self.scenario, snapshot, traffic)
+        whole = Evaluation(np.array(np.nan), np.inf, False, 0.0, 0).filled(kind.shape)
+        for index in set(kind.ravel().tolist()):
+            if selector := role(self._batches[index].defender, self._batches[index].attacker):
+                row, column = cells = np.nonzero(kind == index)
+                attackers = snapshot.attackers[columns[column]]
+                states = PairStates(attackers, points[row], defenders[row, :2])
+                found = selector.choose(states, own := context.at(kind.shape, cells))
+                if corrections:
+                    pairs = PairList(rows[row], columns[column], states, own)
+                    found = corrections.applied(selector, pairs, found)
+                whole.put(cells, found)
+        return whole
 
-    def _correct(
-        self, states: States, stakes: Stakes, reading: Reading, where: Flags, *, kept: bool
-    ) -> None:
-        attackers, points, centres = states
-        assert points is not None and centres is not None
-        for kind, (repertoire, _) in enumerate(self._batches):
-            rows, columns = at = np.nonzero(where & (self.kind == kind))
-            if rows.size:
-                own = States(attackers[columns], points[rows], centres[rows])
-                cells = Cells(
-                    rows, columns, own, stakes.at(self._shape, at), np.full(rows.size, kept)
-                )
-                before = Reading(*(np.asarray(field)[at] for field in reading))
-                for field, part in zip(
-                    reading, self._hazards.corrected(repertoire, cells, before), strict=True
-                ):
-                    np.asarray(field)[at] = part
-
-    def _read_alone(self, everyone: States, stakes: Stakes) -> Reading:
+    def _evaluate(self, everyone: PairStates, context: SelectionContext) -> Evaluation:
+        """Evaluate every pair as a game of two, with one call for each kind of pair."""
         attackers, points, centres = everyone
         assert points is not None and centres is not None
         if len(self._batches) == 1:
-            states = States(attackers[None], points[:, None], centres[:, None])
-            *fields, option = self._batches[0][0].choose(states, stakes)
-            return Reading._make([*fields, spread(option, self._shape)])
-        whole = [np.empty(self._shape, kind) for kind in (float, float, bool, float, int)]
-        for repertoire, (rows, columns) in self._batches:
-            states = States(attackers[columns], points[rows], centres[rows])
-            own = stakes.at(self._shape, (rows, columns))
-            for field, part in zip(whole, repertoire.choose(states, own), strict=True):
-                field[rows, columns] = part
-        return Reading(*whole)
+            states = PairStates(attackers[None], points[:, None], centres[:, None])
+            return self._selectors[0].choose(states, context)
+        whole = Evaluation(np.array(np.nan), np.inf, False, 0.0, 0).filled(self._shape)
+        for _, _, selector, rows, columns in self._batches:
+            states = PairStates(attackers[columns], points[rows], centres[rows])
+            own = context.at(self._shape, (rows, columns))
+            whole.put((rows, columns), selector.choose(states, own))
+        return whole
 
-    def read_duty(
+    def _corrected(
         self,
-        duty: Duty,
-        poses: Floats,
-        rows: Integers,
-        columns: Integers,
-        stakes: Stakes,
-        kept: Flags,
-    ) -> Reading:
-        """The outcomes of a duty, for some defenders against some attackers; NaN for a pair that
-        has no tactic for it. The guarantee against some of the attackers is `kept` from before.
+        corrections: Corrections,
+        everyone: PairStates,
+        context: SelectionContext,
+        found: Evaluation,
+        turn: Turn,
+    ) -> Evaluation:
+        """The evaluation with bodies and thin walls allowed for.
+
+        That is slow, so it is done only for the pairs that hold a guarantee, and for those whose
+        turn it is to get a new one. All others get an infinite margin.
         """
-        kind, defenders = self.kind[rows[:, None], columns], poses[self._shape[1] + rows]
-        points = self._control_points(defenders, rows)
-        whole = [np.full(kind.shape, blank) for blank in (np.nan, np.inf, False, 0.0, 0)]
-        for index in set(kind.ravel().tolist()):
-            if repertoire := duty(*self._pairs[index]):
-                row, column = cells = np.nonzero(kind == index)
-                states = States(poses[columns[column], :2], points[row], defenders[row, :2])
-                found = repertoire.choose(states, own := stakes.at(kind.shape, cells))
-                if self._hazards.matter:
-                    pairs = Cells(rows[row], columns[column], states, own, kept[column])
-                    found = self._hazards.corrected(repertoire, pairs, found)
-                for field, part in zip(whole, found, strict=True):
-                    field[cells] = part
-        return Reading(*whole)
+        attackers, points, centres = everyone
+        assert points is not None and centres is not None
+        found, held = found.filled(self._shape), spread(context.is_held, self._shape)
+
+        def correct(where: Flags) -> None:
+            for kind, selector in enumerate(self._selectors):
+                rows, columns = cells = np.nonzero(where & (self._kinds == kind))
+                if rows.size:
+                    states = PairStates(attackers[columns], points[rows], centres[rows])
+                    pairs = PairList(rows, columns, states, context.at(self._shape, cells))
+                    found.put(cells, corrections.applied(selector, pairs, found.at(cells)))
+
+        correct(held)
+        candidates = np.zeros(self._shape, bool)
+        if np.count_nonzero(held & context.guarantees(found)) < context.enough:
+            is_due = turn.due(self._shape[0])[:, None]
+            candidates = (found.value > 0) & context.wanted & is_due & ~held
+            correct(candidates)
+        np.asarray(found.margin)[~(held | candidates)] = np.inf
+        return found
+
+    def _detours(self, traffic: Traffic, found: Evaluation, covered: Flags) -> Floats | float:
+        """What each pair's new guarantee must afford, since its defender may have to give way.
+
+        One that parks has the right of way. Nor is it charged against a `covered` attacker, since
+        it is then only a question of which defender stops that one.
+        """
+        if not np.count_nonzero(traffic.detour):
+            return 0.0
+        detours, options = traffic.detour[:, None] * ~covered, spread(found.option, self._shape)
+        for row, column in np.argwhere((detours > 0) & (found.value > 0)).tolist():
+            selector = self._selectors[self._kinds.item(row, column)]
+            if selector.choices[options.item(row, column)].strategy.parks:
+                detours[row, column] = 0.0
+        return detours
+
+    def _states(self, poses: Floats) -> PairStates:
+        """Every attacker's position, and every defender's control point and centre."""
+        attackers, defenders = poses[: self._shape[1]], poses[self._shape[1] :]
+        return PairStates(attackers[:, :2], self._control_points(defenders), defenders[:, :2])
 
     def _control_points(self, poses: Floats, rows: Integers | slice = slice(None)) -> Floats:
-        centres = poses[:, :2]
-        if self._lookahead is None:
+        centres, free = poses[:, :2], self.scenario.terrain.free
+        if self._lookaheads is None:
             return centres
-        points = centres + self._lookahead[rows] * direction(poses[:, 2])
+        points = control_point(poses, self._lookaheads[rows])
         # A point that pokes right through a thin wall would be judged from the wrong side.
-        through = self._free.contains(points) & self._free.contains(centres)
-        through[through] = ~self._free.sees(centres[through], points[through])
+        through = free.contains(points) & free.contains(centres)
+        through[through] = ~free.sees(centres[through], points[through])
         points[through] = np.nan
         return points
+
+
+def _selection_context(
+    snapshot: Snapshot, traffic: Traffic, coalitions: Sequence[Coalition], previous: Allocation
+) -> SelectionContext:
+    """What the strategies need to know of the game so far."""
+    wanted, most = snapshot.usable, snapshot.most_matched
+    held = np.full(wanted.shape, NO_CHOICE, np.int32)
+    for pair, option in previous.guarantees.items():
+        if wanted.item(pair):
+            held[pair] = option
+    # Where coalitions cover as many as a matching could, the pairs that they take cannot matter.
+    if coalitions and np.count_nonzero(covered_by(coalitions, wanted.shape[1])) >= min(
+        np.count_nonzero(snapshot.present), np.count_nonzero(snapshot.in_play)
+    ):
+        wanted = wanted & ~taken_by(coalitions, wanted.shape)
+        most = min(int(wanted.any(axis=axis).sum()) for axis in (0, 1))
+    # Teammates that are close may do better to swap, so they want to know all that they could win.
+    enough = np.inf if some(traffic.close) else most
+    disturbed, moving = traffic.disturbed[:, None], snapshot.moving[:, None]
+    return SelectionContext(held, disturbed, moving, wanted, snapshot.staleness, enough)

@@ -1,4 +1,4 @@
-"""What the planner has decided at one moment."""
+"""The plan: what the planner publishes in each period."""
 
 from __future__ import annotations
 
@@ -18,19 +18,23 @@ _NONE: Mapping[str, Any] = MappingProxyType({})
 
 
 class Phase(str, Enum):
+    """Whether the game is running, stopped by the operator, or over."""
+
     RUNNING = "running"
     STOPPED = "stopped"
     OVER = "over"
 
 
 class Assignment(NamedTuple):
-    """A defender's attacker, if any. If not `matched`, that is the closest, or an unseen one.
+    """One defender's order: its attacker, if any, and how to play it.
 
-    Among teammates that meet, the lower `rank` has the right of way. `strategy` names the tactic to
-    play, and `post` is where that has the defender park.
+    An attacker that is not `matched` to it is the closest, or one that it has lost sight of.
+
+    Among teammates that meet, the lower `rank` has the right of way. `strategy` names the strategy
+    to play, and `post` is where that has the defender park.
 
     A defender that works with others guards only its post, its `part` of the target or its `line`.
-    While they promise anything, `cordon` is their index among the plan's. No two defenders are
+    While they guarantee anything, `cordon` is their index among the plan's. No two defenders are
     `matched` or guaranteed against one attacker, so some of them may be neither.
 
     `obstacles` names the robots that have stopped, for it to find a way round. A planner that does
@@ -61,14 +65,19 @@ class Assignment(NamedTuple):
 
     @property
     def committed(self) -> bool:
-        """Whether any promise rests on it."""
+        """Whether any guarantee rests on it."""
         return self.guaranteed or self.cordon is not None
 
     @property
-    def has_duty(self) -> bool:
-        """Whether its work is a share of a team's, be anything promised by that or not."""
+    def has_role(self) -> bool:
+        """Whether its work is a share of a team's, be anything guaranteed by that or not."""
         shares = self.cordon, self.part, self.line
         return self.strategy == CORDON or shares != (None, None, None)
+
+    @property
+    def has_duty(self) -> bool:
+        """The released name of `has_role`."""
+        return self.has_role
 
 
 class Cordon(NamedTuple):
@@ -79,11 +88,13 @@ class Cordon(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """`time` counts from the game's start. The tuples of names are attackers, but for `yielded`:
-    the defenders that have just lost a guarantee while steering round another robot.
+    """What the planner has decided in one period, and the bound that follows from it.
+
+    `time` counts from the game's start. The tuples of names are attackers, but for `yielded`: the
+    defenders that have just lost a guarantee while steering round another robot.
 
     unaccounted: attackers that may have been to the target while they were unseen.
-    faults:      what is wrong with each robot for or against which nothing can be promised.
+    faults:      what is wrong with each robot for or against which nothing can be guaranteed.
     late:        the age of each pose that is older than the scenario's latency allows.
     causes:      why each attacker that was once counted as stopped no longer is.
     moved_on:    attackers that did not stay put once captured, and have not been captured again.
@@ -122,11 +133,11 @@ class Plan(NamedTuple):
     def covered(self) -> set[str]:
         """The attackers that are sure never to arrive: the captured and the guaranteed."""
         won = Verdict.DEFENDER
-        promised = {a.attacker for a in self.assignments if a.verdict is won and a.attacker}
-        promised.update(self.captured)
+        guaranteed = {a.attacker for a in self.assignments if a.verdict is won and a.attacker}
+        guaranteed.update(self.captured)
         for cordon in self.cordons:
-            promised.update(cordon.attackers)
-        return promised.difference(self.unaccounted) if self.unaccounted else promised
+            guaranteed.update(cordon.attackers)
+        return guaranteed.difference(self.unaccounted) if self.unaccounted else guaranteed
 
     @property
     def stopped(self) -> int:
@@ -149,7 +160,7 @@ class Plan(NamedTuple):
         places = [
             (a.post or pose)[:2]
             for a, pose in zip(self.assignments, defenders.tolist(), strict=True)
-            if a.post or (a.stands and a.has_duty)
+            if a.post or (a.stands and a.has_role)
         ]
         return np.array(places).reshape(-1, 2)
 

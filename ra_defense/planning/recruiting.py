@@ -1,131 +1,147 @@
-"""Finding the defenders for a scheme, and the attackers that they would stop by it."""
+"""Recruiting: finding the defenders for a formation, and the attackers that they would stop."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ra_defense.cordons.formation import Scheme
-from ra_defense.planning.coalitions import Assessment, Assessor, Coalition, Member, wards_of
-from ra_defense.planning.deconfliction import Posting
-from ra_defense.planning.snapshot import Scene
+from ra_defense.cordons.formation import Formation
+from ra_defense.planning.allocation import Coalition, Member, covered_by
+from ra_defense.planning.coalitions import CoalitionEvaluator, RoleOutcomes
+from ra_defense.planning.deconfliction import Deconfliction
+from ra_defense.planning.snapshot import Snapshot
 from ra_defense.util.arrays import Flags, Floats, Integers, length
 
-_CANDIDATES = 8  # defenders for each duty, and attackers for a scheme that takes only one
+_CANDIDATES = 8  # defenders for each role, and attackers for a formation that takes only one
 _GROUPS = 32  # of attackers that the same defenders can stop
 
 
-class Recruiter:
-    def __init__(self, assessor: Assessor, posting: Posting) -> None:
-        self._assessor, self._posting = assessor, posting
+class Recruiter(NamedTuple):
+    """The recruiter of coalitions in one period."""
+
+    snapshot: Snapshot
+    evaluator: CoalitionEvaluator
+    deconfliction: Deconfliction
 
     def recruit(
-        self, scene: Scene, scheme: Scheme, held: Sequence[Coalition], guaranteed: Flags
+        self, formation: Formation, existing: Sequence[Coalition], guaranteed: Flags
     ) -> Coalition | None:
-        """The coalition that adds the most to the `held` ones and the guaranteed pairs."""
-        (columns,) = np.nonzero(scene.in_play & ~scene.barred & scheme.faces(scene.attackers))
-        costs = _distances(scene, scheme) ** 2
+        """The coalition that adds the most to the existing ones and the guaranteed pairs."""
+        snapshot, roles = self.snapshot, len(formation.roles)
+        faced = snapshot.in_play & ~snapshot.barred & formation.faces(snapshot.attackers)
+        (columns,) = np.nonzero(faced)
+        costs = _distances(snapshot, formation) ** 2
         nearest = costs.argsort(axis=1, kind="stable")[:, :_CANDIDATES]
-        rows = np.intersect1d(nearest, np.flatnonzero(scene.present))
-        if not scheme.crowd:
-            rivals = guaranteed[:, columns].sum(axis=0) + sum(c.wards[columns] for c in held)
+        rows = np.intersect1d(nearest, np.flatnonzero(snapshot.present))
+        if not formation.stationary:
+            rivals = guaranteed[:, columns].sum(axis=0) + sum(c.covered[columns] for c in existing)
             columns = columns[rivals.argsort(kind="stable")[:_CANDIDATES]]
-        found: list[Assessment] = []
-        while columns.size and len(found) < len(scheme.duties) <= len(rows):
-            found.append(self._assessor.assess(scene, scheme, len(found), rows, columns))
-            hopeful = np.asarray((found[-1].spare > 0).any(axis=0))
-            found = [duty.at(slice(None), hopeful) for duty in found]
-            columns = columns[hopeful]
+        found: list[RoleOutcomes] = []
+        while columns.size and len(found) < roles <= len(rows):
+            found.append(self.evaluator.role_outcomes(formation, len(found), rows, columns))
+            can_be_stopped = np.asarray((found[-1].surplus > 0).any(axis=0))
+            found = [role.at(slice(None), can_be_stopped) for role in found]
+            columns = columns[can_be_stopped]
         if not (found and columns.size):
             return None
-        wins = np.array([duty.spare > 0 for duty in found])
+        wins = np.array([role.surplus > 0 for role in found])
+        groups = (
+            [_largest_group(wins)] if formation.stationary else np.eye(len(columns), dtype=bool)
+        )
         best, most = None, -np.inf
-        for group in [_crowd(wins)] if scheme.crowd else np.eye(len(columns), dtype=bool):
-            wards = np.zeros(len(scene.in_play), bool)
-            wards[columns[group]] = True
-            others = _other_work(rows, wards, held, guaranteed)
-            staff, worth = _staff(np.asarray(wins[..., group].all(axis=2)), costs[:, rows], others)
+        for group in groups:
+            covered = np.zeros(len(faced), bool)
+            covered[columns[group]] = True
+            others = _other_work(rows, covered, existing, guaranteed)
+            allowed = np.asarray(wins[..., group].all(axis=2))
+            staff, worth = _fill_roles(allowed, costs[:, rows], others)
             if group.any() and worth > most:
                 best, most = (group, staff), worth
         if best is None:
             return None
         group, staff = best
-        chosen = [duty.at(at, group) for duty, at in zip(found, staff, strict=True)]
-        return self._form(scene, scheme, rows[staff], columns[group], chosen, held)
+        chosen = [role.at(at, group) for role, at in zip(found, staff, strict=True)]
+        return self._form(formation, rows[staff], columns[group], chosen, existing)
 
-    def with_stand_ins(
-        self, scene: Scene, coalitions: Sequence[Coalition], busy: Flags
-    ) -> list[Coalition]:
-        """The coalitions, with the nearest spare defender on the duty of each member that has
-        failed. Nothing is promised by that.
+    def with_substitutes(self, coalitions: Sequence[Coalition], busy: Flags) -> list[Coalition]:
+        """The coalitions, with the nearest spare defender in the role of each member that has
+        failed. Nothing is guaranteed by that.
         """
-        spare = set(np.flatnonzero(scene.present & ~busy).tolist())
+        snapshot = self.snapshot
+        spare = set(np.flatnonzero(snapshot.present & ~busy).tolist())
         spare.difference_update(*(coalition.rows for coalition in coalitions))
         staffed = []
         for coalition in coalitions:
-            scheme, members = coalition.scheme, list(coalition.members)
-            column = int(coalition.charges.argmax())
-            for duty in np.flatnonzero(~scene.present[coalition.rows]).tolist():
-                rows = sorted(spare, key=_distances(scene, scheme)[duty].item)
-                able = (self._assessor.member(scheme, duty, row, column, 0) for row in rows)
-                members[duty] = next((m for m in able if m and not m.play.stands), members[duty])
-                spare.discard(members[duty].row)
+            formation, members = coalition.formation, list(coalition.members)
+            column = int(coalition.assigned.argmax())
+            for role in np.flatnonzero(~snapshot.present[coalition.rows]).tolist():
+                rows = sorted(spare, key=_distances(snapshot, formation)[role].item)
+                able = (self.evaluator.member(formation, role, row, column, 0) for row in rows)
+                members[role] = next((m for m in able if m and not m.choice.stands), members[role])
+                spare.discard(members[role].row)
             staffed.append(coalition._replace(members=tuple(members)))
         return staffed
 
     def _form(
         self,
-        scene: Scene,
-        scheme: Scheme,
+        formation: Formation,
         rows: Integers,
         columns: Integers,
-        found: Sequence[Assessment],
-        held: Sequence[Coalition],
+        found: Sequence[RoleOutcomes],
+        existing: Sequence[Coalition],
     ) -> Coalition | None:
-        """Its wards are the attackers against which the members can afford their detours."""
+        """The coalition of these defenders, if their ways to their posts are clear.
+
+        It covers the attackers against which the members can afford their detours.
+        """
         members: list[Member] = []
-        for duty, row in enumerate(rows.tolist()):
-            member = self._assessor.member(scheme, duty, row, columns[0], found[duty].plays.item(0))
-            assert member is not None  # it has just won this duty
+        for role, row in enumerate(rows.tolist()):
+            option = found[role].options.item(0)
+            member = self.evaluator.member(formation, role, row, columns[0], option)
+            assert member is not None  # it has just won this role
             members.append(member)
-        wards, value = np.zeros(len(scene.in_play), bool), np.full(len(scene.in_play), np.nan)
-        coalition = Coalition(scheme, tuple(members), wards, wards, value)
-        others = {r: p for c in beside(coalition, held) for r, p in c.holders.items()}
-        detours = self._posting.detours(scene, coalition.holders, others)
-        plays = {r: p for c in (*beside(coalition, held), coalition) for r, p in c.plays.items()}
-        if np.inf in detours.values() or self._posting.shut_in(
-            scene, plays, {**others, **coalition.holders}
-        ):
+        count = len(self.snapshot.in_play)
+        covered, value = np.zeros(count, bool), np.full(count, np.nan)
+        coalition = Coalition(formation, tuple(members), covered, covered, value)
+        rest = left_beside(coalition, existing)
+        others = {row: choice for c in rest for row, choice in c.holders.items()}
+        choices = {row: choice for c in (*rest, coalition) for row, choice in c.choices.items()}
+        detours = self.deconfliction.detours(coalition.holders, others)
+        if np.inf in detours.values():
+            return None
+        if self.deconfliction.shut_in(choices, {**others, **coalition.holders}):
             return None
         members = [member._replace(detour=detours.get(member.row, 0.0)) for member in members]
-        prices = (self._assessor.price(scene, member, columns) for member in members)
-        affords = [duty.spare > price for duty, price in zip(found, prices, strict=True)]
-        wards[columns] = np.all(affords, axis=0)
-        value[columns] = np.min([duty.value for duty in found], axis=0)
-        return coalition._replace(members=tuple(members)) if wards.any() else None
+        costs = (self.evaluator.detour_cost(member, columns) for member in members)
+        affords = [role.surplus > cost for role, cost in zip(found, costs, strict=True)]
+        covered[columns] = np.all(affords, axis=0)
+        value[columns] = np.min([role.value for role in found], axis=0)
+        return coalition._replace(members=tuple(members)) if covered.any() else None
 
 
-def beside(new: Coalition, held: Sequence[Coalition]) -> list[Coalition]:
+def left_beside(new: Coalition, existing: Sequence[Coalition]) -> list[Coalition]:
     """What is left of some coalitions once another has taken its defenders and its attackers."""
     rest = (
-        old.without(new.wards)
-        for old in held
+        old.without(new.covered)
+        for old in existing
         if set(old.rows).isdisjoint(new.rows)
-        and not (old.scheme is new.scheme and new.scheme.crowd)
+        and not (old.formation is new.formation and new.formation.stationary)
     )
-    return [old for old in rest if old.charges.any()]
+    return [old for old in rest if old.assigned.any()]
 
 
-def _distances(scene: Scene, scheme: Scheme) -> Floats:
-    """From each duty's place to each defender. The absent come last."""
-    places = np.array([duty.place for duty in scheme.duties])
-    return np.where(scene.present, np.nan_to_num(length(places[:, None] - scene.centres)), np.inf)
+def _distances(snapshot: Snapshot, formation: Formation) -> Floats:
+    """The distance from each role's place to each defender; infinite for one that is absent."""
+    places = np.array([role.place for role in formation.roles])
+    distances = np.nan_to_num(length(places[:, None] - snapshot.centres))
+    return np.where(snapshot.present, distances, np.inf)
 
 
-def _crowd(wins: Flags) -> Flags:
-    """From wins by duty, defender and attacker: many attackers that one set of defenders stops.
+def _largest_group(wins: Flags) -> Flags:
+    """Many attackers that one set of defenders stops, from wins by role, defender and attacker.
 
-    The easiest are taken first, and each further one if the duties can still be shared out.
+    The easiest are taken first, and each further one if the roles can still be shared out.
     """
     patterns, which = np.unique(wins.reshape(-1, wins.shape[2]), axis=1, return_inverse=True)
     allowed = np.ones(wins.shape[:2], bool)
@@ -139,24 +155,24 @@ def _crowd(wins: Flags) -> Flags:
 
 
 def _other_work(
-    rows: Integers, wards: Flags, held: Sequence[Coalition], guaranteed: Flags
+    rows: Integers, covered: Flags, existing: Sequence[Coalition], guaranteed: Flags
 ) -> Floats:
-    """How many attackers each of these defenders would stop by each other choice."""
-    taken = wards | wards_of(held, len(wards))
+    """How many attackers each of these defenders would stop by each thing else that it could do."""
+    taken = covered | covered_by(existing, len(covered))
     staying = np.zeros(len(guaranteed))
-    for coalition in held:
-        staying[coalition.rows] = (coalition.wards & ~wards).sum()
+    for coalition in existing:
+        staying[coalition.rows] = (coalition.covered & ~covered).sum()
     return np.hstack([guaranteed[rows][:, ~taken], np.diag(staying[rows])])
 
 
-def _staff(allowed: Flags, costs: Floats, others: Floats) -> tuple[Integers, float]:
-    """A defender for each duty, and the most that the rest can then stop; minus infinity if the
-    duties cannot be filled. The least sum of squared distances keeps tracks from crossing.
+def _fill_roles(allowed: Flags, costs: Floats, others: Floats) -> tuple[Integers, float]:
+    """A defender for each role, and the most that the rest can then stop; minus infinity if the
+    roles cannot be filled. The least sum of squared distances keeps routes from crossing.
     """
-    duties, must = len(allowed), others.sum() + 2
+    roles, must = len(allowed), others.sum() + 2
     weights = np.where(allowed, must - costs / (costs.sum() + 1), 0)
     work, chosen = linear_sum_assignment(np.vstack([weights, others.T]), maximize=True)
-    staff = chosen[:duties]
-    if work[duties - 1] != duties - 1 or not allowed[np.arange(duties), staff].all():
+    staff = chosen[:roles]
+    if work[roles - 1] != roles - 1 or not allowed[np.arange(roles), staff].all():
         return staff, -np.inf
-    return staff, float(others[chosen[duties:], work[duties:] - duties].sum())
+    return staff, float(others[chosen[roles:], work[roles:] - roles].sum())

@@ -1,98 +1,101 @@
-"""Which schemes to try in this period. All at once would not fit into one."""
+"""The schedule by which formations take turns to be tried. All would not fit in one period."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from ra_defense.cordons.catalogue import Library
-from ra_defense.cordons.formation import Duty, Scheme
-from ra_defense.pairwise.selector import Play, Repertoire
-from ra_defense.pairwise.strategy import Option, Post
-from ra_defense.planning.coalitions import Coalition
-from ra_defense.planning.deconfliction import Edges
-from ra_defense.planning.outcomes import Matchups
-from ra_defense.planning.snapshot import Scene
+from ra_defense.cordons.catalogue import FormationCatalogue
+from ra_defense.cordons.formation import Formation, Role
+from ra_defense.pairwise.selector import Choice, StrategySelector
+from ra_defense.pairwise.strategy import FixedOption, Post
+from ra_defense.planning.allocation import Coalition
+from ra_defense.planning.outcomes import PairEvaluator, PairGraph
+from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.turn import Turn
 from ra_defense.scenario.robot import Robot
-from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, some
+from ra_defense.scenario.separation import separation
+from ra_defense.util.arrays import Floats, length, some
 
-_INTERVAL = 0.049  # seconds, between two schemes
-_DOORS = 4  # of those that pairs are promised by
+_INTERVAL = 0.049  # seconds, between two formations
+_DOORS = 4  # of those that pairs are guaranteed by
 
 
-class Agenda:
-    """It is `thorough` in a period in which more pairs can be played than ever before, as at the
-    start. Otherwise the schemes take turns.
-    """
+class FormationSchedule:
+    """The order in which one game's formations are tried, one at a time."""
 
-    def __init__(self, scenario: Scenario, matchups: Matchups, library: Library | None) -> None:
-        self.thorough = False
-        self._matchups, self._library = matchups, library
+    def __init__(self, evaluator: PairEvaluator, catalogue: FormationCatalogue | None) -> None:
+        scenario = evaluator.scenario
+        self._evaluator, self._catalogue = evaluator, catalogue
         self._team = np.array([defender.teams_up for defender in scenario.defenders])
-        self._most_usable, self._last = 0, -np.inf
-        self._posts: dict[tuple[str, Post | None], Scheme] = {}
-        self._round: Iterator[Scheme] = iter(())
-        self._mending: Iterator[Scheme | None] = iter(())
-        self._mended: list[Scheme] = []
-        self._standing: list[Scheme | None] = []
-        self._known: Flags = np.zeros(len(scenario.attackers), bool)
-        self._known_before = self._known
+        # How far a defender's post must be from the body of each teammate.
+        berths = separation(scenario).berth[:, len(scenario.attackers) :]
+        self._berths = berths.max(axis=0) + 2 * scenario.pose_error
+        self._tried_at = -np.inf
+        self._posts: dict[tuple[str, Post | None], Formation] = {}
+        self._round: Iterator[Formation] = iter(())
+        self._repairing: Iterator[Formation | None] = iter(())
+        self._repaired: list[Formation] = []
 
-    def begin(self, scene: Scene) -> None:
-        self.thorough = scene.choices > self._most_usable
-        self._most_usable = max(scene.choices, self._most_usable)
-        self._standing = []
-        self._known, self._known_before = scene.opposed, self._known
-
-    def due(self, scene: Scene, edges: Edges) -> Iterator[Scheme]:
-        newcomer = some(self._known & ~self._known_before)
-        if newcomer and not self.thorough and self._library and self._library.home:
-            yield self._library.home  # before its defenders are sent off their posts
-        if self.thorough:
-            yield from self._everything(edges)
-            if self._library and not self._standing:
-                centres = scene.centres[scene.present & self._team]
-                runners = scene.attackers[scene.opposed]
-                self._standing = [self._library.standing(centres, runners)]
-            yield from filter(None, self._standing)
-        elif scene.now - self._last >= _INTERVAL:
-            self._last = scene.now
-            if scheme := next(self._mending, None):
-                self._mended.append(scheme)
-            if scheme := scheme or next(self._round, None):
-                yield scheme
+    def due(self, snapshot: Snapshot, graph: PairGraph, turn: Turn) -> Iterator[Formation]:
+        """The formations to try in this period. Each is found only when it is asked for."""
+        catalogue = self._catalogue
+        if turn.thorough:
+            yield from self._all(graph)
+            if catalogue:
+                centres = snapshot.centres[snapshot.present & self._team]
+                standing = catalogue.standing(centres, snapshot.attackers[snapshot.opposed])
+                yield from filter(None, [standing])
+            return
+        if turn.has_newcomer and catalogue and catalogue.home:
+            yield catalogue.home  # before its defenders are sent off their posts
+        if snapshot.now - self._tried_at >= _INTERVAL:
+            self._tried_at = snapshot.now
+            if formation := next(self._repairing, None):
+                self._repaired.append(formation)
+            if formation := formation or next(self._round, None):
+                yield formation
             else:
-                self._round = self._everything(edges)
+                self._round = self._all(graph)
 
-    def mend(self, scene: Scene, coalition: Coalition, duty: int, gap: float) -> None:
-        """Look for a way to close a cordon beside the body of a member that has failed."""
-        if self._library and (seal := coalition.scheme.seal):
-            body, runners = scene.centres[coalition.rows[duty]], scene.attackers[coalition.charges]
-            self._mending, self._mended = self._library.mended(seal, duty, body, gap, runners), []
+    def queue_repair(self, snapshot: Snapshot, coalition: Coalition) -> None:
+        """If a member of a cordon has just failed on its post, queue ways to close the cordon
+        beside its body, since no other defender can stand there.
+        """
+        seal, catalogue = coalition.formation.seal, self._catalogue
+        for role, row in enumerate(coalition.rows):
+            if snapshot.present[row] or not (catalogue and seal and some(coalition.covered)):
+                continue
+            body, gap = snapshot.centres[row], self._berths[row] + snapshot.drift[row]
+            if length(body - coalition.formation.roles[role].place) < gap:
+                attackers = snapshot.attackers[coalition.assigned]
+                self._repairing = catalogue.repaired(seal, role, body, 1.05 * gap, attackers)
+                self._repaired = []
 
-    def _everything(self, edges: Edges) -> Iterator[Scheme]:
-        matchups = self._matchups
-        plays = list(matchups.lone_posts)
-        rows, columns = np.nonzero(edges.guaranteed & (edges.plays > 0))
-        chosen = np.array([matchups.kind[rows, columns], edges.plays[rows, columns]])
+    def _all(self, graph: PairGraph) -> Iterator[Formation]:
+        """Single posts, then repaired cordons, and then the catalogue's formations."""
+        choices = list(self._evaluator.lone_posts)
+        rows, columns = np.nonzero(graph.guaranteed & (graph.options > 0))
+        chosen = np.array([graph.kinds[rows, columns], graph.options[rows, columns]])
         _, first, counts = np.unique(chosen, axis=1, return_index=True, return_counts=True)
         for at in first[(-counts).argsort(kind="stable")[:_DOORS]]:
-            plays.append(matchups.play(rows[at], columns[at], chosen.item(1, at)))
-        yield from dict.fromkeys(self._one_post(play) for play in plays if play.tactic.parks)
-        yield from self._mended
-        yield from self._library.schemes if self._library else ()
+            choices.append(graph.choice(rows[at], columns[at]))
+        yield from dict.fromkeys(self._single_post(c) for c in choices if c.strategy.parks)
+        yield from self._repaired
+        yield from self._catalogue.formations if self._catalogue else ()
 
-    def _one_post(self, play: Play) -> Scheme:
-        """A defender that wins by a post stops every attacker that it gets there before."""
-        if (key := (play.name, play.post)) not in self._posts:
-            place: Floats = np.array(play.post[:2] if play.post else (np.nan, np.nan))
-            self._posts[key] = Scheme((Duty(partial(self._same_post, key), place),), crowd=True)
+    def _single_post(self, choice: Choice) -> Formation:
+        """The formation of one defender on a post, which stops all that it beats there."""
+        if (key := (choice.name, choice.post)) not in self._posts:
+            place: Floats = np.array(choice.post[:2] if choice.post else (np.nan, np.nan))
+            role = Role(partial(self._same_post, *key), place)
+            self._posts[key] = Formation((role,), stationary=True)
         return self._posts[key]
 
-    def _same_post(self, key: tuple[str, Post | None], *pair: Robot) -> Repertoire | None:
-        name, post = key
-        tactic = self._matchups.repertoire(*pair).tactics.get(name)
-        if tactic is None or (post and post not in tactic.posts):
+    def _same_post(self, name: str, post: Post | None, *pair: Robot) -> StrategySelector | None:
+        """A pair's strategy of that name, held to that post, if it has both."""
+        strategy = self._evaluator.selector(*pair).by_name.get(name)
+        if strategy is None or (post and post not in strategy.posts):
             return None
-        return Repertoire({name: Option(tactic, tactic.posts.index(post) if post else 0)})
+        option = strategy.posts.index(post) if post else 0
+        return StrategySelector({name: FixedOption(strategy, option)})

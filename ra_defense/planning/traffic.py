@@ -1,76 +1,110 @@
-"""Who gives way to whom, and who is being held up."""
+"""Traffic among robots with bodies: who is in whose way, and who has the right of way."""
+
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.pairwise.strategy import Outcomes
-from ra_defense.planning.outcomes import Matchups
+from ra_defense.pairwise.strategy import is_parked
+from ra_defense.planning.obstruction import Obstruction, can_be_obstructed
 from ra_defense.planning.plan import Assignment
-from ra_defense.planning.snapshot import Scene
+from ra_defense.planning.snapshot import Snapshot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
-from ra_defense.util.arrays import Flags, Floats, Integers
+from ra_defense.scenario.separation import separation
+from ra_defense.util.arrays import Flags, Floats
 
 _CLOSE, _IMMINENT = 2.5, 1.2  # ranges
 
 
-class RightOfWay:
-    """`close` are the defenders that are about to meet a teammate, and `parked` those that stand
-    on a post. The `hindered` may be steered off their strategy by a body. For the `upset` that is
-    a teammate that has failed, which no margin has allowed for.
+class Traffic(NamedTuple):
+    """How other bodies bear on each defender in one period. Arrays have an entry for each.
+
+    close:       it is about to meet a teammate.
+    meeting:     it is within range of one.
+    hindered:    it may be steered off its strategy by a body.
+    disturbed:   that body is a teammate that has failed, which no margin allows for.
+    detour:      the metres that it may have to go round the teammates that are close.
+    obstruction: what bodies add to its routes, or None if no third robot can be in a pair's way.
     """
 
-    def __init__(self, scenario: Scenario, matchups: Matchups) -> None:
-        count = len(scenario.defenders)
-        self.close: Flags = np.zeros(count, bool)
-        self.hindered, self.upset, self.parked = np.zeros((3, count), bool)
-        self.detour: Floats = np.zeros(count)  # metres, round the teammates that are close
-        self._scenario, self._matchups = scenario, matchups
-        self._traffic = traffic(scenario)
-        self._meeting = np.zeros(count, bool)
-        self._slack: Floats = np.full(count, np.inf)
+    close: Flags
+    meeting: Flags
+    hindered: Flags
+    disturbed: Flags
+    detour: Floats
+    obstruction: Obstruction | None
 
-    def observe(self, scene: Scene) -> None:
-        if not self._traffic.matters:
-            return
-        count = len(scene.in_play)
-        shares = self._traffic.shares(scene.poses[:, :2], np.append(np.zeros(count), scene.drift))
-        teammates, nearest = shares[:, count:], shares[:, count:].min(axis=1)
-        self.close, self._meeting = nearest < _CLOSE, nearest < 1
-        prices = self._traffic.contact[:, count:] * (1 - teammates / _IMMINENT).clip(0, 1)
-        self.detour = prices.max(axis=1)
-        self.upset = (teammates[:, ~scene.present] < 1).any(axis=1) & ~self.parked
-        self.hindered = self.close | (shares[:, :count][:, ~scene.in_play] < _CLOSE).any(axis=1)
 
-    def wins(self, outcomes: Outcomes, plays: Integers, counted: Flags | bool = False) -> Flags:
-        """The pairs that can be promised afresh. An attacker that is not `counted` as stopped yet
-        does not become so through a defender that cannot afford to give way.
-        """
-        won = outcomes.won
-        if np.count_nonzero(self.detour):
-            doubtful = won & ~(outcomes.value - self.detour[:, None] > outcomes.margin)
-            for row, column in np.argwhere(doubtful & np.logical_not(counted)).tolist():
-                play = self._matchups.play(row, column, plays.item(row, column))
-                won[row, column] = play.tactic.parks  # it has the right of way
-        return won
+class RightOfWay(NamedTuple):
+    """What the defenders were ranked by in one period. Arrays have an entry for each.
 
-    def ranked(
-        self, assignments: tuple[Assignment, ...], centres: Floats
-    ) -> tuple[Assignment, ...]:
-        """A defender that is parked does not give way at all. Of the rest, a guarantee has more at
-        stake than a hope, and a narrow one more than a wide one. The slack of defenders that have
-        met is frozen, or two would take turns at yielding.
-        """
-        if not self._traffic.matters:
-            return assignments
-        self.parked = np.array([*map(self._is_parked, assignments, centres.tolist())])
-        slack = np.array([a.value if a.value > 0 else np.inf for a in assignments])
-        self._slack = np.where(self._meeting & np.isfinite(self._slack), self._slack, slack)
-        hopes = [not a.committed for a in assignments]
-        roaming = [not (a.post or a.stands) for a in assignments]
-        ranks = np.lexsort(np.array([self._slack, roaming, hopes, ~self.parked])).argsort().tolist()
-        return tuple(a._replace(rank=rank) for a, rank in zip(assignments, ranks, strict=True))
+    parked:    it stands on its post, or where it was told to stay.
+    committed: a guarantee rests on it.
+    slack:     the value of its pair, or infinity if that is not positive.
+    """
 
-    def _is_parked(self, assignment: Assignment, centre: list[float]) -> bool:
-        if post := assignment.post:
-            return post.holds(centre, self._scenario.pose_error)
-        return assignment.stands
+    parked: Flags
+    committed: Flags
+    slack: Floats
+
+    @staticmethod
+    def at_start(defenders: int) -> "RightOfWay":
+        nobody = np.zeros(defenders, bool)
+        return RightOfWay(nobody, nobody, np.full(defenders, np.inf))
+
+
+def observe_traffic(scenario: Scenario, snapshot: Snapshot, before: RightOfWay) -> Traffic:
+    """The traffic in a snapshot, given the right of way of the last period."""
+    bodies, count = separation(scenario), len(snapshot.in_play)
+    if not bodies.matters:
+        nobody = np.zeros(len(snapshot.present), bool)
+        return Traffic(nobody, nobody, nobody, nobody, np.zeros(len(nobody)), None)
+    shares = bodies.shares(snapshot.poses[:, :2], np.append(np.zeros(count), snapshot.drift))
+    teammates, nearest = shares[:, count:], shares[:, count:].min(axis=1)
+    close = nearest < _CLOSE
+    return Traffic(
+        close=close,
+        meeting=nearest < 1,
+        hindered=close | (shares[:, :count][:, ~snapshot.in_play] < _CLOSE).any(axis=1),
+        disturbed=(teammates[:, ~snapshot.present] < 1).any(axis=1) & ~before.parked,
+        detour=(bodies.contact[:, count:] * (1 - teammates / _IMMINENT).clip(0, 1)).max(axis=1),
+        obstruction=(
+            Obstruction(scenario, snapshot, before.parked & before.committed)
+            if can_be_obstructed(scenario)
+            else None
+        ),
+    )
+
+
+def with_right_of_way(
+    scenario: Scenario,
+    snapshot: Snapshot,
+    traffic: Traffic,
+    assignments: tuple[Assignment, ...],
+    before: RightOfWay,
+) -> tuple[tuple[Assignment, ...], RightOfWay]:
+    """The assignments with their `rank` and `obstacles`, and what they were ranked by.
+
+    A defender that is parked does not give way at all. Of the rest, one with a guarantee goes
+    first, and a narrow guarantee before a wide one. The slack of defenders that have met is
+    frozen, or two would take turns at yielding.
+    """
+    if not separation(scenario).matters:
+        return assignments, before
+    parks = [bool(a.post or a.stands) for a in assignments]
+    there = [
+        is_parked(a.post, centre, scenario.pose_error)
+        for a, centre in zip(assignments, snapshot.centres.tolist(), strict=True)
+    ]
+    parked, committed = np.logical_and(parks, there), np.array([a.committed for a in assignments])
+    slack = np.array([a.value if a.value > 0 else np.inf for a in assignments])
+    slack = np.where(traffic.meeting & np.isfinite(before.slack), before.slack, slack)
+    order = np.lexsort(np.array([slack, np.logical_not(parks), ~committed, ~parked]))
+    obstacles = None
+    if traffic.obstruction:
+        obstacles = tuple(r.name for r in compress(scenario.robots, traffic.obstruction.stopped))
+    ranked = (
+        assignment._replace(rank=rank, obstacles=obstacles)
+        for assignment, rank in zip(assignments, order.argsort().tolist(), strict=True)
+    )
+    return tuple(ranked), RightOfWay(parked, committed, slack)

@@ -249,9 +249,9 @@ def _solid(
 
 
 def _plugin(parent: Element, system: str, **settings: object) -> None:
-    library = "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in system)
+    catalogue = "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in system)
     plugin = _add(
-        parent, "plugin", filename=f"gz-sim{library}-system", name=f"gz::sim::systems::{system}"
+        parent, "plugin", filename=f"gz-sim{catalogue}-system", name=f"gz::sim::systems::{system}"
     )
     _fill(plugin, **settings)
 

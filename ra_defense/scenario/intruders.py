@@ -28,7 +28,7 @@ def entrances_to(rooms: BaseGeometry, scenario: Scenario, body: float) -> list[B
 
 def ways_in(scenario: Scenario) -> list[BaseGeometry]:
     """Where a tracked attacker can start: in each entrance, or without any far from the target."""
-    space = scenario.terrain.inner(scenario.foes[-1].radius)
+    space = scenario.terrain.inner(scenario.possible_attackers[-1].radius)
     room = rooms_with(scenario.target, space)
     if room.is_empty:
         raise InputError(f"{scenario.name}: the target is unreachable for the tracker's attackers")
@@ -36,7 +36,10 @@ def ways_in(scenario: Scenario) -> list[BaseGeometry]:
         corners = shapely.points(shapely.get_coordinates(room))
         farthest = shapely.distance(scenario.target, corners).max()
         return [room.difference(scenario.target.buffer(_FAR * farthest))]
-    body = scenario.terrain.gap(scenario.foes[-1].radius, 0) + scenario.foes[-1].radius
+    body = (
+        scenario.terrain.gap(scenario.possible_attackers[-1].radius, 0)
+        + scenario.possible_attackers[-1].radius
+    )
     if ways := entrances_to(room, scenario, body):
         return ways
     raise InputError(f"{scenario.name}: no entrance has a way to the target")
@@ -50,7 +53,9 @@ def with_intruders(scenario: Scenario, starts: Mapping[str, Floats]) -> Scenario
         while free in scenario.rows:
             free += "x"
         start = float(x), float(y), 0.0
-        added.append(replace(scenario.foes[-1], name=free, start=start, **default_topics(free)))
+        added.append(
+            replace(scenario.possible_attackers[-1], name=free, start=start, **default_topics(free))
+        )
     return replace(scenario, attackers=(*scenario.attackers, *added), tracker=None)
 
 

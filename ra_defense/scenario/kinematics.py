@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.scenario.robot import Drive, Robot
-from ra_defense.util.arrays import Floats, shortening
+from ra_defense.util.arrays import Floats, direction, shortening
 from ra_defense.util.jit import Matrix, Out, kernel
 
 
@@ -21,13 +21,11 @@ class Command(NamedTuple):
 STOP = Command()
 
 
-def control_point(robot: Robot, pose: Floats) -> Floats:
-    if not robot.lookahead:
-        return pose[:2]
-    x, y, heading = pose.tolist()
-    return np.array(
-        [x + robot.lookahead * math.cos(heading), y + robot.lookahead * math.sin(heading)]
-    )
+def control_point(poses: Floats, lookahead: Floats | float) -> Floats:
+    """The point `lookahead` ahead of each pose of x, y and heading, along the last axis."""
+    if isinstance(lookahead, float) and not lookahead:
+        return poses[..., :2]
+    return poses[..., :2] + lookahead * direction(poses[..., 2])
 
 
 def command_for(robot: Robot, heading: float, velocity: Floats, period: float) -> Command:
@@ -71,7 +69,7 @@ def within_wheel_limits(robot: Robot, command: Command) -> Command:
 def attainable(robot: Robot, twist: Command, command: Command, duration: float) -> Command:
     """How near to a command the robot's limits let it get, from a twist, in that time."""
     command = within_wheel_limits(robot, command)
-    if not robot.coast:
+    if not robot.tracking_error:
         return command
     if duration <= 0:
         return twist

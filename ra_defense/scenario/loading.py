@@ -17,7 +17,7 @@ from ra_defense.scenario.robot import PoseType, Robot
 from ra_defense.scenario.robot_entry import read_robot, read_topic
 from ra_defense.scenario.scenario import GRID_RANGE, Distances, Scenario
 from ra_defense.scenario.shapes import SHAPE_KEYS, read_shape, read_shapes
-from ra_defense.scenario.tracker import TRACKER, Tracker, TrackerType, seat_of, track_name
+from ra_defense.scenario.tracker import TRACKER, Tracker, TrackerType, slot_of, track_name
 from ra_defense.util.errors import InputError, path_of
 from ra_defense.util.parsing import Entry, read_document, suggestion
 
@@ -132,7 +132,7 @@ def _check_unique(robots: list[tuple[Entry, Robot]], tracker: Tracker | None) ->
     for entry, robot in robots:
         if robot.name in names:
             raise entry.error(f"duplicate robot name '{robot.name}'")
-        if tracker and (robot.name == TRACKER or seat_of(robot.name) is not None):
+        if tracker and (robot.name == TRACKER or slot_of(robot.name) is not None):
             raise entry.error(f"the name '{robot.name}' is kept for the tracker")
         names.add(robot.name)
         if robot.pose_type is PoseType.TF:

@@ -112,12 +112,17 @@ class Robot:
         return min(self.acceleration / self._wheel_ratio, self.lookahead * self.turn_acceleration)
 
     @cached_property
-    def coast(self) -> float:
+    def tracking_error(self) -> float:
         """How far inertia can leave the control point from a point that turns at once.
 
-        motion/inertia.py has the argument.
+        It is a bound, and control/velocity_smoother.py has the argument.
         """
         return self.point_speed**2 / self.point_acceleration
+
+    @property
+    def coast(self) -> float:
+        """The released name of `tracking_error`."""
+        return self.tracking_error
 
     @cached_property
     def point_clearance(self) -> float:
@@ -133,7 +138,9 @@ class Robot:
     def build(self) -> tuple[float, ...]:
         """All that the outcome of a game can depend on. Robots of one build are interchangeable."""
         wheels = (self.turn_rate, self.track_width) if self.half_track else ()
-        inertia = (self.acceleration, self.turn_acceleration) if self.coast or wheels else ()
+        inertia = (
+            (self.acceleration, self.turn_acceleration) if self.tracking_error or wheels else ()
+        )
         return self.speed, self.point_speed, self.radius, self.lookahead, *inertia, *wheels
 
 

@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.geometry.outlines import geometry_digest, union_digest
 from ra_defense.geometry.terrain import Terrain
 from ra_defense.scenario.robot import Method, Robot
-from ra_defense.scenario.tracker import MAX_TRACKS, SeatedRows, Tracker, track_name
+from ra_defense.scenario.tracker import MAX_TRACKS, SlotRows, Tracker, track_name
 from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import fingerprint
 from ra_defense.util.errors import InputError, chosen, of_kind, positive, whole
@@ -36,8 +36,7 @@ class Distances(str, Enum):
 class Scenario:
     """The contents of a scenario file; docs/scenario.md explains each field.
 
-    `target_shapes` are those that `target` is the union of, and stand for it in digests. The
-    last `seats` of the attackers are no robots, but places for the tracker's; see `seated`.
+    `target_shapes` are those that `target` is the union of, and stand for it in digests.
     """
 
     name: str
@@ -58,7 +57,7 @@ class Scenario:
     target_shapes: tuple[BaseGeometry, ...] = ()
     entrances: tuple[BaseGeometry, ...] = ()
     tracker: Tracker | None = None
-    seats: int = 0
+    seats: int = 0  # the released name of `track_slots`
 
     @cached_property
     def robots(self) -> tuple[Robot, ...]:
@@ -68,33 +67,45 @@ class Scenario:
     @cached_property
     def rows(self) -> dict[str, int]:
         rows = {robot.name: row for row, robot in enumerate(self.robots)}
-        return SeatedRows(rows) if self.seats else rows
+        return SlotRows(rows) if self.track_slots else rows
 
     @property
-    def seated(self) -> Scenario:
+    def track_slots(self) -> int:
+        """How many of the attackers are no robots, but rows for tracked attackers to share."""
+        return self.seats
+
+    @property
+    def with_track_slots(self) -> Scenario:
         """The game as the defense keeps it: with a row for each attacker that can be tracked."""
-        return self._seated if self.tracker and not self.seats else self
+        return self._with_track_slots if self.tracker and not self.track_slots else self
 
     @cached_property
-    def _seated(self) -> Scenario:
-        seats = tuple(replace(self.foes[-1], name=track_name(n + 1)) for n in range(MAX_TRACKS))
-        return replace(self, attackers=self.attackers + seats, seats=MAX_TRACKS)
+    def _with_track_slots(self) -> Scenario:
+        track_slots = tuple(
+            replace(self.possible_attackers[-1], name=track_name(n + 1)) for n in range(MAX_TRACKS)
+        )
+        return replace(self, attackers=self.attackers + track_slots, seats=MAX_TRACKS)
 
     @property
-    def seat_rows(self) -> range:
-        return range(len(self.attackers) - self.seats, len(self.attackers))
+    def slot_rows(self) -> range:
+        """The rows of the track slots, which are the last of the attackers'."""
+        return range(len(self.attackers) - self.track_slots, len(self.attackers))
 
     @property
     def listed(self) -> tuple[Robot, ...]:
         """The robots that report their own poses."""
-        return self.attackers[: self.seat_rows.start] + self.defenders
+        return self.attackers[: self.slot_rows.start] + self.defenders
 
     @cached_property
-    def foes(self) -> tuple[Robot, ...]:
+    def possible_attackers(self) -> tuple[Robot, ...]:
         """Attackers of every build that can come: those listed, and one of the tracker's."""
-        if self.seats or not self.tracker:
+        if self.track_slots or not self.tracker:
             return self.attackers
         return (*self.attackers, self.tracker.robot(track_name(1), (math.nan,) * 3))
+
+    # The released names of those properties.
+    seated, seat_rows = with_track_slots, slot_rows
+    foes = property(lambda self: self.possible_attackers)
 
     @property
     def is_open(self) -> bool:
@@ -114,7 +125,7 @@ class Scenario:
             (self.capture_radius, self.latency, self.pose_error, self.frame),
             [
                 sorted((robot.name, robot.build) for robot in team)
-                for team in (self.attackers[: self.seat_rows.start], self.defenders)
+                for team in (self.attackers[: self.slot_rows.start], self.defenders)
             ],
             *sorted(map(geometry_digest, self.entrances)),
             *([(self.tracker.speed, self.tracker.radius)] if self.tracker else []),
@@ -122,7 +133,7 @@ class Scenario:
 
     def attacker(self, name: str | None = None) -> Robot:
         """The attacker of that name, or the first."""
-        return self._member(self.foes, "attacker", name)
+        return self._member(self.possible_attackers, "attacker", name)
 
     def defender(self, name: str | None = None) -> Robot:
         """The defender of that name, or the first."""
@@ -197,4 +208,6 @@ def _with_inertia(clearance: float, defender: Robot) -> float:
     """A heavy robot is at the mean of its planned track, whose variance is at most a third of its
     coast squared, and so cuts corners. A sudden stop can take it an eighth of its coast further.
     """
-    return math.hypot(clearance, defender.coast / math.sqrt(3)) + defender.coast / 8
+    return (
+        math.hypot(clearance, defender.tracking_error / math.sqrt(3)) + defender.tracking_error / 8
+    )

@@ -1,4 +1,4 @@
-"""When other bodies are in a defender's way."""
+"""The distances that each defender keeps from the other robots' bodies."""
 
 from functools import lru_cache
 
@@ -12,13 +12,18 @@ from ra_defense.util.arrays import Flags, Floats, Integers, length
 _YIELDING, _SLIDING = 0.7, 1 / 3
 
 
-class Traffic:
-    """Matrices with a row for each defender and a column for each robot, attackers first.
+class Separation:
+    """A scenario's distances between bodies.
+
+    Matrices have a row for each defender and a column for each robot, attackers first.
 
     solid:   the two can touch. Two point robots cannot.
     contact: with their centres closer than this, they may.
     range:   the gap beyond `contact` within which the defender minds the other.
     berth:   how far its control point keeps from the centre of one that has stopped.
+
+    post_gap: how far apart two teammates' posts, or the routes to them, must be. It has a column
+             for each defender, and is negative for two that cannot touch.
 
     `matters` says that some pair is solid, and `among_defenders` that two teammates are.
     """
@@ -30,7 +35,7 @@ class Traffic:
         self.solid[:, count:] &= ~np.eye(len(defenders), dtype=bool)
         self.matters = bool(self.solid.any())
         self.among_defenders = bool(self.solid[:, count:].any())
-        doubt = [scenario.keep_off(defender) + defender.coast for defender in defenders]
+        doubt = [scenario.keep_off(defender) + defender.tracking_error for defender in defenders]
         body = 1.01 * radius + ([scenario.pose_error] * count + doubt)
         room = np.array(
             [
@@ -43,6 +48,7 @@ class Traffic:
         self.berth: Floats = np.hypot(
             self.contact + self.range / 8, [[d.lookahead] for d in defenders]
         )
+        self.post_gap: Floats = np.where(self.solid, self.contact + self.range, -1)[:, count:]
         self._count = count
 
     def shares(self, places: Floats, drift: Floats) -> Floats:
@@ -80,6 +86,6 @@ class Traffic:
 
 
 @lru_cache(maxsize=2)
-def traffic(scenario: Scenario) -> Traffic:
+def separation(scenario: Scenario) -> Separation:
     """The scenario's matrices, which all its controllers in one process share."""
-    return Traffic(scenario)
+    return Separation(scenario)

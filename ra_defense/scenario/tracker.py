@@ -39,17 +39,17 @@ def track_name(number: int) -> str:
     return f"track{number}"
 
 
-def seat_of(name: str) -> int | None:
+def slot_of(name: str) -> int | None:
     """Tracks take turns in a fixed number of seats. A name tells every node which one it has."""
     found = _TRACK.fullmatch(name)
     return (int(found[1]) - 1) % MAX_TRACKS if found else None
 
 
-class SeatedRows(dict[str, int]):
+class SlotRows(dict[str, int]):
     """Robots' rows by name. Any track has the row of the first that had its seat."""
 
     def __missing__(self, name: str) -> int:
-        if (seat := seat_of(name)) is None:
+        if (seat := slot_of(name)) is None:
             raise KeyError(name)
         return self[track_name(seat + 1)]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
+from ra_defense.scenario.separation import separation
 from ra_defense.sim.courses import Course, points_along
 from ra_defense.sim.runners import Dasher, Racer
 from ra_defense.util.arrays import Floats, compass, direction, length
@@ -79,7 +79,7 @@ class Blocker(Racer):
 
     def _choose(self, position: Floats, defenders: Floats) -> tuple[Floats, float] | None:
         """A place to park, and the seconds in which the defender should be there."""
-        scenario, roads = self.scenario, roadmap(self.space)
+        scenario, roads = self.scenario, visibility_graph(self.space)
         start, _ = self.space.snap(position[None])
         found = []
         for row, orders in enumerate(self.orders):
@@ -87,7 +87,7 @@ class Blocker(Racer):
             is_mine = orders.attacker == self.robot.name and orders.cordon is None
             if is_mine or orders.stands or not orders.committed:
                 continue
-            berth = traffic(scenario).berth[row, scenario.rows[self.robot.name]]
+            berth = separation(scenario).berth[row, scenario.rows[self.robot.name]]
             discs = np.reshape([(*spot, berth) for spot in self.plot.claimed], (-1, 3))
             if (route := Course(scenario, defender).route(pose[:2], orders, discs)) is None:
                 continue

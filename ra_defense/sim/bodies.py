@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ra_defense.geometry.free_space import TOLERANCE, Space
-from ra_defense.geometry.visibility_graph import arc_lengths, point_along, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, point_along, visibility_graph
 from ra_defense.geometry.walls import Walls, encloses, is_clear, nearest
 from ra_defense.scenario.kinematics import Command, advance, within_wheel_limits
 from ra_defense.scenario.robot import Drive
@@ -105,14 +105,14 @@ def _meets_a_wall(
 def _slide(space: Space, start: Floats, goal: Floats, reach: float) -> Floats:
     """A blocked robot slides along the wall or round the corner, if it has the time."""
     end, _ = space.snap(goal)
-    route = roadmap(space).route(start, end)
+    route = visibility_graph(space).route(start, end)
     return end if route is not None and arc_lengths(route)[-1] <= reach * 1.001 else start
 
 
 def _glance(space: Space, start: Floats, goal: Floats) -> tuple[Floats, complex]:
     """Where a blocked robot's momentum takes it, and the direction of the wall that it met."""
     end, depth = space.snap(goal)
-    route, move = roadmap(space).route(start, end), complex(*(goal - start))
+    route, move = visibility_graph(space).route(start, end), complex(*(goal - start))
     if route is None:
         return start, _unit(move)
     if depth and arc_lengths(route)[-1] <= abs(move) * 1.001:

@@ -18,7 +18,7 @@ class Course:
     """One defender's shortest routes: to its post if it has one, and otherwise to the target."""
 
     def __init__(self, scenario: Scenario, defender: Robot) -> None:
-        game = PairGame.between(scenario, defender, scenario.foes[0])
+        game = PairGame.between(scenario, defender, scenario.possible_attackers[0])
         self.space = travel_routes(scenario, defender, game)
         self._target = shapely.get_coordinates(scenario.target.representative_point())[0]
 

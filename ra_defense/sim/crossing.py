@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.sim.runners import Dasher
 from ra_defense.util.arrays import Floats, cross, length
 
@@ -47,7 +47,7 @@ class Crosser(Dasher):
 
     def _track_of(self, place: Floats, team: Floats) -> shapely.LineString:
         """The leftmost attacker takes the target's right end, and so on across the team."""
-        ways, edge = roadmap(self.space), target_goals(self.space, self.scenario.target)
+        ways, edge = visibility_graph(self.space), target_goals(self.space, self.scenario.target)
         nearest, _ = self.nearest_goal(self.space, place)
         start, _ = self.space.snap(place)
         if not nearest or (direct := ways.route(start, nearest[0])) is None:

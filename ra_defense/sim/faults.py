@@ -10,6 +10,7 @@ from enum import Enum
 import numpy as np
 import shapely
 
+from ra_defense.scenario.kinematics import Command, point_velocity
 from ra_defense.scenario.robot import Drive
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER
@@ -174,8 +175,8 @@ class Faults:
         driven = self._faulty.follow(headings, done, duration)
         for row, robot in enumerate(self._scenario.defenders, self._count):
             meant, real = (
-                complex(forward, left + robot.lookahead * turn) * cmath.exp(1j * heading[row])
-                for (forward, left, turn), heading in (
+                complex(*point_velocity(robot, heading[row], Command(*twist)))
+                for twist, heading in (
                     (told[row], believed),
                     (driven[row], headings),
                 )

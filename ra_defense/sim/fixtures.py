@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ra_defense.cordons.catalogue import library_of
+from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
+from ra_defense.scenario.separation import separation
 from ra_defense.sim.attack_search import Attack
 from ra_defense.sim.hostile_sensors import is_hostile
 from ra_defense.sim.policy import Policy
@@ -41,16 +41,16 @@ class Fixtures:
     ) -> None:
         self._scenario, self._strategies = scenario, strategies
         self._seed, self._faults = seed, faults
-        self._library = library = library_of(strategies)
-        if library:
-            library.prepare()
+        self._catalogue = catalogue = catalogue_of(strategies)
+        if catalogue:
+            catalogue.prepare()
         offered = (
-            positions(scenario, strategies, library) if library and not scenario.tracker else []
+            positions(scenario, strategies, catalogue) if catalogue and not scenario.tracker else []
         )
         self.positions = [position for position in offered if only in (None, position.work)]
         outnumbered = len(scenario.attackers) > len(scenario.defenders)
         self._shares = (1, 1) if only else _SIEGES_IF_OUTNUMBERED if outnumbered else _SIEGES
-        self._blockades = not only and traffic(scenario).matters and len(scenario.attackers) > 1
+        self._blockades = not only and separation(scenario).matters and len(scenario.attackers) > 1
         self._forks = not only and bool(scenario.pose_error or scenario.latency)
 
     def draw(self, index: int) -> Attack:
@@ -65,8 +65,8 @@ class Fixtures:
         narrow = not self._faults or rng.random() < _NARROW_WITH_FAULTS
         starts: Starts = {}
         own = np.random.default_rng([self._seed, index, 1])  # leaves the other games as they are
-        if self._library and own.random() < self._shares[pairs > 1]:
-            siege = Siege(scenario, self._strategies, self._library.ground.stands, own)
+        if self._catalogue and own.random() < self._shares[pairs > 1]:
+            siege = Siege(scenario, self._strategies, self._catalogue.ground.stands, own)
             if starts := siege.starts(self.positions, narrow=narrow):
                 policy = _SIEGE_POLICIES[own.integers(len(_SIEGE_POLICIES))]
         starts = starts or crowded_starts(scenario, self._strategies, rng, pairs, narrow=narrow)
@@ -89,7 +89,7 @@ class Fixtures:
         """The game's seed brings them. In half of the games, the defenders start anywhere."""
         scenario = self._scenario
         starts = {robot.name: list(robot.start) for robot in scenario.robots}
-        apart = 2 * traffic(scenario.seated).contact.max()
+        apart = 2 * separation(scenario.with_track_slots).contact.max()
         for defender in scenario.defenders if rng.random() < 0.5 else ():
             points = random_points(
                 scenario.terrain.inner(scenario.planning_clearance(defender)), rng

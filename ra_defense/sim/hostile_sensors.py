@@ -69,7 +69,7 @@ class HostileSensors(Sensors):
     def read(self, poses: Floats) -> Floats:
         if not (self.delay or self._scenario.pose_error):
             return poses
-        points = np.array([*map(control_point, self._scenario.robots, poses)])
+        points = control_point(poses, np.array([[r.lookahead] for r in self._scenario.robots]))
         if self._last is not None:
             velocities = (points - self._last) / self._scenario.period
             self._velocities, self._turned = velocities, velocities - self._velocities
@@ -131,7 +131,7 @@ class HostileSensors(Sensors):
         """
         scenario, index = self._scenario, row - self._count
         orders = self._orders[index]
-        point = control_point(scenario.robots[row], poses[row])
+        point = control_point(poses[row], scenario.robots[row].lookahead)
         point = point + self._anticipation * self._velocities[row]
         point += scenario.pose_error * self._believed[row]
         ways = []

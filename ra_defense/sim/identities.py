@@ -8,7 +8,7 @@ import numpy as np
 
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.planning.plan import Cordon, Plan
-from ra_defense.scenario.tracker import seat_of
+from ra_defense.scenario.tracker import slot_of
 from ra_defense.sim.raid import Raid
 from ra_defense.util.arrays import Floats, length
 
@@ -54,7 +54,7 @@ class Identities:
         names = {n: robots[row].name for n, row in (self._others | self._captured).items()}
 
         def own(name: str | None) -> str | None:
-            return name if name is None or seat_of(name) is None else names.get(name)
+            return name if name is None or slot_of(name) is None else names.get(name)
 
         def each(given: Iterable[str]) -> tuple[str, ...]:
             return tuple(filter(None, map(own, given)))
@@ -98,7 +98,7 @@ class Identities:
         """Tracks in the last message choose first, and keep their intruder if they can."""
         before, taken = self._others, self._out
         self._others = {}
-        names = [n for n in (*plan.in_play, *plan.reached) if seat_of(n) is not None]
+        names = [n for n in (*plan.in_play, *plan.reached) if slot_of(n) is not None]
         shown = {name: self._at(plan.tracks.get(name, (np.nan, np.nan))) for name in names}
         claims = [(name, before[name]) for name in names if before.get(name) in shown[name]]
         claims += [(name, row) for name in names for row in shown[name]]

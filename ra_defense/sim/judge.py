@@ -5,7 +5,7 @@ from collections import Counter, deque
 
 import numpy as np
 
-from ra_defense.estimation.pose_buffer import DEFAULT_POSE_TIMEOUT
+from ra_defense.estimation.pose_age import DEFAULT_POSE_TIMEOUT
 from ra_defense.estimation.pose_checks import position_noise
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.captives import reaction_time

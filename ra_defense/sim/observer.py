@@ -8,7 +8,7 @@ import shapely
 
 from ra_defense.defense import Defense, Step
 from ra_defense.estimation.tracking.track import Detection
-from ra_defense.planning.attacker_states import Referee
+from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.scenario.tracker import TRACKER
 from ra_defense.sim.faults import Heard
@@ -33,7 +33,7 @@ class Observer:
         self.falsehood = ""
         self.tracker = SimulatedTracker(raid, tracker.type, seed) if tracker else None
         self._identities = Identities(raid)
-        self._truth = None if exact and not tracker else Referee(raid.scenario)
+        self._truth = None if exact and not tracker else AttackerStates(raid.scenario)
         self._in_view = np.zeros(len(self._names), int)
         self._walking = np.zeros(len(self._names), bool)
         self._known = np.zeros(len(self._names), bool)
@@ -94,7 +94,9 @@ class Observer:
         vacated = length(places[:, None] - self._last_places[absent]) <= blur
         return np.all(length(places[:, None] - poses[count:, :2]) > sizes, axis=1) & ~vacated.any(1)
 
-    def _with_true_arrivals(self, plan: Plan, truth: Referee, now: float, poses: Floats) -> Plan:
+    def _with_true_arrivals(
+        self, plan: Plan, truth: AttackerStates, now: float, poses: Floats
+    ) -> Plan:
         """Late or noisy poses can hide an arrival from the planner. It counts all the same."""
         names, count = self._names, len(self._names)
         caught = np.array([name in plan.captured for name in names]) & ~self._walking

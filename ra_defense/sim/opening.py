@@ -5,14 +5,14 @@ from itertools import combinations
 
 import numpy as np
 
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import arc_lengths, point_along, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, point_along, visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
+from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Floats, length
 
 _HALVINGS = 7
@@ -23,7 +23,7 @@ Move = Callable[[float], Floats]
 
 def first_plan(scenario: Scenario, strategies: StrategyFor, poses: Floats) -> Plan:
     """The planner's, for robots at rest that it sees exactly."""
-    seen = Poses(scenario)
+    seen = PoseBuffer(scenario)
     for row, (x, y, heading) in enumerate(poses.tolist()):
         seen.report(row, 0.0, (x, y, heading))
     return Planner(scenario, strategies).update(0.0, seen)
@@ -32,7 +32,7 @@ def first_plan(scenario: Scenario, strategies: StrategyFor, poses: Floats) -> Pl
 def fair_plan(game: Scenario, strategies: StrategyFor, poses: Floats) -> Plan | None:
     """The first plan; None for poses at which defenders touch, or an attacker is out of play."""
     attackers, centres = np.split(poses[:, :2], [len(game.attackers)])
-    caught, contact = game.capture_radius + 2 * game.pose_error, traffic(game).contact.max()
+    caught, contact = game.capture_radius + 2 * game.pose_error, separation(game).contact.max()
     if length(centres[:, None] - attackers).min() <= max(caught, contact) or any(
         length(first - second) <= contact for first, second in combinations(centres, 2)
     ):
@@ -45,7 +45,7 @@ def along_routes(
     space: Space, poses: Floats, ends: dict[int, Floats], furthest: float = np.inf
 ) -> Move:
     """The robots of some rows take their shortest routes to these ends."""
-    routes = {row: roadmap(space).route(poses[row, :2], end) for row, end in ends.items()}
+    routes = {row: visibility_graph(space).route(poses[row, :2], end) for row, end in ends.items()}
 
     def moved(share: float) -> Floats:
         result = poses.copy()

@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Assignment
@@ -54,7 +54,7 @@ class Runner:
             depth = self.scenario.capture_radius / 10
             deeper, moved = _core(self.space, self.scenario.target, depth).snap(end)
             end = deeper if moved <= 2 * depth and self.space.sees(end, deeper) else end
-        return roadmap(self.space).route(start, end)
+        return visibility_graph(self.space).route(start, end)
 
     def _progress(
         self, now: float, position: Floats, defenders: Floats, step: float
@@ -79,7 +79,7 @@ class Runner:
         goals = target_goals(space, self.scenario.target, depth)
         if math.isnan(offset) or len(goals.points) == 0:
             return [], np.inf
-        distances = roadmap(space).distances(start[None], goals)[0]
+        distances = visibility_graph(space).distances(start[None], goals)[0]
         return [goals.points[distances.argmin()]], float(distances.min() + offset)
 
 

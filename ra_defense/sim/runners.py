@@ -55,7 +55,7 @@ class BestResponder(Runner):
         danger = np.full(len(options), -np.inf)
         for nearby in np.argsort(length(defenders[:, :2] - start))[:3]:
             defender = self.scenario.defenders[nearby]
-            point = control_point(defender, defenders[nearby])
+            point = control_point(defenders[nearby], defender.lookahead)
             danger = np.fmax(
                 danger, self.strategies(defender, self.robot).outcomes(options, point[None]).value
             )

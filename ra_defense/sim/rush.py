@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.geometry.visibility_graph import Goals, visibility_graph
 from ra_defense.sim.gaps import Gap, gaps_in
 from ra_defense.sim.opening import first_plan
 from ra_defense.sim.runners import Racer
@@ -62,7 +62,7 @@ class Rush:
             if moving[row]:
                 space = self._runners[row].space
                 start, _ = space.snap(poses[[row], :2])
-                distances[row] = roadmap(space).distances(start, gap).item()
+                distances[row] = visibility_graph(space).distances(start, gap).item()
         return np.where(distances < np.inf, distances, 0) / self._speeds
 
     def _choose(self, poses: Floats, attackers: Floats) -> None:
@@ -81,8 +81,8 @@ class Rush:
             start, _ = runner.space.snap(poses[row, :2])
             # One that is past the gap already does not come back for it.
             if np.isfinite(start).all() and runner.nearest_goal(runner.space, start)[1] > rest:
-                goal = roadmap(runner.space).goals(runner.space.snap(place[None])[0])
-                if roadmap(runner.space).distances(start[None], goal)[0, 0] < np.inf:
+                goal = visibility_graph(runner.space).goals(runner.space.snap(place[None])[0])
+                if visibility_graph(runner.space).distances(start[None], goal)[0, 0] < np.inf:
                     runner.way, self._gaps[row] = way, goal
 
     def _weakest(self, poses: Floats) -> Gap | None:

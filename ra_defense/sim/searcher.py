@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ra_defense.control.controller import Controller, State
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Assignment
@@ -34,7 +34,7 @@ class Searcher(Runner):
         self._step = robot.speed * scenario.period
         self._periods = int(np.clip(scenario.capture_radius / self._step, *_PERIODS))
         self._controllers: dict[int, Controller] = {}
-        self._poses, self._clock, self._pull = Poses(scenario), 0.0, 0.05
+        self._poses, self._clock, self._pull = PoseBuffer(scenario), 0.0, 0.05
 
     def decide(self, position: Floats, defenders: Floats) -> float:
         start, _ = self.space.snap(position)
@@ -79,5 +79,7 @@ class Searcher(Runner):
             if math.dist(place, pose[:2]) <= radius:
                 return radius * (3 - period / self._periods)
         strategy = self.strategies(defender, self.robot)
-        value = strategy.outcomes(place[None], control_point(defender, pose)[None]).value.item()
+        value = strategy.outcomes(
+            place[None], control_point(pose, defender.lookahead)[None]
+        ).value.item()
         return radius if math.isnan(value) else float(value)

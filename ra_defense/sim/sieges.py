@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.cordons.catalogue import Library
+from ra_defense.cordons.catalogue import FormationCatalogue
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
-from ra_defense.pairwise.selector import Repertoire
+from ra_defense.pairwise.selector import StrategySelector
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.opening import along_routes, fair_plan, to_edge
 from ra_defense.sim.starts import Starts, random_points
@@ -32,20 +32,22 @@ class Position(NamedTuple):
     inside: BaseGeometry | None = None
 
 
-def positions(scenario: Scenario, strategies: StrategyFor, library: Library) -> list[Position]:
+def positions(
+    scenario: Scenario, strategies: StrategyFor, catalogue: FormationCatalogue
+) -> list[Position]:
     """Those of the library's schemes, and the lone posts."""
     found = [
         Position(
-            np.array([duty.place for duty in scheme.duties]),
-            "cordons" if scheme.crowd else "shared",
-            scheme.inside,
+            np.array([role.place for role in formation.roles]),
+            "cordons" if formation.stationary else "shared",
+            formation.inside,
         )
-        for scheme in library.schemes
-        if 0 < len(scheme.duties) <= len(scenario.defenders)
+        for formation in catalogue.formations
+        if 0 < len(formation.roles) <= len(scenario.defenders)
     ]
     if len(scenario.attackers) > 1:
         pair = scenario.defender(), scenario.attacker()
-        plays = Repertoire.of(strategies(*pair), scenario, *pair).plays
+        plays = StrategySelector.of(strategies(*pair), scenario, *pair).choices
         posts = [Position(np.array([play.post[:2]]), "cordons") for play in plays if play.post]
         found += posts[:: max(1, len(posts) // 3)]  # there may be hundreds
     return found
@@ -90,7 +92,9 @@ class Siege:
             [self._stands.snap(position.places)[0], random_points(self._stands, rng)]
         )
         points = np.vstack([random_points(self._space, rng) for _ in range(2)])
-        runs = roadmap(self._space).distances(points, self._goals).min(axis=1, initial=np.inf)
+        runs = (
+            visibility_graph(self._space).distances(points, self._goals).min(axis=1, initial=np.inf)
+        )
         free = (runs < np.inf) & ~shapely.intersects_xy(scenario.target, *points.T)
         inside = shapely.intersects_xy(position.inside or shapely.Polygon(), *points.T)
         outside = points[free & ~inside]

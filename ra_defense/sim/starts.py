@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from ra_defense.geometry.free_space import Space, scattered
+from ra_defense.pairwise.guarantee import is_guaranteed
 from ra_defense.pairwise.registry import StrategyFor
-from ra_defense.pairwise.selector import Repertoire, States
+from ra_defense.pairwise.selector import PairStates, StrategySelector
+from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import traffic
-from ra_defense.util.arrays import Flags, Floats, direction, length
+from ra_defense.scenario.separation import separation
+from ra_defense.util.arrays import Flags, Floats, length
 
 Starts = dict[str, list[float]]
 
@@ -31,7 +33,7 @@ def crowded_starts(
     It is empty if none is found.
     """
     starts: Starts = {}
-    contact = traffic(scenario).contact.max()
+    contact = separation(scenario).contact.max()
     placed = np.empty((0, 2))
     teams = (
         rng.permutation(len(team))[:pairs] for team in (scenario.defenders, scenario.attackers)
@@ -62,13 +64,14 @@ def _promised(
 ) -> tuple[Floats, Floats] | None:
     """An attacker's position and a defender's: anywhere in the promise, or at its edge."""
     defender, attacker = pair
-    repertoire = Repertoire.of(strategies(*pair), scenario, *pair)
+    selector = StrategySelector.of(strategies(*pair), scenario, *pair)
     space = scenario.terrain.inner(defender.radius + scenario.keep_off(defender))
 
     def wins(centres: Floats) -> Flags:
-        points = centres + defender.lookahead * direction(heading)
-        reading = repertoire.choose(States(runners, points, centres))
-        return space.contains(centres) & (reading.value > reading.margin)
+        poses = np.column_stack([centres, np.full(len(centres), heading)])
+        points = control_point(poses, defender.lookahead)
+        reading = selector.choose(PairStates(runners, points, centres))
+        return space.contains(centres) & is_guaranteed(reading)
 
     runners = random_points(scenario.terrain.inner(attacker.radius), rng)[:1]
     points = random_points(space, rng)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
@@ -83,7 +83,9 @@ class Traps:
         """Random robots of each team: defenders at these places, and attackers far off."""
         scenario, rng = self._scenario, self._rng
         points = random_points(self._space, rng)
-        runs = roadmap(self._space).distances(points, self._goals).min(axis=1, initial=np.inf)
+        runs = (
+            visibility_graph(self._space).distances(points, self._goals).min(axis=1, initial=np.inf)
+        )
         far = points[runs < np.inf][(-runs[runs < np.inf]).argsort()][:count]
         if not (len(far) and len(centres)):
             return None

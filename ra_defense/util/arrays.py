@@ -70,8 +70,3 @@ def spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     if array.ndim:
         return np.broadcast_to(array, shape)
     return np.ndarray(shape, array.dtype, array.tobytes(), 0, (0,) * len(shape))
-
-
-def as_matrix(values: Any) -> NDArray[Any]:
-    """A number or a row, with the axes that broadcasting would give it."""
-    return values if getattr(values, "ndim", 0) == 2 else np.array(values, ndmin=2)

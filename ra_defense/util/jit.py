@@ -233,8 +233,3 @@ def _digest(module: str) -> str:
             elif (origin := getattr(value, "__module__", None)) in _KERNEL_MODULES - {*modules}:
                 modules.append(str(origin))
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
-
-
-@helper
-def cell(matrix: Any, row: int, column: int) -> Any:
-    return matrix[row * (matrix.shape[0] > 1), column * (matrix.shape[1] > 1)]

@@ -154,4 +154,4 @@ def test_travel_under_a_clock_that_stands_is_neither_disobedience_nor_an_excuse(
     for seconds in (0.1, 0.2, 0.4):  # the robot drives on, and its poses all bear the same time
         poses.report(1, 0.4, tuple(advance(pose, command, seconds)), 0.4)
     controller.must_stop(0.4, poses)
-    assert bool(controller.obedience.fault) == (not gain)
+    assert bool(controller.monitor.fault) == (not gain)

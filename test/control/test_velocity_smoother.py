@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ra_defense import InputError, Strategies, audit, load_scenario, query
-from ra_defense.control.velocity_smoother import Inertia
+from ra_defense.control.velocity_smoother import VelocitySmoother
 from ra_defense.scenario.robot import Robot
 from support.loop import Loop
 from support.scenarios import ROOM, real_robots, robot, shipped, strategy_of
@@ -15,7 +15,7 @@ from support.scenarios import ROOM, real_robots, robot, shipped, strategy_of
 @given(st.lists(st.tuples(st.floats(0, 6.3), st.integers(1, 30)), min_size=1, max_size=8))
 def test_the_robot_keeps_its_acceleration_and_stays_within_its_coast(legs):
     heavy = Robot("d", (0, 0, 0), speed=1, acceleration=2)
-    inertia, (point, body, velocity) = Inertia(heavy, 0.05), np.zeros((3, 2))
+    inertia, (point, body, velocity) = VelocitySmoother(heavy, 0.05), np.zeros((3, 2))
     for angle, steps in legs:
         for _ in range(steps):
             wanted = np.array([np.cos(angle), np.sin(angle)])
@@ -23,7 +23,7 @@ def test_the_robot_keeps_its_acceleration_and_stays_within_its_coast(legs):
             point, body = point + 0.05 * wanted, body + 0.05 * velocity
             assert np.linalg.norm(velocity - before) <= 2 * 0.05 + 1e-9
             assert np.allclose(body + inertia.lead, point)
-            assert np.linalg.norm(point - body) <= heavy.coast == 0.5
+            assert np.linalg.norm(point - body) <= heavy.tracking_error == 0.5
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_chase_pays_the_coast_and_standing_pays_nothing(write):
         return shipped(write(**ROOM | {"capture_radius": 0.8, "defenders": defenders, "grid": 21}))
 
     light, heavy = strategies(), strategies(acceleration=2)
-    costs = [strategy_of(each).tactics["hji"].costs["inertia"] for each in (light, heavy)]
+    costs = [strategy_of(each).by_name["hji"].costs["inertia"] for each in (light, heavy)]
     assert costs == [0, 0.5]
     assert (
         query(heavy, [4.1, 2, 5.3, 2]).verdict

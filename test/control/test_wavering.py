@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ra_defense as ra
-from ra_defense.estimation.command_monitor import Obedience
-from ra_defense.estimation.dead_reckoning import Whereabouts
+from ra_defense.estimation.command_monitor import CommandMonitor
+from ra_defense.estimation.dead_reckoning import DeadReckoning
 from support.scenarios import behind_a_rack, robot
 
 ERROR = 0.0999
@@ -41,7 +41,7 @@ def test_an_error_against_the_way_that_it_takes_does_not_hold_a_defender_up(
 def test_no_error_takes_a_steadied_pose_further_from_the_truth_than_it_creeps(write):
     scenario = ra.load_scenario(write(pose_error=0.1, period=0.05))
     defender, rng = scenario.defender(), np.random.default_rng(0)
-    whereabouts = Whereabouts(scenario, defender, Obedience(scenario, defender))
+    whereabouts = DeadReckoning(scenario, defender, CommandMonitor(scenario, defender))
     offsets = []
     for tick in range(200):
         error = 0.1 * np.exp(1j * rng.uniform(0, math.tau))

@@ -91,9 +91,9 @@ def test_the_simulator_limits_each_wheel(hall, build):
 
 @pytest.mark.parametrize("tactic", ["cover", "hji"])
 @pytest.mark.parametrize("build", BUILDS)
-def test_a_defender_wins_on_a_base_that_limits_its_wheels(hall, build, tactic):
+def test_a_defender_wins_on_a_base_that_limits_its_wheels(hall, build, strategy):
     scenario = hall(BUILDS[build], grid=33)
-    strategies, body = Only(Strategies(scenario), tactic), scenario.defender()
+    strategies, body = Only(Strategies(scenario), strategy), scenario.defender()
     for start in ([5.2, 1.2, 2.5], [6.1, 2.2, -0.3]):
         game = scenario.starting_from({"a1": [2.5, 2], "d1": start})
         plans, commands, _ = play(strategies, game, 25, body.min_wheel_speed, body.speed)
@@ -107,7 +107,7 @@ def test_a_defender_wins_on_a_base_that_limits_its_wheels(hall, build, tactic):
 def test_a_turtlebot4_parks_although_slow_wheels_stand(hall, latency, target_radius, deadband):
     """The post has under a centimetre of tolerance, which takes less than 0.03 m/s to approach."""
     strategies = Strategies(hall(BUILDS["turtlebot4"], target_radius, latency=latency))
-    (post,) = strategy_of(strategies).tactics["cover"].posts
+    (post,) = strategy_of(strategies).by_name["cover"].posts
     assert post.tolerance < 0.01
     for n in range(5):
         start = [6 + 0.2 * (n + 1) * math.cos(n), 2 + 0.2 * (n + 1) * math.sin(n), 2 * n]

@@ -6,7 +6,7 @@ import shapely
 from scipy import ndimage
 
 import ra_defense as ra
-from ra_defense.cordons.catalogue import library_of
+from ra_defense.cordons.catalogue import catalogue_of
 from support.random_scenarios import Layout, random_scenario
 from support.scenarios import robot, shipped, two_doors
 
@@ -80,14 +80,16 @@ def test_an_attacker_that_leans_on_the_inside_of_a_wall_is_not_shut_out(write, m
     slanted = [{"polygon": [[7, 0], [10, 0], [10, 1.1]]}]
     document = two_doors() | {"pose_error": 0.002}
     scenario = ra.load_scenario(write(**document | {"obstacles": document["obstacles"] + slanted}))
-    library = library_of(ra.Strategies(scenario))
+    catalogue = catalogue_of(ra.Strategies(scenario))
     posts = np.array([[6.1, 1.2], [6.1, 4.8]])
-    edge, _ = library.ground.space.snap(np.column_stack([np.linspace(7.5, 9.5, 99), np.zeros(99)]))
+    edge, _ = catalogue.ground.space.snap(
+        np.column_stack([np.linspace(7.5, 9.5, 99), np.zeros(99)])
+    )
     leaning = edge - (0, moved)
-    assert library.standing(posts, leaning) is None
-    for duty, post in zip(
-        library.standing(posts, scenario.starts[:5, :2]).duties, posts, strict=True
+    assert catalogue.standing(posts, leaning) is None
+    for role, post in zip(
+        catalogue.standing(posts, scenario.starts[:5, :2]).roles, posts, strict=True
     ):
-        gate = duty(scenario.defender(), scenario.attacker())
+        gate = role(scenario.defender(), scenario.attacker())
         assert gate.outcomes(scenario.starts[:5, :2], post[None]).won.all()
         assert not gate.outcomes(leaning, post[None]).won.any()

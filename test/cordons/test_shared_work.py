@@ -5,7 +5,7 @@ import pytest
 
 import ra_defense as ra
 from ra_defense.cordons.ground import game_between
-from ra_defense.pairwise.line_guard import Sentry
+from ra_defense.pairwise.line_guard import LineGuard
 from ra_defense.pairwise.target_parts import target_parts
 from ra_defense.planning.plan import Cordon
 from ra_defense.sim.audit import inspect
@@ -36,7 +36,7 @@ def wide_doors(speed=1.0, width=1.8):
     [(TWO_TARGETS, "part"), (wide_doors(), "line"), (wide_doors(0.7, 1.5), "line")],
     ids=["targets", "doors", "slower"],
 )
-def test_each_guards_its_own_on_the_move(write, document, duty):
+def test_each_guards_its_own_on_the_move(write, document, role):
     strategies = shipped(write(**document))
     analysis = ra.analyze(strategies)
     assert "defender" not in {pair.verdict.value for pair in analysis.pairs.values()}
@@ -46,7 +46,7 @@ def test_each_guards_its_own_on_the_move(write, document, duty):
         *ticks, last = play(scenario, strategies, policy, 2)
         assert inspect(scenario, [*ticks, last], strategies)[1] is None
         assert {tick.plan.cordons for tick in ticks} == {BOTH}
-        assert len({getattr(a, duty) for tick in ticks for a in tick.plan.assignments}) == 2
+        assert len({getattr(a, role) for tick in ticks for a in tick.plan.assignments}) == 2
         assert last.plan.reached == ()
 
 
@@ -69,7 +69,7 @@ def test_a_post_and_a_sentry_work_together(write):
 def test_a_sentry_is_promised_only_where_it_beats_every_dash_at_the_line(write, ratio):
     scenario = ra.load_scenario(write(defenders=[robot("d1", 0, 0, speed=ratio)]))
     ends = np.array([[0.0, -0.2], [0.0, 0.2]])
-    sentry = Sentry(game_between(scenario, *scenario.defenders, *scenario.attackers), ends)
+    sentry = LineGuard(game_between(scenario, *scenario.defenders, *scenario.attackers), ends)
     attackers, defenders = np.random.default_rng(0).uniform(-0.9, 0.9, (2, 4000, 2))
     line = np.linspace(*ends, 101)
     runs, ways = (np.linalg.norm(team[:, None] - line, axis=2) for team in (attackers, defenders))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ra_defense import Outcomes, load_scenario
-from ra_defense.estimation.command_monitor import Obedience
+from ra_defense.estimation.command_monitor import CommandMonitor
 from support.loop import Loop
 from support.scenarios import ROOM, robot
 
@@ -29,7 +29,7 @@ class Weaver:
         return defender * 0 + (velocity.real, velocity.imag)
 
 
-class Sentry(Weaver):
+class LineGuard(Weaver):
     def velocity(self, attacker, defender):
         return 0 * defender if self.calls else defender * 0 + (-self.speed, 0)
 
@@ -69,23 +69,23 @@ def test_a_robot_that_veers_is_kept_off_the_walls(write, gain):
 @pytest.mark.parametrize("gain", [1, 0, 0.5, 0.8j])
 def test_a_late_pose_is_brought_up_to_date_at_the_pace_that_the_robot_really_keeps(write, gain):
     scenario = load_scenario(write(**ROOM))
-    obedience = Obedience(scenario, scenario.defender())
+    monitor = CommandMonitor(scenario, scenario.defender())
     for now in np.arange(0, 2, 0.02):
         pose = np.array([gain.real * now, gain.imag * now, 0])
-        obedience.odometer.record(now, (1, 0, 0))
-        obedience.observe(now, now, pose)
-    x, y, _ = obedience.reckon(pose, now, now + 0.3)
+        monitor.history.record(now, (1, 0, 0))
+        monitor.observe(now, now, pose)
+    x, y, _ = monitor.reckon(pose, now, now + 0.3)
     assert complex(x, y) == pytest.approx(gain * (now + 0.3))
 
 
 @pytest.mark.parametrize(("speed", "told"), [(2, "0.40"), (0.2, "0.040"), (0.01, "0.0020")])
 def test_the_figures_of_a_fault_show_it_at_any_speed(write, speed, told):
     scenario = load_scenario(write(defenders=[robot("d1", 0, 0, speed=speed)]))
-    obedience = Obedience(scenario, scenario.defender())
+    monitor = CommandMonitor(scenario, scenario.defender())
     for now in (0, 0.25):
-        obedience.odometer.record(now, (speed, 0, 0))
-        obedience.observe(now, now, np.zeros(3))
-    assert obedience.fault.endswith(f"when told to move {told} m")
+        monitor.history.record(now, (speed, 0, 0))
+        monitor.observe(now, now, np.zeros(3))
+    assert monitor.fault.endswith(f"when told to move {told} m")
 
 
 def test_a_teammate_stands_in_and_the_cause_follows_the_attacker_that_is_left(write):
@@ -108,7 +108,7 @@ def test_a_teammate_stands_in_and_the_cause_follows_the_attacker_that_is_left(wr
 
 
 def test_a_jump_of_the_pose_does_not_pass_for_travel(write):
-    game = Loop(write(**ROOM), custom=Sentry)
+    game = Loop(write(**ROOM), custom=LineGuard)
     game.gain["d1"] = 0
     game.run(1.5)
     game.place["d1"] -= 0.5  # just what it has been told to do in the last half second
@@ -140,7 +140,7 @@ def test_a_new_game_starts_with_a_clean_record(write, by_the_clock):
 
 def test_one_that_is_told_to_stand_makes_a_test_run_to_clear_its_name(write):
     sentries = []
-    game = Loop(write(**ROOM), custom=lambda pair: sentries.append(Sentry(pair)) or sentries[0])
+    game = Loop(write(**ROOM), custom=lambda pair: sentries.append(LineGuard(pair)) or sentries[0])
     game.gain["d1"] = 0
     game.until(lambda: not guaranteed(game))
     sentries[0].calls, game.gain["d1"] = 1, 1
@@ -173,7 +173,7 @@ def test_an_honest_real_robot_is_never_accused(burger):
 
 @pytest.mark.parametrize(("gain", "limit"), [(0, 1.5), (0.5, 3)])
 def test_noise_delays_the_verdict_but_does_not_prevent_it(burger, gain, limit):
-    game = burger(Sentry)
+    game = burger(LineGuard)
     game.run(3)
     game.gain["d1"] = gain
     assert game.until(lambda: game.plan.faults) <= limit

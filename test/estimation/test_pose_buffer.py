@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ra_defense import load_scenario
-from ra_defense.estimation.command_history import Odometer
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.command_history import CommandHistory
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.scenario.kinematics import advance
 
 FIELD = load_scenario("open_field").with_options(period=0.02)
@@ -28,7 +28,7 @@ TODAY = 1.8e9
     ],
 )
 def test_a_stamp_gives_the_age_where_it_can_be_right(now, stamp, age):
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     assert poses.report(0, now, (0, 0, 0), stamp) is None
     assert now - poses.seen[0] == pytest.approx(age, abs=1e-6)
     assert poses.fresh(now + 0.49 - age)[0]
@@ -38,14 +38,14 @@ def test_a_stamp_gives_the_age_where_it_can_be_right(now, stamp, age):
 @pytest.mark.parametrize("clock", [0, 5, TODAY], ids=["ours", "fast", "another"])
 @given(st.permutations(range(8)))
 def test_the_newest_pose_wins_in_whatever_order_they_come(clock, order):
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     for arrival, index in enumerate(order):
         poses.report(0, 10.2 + arrival / 100, (index / 64, 0, 0), 10 + clock + index / 50)
     assert poses.pose[0, 0] == 7 / 64
 
 
 def test_a_source_that_repeats_itself_goes_stale():
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     causes = [poses.report(0, now, (0, 0, 0), 10) for now in (10, 10.2, 10.4, 10.6)]
     assert causes[:3] == [None] * 3
     assert "0.60 s old on arrival" in causes[3]
@@ -53,14 +53,14 @@ def test_a_source_that_repeats_itself_goes_stale():
 
 
 def test_one_wild_stamp_does_not_shut_out_the_good_ones():
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     poses.report(0, 10, (0, 0, 0), 5000)
     poses.report(0, 10.02, (0.02, 0, 0), 10.01)
     assert (poses.pose[0, 0], poses.seen[0]) == (0.02, 10.01)
 
 
 def test_an_unstamped_pose_is_as_old_as_the_stall_that_it_waited_through():
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     poses.report(0, 10, (0, 0, 0), waited=3)
     poses.report(1, 10, (0, 0, 0), waited=0.4)
     assert poses.fresh(10).tolist() == [False, True]
@@ -68,7 +68,7 @@ def test_an_unstamped_pose_is_as_old_as_the_stall_that_it_waited_through():
 
 
 def test_nothing_from_before_a_jump_of_the_clock_is_believed():
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     poses.notice_time(100)
     poses.report(0, 100, (0, 0, 0), 100)
     assert poses.notice_time(5)
@@ -80,7 +80,7 @@ def test_nothing_from_before_a_jump_of_the_clock_is_believed():
 
 
 def test_never_heard_is_not_called_stale_and_both_name_the_source():
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     poses.sources = {0: "/a1/pose", 1: "/d1/pose"}
     poses.report(1, 1, (0, 0, 0))
     assert poses.fault(0, 3) == "no pose has been heard on /a1/pose"
@@ -95,7 +95,7 @@ def test_never_heard_is_not_called_stale_and_both_name_the_source():
 def test_the_widest_gap_bounds_the_true_one_but_for_a_periods_travel(angles, intervals, offset):
     """Each robot runs straight at full speed, and reports at its own rate."""
     starts, courses = 0.2 * np.exp(1j * np.array(angles[:2])), np.exp(1j * np.array(angles[2:]))
-    poses = Poses(FIELD)
+    poses = PoseBuffer(FIELD)
     for row in (0, 1):
         for time in np.arange(row * offset, 0.45, intervals[row]):
             place = starts[row] + courses[row] * time
@@ -105,11 +105,11 @@ def test_the_widest_gap_bounds_the_true_one_but_for_a_periods_travel(angles, int
 
 
 def test_reckoning_follows_the_arcs_that_were_commanded():
-    odometer, pose = Odometer(3), np.array([1.0, 2, 0.5])
+    history, pose = CommandHistory(3), np.array([1.0, 2, 0.5])
     commands = np.random.default_rng(0).uniform(-1, 1, (30, 3))
     for step, command in enumerate(commands):
-        odometer.record(step / 50, tuple(command))
+        history.record(step / 50, tuple(command))
     expected = advance(pose, commands[10], 0.01)
     for command in commands[11:]:
         expected = advance(expected, command, 0.02)
-    assert odometer.reckon(pose, 0.21, 0.6) == pytest.approx(expected, abs=1e-5)
+    assert history.reckon(pose, 0.21, 0.6) == pytest.approx(expected, abs=1e-5)

@@ -7,7 +7,7 @@ import pytest
 
 import ra_defense as ra
 from ra_defense.estimation.clock import GameClock
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.pose_checks import (
     HOLD,
     Level,
@@ -111,7 +111,7 @@ def test_robots_may_be_carried_at_a_reset_and_while_stopped(room, how):
 
 
 def test_a_source_that_is_being_measured_or_was_long_silent_may_jump(room):
-    raw, screened = Poses(room.scenario, screened=False), Poses(room.scenario)
+    raw, screened = PoseBuffer(room.scenario, screened=False), PoseBuffer(room.scenario)
     assert [raw.report(0, now, (now * 40, 0, 0)) for now in (0, 0.05, 0.2)] == [None] * 3
     assert [screened.report(0, now, (x, 0, 0)) for now, x in ((0, -3), (100, 3))] == [None] * 2
 
@@ -121,7 +121,7 @@ def test_a_doubted_pose_is_played_but_neither_promises_nor_captures(room, row):
     scenario, plans = room.scenario, []
     doubt = covariance_fault(largest_sigma(0.25, 0, 0.0001), scenario)
     for a1, doubts in ((A1, doubt), ((-0.4, 0, 0), doubt), ((-0.4, 0, 0), "")):
-        poses = Poses(scenario)
+        poses = PoseBuffer(scenario)
         for index, pose in enumerate((a1, D1)):
             poses.report(index, 0, pose, doubt=doubts * (index == row))
         plans.append(Planner(scenario, ra.Strategies(scenario)).update(0, poses))

@@ -8,7 +8,7 @@ import shapely
 
 from ra_defense.geometry.detours import route_past
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import Roadmap, arc_lengths
+from ra_defense.geometry.visibility_graph import VisibilityGraph, arc_lengths
 from ra_defense.sim.starts import random_points
 from support.random_scenarios import Layout, random_scenario
 
@@ -45,7 +45,7 @@ def test_routes_are_as_long_as_in_a_space_without_the_discs(tmp_path, seed, layo
         discs = np.column_stack([rng.uniform(-0.9, 0.9, (6, 2)), rng.uniform(0.08, 0.2, 6)])
         # The discs' polygons lie between these two sizes.
         least, most = (
-            Roadmap(Space(space.region.difference(shapely.union_all(circles))))
+            VisibilityGraph(Space(space.region.difference(shapely.union_all(circles))))
             for share in (0.995, 1.03)
             for circles in [shapely.buffer(shapely.points(discs[:, :2]), share * discs[:, 2])]
         )

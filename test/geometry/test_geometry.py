@@ -9,7 +9,7 @@ import shapely
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.grid import Grid
 from ra_defense.geometry.terrain import Terrain
-from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from support.random_scenarios import Layout, random_scenario
 
 SQUARE = shapely.box(-1, -1, 1, 1)
@@ -45,7 +45,7 @@ def test_geodesics_agree_with_the_full_visibility_graph(terrain):
     lengths = [nx.single_source_dijkstra_path_length(graph, node) for node in nodes[:12]]
     expected = np.array([[row.get(node, np.inf) for node in nodes[:12]] for row in lengths])
 
-    roads = roadmap(space)
+    roads = visibility_graph(space)
     np.testing.assert_allclose(roads.distances(points, roads.goals(points)), expected, atol=1e-6)
     finished = roads.finish(points, roads.to_corners(points), points[::-1], np.full(12, np.inf))
     np.testing.assert_allclose(finished, np.fliplr(expected).diagonal(), atol=1e-6)
@@ -105,8 +105,8 @@ def test_a_wall_is_within_a_distance_from_either_side(terrain):
 def test_a_gap_of_no_width_is_shut_to_the_defender_and_open_to_the_attacker():
     terrain = Terrain(SQUARE, [shapely.box(-1, -1, 0, 0), shapely.box(0, 0, 1, 1)])
     ends = np.array([[-0.5, 0.5], [0.5, -0.4]])
-    assert roadmap(terrain.inner(0)).route(*ends) is None
-    assert roadmap(terrain.outer(0)).route(*ends) is not None
+    assert visibility_graph(terrain.inner(0)).route(*ends) is None
+    assert visibility_graph(terrain.outer(0)).route(*ends) is not None
 
 
 def test_snapping():

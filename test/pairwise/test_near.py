@@ -38,7 +38,7 @@ def test_it_promises_nearly_all_of_the_closed_form_and_nothing_else(write):
 
 
 def test_its_table_does_not_grow_with_the_arena(write):
-    small, large = (strategy_of(shipped(write(**hall(side)))).tactics["near"] for side in (20, 200))
+    small, large = (strategy_of(shipped(write(**hall(side)))).by_name["near"] for side in (20, 200))
     assert small.table.grid == large.table.grid
 
 
@@ -67,5 +67,5 @@ def test_a_named_file_holds_both_tables(write, tmp_path, empty_cache):
     assert command("solve", path, "-o", tmp_path / "hall.table").stdout.count("table: ") == 2
     for cached in empty_cache.glob("*.table"):
         cached.unlink()
-    assert "near" in strategy_of(Strategies(load_scenario(path), tmp_path / "hall.table")).tactics
+    assert "near" in strategy_of(Strategies(load_scenario(path), tmp_path / "hall.table")).by_name
     assert not list(empty_cache.glob("*.table"))

@@ -7,7 +7,7 @@ import shapely
 
 from ra_defense import Method, Strategies, load_scenario
 from ra_defense.geometry.grid import Grid
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.slack import find_held
 from ra_defense.pairwise.path.slices import Slicer
@@ -95,7 +95,7 @@ def test_a_slice_agrees_with_the_verdicts_and_thirty_anchors_give_nearly_all_of_
 def test_a_slice_never_exceeds_the_union_of_exact_discs(tmp_path, layout):
     scenario = random_scenario(tmp_path / "game.yaml", 4, layout, distances="exact", anchors=16)
     strategy = strategy_of(Strategies(scenario.with_options(method=Method.PATH)))
-    grid, roads = Grid.covering((-1, -1, 1, 1), 101), roadmap(strategy.route_space)
+    grid, roads = Grid.covering((-1, -1, 1, 1), 101), visibility_graph(strategy.route_space)
     slicer, attacker = Slicer(strategy, grid), scenario.starts[0, :2]
     posts = strategy.paths.posts(attacker[None])
     discs = posts.reach - roads.distances(grid.centres[slicer.free], roads.goals(posts.point[0]))

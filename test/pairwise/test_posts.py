@@ -101,7 +101,7 @@ def test_each_of_three_pose_errors_is_paid_because_it_can_hide_a_capture(write, 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 8])
 def test_no_flood_gets_past_a_defender_that_is_promised_for_standing(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", 2 * seed, grid=9)
-    stand = strategy_of(Strategies(scenario)).tactics["stand"]
+    stand = strategy_of(Strategies(scenario)).by_name["stand"]
     cells = np.mgrid[-1.1:1.1:0.01, -1.1:1.1:0.01].transpose(1, 2, 0)
     free = scenario.terrain.fits(cells.reshape(-1, 2), 0.03).reshape(cells.shape[:2])
     target = shapely.intersects_xy(scenario.target, cells[..., 0], cells[..., 1])
@@ -142,9 +142,9 @@ def test_the_defender_covers_each_point_in_the_time_that_the_race_allows(write, 
 @pytest.mark.parametrize(
     ("seed", "tactic"), [(3, "cover"), (4, "cover"), (5, "door"), (16, "door")]
 )
-def test_each_race_keeps_its_promise_from_its_edge(tmp_path, seed, tactic):
+def test_each_race_keeps_its_promise_from_its_edge(tmp_path, seed, strategy):
     strategies = Strategies(real_robots(tmp_path / "game.yaml", seed, grid=9))
-    report = audit(Only(strategies, tactic), games=12, workers=1)
+    report = audit(Only(strategies, strategy), games=12, workers=1)
     assert report.violations == []
     assert report.promised >= 4
 
@@ -178,7 +178,7 @@ def test_a_part_of_the_target_that_only_noise_can_reach_must_be_covered(write, e
     """The strip along the wall is 2 cm beyond the attacker's centre."""
     target = [*AMCL["target"], {"box": [-1, 1.92, 0, 2]}]
     strategies = shipped(write(**AMCL | {"target": target, "pose_error": error}))
-    assert ("cover" in strategy_of(strategies).tactics) == promised
+    assert ("cover" in strategy_of(strategies).by_name) == promised
 
 
 @pytest.mark.parametrize(("x", "by_cover"), [(2.7, False), (1.3, True)])

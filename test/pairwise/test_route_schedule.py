@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from ra_defense import Strategies, analyze, load_scenario
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.open_loop import schedule as route_schedule
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.open_loop.schedule import arriving_together, schedule
@@ -84,8 +84,8 @@ def assert_unmet(scenario, times, track):
     (defender,), rng = scenario.defenders, np.random.default_rng(0)
     chased = scenario.terrain.outer(defender.radius)
     places = rng.uniform(*np.reshape(chased.region.bounds, (2, 2)), (4000, 2))
-    places = roadmap(chased).goals(places[chased.contains(places)])
-    (chases,) = roadmap(chased).distances(np.array([defender.start[:2]]), places)
+    places = visibility_graph(chased).goals(places[chased.contains(places)])
+    (chases,) = visibility_graph(chased).distances(np.array([defender.start[:2]]), places)
     chases -= scenario.pose_error
     early = chases <= defender.speed * times[-1]
     in_reach = (

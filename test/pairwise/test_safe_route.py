@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from ra_defense import Method, Policy, Strategies, analyze, load_scenario, simulate
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from support.random_scenarios import Layout, random_scenario
 from support.scenarios import (
@@ -100,7 +100,7 @@ def test_no_defender_can_meet_a_route_that_is_found(tmp_path, seed, layout):
     routes = SafeRoutes(scenario, scenario.attacker(), [scenario.defender()])
     free = scenario.terrain.free
     places = np.random.default_rng(0).uniform(-1, 1, (6000, 2))
-    places = roadmap(free).goals(places[free.contains(places)])
+    places = visibility_graph(free).goals(places[free.contains(places)])
     states = random_states(40, seed)
     found = 0
     for state in states[free.contains(states.reshape(-1, 2, 2)).all(axis=1)]:
@@ -110,7 +110,7 @@ def test_no_defender_can_meet_a_route_that_is_found(tmp_path, seed, layout):
         line = shapely.LineString(route)
         arcs = np.linspace(0, line.length, 100)
         points = shapely.get_coordinates(shapely.line_interpolate_point(line, arcs))
-        (chases,) = roadmap(free).distances(state[None, 2:], places)
+        (chases,) = visibility_graph(free).distances(state[None, 2:], places)
         in_reach = (
             np.linalg.norm(points[:, None] - places.points, axis=2) <= scenario.capture_radius
         )

@@ -18,7 +18,7 @@ from ra_defense import (
 from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.path.strategy import PathStrategy
 from ra_defense.pairwise.registry import METHODS
-from ra_defense.pairwise.strategy import Tactic
+from ra_defense.pairwise.strategy import Strategy
 from support.scenarios import (
     ROOT,
     command,
@@ -62,7 +62,7 @@ def test_methods_mix_in_one_matching(write):
 
 def test_auto_says_which_tactics_it_has(write, caplog):
     caplog.set_level(logging.INFO, "ra_defense")
-    assert list(strategy_of(shipped(write())).tactics) == ["hji", "path"]
+    assert list(strategy_of(shipped(write())).by_name) == ["hji", "path"]
     assert "for pairs like d1 and a1: hji, path" in caplog.text
 
 
@@ -79,7 +79,7 @@ def test_auto_promises_whatever_a_method_alone_does(tmp_path, seed):
 
 
 def test_a_new_method_is_one_line(write, monkeypatch):
-    class Oracle(Tactic):
+    class Oracle(Strategy):
         ceiling = 1.0
 
         def outcomes(self, attackers, defenders):
@@ -125,7 +125,7 @@ def test_a_setting_that_promises_little_is_reported(write, caplog, changes, caus
 def test_a_grid_that_promises_every_pair_is_not_called_coarse(write, caplog):
     strategies = shipped(write(grid=25, defenders=[robot("d1", 0.4, 0.2)]), method="hji")
     assert analyze(strategies).max_reaching == 0
-    assert "coarse" in strategy_of(strategies).complaint
+    assert "coarse" in strategy_of(strategies).warning
     assert "coarse" not in caplog.text
 
 

@@ -9,10 +9,10 @@ from collections import deque
 import pytest
 
 import ra_defense as ra
-from ra_defense.planning.attacker_states import Referee
-from ra_defense.planning.events import news
+from ra_defense.planning.attacker_states import AttackerStates
+from ra_defense.planning.events import events
 from ra_defense.planning.plan import Assignment, Plan
-from ra_defense.planning.track_slots import Register
+from ra_defense.planning.track_slots import TrackSlots
 from support.scenarios import poses_at, robot
 
 PERIOD, LATENCY, ERROR, SPEED = 0.05, 0.15, 0.05, 0.8
@@ -89,7 +89,7 @@ def test_a_captive_that_moves_on_counts_again_and_can_arrive(hall):
     )
     assert hall.plan.causes == {hall.name: f"{hall.name}: it moved on after it was captured"}
     assert "moved on" in hall.plan.faults[hall.name]
-    assert any("has moved on" in line for line in news(plans[0], hall.plan))
+    assert any("has moved on" in line for line in events(plans[0], hall.plan))
     assert Plan.from_json(json.loads(json.dumps(hall.plan.to_json()))).moved_on == (hall.name,)
 
     plans = hall.walk(10 + 3j) + hall.stand(2)  # straight through d1's reach
@@ -187,8 +187,8 @@ def test_one_that_is_speeding_is_not_captured(write):
 
 
 def test_obstacles_go_by_the_names_of_their_seats_holders(write):
-    scenario = ra.load_scenario(write(**TRACKED)).seated
-    register, poses = Register(scenario, Referee(scenario)), poses_at(scenario, 0)
+    scenario = ra.load_scenario(write(**TRACKED)).with_track_slots
+    register, poses = TrackSlots(scenario, AttackerStates(scenario)), poses_at(scenario, 0)
     poses.seat(0, "track65")
     assert list(register.update(poses, ())) == [0]
     given = (

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from ra_defense.planning.incremental_matching import NOBODY, mended
+from ra_defense.planning.allocation import NOBODY
+from ra_defense.planning.incremental_matching import match_incrementally
 from ra_defense.planning.matching import match
 
 STANDINGS = arrays(
@@ -54,7 +55,7 @@ def test_mending_meets_the_first_two_aims(standing, seed):
     previous = rng.permutation([*range(attackers), *[NOBODY] * defenders])[:defenders]
     counted, preference = rng.random(attackers) < 0.5, rng.random(standing.shape)
     found = []
-    for solver in (mended, match):
+    for solver in (match_incrementally, match):
         matching = solver(standing == 2, standing >= 1, previous, preference, counted)
         chosen = matching[matching != NOBODY]
         assert len(set(chosen)) == len(chosen)

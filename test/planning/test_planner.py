@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ra_defense import Outcomes, Policy, load_scenario
-from ra_defense.planning.controller_status import Readiness
+from ra_defense.planning.controller_status import ControllerStatus
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.sim.game import play
@@ -82,7 +82,7 @@ def test_a_controller_is_blamed_if_its_poses_are_much_later(write, there, cause)
     planner, poses = Planner(scenario, lambda *_: Dial(0.05)), poses_at(scenario, 0)
     assert planner.update(0, poses).max_reaching == 0
     poses.report(1, 0.1, scenario.defenders[0].start)
-    planner.crew.hear(0, Readiness(late=(("a1", there, 0),)))
+    planner.crew.hear(0, ControllerStatus(late=(("a1", there, 0),)))
     assert planner.update(0.1, poses).causes["a1"].startswith(cause)
 
 
@@ -147,7 +147,7 @@ def test_a_defender_that_drops_out_is_replaced(game):
     _, planner, update = game([[0.09, -1], [0.03, -1]])
     assert pairs(update(0))[0] == ("a1", True)
     assert pairs(update(1, d1=None)) == [(None, False), ("a1", True)]
-    planner.crew.hear(1, Readiness("its controller has exited", able=False))
+    planner.crew.hear(1, ControllerStatus("its controller has exited", able=False))
     assert pairs(update(2)) == [("a1", True), (None, False)]
 
 
@@ -172,7 +172,7 @@ def test_a_guarantee_in_its_margin_does_not_outlast_a_failed_teammate_in_the_way
     update(0)
     dial.value = [[0.03, -1], [-1, 0.01]]
     assert update(1, d2=(0, 0.08)).stopped == 2
-    planner.crew.hear(0, Readiness("it is stuck"))
+    planner.crew.hear(0, ControllerStatus("it is stuck"))
     assert update(2, d2=(0, 0.08)).stopped == 0
 
 

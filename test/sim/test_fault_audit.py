@@ -7,8 +7,8 @@ import shlex
 import pytest
 
 from ra_defense import Policy, audit
-from ra_defense.estimation.command_monitor import Obedience
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.command_monitor import CommandMonitor
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.planning.explain import Causes
 from ra_defense.planning.staleness import Lateness, Tolls
 from ra_defense.sim.audit import inspect
@@ -48,7 +48,7 @@ def test_no_promise_rests_on_a_capture_that_a_late_pose_hides(
 
 
 def captures_last_known_places(patch):
-    patch.setattr(Poses, "widest_gap", lambda p, a, b: math.dist(p.pose[a, :2], p.pose[b, :2]))
+    patch.setattr(PoseBuffer, "widest_gap", lambda p, a, b: math.dist(p.pose[a, :2], p.pose[b, :2]))
 
 
 def charges_nothing_for_age(patch):
@@ -56,7 +56,7 @@ def charges_nothing_for_age(patch):
 
 
 def trusts_every_drive(patch):
-    patch.setattr(Obedience, "observe", lambda *_: None)
+    patch.setattr(CommandMonitor, "observe", lambda *_: None)
 
 
 def gives_no_causes(patch):

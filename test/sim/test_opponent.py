@@ -74,7 +74,7 @@ def test_it_finds_a_captive_that_walks_on_unnoticed(write, monkeypatch):
     plans, causes = zip(*walks(), strict=True)
     assert set(causes) == {None}
     assert {(plan.reached, plan.max_reaching) for plan in plans} == {(("a1",), 1)}
-    monkeypatch.setattr(captives.Captives, "review", lambda *_: [])
+    monkeypatch.setattr(captives.CaptiveMonitor, "review", lambda *_: [])
     assert any("still called captured" in (cause or "") for _, cause in walks())
 
 

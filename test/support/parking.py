@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 
 from ra_defense import Defense
-from ra_defense.geometry.visibility_graph import roadmap
-from ra_defense.pairwise.selector import States
+from ra_defense.geometry.visibility_graph import visibility_graph
+from ra_defense.pairwise.selector import PairStates
 from ra_defense.sim.bodies import Bodies
 from ra_defense.sim.delays import Delays, Relay
 from ra_defense.sim.sensors import Sensors
@@ -29,11 +29,13 @@ def surplus(strategies, state, heading, seed):
     space = scenario.terrain.outer(runner.radius)
     edge = scenario.target.intersection(space.region).boundary
     edge = shapely.get_coordinates(edge.segmentize(edge.length / 200))
-    (runs,) = roadmap(space).distances(state[None, :2], roadmap(space).goals(edge))
+    (runs,) = visibility_graph(space).distances(
+        state[None, :2], visibility_graph(space).goals(edge)
+    )
     for tick in range(int(min(runs.max(), 100) / runner.speed / scenario.period) + 20):
         now, seen = tick * scenario.period, sensors.read(bodies.pose)
         if slack is None:
-            reading = covering(chaser, runner).choose(States(state[:2], None, seen[1, :2]))
+            reading = covering(chaser, runner).choose(PairStates(state[:2], None, seen[1, :2]))
             if not (slack := float(reading.value - reading.margin)) > 0:
                 return None
         poses = {runner.name: (*state[:2], 0), chaser.name: seen[1]}

@@ -17,9 +17,9 @@ from scipy import ndimage
 from scipy.spatial.distance import cdist
 
 from ra_defense import InputError, Strategies, load_scenario
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.geometry.occupancy_map import read_map
-from ra_defense.pairwise.selector import Repertoire
+from ra_defense.pairwise.selector import StrategySelector
 from ra_defense.scenario.robot import default_lookahead
 from ra_defense.util import palette
 from support.random_scenarios import Building, Layout, random_scenario
@@ -229,8 +229,8 @@ class Only:
         self._strategies, self._names = strategies, names
 
     def __call__(self, defender, attacker):
-        tactics = self._strategies(defender, attacker).tactics
-        return Repertoire({name: tactics[name] for name in self._names})
+        tactics = self._strategies(defender, attacker).by_name
+        return StrategySelector({name: tactics[name] for name in self._names})
 
 
 def strategy_of(strategies):
@@ -272,7 +272,7 @@ def open_field_slack(states, ratio=1.0):
 
 def poses_at(scenario, time, **places):
     """The starts, seen at that time, but for the robots placed elsewhere or (None) unseen."""
-    poses = Poses(scenario)
+    poses = PoseBuffer(scenario)
     for row, member in enumerate(scenario.robots):
         if (place := places.get(member.name, member.start)) is not None:
             poses.report(row, time, (*place, 0.0)[:3])

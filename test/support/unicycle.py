@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
 
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 
 
@@ -112,7 +112,7 @@ def drive_courses(scenario, states, seed=0):
     chased, error = terrain.outer(defender.radius), scenario.pose_error
     places = rng.uniform(*np.reshape(chased.region.bounds, (2, 2)), (2000, 2))
     places = np.vstack([places, shapely.get_coordinates(chased.region.segmentize(0.03))])
-    places = roadmap(chased).goals(places[chased.contains(places)])
+    places = visibility_graph(chased).goals(places[chased.contains(places)])
     driven = 0
     for state in states:
         start, chaser = state[:2], state[2:]
@@ -120,7 +120,9 @@ def drive_courses(scenario, states, seed=0):
             continue
         if (course := routes.course(start, chaser[None])) is None:
             continue
-        if (way := roadmap(chased).route(chaser, chased.snap(course.waypoints[-1])[0])) is not None:
+        if (
+            way := visibility_graph(chased).route(chaser, chased.snap(course.waypoints[-1])[0])
+        ) is not None:
             line, low, high = shapely.LineString(way), 0.0, 1.0
             for _ in range(7):
                 nearer = np.array(line.interpolate((low + high) / 2, normalized=True).coords)
@@ -135,7 +137,7 @@ def drive_courses(scenario, states, seed=0):
         assert terrain.fits(track, attacker.radius - 1e-4).all()
         assert terrain.free.region.covers(shapely.LineString(track))
         assert scenario.target.distance(shapely.Point(track[-1])) < 1e-4
-        (chases,) = roadmap(chased).distances(chaser[None], places) - error
+        (chases,) = visibility_graph(chased).distances(chaser[None], places) - error
         early = chases <= defender.speed * times[-1]
         in_reach = cdist(track, places.points[early]) <= scenario.capture_radius
         assert not (in_reach & (chases[early] <= defender.speed * times[:, None])).any()

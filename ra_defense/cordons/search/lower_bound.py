@@ -47,7 +47,7 @@ def fewest_possible(scenario: Scenario, enough: int) -> int:
 def _classes(scenario: Scenario) -> Iterator[tuple[float, Sources]]:
     """The smallest attackers with the entrances, and all others as if they were the largest."""
     radii = np.array([attacker.radius for attacker in scenario.attackers])
-    smallest = min(attacker.radius for attacker in scenario.foes)
+    smallest = min(attacker.radius for attacker in scenario.possible_attackers)
     starts, small = starts_of(scenario.attackers), radii == smallest
     room = scenario.terrain.inner(smallest).region
     entrances = shapely.union_all(scenario.entrances).intersection(room)

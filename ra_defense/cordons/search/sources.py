@@ -29,7 +29,9 @@ class Sources:
     @staticmethod
     def of(scenario: Scenario, ground: Ground, starts: Floats) -> Sources:
         rooms = rooms_with(ground.goal, ground.space)
-        ways = entrances_to(rooms, scenario, min(attacker.radius for attacker in scenario.foes))
+        ways = entrances_to(
+            rooms, scenario, min(attacker.radius for attacker in scenario.possible_attackers)
+        )
         entrances = shapely.MultiPolygon(polygons(shapely.union_all(ways)))
         return Sources(starts[shapely.intersects_xy(rooms, *starts.T)], entrances)
 

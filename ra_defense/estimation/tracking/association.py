@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ra_defense.estimation.tracking.track import Gate, Trail
+from ra_defense.estimation.tracking.track import Gate, Track
 from ra_defense.util.arrays import Complexes, Flags, Floats
 
 _MOST_MISSES = 2  # in a row; after more than these or its patience, a trail is confirmed again
@@ -36,14 +36,14 @@ class Association:
     def __init__(
         self, places: Complexes, labels: Sequence[str], moment: float, noise: float, timeout: float
     ) -> None:
-        self.found: dict[Trail, int] = {}
+        self.found: dict[Track, int] = {}
         self.shown: set[Gate] = set()
         self.free: Flags = np.ones(len(places), bool)
         self._places, self._labels = places, np.array(labels, object)
         self._moment, self._noise, self._timeout = moment, noise, timeout
         self._known: set[str] = set()
 
-    def share(self, trails: Sequence[Trail], robots: Sequence[Gate], seen: Sequence[bool]) -> None:
+    def share(self, trails: Sequence[Track], robots: Sequence[Gate], seen: Sequence[bool]) -> None:
         """`seen` says of each robot whether the tracker has lately shown it."""
         moment, noise = self._moment, self._noise
         self._known = {trail.label for trail in trails} - {""}
@@ -67,8 +67,8 @@ class Association:
         self._offer([(t, gate) for t, gate in gates.items() if t.row is None])
 
     def rivals(
-        self, trails: Sequence[Trail], interval: float
-    ) -> Iterator[tuple[Trail, Trail | None]]:
+        self, trails: Sequence[Track], interval: float
+    ) -> Iterator[tuple[Track, Track | None]]:
         """Each trail that may be in play, with the owner of another detection in its extent.
 
         One that is missing is included until the message at which it goes stale, which comes an
@@ -85,7 +85,7 @@ class Association:
             if owner is not open_[at] and (owner or self.free[index]):
                 yield open_[at], owner
 
-    def _is_recent(self, trail: Trail, grace: float = 0.0) -> bool:
+    def _is_recent(self, trail: Track, grace: float = 0.0) -> bool:
         return self._moment - trail.seen <= self._timeout + grace
 
     def _within(self, gates: Sequence[Gate]) -> Flags:
@@ -93,7 +93,7 @@ class Association:
         return np.abs(self._places - centres[:, None]) <= reaches.real[:, None]
 
     def _offer(
-        self, claims: Sequence[tuple[Trail | None, Gate]], passing: Sequence[complex] = ()
+        self, claims: Sequence[tuple[Track | None, Gate]], passing: Sequence[complex] = ()
     ) -> None:
         """A claim fails on a detection that is less than half as far from any of `passing`."""
         claims = [claim for claim in claims if claim[0] not in self.found]

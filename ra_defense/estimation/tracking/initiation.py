@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.estimation.tracking.reidentification import Reunion
-from ra_defense.estimation.tracking.track import FASTER, FASTEST, Trail
+from ra_defense.estimation.tracking.reidentification import Reidentification
+from ra_defense.estimation.tracking.track import FASTER, FASTEST, Track
 from ra_defense.scenario.scenario import Scenario
 
 _TO_COUNT, _TO_BELIEVE = 1e3, 1e6  # likelihood ratios
@@ -32,7 +32,7 @@ class _Chain(NamedTuple):
     `pace` is the most that it has needed, and `strayed` says that it may have been to the target.
     """
 
-    earlier: tuple[Trail, ...] = ()
+    earlier: tuple[Track, ...] = ()
     ratio: float = 1.0
     skipped: int = 0
     pace: float = 0.0
@@ -42,18 +42,20 @@ class _Chain(NamedTuple):
 _NO_CHAIN = _Chain()
 
 
-class Glimpses:
+class TrackInitiation:
     """For each message: `advance`, `keep` the candidates that are dropped, `link` the new ones."""
 
-    def __init__(self, scenario: Scenario, reunion: Reunion, noise: float, timeout: float) -> None:
+    def __init__(
+        self, scenario: Scenario, reunion: Reidentification, noise: float, timeout: float
+    ) -> None:
         self._area = scenario.terrain.free.region.area
         self._reunion, self._noise, self._timeout = reunion, noise, timeout
         self.forget()
 
     def forget(self) -> None:
-        self._kept: list[Trail] = []
-        self._chains: dict[Trail, _Chain] = {}
-        self._unexplained: dict[Trail, None] = {}
+        self._kept: list[Track] = []
+        self._chains: dict[Track, _Chain] = {}
+        self._unexplained: dict[Track, None] = {}
         self._moments: deque[float] = deque()
         self._origins = np.zeros(0, complex)
 
@@ -71,10 +73,10 @@ class Glimpses:
         while self._unexplained and (oldest := next(iter(self._unexplained))).born < since:
             del self._unexplained[oldest]
 
-    def keep(self, candidate: Trail) -> None:
+    def keep(self, candidate: Track) -> None:
         self._kept.append(candidate)
 
-    def link(self, candidates: Sequence[Trail]) -> None:
+    def link(self, candidates: Sequence[Track]) -> None:
         """Let each new candidate continue the chain that it makes the likeliest, if any."""
         if not candidates:
             return
@@ -99,27 +101,27 @@ class Glimpses:
         """Whether the tracker has lately shown several things that came to nothing."""
         return sum(trail.misses > 1 for trail in self._unexplained) >= _CLUTTER
 
-    def likely(self) -> set[Trail]:
+    def likely(self) -> set[Track]:
         """The latest glimpse of each chain that is to be counted as an attacker."""
         return {trail for trail, chain in self._chains.items() if chain.ratio >= _TO_COUNT}
 
-    def confirms(self, candidate: Trail, glimpses: int) -> bool:
+    def confirms(self, candidate: Track, glimpses: int) -> bool:
         """Whether it ends a chain that can be believed, of at least that many."""
         chain = self._chains.get(candidate, _NO_CHAIN)
         return chain.ratio >= _TO_BELIEVE and len(chain.earlier) + 1 >= glimpses
 
-    def explain(self, candidate: Trail) -> None:
+    def explain(self, candidate: Track) -> None:
         """It has turned out to be an attacker, and so has its chain if that is likely."""
         chain = self._chains.pop(candidate, _NO_CHAIN)
         for trail in (candidate, *(chain.earlier if chain.ratio >= _TO_COUNT else ())):
             self._unexplained.pop(trail, None)
 
-    def inherit(self, candidate: Trail) -> None:
+    def inherit(self, candidate: Track) -> None:
         """Give a candidate that is believed what is known of its chain, if that is likely."""
         if (chain := self._chains.get(candidate, _NO_CHAIN)).ratio < _TO_COUNT:
             return
         candidate.origin, candidate.born = chain.earlier[0].origin, chain.earlier[0].born
-        candidate.company.update(*(trail.company for trail in chain.earlier))
+        candidate.neighbors.update(*(trail.neighbors for trail in chain.earlier))
         candidate.visited |= chain.strayed
         candidate.patience = max(trail.misses - 1 for trail in chain.earlier)
         if candidate.hits == 1:
@@ -127,7 +129,7 @@ class Glimpses:
             candidate.velocity = (candidate.place - last.place) / (candidate.seen - last.seen)
             candidate.pace = chain.pace
 
-    def false_detections(self, new: Trail, radius: float, own: Sequence[Trail] = ()) -> float:
+    def false_detections(self, new: Track, radius: float, own: Sequence[Track] = ()) -> float:
         """How many to expect in one message within that radius of a candidate of this message.
 
         They may be denser there than in the whole arena. Neither it nor its `own` count as false.
@@ -139,7 +141,7 @@ class Glimpses:
         everywhere = (len(self._origins) - len(known) + 1) * math.pi * radius**2 / self._area
         return float(max(everywhere, *near / _NEIGHBOURHOODS**2) / (len(self._moments) + _PRIOR))
 
-    def _continued(self, old: Trail, new: Trail) -> _Chain:
+    def _continued(self, old: Track, new: Track) -> _Chain:
         """Half of the likelihood goes to skipping as many messages as the last time."""
         elapsed, distance = new.seen - old.seen, abs(new.place - old.place)
         if elapsed <= 0:

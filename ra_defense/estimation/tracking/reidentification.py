@@ -6,14 +6,14 @@ import numpy as np
 import shapely
 
 from ra_defense.estimation.tracking.association import paired
-from ra_defense.estimation.tracking.track import SETTLING, Trail
+from ra_defense.estimation.tracking.track import SETTLING, Track
 from ra_defense.scenario.scenario import Scenario
 
 MEMORY = 5.0
 """Seconds for which a missing attacker is looked for."""
 
 
-class Reunion:
+class Reidentification:
     """In doubt it is a newcomer, since the missing one then still counts."""
 
     def __init__(self, scenario: Scenario, noise: float, timeout: float) -> None:
@@ -22,8 +22,8 @@ class Reunion:
         self._noise, self._timeout = noise, timeout
 
     def pairs(
-        self, candidates: Sequence[Trail], missing: Sequence[Trail]
-    ) -> Iterator[tuple[Trail, Trail, list[Trail]]]:
+        self, candidates: Sequence[Track], missing: Sequence[Track]
+    ) -> Iterator[tuple[Track, Track, list[Track]]]:
         """Each candidate that is one of the missing, that one, and the others that it could be.
 
         Those out of play choose first: to take one for a live attacker would capture that.
@@ -42,8 +42,8 @@ class Reunion:
             candidates = [new for at, new in enumerate(candidates) if at not in found]
 
     def departures(
-        self, candidates: Sequence[Trail], missing: Sequence[Trail]
-    ) -> Iterator[tuple[Trail, Trail]]:
+        self, candidates: Sequence[Track], missing: Sequence[Track]
+    ) -> Iterator[tuple[Track, Track]]:
         """Each candidate that has come from the place of a captive as that went missing."""
         if candidates and (captives := [trail for trail in missing if trail.is_captive]):
             allowed = np.array([[self._has_left(n, old) for old in captives] for n in candidates])
@@ -55,7 +55,7 @@ class Reunion:
         way = shapely.LineString([(start.real, start.imag), (end.real, end.imag)])
         return self._is_home(end) or bool(shapely.dwithin(self._target, way, self._error))
 
-    def has_strayed(self, new: Trail) -> bool:
+    def has_strayed(self, new: Track) -> bool:
         """Whether a newcomer could have come by way of the target. Before the game is no matter."""
         if new.visited:
             return True
@@ -68,8 +68,8 @@ class Reunion:
             shapely.dwithin(self._target, shapely.Point(place.real, place.imag), self._error)
         )
 
-    def _has_left(self, new: Trail, old: Trail) -> bool:
-        if old in new.company or (new.label and old.label and new.label != old.label):
+    def _has_left(self, new: Track, old: Track) -> bool:
+        if old in new.neighbors or (new.label and old.label and new.label != old.label):
             return False
         gap = abs(new.born - old.seen)
         if abs(new.origin - old.place) > old.pace * (gap + old.lag) + self._noise:
@@ -80,11 +80,11 @@ class Reunion:
         at_once = gap < (old.patience + 1.5) * interval
         return gap <= self._timeout and (at_once or not self._may_have_entered(new, gap))
 
-    def _may_have_entered(self, new: Trail, gap: float) -> bool:
+    def _may_have_entered(self, new: Track, gap: float) -> bool:
         door = self._entrances.distance(shapely.Point(new.origin.real, new.origin.imag))
         return bool(door <= new.speed * min(gap, self._timeout) + self._noise)
 
-    def _may_be(self, new: Trail, old: Trail) -> bool:
+    def _may_be(self, new: Track, old: Track) -> bool:
         gap, pace = new.born - old.seen, max(new.pace, old.pace)
         distance = abs(new.origin - old.place) - self._noise - old.speed * old.lag
         if gap <= 0 or distance > pace * gap:

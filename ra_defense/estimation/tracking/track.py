@@ -37,7 +37,7 @@ class Gate(NamedTuple):
 
 
 @dataclass(eq=False)
-class Trail:
+class Track:
     """It is a mere candidate until it has a `row` among the poses.
 
     speed:    the declared one. `pace` is the most that it is followed at, which may be more.
@@ -72,7 +72,7 @@ class Trail:
     visited: bool = False
     anchor: complex | None = None
     suspects: list[int] = field(default_factory=list)
-    company: set[Trail] = field(default_factory=set)
+    neighbors: set[Track] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.origin, self.born, self.pace = self.place, self.seen, FASTEST * self.speed
@@ -147,13 +147,13 @@ class Trail:
         self.out_at, self.anchor = math.inf, None
         self.is_captive = self.doubted = self.visited = False
 
-    def depart(self, candidate: Trail) -> None:
+    def depart(self, candidate: Track) -> None:
         """It is a captive that has been found leaving its place."""
         self.resume(candidate)
         self.out_at, self.anchor, self.rests = self.seen, None, False
         self._spot, self._there_since = self.place, self.seen
 
-    def resume(self, candidate: Trail) -> None:
+    def resume(self, candidate: Track) -> None:
         """It has been found again."""
         self.doubted = self.is_out and not (self.label and self.label == candidate.label)
         self.anchor = candidate.place if self.doubted else None

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.estimation.pose_age import Track, dated
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_age import PoseHistory, dated
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.pose_checks import position_noise
 from ra_defense.estimation.tracking.association import Association
-from ra_defense.estimation.tracking.initiation import Glimpses
+from ra_defense.estimation.tracking.initiation import TrackInitiation
 from ra_defense.estimation.tracking.perimeter import Perimeter
-from ra_defense.estimation.tracking.reidentification import MEMORY, Reunion
-from ra_defense.estimation.tracking.track import Detection, Gate, Trail
+from ra_defense.estimation.tracking.reidentification import MEMORY, Reidentification
+from ra_defense.estimation.tracking.track import Detection, Gate, Track
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import MAX_TRACKS, track_name
 from ra_defense.util.arrays import Flags
@@ -44,26 +44,26 @@ class Doubts(NamedTuple):
     disowned: set[str]
 
 
-class Tracking:
+class TrackManager:
     """`hear` takes each message, and `settle` is called before each plan."""
 
-    def __init__(self, scenario: Scenario, poses: Poses) -> None:
+    def __init__(self, scenario: Scenario, poses: PoseBuffer) -> None:
         self.source = ""
         self._scenario, self._poses = scenario, poses
-        self._rows = scenario.seat_rows
+        self._rows = scenario.slot_rows
         self._speed = scenario.attackers[-1].speed
         self._timeout = poses.timeout.item(self._rows.start)
         self._noise = position_noise(scenario)
-        self._reunion = Reunion(scenario, self._noise, self._timeout)
-        self._glimpses = Glimpses(scenario, self._reunion, self._noise, self._timeout)
+        self._reunion = Reidentification(scenario, self._noise, self._timeout)
+        self._glimpses = TrackInitiation(scenario, self._reunion, self._noise, self._timeout)
         self._perimeter = Perimeter(scenario, self._noise)
         self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
         self._shown = np.full(len(self._listed), -np.inf)  # when each last had a detection
-        self._trails: list[Trail] = []
+        self._trails: list[Track] = []
         self._doubts = Doubts(set(), set(), set(), set())
         self._vacated: set[int] = set()
         self._number = self._unread = self._misscaled = 0
-        self._messages, self._refusal = Track(self._timeout), ""
+        self._messages, self._refusal = PoseHistory(self._timeout), ""
 
     def hear(
         self,
@@ -166,7 +166,7 @@ class Tracking:
 
     def _notice_time(self, now: float) -> None:
         if now < self._messages.arrived:
-            self._messages = Track(self._timeout)
+            self._messages = PoseHistory(self._timeout)
             for trail in list(self._trails):
                 self._drop(trail)
             self._glimpses.forget()
@@ -195,7 +195,7 @@ class Tracking:
                 trail.lag = lag
         born = []
         for index in np.flatnonzero(association.free).tolist():
-            new = Trail(places.item(index), moment, self._speed, labels[index], lag=lag)
+            new = Track(places.item(index), moment, self._speed, labels[index], lag=lag)
             new.unseen = interval if interval > self._timeout else 0.0
             born.append(new)
         self._glimpses.link(born)
@@ -203,7 +203,7 @@ class Tracking:
         named = [trail for trail in association.found if trail.is_captive]
         for trail in self._trails if named else ():
             if trail.row is None and not trail.misses:
-                trail.company.update(named)
+                trail.neighbors.update(named)
         self._admit(now, robots[-len(self._scenario.defenders) :])
 
     def _count_silence(self, interval: float) -> None:
@@ -215,7 +215,7 @@ class Tracking:
             for trail in self._trails:
                 trail.misses += trail.is_live * (int(interval / usual) - 1)
 
-    def _note_visit(self, trail: Trail, place: complex) -> None:
+    def _note_visit(self, trail: Track, place: complex) -> None:
         """The referee sees neither a candidate arrive, nor one under a captured attacker's name."""
         if (trail.row is None or trail.is_loose) and not trail.visited:
             trail.visited = self._reunion.passes_home(trail.place, place)
@@ -223,7 +223,7 @@ class Tracking:
                 self._doubts.strayed.add(trail.row)
                 self._doubts.muddled.add(trail.row)
 
-    def _miss(self, trail: Trail, interval: float, robots: Sequence[Gate]) -> None:
+    def _miss(self, trail: Track, interval: float, robots: Sequence[Gate]) -> None:
         trail.miss()
         if not (trail.is_out and any(gate.holds(trail.place) for gate in robots)):  # merely hidden
             trail.absence += min(interval, self._timeout)
@@ -234,7 +234,7 @@ class Tracking:
         elif trail.absence > (_MEMORY_IF_OUT if trail.is_out else MEMORY):
             self._drop(trail)
 
-    def _confuse(self, trail: Trail, rival: Trail | None) -> None:
+    def _confuse(self, trail: Track, rival: Track | None) -> None:
         if trail.row is not None:
             self._doubts.muddled.add(trail.row)
         if rival and rival.is_out:
@@ -279,18 +279,18 @@ class Tracking:
                 self._glimpses.explain(trail)
                 self._name(trail, now)
 
-    def _is_beside(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
+    def _is_beside(self, trail: Track, defenders: Sequence[Gate]) -> bool:
         near = 1.5 * self._scenario.capture_radius + self._noise
         return any(abs(trail.place - gate.centre) < near for gate in defenders)
 
-    def _is_believed(self, trail: Trail, defenders: Sequence[Gate]) -> bool:
+    def _is_believed(self, trail: Track, defenders: Sequence[Gate]) -> bool:
         hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(trail, defenders) else _HITS
         steady = trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
         if steady and trail.hits < _HITS_IN_CLUTTER + _MORE_GLIMPSES * trail.has_skipped:
             steady = not self._glimpses.has_clutter()
         return steady or self._glimpses.confirms(trail, hits + _MORE_GLIMPSES)
 
-    def _is_due(self, new: Trail, old: Trail, defenders: Sequence[Gate]) -> bool:
+    def _is_due(self, new: Track, old: Track, defenders: Sequence[Gate]) -> bool:
         """Whether one detection will do, because an attacker that was just seen should be there."""
         if not (old.is_live and old.seen < new.born == new.seen <= old.seen + self._timeout):
             return False
@@ -301,17 +301,17 @@ class Tracking:
         most = _CHANCE_BESIDE_A_DEFENDER if self._is_beside(new, defenders) else _CHANCE
         return old.misses * self._glimpses.false_detections(new, radius) <= most
 
-    def _name(self, trail: Trail, now: float) -> None:
+    def _name(self, trail: Track, now: float) -> None:
         names = self._poses.names
         for number in range(self._number, self._number + MAX_TRACKS):
             row = self._rows[number % MAX_TRACKS]
             if not (names[row] or row in self._vacated):
                 self._number, trail.row = number + 1, row
-                self._poses.seat(row, track_name(self._number))
+                self._poses.assign_slot(row, track_name(self._number))
                 if self._reunion.has_strayed(trail):
                     self._doubts.strayed.add(row)
                 trail.visited = False
-                trail.company.clear()
+                trail.neighbors.clear()
                 fresh = self._poses.fresh(now)
                 trail.suspects = [listed for listed in self._listed if not fresh[listed]]
                 return
@@ -319,10 +319,10 @@ class Tracking:
         if longest.absence > self._timeout and not self._vacated:
             self._drop(longest)
 
-    def _drop(self, trail: Trail) -> None:
+    def _drop(self, trail: Track) -> None:
         self._trails.remove(trail)
         if trail.row is not None:
-            self._poses.seat(trail.row, "")
+            self._poses.assign_slot(trail.row, "")
             self._vacated.add(trail.row)
             trail.row = None
 

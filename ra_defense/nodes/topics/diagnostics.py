@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from ra_defense.estimation.pose_buffer import Poses, too_old
+from ra_defense.estimation.pose_age import late_pose_fault
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.reports import status
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.tracker import TRACKER, seat_of
+from ra_defense.scenario.tracker import TRACKER, slot_of
 from ra_defense.util.text import each_once
 
 INTERVAL = 0.5  # seconds
@@ -60,7 +61,7 @@ def bound_status(scenario: Scenario, plan: Plan, last_rise: str) -> DiagnosticSt
 
 
 def robot_statuses(
-    scenario: Scenario, plan: Plan, now: float, poses: Poses
+    scenario: Scenario, plan: Plan, now: float, poses: PoseBuffer
 ) -> Iterator[DiagnosticStatus]:
     fresh, ages = poses.fresh(now).tolist(), now - poses.seen
     for row, name in enumerate(poses.names):
@@ -68,8 +69,8 @@ def robot_statuses(
         if name in plan.faults:
             level, message = ERROR, plan.faults[name]
         elif name in plan.late:
-            level, message = WARN, too_old(plan.late[name], scenario)
-        if row not in scenario.seat_rows:
+            level, message = WARN, late_pose_fault(plan.late[name], scenario)
+        if row not in scenario.slot_rows:
             yield status(name, message, level, fresh=fresh[row], age=f"{ages[row]:.3f}")
     if scenario.tracker:
         yield _tracker_status(plan)
@@ -77,7 +78,7 @@ def robot_statuses(
 
 def _tracker_status(plan: Plan) -> DiagnosticStatus:
     """One for all tracks, since a monitor would keep every name that has ever come and gone."""
-    troubled = [name for name in plan.in_play if name in plan.faults and seat_of(name) is not None]
+    troubled = [name for name in plan.in_play if name in plan.faults and slot_of(name) is not None]
     level, message = OK, f"following {len(plan.tracks)}"
     if TRACKER in plan.faults:
         level, message = ERROR, plan.faults[TRACKER]

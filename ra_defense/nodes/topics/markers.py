@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.geometry.free_space import polygons
 from ra_defense.nodes.game_node import RELIABLE, GameNode
 from ra_defense.planning.plan import Plan
@@ -30,7 +30,7 @@ class MarkerPublisher:
         self._ever_named: set[int] = set()
         self._most: Counter[str] = Counter()
 
-    def publish(self, plan: Plan, known: Poses) -> None:
+    def publish(self, plan: Plan, known: PoseBuffer) -> None:
         """Does nothing at all while nobody subscribes."""
         if self._publisher.get_subscription_count() == 0:
             self._sent = 0

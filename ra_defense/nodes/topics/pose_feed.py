@@ -8,8 +8,13 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy
 
 from ra_defense.estimation.clock import GameClock
-from ra_defense.estimation.pose_age import TIMING_JITTER, lead
-from ra_defense.estimation.pose_buffer import DEFAULT_POSE_TIMEOUT, Poses, kind_of, too_old
+from ra_defense.estimation.pose_age import (
+    DEFAULT_POSE_TIMEOUT,
+    TIMING_JITTER,
+    late_pose_fault,
+    lead,
+)
+from ra_defense.estimation.pose_buffer import PoseBuffer, kind_of
 from ra_defense.estimation.pose_checks import Level, covariance_fault, orientation_fault
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.frames import FrameError, Frames, TooEarlyError
@@ -43,7 +48,7 @@ class PoseFeed:
         on_pose: Callable[[str, float, Planar, float | None, float], None] | None = None,
     ) -> None:
         timeout = node.seconds("pose_timeout", DEFAULT_POSE_TIMEOUT)
-        self.poses = Poses(node.scenario, timeout, screened=on_pose is None)
+        self.poses = PoseBuffer(node.scenario, timeout, screened=on_pose is None)
         self.clock = GameClock() if node.lockstep else node.time.clock
         self.stamp = -1
         self._node = node
@@ -209,11 +214,12 @@ class PoseFeed:
                     node.warn(f"{robot.name}/silent", f"{robot.name}: {poses.fault(row, now)}")
             elif timeless:
                 continue
-            elif (overdue := poses.lasting.item(row)) > TIMING_JITTER:
+            elif (overdue := poses.usually_overdue.item(row)) > TIMING_JITTER:
+                fault = late_pose_fault(node.scenario.latency + overdue, node.scenario)
                 node.warn(
                     f"{robot.name}/late",
-                    f"{robot.name}: {too_old(node.scenario.latency + overdue, node.scenario)}, "
-                    "so less is promised; state a longer latency, or synchronise the clocks",
+                    f"{robot.name}: {fault}, so less is guaranteed; "
+                    "state a longer latency, or synchronise the clocks",
                 )
             elif (ahead := leads.get(row, 0.0)) > _TOLERATED_LEAD:
                 node.warn(

@@ -8,7 +8,7 @@ from std_msgs.msg import String
 
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.pose_feed import PoseFeed
-from ra_defense.scenario.tracker import TRACKER, seat_of
+from ra_defense.scenario.tracker import TRACKER, slot_of
 
 _TOPIC = "tracks"
 
@@ -37,11 +37,11 @@ class TrackListener:
         self._heard = -math.inf
         qos = LATCHED if node.lockstep else NEWEST
         topic = node.create_subscription(String, _TOPIC, self._on_message, qos).topic_name
-        feed.poses.sources |= dict.fromkeys(node.scenario.seat_rows, topic)
+        feed.poses.sources |= dict.fromkeys(node.scenario.slot_rows, topic)
         feed.expect(TRACKER)
 
     def is_fresh(self, now: float) -> bool:
-        return 0 <= now - self._heard <= self._feed.poses.timeout[self._node.scenario.seat_rows[0]]
+        return 0 <= now - self._heard <= self._feed.poses.timeout[self._node.scenario.slot_rows[0]]
 
     def _on_message(self, message: String) -> None:
         try:
@@ -55,10 +55,10 @@ class TrackListener:
 
     def _seat(self, sightings: Sightings, now: float, _stamp: float | None, waited: float) -> None:
         poses, self._heard = self._feed.poses, now - waited
-        holders = {seat_of(name): name for name in sightings}
-        for seat, row in enumerate(self._node.scenario.seat_rows):
+        holders = {slot_of(name): name for name in sightings}
+        for seat, row in enumerate(self._node.scenario.slot_rows):
             if (name := holders.get(seat, "")) != poses.names[row]:
-                poses.seat(row, name)
+                poses.assign_slot(row, name)
             if name:
                 x, y, seen = sightings[name]
                 if (seen := self._feed.clock.converted(seen)) > poses.seen[row]:

@@ -1,8 +1,8 @@
-"""The race to a station near the target, from which the window's table takes over.
+"""The `approach` strategy: a race to a station near the target, where `near` takes over.
 
-From each station the table beats every attacker but those close to the target. They all lie within
-some *allowance* of the nearest point of the target's edge, so a defender wins if it gets to the
-station while the attacker is still further than that from every such point.
+From each station the table of `near` beats every attacker but those close to the target. They all
+lie within some *allowance* of the nearest point of the target's edge, so a defender wins if it gets
+to the station while the attacker is still further than that from every such point.
 """
 
 import numpy as np
@@ -10,55 +10,68 @@ import shapely
 
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import Roadmap, roadmap
+from ra_defense.geometry.visibility_graph import VisibilityGraph
+from ra_defense.pairwise.build_context import BuildContext
 from ra_defense.pairwise.game import FAR, PairGame
+from ra_defense.pairwise.hji.lattice import game_grid
 from ra_defense.pairwise.hji.near import Near, Window
+from ra_defense.pairwise.hji.resolution import shortfall
+from ra_defense.pairwise.hji.strategy import tracking_costs
 from ra_defense.pairwise.pursuit import velocity_towards
-from ra_defense.pairwise.strategy import Outcomes, Tactic
-from ra_defense.util.arrays import Floats, distinct, length
+from ra_defense.pairwise.race import Checkpoints, Race
+from ra_defense.pairwise.strategy import Outcomes, Strategy
+from ra_defense.util.arrays import Floats, length
 from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.storage import Arrays
 
-_SCHEME = 1
+_CACHE_VERSION = 1
 _CANDIDATES, _MOST = 400, 48  # stations
 _BATCH = 256  # states
+_WORTH_IT = 2  # times finer than the whole arena's table
 
 
-class Approach(Tactic):
+class Approach(Strategy):
+    """The strategy of racing to the best of the `stations`."""
+
     hands_over = True
 
     def __init__(self, game: PairGame, window: Window, near: Near) -> None:
         self._game, self._pace = game, 1 / game.speed_ratio
         self._routes = game.terrain.inner(game.defender_clearance + game.standoff)
         self._edge = target_goals(game.attacker_space, game.target)
-        # The table must promise at once, to a defender that is not quite there and still moving.
+        # The table must take over at once, from a defender that is not quite there and still moves.
         astray = 2 * game.pose_error + game.defender_speed * game.settling
         spare = near.momentum + astray
 
         def compute() -> Arrays:
             return _stations(window, near, self._routes, self._edge.points, spare)
 
-        key = fingerprint(_SCHEME, near.signature, near.margin, spare, self._edge.points)
+        key = fingerprint(_CACHE_VERSION, near.signature, near.margin, spare, self._edge.points)
         arrays = cached(f"stations-{key}.bin", compute)
-        self.stations, self._allowances = arrays["stations"], arrays["allowances"]
-        self._goals = roadmap(self._routes).goals(self.stations)
+        self.stations, allowances = arrays["stations"], arrays["allowances"]
+        station, point = np.indices(allowances.shape).reshape(2, -1)
+        checkpoints = Checkpoints(station, point, allowances.ravel())
+        tolerances = np.zeros(len(self.stations))
+        self._race = Race(
+            game, self._routes, self.stations, tolerances, self._edge, checkpoints, game.target
+        )
         # It starts a delay late and hands over a delay late, on poses that may be wrong both ways.
         self.margin = 2 * game.attacker_speed * game.delay + 2 * game.pose_error
-        self.margin += self._pace * (2 * game.pose_error + 2 * game.coast)
-        self.momentum = self._pace * (game.coast + game.defender_speed * game.delay)
+        self.margin += self._pace * (2 * game.pose_error + 2 * game.tracking_error)
+        self.momentum = self._pace * (game.tracking_error + game.defender_speed * game.delay)
         self.ceiling = self.margin + near.ceiling - near.margin - spare
         self.signature = f"{near.signature}/approach"
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         attackers, defenders = np.broadcast_arrays(attackers, defenders)
-        runners, chasers = attackers.reshape(-1, 2), defenders.reshape(-1, 2)
-        value, margin = np.empty((2, len(runners)))
+        shape = attackers.shape[:-1]
+        attackers, defenders = attackers.reshape(-1, 2), defenders.reshape(-1, 2)
+        value, margin = np.empty((2, len(attackers)))
         for batch in (slice(row, row + _BATCH) for row in range(0, len(value), _BATCH)):
-            leads = self._leads(runners[batch], chasers[batch])
-            doubt = self._pace * self._game.wavering(self._routes, chasers[batch], self._goals)
+            leads, sure = self._leads(attackers[batch], defenders[batch])
             value[batch] = leads.max(axis=1)
-            margin[batch] = self.margin + np.fmax(value[batch] - (leads - doubt).max(axis=1), 0)
-        return Outcomes(value.reshape(attackers.shape[:-1]), margin.reshape(attackers.shape[:-1]))
+            margin[batch] = self.margin + np.fmax(value[batch] - sure.max(axis=1), 0)
+        return Outcomes(value.reshape(shape), margin.reshape(shape))
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         if (station := self.station(attacker, defender)) is None:
@@ -66,21 +79,15 @@ class Approach(Tactic):
         return velocity_towards(self._game, self._routes, defender, station, park=True)
 
     def station(self, attacker: Floats, defender: Floats) -> Floats | None:
-        (leads,) = self._leads(attacker[None], defender[None])
+        (leads,), _ = self._leads(attacker[None], defender[None])
         return None if np.isnan(leads).any() else self.stations[leads.argmax()]
 
-    def _leads(self, attackers: Floats, defenders: Floats) -> Floats:
-        """A row for each state and a column for each station; NaN where a pose is of no use."""
-        game = self._game
-        attackers, attacker_moved = game.place(game.attacker_space, attackers)
-        runners, runner = distinct(attackers)
-        chasers, chaser = distinct(defenders)
-        runs = np.minimum(roadmap(game.attacker_space).distances(runners, self._edge), FAR)
-        runs[shapely.intersects_xy(game.target, *runners.T)] = 0
-        time = (runs[:, None] - self._allowances).min(axis=2)[runner]
-        ways = game.ways(self._routes, chasers, self._goals)
-        leads = time - self._pace * ways[chaser] + 0 * attacker_moved[:, None]
-        return np.maximum(leads, -FAR)
+    def _leads(self, attackers: Floats, defenders: Floats) -> tuple[Floats, Floats]:
+        """The lead and the sure lead of each state to each station; NaN for a useless pose."""
+        attackers, moved = self._game.place(self._game.attacker_space, attackers)
+        lead, sure, lengths = self._race.leads(attackers, defenders)
+        floored = np.maximum(lead, -FAR) + 0 * (lengths + moved[:, None])
+        return floored, floored - (lead - sure)
 
 
 def _stations(window: Window, near: Near, routes: Space, edge: Floats, spare: float) -> Arrays:
@@ -110,7 +117,7 @@ def _stations(window: Window, near: Near, routes: Space, edge: Floats, spare: fl
     stations, lost = stations[sound], lost[sound]
     allowances = np.zeros((len(stations), len(edge)))
     if (matters := lost.any(axis=0)).any():
-        roads = Roadmap(window.within)
+        roads = VisibilityGraph(window.within)
         distances = roads.distances(samples[matters], roads.goals(edge))
         nearest, distance = distances.argmin(axis=1), distances.min(axis=1)
         for allowance, its in zip(allowances, lost[:, matters], strict=True):
@@ -133,3 +140,22 @@ def _best(stations: Floats, allowances: Floats, pace: float) -> list[int]:
             break
         kept.append(finite[gain.argmax()].item())
     return kept
+
+
+def build(context: BuildContext) -> dict[str, Strategy]:
+    """`near` and `approach`, where the table of the whole arena is too coarse."""
+    game, tables = context.game.as_chase, context.tables
+    whole = tables.table(game)
+    if (
+        not shortfall(game, whole.points)
+        or sum(tracking_costs(game).values()) >= game.capture_radius
+    ):
+        return {}
+    window = Window.of(game)
+    if not (window.defender_space.rings and window.within.rings):
+        return {}
+    if _WORTH_IT * game_grid(window, tables.points(window)).cell > whole.grid.cell:
+        return {}
+    near = Near(window, tables.table(window))
+    approach = Approach(game, window, near)
+    return {"near": near, **({"approach": approach} if len(approach.stations) else {})}

@@ -10,7 +10,7 @@ import numpy as np
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lookup import Ground
+from ra_defense.pairwise.hji.lookup import LatticeSquares
 from ra_defense.util.arrays import Flags
 from ra_defense.util.jit import packed
 
@@ -32,9 +32,9 @@ class Lattice:
         padded = np.pad(self.squares, 1)
         return padded[1:, :-1] | padded[1:, 1:], padded[:-1, 1:] | padded[1:, 1:]
 
-    def ground(self, space: Space) -> Ground:
+    def ground(self, space: Space) -> LatticeSquares:
         """For reading the table at points of the player's space."""
-        return packed(Ground(self.squares, *self.grid.origin, self.grid.cell, space.fence))
+        return packed(LatticeSquares(self.squares, *self.grid.origin, self.grid.cell, space.fence))
 
 
 def game_grid(game: PairGame, points: int) -> Grid:

@@ -22,7 +22,7 @@ BLOCK = 8
 """So many attackers' rows of the table fit into the cache together."""
 
 
-class Ground(NamedTuple):
+class LatticeSquares(NamedTuple):
     """One player's lattice, and the fence of its space."""
 
     squares: MaskMatrix
@@ -47,12 +47,12 @@ class Values(NamedTuple):
     entry_price: float
 
 
-class Terms(NamedTuple):
+class Thresholds(NamedTuple):
     margin: float
     lost_below: float
 
 
-class Verdicts(NamedTuple):
+class Readout(NamedTuple):
     """To be filled in. `margin` is left alone if it is empty."""
 
     value: Out[Matrix]
@@ -61,7 +61,7 @@ class Verdicts(NamedTuple):
 
 
 @kernel
-def locate(ground: Ground, points: Matrix, stencils: Out[Matrix]) -> tuple[bool, bool]:
+def locate(ground: LatticeSquares, points: Matrix, stencils: Out[Matrix]) -> tuple[bool, bool]:
     """Fill in a stencil for each point. Are all in the space, and are all on the lattice too?"""
     inside = on = True
     for at in range(len(points)):
@@ -72,7 +72,7 @@ def locate(ground: Ground, points: Matrix, stencils: Out[Matrix]) -> tuple[bool,
 
 
 @helper
-def locate_one(ground: Ground, x: float, y: float, stencils: Matrix, at: int) -> None:
+def locate_one(ground: LatticeSquares, x: float, y: float, stencils: Matrix, at: int) -> None:
     columns, rows = ground.squares.shape
     u, v = (x - ground.x) / ground.cell, (y - ground.y) / ground.cell
     i = int(min(u, columns - 1.0)) if u > 0 else 0
@@ -87,7 +87,7 @@ def locate_one(ground: Ground, x: float, y: float, stencils: Matrix, at: int) ->
 
 @helper
 def _enter(
-    ground: Ground, x: float, y: float, i: int, j: int
+    ground: LatticeSquares, x: float, y: float, i: int, j: int
 ) -> tuple[int, int, float, float, float]:
     columns, rows = ground.squares.shape
     cell = ground.cell
@@ -132,7 +132,12 @@ def value_of(
 
 @kernel
 def judge(
-    values: Values, terms: Terms, attackers: Matrix, defenders: Matrix, paired: bool, out: Verdicts
+    values: Values,
+    terms: Thresholds,
+    attackers: Matrix,
+    defenders: Matrix,
+    paired: bool,
+    out: Readout,
 ) -> None:
     """Every defender, a row each, against every attacker. Or if `paired`, one row of pairs."""
     rows, columns = out.value.shape
@@ -151,11 +156,11 @@ def judge(
 @kernel
 def judge_crowd(
     values: Values,
-    terms: Terms,
+    terms: Thresholds,
     attackers: Matrix,
     defenders: Matrix,
     planes: Out[Dense32],
-    out: Verdicts,
+    out: Readout,
 ) -> None:
     """The same for many defenders, with every robot on its lattice.
 

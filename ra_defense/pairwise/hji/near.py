@@ -1,10 +1,9 @@
-"""The game in a box round the target, set up so that a defender's win holds in the whole arena.
+"""The `near` strategy: a fine table of the game in a box round the target, for large arenas.
 
+That game is set up so that a defender's win holds in the whole arena.
 An attacker outside the box is played at the nearest point of its edge. That point moves no faster
 than the attacker, so the edge is made free all along, whatever walls it crosses. The defender stays
 a capture radius inside, so that it never catches a mere stand-in.
-
-The window's table and the race to it, as a method.
 """
 
 from __future__ import annotations
@@ -16,13 +15,10 @@ import numpy as np
 import shapely
 
 from ra_defense.geometry.free_space import Space
-from ra_defense.pairwise.build_context import Order
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lattice import game_grid
-from ra_defense.pairwise.hji.resolution import shortfall
-from ra_defense.pairwise.hji.strategy import HjiStrategy, tracking_costs
+from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.hji.table import Table
-from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.pairwise.strategy import Outcomes
 from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import fingerprint
 
@@ -32,6 +28,8 @@ _INWARDS = np.array([1, 1, -1, -1])
 
 @dataclass(frozen=True, eq=False)
 class Window(PairGame):
+    """A pair's game, cut down to a box round the target."""
+
     @property
     def has_old_tables(self) -> bool:
         return False
@@ -77,7 +75,7 @@ class Window(PairGame):
 
 
 class Near(HjiStrategy):
-    """The table of the window. It says nothing of a defender that is outside it."""
+    """The strategy of the window's table. It says nothing of a defender that is outside it."""
 
     refines = True
 
@@ -99,26 +97,3 @@ class Near(HjiStrategy):
             return np.zeros(2)
         velocity = super().velocity(self._window.stand_in(attacker), place)
         return velocity + (place - defender) / self.game.period
-
-
-_WORTH_IT = 2  # times finer than the whole arena's table
-
-
-def build(order: Order) -> dict[str, Tactic]:
-    game, shelf = order.game.as_chase, order.shelf
-    whole = shelf.table(game)
-    if (
-        not shortfall(game, whole.points)
-        or sum(tracking_costs(game).values()) >= game.capture_radius
-    ):
-        return {}
-    window = Window.of(game)
-    if not (window.defender_space.rings and window.within.rings):
-        return {}
-    if _WORTH_IT * game_grid(window, shelf.points(window)).cell > whole.grid.cell:
-        return {}
-    from ra_defense.pairwise.hji.approach import Approach  # noqa: PLC0415
-
-    near = Near(window, shelf.table(window))
-    approach = Approach(game, window, near)
-    return {"near": near, **({"approach": approach} if len(approach.stations) else {})}

@@ -5,10 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
-from ra_defense.geometry.walls import is_clear, nearest
+from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
+from ra_defense.geometry.walls import Walls, is_clear, nearest
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lookup import ENTRY, MOVED, Ground, Values, X, Y, locate_one, value_of
+from ra_defense.pairwise.hji.lookup import (
+    ENTRY,
+    MOVED,
+    LatticeSquares,
+    Values,
+    X,
+    Y,
+    locate_one,
+    value_of,
+)
 from ra_defense.pairwise.pursuit import step_towards
 from ra_defense.util.arrays import Floats, compass, length
 from ra_defense.util.jit import Matrix, Out, Vector, helper, kernel
@@ -20,17 +29,16 @@ _FAR_CELLS = 1.25
 
 
 class Moves(NamedTuple):
-    """Each move's `offsets`, and room for its stencil and its score. That is NaN if it is blocked.
+    """The defender's candidate moves in one period.
 
-    `runner` has the attacker's stencil, and then one to spare.
+    ends:     the stencil of the place that each move leads to.
+    scores:   the value there, or NaN if a wall blocks the move.
+    attacker: the attacker's stencil, and then a spare one to work in.
     """
 
-    offsets: Matrix
     ends: Out[Matrix]
     scores: Out[Vector]
-    runner: Out[Matrix]
-    values: Values
-    ground: Ground
+    attacker: Out[Matrix]
 
 
 class Steering:
@@ -41,38 +49,45 @@ class Steering:
     """
 
     def __init__(
-        self, game: PairGame, values: Values, grounds: tuple[Ground, Ground], reserve: float
+        self,
+        game: PairGame,
+        values: Values,
+        lattices: tuple[LatticeSquares, LatticeSquares],
+        reserve: float,
     ) -> None:
         self._game, self._space = game, game.defender_space
-        self._values, (self._theirs, self._ours) = values, grounds
+        self._values, (self._theirs, self._ours) = values, lattices
         self._reserve, self._standoff = reserve, game.capture_radius / 4
         self._stretch = max(_FAR_CELLS * self._ours.cell / game.step, 1)
         self._offsets = game.step * _MOVES
-        self._offsets.flags.writeable = False
 
     def next_place(self, attacker: Floats, place: Floats) -> Floats:
-        room = np.empty((len(_MOVES), MOVED + 1)), np.empty(len(_MOVES)), np.empty((2, MOVED + 1))
-        moves = Moves(self._offsets, *room, self._values, self._ours)
-        best, score, gain, blocked = _try_moves(moves, self._theirs, attacker, place)
-        if score >= self._reserve or score < moves.values.floor / 2:
+        values, ours, offsets = self._values, self._ours, self._offsets
+        moves = Moves(
+            np.empty((len(offsets), MOVED + 1)), np.empty(len(offsets)), np.empty((2, MOVED + 1))
+        )
+        best, blocked = _try_moves(values, self._theirs, ours, attacker, place, offsets, moves)
+        score = moves.scores.item(best)
+        gain = score - moves.scores.item(0)
+        if score >= self._reserve or score < values.floor / 2:
             aim = step_towards(self._space, place, attacker, 4 * self._standoff)
             least = self._reserve if score >= self._reserve else -math.inf
-            best = _closing_in(moves, aim, least, self._standoff)
+            best = _closing_in(ours.fence, moves.ends, moves.scores, aim, least, self._standoff)
         elif gain < math.inf:
             if blocked and (corner := self._round_a_corner(moves, place, gain)) is not None:
                 return corner
-            best = _out_of_a_valley(moves, best, self._stretch)
-        return place + moves.offsets[best]
+            best = _out_of_a_valley(values, ours, offsets, moves, best, self._stretch)
+        return place + offsets[best]
 
     def _round_a_corner(self, moves: Moves, place: Floats, gain: float) -> Floats | None:
         """A defender just short of a corner can have no good straight move. It steps onto it."""
-        hidden, _ = self._space.snap(place + moves.offsets[np.isnan(moves.scores)])
+        hidden, _ = self._space.snap(place + self._offsets[np.isnan(moves.scores)])
         gains = np.empty(len(hidden))
-        _find_gains(moves, hidden, gains)
+        _find_gains(self._values, self._ours, moves, hidden, gains)
         for index in np.argsort(-gains)[:3]:
             if not gains[index] > 2 * gain:
                 break
-            route = roadmap(self._space).route(place, hidden[index])
+            route = visibility_graph(self._space).route(place, hidden[index])
             if route is not None and arc_lengths(route)[-1] <= 1.5 * self._game.step:
                 return route[(length(route - place) > 1e-9).argmax()]
         return None
@@ -80,32 +95,43 @@ class Steering:
 
 @kernel
 def _try_moves(
-    moves: Moves, theirs: Ground, attacker: Vector, place: Vector
-) -> tuple[int, float, float, bool]:
-    """The best move, its score, its gain over standing still, and whether any is blocked."""
-    locate_one(theirs, attacker[0], attacker[1], moves.runner, 0)
-    scores, best, blocked = moves.scores, 0, False
+    values: Values,
+    theirs: LatticeSquares,
+    ours: LatticeSquares,
+    attacker: Vector,
+    place: Vector,
+    offsets: Matrix,
+    moves: Moves,
+) -> tuple[int, bool]:
+    """Fill in the moves. Returns the best, and whether any is blocked."""
+    (ends, scores, stencils), fence = moves, ours.fence
+    locate_one(theirs, attacker[0], attacker[1], stencils, 0)
+    best, blocked = 0, False
     for move in range(len(scores)):
-        x, y = place[0] + moves.offsets[move, 0], place[1] + moves.offsets[move, 1]
-        if move and not is_clear(moves.ground.fence, place[0], place[1], x, y):
+        x, y = place[0] + offsets[move, 0], place[1] + offsets[move, 1]
+        if move and not is_clear(fence, place[0], place[1], x, y):
             scores[move], blocked = math.nan, True
             continue
-        locate_one(moves.ground, x, y, moves.ends, move)
-        value, entry = value_of(moves.values, moves.runner, 0, moves.ends, move)
+        locate_one(ours, x, y, ends, move)
+        value, entry = value_of(values, stencils, 0, ends, move)
         scores[move] = value - entry
         if scores[move] > scores[best]:
             best = move
-    return best, scores[best], scores[best] - scores[0], blocked
+    return best, blocked
 
 
 @kernel
-def _closing_in(moves: Moves, aim: Vector, least: float, standoff: float) -> int:
-    """With value to spare or none to lose, also leave walls room for undeclared errors."""
+def _closing_in(
+    fence: Walls, ends: Matrix, scores: Vector, aim: Vector, least: float, standoff: float
+) -> int:
+    """Of the moves that score the `least`, the one that gets nearest to the aim while it leaves
+    the walls room for undeclared errors.
+    """
     best, most = 0, -math.inf
-    for move in range(len(moves.scores)):
-        if moves.scores[move] >= least:
-            x, y = moves.ends[move, X], moves.ends[move, Y]
-            room = nearest(moves.ground.fence, x, y, standoff)[2]
+    for move in range(len(scores)):
+        if scores[move] >= least:
+            x, y = ends[move, X], ends[move, Y]
+            room = nearest(fence, x, y, standoff)[2]
             merit = 0.7 * room - math.hypot(x - aim[0], y - aim[1])
             if merit > most:
                 best, most = move, merit
@@ -113,34 +139,41 @@ def _closing_in(moves: Moves, aim: Vector, least: float, standoff: float) -> int
 
 
 @helper
-def _gain_at(moves: Moves, x: float, y: float) -> float:
-    locate_one(moves.ground, x, y, moves.runner, 1)
-    value, entry = value_of(moves.values, moves.runner, 0, moves.runner, 1)
-    return value - entry - moves.scores[0]
+def _score_at(values: Values, ours: LatticeSquares, stencils: Matrix, x: float, y: float) -> float:
+    locate_one(ours, x, y, stencils, 1)
+    value, entry = value_of(values, stencils, 0, stencils, 1)
+    return value - entry
 
 
 @kernel
-def _find_gains(moves: Moves, places: Matrix, gains: Out[Vector]) -> None:
+def _find_gains(
+    values: Values, ours: LatticeSquares, moves: Moves, places: Matrix, gains: Out[Vector]
+) -> None:
+    """How much better each place scores than standing still."""
     for at in range(len(places)):
-        gains[at] = _gain_at(moves, places[at, 0], places[at, 1])
+        score = _score_at(values, ours, moves.attacker, places[at, 0], places[at, 1])
+        gains[at] = score - moves.scores[0]
 
 
 @kernel
-def _out_of_a_valley(moves: Moves, best: int, stretch: float) -> int:
-    """Where two ways round an obstacle are equally good, interpolation blends their slopes into
-    one that leads straight at it. V a cell further on tells them apart.
+def _out_of_a_valley(
+    values: Values, ours: LatticeSquares, offsets: Matrix, moves: Moves, best: int, stretch: float
+) -> int:
+    """The best move, judged by V a cell further on.
 
-    Only good moves that stay on the lattice are tried, or this would undo the next move.
+    Where two ways round an obstacle are equally good, interpolation blends their slopes into one
+    that leads straight at it. Only good moves that stay on the lattice are tried, or this would
+    undo the next move.
     """
-    x, y, scores = moves.ends[0, X], moves.ends[0, Y], moves.scores
+    (ends, scores, stencils), fence = moves, ours.fence
+    x, y = ends[0, X], ends[0, Y]
     most = gain = scores[best] - scores[0]
     for move in range(1, _FULL_STEPS + 1):
-        is_on = moves.runner[0, ENTRY] == 0 and moves.ends[move, ENTRY] == 0
+        is_on = stencils[0, ENTRY] == 0 and ends[move, ENTRY] == 0
         if scores[move] - scores[0] >= gain / 2 and is_on:
-            far_x = x + stretch * moves.offsets[move, 0]
-            far_y = y + stretch * moves.offsets[move, 1]
-            if is_clear(moves.ground.fence, x, y, far_x, far_y):
-                further = _gain_at(moves, far_x, far_y) / stretch
+            far_x, far_y = x + stretch * offsets[move, 0], y + stretch * offsets[move, 1]
+            if is_clear(fence, x, y, far_x, far_y):
+                further = (_score_at(values, ours, stencils, far_x, far_y) - scores[0]) / stretch
                 if further > most:
                     best, most = move, further
     return best

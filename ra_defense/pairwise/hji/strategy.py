@@ -10,15 +10,15 @@ from functools import partial
 import numpy as np
 
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import roadmap
-from ra_defense.pairwise.build_context import Order
+from ra_defense.geometry.visibility_graph import visibility_graph
+from ra_defense.pairwise.build_context import BuildContext
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lookup import (
     BLOCK,
     MOVED,
-    Ground,
-    Terms,
-    Verdicts,
+    LatticeSquares,
+    Readout,
+    Thresholds,
     judge,
     judge_crowd,
     locate,
@@ -27,7 +27,7 @@ from ra_defense.pairwise.hji.resolution import advice, shortfall
 from ra_defense.pairwise.hji.steering import Steering
 from ra_defense.pairwise.hji.table import Table
 from ra_defense.pairwise.hji.thin_target import is_shallow
-from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.pairwise.strategy import Outcomes, Strategy
 from ra_defense.util.arrays import Floats, spread
 from ra_defense.util.jit import packed
 
@@ -48,11 +48,11 @@ def tracking_costs(game: PairGame) -> dict[str, float]:
     return {
         "delay": (game.attacker_speed + game.defender_speed) * game.delay,
         "pose error": 4 * game.pose_error,
-        "inertia": game.coast,
+        "inertia": game.tracking_error,
     }
 
 
-class HjiStrategy(Tactic):
+class HjiStrategy(Strategy):
     """The optimal closed-loop strategy, up to the grid's error."""
 
     def __init__(self, game: PairGame, table: Table) -> None:
@@ -64,10 +64,10 @@ class HjiStrategy(Tactic):
         self.ceiling = game.capture_radius
         self.signature = f"{game.digest}/hji/{table.points}"
         handicap = table.handicap if game.is_literal else np.inf
-        self._terms = packed(Terms(self.margin, -(self.margin + table.grid.cell + handicap)))
+        self._terms = packed(Thresholds(self.margin, -(self.margin + table.grid.cell + handicap)))
         # The attacker goes on moving while the defender walks onto its lattice.
         entry_price = max(1.0, 1 / game.speed_ratio)
-        self.momentum = game.coast * entry_price
+        self.momentum = game.tracking_error * entry_price
         self._values = table.readable(game, entry_price)
         self._grounds = (
             table.attacker.ground(game.attacker_space),
@@ -77,7 +77,7 @@ class HjiStrategy(Tactic):
         self._steering = Steering(game, self._values, self._grounds, self.reserve)
 
     def prepare_steering(self) -> None:
-        roadmap(self.game.defender_space)
+        visibility_graph(self.game.defender_space)
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         game, (theirs, ours) = self.game, self._grounds
@@ -90,7 +90,7 @@ class HjiStrategy(Tactic):
         runners, theirs_on = _stencils(theirs, game.attacker_space, game.place, attackers)
         chasers, ours_on = _stencils(ours, game.defender_space, game.enter, defenders)
         usual = theirs_on and ours_on
-        found = Verdicts(np.empty(size), _UNUSED if usual else np.empty(size), np.empty(size, bool))
+        found = Readout(np.empty(size), _UNUSED if usual else np.empty(size), np.empty(size, bool))
         cells = self._values.table.shape[1]
         if crossed and usual and len(chasers) > cells / _CELLS_FOR_A_LOOKUP:
             planes = np.empty((BLOCK, cells), np.float32)
@@ -111,7 +111,7 @@ class HjiStrategy(Tactic):
 
 
 def _stencils(
-    ground: Ground,
+    ground: LatticeSquares,
     space: Space,
     place: Callable[[Space, Floats], tuple[Floats, Floats]],
     points: Floats,
@@ -127,15 +127,15 @@ def _stencils(
     return stencils, on
 
 
-def build(order: Order) -> dict[str, Tactic]:
-    game = order.game.as_chase
-    table = order.shelf.whole(game, alone=order.alone)
+def build(context: BuildContext) -> dict[str, Strategy]:
+    game = context.game.as_chase
+    table = context.tables.whole(game, alone=context.alone)
     strategy = HjiStrategy(game, table)
-    strategy.complain = partial(_complaint, game, table.points)
+    strategy.diagnose = partial(_warning, game, table.points)
     return {"hji": strategy}
 
 
-def _complaint(game: PairGame, points: int) -> str | None:
+def _warning(game: PairGame, points: int) -> str | None:
     reason = shortfall(game, points)
     return reason and (
         f"the grid of {points} points is too coarse to promise much: {reason}; "

@@ -32,7 +32,7 @@ class Outdated(NamedTuple):
     cause: str
 
 
-class Shelf:
+class TableCache:
     """`games` are those that need a table of the whole arena, and share the wait for them.
 
     Where the file has an `outdated` game in place of one of them, that one is solved on its grid.
@@ -53,7 +53,7 @@ class Shelf:
         if file and games and not (self._renewed or file.is_empty or any(map(file.holds, games))):
             raise file.mismatch()
 
-    def annex(self, count: int) -> "Shelf":
+    def annex(self, count: int) -> "TableCache":
         """For `count` times as many games again, which share a wait of the same length. Their
         tables join these, and a named file need not have them.
         """

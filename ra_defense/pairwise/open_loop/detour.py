@@ -13,7 +13,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.grid import Grid
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.util.arrays import Flags, Floats, length
 
 _CELLS_PER_RADIUS = 5
@@ -53,7 +53,7 @@ class Detours:
         track = shapely.LineString(np.vstack([start, squares[: max(1, len(squares) - 1)][::-1]]))
         for cells in _STRAIGHTENINGS:
             corners = shapely.get_coordinates(track.simplify(cells * self.cell))
-            legs = [roadmap(self._space).route(*ends) for ends in pairwise(corners)]
+            legs = [visibility_graph(self._space).route(*ends) for ends in pairwise(corners)]
             found = [leg[1:] for leg in legs if leg is not None]
             if len(found) == len(legs):
                 yield np.vstack([start, *found])

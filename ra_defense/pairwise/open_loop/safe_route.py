@@ -13,7 +13,7 @@ import shapely
 
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import Goals, roadmap
+from ra_defense.geometry.visibility_graph import Goals, visibility_graph
 from ra_defense.pairwise.open_loop.detour import Detours
 from ra_defense.pairwise.open_loop.threat import Threat
 from ra_defense.pairwise.open_loop.timing import Course, Driver
@@ -128,7 +128,9 @@ class RouteSearch:
 
     def travel(self, attacker: Floats) -> Floats:
         """The length of the shortest route to each goal."""
-        return roadmap(self.space).distances(self.space.snap(attacker[None])[0], self.goals)[0]
+        return visibility_graph(self.space).distances(
+            self.space.snap(attacker[None])[0], self.goals
+        )[0]
 
     def hopes(self, travel: Floats, defenders: Floats) -> Floats:
         """One attacker's `leads`, after what its start costs."""
@@ -156,7 +158,7 @@ class RouteSearch:
         found &= apart.all(axis=1)
         hopes: list[tuple[int, Floats, Floats]] = []
         for batch in np.array_split(rows, rows.size * defenders.shape[1] // 4096 + 1):
-            travel = roadmap(self.space).distances(starts[batch], self.goals)
+            travel = visibility_graph(self.space).distances(starts[batch], self.goals)
             found[batch] = (self._sure_leads(travel, moved[batch], defenders[batch]) > 0).any(1)
             if (rest := ~found[batch]).any():
                 leads = self.leads(travel[rest] + self._driver.least_lag, defenders[batch[rest]])
@@ -173,9 +175,9 @@ class RouteSearch:
         starts, moved = self.space.snap(attacker[None])
         if len(self.goals.points) == 0 or not self._driver.can_step(attacker[None], starts)[0]:
             return None
-        travel = roadmap(self.space).distances(starts, self.goals)
+        travel = visibility_graph(self.space).distances(starts, self.goals)
         if (sure := self._sure_leads(travel, moved, defenders[None])[0]).max() > 0:
-            route = roadmap(self.space).route(starts[0], self.goals.points[sure.argmax()])
+            route = visibility_graph(self.space).route(starts[0], self.goals.points[sure.argmax()])
             return None if route is None else self._driver.course(attacker, route)
         leads = self.hopes(travel[0], defenders)
         return self._first_safe(attacker, starts[0], defenders, travel[0], leads)
@@ -183,7 +185,7 @@ class RouteSearch:
     def leads(self, travel: Floats, defenders: Floats) -> Floats:
         """Leads at the goals over defenders that capture only where no wall is in between."""
         places, _ = self._defender_space.snap(defenders.reshape(-1, 2))
-        chases = roadmap(self._defender_space).distances(places, self._defender_goals)
+        chases = visibility_graph(self._defender_space).distances(places, self._defender_goals)
         chases = np.minimum(chases, 1e9).reshape(*defenders.shape[:2], -1)
         chases += length(self._defender_goals.points - self.goals.points) - self._radius
         return (chases - self._error - self._ratios[:, None] * travel[:, None]).min(axis=1)
@@ -219,7 +221,9 @@ class RouteSearch:
             return
         others = hopeful[np.linspace(0, hopeful.size - 1, 2 * _OTHER_GOALS + 1, dtype=int)[1::2]]
         for goal in dict.fromkeys([leads.argmax(), hopeful[travel[hopeful].argmin()], *others]):
-            if (route := roadmap(self.space).route(start, self.goals.points[goal])) is not None:
+            if (
+                route := visibility_graph(self.space).route(start, self.goals.points[goal])
+            ) is not None:
                 yield route
         if not self._quick and leads.max() > _WORTH_A_DETOUR * self._detours.cell:
             yield from self._detours.propose(start, self._driver.least_lag, defenders)
@@ -232,4 +236,6 @@ class RouteSearch:
 
     @cached_property
     def _defender_goals(self) -> Goals:
-        return roadmap(self._defender_space).goals(self._defender_space.snap(self.goals.points)[0])
+        return visibility_graph(self._defender_space).goals(
+            self._defender_space.snap(self.goals.points)[0]
+        )

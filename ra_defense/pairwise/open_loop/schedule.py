@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.geometry.detours import avoids, route_past
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.open_loop.footprint import Footprint
 from ra_defense.pairwise.open_loop.safe_route import RouteSearch
 from ra_defense.pairwise.open_loop.timing import Course
@@ -120,7 +120,7 @@ class _Runner:
         goals = search.goals.points[self._goals(standing, far_first)]
         discs = standing.discs(clearance)
         for goal in goals:
-            if (route := roadmap(search.space).route(start, goal)) is None:
+            if (route := visibility_graph(search.space).route(start, goal)) is None:
                 continue
             yield route
             if not avoids(route, discs) and (

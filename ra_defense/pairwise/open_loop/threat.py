@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ra_defense.geometry.free_space import TOLERANCE, Space
-from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.pairwise.open_loop.timing import Course, divided, wall_segments
 from ra_defense.util.arrays import Flags, Floats, Integers, cross, length
 
@@ -93,12 +93,12 @@ class Threat:
             start, moved = self._space.snap(self._place[None])
             # The space leaves out rooms that no robot starts in, so it cannot speak for those.
             known = moved[0] <= self._error + TOLERANCE
-            corners = roadmap(self._space).to_corners(start) if known else None
+            corners = visibility_graph(self._space).to_corners(start) if known else None
             self._source = start, float(moved[0]), corners
         start, offset, corners = self._source
         travel = length(ends - self._place)
         if corners is not None and (rows := np.flatnonzero(travel <= limits)).size:
-            around = roadmap(self._space).finish(
+            around = visibility_graph(self._space).finish(
                 np.broadcast_to(start, (rows.size, 2)),
                 np.broadcast_to(corners, (rows.size, corners.shape[1])),
                 ends[rows],

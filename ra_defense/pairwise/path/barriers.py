@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import TOLERANCE, Space, polygons
 from ra_defense.geometry.outlines import union_digest
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.game import PairGame
 from ra_defense.util.arrays import Floats, Integers, length
 from ra_defense.util.cache import cached, fingerprint
@@ -89,7 +89,7 @@ class _Boundary:
 
     def __init__(self, ring: Floats, space: Space, routes: Space, longest_stub: float) -> None:
         self._ring = ring
-        self._roadmap = roadmap(routes)
+        self._graph = visibility_graph(routes)
         self._feet, stubs = routes.snap(ring)
         usable = (stubs <= longest_stub) & space.sees(ring, self._feet)
         # Paths need both ends in one part of the defender's space: take the one with the most.
@@ -144,7 +144,7 @@ class _Boundary:
 
     def _barrier(self, first_site: int, last_site: int) -> Barrier | None:
         first, last = self._sites[first_site], self._sites[last_site]
-        route = self._roadmap.route(self._feet[first], self._feet[last])
+        route = self._graph.route(self._feet[first], self._feet[last])
         if route is None:
             return None
         wall = np.roll(self._ring, -first, axis=0)[: (last - first) % len(self._ring) + 1]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ra_defense.geometry.fast_marching import Fields, fields_within
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import arc_lengths, roadmap
+from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier
 from ra_defense.pairwise.path.slack import Courses, Posts, find_posts, point_on
@@ -37,7 +37,7 @@ class Paths:
         margin: float,
         distances: Distances = Distances.MARCHED,
     ) -> None:
-        self._roadmap = roadmap(space)
+        self._graph = visibility_graph(space)
         rooms = np.array([self._resting_slack(game, b.curve) - margin for b in barriers])
         held = list(compress(barriers, rooms > 0))
         self.ceiling = margin + float(rooms[rooms > 0].min(initial=game.capture_radius - margin))
@@ -55,7 +55,7 @@ class Paths:
             self._distances = self.fields.distances
         else:
             self.margin = margin
-            self._distances = partial(self._roadmap.distances, goals=self._roadmap.goals(anchors))
+            self._distances = partial(self._graph.distances, goals=self._graph.goals(anchors))
 
         self.count = len(held)
         self.routes = [barrier.curve[1:-1] for barrier in held]
@@ -93,7 +93,7 @@ class Paths:
 
     def _resting_slack(self, game: PairGame, curve: Floats) -> float:
         """The least slack of a defender that stands on p*, wherever the attacker goes."""
-        shortest = self._roadmap.route(curve[0], curve[-1])
+        shortest = self._graph.route(curve[0], curve[-1])
         if shortest is None:
             return -np.inf
         excess = arc_lengths(curve)[-1] - arc_lengths(shortest)[-1]

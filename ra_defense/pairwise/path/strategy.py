@@ -14,14 +14,14 @@ import numpy as np
 import shapely
 
 from ra_defense.geometry.free_space import Space, polygons
-from ra_defense.geometry.visibility_graph import roadmap
-from ra_defense.pairwise.build_context import Order
+from ra_defense.geometry.visibility_graph import visibility_graph
+from ra_defense.pairwise.build_context import BuildContext
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier, cached_barriers, clearances
 from ra_defense.pairwise.path.posts import Paths
 from ra_defense.pairwise.path.slack import Chasers, Posts, find_best, find_held
 from ra_defense.pairwise.pursuit import velocity_towards
-from ra_defense.pairwise.strategy import Outcomes, Tactic
+from ra_defense.pairwise.strategy import Outcomes, Strategy
 from ra_defense.scenario.scenario import Distances
 from ra_defense.util.arrays import Floats, Integers, distinct, length
 from ra_defense.util.jit import packed
@@ -29,7 +29,7 @@ from ra_defense.util.jit import packed
 _BATCH = 1 << 20  # array elements
 
 
-class PathStrategy(Tactic):
+class PathStrategy(Strategy):
     """The paper's semi-open-loop strategy.
 
     `distances` is how the attacker's are found. The defender's is the length of the route that it
@@ -43,13 +43,13 @@ class PathStrategy(Tactic):
         attacker_clearance, route_clearance = clearances(game)
         self.attacker_space = game.terrain.outer(attacker_clearance)
         self.route_space = game.terrain.inner(route_clearance)
-        self._roadmap = roadmap(self.route_space)
+        self._graph = visibility_graph(self.route_space)
         # Slack falls by the speed ratio for each metre of the attacker's, and by one for each of
         # the defender's. Each pose can be wrong one way now and the other way later.
         self.costs = {
             "delay": 2 * game.defender_speed * game.delay,
             "pose error": 2 * (1 + game.speed_ratio) * game.pose_error,
-            "inertia": game.coast,
+            "inertia": game.tracking_error,
         }
         margin = sum(self.costs.values())
         promises = game.speed_ratio >= 1 and not game.has_thin_walls
@@ -59,7 +59,7 @@ class PathStrategy(Tactic):
         self.margin = self.paths.margin if promises else np.inf
         self.costs["marching"] = self.paths.margin - margin
         self.ceiling = self.paths.ceiling
-        self.momentum = game.coast
+        self.momentum = game.tracking_error
         self._ample = self.paths.margin + 2 * game.capture_radius
         parts = polygons(self.attacker_space.region)
         self._cut_off = Space(shapely.MultiPolygon([p for p in parts if p.disjoint(game.target)]))
@@ -74,7 +74,7 @@ class PathStrategy(Tactic):
             for team in (attackers, defenders)
         )
         slack = np.empty(capture.size)
-        rows = max(1, _BATCH // max(1, self.paths.count, len(self._roadmap.corners)))
+        rows = max(1, _BATCH // max(1, self.paths.count, len(self._graph.corners)))
         for batch in (slice(first, first + rows) for first in range(0, slack.size, rows)):
             places, attacker = distinct(runners[batch])
             posts = self.paths.posts(places)
@@ -130,30 +130,30 @@ class PathStrategy(Tactic):
     ) -> tuple[Floats, Integers]:
         """For each pair of a row of `posts` and a row of `places`, the best slack and its path."""
         slack, best = np.empty(len(attacker)), np.empty(len(attacker), int)
-        roads, bounds = self._roadmap, np.empty(self.paths.count)
+        roads, bounds = self._graph, np.empty(self.paths.count)
         chasers = packed(Chasers(places, roads.to_corners(places), defender))
         find_best(roads.network, posts, attacker, chasers, self._ample, bounds, slack, best)
         return slack, best
 
 
-def build(order: Order) -> dict[str, Tactic]:
-    game, anchors = order.game, order.scenario.anchors
-    if (game.speed_ratio < 1 or game.has_thin_walls) and not order.alone:
+def build(context: BuildContext) -> dict[str, Strategy]:
+    game, anchors = context.game, context.scenario.anchors
+    if (game.speed_ratio < 1 or game.has_thin_walls) and not context.alone:
         return {}
     # Beside other methods it is seldom asked, so the wait for the marches would not pay.
-    distances = order.scenario.distances if order.alone else Distances.EXACT
+    distances = context.scenario.distances if context.alone else Distances.EXACT
     strategy = PathStrategy(game, cached_barriers(game, anchors), distances)
     strategy.signature = f"{game.digest}/path/{anchors}{'/marched' * bool(strategy.paths.fields)}"
     if game.speed_ratio < 1:
-        strategy.complaint = (
+        strategy.warning = (
             "no path guarantee, because the defender is slower "
             f"({game.defender_speed:.3g} m/s against {game.attacker_speed:.3g})"
         )
     elif game.has_thin_walls:
-        strategy.complaint = (
+        strategy.warning = (
             "no path guarantee, because the pose error can show the attacker on the other side of "
             "a thin wall; state its `radius`, or use `method: auto`"
         )
-    elif order.alone and strategy.paths.count == 0 and strategy.margin < game.capture_radius:
-        strategy.complaint = "no path that the defender can hold shields the whole target"
+    elif context.alone and strategy.paths.count == 0 and strategy.margin < game.capture_radius:
+        strategy.warning = "no path that the defender can hold shields the whole target"
     return {"path": strategy}

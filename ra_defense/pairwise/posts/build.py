@@ -1,27 +1,28 @@
-"""Posts, as a method."""
+"""The builder of the strategies that park: `stand`, `cover` and `door`."""
 
 import shapely
 
-from ra_defense.pairwise.build_context import Order
-from ra_defense.pairwise.posts.cover import Cover, covering_post, hull
-from ra_defense.pairwise.posts.door_search import cached_chords
-from ra_defense.pairwise.posts.doors import Doors
-from ra_defense.pairwise.posts.model import Terms
+from ra_defense.pairwise.build_context import BuildContext
+from ra_defense.pairwise.posts.cover import Cover, covering_post, target_hull
+from ra_defense.pairwise.posts.door_search import cached_doorways
+from ra_defense.pairwise.posts.doors import door_strategy
+from ra_defense.pairwise.posts.model import PostModel
 from ra_defense.pairwise.posts.stand import Stand
-from ra_defense.pairwise.strategy import STAND, Tactic
+from ra_defense.pairwise.strategy import STAND, Strategy
 
 
-def build(order: Order) -> dict[str, Tactic]:
-    terms = Terms(order.scenario, order.defender, order.game)
-    if terms.reach <= 0 or terms.exposed.is_empty:
+def build(context: BuildContext) -> dict[str, Strategy]:
+    """Those of the three that can win any state of this pair."""
+    model = PostModel(context.scenario, context.defender, context.game)
+    if model.reach <= 0 or model.exposed.is_empty:
         return {}
-    chords = cached_chords(terms)
-    coverable = shapely.minimum_bounding_radius(terms.exposed) < terms.reach
-    tactics: dict[str, Tactic] = {}
-    if coverable or len(chords.spans):
-        tactics[STAND] = Stand(terms, hull(terms) if coverable else None, chords)
-    if coverable and (post := covering_post(terms)):
-        tactics["cover"] = Cover(terms, post)
-    if len(chords.spans) and (doors := Doors(terms, chords)).posts:
-        tactics["door"] = doors
-    return tactics
+    doorways = cached_doorways(model)
+    coverable = shapely.minimum_bounding_radius(model.exposed) < model.reach
+    built: dict[str, Strategy] = {}
+    if coverable or len(doorways.spans):
+        built[STAND] = Stand(model, target_hull(model) if coverable else None, doorways)
+    if coverable and (post := covering_post(model)):
+        built["cover"] = Cover(model, post)
+    if len(doorways.spans) and (doors := door_strategy(model, doorways)):
+        built["door"] = doors
+    return built

@@ -1,9 +1,4 @@
-"""The race to a post from which the capture disc covers the whole target.
-
-The inner loops of the race to a covering post.
-"""
-
-from __future__ import annotations
+"""The `cover` strategy: a race to a post from which the capture disc covers the whole target."""
 
 import math
 from typing import NamedTuple
@@ -11,91 +6,92 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ra_defense.pairwise.game import FAR, NO_WAY
-from ra_defense.pairwise.posts.model import Terms
-from ra_defense.pairwise.posts.race import Parking
-from ra_defense.pairwise.strategy import Post, Reading
+from ra_defense.geometry.visibility_graph import Goals
+from ra_defense.pairwise.game import NO_WAY
+from ra_defense.pairwise.posts.model import PostModel
+from ra_defense.pairwise.posts.parking import ONLY_POST, PostStrategy
+from ra_defense.pairwise.race import Checkpoints, Drives, Race
+from ra_defense.pairwise.strategy import Evaluation, Post
 from ra_defense.util.arrays import Floats, distinct, length
-from ra_defense.util.jit import Indices, Mask, Matrix, Out, Vector, helper, kernel, packed
+from ra_defense.util.jit import Mask, Matrix, Out, Vector, helper, kernel, packed
 
 _SAMPLES = 48
 
 
-def hull(terms: Terms) -> Floats:
+def target_hull(model: PostModel) -> Floats:
     """The points that a disc must hold, to hold all of the target."""
-    return shapely.get_coordinates(terms.exposed.convex_hull)
+    return shapely.get_coordinates(model.exposed.convex_hull)
 
 
-def covering_post(terms: Terms) -> Post | None:
+def covering_post(model: PostModel) -> Post | None:
     """The place that can be driven to and covers the target with the most to spare, if any does."""
-    corners = hull(terms)
-    if not len(corners) or not terms.routes.rings:
+    corners = target_hull(model)
+    if not len(corners) or not model.routes.rings:
         return None
-    circle = shapely.minimum_bounding_circle(terms.exposed)
+    circle = shapely.minimum_bounding_circle(model.exposed)
     places = shapely.get_coordinates(circle.centroid)
-    if not terms.routes.contains(places).all():
-        walls = terms.routes.region.boundary.intersection(circle.centroid.buffer(terms.radius))
-        along = shapely.get_coordinates(walls.segmentize(terms.radius / 100))
-        places = np.vstack([terms.routes.snap(places)[0], along])
-    tolerances = terms.reach - length(places[:, None] - corners).max(axis=1)
+    if not model.routes.contains(places).all():
+        walls = model.routes.region.boundary.intersection(circle.centroid.buffer(model.radius))
+        along = shapely.get_coordinates(walls.segmentize(model.radius / 100))
+        places = np.vstack([model.routes.snap(places)[0], along])
+    tolerances = model.reach - length(places[:, None] - corners).max(axis=1)
     best = tolerances.argmax()
     x, y = places[best].tolist()
     return Post(x, y, tolerances.item(best)) if tolerances[best] > 0 else None
 
 
-class Cover(Parking):
-    """Each point of the target is safe from when the disc reaches it, which is before the defender
-    parks: on its last straight leg, a point that the disc has taken in stays in.
-    """
+class Cover(PostStrategy):
+    """The strategy of racing to the covering post. Its checkpoints lie on the target's edge."""
 
-    def __init__(self, terms: Terms, post: Post) -> None:
-        super().__init__(terms, "cover")
-        self.posts = (post,)
-        self._place, self._hull = np.array(post[:2]), hull(terms)
-        outline = terms.exposed.boundary
+    def __init__(self, model: PostModel, post: Post) -> None:
+        outline = model.exposed.boundary
         spacing = outline.length / _SAMPLES
         edge, _ = distinct(shapely.get_coordinates(outline.segmentize(spacing)))
-        self._gate = terms.attacker_roads.goals(terms.game.attacker_space.snap(edge)[0])
-        self.costs = terms.head_start(post.tolerance) | {"the target's outline": spacing / 4}
-        self._head_start = sum(self.costs.values())
-        self._goal = terms.defender_roads.goals(self._place[None])
-        (legs,) = terms.defender_roads.links(self._place[None])
-        (last,) = np.nonzero(legs < np.inf)
-        self._last, self._legs = last, legs[last]
-        self._corners = terms.defender_roads.corners[last]
-        doubt = 4 * terms.game.pose_error + 2 * (terms.lookahead + terms.overrun)
-        self._finish = packed(Finish(self._place, edge - self._place, terms.reach, doubt))
+        race = _CoverRace(model, post, edge)
+        super().__init__(model, "cover", [post], target_hull(model)[None], race, spacing / 4)
+        self.costs = model.head_start(post.tolerance) | {"the target's outline": spacing / 4}
 
-    def outline(self, option: int) -> Floats:
-        return self._hull
-
-    def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
-        terms, (post,) = self.terms, self.posts
-        runners, runner = distinct(attackers)
-        chasers, chaser = distinct(defenders)
-        runs = np.minimum(terms.attacker_roads.distances(runners, self._gate), FAR)
-        runs[shapely.intersects_xy(terms.exposed, *runners.T)] = 0
-        lead, sure = leads = np.empty((2, len(runner)))
-        approaches = self._approaches(chasers)
-        find_leads(runs, runner, approaches, chaser, terms.pace, leads)
-        aside = terms.straying(chasers, self._goal, approaches.ways[:, None], post.tolerance)
-        farthest = (length(chasers[:, None] - self._hull) + aside).max(axis=1)[chaser]
-        sure -= (terms.wavering(chasers, self._goal) + np.zeros((len(chasers), 1)))[chaser, 0]
-        return terms.reading(lead, self._head_start + lead - sure, farthest, post.tolerance)
-
-    def _approaches(self, defenders: Floats) -> Approaches:
-        terms, count = self.terms, len(defenders)
-        starts, moved = terms.game.enter(terms.routes, defenders)
-        straight = terms.routes.sees(starts, self._place)
-        by_corner = terms.defender_roads.to_corners(starts)[:, self._last] + self._legs
-        found = Approaches(np.empty(count), *np.empty((2, count, len(self._finish.edge))))
-        approach(self._finish, starts, straight, self._corners, by_corner, found)
-        np.fmin(found.ways + moved, NO_WAY, out=found.ways)
-        return found
+    def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Evaluation:
+        return self.race_for(ONLY_POST, attackers, defenders)
 
 
-class Finish(NamedTuple):
-    """A post, with points of the target's `edge` as offsets from it.
+class _CoverRace(Race):
+    """A race in which each point of the target's edge is safe from when the disc reaches it.
+
+    That is before the defender parks: on its last straight leg, a point that the disc has taken in
+    stays in.
+    """
+
+    def __init__(self, model: PostModel, post: Post, edge: Floats) -> None:
+        game, place = model.game, np.array(post[:2])
+        super().__init__(
+            game,
+            model.routes,
+            place[None],
+            np.array([post.tolerance]),
+            model.attacker_graph.goals(game.attacker_space.snap(edge)[0]),
+            Checkpoints.one_for_each_point(np.zeros(len(edge), int)),
+            model.exposed,
+        )
+        self._graph = model.defender_graph
+        (legs,) = self._graph.links(place[None])
+        (self._last_corners,) = np.nonzero(legs < np.inf)
+        self._last_legs = legs[self._last_corners]
+        doubt = 4 * game.pose_error + 2 * (model.lookahead + model.overrun)
+        self._finish = packed(_Finish(place, edge - place, model.reach, doubt))
+
+    def _drives(self, defenders: Floats, places: Goals, tolerances: Floats) -> Drives:
+        starts, moved = self._game.enter(self._routes, defenders)
+        straight = self._routes.sees(starts, self._finish.place)
+        corners = self._graph.corners[self._last_corners]
+        by_corner = self._graph.to_corners(starts)[:, self._last_corners] + self._last_legs
+        lengths, (early, least) = np.empty(len(starts)), np.empty((2, len(starts), len(tolerances)))
+        _find_drives(self._finish, starts, straight, corners, by_corner, lengths, early, least)
+        return Drives(np.fmin(lengths + moved, NO_WAY)[:, None], early, least)
+
+
+class _Finish(NamedTuple):
+    """A covering post, with points of the target's `edge` as offsets from it.
 
     A route that is within `doubt` of the shortest may be taken instead.
     """
@@ -106,72 +102,44 @@ class Finish(NamedTuple):
     doubt: float
 
 
-class Approaches(NamedTuple):
-    """Each defender's way to the post, and how far short of it each point of the edge is covered:
-    `early` on the shortest route, and `least` on the worst that it might take.
-    """
-
-    ways: Out[Vector]
-    early: Out[Matrix]
-    least: Out[Matrix]
-
-
 @helper
-def _entry(finish: Finish, dx: float, dy: float, point: int) -> float:
-    """On a last leg from this offset, how far from the post a point enters the disc."""
-    x, y, leg = finish.edge[point, 0], finish.edge[point, 1], math.sqrt(dx * dx + dy * dy)
+def _entry(x: float, y: float, reach: float, dx: float, dy: float) -> float:
+    """How far from the post the point (x, y) enters the disc, on a last leg from (dx, dy)."""
+    leg = math.sqrt(dx * dx + dy * dy)
     along, span = (dx * x + dy * y) / max(leg, 1e-12), math.sqrt(x * x + y * y)
-    entry = along + math.sqrt(max(finish.reach**2 - span**2, 0.0) + along**2)
-    return max(min(entry, leg), finish.reach - span)
+    entry = along + math.sqrt(max(reach**2 - span**2, 0.0) + along**2)
+    return max(min(entry, leg), reach - span)
 
 
 @kernel
-def approach(
-    finish: Finish,
+def _find_drives(
+    finish: _Finish,
     starts: Matrix,
     straight: Mask,
     corners: Matrix,
     by_corner: Matrix,
-    found: Approaches,
+    lengths: Out[Vector],
+    early: Out[Matrix],
+    least: Out[Matrix],
 ) -> None:
-    """The last leg is from the start if that is `straight`, or from one of the `corners`."""
-    x, y = finish.place[0], finish.place[1]
+    """Fill in `Drives`. The last leg is from the start if that is `straight`, or from a corner."""
+    place, edge, reach, doubt = finish
     for row in range(len(starts)):
-        dx, dy = starts[row, 0] - x, starts[row, 1] - y
+        dx, dy = starts[row, 0] - place[0], starts[row, 1] - place[1]
         direct = math.sqrt(dx * dx + dy * dy) if straight[row] else math.inf
         shortest, best_x, best_y = direct, dx, dy
         for corner in range(len(corners)):
             if by_corner[row, corner] < shortest:
                 shortest = by_corner[row, corner]
-                best_x, best_y = corners[corner, 0] - x, corners[corner, 1] - y
-        found.ways[row], longest = shortest, shortest + finish.doubt
-        for point in range(len(finish.edge)):
-            found.early[row, point] = least = _entry(finish, best_x, best_y, point)
+                best_x, best_y = corners[corner, 0] - place[0], corners[corner, 1] - place[1]
+        lengths[row], longest = shortest, shortest + doubt
+        for point in range(len(edge)):
+            x, y = edge[point, 0], edge[point, 1]
+            early[row, point] = least[row, point] = _entry(x, y, reach, best_x, best_y)
             if direct <= longest:
-                least = min(least, _entry(finish, dx, dy, point))
-            found.least[row, point] = least
+                least[row, point] = min(least[row, point], _entry(x, y, reach, dx, dy))
         for corner in range(len(corners)):
-            for point in range(len(finish.edge) if by_corner[row, corner] <= longest else 0):
-                entry = _entry(finish, corners[corner, 0] - x, corners[corner, 1] - y, point)
-                found.least[row, point] = min(found.least[row, point], entry)
-
-
-@kernel
-def find_leads(
-    runs: Matrix,
-    runner: Indices,
-    found: Approaches,
-    chaser: Indices,
-    pace: float,
-    leads: Out[Matrix],
-) -> None:
-    """For each pair, the least of its run that the attacker has left when a point is covered: in
-    the first row of `leads` by the defender's shortest route, and in the second by its worst.
-    """
-    for pair in range(len(runner)):
-        row, lead, sure = chaser[pair], math.inf, math.inf
-        for point in range(runs.shape[1]):
-            run, way = runs[runner[pair], point], found.ways[row]
-            lead = min(lead, run - pace * max(way - found.early[row, point], 0.0))
-            sure = min(sure, run - pace * max(way - found.least[row, point], 0.0))
-        leads[0, pair], leads[1, pair] = lead, sure
+            from_x, from_y = corners[corner, 0] - place[0], corners[corner, 1] - place[1]
+            for point in range(len(edge) if by_corner[row, corner] <= longest else 0):
+                entry = _entry(edge[point, 0], edge[point, 1], reach, from_x, from_y)
+                least[row, point] = min(least[row, point], entry)

@@ -1,85 +1,71 @@
-"""The race to a post from which the capture disc spans a door."""
+"""The `door` strategy: a race to a post from which the capture disc spans a doorway."""
 
 import numpy as np
 import shapely
 
 from ra_defense.pairwise.game import FAR
-from ra_defense.pairwise.posts.door_search import Chords
-from ra_defense.pairwise.posts.model import Terms
-from ra_defense.pairwise.posts.race import Parking
-from ra_defense.pairwise.strategy import Post, Reading
-from ra_defense.util.arrays import Floats, Integers, distinct, length
+from ra_defense.pairwise.posts.door_search import Doorways
+from ra_defense.pairwise.posts.model import PostModel
+from ra_defense.pairwise.posts.parking import PostStrategy
+from ra_defense.pairwise.race import Checkpoints, Race
+from ra_defense.pairwise.strategy import Evaluation, Post
+from ra_defense.util.arrays import Floats, Integers, distinct, length, some
 
-_SPACING = 1 / 2  # of the disc's reach, between the points of a door that are measured to
+_SPACING = 1 / 2  # of the disc's reach, between a doorway's checkpoints
 
 
-class Doors(Parking):
-    """Its options are all the posts. The defender must be in place before the attacker's turn."""
+def door_strategy(model: PostModel, doorways: Doorways) -> "Doors | None":
+    """The strategy for the doorways that can be held from a place to drive to, if any can."""
+    places, doorway = _places(model, doorways)
+    tolerances = model.reach - length(doorways.ends[doorway] - places[:, None]).max(axis=1)
+    if not some(usable := tolerances > 0):
+        return None
+    return Doors(model, doorways.only(doorway[usable]), places[usable], tolerances[usable])
 
-    def __init__(self, terms: Terms, chords: Chords) -> None:
-        super().__init__(terms, "door")
-        places, door = _places(terms, chords)
-        tolerances = terms.reach - length(chords.ends[door] - places[:, None]).max(axis=1)
-        usable = tolerances > 0
-        places, door, self._tolerances = places[usable], door[usable], tolerances[usable]
-        self.posts = tuple(map(Post, *places.T.tolist(), self._tolerances.tolist()))
-        if not self.posts:
-            return
-        self._chords = Chords(chords.walls, chords.spans[door], chords.inside[door])
-        self._ends = self._chords.ends
-        self._places = terms.defender_roads.goals(places)
-        spacing = _SPACING * terms.reach
-        lines = shapely.linestrings(self._ends)
-        open_parts = shapely.intersection(lines, terms.game.attacker_space.region)
-        points, self._gate_of = shapely.get_coordinates(
+
+class Doors(PostStrategy):
+    """The strategy of racing to any doorway that the attacker has to pass. Each has one post."""
+
+    def __init__(
+        self, model: PostModel, doorways: Doorways, places: Floats, tolerances: Floats
+    ) -> None:
+        self._doorways, spacing = doorways, _SPACING * model.reach
+        lines = shapely.linestrings(doorways.ends)
+        open_parts = shapely.intersection(lines, model.game.attacker_space.region)
+        points, post_of = shapely.get_coordinates(
             shapely.segmentize(open_parts, spacing), return_index=True
         )
-        self._gates = terms.attacker_roads.goals(points)
-        head_starts = [sum(terms.head_start(post.tolerance).values()) for post in self.posts]
-        self._head_starts = spacing / 2 + np.array(head_starts)
+        goals, checkpoints = (
+            model.attacker_graph.goals(points),
+            Checkpoints.one_for_each_point(post_of),
+        )
+        race = Race(model.game, model.routes, places, tolerances, goals, checkpoints)
+        posts = list(map(Post, *places.T.tolist(), tolerances.tolist()))
+        super().__init__(model, "door", posts, doorways.ends, race, spacing / 2)
 
-    def outline(self, option: int) -> Floats:
-        return np.asarray(self._ends[option])
-
-    def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Reading:
-        runners, runner = distinct(attackers)
+    def judge(self, attackers: Floats, defenders: Floats, option: int | None) -> Evaluation:
+        places, attacker_of = distinct(attackers)
         asked = np.arange(len(self.posts)) if option is None else np.array([option])
-        chords = self._chords
-        shielded = Chords(chords.walls, chords.spans[asked], chords.inside[asked]).shield(runners)
-        value, margin, ceiling = np.zeros((3, len(attackers)))
-        value[:], chosen = -FAR, np.full(len(attackers), asked[0])
-        for index in np.flatnonzero(shielded.any(axis=1)):
-            posts, (rows,) = asked[shielded[index]], np.nonzero(runner == index)
-            races = self._races(runners[index], defenders[rows], posts)
-            best = np.arange(len(rows)), (races.value - races.margin).argmax(axis=1)
-            value[rows], margin[rows] = races.value[best], np.asarray(races.margin)[best]
-            ceiling[rows], chosen[rows] = np.asarray(races.ceiling)[best], posts[best[1]]
-        return Reading(value, margin, False, ceiling, chosen)
-
-    def _races(self, attacker: Floats, defenders: Floats, posts: Integers) -> Reading:
-        """A row for each defender, and a column for each of these posts."""
-        terms, tolerances = self.terms, self._tolerances[posts]
-        (gates,) = np.nonzero(np.isin(self._gate_of, posts))
-        runs = np.full(len(self.posts), FAR)
-        (to_gates,) = terms.attacker_roads.distances(attacker[None], self._gates.only(gates))
-        np.minimum.at(runs, self._gate_of[gates], to_gates)
-        places = self._places.only(posts)
-        ways = terms.ways(defenders, places)
-        head_starts = self._head_starts[posts] + terms.wavering(defenders, places)
-        lead = terms.lead(runs[posts], ways, tolerances)
-        farthest = length(self._ends[posts] - defenders[:, None, None]).max(axis=2)
-        farthest += terms.straying(defenders, places, ways, tolerances)
-        return terms.reading(lead, head_starts, farthest, tolerances)
+        must_pass = self._doorways.only(asked).must_pass(places)
+        found = Evaluation(np.array(-FAR), 0.0, False, 0.0, asked[0]).filled(attacker_of.shape)
+        for index in np.flatnonzero(must_pass.any(axis=1)):
+            (rows,) = np.nonzero(attacker_of == index)
+            found.put(
+                rows, self.race_for(asked[must_pass[index]], attackers[rows], defenders[rows])
+            )
+        return found
 
 
-def _places(terms: Terms, chords: Chords) -> tuple[Floats, Integers]:
-    """The middle of each door or, if the defender cannot drive there, a place on either side."""
-    ends = chords.ends
+def _places(model: PostModel, doorways: Doorways) -> tuple[Floats, Integers]:
+    """Places for posts, and the doorway of each: its middle or, if the defender cannot drive there,
+    a place on either side.
+    """
+    ends = doorways.ends
     middles = ends.mean(axis=1)
-    nearest, moved = terms.routes.snap(middles)
+    nearest, moved = model.routes.snap(middles)
     (shut,) = np.nonzero(moved > 0)
     across = ends[shut, 1] - ends[shut, 0]
     aside = across[:, ::-1] * [1, -1] * (moved[shut] / length(across))[:, None]
     aside *= np.where(((nearest - middles)[shut] * aside).sum(axis=1) > 0, -1, 1)[:, None]
-    others, _ = terms.routes.snap(middles[shut] + aside)
+    others, _ = model.routes.snap(middles[shut] + aside)
     return np.vstack([nearest, others]), np.concatenate([np.arange(len(ends)), shut])

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ra_defense.estimation.pose_buffer import Poses
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.tracking.track import Detection
-from ra_defense.estimation.tracking.track_manager import Tracking
+from ra_defense.estimation.tracking.track_manager import TrackManager
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.tools.calibration.listening import FEWEST_POSES, Recording, Source, noise
 
 
 class Sightings:
-    def __init__(self, scenario: Scenario, poses: Poses) -> None:
+    def __init__(self, scenario: Scenario, poses: PoseBuffer) -> None:
         self.source = self.refusal = ""
         self.messages = Recording()
         self._scenario, self._poses = scenario, poses
-        self._tracking = Tracking(scenario, poses)
+        self._tracking = TrackManager(scenario, poses)
         self._tracks: dict[str, dict[float, list[float]]] = defaultdict(dict)
 
     def hear(

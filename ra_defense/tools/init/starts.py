@@ -7,7 +7,7 @@ import shapely
 
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.occupancy_map import OccupancyMap, read_map
-from ra_defense.geometry.visibility_graph import roadmap
+from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.scenario.map_terrain import map_terrain
 from ra_defense.scenario.robot import Robot
 from ra_defense.tools.init.brief import Brief
@@ -37,7 +37,7 @@ def rough_starts(brief: Brief) -> tuple[Floats, Floats]:
     home, _ = Space(space.region.buffer(-0.002)).snap(centre)
     places = _spread_over(space.region.buffer(-_ROOM), centre)
     places = places[length(places - centre) > brief.radius + 2 * brief.capture_radius]
-    roads = roadmap(space)
+    roads = visibility_graph(space)
     runs = roads.distances(places, roads.goals(home[None]))[:, 0] - brief.radius
     places, runs = places[np.isfinite(runs)], runs[np.isfinite(runs)]
     if not len(places):

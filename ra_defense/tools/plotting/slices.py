@@ -12,7 +12,7 @@ from ra_defense.pairwise.path.barriers import cached_barriers
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.pairwise.path.strategy import PathStrategy
 from ra_defense.pairwise.registry import Strategies
-from ra_defense.pairwise.selector import Repertoire
+from ra_defense.pairwise.selector import StrategySelector
 from ra_defense.scenario.robot import Robot, kinds
 from ra_defense.scenario.scenario import Distances, Scenario
 from ra_defense.tools.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_ground, draw_robot
@@ -70,7 +70,11 @@ class SlicePainter:
         """Where the values of the paper's two methods change sign."""
         strategy = self._strategies(defender, attacker)
         if not isinstance(strategy, PathStrategy):
-            table = Repertoire.of(strategy, self._scenario, defender, attacker).plays[0].tactic
+            table = (
+                StrategySelector.of(strategy, self._scenario, defender, attacker)
+                .choices[0]
+                .strategy
+            )
             value = table.outcomes(start, self._grid.centres).value
             self._boundary(axes, value, "HJI boundary", palette.DEFENDER, "-")
         path_strategy, path_value = self._path_slice(defender, attacker, start)

@@ -7,7 +7,7 @@ import numpy as np
 from ra_defense.geometry.grid import Grid, grown
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.registry import Strategies
-from ra_defense.pairwise.selector import Repertoire, States
+from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.scenario.robot import Robot
 from ra_defense.util.arrays import Flags, Floats, Integers, spread
 
@@ -21,16 +21,16 @@ def verdicts(strategies: Strategies, defender: Robot, attacker: Robot, grid: Gri
     those that take a detour are left uncertain.
     """
     scenario, centres = strategies.scenario, grid.centres
-    repertoire = Repertoire.of(strategies(defender, attacker), scenario, defender, attacker)
+    selector = StrategySelector.of(strategies(defender, attacker), scenario, defender, attacker)
     routes = SafeRoutes(scenario, attacker, [defender], quick=True)
     start = np.array(attacker.start[:2])
 
     def wins(places: Floats) -> Flags:
-        reading = repertoire.choose(States(start[None], None, places))
+        reading = selector.choose(PairStates(start[None], None, places))
         return reading.value > reading.margin
 
     def loses(places: Floats) -> Flags:
-        lost = spread(repertoire.choose(States(start[None], None, places)).lost, (len(places),))
+        lost = spread(selector.choose(PairStates(start[None], None, places)).lost, (len(places),))
         runners, found = spread(start, places.shape), lost.copy()
         found[~lost] = routes.exist(runners[~lost], places[~lost, None])
         return found
