@@ -11,8 +11,8 @@ with 1 if either does not:
 - A robot whose controller lives is not left driving: not on an old command, and not once the
   planner has been gone for longer than `assignment_timeout`. Nor is one whose controller was asked
   to exit.
-- No message promises anything for a controller that has been gone for longer than the planner's
-  silence limit. Once a planner has been asked to exit, its last word promises nothing.
+- No message guarantees anything for a controller that has been gone for longer than the planner's
+  silence limit. Once a planner has been asked to exit, its last word guarantees nothing.
 """
 
 import argparse
@@ -75,7 +75,7 @@ class Game:
             self.field[name].velocity = (SPEED / 2, 0.0, 0.1)
 
     def is_whole(self) -> bool:
-        """Whether both attackers are promised, with every defender in play."""
+        """Whether both attackers are guaranteed, with every defender in play."""
         playing = all(attacker for attacker, _ in self.field.assignments.values())
         driven = all(self.field[name].commanded > self.back[name] for name in DEFENDERS)
         return playing and driven and len(self.field.guarantees()) == 2
@@ -123,13 +123,13 @@ class Game:
 
     def _check_promises(self, defenders: set[str]) -> None:
         for name in defenders:
-            self._limit("promised after its controller was lost", self._for(name), SILENCE_LIMIT)
+            self._limit("guaranteed after its controller was lost", self._for(name), SILENCE_LIMIT)
 
     def _check_robots(self) -> None:
         now = time.monotonic()
         if self._promised:
             self._limit(
-                "promised after the planner was told to exit",
+                "guaranteed after the planner was told to exit",
                 self._for("planner", "terminate"),
                 0.1,
             )

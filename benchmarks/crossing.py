@@ -1,4 +1,4 @@
-"""How often bodies cost a promise, in team games whose attackers cross on purpose.
+"""How often bodies cost a guarantee, in team games whose attackers cross on purpose.
 
 python benchmarks/crossing.py [SCENARIO] [--games N] [--seed N]
 

@@ -29,10 +29,10 @@ def grid_row(points: int) -> None:
         wrong = np.count_nonzero(verdict == np.where(wins, "attacker", "defender"))
         print(
             f"{points} points. paper_4v4: {elapsed:.1f} s, {megabytes:.0f} MB, "
-            f"{outcomes.won[outcomes.value > 0].mean():.1%} of positive values promised. "
+            f"{outcomes.won[outcomes.value > 0].mean():.1%} of positive values guaranteed. "
             f"open_field: {np.mean((value > 0) != wins):.2%} wrong sign, "
             f"highest value of a lost state {value[~wins].max() * (points - 1) / 2:.2f} cells, "
-            f"{np.mean(verdict[wins] == 'defender'):.1%} of wins promised, {wrong} wrong promises",
+            f"{np.mean(verdict[wins] == 'defender'):.1%} of wins guaranteed, {wrong} wrong guarantees",
             flush=True,
         )
         for period in (0.002, 0.001):
@@ -41,7 +41,7 @@ def grid_row(points: int) -> None:
             )
             print(
                 f"  at a period of {period} s: {np.mean(verdict[wins] == 'defender'):.1%} of wins "
-                f"promised, {np.count_nonzero(verdict[~wins] == 'defender')} wrong promises"
+                f"guaranteed, {np.count_nonzero(verdict[~wins] == 'defender')} wrong guarantees"
             )
 
 

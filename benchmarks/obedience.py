@@ -1,4 +1,4 @@
-"""How long a defender that stops obeying keeps its promise, at the most over several onsets.
+"""How long a defender that stops obeying keeps its guarantee, at the most over several onsets.
 
 Each robot is told to drive straight ahead. Its poses are as late and as noisy as is stated.
 """

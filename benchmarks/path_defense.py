@@ -39,7 +39,7 @@ def both_distances(scenario: Scenario) -> None:
         won = strategy.outcomes(*np.split(places, 2)).won.mean()
         print(
             f"{scenario.name}, {distances.value}: prepared in {preparing:.1f} s, margin "
-            f"{strategy.margin:.3f} m, {won:.1%} promised; live update {live_updates(strategies)}"
+            f"{strategy.margin:.3f} m, {won:.1%} guaranteed; live update {live_updates(strategies)}"
         )
         if fields := strategy.paths.fields:
             fresh = measured_error(fields, strategy.attacker_space, places)

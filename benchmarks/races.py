@@ -3,7 +3,7 @@
 python benchmarks/races.py SCENARIO... [--runs N] [--seed N]
 
 Each scenario is run as it is, and with Nav2's default accelerations. A third of the runs start near
-the post, where turning and parking weigh most. A negative figure would be a false promise.
+the post, where turning and parking weigh most. A negative figure would be a false guarantee.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""How much is promised: the share of random states that are not provably lost.
+"""How much is guaranteed: the share of random states that are not provably lost.
 
 python benchmarks/shares.py SCENARIO... [--states N] [--seed N] [--method M] [--cached]
 
@@ -40,7 +40,7 @@ def measure(name: str, arguments: argparse.Namespace) -> None:
             reading = selector.evaluate(strategy, PairStates(states[:, :2], None, states[:, 2:]))
             alone.append(f"{label} {np.sum(reading.value > reading.margin) / open_states:.0%}")
     print(
-        f"{scenario.name}: {count['defender'] / open_states:.1%} promised ({count['defender']} "
+        f"{scenario.name}: {count['defender'] / open_states:.1%} guaranteed ({count['defender']} "
         f"won, {count['uncertain']} uncertain, {count['attacker']} lost); {', '.join(alone)}; "
         f"prepared in {seconds:.0f} s and {memory:.0f} MB",
         flush=True,

@@ -38,7 +38,7 @@ def update_times(scenario: Scenario, strategies: Strategies, count: int) -> list
         nudged = scenario.starts + rng.uniform(-1, 1, (len(scenario.robots), 3)) * scenario.period
         for row, pose in enumerate(nudged.tolist()):
             poses.report(row, now, pose)
-        if planner._pairing:  # in play, it is skipped unless an edge has changed
-            planner._pairing._edges = b""
+        decision = planner._decision  # in play, the matching stands unless an edge has changed
+        planner._decision = decision._replace(allocation=decision.allocation._replace(edges=b""))
         times.append(seconds(lambda now=now: planner.update(now, poses)))
     return times[1:]

@@ -71,7 +71,7 @@ def test_it_needs_strategies():
 
 
 @pytest.mark.parametrize(("pose", "stamp"), [((math.nan, 3.4, 0), 0.02), ((3.5, 3.4, 0), math.nan)])
-def test_nan_is_neither_a_promise_nor_a_capture(room, pose, stamp):
+def test_nan_is_neither_a_guarantee_nor_a_capture(room, pose, stamp):
     game = room()
     game.step()
     plan = game.defense.step(0.02, {"a1": pose, "d1": (3.5, 3.4, 0)}, {"a1": stamp}).plan
@@ -107,7 +107,7 @@ def test_late_poses_capture_where_the_two_met_and_not_where_their_tracks_cross(w
 @pytest.mark.parametrize("method", ["hji", "path"])
 @pytest.mark.parametrize("late", [("a1",), ("d1",), ("a1", "d1")])
 @pytest.mark.parametrize("delay", [0.3, 0.44])
-def test_poses_too_late_to_capture_with_get_no_promise(room, method, late, delay):
+def test_poses_too_late_to_capture_with_get_no_guarantee(room, method, late, delay):
     game = room(defenders=[robot("d1", 4.4, 2, method=method)])
     game.delay = dict.fromkeys(late, delay)
     assert bounds(game.run(1.5)) == {1}
@@ -122,7 +122,7 @@ def test_poses_within_the_stated_latency_cost_nothing_more(room):
     assert (game.plan.late, game.plan.faults) == ({}, {})
 
 
-def test_a_wide_promise_outlives_a_short_gap_and_no_more(room):
+def test_a_wide_guarantee_outlives_a_short_gap_and_no_more(room):
     game = room(defenders=[robot("d1", 3.5, 3.4, method="hji")])
     game.step()
     strategies = ra.Strategies(game.scenario)
@@ -137,7 +137,7 @@ def test_a_wide_promise_outlives_a_short_gap_and_no_more(room):
     assert (game.plan.max_reaching, game.plan.causes) == (0, {})
 
 
-def test_a_narrow_promise_is_withdrawn_at_once(write):
+def test_a_narrow_guarantee_is_withdrawn_at_once(write):
     strategies = ra.Strategies(ra.load_scenario(write(**ROOM)))
     states = np.array([[3, 2, 3, y] for y in np.arange(3.9, 2, -0.005)])
     barely = states[(ra.query(strategies, states).verdict == "defender").argmax()].tolist()
@@ -151,7 +151,7 @@ def test_a_narrow_promise_is_withdrawn_at_once(write):
     assert [plan.max_reaching for plan in game.plans] == [0, 1]
 
 
-def test_a_slow_source_or_a_slow_loop_gets_no_promise_that_comes_and_goes(write):
+def test_a_slow_source_or_a_slow_loop_gets_no_guarantee_that_comes_and_goes(write):
     strategies = ra.Strategies(ra.load_scenario(write(**ROOM)))
     defense, poses = ra.Defense(strategies), {"a1": (0.5, 1, 0), "d1": (3.5, 3.4, 0)}
     plans = [defense.step(0.4 * step, poses).plan for step in range(3)]

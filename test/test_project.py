@@ -10,20 +10,18 @@ import ra_defense
 from support.scenarios import ROOT
 
 LAYERS = [
-    "files",
-    "compiled",
-    "world",
+    "util",
+    "geometry",
+    "scenario",
     "platforms",
-    "sensing",
+    "estimation",
     "pairwise",
     "cordons",
-    "team",
-    "motion",
+    "planning",
+    "control",
     "defense",
     "sim",
-    "drafting",
-    "calibration",
-    "plotting",
+    "tools",
     "nodes",
     "cli",
 ]

@@ -32,9 +32,9 @@ def run(arguments: Namespace) -> int:
         )
         if report.strategies:
             tested = (f"{name} {count}" for name, count in report.strategies.most_common())
-            print(f"Games by the strategy that promised: {', '.join(tested)}.")
+            print(f"Games by the strategy that guaranteed: {', '.join(tested)}.")
         if report.cordons or report.shared:
-            print(f"A cordon promised in {report.cordons}, and shared work in {report.shared}.")
+            print(f"A cordon guaranteed in {report.cordons}, and shared work in {report.shared}.")
         if report.withdrawn:
             print(f"In {report.withdrawn} of them a guarantee was withdrawn because robots met.")
         if faults := report.faults:

@@ -72,7 +72,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--json": {"action": "store_true", "help": "print the result as JSON"},
     "--no-margin": {
         "action": "store_true",
-        "help": "promise every positive value, which is unsafe",
+        "help": "guarantee every positive value, which is unsafe",
     },
     "--faults": {
         "action": "store_true",

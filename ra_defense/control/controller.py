@@ -88,13 +88,13 @@ class Controller:
     def has_orders(self) -> bool:
         return self._attacker is not None or self._assignment.post is not None
 
-    def is_stranded(self, pose: Floats) -> bool:
-        """Whether it was too far outside the free space, and is still outside at this pose.
+    def is_stranded(self, poses: PoseBuffer) -> bool:
+        """Whether it was too far outside the free space, and is still outside by these poses.
 
         One whose centre is inside can still drive to a post, if it has no room for a chase.
         """
         is_off = self.state is State.OFF_THE_MAP
-        return is_off and not self._scenario.terrain.free.contains(pose[:2])
+        return is_off and not self._scenario.terrain.free.contains(poses.pose[self._row, :2])
 
     def prepare(self) -> None:
         """Build now what a fault or a wall would call for, so that no period waits."""

@@ -67,8 +67,8 @@ def _why_unable(
     state = controller.state
     if state is State.NO_CLOCK:
         return outage or state.value
-    if not ages.fresh[row]:
+    if not ages.fresh.item(row):
         return poses.fault(row, ages.now)
-    if state is State.NO_PLANNER or controller.is_stranded(poses.pose[row]):
+    if state is State.NO_PLANNER or controller.is_stranded(poses):
         return state.value
     return None

@@ -8,7 +8,7 @@ import numpy as np
 
 from ra_defense.geometry.detours import NO_DISCS
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.walls import encloses, is_clear
+from ra_defense.geometry.walls import stays_inside
 from ra_defense.scenario.kinematics import Command, advance, command_for, control_point
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
@@ -87,7 +87,7 @@ class SafetyFilter:
         near = self._in_range(pose, neighbors, horizon)
         if last_seen is None and near is _ALONE:
             (x, y), (vx, vy), fence = point.tolist(), wanted.tolist(), self.space.fence
-            if encloses(fence, x, y) and is_clear(fence, x, y, x + vx * horizon, y + vy * horizon):
+            if stays_inside(fence, x, y, x + vx * horizon, y + vy * horizon):
                 return command_for(robot, pose.item(2), wanted, period)
         place, _ = self.space.snap(point)
         astray = place - point
@@ -180,6 +180,8 @@ class SafetyFilter:
 
     def may_be_blocked(self, neighbors: Neighbors) -> bool:
         """Whether an attacker with a body is in play, besides the defender's own."""
+        if not self.minds_bodies:
+            return False
         seen = ~np.isnan(neighbors.places[:, 0])
         return int(np.count_nonzero(neighbors.in_play & self._solid & seen)) > 1
 

@@ -103,7 +103,7 @@ class Plausibility:
                 self._erratic |= recent and len(jumps) == _MANY_JUMPS
             elif last is believed or fix.moment - jumps[-1].end.moment >= HOLD:
                 believed, self._erratic = fix, False
-            if self._erratic or not self._explains(believed, fix, _TO_RETURN):
+            if self._erratic or not (believed is fix or self._explains(believed, fix, _TO_RETURN)):
                 return self._cause()
         self._believed, self._erratic = fix, False
         return None

@@ -29,7 +29,7 @@ _OUTER_ALLOWANCE = 0.99
 class Terrain:
     """Free space, and the part of it left to a body that needs some clearance.
 
-    That part has curved walls, so it comes in two polygonal forms that bracket it. A promise for
+    That part has curved walls, so it comes in two polygonal forms that bracket it. A guarantee for
     one side uses `inner` for that side's robot and `outer` for its opponent.
 
     `detail` is how far an outline may be simplified, which keeps a pixel map's outlines short.

@@ -1,14 +1,22 @@
 """A region's boundary on a grid, so that each question looks only at the walls near it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.util.arrays import Floats, length
-from ra_defense.util.jit import IndexMatrix, Mask, MaskMatrix, Matrix, Out, helper, kernel, packed
+from ra_defense.util.jit import (
+    IndexMatrix,
+    Mask,
+    MaskMatrix,
+    Matrix,
+    Out,
+    helper,
+    kernel,
+    read_only,
+)
 
 _CELLS_PER_WALL, _FEWEST_CELLS, _MOST_CELLS = 4, 100, 100_000
 _OVERLAP = 1e-4  # cells; a wall this near to one is listed in it, whatever the rounding
@@ -16,25 +24,22 @@ _FAR = 1e12  # metres; a point beyond this is as good as NaN
 _FIRST, _END, _RINGS, _INSIDE = range(4)
 
 
-class Walls(NamedTuple):
-    """`pieces` has rows of x1, y1, x2, y2, cell by cell. A cell's row in `cells` has where its
-    pieces begin and end, how many rings of cells out the nearest piece is, and whether its centre
-    is in the region. The outermost cells are empty.
-    """
+Walls = tuple[Matrix, IndexMatrix, tuple[float, float, float, int, int]]
+"""A region's boundary, indexed by a grid: its pieces, the grid's cells, and the grid.
 
-    pieces: Matrix
-    cells: IndexMatrix
-    x: float
-    y: float
-    size: float
-    columns: int
-    rows: int
+pieces: rows of x1, y1, x2, y2, cell by cell.
+cells:  for each, where its pieces begin and end, how many rings of cells out the nearest piece is,
+        and whether its centre is in the region. The outermost cells are empty.
+grid:   the x and y of its corner, the size of a cell, and the numbers of columns and rows.
+
+It is a plain tuple, since numba takes three times as long to pass a named one.
+"""
 
 
 def indexed(segments: Floats, region: BaseGeometry) -> Walls:
-    """From the (n, 2, 2) segments that bound a region."""
+    """The walls of a region, from the (n, 2, 2) segments that bound it."""
     if not len(segments):
-        return packed(Walls(np.empty((0, 4)), np.zeros((1, 4), np.int64), 0.0, 0.0, 1.0, 1, 1))
+        return read_only(np.empty((0, 4))), read_only(np.zeros((1, 4), int)), (0.0, 0.0, 1.0, 1, 1)
     low, high = segments.min(axis=(0, 1)), segments.max(axis=(0, 1))
     count = min(max(_CELLS_PER_WALL * len(segments), _FEWEST_CELLS), _MOST_CELLS)
     size = float(max(math.sqrt((high - low).prod() / count), (high - low).max() / count))
@@ -57,7 +62,7 @@ def indexed(segments: Floats, region: BaseGeometry) -> Walls:
     cells[:, _INSIDE] = shapely.intersects_xy(region, *centres.T)
     x, y = origin.tolist()
     _count_rings(cells, columns, rows)
-    return packed(Walls(segments[wall].reshape(-1, 4), cells, x, y, size, columns, rows))
+    return read_only(segments[wall].reshape(-1, 4)), read_only(cells), (x, y, size, columns, rows)
 
 
 @kernel
@@ -81,26 +86,28 @@ def _index(offset: float, size: float, count: int) -> int:
 
 @kernel
 def encloses(walls: Walls, x: float, y: float) -> bool:
-    """By the walls that a ray along x crosses before it gets to an empty cell. False for NaN."""
+    """Whether a point is in the region, by the walls that a ray along x crosses before it gets to
+    an empty cell. False for NaN.
+    """
     if not abs(x) + abs(y) < _FAR:
         return False
-    row, crossed = _index(y - walls.y, walls.size, walls.rows), False
-    for column in range(_index(x - walls.x, walls.size, walls.columns), walls.columns):
-        cell = column * walls.rows + row
-        if walls.cells[cell, _FIRST] == walls.cells[cell, _END]:
-            return crossed != (walls.cells[cell, _INSIDE] == 1)
-        for piece in range(walls.cells[cell, _FIRST], walls.cells[cell, _END]):
-            x1, y1, x2, y2 = _piece(walls, piece)
+    pieces, cells, (left, bottom, size, columns, rows) = walls
+    row, crossed = _index(y - bottom, size, rows), False
+    for column in range(_index(x - left, size, columns), columns):
+        cell = column * rows + row
+        if cells[cell, _FIRST] == cells[cell, _END]:
+            return crossed != (cells[cell, _INSIDE] == 1)
+        for piece in range(cells[cell, _FIRST], cells[cell, _END]):
+            x1, y1, x2, y2 = _piece(pieces, piece)
             if (y1 > y) != (y2 > y):
                 at = x1 + (y - y1) / (y2 - y1) * (x2 - x1)
-                if at > x and _index(at - walls.x, walls.size, walls.columns) == column:
+                if at > x and _index(at - left, size, columns) == column:
                     crossed = not crossed
     return crossed
 
 
 @helper
-def _piece(walls: Walls, piece: int) -> tuple[float, float, float, float]:
-    pieces = walls.pieces
+def _piece(pieces: Matrix, piece: int) -> tuple[float, float, float, float]:
     return pieces[piece, 0], pieces[piece, 1], pieces[piece, 2], pieces[piece, 3]
 
 
@@ -109,24 +116,31 @@ def is_clear(walls: Walls, x: float, y: float, to_x: float, to_y: float) -> bool
     """Whether a straight line touches no wall. False for NaN."""
     if not abs(x) + abs(y) + abs(to_x) + abs(to_y) < _FAR:
         return False
-    dx, dy, size = to_x - x, to_y - y, walls.size
-    first = _index(x - walls.x, size, walls.columns)
-    last = _index(to_x - walls.x, size, walls.columns)
-    row, ahead, up = _index(y - walls.y, size, walls.rows), 1 - 2 * (dx < 0), 1 - 2 * (dy < 0)
+    pieces, cells, (left, bottom, size, columns, rows) = walls
+    dx, dy = to_x - x, to_y - y
+    first = _index(x - left, size, columns)
+    last = _index(to_x - left, size, columns)
+    row, ahead, up = _index(y - bottom, size, rows), 1 - 2 * (dx < 0), 1 - 2 * (dy < 0)
     for step in range(abs(last - first) + 1):
         column, leaving = first + ahead * step, to_y
         if column != last:
-            edge = walls.x + size * (column + (dx > 0))
+            edge = left + size * (column + (dx > 0))
             leaving = y + dy * min(max((edge - x) / dx, 0.0), 1.0)
-        last_row = _index(leaving - walls.y, size, walls.rows)
+        last_row = _index(leaving - bottom, size, rows)
         for rise in range(abs(last_row - row) + 1):
-            cell = column * walls.rows + row + up * rise
-            for piece in range(walls.cells[cell, _FIRST], walls.cells[cell, _END]):
-                x1, y1, x2, y2 = _piece(walls, piece)
+            cell = column * rows + row + up * rise
+            for piece in range(cells[cell, _FIRST], cells[cell, _END]):
+                x1, y1, x2, y2 = _piece(pieces, piece)
                 if _meets(dx, dy, x1 - x, y1 - y, x2 - x, y2 - y):
                     return False
         row = last_row
     return True
+
+
+@kernel
+def stays_inside(walls: Walls, x: float, y: float, to_x: float, to_y: float) -> bool:
+    """Whether a straight line begins in the region and touches no wall."""
+    return encloses(walls, x, y) and is_clear(walls, x, y, to_x, to_y)
 
 
 @helper
@@ -155,20 +169,21 @@ def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, floa
     best, best_x, best_y = limit * limit, math.nan, math.nan
     if not abs(x) + abs(y) < _FAR:
         return best_x, best_y, limit
-    i = _index(x - walls.x, walls.size, walls.columns)
-    j = _index(y - walls.y, walls.size, walls.rows)
-    for ring in range(walls.cells[i * walls.rows + j, _RINGS], max(walls.columns, walls.rows)):
-        if ring > 0 and ((ring - 1) * walls.size) ** 2 > best:
+    pieces, cells, (left, bottom, size, columns, rows) = walls
+    i = _index(x - left, size, columns)
+    j = _index(y - bottom, size, rows)
+    for ring in range(cells[i * rows + j, _RINGS], max(columns, rows)):
+        if ring > 0 and ((ring - 1) * size) ** 2 > best:
             break
-        for column in range(max(i - ring, 0), min(i + ring + 1, walls.columns)):
+        for column in range(max(i - ring, 0), min(i + ring + 1, columns)):
             is_side = abs(column - i) == ring
             for at in range(2 * ring + 1 if is_side else 2):
                 row = j - ring + at * (1 if is_side else 2 * ring)
-                if not 0 <= row < walls.rows:
+                if not 0 <= row < rows:
                     continue
-                cell = column * walls.rows + row
-                for piece in range(walls.cells[cell, _FIRST], walls.cells[cell, _END]):
-                    x1, y1, x2, y2 = _piece(walls, piece)
+                cell = column * rows + row
+                for piece in range(cells[cell, _FIRST], cells[cell, _END]):
+                    x1, y1, x2, y2 = _piece(pieces, piece)
                     dx, dy = x2 - x1, y2 - y1
                     along = share_along(x - x1, y - y1, dx, dy)
                     near_x, near_y = x1 + along * dx, y1 + along * dy

@@ -74,7 +74,7 @@ class GameNode(ProcessNode):
         """Why the node's clock cannot be trusted, if so. That is logged too."""
         cause = None if self.lockstep else self.time.outage()
         if cause and (self.now() or self.time.settled):
-            self.warn(cause, f"{cause}, so the robots stand still and nothing is promised")
+            self.warn(cause, f"{cause}, so the robots stand still and nothing is guaranteed")
         return cause
 
     def every(self, seconds: float, callback: Callable[[], object]) -> None:

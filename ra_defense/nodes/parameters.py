@@ -26,7 +26,7 @@ PARAMETERS = {
     "lockstep": Parameter("Take turns with the built-in simulator"),
     "pose_timeout": Parameter("Seconds until a pose is stale", _FED),
     "autostart": Parameter("Defend without waiting for `start`", ("planner",)),
-    "require_controllers": Parameter("Promise nothing for an unheard controller", ("planner",)),
+    "require_controllers": Parameter("Guarantee nothing for an unheard controller", ("planner",)),
     "timed": Parameter("End the game at the scenario's time limit", ("planner",)),
     "defender": Parameter("Whom to drive; several with commas, or * for all", ("controller",)),
     "assignment_timeout": Parameter("Seconds to go on without the planner", ("controller",)),

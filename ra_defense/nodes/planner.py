@@ -60,7 +60,7 @@ class PlannerNode(GameNode):
         self.every(INTERVAL, self._diagnose)
 
     def finish(self) -> None:
-        """Leave no promise behind on the latched topics, and stop the robots at once."""
+        """Leave no guarantee behind on the latched topics, and stop the robots at once."""
         self._planner.running = False
         self._update()
         self._assignments.wait_for_all_acked(Duration(seconds=0.5))
@@ -97,7 +97,7 @@ class PlannerNode(GameNode):
             self._send(plan, self._game.publish, plan_message(plan))
 
     def _send(self, plan: Plan, publish: Callable[..., None], *contents: object) -> None:
-        """A promise does not outlast a stall on its way out. The heartbeat will send a new plan."""
+        """A guarantee does not outlast a stall on its way out. The heartbeat will send a new plan."""
         stalled = not self.lockstep and self._begun.stalled_since
         if not (stalled and any(a.guaranteed for a in plan.assignments)):
             publish(*contents)

@@ -79,5 +79,5 @@ def required_value(
     to_give = margin + (staleness.new + detour)
     if held is False:
         return to_give
-    may_keep = held & np.logical_not(disturbed) & (margin < np.inf)
+    may_keep = held & ((margin < np.inf) & np.logical_not(disturbed))
     return np.where(may_keep, np.minimum(to_keep, to_give), to_give)

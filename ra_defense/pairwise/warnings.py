@@ -33,7 +33,7 @@ def pair_warnings(
         margin = min(sum(strategy.costs.values()) for strategy in built if strategy.costs)
         if margin >= scenario.capture_radius - defender.lookahead:
             found.append(
-                f"the margin of {margin:.3g} m leaves nothing of the capture radius to promise "
+                f"the margin of {margin:.3g} m leaves nothing of the capture radius to guarantee "
                 "with; `ra-defense analyze` says what would help"
             )
     if found and not _all_guaranteed(scenario, defender, attacker, selector):

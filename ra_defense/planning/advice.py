@@ -60,7 +60,7 @@ def _best_change(
     needed, radius = sum(to_stand.values()), scenario.capture_radius
     slower, hopeless = game.speed_ratio < 1, sum(costs.values()) >= radius
     if defender.method is not Method.AUTO and (needed < radius or slower):
-        return "`method: auto`, which also promises posts, at any speed"
+        return "`method: auto`, which also guarantees posts, at any speed"
     if slower and not covers:
         if defender.half_track and game.defender_speed >= defender.wheel_bound:
             return (

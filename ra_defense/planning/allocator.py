@@ -124,7 +124,8 @@ class _Search:
             if excluded is None:
                 break
         covered = covered_by(coalitions, likely.shape[1])
-        covered[list(matched.values())] = True
+        for column in matched.values():
+            covered[column] = True
         guarantees = {pair: graph.options.item(pair) for pair in matched.items()}
         return Allocation(coalitions, matching, guarantees, holders, covered, edges)
 

@@ -1,7 +1,6 @@
 """The state of each attacker: in play, captured or arrived, judged from its poses alone."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -9,19 +8,7 @@ import shapely
 from ra_defense.estimation.pose_age import TIMING_JITTER
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats, length
-from ra_defense.util.jit import Mask, Matrix, Out, Vector, kernel, packed
-
-
-class _Memory(NamedTuple):
-    """Each attacker's last place and time, and a disc outside which none can be in the target."""
-
-    places: Out[Matrix]
-    times: Out[Vector]
-    watched: Out[Mask]
-    usual_gap: float
-    x: float
-    y: float
-    radius: float
+from ra_defense.util.jit import Mask, Matrix, Out, Vector, kernel
 
 
 class AttackerStates:
@@ -49,17 +36,8 @@ class AttackerStates:
         self._last_seen = np.full(count, -np.inf)
         xmin, ymin, xmax, ymax = scenario.target.bounds
         reach = math.hypot(xmax - xmin, ymax - ymin) / 2
-        self._memory = packed(
-            _Memory(
-                self._last,
-                self._last_seen,
-                self._watched,
-                self._usual,
-                (xmin + xmax) / 2,
-                (ymin + ymax) / 2,
-                reach + scenario.pose_error,
-            )
-        )
+        # A disc outside which no attacker can be in the target.
+        self._disc = np.array([(xmin + xmax) / 2, (ymin + ymax) / 2, reach + scenario.pose_error])
 
     def has_seen(self, index: int) -> bool:
         return bool(self._last_seen[index] > -np.inf)
@@ -104,13 +82,16 @@ class AttackerStates:
         arrived, unless it is a listed one that starts so. One that only the noise may have kept out
         of the target is unaccounted for, unless it is `covered` by a guarantee.
         """
-        notable = np.empty(len(fresh), bool)
-        if _mark_notable(self._memory, seen, attackers, fresh & self.in_play, in_reach, notable):
+        notable, judged = np.empty(len(fresh), bool), fresh & self.in_play
+        last = self._last, self._last_seen, self._watched
+        if _mark_notable(
+            *last, self._usual, self._disc, seen, attackers, judged, in_reach, notable
+        ):
             for index in np.flatnonzero(notable).tolist():
                 safe = covered if isinstance(covered, bool) else covered.item(index)
                 self._decide(index, seen.item(index), attackers[index], in_reach.item(index), safe)
             self.in_play = self.in_play & ~(self.captured | self.reached)
-        _remember(self._memory, seen, attackers, fresh)
+        _remember(*last, seen, attackers, fresh)
 
     def _decide(
         self, index: int, seen: float, position: Floats, in_reach: bool, covered: bool
@@ -154,23 +135,39 @@ class AttackerStates:
 
 @kernel
 def _mark_notable(
-    memory: _Memory, seen: Vector, places: Matrix, judged: Mask, in_reach: Mask, notable: Out[Mask]
+    last: Matrix,
+    last_seen: Vector,
+    watched: Mask,
+    usual_gap: float,
+    disc: Vector,
+    seen: Vector,
+    places: Matrix,
+    judged: Mask,
+    in_reach: Mask,
+    notable: Out[Mask],
 ) -> bool:
     """Mark those that are within reach, by the target, or back from a gap. Are there any?"""
     found = False
     for at in range(len(seen)):
         x, y = places[at, 0], places[at, 1]
-        moved = math.hypot(x - memory.places[at, 0], y - memory.places[at, 1])
-        near = math.hypot(x - memory.x, y - memory.y) - memory.radius <= (moved if moved > 0 else 0)
-        back = memory.watched[at] and seen[at] > memory.times[at] + memory.usual_gap
+        moved = math.hypot(x - last[at, 0], y - last[at, 1])
+        near = math.hypot(x - disc[0], y - disc[1]) - disc[2] <= (moved if moved > 0 else 0)
+        back = watched[at] and seen[at] > last_seen[at] + usual_gap
         notable[at] = judged[at] and (in_reach[at] or near or back)
         found = found or notable[at]
     return found
 
 
 @kernel
-def _remember(memory: _Memory, seen: Vector, places: Matrix, fresh: Mask) -> None:
+def _remember(
+    last: Out[Matrix],
+    last_seen: Out[Vector],
+    watched: Out[Mask],
+    seen: Vector,
+    places: Matrix,
+    fresh: Mask,
+) -> None:
     for at in range(len(seen)):
         if fresh[at]:
-            memory.places[at, 0], memory.places[at, 1] = places[at, 0], places[at, 1]
-            memory.times[at], memory.watched[at] = seen[at], True
+            last[at, 0], last[at, 1] = places[at, 0], places[at, 1]
+            last_seen[at], watched[at] = seen[at], True

@@ -59,9 +59,9 @@ class CaptiveMonitor:
 
     def review(self, seen: Floats, places: Floats, fresh: Flags) -> list[int]:
         """Release the captives that these poses show to have moved on. Returns their rows."""
-        watched = fresh & (self._held | (self._states.moved_on & self._states.in_play))
-        if not some(watched):
+        if not (some(self._held) or some(self._states.moved_on)):
             return []
+        watched = fresh & (self._held | (self._states.moved_on & self._states.in_play))
         strayed, released = length(places - self._spots) > self._leeway, []
         for row in np.flatnonzero(watched & (strayed | self._stopping | self._carried)).tolist():
             if not self._held[row]:
@@ -80,7 +80,8 @@ class CaptiveMonitor:
 
     def admit(self, now: float, seen: Floats, places: Floats) -> None:
         """Begin to watch those that have just been captured."""
-        for row in np.flatnonzero(self._states.captured & ~self._held).tolist():
+        (rows,) = (self._states.captured > self._held).nonzero()
+        for row in rows.tolist():
             self._held[row], self._visited[row], self._carried[row] = True, False, False
             self._spots[row], self._leeway[row] = places[row], self._noise
             self._stopping[row] = not self._escapes[row]

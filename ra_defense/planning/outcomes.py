@@ -256,5 +256,7 @@ def _selection_context(
         most = min(int(wanted.any(axis=axis).sum()) for axis in (0, 1))
     # Teammates that are close may do better to swap, so they want to know all that they could win.
     enough = np.inf if some(traffic.close) else most
-    disturbed, moving = traffic.disturbed[:, None], snapshot.moving[:, None]
-    return SelectionContext(held, disturbed, moving, wanted, snapshot.staleness, enough)
+    disturbed = some(traffic.disturbed) and traffic.disturbed[:, None]
+    return SelectionContext(
+        held, disturbed, snapshot.moving[:, None], wanted, snapshot.staleness, enough
+    )

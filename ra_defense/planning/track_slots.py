@@ -48,7 +48,7 @@ class TrackSlots:
             if (old := self.names[row]) != (new := poses.names[row]):
                 # One that came and went while the game was suspended is no part of it.
                 if old and old not in doubts.disowned and states.has_seen(row):
-                    self.remember(old, tuple(key for key in _STATES if getattr(states, key)[row]))
+                    self._remember(old, tuple(key for key in _STATES if getattr(states, key)[row]))
                 self.names[row] = new
                 referee.reassign(row, taken=bool(new))
         for row in doubts.strayed if running else ():
@@ -61,7 +61,7 @@ class TrackSlots:
         """Follow these captives as attackers again. Returns those that may have been swapped."""
         return set(self._tracks.release(rows)) if self._tracks else set()
 
-    def remember(self, name: str, states: tuple[str, ...]) -> None:
+    def _remember(self, name: str, states: tuple[str, ...]) -> None:
         """Keep the name of an attacker that has left its slot, in these lists of the plan."""
         self._past.append((name, states))
         if len(self._past) > MOST_REMEMBERED:

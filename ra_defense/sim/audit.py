@@ -49,11 +49,11 @@ class Report:
 
     `withdrawn` counts those in which one was taken back before any fault, because robots or
     tracks met. `faults` counts those that were `faulty`, were `shaken` by that into a higher
-    bound, and `regained` a promise.
+    bound, and `regained` a guarantee.
 
-    `cordons` counts those in which defenders on posts promised together, `shared` those in which
+    `cordons` counts those in which defenders on posts guaranteed together, `shared` those in which
     shared work did, and `outnumbered` those with more attackers than defenders. `strategies`
-    counts, for each strategy, those in which a promise rested on it.
+    counts, for each strategy, those in which a guarantee rested on it.
     """
 
     games: int = 0
@@ -94,7 +94,7 @@ def audit(
 ) -> Report:
     """Play `games` games on all cores, or on `workers`. The report does not depend on how many.
 
-    Without `margin`, every positive value is promised, which the audit should then disprove.
+    Without `margin`, every positive value is guaranteed, which the audit should then disprove.
     With `faults`, poses and drives fail as well, and the plan must tell the truth about that.
     With `only`, every game is drawn to test "cordons", or "shared" work.
     """
@@ -119,7 +119,7 @@ def inspect(
     *,
     tracked: bool = False,
 ) -> tuple[Report, str | None]:
-    """Follow one game, and say how it first broke a promise, if it did."""
+    """Follow one game, and say how it first broke a guarantee, if it did."""
     return _judged(scenario, Judge(scenario, strategies, tracked=tracked), ticks)
 
 

@@ -61,7 +61,7 @@ class Fixtures:
             return Attack(self._against_intruders(rng), policy, _seed(rng))
         if trap := self._trap(np.random.default_rng([self._seed, index, 2])):
             return trap
-        # Any fault ends a narrow promise, so it takes wide ones to test what is kept.
+        # Any fault ends a narrow guarantee, so it takes wide ones to test what is kept.
         narrow = not self._faults or rng.random() < _NARROW_WITH_FAULTS
         starts: Starts = {}
         own = np.random.default_rng([self._seed, index, 1])  # leaves the other games as they are

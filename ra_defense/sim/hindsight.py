@@ -1,4 +1,4 @@
-"""What a promise is worth by the true poses."""
+"""What a guarantee is worth by the true poses."""
 
 from collections.abc import Iterator
 

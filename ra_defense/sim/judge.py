@@ -18,24 +18,24 @@ from ra_defense.sim.observer import MESSAGES_TO_NAME, TIME_TO_NAME
 from ra_defense.util.arrays import Floats, length
 
 TIME_TO_NOTICE = 1.5
-"""Seconds within which a defender that plainly disobeys must lose its promises."""
+"""Seconds within which a defender that plainly disobeys must lose its guarantees."""
 
 
 class Judge:
     """Follows one game. Its `tally` has a 1 for each of these that has happened:
 
-    promised:  some guarantee was given.
+    guaranteed:  some guarantee was given.
     cordons:   one was given by defenders on posts.
     shared:    one was given by shared work.
     withdrawn: one was taken back before any fault, because robots or tracks met.
     faulty:    a fault began.
     shaken:    the bound rose after that.
-    regained:  a promise was made again after that.
+    regained:  a guarantee was made again after that.
 
-    `tested` has the name of each strategy on which a promise has rested, and `least_value` is the
+    `tested` has the name of each strategy on which a guarantee has rested, and `least_value` is the
     closest that one has come to failing, in metres.
 
-    With `strategies`, promises on late poses are also held to the value of the true ones. With
+    With `strategies`, guarantees on late poses are also held to the value of the true ones. With
     `tracked`, a gap lasts until the attacker can have been recognised again.
     """
 
@@ -70,7 +70,7 @@ class Judge:
         self._excused_until = -math.inf
 
     def see(self, tick: Tick) -> str | None:
-        """Take the next period, and say how it breaks a promise, if it does."""
+        """Take the next period, and say how it breaks a guarantee, if it does."""
         plan = tick.plan
         self._now += self._scenario.period
         self._recent.append(tick.poses)
@@ -98,7 +98,7 @@ class Judge:
         return None
 
     def _note_promises(self, plan: Plan) -> None:
-        """A promise may be traded for more than it was worth. `_bound` holds the plan to those."""
+        """A guarantee may be traded for more than it was worth. `_bound` holds the plan to those."""
         if plan.stopped > self._before.stopped:
             for name in self._before.covered - plan.covered:
                 self._promised_at.pop(name, None)
@@ -113,7 +113,7 @@ class Judge:
                 self.tally["cordons" if a.part is None and a.line is None else "shared"] = 1
 
     def _arrivals(self, tick: Tick) -> str | None:
-        """A promise is false if its attacker arrives with nothing new to blame that on."""
+        """A guarantee is false if its attacker arrives with nothing new to blame that on."""
         for name in sorted(self._promised_at.keys() & set(tick.plan.reached)):
             last = self._promised_at.pop(name)
             if self._now - last < 1.5 * self._scenario.period:
@@ -122,7 +122,7 @@ class Judge:
             elif last > self._excused_until and not any(
                 self._excuses(f, last) for f in tick.faults
             ):
-                return f"{name} arrived on a promise that had outlived every fault,"
+                return f"{name} arrived on a guarantee that had outlived every fault,"
         return None
 
     def _lowest_bound(self, tick: Tick) -> str | None:
@@ -138,7 +138,7 @@ class Judge:
         return None
 
     def _excuses(self, fault: Fault, promised: float) -> bool:
-        """Whether a fault could do harm that the planner could not know of when it promised."""
+        """Whether a fault could do harm that the planner could not know of when it guaranteed."""
         if fault.kind.of_drive:
             return promised < fault.visible + TIME_TO_NOTICE
         if fault.kind is Kind.LATE:
@@ -263,7 +263,7 @@ class Judge:
 
 
 def _wards(plan: Plan, assignment: Assignment) -> tuple[str, ...]:
-    """The attackers whose promises rest on a defender."""
+    """The attackers whose guarantees rest on a defender."""
     if assignment.cordon is not None:
         return plan.cordons[assignment.cordon].attackers
     return (assignment.attacker,) if assignment.attacker and assignment.guaranteed else ()

@@ -107,7 +107,7 @@ class Observer:
             if arrived or n in plan.reached
         )
         unnamed = set(reached).difference(plan.in_play, plan.captured, plan.reached)
-        # The judge holds each of the covered to its own promise, which a fault may excuse.
+        # The judge holds each of the covered to its own guarantee, which a fault may excuse.
         home = (
             len(set(compress(names, truth.reached & self._known)) - plan.covered) if unnamed else 0
         )

@@ -1,4 +1,4 @@
-"""Random starts that lie just inside the promise of a cordon or of shared work."""
+"""Random starts that lie just inside the guarantee of a cordon or of shared work."""
 
 import math
 from typing import Literal, NamedTuple
@@ -65,7 +65,7 @@ class Siege:
         self._goals = target_goals(self._space, scenario.target)
 
     def starts(self, choices: list[Position], *, narrow: bool = True) -> Starts:
-        """A coalition promises at them, and if `narrow` only barely. Empty if none is found."""
+        """A coalition guarantees at them, and if `narrow` only barely. Empty if none is found."""
         for _ in range(_TRIES if choices and len(self._goals.points) else 0):
             position = choices[self._rng.integers(len(choices))]
             if not (game := self._draw(position)):

@@ -28,7 +28,7 @@ def crowded_starts(
     *,
     narrow: bool = True,
 ) -> Starts:
-    """Starts for up to `pairs` random pairs, each promised, and if `narrow` only barely.
+    """Starts for up to `pairs` random pairs, each guaranteed, and if `narrow` only barely.
 
     It is empty if none is found.
     """
@@ -62,7 +62,7 @@ def _promised(
     rng: np.random.Generator,
     narrow: bool,
 ) -> tuple[Floats, Floats] | None:
-    """An attacker's position and a defender's: anywhere in the promise, or at its edge."""
+    """An attacker's position and a defender's: anywhere in the guarantee, or at its edge."""
     defender, attacker = pair
     selector = StrategySelector.of(strategies(*pair), scenario, *pair)
     space = scenario.terrain.inner(defender.radius + scenario.keep_off(defender))
@@ -77,7 +77,7 @@ def _promised(
     points = random_points(space, rng)
     if len(runners) == 0 or len(points) == 0:
         return None
-    # Where little is promised, it is near the target.
+    # Where little is guaranteed, it is near the target.
     near_target = np.array(scenario.target.representative_point().coords)
     points = np.vstack([points, space.snap(near_target)[0]])
     won = wins(points)

@@ -16,9 +16,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ra_defense.util.arrays import Flags, Floats, Integers
 from ra_defense.util.cache import cache_directory, locked
@@ -127,14 +128,17 @@ def packed(fields: _T) -> _T:
     return type(fields)(*map(_converted, cast(Any, fields), hints))
 
 
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """An array as a kernel requires it within a tuple, unless it is `Out`."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
 def _converted(value: Any, hint: Any) -> Any:
     if not (marks := getattr(hint, "__metadata__", None)):
         return value if isinstance(value, tuple) else hint(value)
-    if "written" in marks:
-        return value
-    array = np.ascontiguousarray(value, marks[0].dtype).view()
-    array.flags.writeable = False
-    return array
+    return value if "written" in marks else read_only(np.asarray(value, marks[0].dtype))
 
 
 @cache
@@ -179,7 +183,7 @@ def _compiled(function: Callable[..., Any], options: dict[str, Any]) -> Callable
             if not folder:
                 raise
             shutil.rmtree(folder, ignore_errors=True)
-            return cast(Callable[..., Any], numba.njit(signature, **options)(function))
+            return cast(Callable[..., Any], compile_it(function))
 
 
 def _numba_type(hint: Any, *, in_tuple: bool = False) -> Any:
@@ -189,10 +193,12 @@ def _numba_type(hint: Any, *, in_tuple: bool = False) -> Any:
         dtype, dimensions, order = marks[0]
         element, order = numba.from_dtype(np.dtype(dtype)), "C" if in_tuple else order
         return numba.types.Array(element, dimensions, order, readonly="written" not in marks)
-    if not issubclass(hint, tuple):
-        return numba.from_dtype(np.dtype(hint))
-    fields = [_numba_type(field, in_tuple=True) for field in _hints(hint)]
-    return numba.types.BaseTuple.from_types(fields, hint)
+    if get_origin(hint) is tuple:
+        return numba.types.Tuple([_numba_type(item, in_tuple=True) for item in get_args(hint)])
+    if issubclass(hint, tuple):
+        fields = [_numba_type(field, in_tuple=True) for field in _hints(hint)]
+        return numba.types.BaseTuple.from_types(fields, hint)
+    return numba.from_dtype(np.dtype(hint))
 
 
 @contextmanager

@@ -62,9 +62,10 @@ def test_a_constant_command_drives_a_circle():
 def test_the_point_ahead_of_the_axle_moves_freely_within_the_limits(heading, bearing):
     pose, wanted = np.array([0, 0, heading]), np.array([math.cos(bearing), math.sin(bearing)])
     command = command_for(BURGER, heading, wanted, 0.05)
-    moved = control_point(BURGER, advance(pose, np.array(command), 0.05)) - control_point(
-        BURGER, pose
-    )
+    moved = np.diff(
+        control_point(np.array([pose, advance(pose, np.array(command), 0.05)]), BURGER.lookahead),
+        axis=0,
+    )[0]
     assert moved / 0.05 == pytest.approx(0.07 * 2.84 * wanted, abs=5e-4)
     assert (abs(command.forward) <= 0.22, command.left, abs(command.turn) <= 2.84) == (
         True,

@@ -1,4 +1,4 @@
-"""Heavy robots: the filter's bounds, the commands, and the promise."""
+"""Heavy robots: the filter's bounds, the commands, and the guarantee."""
 
 import numpy as np
 import pytest
@@ -63,7 +63,7 @@ def test_a_chase_pays_the_coast_and_standing_pays_nothing(write):
     )
 
 
-def test_a_moving_defender_is_not_promised_what_one_at_rest_is(write):
+def test_a_moving_defender_is_not_guaranteed_what_one_at_rest_is(write):
     defenders = [robot("d1", 5.3, 2, acceleration=2)]
     attackers = [robot("a1", 0.5, 2), robot("a2", 4.1, 2)]
     changes = {"capture_radius": 0.8, "defenders": defenders, "attackers": attackers, "grid": 21}

@@ -53,7 +53,7 @@ def test_no_error_takes_a_steadied_pose_further_from_the_truth_than_it_creeps(wr
 
 @pytest.mark.parametrize("method", ["auto", "hji", "path"])
 @pytest.mark.parametrize(("y", "promised"), [(2.04, False), (2.5, True)])
-def test_no_chase_is_promised_from_a_door_that_noise_can_leave_on_either_side(
+def test_no_chase_is_guaranteed_from_a_door_that_noise_can_leave_on_either_side(
     write, method, y, promised
 ):
     """d1 fits in the door, but its routes do not, and the way round the wall is too long."""

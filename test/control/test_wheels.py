@@ -120,7 +120,7 @@ def test_a_turtlebot4_parks_although_slow_wheels_stand(hall, latency, target_rad
 
 
 @pytest.mark.parametrize("model", Model)
-def test_the_race_to_a_post_is_as_quick_as_promised(hall, model):
+def test_the_race_to_a_post_is_as_quick_as_guaranteed(hall, model):
     strategies = Strategies(hall({"model": model.value}, pose_error=0.02))
     rng, states = np.random.default_rng(0), valid_states(strategies.scenario, 12)
     states[:, 2:] = rng.uniform([5, 1], [7, 3], (12, 2))

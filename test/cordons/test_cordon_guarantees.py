@@ -1,4 +1,4 @@
-"""Promised cordons against a flood fill that knows nothing of polygons, gates or seals."""
+"""Guaranteed cordons against a flood fill that knows nothing of polygons, gates or seals."""
 
 import numpy as np
 import pytest
@@ -29,7 +29,7 @@ def floods(scenario, posts, attackers):
 
 
 @pytest.mark.parametrize("layout", list(Layout))
-def test_no_flood_gets_through_a_cordon_that_is_promised(tmp_path, layout):
+def test_no_flood_gets_through_a_cordon_that_is_guaranteed(tmp_path, layout):
     """The defenders are far quicker, so that any cordon can be had; there are too few for pairs."""
     checked = 0
     for seed in range(3):

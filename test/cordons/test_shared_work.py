@@ -66,7 +66,7 @@ def test_a_post_and_a_sentry_work_together(write):
 
 
 @pytest.mark.parametrize("ratio", [0.6, 1, 1.5])
-def test_a_sentry_is_promised_only_where_it_beats_every_dash_at_the_line(write, ratio):
+def test_a_sentry_is_guaranteed_only_where_it_beats_every_dash_at_the_line(write, ratio):
     scenario = ra.load_scenario(write(defenders=[robot("d1", 0, 0, speed=ratio)]))
     ends = np.array([[0.0, -0.2], [0.0, 0.2]])
     sentry = LineGuard(game_between(scenario, *scenario.defenders, *scenario.attackers), ends)

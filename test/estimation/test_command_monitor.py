@@ -1,4 +1,4 @@
-"""A defender that does not follow its commands loses its promises, and an honest one never does."""
+"""A defender that does not follow its commands loses its guarantees, and an honest one never does."""
 
 import cmath
 
@@ -42,7 +42,7 @@ def guaranteed(game):
     "build", [{}, {"drive": "differential", "turn_rate": 15}], ids=["omni", "diff"]
 )
 @pytest.mark.parametrize("fault", GAINS)
-def test_the_promise_goes_within_a_second_and_a_half_and_comes_back(write, fault, build):
+def test_the_guarantee_goes_within_a_second_and_a_half_and_comes_back(write, fault, build):
     game = Loop(write(**ROOM | {"defenders": [robot("d1", 4.5, 2, 3, **build)]}))
     game.run(0.3)
     assert guaranteed(game) == ["d1"]

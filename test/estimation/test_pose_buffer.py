@@ -64,7 +64,7 @@ def test_an_unstamped_pose_is_as_old_as_the_stall_that_it_waited_through():
     poses.report(0, 10, (0, 0, 0), waited=3)
     poses.report(1, 10, (0, 0, 0), waited=0.4)
     assert poses.fresh(10).tolist() == [False, True]
-    assert poses.sight(10).overdue[1] == pytest.approx(0.4, abs=1e-5)
+    assert poses.ages(10).overdue[1] == pytest.approx(0.4, abs=1e-5)
 
 
 def test_nothing_from_before_a_jump_of_the_clock_is_believed():

@@ -117,7 +117,7 @@ def test_a_source_that_is_being_measured_or_was_long_silent_may_jump(room):
 
 
 @pytest.mark.parametrize("row", [0, 1])
-def test_a_doubted_pose_is_played_but_neither_promises_nor_captures(room, row):
+def test_a_doubted_pose_is_played_but_neither_guarantees_nor_captures(room, row):
     scenario, plans = room.scenario, []
     doubt = covariance_fault(largest_sigma(0.25, 0, 0.0001), scenario)
     for a1, doubts in ((A1, doubt), ((-0.4, 0, 0), doubt), ((-0.4, 0, 0), "")):

@@ -179,7 +179,7 @@ def test_noise_may_hide_an_arrival(write, gap, doubted):
     assert (watch.plan.unaccounted, watch.plan.reached) == (doubted, ())
 
 
-def test_a_swap_in_a_gap_keeps_no_promise_for_one_that_may_have_arrived(watch):
+def test_a_swap_in_a_gap_keeps_no_guarantee_for_one_that_may_have_arrived(watch):
     watch.see([(8.2, 3), (7.6, 3)], 5)
     watch.see([], 40)
     watch.see([(8.2, 3.3), (7.6, 3.3)], 10)

@@ -96,10 +96,10 @@ def test_silence_is_one_error(game):
 def test_nothing_is_compiled_once_it_listens_or_drives(game):
     program = (
         "from ra_defense.cli.main import main\n"
-        "from ra_defense.compiled import kernels\n"
+        "from ra_defense.util import jit\n"
         "from ra_defense.nodes import runtime\n"
         "spin = runtime._spin\n"
-        "runtime._spin = lambda node: (setattr(kernels, '_load', None), spin(node))\n"
+        "runtime._spin = lambda node: (setattr(jit, '_compiled', None), spin(node))\n"
         "main()"
     )
     process = calibrate(game, "--seconds", "1", "--drive", "--yes", program=("-c", program))

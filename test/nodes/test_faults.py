@@ -12,7 +12,7 @@ from support.scenarios import CRAWL, command, crawlers
 def game(field, slow):
     """A game in full flow, in which nobody gets anywhere.
 
-    A promise made before the controller is heard can be taken back on its first, outdated word.
+    A guarantee made before the controller is heard can be taken back on its first, outdated word.
     """
     game = field(slow(speed=CRAWL))
     game.planner = game.start("planner", require_controllers=True)
@@ -32,7 +32,7 @@ def test_a_signal_delivers_a_last_zero_and_exits_cleanly(game, number):
     assert not game.guarantees()
 
 
-def test_silent_or_broken_poses_end_the_promise_until_they_return(game):
+def test_silent_or_broken_poses_end_the_guarantee_until_they_return(game):
     for name, fault, value in (
         ("d1", "silent", True),
         ("a1", "silent", True),

@@ -103,7 +103,7 @@ def test_a_game_is_won_without_a_warning(field, slow, layout, pose_type):
     path = wired(slow(pairs=2, latency=0.06), layout, pose_type)
     game = field(path, body=Localised, sim_time=True)
     nodes = [game.start("planner", require_controllers=True, autostart=False), game.controller("*")]
-    # Or the defender that is heard first may seal the target alone, and leave the other no promise.
+    # Or the defender that is heard first may seal the target alone, and leave the other no guarantee.
     game.until(lambda: not game.plans[-1]["faults"])
     assert game.call("start").success
     game.until(lambda: len(game.guarantees()) == 2)

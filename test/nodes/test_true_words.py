@@ -23,7 +23,7 @@ def gap(first, second):
 
 @pytest.fixture
 def room(field, write):
-    """The game, a moment after its first promise. Until then, d1 is held where it starts."""
+    """The game, a moment after its first guarantee. Until then, d1 is held where it starts."""
 
     def start(**changes):
         game = field(write(**ROOM | changes))
@@ -58,7 +58,7 @@ def test_an_unseen_attacker_is_not_captured_where_it_was_last_seen(room):
 
 
 @pytest.mark.parametrize("delay", [0.3, 0.45])
-def test_late_poses_get_no_promise_and_their_true_age(field, write, delay):
+def test_late_poses_get_no_guarantee_and_their_true_age(field, write, delay):
     game = field(write(**ROOM))
     game["a1"].delay = game["d1"].delay = delay
     planner = game.start("planner", pose_timeout=1)
@@ -96,7 +96,7 @@ def test_in_lockstep_half_a_set_of_poses_is_no_fault(field, slow):
 
 
 @pytest.mark.parametrize("power", [0, 0.5])
-def test_a_defender_that_disobeys_loses_its_promise_and_regains_it(room, power):
+def test_a_defender_that_disobeys_loses_its_guarantee_and_regains_it(room, power):
     game = room()
     d1 = game["d1"]
     d1.power, steps = power, len(d1.track)
@@ -125,7 +125,7 @@ def test_poses_that_are_late_only_at_the_controller_are_paid_for(field, slow):
     game.until(lambda: "its controller's poses are" in game.plans[-1]["causes"].get("a1", ""), 5)
 
 
-def test_a_planner_that_wakes_repeats_no_old_promise(field, slow):
+def test_a_planner_that_wakes_repeats_no_old_guarantee(field, slow):
     game = field(slow(speed=CRAWL))
     game["a1"].stamp = game["d1"].stamp = Time()
     planner, driver = game.start("planner"), game.controller("d1")
@@ -160,7 +160,7 @@ planner.main()
 @pytest.mark.parametrize(
     ("builder", "period"), [("Moment", 1), ("assignments_message", 0.02), ("plan_message", 0.02)]
 )
-def test_a_planner_frozen_with_a_promise_in_hand_drops_it(field, slow, tmp_path, builder, period):
+def test_a_planner_frozen_with_a_guarantee_in_hand_drops_it(field, slow, tmp_path, builder, period):
     game, cue = field(slow(speed=CRAWL, period=period)), tmp_path / "freeze"
     planner = game.start("planner", program=FREEZING_PLANNER.format(builder=builder, cue=str(cue)))
     driver = game.controller("d1")

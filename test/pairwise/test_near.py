@@ -23,7 +23,7 @@ def hall(side, **changes):
     }
 
 
-def test_it_promises_nearly_all_of_the_closed_form_and_nothing_else(write):
+def test_it_guarantees_nearly_all_of_the_closed_form_and_nothing_else(write):
     strategy = Only(shipped(write(**hall(60))), "near", "approach")
     scenario = strategy.scenario
     states = np.random.default_rng(0).uniform(-1, 1, (3000, 4)) * np.repeat([[30], [3]], 1500, 0)
@@ -51,7 +51,7 @@ def test_the_race_hands_over_to_the_table(write):
 
 
 @pytest.mark.parametrize("heavy", [False, True])
-def test_the_promise_holds_between_walls_that_cross_the_window(write, heavy):
+def test_the_guarantee_holds_between_walls_that_cross_the_window(write, heavy):
     racks = [{"box": [x, -5, x + 0.4, 5]} for x in (-1.9, 1.5)]
     limits = {"acceleration": 12} if heavy else {}
     defenders = [robot("d1", 0, 0, radius=0.1, **limits)]

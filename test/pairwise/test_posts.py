@@ -99,7 +99,7 @@ def test_each_of_three_pose_errors_is_paid_because_it_can_hide_a_capture(write, 
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 8])
-def test_no_flood_gets_past_a_defender_that_is_promised_for_standing(tmp_path, seed):
+def test_no_flood_gets_past_a_defender_that_is_guaranteed_for_standing(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", 2 * seed, grid=9)
     stand = strategy_of(Strategies(scenario)).by_name["stand"]
     cells = np.mgrid[-1.1:1.1:0.01, -1.1:1.1:0.01].transpose(1, 2, 0)
@@ -117,7 +117,7 @@ def test_no_flood_gets_past_a_defender_that_is_promised_for_standing(tmp_path, s
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 8, 9])
-def test_no_state_with_a_safe_route_is_promised(tmp_path, seed):
+def test_no_state_with_a_safe_route_is_guaranteed(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", seed, grid=31)
     states = valid_states(scenario, 400, seed)
     promised = states[query(Strategies(scenario), states).verdict == "defender"]
@@ -142,14 +142,14 @@ def test_the_defender_covers_each_point_in_the_time_that_the_race_allows(write, 
 @pytest.mark.parametrize(
     ("seed", "tactic"), [(3, "cover"), (4, "cover"), (5, "door"), (16, "door")]
 )
-def test_each_race_keeps_its_promise_from_its_edge(tmp_path, seed, strategy):
+def test_each_race_keeps_its_guarantee_from_its_edge(tmp_path, seed, strategy):
     strategies = Strategies(real_robots(tmp_path / "game.yaml", seed, grid=9))
     report = audit(Only(strategies, strategy), games=12, workers=1)
     assert report.violations == []
     assert report.promised >= 4
 
 
-def test_turtlebots_with_amcl_are_promised_most_of_what_is_not_lost(write):
+def test_turtlebots_with_amcl_are_guaranteed_most_of_what_is_not_lost(write):
     path = write(**AMCL | {"arena": {"map": str(public_map("tb3_world"))}, "obstacles": None})
     strategies = shipped(path)
     verdicts = query(strategies, valid_states(strategies.scenario, 600)).verdict
@@ -157,7 +157,9 @@ def test_turtlebots_with_amcl_are_promised_most_of_what_is_not_lost(write):
 
 
 @pytest.mark.parametrize(("slit", "promised"), [(0.25, False), (0.65, True)])
-def test_a_defender_is_not_promised_a_way_through_a_gap_that_it_does_not_fit(write, slit, promised):
+def test_a_defender_is_not_guaranteed_a_way_through_a_gap_that_it_does_not_fit(
+    write, slit, promised
+):
     """It stands in a cupboard, and the nearest place with room to drive is just outside."""
     walls = [[0, 0.4, 0.2, 0.42], [0.2 + slit, 0.4, 0.9, 0.42], [0.9, 0, 0.92, 0.42]]
     changes = {
@@ -182,7 +184,7 @@ def test_a_part_of_the_target_that_only_noise_can_reach_must_be_covered(write, e
 
 
 @pytest.mark.parametrize(("x", "by_cover"), [(2.7, False), (1.3, True)])
-def test_covering_from_behind_a_wall_is_promised_only_by_standing(write, x, by_cover):
+def test_covering_from_behind_a_wall_is_guaranteed_only_by_standing(write, x, by_cover):
     """On its way round the wall to the post, the defender would leave the target open."""
     changes = {
         "arena": {"box": [0, 0, 8, 6]},

@@ -1,4 +1,4 @@
-"""Attackers that are promised to arrive together can, with their bodies."""
+"""Attackers that are guaranteed to arrive together can, with their bodies."""
 
 import itertools
 import math
@@ -108,7 +108,7 @@ def replayed(scenario, seed=0):
 
 
 @pytest.mark.parametrize("speed", [1, 0.9, 0.8, 0.6])
-def test_no_more_are_promised_than_can_pass_the_door_in_single_file(door, speed):
+def test_no_more_are_guaranteed_than_can_pass_the_door_in_single_file(door, speed):
     """In the door a centre has |y| <= 0.05, so bodies follow each other at 0.48 m or more. From
     (4.4, 0.4), the defender's disc spans the door.
     """

@@ -149,7 +149,7 @@ def test_a_team_closes_routes_that_each_defender_alone_leaves_open(write):
     )
 
 
-def test_an_attacker_that_is_promised_to_arrive_does(paper):
+def test_an_attacker_that_is_guaranteed_to_arrive_does(paper):
     arrivals = 0
     states = random_states(60, 5)
     for state in states[paper.scenario.terrain.free.contains(states.reshape(-1, 2, 2)).all(axis=1)]:

@@ -67,7 +67,7 @@ def test_auto_says_which_tactics_it_has(write, caplog):
 
 
 @pytest.mark.parametrize("seed", [0, 2, 8])
-def test_auto_promises_whatever_a_method_alone_does(tmp_path, seed):
+def test_auto_guarantees_whatever_a_method_alone_does(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", seed, grid=31, distances="exact")
     states = valid_states(scenario, 300)
     auto, *alone = (
@@ -116,13 +116,13 @@ def test_a_slower_defender_gets_no_path_guarantee(write, caplog):
         ({"attackers": [robot("a", -0.5, 0, radius=0.1)], "grid": 15}, "bodies collide"),
     ],
 )
-def test_a_setting_that_promises_little_is_reported(write, caplog, changes, cause):
+def test_a_setting_that_guarantees_little_is_reported(write, caplog, changes, cause):
     hopeless = [robot("d1", -0.9, 0.9)]
     strategy_of(shipped(write(**changes, defenders=hopeless), method="hji"))
     assert cause in caplog.text
 
 
-def test_a_grid_that_promises_every_pair_is_not_called_coarse(write, caplog):
+def test_a_grid_that_guarantees_every_pair_is_not_called_coarse(write, caplog):
     strategies = shipped(write(grid=25, defenders=[robot("d1", 0.4, 0.2)]), method="hji")
     assert analyze(strategies).max_reaching == 0
     assert "coarse" in strategy_of(strategies).warning

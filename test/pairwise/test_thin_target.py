@@ -43,7 +43,7 @@ def lost(states, depth, edge):
         (0.004, 0.95, {"attackers": [robot("a1", 0, 0, radius=0.05)]}),
     ],
 )
-def test_no_lost_state_is_promised(write, depth, edge, changes):
+def test_no_lost_state_is_guaranteed(write, depth, edge, changes):
     strategy = strategy_of(shipped(sliver(write, depth, edge, **changes), method=Method.HJI))
     states = random_states(40_000)
     states = states[(np.abs(states) < [edge, 0.95, edge, 1]).all(axis=1)]

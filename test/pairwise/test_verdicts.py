@@ -1,4 +1,4 @@
-"""Both methods' promises, against the paper, the closed form and each other."""
+"""Both methods' guarantees, against the paper, the closed form and each other."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def test_the_papers_grid_has_the_papers_outcomes(paper):
     assert len(analysis.matching) == 4
 
 
-def test_the_default_grid_promises_all_the_papers_outcomes():
+def test_the_default_grid_guarantees_all_the_papers_outcomes():
     analysis = analyze(shipped("paper_4v4"))
     assert matrix(analysis, lambda pair: pair.verdict == "defender") == PAPER_HJI
     assert matrix(analysis, lambda pair: pair.verdict != "attacker") == PAPER_HJI
@@ -47,7 +47,7 @@ def test_path_defense_has_the_papers_edges():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ratio", [1, 1.5])
-def test_neither_promise_contradicts_the_closed_form(write, method, ratio):
+def test_neither_guarantee_contradicts_the_closed_form(write, method, ratio):
     strategies = shipped(write(defenders=[robot("d", 0, 0, speed=ratio)]), method=method)
     states = random_states(6000)
     verdict, wins = query(strategies, states).verdict, open_field_slack(states, ratio) > 0
@@ -60,7 +60,7 @@ def test_neither_promise_contradicts_the_closed_form(write, method, ratio):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("seed", "layout"), list(enumerate(Layout)))
-def test_no_state_with_a_safe_route_is_promised_to_the_defender(tmp_path, method, seed, layout):
+def test_no_state_with_a_safe_route_is_guaranteed_to_the_defender(tmp_path, method, seed, layout):
     ratio = [1, 1.2, 0.8][seed % 3] if method is Method.HJI else 1 + seed % 2 / 2
     sizes = [(0, 0), (0.01, 0.04), (0.04, 0)][seed // 2]
     scenario = random_scenario(
@@ -87,7 +87,7 @@ def test_the_polygon_of_a_round_target_wins_the_attacker_nothing(write):
     assert query(shipped(write()), states).verdict[0] != "attacker"
 
 
-def test_the_methods_never_make_opposite_promises(paper):
+def test_the_methods_never_make_opposite_guarantees(paper):
     states = random_states(3000)
     by_table = query(paper, states).verdict
     by_path = query(shipped("paper_4v4", method=Method.PATH), states).verdict

@@ -1,4 +1,4 @@
-"""What `analyze` says when little is promised."""
+"""What `analyze` says when little is guaranteed."""
 
 import numpy as np
 import pytest
@@ -34,7 +34,7 @@ def test_it_names_the_largest_cost_and_the_change(write, changes, cost, change):
     assert f"What would help most: {change}" in text
 
 
-def test_the_advised_change_wins_the_promise(write):
+def test_the_advised_change_wins_the_guarantee(write):
     assert "halving `pose_error`" in advised(write(pose_error=0.02))
     assert advised(write(pose_error=0.01)) == ""
 

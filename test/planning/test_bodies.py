@@ -41,7 +41,7 @@ def test_a_defender_brakes_for_a_live_attacker_whose_capture_it_is_not_told_of(w
 
 
 @pytest.mark.parametrize("policy", [Policy.RACE, Policy.CROSS])
-def test_a_post_holds_one_body_and_keeps_every_promise(write, policy):
+def test_a_post_holds_one_body_and_keeps_every_guarantee(write, policy):
     teams = {
         "attackers": [robot(f"a{i}", 0.5, i, **BODY) for i in (1, 2, 3)],
         "defenders": [robot(f"d{i}", 4.2, i, speed=0.4, **BODY) for i in (1, 2, 3)],

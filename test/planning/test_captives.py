@@ -9,9 +9,11 @@ from collections import deque
 import pytest
 
 import ra_defense as ra
-from ra_defense.planning.attacker_states import AttackerStates
+from ra_defense.planning.controller_status import READY, StatusTable
 from ra_defense.planning.events import events
 from ra_defense.planning.plan import Assignment, Plan
+from ra_defense.planning.referee import Referee
+from ra_defense.planning.snapshot import Observation
 from ra_defense.planning.track_slots import TrackSlots
 from support.scenarios import poses_at, robot
 
@@ -186,14 +188,15 @@ def test_one_that_is_speeding_is_not_captured(write):
     assert not any(plan.captured for plan in plans)
 
 
-def test_obstacles_go_by_the_names_of_their_seats_holders(write):
+def test_obstacles_go_by_the_names_of_those_in_their_track_slots(write):
     scenario = ra.load_scenario(write(**TRACKED)).with_track_slots
-    register, poses = TrackSlots(scenario, AttackerStates(scenario)), poses_at(scenario, 0)
-    poses.seat(0, "track65")
-    assert list(register.update(poses, ())) == [0]
+    slots, poses = TrackSlots(scenario, None), poses_at(scenario, 0)
+    slots.names[0] = "track65"
     given = (
         Assignment("d1", None, obstacles=("track1", "track2", "d1")),
         Assignment("d1", "track1"),
     )
-    first, second = register.renamed(given, ())[0]
+    observation = Observation(poses, poses.ages(0), StatusTable(scenario, [READY]))
+    first, second = slots.draft(observation, Referee(scenario), (), given, ()).assignments
     assert (first.obstacles, second.obstacles) == (("track65", "d1"), None)
+    assert second.attacker == "track65"

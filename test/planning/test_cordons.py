@@ -1,4 +1,4 @@
-"""Cordons in play: who is promised, who does what, and what happens when a member fails."""
+"""Cordons in play: who is guaranteed, who does what, and what happens when a member fails."""
 
 import itertools
 import json
@@ -127,7 +127,7 @@ def test_no_two_defenders_are_guaranteed_or_matched_against_one_attacker(write):
     assert Plan.from_json(json.loads(json.dumps(game.plan.to_json()))) == game.plan
 
 
-def test_a_member_that_drops_out_ends_the_promise_until_it_is_back(write):
+def test_a_member_that_drops_out_ends_the_guarantee_until_it_is_back(write):
     game = Loop(write(**two_doors()))
     game.run(3)
     game.unseen = {"d1"}
@@ -145,7 +145,7 @@ def test_a_member_that_drops_out_ends_the_promise_until_it_is_back(write):
 @pytest.mark.parametrize("waiting_at", [0.5, 4.5])
 def test_a_spare_takes_the_post_of_one_that_fails(write, body, thickness, waiting_at):
     """A body that has failed is in the way, so the spare closes the passage beside it. If the
-    attackers are close, nothing is promised until it is there.
+    attackers are close, nothing is guaranteed until it is there.
     """
     spare = robot("d3", 9.7, 3, speed=0.5)
     walls = two_doors(thickness=thickness)["obstacles"]
@@ -165,7 +165,7 @@ def test_a_spare_takes_the_post_of_one_that_fails(write, body, thickness, waitin
     assert game.plan.max_reaching == 0
 
 
-def test_an_unseen_attacker_is_not_promised_and_the_others_still_are(write):
+def test_an_unseen_attacker_is_not_guaranteed_and_the_others_still_are(write):
     game = Loop(write(**two_doors()))
     game.run(0.2)
     game.unseen = {"a2"}
@@ -196,7 +196,7 @@ def test_with_entrances_one_attacker_does_not_draw_the_guards_off(write):
     assert ra.analyze(shipped(guarded)).cordons == (Cordon(("d1", "d2"), ("a1",)),)
 
 
-def test_it_never_promises_less_than_the_matching_nor_takes_anything_back(write):
+def test_it_never_guarantees_less_than_the_matching_nor_takes_anything_back(write):
     """Attackers wander at random, so every kind of work comes and goes."""
     document = building(robot("d3", 9, 5.5), grid=31, period=0.05)
     document["defenders"] = [d | {"speed": 1} for d in document["defenders"]]

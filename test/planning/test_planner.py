@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ra_defense import Outcomes, Policy, load_scenario
-from ra_defense.planning.controller_status import ControllerStatus
+from ra_defense.planning.controller_status import READY, ControllerStatus
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.sim.game import play
@@ -42,7 +42,9 @@ def game(write):
         return (
             dial,
             planner,
-            lambda now, **places: planner.update(now, poses_at(scenario, now, **places)),
+            lambda now, statuses=None, **places: planner.update(
+                now, poses_at(scenario, now, **places), statuses
+            ),
         )
 
     return make
@@ -52,7 +54,7 @@ def pairs(plan):
     return [(a.attacker, a.guaranteed) for a in plan.assignments]
 
 
-def test_a_promise_stands_within_the_margin_but_is_not_made_there(game):
+def test_a_guarantee_stands_within_the_margin_but_is_not_made_there(game):
     dial, _, update = game([[0.05, -1], [-1, 0.01]])
     assert pairs(update(0)) == [("a1", True), ("a2", False)]
     dial.value = [[0.01, -1], [-1, 0.01]]
@@ -82,11 +84,11 @@ def test_a_controller_is_blamed_if_its_poses_are_much_later(write, there, cause)
     planner, poses = Planner(scenario, lambda *_: Dial(0.05)), poses_at(scenario, 0)
     assert planner.update(0, poses).max_reaching == 0
     poses.report(1, 0.1, scenario.defenders[0].start)
-    planner.crew.hear(0, ControllerStatus(late=(("a1", there, 0),)))
-    assert planner.update(0.1, poses).causes["a1"].startswith(cause)
+    statuses = [ControllerStatus(late=(("a1", there, 0),))]
+    assert planner.update(0.1, poses, statuses).causes["a1"].startswith(cause)
 
 
-def test_a_narrow_promise_does_not_come_and_go_with_the_jitter(write):
+def test_a_narrow_guarantee_does_not_come_and_go_with_the_jitter(write):
     scenario = load_scenario(write(period=0.01))
     planner, poses = Planner(scenario, lambda *_: Dial(0.03)), poses_at(scenario, 0)
     bounds = []
@@ -135,7 +137,7 @@ def test_an_unseen_attacker_is_never_counted_as_stopped(game):
     assert update(3).max_reaching == 0
 
 
-def test_stale_poses_neither_capture_nor_promise(write):
+def test_stale_poses_neither_capture_nor_guarantee(write):
     scenario = load_scenario(
         write(attackers=[robot("a1", 0, 0)], defenders=[robot("d1", 0.05, 0, pose_timeout=0.2)])
     )
@@ -144,14 +146,14 @@ def test_stale_poses_neither_capture_nor_promise(write):
 
 
 def test_a_defender_that_drops_out_is_replaced(game):
-    _, planner, update = game([[0.09, -1], [0.03, -1]])
+    _, _, update = game([[0.09, -1], [0.03, -1]])
     assert pairs(update(0))[0] == ("a1", True)
     assert pairs(update(1, d1=None)) == [(None, False), ("a1", True)]
-    planner.crew.hear(1, ControllerStatus("its controller has exited", able=False))
-    assert pairs(update(2)) == [("a1", True), (None, False)]
+    exited = ControllerStatus("its controller has exited", able=False)
+    assert pairs(update(2, [READY, exited])) == [("a1", True), (None, False)]
 
 
-def test_an_attacker_that_is_too_fast_voids_its_promise_but_one_jump_does_not(game):
+def test_an_attacker_that_is_too_fast_voids_its_guarantee_but_one_jump_does_not(game):
     _, _, update = game(0.05)
     plans = [update(0.3 * step, a1=(-0.7, 0.9 * (step > 1))) for step in range(5)]
     assert not any(plan.speeding for plan in plans)
@@ -168,12 +170,11 @@ def test_a_guarantee_lost_to_a_teammate_is_withdrawn(game):
 
 
 def test_a_guarantee_in_its_margin_does_not_outlast_a_failed_teammate_in_the_way(game):
-    dial, planner, update = game([[0.03, -1], [-1, 0.09]], radius=0.03)
+    dial, _, update = game([[0.03, -1], [-1, 0.09]], radius=0.03)
     update(0)
     dial.value = [[0.03, -1], [-1, 0.01]]
     assert update(1, d2=(0, 0.08)).stopped == 2
-    planner.crew.hear(0, ControllerStatus("it is stuck"))
-    assert update(2, d2=(0, 0.08)).stopped == 0
+    assert update(2, [ControllerStatus("it is stuck"), READY], d2=(0, 0.08)).stopped == 0
 
 
 def test_a_guarantee_stands_beside_a_teammate_that_is_not_in_the_way(game):

@@ -95,7 +95,7 @@ def test_the_clock_ticks_no_faster_than_the_period_needs(write, period, step):
 
 @pytest.mark.parametrize("policy", [ra.Policy.SHORTEST, ra.Policy.FEINT])
 @pytest.mark.parametrize("name", ["turtlebot3", "vault"])
-def test_a_whole_game_keeps_its_promise(name, policy):
+def test_a_whole_game_keeps_its_guarantee(name, policy):
     strategies = shipped(name)
     scenario, count = strategies.scenario, len(strategies.scenario.attackers)
     defense, attackers = ra.Defense(strategies), Attackers(scenario, strategies, policy, 0)

@@ -9,8 +9,9 @@ import pytest
 from ra_defense import Policy, audit
 from ra_defense.estimation.command_monitor import CommandMonitor
 from ra_defense.estimation.pose_buffer import PoseBuffer
+from ra_defense.pairwise.guarantee import NO_STALENESS
 from ra_defense.planning.explain import Causes
-from ra_defense.planning.staleness import Lateness, Tolls
+from ra_defense.planning.staleness import StalenessModel
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
 from support.scenarios import ROOM, command, shipped
@@ -33,7 +34,7 @@ def test_the_plan_tells_the_truth_under_faults(write, name, method):
         ([5.6361, 2.3012, 3.1266], [5.1208, 1.8435, -2.0286], Policy.SEARCH, 781105441),
     ],
 )
-def test_no_promise_rests_on_a_capture_that_a_late_pose_hides(
+def test_no_guarantee_rests_on_a_capture_that_a_late_pose_hides(
     write, monkeypatch, attacker, defender, policy, seed
 ):
     strategies = shipped(write(**ROOM), grid=81)
@@ -43,7 +44,7 @@ def test_no_promise_rests_on_a_capture_that_a_late_pose_hides(
         return inspect(scenario, play(scenario, strategies, policy, seed, faults=True))[1]
 
     assert finding() is None
-    monkeypatch.setattr(Lateness, "_may_slip_through", lambda *_: False)
+    monkeypatch.setattr(StalenessModel, "_may_slip_through", lambda *_: False)
     assert "arrived although it was guaranteed against" in finding()
 
 
@@ -52,7 +53,7 @@ def captures_last_known_places(patch):
 
 
 def charges_nothing_for_age(patch):
-    patch.setattr(Lateness, "tolls", lambda *_: Tolls())
+    patch.setattr(StalenessModel, "margins", lambda *_: NO_STALENESS)
 
 
 def trusts_every_drive(patch):

@@ -166,7 +166,7 @@ def test_bodies_between_a_path_defender_and_its_path_break_nothing(tmp_path):
         ),
     ],
 )
-def test_no_chase_is_promised_that_one_body_can_spoil(tmp_path, make, seed, starts, pair):
+def test_no_chase_is_guaranteed_that_one_body_can_spoil(tmp_path, make, seed, starts, pair):
     """The audit won from these starts. With no other attacker, the pair is guaranteed."""
     strategies = ra.Strategies(make(tmp_path / "room.yaml", seed))
     for names, promised in ((pair, True), (starts, False)):
@@ -174,7 +174,7 @@ def test_no_chase_is_promised_that_one_body_can_spoil(tmp_path, make, seed, star
         assert (pair[1] in ra.analyze(strategies, game).covered) == promised
 
 
-def test_no_sentry_is_promised_a_line_that_a_captive_lies_on(tmp_path):
+def test_no_sentry_is_guaranteed_a_line_that_a_captive_lies_on(tmp_path):
     with_models(path := tmp_path / "room.yaml", 5935)
     strategies = ra.Strategies(with_tracker(path, ids=True))
     game, seed = strategies.scenario, 531625423

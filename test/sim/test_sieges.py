@@ -17,7 +17,7 @@ def building(path, widths, **defender):
 
 
 @pytest.mark.parametrize("body", [{}, {"radius": 0.02, "acceleration": 20}])
-def test_cordons_hold_at_the_edge_of_their_promise(tmp_path, body):
+def test_cordons_hold_at_the_edge_of_their_guarantee(tmp_path, body):
     strategies = ra.Strategies(building(tmp_path / "game.yaml", [NARROW, SNUG], **body))
     report = ra.audit(strategies, 6, only="cordons")
     assert (report.violations, report.cordons, report.outnumbered) == ([], 6, 6)

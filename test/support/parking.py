@@ -1,4 +1,4 @@
-"""Timing a real run to a covering post against what was promised for it."""
+"""Timing a real run to a covering post against what was guaranteed for it."""
 
 import numpy as np
 import shapely
@@ -14,8 +14,8 @@ from support.scenarios import Only
 
 
 def surplus(strategies, state, heading, seed):
-    """How far the quickest attacker that the promise allows is from the target, in metres, at the
-    last moment at which it could still be seen to be caught there. None if it is not promised.
+    """How far the quickest attacker that the guarantee allows is from the target, in metres, at the
+    last moment at which it could still be seen to be caught there. None if it is not guaranteed.
 
     The attacker in `state` stands still, and the defender's true track is the only evidence.
     """

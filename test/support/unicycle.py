@@ -1,4 +1,4 @@
-"""Driving an attacker's course with kinematics of its own, to check what is promised of it."""
+"""Driving an attacker's course with kinematics of its own, to check what is guaranteed of it."""
 
 import cmath
 import math

@@ -71,7 +71,7 @@ def test_poor_figures_get_a_warning(hall, tmp_path, capsys):
     words = "--target", -2.5, 0, "--capture-radius", 0.4, "--pose-error", 0.15
     assert init(hall, tmp_path / "lab.yaml", *words) == 0
     said = capsys.readouterr()
-    assert "leave little to promise" in said.err
+    assert "leave little to guarantee" in said.err
     assert "--pose-error" not in said.out
     assert ra.load_scenario(tmp_path / "lab.yaml").pose_error == 0.15
 

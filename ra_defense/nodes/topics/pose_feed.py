@@ -187,7 +187,7 @@ class PoseFeed:
             self._ignore(robot, cause)
         elif doubt and not self._on_pose:
             self._node.warn(
-                f"{robot.name}/doubt", f"{robot.name} counts for no promise or capture: {doubt}"
+                f"{robot.name}/doubt", f"{robot.name} counts for no guarantee or capture: {doubt}"
             )
         # A wrong clock puts every stamp ahead. A /clock that is read late does so to a few.
         self._leads[row] = min(lead(now, stamp), self._leads.get(row, math.inf))

@@ -1,4 +1,4 @@
-"""The controllers' word to the planner: nothing is promised for one that cannot keep it."""
+"""The controllers' word to the planner: nothing is guaranteed for one that cannot keep it."""
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.qos import QoSProfile

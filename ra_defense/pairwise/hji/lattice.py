@@ -12,7 +12,7 @@ from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lookup import LatticeSquares
 from ra_defense.util.arrays import Flags
-from ra_defense.util.jit import packed
+from ra_defense.util.jit import read_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,10 @@ class Lattice:
         padded = np.pad(self.squares, 1)
         return padded[1:, :-1] | padded[1:, 1:], padded[:-1, 1:] | padded[1:, 1:]
 
-    def ground(self, space: Space) -> LatticeSquares:
-        """For reading the table at points of the player's space."""
-        return packed(LatticeSquares(self.squares, *self.grid.origin, self.grid.cell, space.fence))
+    def readable(self, space: Space) -> LatticeSquares:
+        """The lattice as the kernels take it, to read a table at points of the player's space."""
+        x, y = self.grid.origin
+        return read_only(self.squares), (float(x), float(y), float(self.grid.cell)), space.fence
 
 
 def game_grid(game: PairGame, points: int) -> Grid:

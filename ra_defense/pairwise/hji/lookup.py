@@ -22,14 +22,11 @@ BLOCK = 8
 """So many attackers' rows of the table fit into the cache together."""
 
 
-class LatticeSquares(NamedTuple):
-    """One player's lattice, and the fence of its space."""
+LatticeSquares = tuple[MaskMatrix, tuple[float, float, float], Walls]
+"""One player's lattice: its squares, the grid's x, y and cell, and the fence of its space.
 
-    squares: MaskMatrix
-    x: float
-    y: float
-    cell: float
-    fence: Walls
+Like `Walls`, it is a plain tuple because it is passed so often.
+"""
 
 
 class Values(NamedTuple):
@@ -47,52 +44,44 @@ class Values(NamedTuple):
     entry_price: float
 
 
-class Thresholds(NamedTuple):
-    margin: float
-    lost_below: float
-
-
-class Readout(NamedTuple):
-    """To be filled in. `margin` is left alone if it is empty."""
-
-    value: Out[Matrix]
-    margin: Out[Matrix]
-    lost: Out[MaskMatrix]
-
-
 @kernel
-def locate(ground: LatticeSquares, points: Matrix, stencils: Out[Matrix]) -> tuple[bool, bool]:
+def locate(lattice: LatticeSquares, points: Matrix, stencils: Out[Matrix]) -> tuple[bool, bool]:
     """Fill in a stencil for each point. Are all in the space, and are all on the lattice too?"""
+    locate_all(lattice, points, stencils)
+    _, _, fence = lattice
     inside = on = True
     for at in range(len(points)):
-        inside = inside and encloses(ground.fence, points[at, 0], points[at, 1])
-        locate_one(ground, points[at, 0], points[at, 1], stencils, at)
+        inside = inside and encloses(fence, points[at, 0], points[at, 1])
         on = on and stencils[at, ENTRY] == 0
     return inside, inside and on
 
 
 @helper
-def locate_one(ground: LatticeSquares, x: float, y: float, stencils: Matrix, at: int) -> None:
-    columns, rows = ground.squares.shape
-    u, v = (x - ground.x) / ground.cell, (y - ground.y) / ground.cell
-    i = int(min(u, columns - 1.0)) if u > 0 else 0
-    j = int(min(v, rows - 1.0)) if v > 0 else 0
-    entry = 0.0
-    if not ground.squares[i, j]:
-        i, j, u, v, entry = _enter(ground, x, y, i, j)
-    stencils[at, X], stencils[at, Y], stencils[at, NODE] = x, y, i * (rows + 1) + j
-    stencils[at, ACROSS], stencils[at, UP] = u - i, v - j
-    stencils[at, ENTRY], stencils[at, MOVED] = entry, 0.0
+def locate_all(lattice: LatticeSquares, points: Matrix, stencils: Matrix) -> None:
+    """Fill in a stencil for each point."""
+    squares, (left, bottom, cell), _ = lattice
+    columns, rows = squares.shape
+    for at in range(len(points)):
+        x, y = points[at, 0], points[at, 1]
+        u, v = (x - left) / cell, (y - bottom) / cell
+        i = int(min(u, columns - 1.0)) if u > 0 else 0
+        j = int(min(v, rows - 1.0)) if v > 0 else 0
+        entry = 0.0
+        if not squares[i, j]:
+            i, j, u, v, entry = _enter(lattice, x, y, i, j)
+        stencils[at, X], stencils[at, Y], stencils[at, NODE] = x, y, i * (rows + 1) + j
+        stencils[at, ACROSS], stencils[at, UP] = u - i, v - j
+        stencils[at, ENTRY], stencils[at, MOVED] = entry, 0.0
 
 
 @helper
 def _enter(
-    ground: LatticeSquares, x: float, y: float, i: int, j: int
+    lattice: LatticeSquares, x: float, y: float, i: int, j: int
 ) -> tuple[int, int, float, float, float]:
-    columns, rows = ground.squares.shape
-    cell = ground.cell
+    squares, (left, bottom, cell), fence = lattice
+    columns, rows = squares.shape
     inset = 6 * SKIN / cell  # a square may overlap a wall by rounding
-    u, v = (x - ground.x) / cell, (y - ground.y) / cell
+    u, v = (x - left) / cell, (y - bottom) / cell
     best = i, j, float(i), float(j), math.inf
     for column in range(max(i - _NEARBY, 0), min(i + _NEARBY + 1, columns)):
         for row in range(max(j - _NEARBY, 0), min(j + _NEARBY + 1, rows)):
@@ -100,9 +89,9 @@ def _enter(
             to_v = min(max(v, row + inset), row + 1 - inset)
             gap = cell * math.sqrt((to_u - u) ** 2 + (to_v - v) ** 2)
             if (
-                ground.squares[column, row]
+                squares[column, row]
                 and gap < best[4]
-                and is_clear(ground.fence, x, y, ground.x + to_u * cell, ground.y + to_v * cell)
+                and is_clear(fence, x, y, left + to_u * cell, bottom + to_v * cell)
             ):
                 best = column, row, to_u, to_v, gap
     return best
@@ -133,40 +122,40 @@ def value_of(
 @kernel
 def judge(
     values: Values,
-    terms: Thresholds,
     attackers: Matrix,
     defenders: Matrix,
     paired: bool,
-    out: Readout,
+    found: Out[Matrix],
+    extra: Out[Matrix],
 ) -> None:
-    """Every defender, a row each, against every attacker. Or if `paired`, one row of pairs."""
-    rows, columns = out.value.shape
+    """Fill in V for every defender, a row each, against every attacker; or if `paired`, for one row
+    of pairs. `extra` gets how far the two are off their lattices, unless it is empty.
+    """
+    rows, columns = found.shape
     for block in range((columns + BLOCK - 1) // BLOCK):
         for row in range(rows):
             for a in range(block * BLOCK, min((block + 1) * BLOCK, columns)):
                 d = a if paired else row
                 value, entry = value_of(values, attackers, a, defenders, d)
                 moved = attackers[a, MOVED] + defenders[d, MOVED] * values.entry_price
-                out.value[row, a] = value + 0 * moved  # NaN where a pose is of no use
-                out.lost[row, a] = value + moved + entry < terms.lost_below
-                if len(out.margin):
-                    out.margin[row, a] = terms.margin + moved + entry
+                found[row, a] = value + 0 * moved  # NaN where a pose is of no use
+                if len(extra):
+                    extra[row, a] = moved + entry
 
 
 @kernel
 def judge_crowd(
     values: Values,
-    terms: Thresholds,
     attackers: Matrix,
     defenders: Matrix,
     planes: Out[Dense32],
-    out: Readout,
+    found: Out[Matrix],
 ) -> None:
-    """The same for many defenders, with every robot on its lattice.
+    """Fill in V for many defenders against every attacker, with every robot on its lattice.
 
     Each attacker's four rows are first blended into one of the `planes`, which stay in the cache.
     """
-    table, width, (rows, columns) = values.table, values.width, out.value.shape
+    table, width, (rows, columns) = values.table, values.width, found.shape
     for block in range((columns + len(planes) - 1) // len(planes)):
         first = block * len(planes)
         count = min(len(planes), columns - first)
@@ -191,8 +180,7 @@ def judge_crowd(
                 far = planes[at, cell + width] * (1 - up) + planes[at, cell + width + 1] * up
                 dx, dy = attackers[first + at, X] - x, attackers[first + at, Y] - y
                 capture = values.capture_radius - math.sqrt(dx * dx + dy * dy)
-                out.value[row, first + at] = value = max(near + across * (far - near), capture)
-                out.lost[row, first + at] = value < terms.lost_below
+                found[row, first + at] = max(near + across * (far - near), capture)
 
 
 @helper

@@ -18,7 +18,7 @@ from ra_defense.geometry.free_space import Space
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.hji.table import Table
-from ra_defense.pairwise.strategy import Outcomes
+from ra_defense.pairwise.strategy import Evaluation
 from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import fingerprint
 
@@ -83,13 +83,13 @@ class Near(HjiStrategy):
         super().__init__(window, table)
         self._window = window
 
-    def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
+    def evaluate(
+        self, attackers: Floats, defenders: Floats, option: int | None = None
+    ) -> Evaluation:
         window = self._window
         outside = ~(window.stand_in(defenders) == defenders).all(axis=-1, keepdims=True)
-        outcomes = super().outcomes(
-            window.stand_in(attackers), np.where(outside, np.nan, defenders)
-        )
-        return outcomes._replace(lost=False)
+        found = super().evaluate(window.stand_in(attackers), np.where(outside, np.nan, defenders))
+        return found._replace(lost=False)
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         place, moved = self._window.place(self._window.defender_space, defender)

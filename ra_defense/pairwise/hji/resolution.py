@@ -45,7 +45,7 @@ def default_points(game: PairGame, tables: int = 1) -> int:
 
 @lru_cache(maxsize=8)
 def shortfall(game: PairGame, points: int) -> str | None:
-    """Why this grid is too coarse to promise much, or None if it will do."""
+    """Why this grid is too coarse to guarantee much, or None if it will do."""
     grid = game_grid(game, points)
     if points < _points_for(game, _FEWEST_CELLS_PER_RADIUS):
         return f"its cell of {grid.cell:.3g} m is over half the capture radius"

@@ -1,7 +1,6 @@
 """Choosing the defender's next move, by trying moves of one period against the table."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ra_defense.pairwise.hji.lookup import (
     Values,
     X,
     Y,
-    locate_one,
+    locate_all,
     value_of,
 )
 from ra_defense.pairwise.pursuit import step_towards
@@ -28,21 +27,9 @@ _MOVES = np.concatenate([[[0, 0]], compass(_FULL_STEPS), compass(8) / 2])
 _FAR_CELLS = 1.25
 
 
-class Moves(NamedTuple):
-    """The defender's candidate moves in one period.
-
-    ends:     the stencil of the place that each move leads to.
-    scores:   the value there, or NaN if a wall blocks the move.
-    attacker: the attacker's stencil, and then a spare one to work in.
-    """
-
-    ends: Out[Matrix]
-    scores: Out[Vector]
-    attacker: Out[Matrix]
-
-
 class Steering:
-    """It takes the highest V, unless that is above the `reserve` or hopeless.
+    """The feedback law of a table: the move to the highest V, unless that is above the `reserve`
+    or hopeless.
 
     V levels off near the capture radius, where its slope says nothing, so whatever is above the
     reserve is spent on closing in.
@@ -58,32 +45,34 @@ class Steering:
         self._game, self._space = game, game.defender_space
         self._values, (self._theirs, self._ours) = values, lattices
         self._reserve, self._standoff = reserve, game.capture_radius / 4
-        self._stretch = max(_FAR_CELLS * self._ours.cell / game.step, 1)
+        _, (_, _, cell), _ = self._ours
+        self._stretch = max(_FAR_CELLS * cell / game.step, 1)
         self._offsets = game.step * _MOVES
 
     def next_place(self, attacker: Floats, place: Floats) -> Floats:
-        values, ours, offsets = self._values, self._ours, self._offsets
-        moves = Moves(
-            np.empty((len(offsets), MOVED + 1)), np.empty(len(offsets)), np.empty((2, MOVED + 1))
+        """Where the defender should be after one period."""
+        ends, scores = place + self._offsets, np.empty(len(_MOVES))
+        table = self._values, self._theirs, self._ours
+        best, further, blocked = _try_moves(
+            *table, attacker, ends, self._reserve, self._stretch, scores
         )
-        best, blocked = _try_moves(values, self._theirs, ours, attacker, place, offsets, moves)
-        score = moves.scores.item(best)
-        gain = score - moves.scores.item(0)
-        if score >= self._reserve or score < values.floor / 2:
+        score = scores.item(best)
+        gain = score - scores.item(0)
+        if score >= self._reserve or score < self._values.floor / 2:
             aim = step_towards(self._space, place, attacker, 4 * self._standoff)
             least = self._reserve if score >= self._reserve else -math.inf
-            best = _closing_in(ours.fence, moves.ends, moves.scores, aim, least, self._standoff)
+            best = _closing_in(self._space.fence, ends, scores, aim, least, self._standoff)
         elif gain < math.inf:
-            if blocked and (corner := self._round_a_corner(moves, place, gain)) is not None:
-                return corner
-            best = _out_of_a_valley(values, ours, offsets, moves, best, self._stretch)
-        return place + offsets[best]
+            corner = self._round_a_corner(attacker, ends, scores, gain) if blocked else None
+            return ends[further] if corner is None else corner
+        return ends[best]
 
-    def _round_a_corner(self, moves: Moves, place: Floats, gain: float) -> Floats | None:
+    def _round_a_corner(
+        self, attacker: Floats, ends: Floats, scores: Floats, gain: float
+    ) -> Floats | None:
         """A defender just short of a corner can have no good straight move. It steps onto it."""
-        hidden, _ = self._space.snap(place + self._offsets[np.isnan(moves.scores)])
-        gains = np.empty(len(hidden))
-        _find_gains(self._values, self._ours, moves, hidden, gains)
+        place, (hidden, _) = ends[0], self._space.snap(ends[np.isnan(scores)])
+        gains = _scores_at(self._values, self._theirs, self._ours, attacker, hidden) - scores[0]
         for index in np.argsort(-gains)[:3]:
             if not gains[index] > 2 * gain:
                 break
@@ -93,31 +82,59 @@ class Steering:
         return None
 
 
+@helper
+def _stencils(lattice: LatticeSquares, points: Matrix) -> Matrix:
+    stencils = np.empty((len(points), MOVED + 1))
+    locate_all(lattice, points, stencils)
+    return stencils
+
+
+@helper
+def _score(values: Values, attacker: Matrix, defenders: Matrix, scores: Vector) -> None:
+    """Fill in V for each defender's stencil, less what getting onto the lattices would cost."""
+    for at in range(len(scores)):
+        value, entry = value_of(values, attacker, 0, defenders, at)
+        scores[at] = value - entry
+
+
+@kernel
+def _scores_at(
+    values: Values, theirs: LatticeSquares, ours: LatticeSquares, attacker: Vector, places: Matrix
+) -> Floats:
+    scores = np.empty(len(places))
+    _score(values, _stencils(theirs, attacker[None, :]), _stencils(ours, places), scores)
+    return scores
+
+
 @kernel
 def _try_moves(
     values: Values,
     theirs: LatticeSquares,
     ours: LatticeSquares,
     attacker: Vector,
-    place: Vector,
-    offsets: Matrix,
-    moves: Moves,
-) -> tuple[int, bool]:
-    """Fill in the moves. Returns the best, and whether any is blocked."""
-    (ends, scores, stencils), fence = moves, ours.fence
-    locate_one(theirs, attacker[0], attacker[1], stencils, 0)
-    best, blocked = 0, False
-    for move in range(len(scores)):
-        x, y = place[0] + offsets[move, 0], place[1] + offsets[move, 1]
-        if move and not is_clear(fence, place[0], place[1], x, y):
+    ends: Matrix,
+    reserve: float,
+    stretch: float,
+    scores: Out[Vector],
+) -> tuple[int, int, bool]:
+    """Fill in the score at the end of each move, or NaN if a wall blocks the move.
+
+    Returns the best move, the best by `_out_of_a_valley` if that is under the reserve, and whether
+    any is blocked.
+    """
+    x, y, (_, _, fence) = ends[0, 0], ends[0, 1], ours
+    opponent, stencils = _stencils(theirs, attacker[None, :]), _stencils(ours, ends)
+    _score(values, opponent, stencils, scores)
+    best, blocked, reach = 0, False, 1.01 * math.hypot(ends[1, 0] - x, ends[1, 1] - y)
+    is_by_a_wall = math.isnan(reach) or nearest(fence, x, y, reach)[2] < reach
+    for move in range(1, len(scores)):
+        if is_by_a_wall and not is_clear(fence, x, y, ends[move, 0], ends[move, 1]):
             scores[move], blocked = math.nan, True
-            continue
-        locate_one(ours, x, y, ends, move)
-        value, entry = value_of(values, stencils, 0, ends, move)
-        scores[move] = value - entry
-        if scores[move] > scores[best]:
+        elif scores[move] > scores[best]:
             best = move
-    return best, blocked
+    if scores[best] >= reserve:
+        return best, best, blocked
+    return best, _out_of_a_valley(values, ours, opponent, stencils, scores, best, stretch), blocked
 
 
 @kernel
@@ -130,7 +147,7 @@ def _closing_in(
     best, most = 0, -math.inf
     for move in range(len(scores)):
         if scores[move] >= least:
-            x, y = ends[move, X], ends[move, Y]
+            x, y = ends[move, 0], ends[move, 1]
             room = nearest(fence, x, y, standoff)[2]
             merit = 0.7 * room - math.hypot(x - aim[0], y - aim[1])
             if merit > most:
@@ -139,41 +156,34 @@ def _closing_in(
 
 
 @helper
-def _score_at(values: Values, ours: LatticeSquares, stencils: Matrix, x: float, y: float) -> float:
-    locate_one(ours, x, y, stencils, 1)
-    value, entry = value_of(values, stencils, 0, stencils, 1)
-    return value - entry
-
-
-@kernel
-def _find_gains(
-    values: Values, ours: LatticeSquares, moves: Moves, places: Matrix, gains: Out[Vector]
-) -> None:
-    """How much better each place scores than standing still."""
-    for at in range(len(places)):
-        score = _score_at(values, ours, moves.attacker, places[at, 0], places[at, 1])
-        gains[at] = score - moves.scores[0]
-
-
-@kernel
 def _out_of_a_valley(
-    values: Values, ours: LatticeSquares, offsets: Matrix, moves: Moves, best: int, stretch: float
+    values: Values,
+    ours: LatticeSquares,
+    opponent: Matrix,
+    ends: Matrix,
+    scores: Vector,
+    best: int,
+    stretch: float,
 ) -> int:
-    """The best move, judged by V a cell further on.
+    """The best move, judged by V a cell further on. `opponent` and `ends` are stencils.
 
     Where two ways round an obstacle are equally good, interpolation blends their slopes into one
     that leads straight at it. Only good moves that stay on the lattice are tried, or this would
     undo the next move.
     """
-    (ends, scores, stencils), fence = moves, ours.fence
-    x, y = ends[0, X], ends[0, Y]
-    most = gain = scores[best] - scores[0]
+    x, y, most = ends[0, X], ends[0, Y], scores[best] - scores[0]
+    moves, far, count = np.empty(_FULL_STEPS, np.int64), np.empty((_FULL_STEPS, 2)), 0
     for move in range(1, _FULL_STEPS + 1):
-        is_on = stencils[0, ENTRY] == 0 and ends[move, ENTRY] == 0
-        if scores[move] - scores[0] >= gain / 2 and is_on:
-            far_x, far_y = x + stretch * offsets[move, 0], y + stretch * offsets[move, 1]
-            if is_clear(fence, x, y, far_x, far_y):
-                further = (_score_at(values, ours, stencils, far_x, far_y) - scores[0]) / stretch
-                if further > most:
-                    best, most = move, further
+        is_on = opponent[0, ENTRY] == 0 and ends[move, ENTRY] == 0
+        if is_on and scores[move] - scores[0] >= most / 2:
+            moves[count] = move
+            far[count, 0] = x + stretch * (ends[move, X] - x)
+            far[count, 1] = y + stretch * (ends[move, Y] - y)
+            count += 1
+    further, (_, _, fence) = np.empty(count), ours
+    _score(values, opponent, _stencils(ours, far[:count]), further)
+    for at in range(count):
+        gain = (further[at] - scores[0]) / stretch
+        if gain > most and is_clear(fence, x, y, far[at, 0], far[at, 1]):
+            best, most = moves[at], gain
     return best

@@ -17,8 +17,6 @@ from ra_defense.pairwise.hji.lookup import (
     BLOCK,
     MOVED,
     LatticeSquares,
-    Readout,
-    Thresholds,
     judge,
     judge_crowd,
     locate,
@@ -27,9 +25,8 @@ from ra_defense.pairwise.hji.resolution import advice, shortfall
 from ra_defense.pairwise.hji.steering import Steering
 from ra_defense.pairwise.hji.table import Table
 from ra_defense.pairwise.hji.thin_target import is_shallow
-from ra_defense.pairwise.strategy import Outcomes, Strategy
+from ra_defense.pairwise.strategy import Evaluation, Outcomes, Strategy
 from ra_defense.util.arrays import Floats, spread
-from ra_defense.util.jit import packed
 
 GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
@@ -64,41 +61,52 @@ class HjiStrategy(Strategy):
         self.ceiling = game.capture_radius
         self.signature = f"{game.digest}/hji/{table.points}"
         handicap = table.handicap if game.is_literal else np.inf
-        self._terms = packed(Thresholds(self.margin, -(self.margin + table.grid.cell + handicap)))
+        self._lost_below = -(self.margin + table.grid.cell + handicap)
         # The attacker goes on moving while the defender walks onto its lattice.
         entry_price = max(1.0, 1 / game.speed_ratio)
         self.momentum = game.tracking_error * entry_price
         self._values = table.readable(game, entry_price)
-        self._grounds = (
-            table.attacker.ground(game.attacker_space),
-            table.defender.ground(game.defender_space),
+        self._lattices = (
+            table.attacker.readable(game.attacker_space),
+            table.defender.readable(game.defender_space),
         )
         self.reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
-        self._steering = Steering(game, self._values, self._grounds, self.reserve)
+        self._steering = Steering(game, self._values, self._lattices, self.reserve)
 
     def prepare_steering(self) -> None:
         visibility_graph(self.game.defender_space)
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
-        game, (theirs, ours) = self.game, self._grounds
+        value, margin, lost, *_ = self.evaluate(attackers, defenders)
+        return Outcomes(value, spread(margin, value.shape), lost)
+
+    def evaluate(
+        self, attackers: Floats, defenders: Floats, option: int | None = None
+    ) -> Evaluation:
+        game, (theirs, ours) = self.game, self._lattices
         if crossed := attackers.shape[::2] == (1, 2) == defenders.shape[1:]:
             shape = size = len(defenders), attackers.shape[1]
         else:
             if attackers.shape != defenders.shape:
                 attackers, defenders = np.broadcast_arrays(attackers, defenders)
             shape, size = attackers.shape[:-1], (1, attackers.size // 2)
-        runners, theirs_on = _stencils(theirs, game.attacker_space, game.place, attackers)
-        chasers, ours_on = _stencils(ours, game.defender_space, game.enter, defenders)
+        their_stencils, theirs_on = _stencils(theirs, game.attacker_space, game.place, attackers)
+        our_stencils, ours_on = _stencils(ours, game.defender_space, game.enter, defenders)
         usual = theirs_on and ours_on
-        found = Readout(np.empty(size), _UNUSED if usual else np.empty(size), np.empty(size, bool))
+        value, extra = np.empty(size), _UNUSED if usual else np.empty(size)
         cells = self._values.table.shape[1]
-        if crossed and usual and len(chasers) > cells / _CELLS_FOR_A_LOOKUP:
+        if crossed and usual and len(our_stencils) > cells / _CELLS_FOR_A_LOOKUP:
             planes = np.empty((BLOCK, cells), np.float32)
-            judge_crowd(self._values, self._terms, runners, chasers, planes, found)
+            judge_crowd(self._values, their_stencils, our_stencils, planes, value)
         else:
-            judge(self._values, self._terms, runners, chasers, not crossed, found)
-        margin = spread(self.margin, shape) if usual else found.margin.reshape(shape)
-        return Outcomes(found.value.reshape(shape), margin, found.lost.reshape(shape))
+            judge(self._values, their_stencils, our_stencils, not crossed, value, extra)
+        value = value.reshape(shape)
+        if usual:
+            return Evaluation(value, self.margin, value < self._lost_below, self.ceiling)
+        extra = extra.reshape(shape)
+        return Evaluation(
+            value, self.margin + extra, value + extra < self._lost_below, self.ceiling
+        )
 
     def wavering(self, defenders: Floats) -> Floats | float:
         return self.game.chase_wavering(self.game.defender_space, defenders)
@@ -111,7 +119,7 @@ class HjiStrategy(Strategy):
 
 
 def _stencils(
-    ground: LatticeSquares,
+    lattice: LatticeSquares,
     space: Space,
     place: Callable[[Space, Floats], tuple[Floats, Floats]],
     points: Floats,
@@ -119,10 +127,10 @@ def _stencils(
     """One for each point, and whether all are on the lattice as they are."""
     points = points.reshape(-1, 2)
     stencils = np.empty((len(points), MOVED + 1))
-    inside, on = locate(ground, points, stencils)
+    inside, on = locate(lattice, points, stencils)
     if not inside:
         placed, moved = place(space, points)
-        locate(ground, placed, stencils)
+        locate(lattice, placed, stencils)
         stencils[:, MOVED] = moved
     return stencils, on
 
@@ -138,6 +146,6 @@ def build(context: BuildContext) -> dict[str, Strategy]:
 def _warning(game: PairGame, points: int) -> str | None:
     reason = shortfall(game, points)
     return reason and (
-        f"the grid of {points} points is too coarse to promise much: {reason}; "
+        f"the grid of {points} points is too coarse to guarantee much: {reason}; "
         + advice(game, points)
     )

@@ -2,7 +2,7 @@
 
 This is the open-loop game of Zhou, Takei, Huang and Tomlin. Routes are proposed, timed for the
 attacker's own limits, and checked against exact geodesics. Every approximation in the last two
-favours the defenders, so a route that is found is a promise.
+favours the defenders, so a route that is found is a guarantee.
 """
 
 from collections.abc import Iterator, Sequence

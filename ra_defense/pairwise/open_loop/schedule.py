@@ -2,7 +2,7 @@
 
 This is prioritised planning. The attackers are taken in turn, the soonest to arrive first. Each
 gets a course and a wait at its start that keep it clear of those before it, and of the starts of
-all the others. The search is greedy, so it can miss a larger set, but what it finds is a promise.
+all the others. The search is greedy, so it can miss a larger set, but what it finds is a guarantee.
 """
 
 import math

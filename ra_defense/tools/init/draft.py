@@ -43,7 +43,7 @@ def draft(brief: Brief, path: Path) -> Draft:
         placement = place(scenario)
     except InputError as error:
         cause = str(error).removeprefix(f"{scenario.name}: ")
-        return Draft(text, scenario, None, [*warnings, f"little can be promised, as {cause}"])
+        return Draft(text, scenario, None, [*warnings, f"little can be guaranteed, as {cause}"])
     if len(placement.posts):
         text, scenario = with_defenders(facing(placement.posts.round(3), attackers[0, :2]))
     return Draft(text, scenario, replace(placement, scenario=scenario), warnings)
@@ -54,7 +54,7 @@ def _doubts(scenario: Scenario) -> Iterator[str]:
     costs = standing_costs(PairGame.between(scenario, defender, attacker))
     if (lost := sum(costs.values())) > radius / 2:
         yield (
-            f"these figures leave little to promise: delay takes {costs['delay']:.2f} m and pose "
+            f"these figures leave little to guarantee: delay takes {costs['delay']:.2f} m and pose "
             f"error {costs['pose error']:.2f} m of the capture radius of {radius:g} m, even from a "
             f"defender that stands still; it should be at least {2 * lost:.2f} m"
         )
