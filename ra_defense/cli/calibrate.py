@@ -5,8 +5,7 @@ import logging
 import sys
 from argparse import Namespace
 
-from ra_defense.cli.common import print_json
-from ra_defense.cli.on_ros import namespace_of, require_ros
+from ra_defense.cli.common import namespace_of, print_json, require_ros
 from ra_defense.scenario.loading import find_scenario, load_scenario
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.tools.calibration.trial import LONGEST_LEG

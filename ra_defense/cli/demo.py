@@ -5,9 +5,8 @@ import sys
 import time
 from argparse import Namespace
 
-from ra_defense.cli.common import load
+from ra_defense.cli.common import load, namespace_of, require_ros
 from ra_defense.cli.narrator import Narrator
-from ra_defense.cli.on_ros import namespace_of, require_ros
 from ra_defense.nodes.starting.demo import PATIENCE, NodeDiedError, play_on_ros
 from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.scenario.loading import find_scenario

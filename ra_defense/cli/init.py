@@ -9,8 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ra_defense.scenario.models import Model
-from ra_defense.tools.init.brief import Brief
-from ra_defense.tools.init.draft import Draft, draft
+from ra_defense.tools.init import InitOptions, ScenarioDraft, draft_scenario
 from ra_defense.tools.plotting.placement import sketch_figure
 from ra_defense.util.errors import InputError
 from ra_defense.util.storage import replacing
@@ -20,9 +19,9 @@ _log = logging.getLogger(__name__)
 
 
 def run(arguments: Namespace) -> int:
-    brief, path = _brief(arguments), arguments.output
+    options, path = _options(arguments), arguments.output
     _check_free(path)
-    found = draft(brief, path)
+    found = draft_scenario(options, path)
     picture = next(name for name in _picture_names(path) if not os.path.lexists(name))
     with replacing(path) as file, replacing(picture) as image:
         file.write(found.text.encode())
@@ -30,11 +29,11 @@ def run(arguments: Namespace) -> int:
         _check_free(path)
     for warning in found.warnings:
         _log.warning(warning)
-    print("\n".join(_summary(brief, found, path, picture)))
+    print("\n".join(_summary(options, found, path, picture)))
     return 0
 
 
-def _brief(arguments: Namespace) -> Brief:
+def _options(arguments: Namespace) -> InitOptions:
     if len(target := arguments.target) not in (2, 3):
         raise InputError("--target: expected X Y, or X Y RADIUS")
     radius = target[2] if len(target) == 3 else None
@@ -44,7 +43,7 @@ def _brief(arguments: Namespace) -> Brief:
     for name, value in (("--latency", arguments.latency), ("--pose-error", arguments.pose_error)):
         if value is not None and value < 0:
             raise InputError(f"{name}: must not be negative, but is {value:g}")
-    return Brief(
+    return InitOptions(
         arguments.map,
         (target[0], target[1]),
         radius,
@@ -68,14 +67,16 @@ def _picture_names(path: Path) -> Iterator[Path]:
     return (path.with_name(f"{path.stem}_sketch{ending}.png") for ending in endings)
 
 
-def _summary(brief: Brief, found: Draft, path: Path, picture: Path) -> Iterator[str]:
+def _summary(
+    options: InitOptions, found: ScenarioDraft, path: Path, picture: Path
+) -> Iterator[str]:
     defenders, attackers = (
         listed([f"{robot.name} at {named(robot.start[:2])}" for robot in team])
         for team in (found.scenario.defenders, found.scenario.attackers)
     )
     yield f"Wrote {path}, and a picture of it in {picture}."
     yield "Assumed:"
-    yield from (f"  {assumption}" for assumption in brief.assumptions())
+    yield from (f"  {assumption}" for assumption in options.assumptions())
     yield f"Attackers: {attackers}."
     yield f"Defenders{', on posts that seal the target' * bool(found.placement)}: {defenders}."
     yield f"Next: ra-defense simulate {shlex.quote(str(path))}"

@@ -65,7 +65,7 @@ class FormationCatalogue:
             outside = shapely.get_coordinates(self.ground.space.region.difference(inside))
             farthest = shapely.distance(inside, shapely.points(outside)).argsort()[-1:]
             return self.standing(self._starts, outside[farthest])
-        from ra_defense.cordons.search.fewest import fewest_posts  # noqa: PLC0415 - slow import
+        from ra_defense.cordons.search.fewest_posts import fewest_posts  # noqa: PLC0415 - slow import
 
         seal = self._seal(self._starts, shapely.union_all(self._scenario.entrances))
         seal = seal or fewest_posts(self._scenario, self.ground, self._attacker_starts)

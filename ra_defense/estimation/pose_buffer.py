@@ -13,7 +13,7 @@ from ra_defense.estimation.pose_age import (
     dated,
     lead,
 )
-from ra_defense.estimation.pose_checks import Fix, Plausibility
+from ra_defense.estimation.pose_checks import Fix, OutlierFilter
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats
 
@@ -49,7 +49,7 @@ class PoseBuffer:
         self.first_heard = [_NOWHERE] * len(robots)
         self.carried: Flags = np.zeros(len(robots), bool)
         self._screens = {
-            scenario.rows[robot.name]: Plausibility(scenario, robot)
+            scenario.rows[robot.name]: OutlierFilter(scenario, robot)
             for robot in (scenario.listed if screened else ())
         }
         self._scenario = scenario
@@ -101,7 +101,7 @@ class PoseBuffer:
         if screen := self._screens.get(row):
             if self.carried[row]:
                 screen.forget()
-            if cause := screen.objection(Fix(complex(x, y), moment, waited, stamp)):
+            if cause := screen.check(Fix(complex(x, y), moment, waited, stamp)):
                 return self.refuse(row, cause)
         if doubt:
             self.doubts[row] = doubt
@@ -150,7 +150,7 @@ class PoseBuffer:
 
     def is_implausible(self, row: int) -> bool:
         """Whether the robot cannot be at the last position that was heard of it."""
-        return row in self._screens and self._screens[row].objects
+        return row in self._screens and self._screens[row].rejected_last
 
     def doubted(self) -> Flags:
         flags = np.zeros(len(self.seen), bool)

@@ -13,7 +13,7 @@ from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.text import named
 
-HOLD = 2.0
+JUMP_HOLD_TIME = 2.0
 """Seconds without a jump after which a robot is believed to be where its poses say."""
 
 # Times the declared speed: what is a jump, and what brings a robot back into belief after one.
@@ -21,6 +21,10 @@ _TO_JUMP, _TO_RETURN = 2.0, 1.2
 _MANY_JUMPS, _WINDOW = 4, 3.0  # so many in so many seconds are no single glitch
 _FAR = 1.0  # metres outside the map's bounding box, at the least
 _MEMORY = 60.0  # seconds for which a position says anything about the next
+
+_SHORTEST_QUATERNION = 0.01
+_MOST_TILT = 30.0  # degrees
+_MOST_CLIMB = 0.25  # metres, beyond the noise
 
 
 def position_noise(scenario: Scenario) -> float:
@@ -38,7 +42,11 @@ class Fix(NamedTuple):
 
     def since(self, earlier: "Fix") -> float:
         elapsed = self.moment + self.waited - earlier.moment
-        if self.stamp is None or earlier.stamp is None or self.stamp - earlier.stamp > HOLD:
+        if (
+            self.stamp is None
+            or earlier.stamp is None
+            or self.stamp - earlier.stamp > JUMP_HOLD_TIME
+        ):
             return elapsed
         return max(elapsed, self.stamp - earlier.stamp)
 
@@ -58,8 +66,8 @@ class _Jump(NamedTuple):
         )
 
 
-class Plausibility:
-    """`objection` takes each position in turn. `objects` says whether it refused the last."""
+class OutlierFilter:
+    """`check` takes each position in turn. `rejected_last` says whether it refused the last."""
 
     def __init__(self, scenario: Scenario, robot: Robot) -> None:
         self._speed, self._frame = robot.speed, scenario.frame
@@ -67,7 +75,7 @@ class Plausibility:
         self._noise = position_noise(scenario)
         self._bounds: tuple[float, ...] = scenario.terrain.free.region.bounds
         self._verge = max(scenario.capture_radius + scenario.pose_error, _FAR)
-        self.objects = False
+        self.rejected_last = False
         self.forget()
 
     def forget(self) -> None:
@@ -77,10 +85,10 @@ class Plausibility:
         self._jumps: deque[_Jump] = deque(maxlen=_MANY_JUMPS)
         self._erratic = False
 
-    def objection(self, fix: Fix) -> str | None:
+    def check(self, fix: Fix) -> str | None:
         """Why the robot cannot be there, if so."""
         cause = self._off_the_map(fix.place.real, fix.place.imag) or self._jumped(fix)
-        self.objects = cause is not None
+        self.rejected_last = cause is not None
         return cause
 
     def _off_the_map(self, x: float, y: float) -> str | None:
@@ -101,7 +109,7 @@ class Plausibility:
                 jumps.append(_Jump(last, fix))
                 recent = fix.moment - jumps[0].end.moment <= _WINDOW
                 self._erratic |= recent and len(jumps) == _MANY_JUMPS
-            elif last is believed or fix.moment - jumps[-1].end.moment >= HOLD:
+            elif last is believed or fix.moment - jumps[-1].end.moment >= JUMP_HOLD_TIME:
                 believed, self._erratic = fix, False
             if self._erratic or not (believed is fix or self._explains(believed, fix, _TO_RETURN)):
                 return self._cause()
@@ -122,11 +130,6 @@ class Plausibility:
             f"its pose keeps jumping, last {jump}: are its units metres, and is it faster than its "
             f"declared speed of {self._speed:g} m/s?"
         )
-
-
-_SHORTEST_QUATERNION = 0.01
-_MOST_TILT = 30.0  # degrees
-_MOST_CLIMB = 0.25  # metres, beyond the noise
 
 
 def orientation_fault(orientation: Sequence[float]) -> str | None:
@@ -152,7 +155,7 @@ def largest_sigma(xx: float, xy: float, yy: float) -> float:
     return math.sqrt(max(variance, 0.0)) if math.isfinite(variance) else math.inf
 
 
-class Level:
+class UprightCheck:
     """Checks that one robot stays upright, and at the height at which it was first heard."""
 
     def __init__(self, scenario: Scenario) -> None:

@@ -16,11 +16,9 @@ from ra_defense.nodes.topics.tracker_feed import TrackerFeed
 from ra_defense.scenario.kinematics import STOP, Command
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.tracker import TRACKER
-from ra_defense.tools.calibration.corridor import Others
 from ra_defense.tools.calibration.findings import Findings
-from ra_defense.tools.calibration.listening import Recording
-from ra_defense.tools.calibration.sightings import Sightings
-from ra_defense.tools.calibration.trial import Trial, TrialError
+from ra_defense.tools.calibration.recording import PoseRecording, TrackerRecording
+from ra_defense.tools.calibration.trial import OtherRobots, Trial, TrialError
 from ra_defense.util.errors import InputError
 
 _TICK = 0.02  # seconds
@@ -35,9 +33,9 @@ class CalibratorNode(GameNode):
         scenario = self.scenario
         self.findings: Findings | None = None
         self._say, self._found = say, Findings(scenario)
-        self._recordings = {robot.name: Recording() for robot in scenario.listed}
+        self._recordings = {robot.name: PoseRecording() for robot in scenario.listed}
         self._feed = PoseFeed(self, scenario.listed, on_pose=self._record)
-        self._sightings = Sightings(scenario, self._feed.poses) if scenario.tracker else None
+        self._sightings = TrackerRecording(scenario, self._feed.poses) if scenario.tracker else None
         if scenario.tracker and self._sightings:
             TrackerFeed(self, self._feed, scenario.tracker, self._sightings)
             self._recordings[TRACKER] = self._sightings.messages
@@ -108,8 +106,8 @@ class CalibratorNode(GameNode):
                 found.remarks.append(
                     f"{name}'s stamps are {recording.lead:.2f} s ahead; synchronise the clocks."
                 )
-            if recording.unsound:
-                found.remarks.append(f"{recording.unsound} of {name}'s poses were not finite.")
+            if recording.not_finite:
+                found.remarks.append(f"{recording.not_finite} of {name}'s poses were not finite.")
             if (oldest := source.longest_gap + (source.delay or 0)) > poses.timeout[row]:
                 found.remarks.append(
                     f"{name}'s pose got {oldest:.2f} s old, which is beyond its pose_timeout."
@@ -139,7 +137,9 @@ class CalibratorNode(GameNode):
                 continue
             if not poses.fresh(now)[row]:
                 raise TrialError(poses.fault(row, now))
-            command = trial.command(now, Others(np.delete(poses.pose[:, :2], row, axis=0), radii))
+            command = trial.command(
+                now, OtherRobots(np.delete(poses.pose[:, :2], row, axis=0), radii)
+            )
             commands.send(command or STOP)
             if command is None:
                 return trial

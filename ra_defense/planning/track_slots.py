@@ -43,17 +43,17 @@ class TrackSlots:
         if not self._tracks:
             return set()
         states = referee.states
-        doubts = self._tracks.settle(now, states.captured | states.reached, states.reached)
+        doubts = self._tracks.before_plan(now, states.captured | states.reached, states.reached)
         for row in self._scenario.slot_rows:
             if (old := self.names[row]) != (new := poses.names[row]):
                 # One that came and went while the game was suspended is no part of it.
-                if old and old not in doubts.disowned and states.has_seen(row):
+                if old and old not in doubts.listed_robots and states.has_seen(row):
                     self._remember(old, tuple(key for key in _STATES if getattr(states, key)[row]))
                 self.names[row] = new
                 referee.reassign(row, taken=bool(new))
-        for row in doubts.strayed if running else ():
+        for row in doubts.may_have_arrived if running else ():
             states.unaccounted[row] = states.in_play[row] or states.captured[row]
-        for row, other in doubts.mixed:
+        for row, other in doubts.swapped:
             states.confuse(row, other, poses.seen.item(row), poses.pose[row, :2])
         return doubts.muddled
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ra_defense import InputError
-from ra_defense.cli.states_file import read_states
+from ra_defense.cli.query import read_states
 
 PLAIN = "ax,ay,dx,dy\n-0.7,0.1,0.25,-1\n0.5,0,1.5,0.125\n"
 STATES = [[-0.7, 0.1, 0.25, -1], [0.5, 0, 1.5, 0.125]]

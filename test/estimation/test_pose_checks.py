@@ -9,8 +9,8 @@ import ra_defense as ra
 from ra_defense.estimation.clock import GameClock
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.pose_checks import (
-    HOLD,
-    Level,
+    JUMP_HOLD_TIME,
+    UprightCheck,
     covariance_fault,
     largest_sigma,
     orientation_fault,
@@ -70,7 +70,7 @@ def test_a_defender_that_jumps_to_its_attacker_stops_and_captures_nothing(room):
 
 
 def test_a_new_place_is_believed_once_it_has_held_or_could_have_been_reached(room):
-    assert all("a1" in plan.faults for plan in room.run(HOLD - 0.05, a1=(-1.8, 1.8, 0)))
+    assert all("a1" in plan.faults for plan in room.run(JUMP_HOLD_TIME - 0.05, a1=(-1.8, 1.8, 0)))
     assert room.run(0.15, a1=(-1.8, 1.8, 0))[-1].faults == {}
     plans = room.run(1, a1=(-1.8, 1.4, 0))
     assert ("a1" in plans[0].faults, plans[-1].faults) == (True, {})
@@ -87,7 +87,7 @@ def test_two_sources_on_one_topic_are_named_and_neither_is_believed(room):
     plans = [room.run(0.05, a1=(-1.8, 1.0 * (step % 2), 0))[0] for step in range(60)]
     assert all("two sources" in plan.faults["a1"] for plan in plans[5:])
     assert {(plan.max_reaching, plan.speeding) for plan in plans[5:]} == {(1, ())}
-    assert room.run(HOLD + 0.2)[-1].max_reaching == 0
+    assert room.run(JUMP_HOLD_TIME + 0.2)[-1].max_reaching == 0
 
 
 def test_millimetres_are_shown_and_asked_about(write, caplog):
@@ -138,7 +138,7 @@ def test_what_a_covariance_says(room):
 
 
 def test_a_body_must_stay_level(room):
-    level, upright = Level(room.scenario), (0, 0, 2, 2)
+    level, upright = UprightCheck(room.scenario), (0, 0, 2, 2)
     assert orientation_fault((0, 0, 0, 0))
     assert not (orientation_fault(upright) or level.fault((0, 0, 1), upright))
     assert not level.fault((0, 0, 1.2), (math.sin(0.2), 0, 0, math.cos(0.2)))

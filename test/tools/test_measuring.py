@@ -7,19 +7,18 @@ import numpy as np
 import pytest
 
 from ra_defense import load_scenario
-from ra_defense.tools.calibration.corridor import Others
 from ra_defense.tools.calibration.findings import Findings
-from ra_defense.tools.calibration.listening import Recording
-from ra_defense.tools.calibration.trial import Trial, TrialError
+from ra_defense.tools.calibration.recording import PoseRecording
+from ra_defense.tools.calibration.trial import OtherRobots, Trial, TrialError
 from support.heavy import Base
 from support.scenarios import ROOM, robot
 
-NOBODY = Others(np.empty((0, 2)), np.empty(0))
+NOBODY = OtherRobots(np.empty((0, 2)), np.empty(0))
 WHEELS = {"drive": "differential", "turn_rate": 2}
 
 
 def listened(base, delay=0.08, interval=0.05, velocity=0j, stamped=True):
-    recording = Recording()
+    recording = PoseRecording()
     for time in np.arange(-10, 0, interval).tolist():
         base.place += velocity * interval
         recording.add(time + delay, base.measured(), time if stamped else None)
@@ -104,7 +103,7 @@ def test_noise_that_hides_the_ramp_errs_on_the_safe_side(write, seed):
 def test_a_trial_ends_for_a_robot_that_is_hemmed_in_stuck_or_askew(write):
     scenario = load_scenario(write(**ROOM | {"defenders": [robot("d1", 3, 2, speed=0.5)]}))
     ring = [3 + 2j + cmath.rect(0.5, turn * math.tau / 8) for turn in range(8)]
-    crowd = Others(np.array([[p.real, p.imag] for p in ring]), np.full(8, 0.1))
+    crowd = OtherRobots(np.array([[p.real, p.imag] for p in ring]), np.full(8, 0.1))
     with pytest.raises(TrialError, match="no room"):
         tried(scenario, Base((3, 2, 0), 0, 1), crowd)
     for power, cause in ((0, "did not follow"), (-1, "left the stretch")):

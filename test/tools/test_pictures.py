@@ -9,7 +9,7 @@ from PIL import Image
 from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.query import query
 from ra_defense.tools.plotting.overview import overview
-from ra_defense.tools.plotting.verdicts import verdicts
+from ra_defense.tools.plotting.slices import verdicts
 from ra_defense.util import palette
 from support.scenarios import command, has_colour, robot, shipped, two_doors
 

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from ra_defense import load_scenario
-from ra_defense.tools.calibration.corridor import Others
 from ra_defense.tools.calibration.findings import Findings
-from ra_defense.tools.calibration.listening import Recording
-from ra_defense.tools.calibration.trial import Trial
+from ra_defense.tools.calibration.recording import PoseRecording
+from ra_defense.tools.calibration.trial import OtherRobots, Trial
 from support.scenarios import ROOM
 from support.wheeled import WheeledBase, wheel_speeds
 
-NOBODY = Others(np.empty((0, 2)), np.empty(0))
+NOBODY = OtherRobots(np.empty((0, 2)), np.empty(0))
 
 
 @pytest.mark.parametrize(
@@ -25,7 +24,7 @@ NOBODY = Others(np.empty((0, 2)), np.empty(0))
 def test_a_trial_keeps_to_the_wheels_and_finds_what_they_can_do(write, keys):
     team = [{"name": "d1", "start": [5.2, 0.8, -0.5], **keys}]
     scenario = load_scenario(write(**ROOM | {"capture_radius": 0.8, "defenders": team}))
-    body, recording, commands = scenario.defender(), Recording(), []
+    body, recording, commands = scenario.defender(), PoseRecording(), []
     base = WheeledBase(body, body.min_wheel_speed)
     for now in np.arange(-2, 0, 0.02).tolist():
         recording.add(now, base.pose, now)

@@ -10,7 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.seal import Seal
 from ra_defense.cordons.search.disc_cover import cover, disc_costs
-from ra_defense.cordons.search.min_cut import Mesh
+from ra_defense.cordons.search.min_cut import TriangleMesh
 from ra_defense.geometry.free_space import polygons
 from ra_defense.geometry.terrain import SKIN
 from ra_defense.util.arrays import Flags, Floats
@@ -52,7 +52,7 @@ def cuts(ground: Ground, most: int) -> list[Floats]:
 
 
 def _cordons(ground: Ground, most: int) -> list[Seal]:
-    mesh = Mesh(ground, hugs=True)
+    mesh = TriangleMesh(ground, hugs=True)
     found: list[tuple[Seal, BaseGeometry]] = []
     for lines, sources in _layers(mesh, disc_costs(mesh, rounding=1)):
         posts, radius = cover(ground, lines, most)
@@ -73,7 +73,7 @@ def _cordons(ground: Ground, most: int) -> list[Seal]:
 
 def _cuts(ground: Ground, most: int) -> list[Floats]:
     """Each is better than the last, so the best come at the end. The first is the nearest."""
-    mesh = Mesh(ground, hugs=False)
+    mesh = TriangleMesh(ground, hugs=False)
     found: list[Floats] = []
     to_beat = most, math.inf
     for lines, sources in _layers(mesh, 1 + mesh.lengths / (8 * mesh.lengths.max(initial=SKIN))):
@@ -88,7 +88,7 @@ def _cuts(ground: Ground, most: int) -> list[Floats]:
     return found[:1] + found[1:][1 - _MOST_CUTS :]
 
 
-def _layers(mesh: Mesh, costs: Floats) -> Iterator[tuple[Floats, Flags]]:
+def _layers(mesh: TriangleMesh, costs: Floats) -> Iterator[tuple[Floats, Flags]]:
     """Different cuts, each with the triangles that it is meant to shut out.
 
     Those are all beyond a growing distance. For each there is the cheapest cut, and the cheapest
@@ -103,7 +103,7 @@ def _layers(mesh: Mesh, costs: Floats) -> Iterator[tuple[Floats, Flags]]:
                 yield mesh.sides[sides], mesh.beyond(far)
 
 
-def _outside(mesh: Mesh, seal: Seal, sources: Flags) -> BaseGeometry:
+def _outside(mesh: TriangleMesh, seal: Seal, sources: Flags) -> BaseGeometry:
     """A point in each room that the seal shuts the sources into, but for mere corners."""
     ground = seal.ground
     rooms = polygons(ground.space.region.difference(shapely.union_all(seal.discs)))

@@ -8,7 +8,7 @@ from scipy.sparse import coo_matrix, csgraph
 from scipy.spatial.distance import cdist, pdist
 
 from ra_defense.cordons.ground import Ground
-from ra_defense.cordons.search.min_cut import Mesh
+from ra_defense.cordons.search.min_cut import TriangleMesh
 from ra_defense.util.arrays import Floats, Integers, length
 
 _PIECES = 12  # to a radius
@@ -16,7 +16,7 @@ _ROUNDS = 12
 _HOPELESS = 100.0  # discs
 
 
-def disc_costs(mesh: Mesh, rounding: float) -> Floats:
+def disc_costs(mesh: TriangleMesh, rounding: float) -> Floats:
     """About how many discs each side takes. With no `rounding`, a disc's rest is of use elsewhere.
 
     The share of the length breaks ties, for the most slack.

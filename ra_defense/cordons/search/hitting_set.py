@@ -31,7 +31,7 @@ def by_swapping(hits: Flags, most: int, chosen: list[int]) -> list[int] | None:
     return None
 
 
-class Exact:
+class BranchAndBound:
     """Branch and bound. `least` is the bound of the linear relaxation, checked by its dual."""
 
     def __init__(self, hits: Flags) -> None:

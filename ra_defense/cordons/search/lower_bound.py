@@ -11,9 +11,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.cordons.search.cells import Cells
-from ra_defense.cordons.search.hunt import Hunt
-from ra_defense.cordons.search.paths import Paths, Witness
+from ra_defense.cordons.search.constraint_generation import ConstraintGeneration, PostCells
+from ra_defense.cordons.search.escape_paths import EscapeGraph, EscapePath
 from ra_defense.cordons.search.sources import Sources, away_from, starts_of
 from ra_defense.geometry.free_space import TOLERANCE, Space
 from ra_defense.geometry.terrain import Terrain
@@ -31,14 +30,14 @@ def fewest_possible(scenario: Scenario, enough: int) -> int:
     if not enough:
         return 0
     room = terrain.outer(min(defender.radius for defender in scenario.defenders))
-    cells = Cells(away_from(starts_of(scenario.attackers), radius, room, surely=False), radius)
+    cells = PostCells(away_from(starts_of(scenario.attackers), radius, room, surely=False), radius)
     graphs = []
     for size, sources in _classes(scenario):
         if (space := terrain.inner(size)).rings:
             passable = partial(_passable, terrain, size)
-            graphs.append(Paths(space, scenario.target, sources, _SHORT * radius, passable))
+            graphs.append(EscapeGraph(space, scenario.target, sources, _SHORT * radius, passable))
             cells.add(_rays(space, scenario.target, sources, radius))
-    hunt = Hunt(graphs, cells)
+    hunt = ConstraintGeneration(graphs, cells)
     while enough and (posts := hunt.fewer_than(enough)) is not None:
         enough = len(posts)
     return hunt.least(enough)
@@ -67,7 +66,7 @@ def _passable(terrain: Terrain, size: float, starts: Floats, ends: Floats) -> Fl
     return clear
 
 
-def _rays(space: Space, target: BaseGeometry, sources: Sources, radius: float) -> list[Witness]:
+def _rays(space: Space, target: BaseGeometry, sources: Sources, radius: float) -> list[EscapePath]:
     """Straight paths that meet the target square on. Where many posts are needed, they show it
     better than the graph's ragged ones, because they crowd each other least.
     """
@@ -80,7 +79,7 @@ def _rays(space: Space, target: BaseGeometry, sources: Sources, radius: float) -
     entering = _shortest(shapely.intersection(outwards, sources.entrances), shapely.points(ends))
     starting = _shortest(shapely.points(sources.starts[:_MOST_RAYS]), target)
     return [
-        Witness(ray, from_start)
+        EscapePath(ray, from_start)
         for rays, from_start in ((entering, False), (starting, True))
         for ray in rays[space.contains(rays[:, 0]) & space.sees(rays[:, 0], rays[:, 1])]
     ]

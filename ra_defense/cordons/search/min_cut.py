@@ -22,7 +22,7 @@ _UNIT = 10_000  # maximum_flow takes 32-bit integers
 _ENDLESS = 2**29
 
 
-class Mesh:
+class TriangleMesh:
     """Triangles with their corners on the walls, and on the `marks`.
 
     Each of the `sides` joins the two nodes in its row of `links`. A node is a triangle, or the

@@ -29,14 +29,14 @@ _CLUTTER = 3  # false detections within that memory
 class _Chain(NamedTuple):
     """The `earlier` glimpses, the last of them `skipped` messages before, and the `ratio` so far.
 
-    `pace` is the most that it has needed, and `strayed` says that it may have been to the target.
+    `pace` is the most that it has needed.
     """
 
     earlier: tuple[Track, ...] = ()
     ratio: float = 1.0
     skipped: int = 0
     pace: float = 0.0
-    strayed: bool = False
+    may_have_arrived: bool = False
 
 
 _NO_CHAIN = _Chain()
@@ -92,10 +92,12 @@ class TrackInitiation:
             if new not in self._chains and (old := chain.earlier[-1]) in self._kept:
                 self._kept.remove(old)
                 self._chains.pop(old, None)
-                strayed = self._reunion.has_strayed(old) or self._reunion.passes_home(
+                may_have_arrived = self._reunion.has_strayed(old) or self._reunion.passes_home(
                     old.place, new.place
                 )
-                self._chains[new] = chain._replace(strayed=chain.strayed or strayed)
+                self._chains[new] = chain._replace(
+                    may_have_arrived=chain.may_have_arrived or may_have_arrived
+                )
 
     def has_clutter(self) -> bool:
         """Whether the tracker has lately shown several things that came to nothing."""
@@ -122,7 +124,7 @@ class TrackInitiation:
             return
         candidate.origin, candidate.born = chain.earlier[0].origin, chain.earlier[0].born
         candidate.neighbors.update(*(trail.neighbors for trail in chain.earlier))
-        candidate.visited |= chain.strayed
+        candidate.visited |= chain.may_have_arrived
         candidate.patience = max(trail.misses - 1 for trail in chain.earlier)
         if candidate.hits == 1:
             last = chain.earlier[-1]
@@ -154,5 +156,7 @@ class TrackInitiation:
                 timing = (timing + (skipped == chain.skipped)) / 2 if chain.earlier else timing
                 earlier = (*chain.earlier, old)
                 ratio = chain.ratio * share * timing / self.false_detections(new, reach, earlier)
-                return _Chain(earlier, ratio, skipped, max(pace, chain.pace), chain.strayed)
+                return _Chain(
+                    earlier, ratio, skipped, max(pace, chain.pace), chain.may_have_arrived
+                )
         return _NO_CHAIN

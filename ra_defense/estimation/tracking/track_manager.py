@@ -1,22 +1,28 @@
-"""Following a tracker's detections, and giving each attacker a name and a row among the poses."""
+"""Following a tracker's detections, and giving each attacker a name and a row among the poses.
 
+Which detections are within the arena's outer wall.
+"""
+
+import logging
 import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ra_defense.estimation.pose_age import PoseHistory, dated
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.pose_checks import position_noise
 from ra_defense.estimation.tracking.association import Association
 from ra_defense.estimation.tracking.initiation import TrackInitiation
-from ra_defense.estimation.tracking.perimeter import Perimeter
 from ra_defense.estimation.tracking.reidentification import MEMORY, Reidentification
 from ra_defense.estimation.tracking.track import Detection, Gate, Track
+from ra_defense.geometry.free_space import polygons
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import MAX_TRACKS, track_name
 from ra_defense.util.arrays import Flags
+from ra_defense.util.text import named
 
 MAX_DETECTIONS = 4 * MAX_TRACKS
 
@@ -28,8 +34,12 @@ _MORE_GLIMPSES = 2  # than those hits, of something that is seen only now and th
 _CHANCE, _CHANCE_BESIDE_A_DEFENDER = 5e-3, 1e-3
 _MEMORY_IF_OUT = 3.0  # seconds
 
+_OUT_OF_RANGE = 50  # times the arena's diagonal; no tracker sees that far
 
-class Doubts(NamedTuple):
+_log = logging.getLogger(__name__)
+
+
+class IdentityDoubts(NamedTuple):
     """What has been uncertain since the last plan.
 
     muddled:  the rows whose detection may have been another's.
@@ -39,13 +49,44 @@ class Doubts(NamedTuple):
     """
 
     muddled: set[int]
-    mixed: set[tuple[int, int]]
-    strayed: set[int]
-    disowned: set[str]
+    swapped: set[tuple[int, int]]
+    may_have_arrived: set[int]
+    listed_robots: set[str]
+
+
+class Perimeter:
+    """A tracker also sees through windows and doors. What it sees there is no attacker."""
+
+    def __init__(self, scenario: Scenario, noise: float) -> None:
+        rooms = polygons(scenario.terrain.arena)
+        self._inside = shapely.union_all([shapely.Polygon(room.exterior) for room in rooms])
+        shapely.prepare(self._inside)
+        xmin, ymin, xmax, ymax = self._inside.bounds
+        self._range = _OUT_OF_RANGE * math.hypot(xmax - xmin, ymax - ymin)
+        self._noise, self._has_warned = noise, False
+
+    def sift(self, detections: Sequence[Detection]) -> tuple[list[Detection], int]:
+        """Those that noise could put inside, and how many others look like millimetres."""
+        places = np.array([detection[:2] for detection in detections]).reshape(-1, 2)
+        within = shapely.intersects_xy(self._inside, *places.T)
+        if within.all():
+            return list(detections), 0
+        gaps = np.zeros(len(places))
+        gaps[~within] = shapely.distance(self._inside, shapely.points(places[~within]))
+        outside = ~(gaps <= self._noise)
+        if outside.any() and not self._has_warned:
+            self._has_warned = True
+            _log.warning(
+                f"the tracker sees something at {named(places[outside][0])}, outside the arena; "
+                "all such detections are ignored"
+            )
+        misscaled = shapely.intersects_xy(self._inside, *places[gaps > self._range].T / 1000)
+        kept = [detection for detection, out in zip(detections, outside, strict=True) if not out]
+        return kept, int(misscaled.sum())
 
 
 class TrackManager:
-    """`hear` takes each message, and `settle` is called before each plan."""
+    """`hear` takes each message, and `before_plan` is called before each plan."""
 
     def __init__(self, scenario: Scenario, poses: PoseBuffer) -> None:
         self.source = ""
@@ -60,7 +101,7 @@ class TrackManager:
         self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
         self._shown = np.full(len(self._listed), -np.inf)  # when each last had a detection
         self._trails: list[Track] = []
-        self._doubts = Doubts(set(), set(), set(), set())
+        self._doubts = IdentityDoubts(set(), set(), set(), set())
         self._vacated: set[int] = set()
         self._number = self._unread = self._misscaled = 0
         self._messages, self._refusal = PoseHistory(self._timeout), ""
@@ -101,7 +142,7 @@ class TrackManager:
         """A message has come that cannot be used."""
         self._refusal = cause
 
-    def settle(self, now: float, out: Flags, arrived: Flags | None = None) -> Doubts:
+    def before_plan(self, now: float, out: Flags, arrived: Flags | None = None) -> IdentityDoubts:
         """Learn which rows are out of play, and which of those are not captives but have arrived.
 
         A row that was vacated is free from now on.
@@ -115,11 +156,11 @@ class TrackManager:
             for row in [row for row in trail.suspects if fresh[row]]:
                 trail.suspects.remove(row)
                 if trail.row is not None and self._gate(row, now, trail.seen).holds(trail.place):
-                    self._doubts.disowned.add(self._poses.names[trail.row])
+                    self._doubts.listed_robots.add(self._poses.names[trail.row])
                     self._drop(trail)
         doubts, self._doubts, self._vacated = (
             self._doubts,
-            Doubts(set(), set(), set(), set()),
+            IdentityDoubts(set(), set(), set(), set()),
             set(),
         )
         return doubts
@@ -220,7 +261,7 @@ class TrackManager:
         if (trail.row is None or trail.is_loose) and not trail.visited:
             trail.visited = self._reunion.passes_home(trail.place, place)
             if trail.visited and trail.row is not None:
-                self._doubts.strayed.add(trail.row)
+                self._doubts.may_have_arrived.add(trail.row)
                 self._doubts.muddled.add(trail.row)
 
     def _miss(self, trail: Track, interval: float, robots: Sequence[Gate]) -> None:
@@ -242,7 +283,7 @@ class TrackManager:
         elif rival and rival.row is not None:
             self._doubts.muddled.add(rival.row)
             if trail.row is not None:
-                self._doubts.mixed.add((rival.row, trail.row))
+                self._doubts.swapped.add((rival.row, trail.row))
 
     def _admit(self, now: float, defenders: Sequence[Gate]) -> None:
         """Candidates that can be believed are attackers found again, or else new ones."""
@@ -309,7 +350,7 @@ class TrackManager:
                 self._number, trail.row = number + 1, row
                 self._poses.assign_slot(row, track_name(self._number))
                 if self._reunion.has_strayed(trail):
-                    self._doubts.strayed.add(row)
+                    self._doubts.may_have_arrived.add(row)
                 trail.visited = False
                 trail.neighbors.clear()
                 fresh = self._poses.fresh(now)

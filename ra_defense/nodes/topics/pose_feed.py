@@ -15,7 +15,7 @@ from ra_defense.estimation.pose_age import (
     lead,
 )
 from ra_defense.estimation.pose_buffer import PoseBuffer, kind_of
-from ra_defense.estimation.pose_checks import Level, covariance_fault, orientation_fault
+from ra_defense.estimation.pose_checks import UprightCheck, covariance_fault, orientation_fault
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.frames import FrameError, Frames, TooEarlyError
 from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type, planar, type_name
@@ -59,7 +59,7 @@ class PoseFeed:
         self._on_tf: dict[str, TfPose] = {}
         self._latched: set[str] = set()
         self._leads: dict[int, float] = {}  # the least since the last inspection
-        self._levels = {robot.name: Level(node.scenario) for robot in self._robots}
+        self._levels = {robot.name: UprightCheck(node.scenario) for robot in self._robots}
         self._clock_steps = self._resets = 0
         for robot in self._robots:
             self.expect(robot.name)

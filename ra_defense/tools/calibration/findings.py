@@ -7,8 +7,8 @@ from typing import Any
 
 from ra_defense.scenario.robot import Drive
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.tools.calibration.listening import Source
-from ra_defense.tools.calibration.response import Response
+from ra_defense.tools.calibration.recording import SourceStatistics
+from ra_defense.tools.calibration.step_response import StepResponse
 
 
 @dataclass
@@ -16,9 +16,9 @@ class Findings:
     """Each is by name. `faults` says why something could not be measured."""
 
     scenario: Scenario
-    sources: dict[str, Source] = field(default_factory=dict)
-    driving: dict[str, Response] = field(default_factory=dict)
-    turning: dict[str, Response] = field(default_factory=dict)
+    sources: dict[str, SourceStatistics] = field(default_factory=dict)
+    driving: dict[str, StepResponse] = field(default_factory=dict)
+    turning: dict[str, StepResponse] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 

@@ -1,19 +1,24 @@
-"""The short moves by which one defender is measured."""
+"""The short moves by which one defender is measured.
+
+A straight stretch of free space, in which a robot can be tried without steering.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import shapely
 
 from ra_defense.control.velocity_smoother import slowest_pulse
 from ra_defense.scenario.kinematics import STOP, Command, within_wheel_limits
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.tools.calibration.corridor import SLACK, Corridor, Others
-from ra_defense.tools.calibration.listening import FEWEST_POSES, Recording, Source
-from ra_defense.tools.calibration.response import Fit, Response
-from ra_defense.util.arrays import Floats, direction
+from ra_defense.tools.calibration.recording import FEWEST_POSES, PoseRecording, SourceStatistics
+from ra_defense.tools.calibration.step_response import StepResponse, StepResponseFit
+from ra_defense.util.arrays import Floats, compass, cross, direction, length
 
 _Result = TypeVar("_Result")
 Script = Generator[Command, None, _Result]
@@ -27,9 +32,58 @@ _SHUTTLING = 10.0  # seconds
 _REST = 1.0  # seconds
 _FACING = 0.03  # radians
 
+SLACK = 0.15
+"""Metres that a robot may stray from its stretch, beyond the noise. As much again is kept free."""
+
+_STEP = 0.05  # metres
+
 
 class TrialError(Exception):
     """The trial has to end. The message says why."""
+
+
+class OtherRobots(NamedTuple):
+    """The other robots, where they were last seen."""
+
+    places: Floats
+    radii: Floats
+
+    def gaps(self, points: Floats) -> Floats:
+        """From each point to the nearest of their bodies."""
+        gaps = length(points[..., None, :] - self.places) - self.radii
+        return np.fmin.reduce(gaps, axis=-1, initial=np.inf)
+
+
+class Corridor(NamedTuple):
+    start: Floats
+    way: Floats
+    length: float
+
+    @staticmethod
+    def longest(
+        scenario: Scenario,
+        robot: Robot,
+        pose: Floats,
+        others: OtherRobots,
+        noise: float,
+        most: float,
+    ) -> Corridor:
+        """Up to `most` metres. Of those about as long, the one that needs least turning."""
+        ways = compass(24) @ direction(np.array([pose[2], pose[2] + np.pi / 2]))
+        points = pose[:2] + np.arange(0, most + _STEP, _STEP)[:, None, None] * ways
+        room, free = robot.radius + 2 * SLACK + noise, scenario.terrain.free
+        walls = shapely.distance(free.region.boundary, shapely.points(points))
+        clear = free.contains(points) & (np.minimum(walls, others.gaps(points)) >= room)
+        lengths = _STEP * np.maximum(np.logical_and.accumulate(clear).sum(axis=0) - 1, 0)
+        best = np.argmax(np.where(lengths >= 0.9 * lengths.max(), ways @ direction(pose[2]), -2))
+        return Corridor(pose[:2], ways[best], float(lengths[best]))
+
+    def along(self, places: Floats) -> Floats:
+        return (places - self.start) @ self.way
+
+    def holds(self, place: Floats, noise: float) -> bool:
+        along, across = float(self.along(place)), float(cross(self.way, place - self.start))
+        return max(-along, along - self.length, abs(across)) <= SLACK + noise
 
 
 class Trial:
@@ -39,18 +93,18 @@ class Trial:
     """
 
     def __init__(
-        self, scenario: Scenario, robot: Robot, recording: Recording, source: Source
+        self, scenario: Scenario, robot: Robot, recording: PoseRecording, source: SourceStatistics
     ) -> None:
         self.robot = robot
-        self.driving: Fit | None = None
-        self.turning: Fit | None = None
+        self.driving: StepResponseFit | None = None
+        self.turning: StepResponseFit | None = None
         self._scenario, self._recording, self._source = scenario, recording, source
         self._noise = source.noise or 0.0
-        self._now, self._others = 0.0, Others(np.empty((0, 2)), np.empty(0))
+        self._now, self._others = 0.0, OtherRobots(np.empty((0, 2)), np.empty(0))
         self._corridor: Corridor | None = None
         self._script = self._run()
 
-    def command(self, now: float, others: Others) -> Command | None:
+    def command(self, now: float, others: OtherRobots) -> Command | None:
         """The caller sees to it that the robot's pose is fresh."""
         self._now, self._others = now, others
         place, robot = self._pose[:2], self.robot
@@ -99,7 +153,7 @@ class Trial:
 
     def _measure(
         self, command: Command, along: Callable[[Floats], Floats], longest: float
-    ) -> Script[Fit]:
+    ) -> Script[StepResponseFit]:
         """There and back with rests, and then to and fro, whose reversals show the ramp best."""
         steps: list[tuple[float, float]] = []
         start, size = self._now - _REST / 2, math.hypot(*command)
@@ -108,10 +162,10 @@ class Trial:
             steps.append((self._now, sign * size))
             yield from self._hold(Command(*(sign * part + 0.0 for part in command)), seconds)
 
-        def fit() -> Fit:
+        def fit() -> StepResponseFit:
             if len(rows := self._recording.since(start)) < FEWEST_POSES:
                 raise TrialError("too few poses came while it moved")
-            return Fit(steps, rows[:, 1], along(rows))
+            return StepResponseFit(steps, rows[:, 1], along(rows))
 
         leg = min(_FIRST_LEG, longest)
         for _ in range(2):
@@ -138,7 +192,7 @@ class Trial:
             yield from self._catch_up()
         return probe
 
-    def _face(self, wanted: float, turning: Fit) -> Script[None]:
+    def _face(self, wanted: float, turning: StepResponseFit) -> Script[None]:
         """By timed turns with a rest after each, which no delay can set swinging."""
         rate = self.robot.spin_rate / 4
         for _ in range(6):
@@ -162,7 +216,7 @@ class Trial:
         while self._now < end:
             yield command
 
-    def responses(self) -> tuple[Response | None, Response | None]:
+    def responses(self) -> tuple[StepResponse | None, StepResponse | None]:
         """Driving and turning, on the safe side. This takes a second or so."""
         driving, turning = (fit.safe() if fit else None for fit in (self.driving, self.turning))
         return driving, turning

@@ -16,14 +16,16 @@ from ra_defense.sim.game import Tick
 from ra_defense.tools.plotting.arena import (
     aspect,
     draw_ground,
+    draw_lines,
+    draw_posts,
     draw_robot,
     ground_legend,
     legend_below,
     pairing_line,
+    posts_legend,
     tidy_labels,
 )
-from ra_defense.tools.plotting.lettering import legible, warn_if_illegible
-from ra_defense.tools.plotting.posts import draw_lines, draw_posts, posts_legend
+from ra_defense.tools.plotting.labels import legible, warn_if_illegible
 from ra_defense.util import palette
 from ra_defense.util.arrays import Floats
 

@@ -1,6 +1,10 @@
-"""The ground and the robots on it, as every picture shows them."""
+"""The ground and the robots on it, as every picture shows them.
+
+Posts with their capture discs, and the lines that sentries guard.
+"""
 
 import math
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -14,9 +18,10 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from shapely.geometry.base import BaseGeometry
 
+from ra_defense.cordons.formation import Line
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.tools.plotting.lettering import label, legible, spread_labels, warn_if_illegible
+from ra_defense.tools.plotting.labels import label, legible, spread_labels, warn_if_illegible
 from ra_defense.util import palette
 from ra_defense.util.arrays import Floats
 
@@ -36,6 +41,10 @@ _ENTRANCE: dict[str, Any] = {
     "facecolor": palette.rgba(palette.ATTACKER, 0.2),
     "edgecolor": palette.ATTACKER,
 }
+
+_POST: dict[str, Any] = {"fc": palette.rgba(palette.POST, 0.45), "ec": palette.POST}
+_GAP: dict[str, Any] = {"fc": palette.rgba(palette.UNCERTAIN, 0.4), "ec": "black", "ls": "--"}
+_LINE: dict[str, Any] = {"color": palette.POST, "linewidth": 3}
 
 
 def aspect(scenario: Scenario) -> float:
@@ -148,3 +157,25 @@ def fill(axes: Axes, region: BaseGeometry, **style: object) -> None:
     rings = shapely.get_rings(polygons(Space(region).region))  # oriented, so that holes stay open
     loops = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
     axes.add_artist(PathPatch(Path.make_compound_path(*loops), **style))  # add_patch is slow
+
+
+def draw_posts(
+    axes: Axes, scenario: Scenario, posts: Floats, *, gaps: bool = False
+) -> list[Artist]:
+    """`gaps` are posts that nobody holds."""
+    style, posts = _GAP if gaps else _POST, posts.reshape(-1, 2)
+    discs = [Circle((x, y), scenario.capture_radius, zorder=4, **style) for x, y in posts.tolist()]
+    centres = axes.plot(*posts.T, "x" if gaps else "+", color="black", ms=5, zorder=5)
+    return [*map(axes.add_patch, discs), *centres]
+
+
+def draw_lines(axes: Axes, lines: Iterable[Line]) -> list[Artist]:
+    return [axes.plot(*np.reshape(line, (2, 2)).T, zorder=4, **_LINE)[0] for line in lines]
+
+
+def posts_legend(*, posts: bool = False, lines: bool = False, gaps: bool = False) -> list[Artist]:
+    return [
+        *[Patch(label="post", **_POST)] * posts,
+        *[Line2D([], [], label="guarded line", **_LINE)] * lines,
+        *[Patch(label="gap", **_GAP)] * gaps,
+    ]

@@ -13,14 +13,15 @@ from ra_defense.tools.plotting.arena import (
     aspect,
     close_view,
     draw_ground,
+    draw_posts,
     draw_robot,
     fill,
     finish,
     ground_legend,
     legend_below,
     outline_view,
+    posts_legend,
 )
-from ra_defense.tools.plotting.posts import draw_posts, posts_legend
 from ra_defense.util import palette
 
 _PANEL = 6.0  # inches

@@ -17,13 +17,13 @@ _SHADE = 0.03  # for all that the model leaves out
 _LEAST_RAMP = 0.01  # seconds
 
 
-class Response(NamedTuple):
+class StepResponse(NamedTuple):
     reaction: float
     speed: float
     acceleration: float
 
 
-class Model(NamedTuple):
+class RampModel(NamedTuple):
     """Speeds are shares of the command, and ramps the seconds to gain or lose the whole command."""
 
     origin: float
@@ -54,7 +54,7 @@ class Model(NamedTuple):
         return self.origin + done[piece] + (moments - t[piece]) * mean
 
 
-class Fit:
+class StepResponseFit:
     """Least squares. A late start and a slow ramp look much alike, so `safe` tries every ramp."""
 
     def __init__(self, steps: Steps, times: Floats, places: Floats) -> None:
@@ -62,7 +62,7 @@ class Fit:
         self._times, self._places = times - steps[0][0], places
         self._full = max(abs(size) for _, size in steps)
         self._even = True
-        guesses = (Model(places[0], 0.1, 1, 1, ramp, ramp) for ramp in (0.1, 0.5, 2.0))
+        guesses = (RampModel(places[0], 0.1, 1, 1, ramp, ramp) for ramp in (0.1, 0.5, 2.0))
         self._cost, self.best = min(self._solve(guess) for guess in guesses)
         self._even = False
         cost, model = self._solve(self.best)
@@ -80,7 +80,7 @@ class Fit:
         """Between the model's two extremes."""
         return float(np.ptp(self.best.places(self._steps, self._times)))
 
-    def safe(self) -> Response:
+    def safe(self) -> StepResponse:
         """The longest reaction and the least speed and acceleration that fit about as well."""
         models, limit = [self.best], self._cost * (1 + _PLAUSIBLE / len(self._times))
         for factor in (1.02, 1 / 1.05):
@@ -92,17 +92,17 @@ class Fit:
                     break
         speed = min(min(m.forwards, m.backwards) for m in models) * self._full
         ramp = max(_LEAST_RAMP, *(max(m.gaining, m.losing) for m in models))
-        return Response(
+        return StepResponse(
             max(m.reaction for m in models) * (1 + _SHADE),
             speed * (1 - _SHADE / 3),
             self._full / ramp * (1 - _SHADE),
         )
 
-    def _solve(self, guess: Model, ramp: float | None = None) -> tuple[float, Model]:
+    def _solve(self, guess: RampModel, ramp: float | None = None) -> tuple[float, RampModel]:
         """With `ramp`, the slower of the two is held to that."""
 
-        def model(values: Floats) -> Model:
-            found = Model(*values)
+        def model(values: Floats) -> RampModel:
+            found = RampModel(*values)
             if self._even:
                 found = found._replace(backwards=found.forwards, losing=found.gaining)
             scale = ramp / max(found.gaining, found.losing) if ramp else 1.0

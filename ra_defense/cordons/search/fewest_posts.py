@@ -9,11 +9,10 @@ import shapely
 
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.seal import Seal
-from ra_defense.cordons.search.cells import Cells
+from ra_defense.cordons.search.constraint_generation import ConstraintGeneration, PostCells
 from ra_defense.cordons.search.disc_cover import cover, crowded, disc_costs, settled
-from ra_defense.cordons.search.hunt import Hunt
-from ra_defense.cordons.search.min_cut import Mesh
-from ra_defense.cordons.search.paths import Paths
+from ra_defense.cordons.search.escape_paths import EscapeGraph
+from ra_defense.cordons.search.min_cut import TriangleMesh
 from ra_defense.cordons.search.sources import Sources, away_from
 from ra_defense.geometry.outlines import geometry_digest
 from ra_defense.scenario.scenario import Scenario
@@ -74,7 +73,7 @@ def _search(scenario: Scenario, ground: Ground, starts: Floats) -> Seal | None:
 
 def _along_cuts(ground: Ground, sources: Sources, keep_out: float) -> Iterator[Seal]:
     """Seals on the cheapest cuts: from the sources alone, then ever nearer to the target."""
-    mesh = Mesh(ground, hugs=True, marks=sources.marks(keep_out / 2))
+    mesh = TriangleMesh(ground, hugs=True, marks=sources.marks(keep_out / 2))
     touched = mesh.touching(sources.geometry)
     prices = [disc_costs(mesh, rounding) for rounding in _ROUNDINGS]
     most, seen = math.inf, set()
@@ -92,8 +91,8 @@ def _along_cuts(ground: Ground, sources: Sources, keep_out: float) -> Iterator[S
 
 def _hunted(ground: Ground, sources: Sources, count: int) -> Iterator[Seal]:
     """Ever smaller seals, with fewer than `count` posts."""
-    paths = Paths(ground.space, ground.goal, sources, ground.widest, ground.space.sees)
-    hunt = Hunt([paths], Cells(ground.stands, ground.widest))
+    paths = EscapeGraph(ground.space, ground.goal, sources, ground.widest, ground.space.sees)
+    hunt = ConstraintGeneration([paths], PostCells(ground.stands, ground.widest))
     while (posts := hunt.fewer_than(count)) is not None and len(posts):
         rough = Seal(ground, posts, 1.05 * ground.widest)
         if rough.shuts_out(sources.geometry):

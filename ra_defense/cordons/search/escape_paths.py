@@ -20,14 +20,14 @@ _MEMORY = 0.9  # of the heat that earlier posts have left, from one round to the
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class EscapePath:
     """A path that any seal has to meet. One `from_start` begins where no disc may be."""
 
     points: Floats
     from_start: bool
 
 
-class Paths:
+class EscapeGraph:
     """A graph of `passable` straight lines: along the space's walls, and across a lattice."""
 
     def __init__(
@@ -50,7 +50,7 @@ class Paths:
         self._roles = self._roles_of(self._points)
         self._heat = np.zeros(len(self._points))
 
-    def escapes(self, posts: Floats, count: int) -> list[Witness]:
+    def escapes(self, posts: Floats, count: int) -> list[EscapePath]:
         """Up to `count` paths that touch none of the posts' discs, from sources well apart."""
         points, graph = self._past(posts)
         roles = np.hstack([self._roles, self._roles_of(points[len(self._points) :])])
@@ -62,12 +62,12 @@ class Paths:
         )
         origins = np.flatnonzero((starts | entrances) & np.isfinite(far) & ~ends)
         origins = origins[far[origins].argsort(kind="stable")]
-        found: list[Witness] = []
+        found: list[EscapePath] = []
         while len(origins) and len(found) < count:
             path = [origins[0]]
             while following[path[-1]] >= 0:
                 path.append(following[path[-1]])
-            found.append(Witness(points[path], bool(starts[path[0]])))
+            found.append(EscapePath(points[path], bool(starts[path[0]])))
             origins = origins[length(points[origins] - points[path[0]]) > self._radius]
         return found
 

@@ -1,12 +1,20 @@
-"""What a pose source's messages tell of it: its interval, its delay and its noise."""
+"""What a pose source's messages tell of it: its interval, its delay and its noise.
+
+Recording a tracker, whose noise shows only along the tracks that are made of its messages.
+"""
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ra_defense.estimation.pose_age import dated, lead
+from ra_defense.estimation.pose_buffer import PoseBuffer
+from ra_defense.estimation.tracking.track import Detection
+from ra_defense.estimation.tracking.track_manager import TrackManager
+from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Floats, length
 
 FEWEST_POSES = 10
@@ -28,7 +36,7 @@ class Sample(NamedTuple):
     heading: float
 
 
-class Source(NamedTuple):
+class SourceStatistics(NamedTuple):
     """`age` is how old a pose gets until the next replaces it. `delay` is None without stamps."""
 
     poses: int
@@ -40,10 +48,10 @@ class Source(NamedTuple):
     moving: bool
 
 
-class Recording:
+class PoseRecording:
     def __init__(self) -> None:
         self.samples: list[Sample] = []
-        self.unsound = self._unstamped = 0
+        self.not_finite = self._unstamped = 0
         self.lead = 0.0
 
     def add(
@@ -52,7 +60,7 @@ class Recording:
         moment = dated(now, stamp, waited)
         self.lead = max(self.lead, lead(now, stamp))
         if not math.isfinite(sum(pose)):
-            self.unsound += 1
+            self.not_finite += 1
         elif not self.samples or moment > self.samples[-1].moment:
             self._unstamped += stamp is None or bool(moment != stamp and abs(stamp - now) > 0.05)
             self.samples.append(Sample(now, moment, *pose))
@@ -61,13 +69,13 @@ class Recording:
         """A row for each sample."""
         return np.array([s for s in self.samples if s.arrived >= time]).reshape(-1, 5)
 
-    def source(self, start: float, end: float) -> Source | None:
+    def source(self, start: float, end: float) -> SourceStatistics | None:
         """None if too little was heard."""
         if len(rows := self.since(start)) < FEWEST_POSES:
             return None
         arrived, moments = rows[:, 0], rows[:, 1]
         stamped = self._unstamped < len(self.samples) / 2
-        return Source(
+        return SourceStatistics(
             len(rows),
             float(np.median(np.diff(moments))),
             float(np.diff(arrived, append=end).max()),
@@ -96,3 +104,35 @@ def _off_the_track(times: Floats, places: Floats, window: float) -> Iterator[flo
             first := max(min(index - half, len(times) - 2 * half - 1), 0), first + 2 * half + 1
         )
         yield math.dist(place, np.polyfit(times[near] - time, places[near], 2)[-1])
+
+
+class TrackerRecording:
+    def __init__(self, scenario: Scenario, poses: PoseBuffer) -> None:
+        self.source = self.refusal = ""
+        self.messages = PoseRecording()
+        self._scenario, self._poses = scenario, poses
+        self._tracking = TrackManager(scenario, poses)
+        self._tracks: dict[str, dict[float, list[float]]] = defaultdict(dict)
+
+    def hear(
+        self, now: float, detections: Sequence[Detection], stamp: float | None, waited: float
+    ) -> None:
+        self.messages.add(now, (0.0, 0.0, 0.0), stamp, waited)
+        self._tracking.hear(now, detections, stamp, waited)
+        self._tracking.before_plan(now, np.zeros(len(self._scenario.attackers), bool))
+        for name, (x, y, seen) in self._poses.sightings().items():
+            self._tracks[name][seen] = [x, y]
+
+    def refuse(self, cause: str) -> None:
+        self.refusal = cause
+
+    def measured(self, start: float, end: float) -> SourceStatistics | None:
+        """Its noise is None if it has followed nobody for long enough."""
+        found = [
+            noise(np.array(list(track)), np.array(list(track.values())))
+            for track in self._tracks.values()
+            if len(track) >= 2 * FEWEST_POSES
+        ]
+        error, moving = max(found) if found else (None, False)
+        source = self.messages.source(start, end)
+        return source and source._replace(noise=error, moving=moving)

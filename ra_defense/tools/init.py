@@ -1,0 +1,270 @@
+"""What a first scenario is made from, and what is assumed where the user is silent.
+
+The text of a first scenario file.
+
+A first scenario, with the defenders on the posts that seal its target.
+
+Where the robots of a first scenario start.
+"""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ra_defense.cordons.placement import Placement, place
+from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.geometry.occupancy_map import OccupancyMap, read_map
+from ra_defense.geometry.visibility_graph import visibility_graph
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.posts.model import standing_costs
+from ra_defense.scenario.loading import read_scenario
+from ra_defense.scenario.map_terrain import map_terrain
+from ra_defense.scenario.models import Model
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.saving import seen_from
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats, direction, length
+from ra_defense.util.errors import InputError
+from ra_defense.util.parsing import parse_document
+
+PERIOD = 0.05
+DEFAULT_TARGET_RADIUS = 0.3
+
+_LATENCY, _POSE_ERROR = 0.15, 0.05  # a robot that is localised by lidar, over Wi-Fi
+_CAPTURE_RANGE = 0.6, 1.0
+_TO_SPARE = 0.05  # metres
+
+_TEMPLATE = """\
+# Metres, seconds and radians, in the map's frame.
+arena: {{map: {map}}}
+target:
+  - circle: {{center: {centre}, radius: {options.radius}}}
+
+# An attacker is captured when its centre is this close to a defender's.
+capture_radius: {options.capture_radius}
+
+# The guarantee rests on these two. `ra-defense calibrate` measures them on your robots.
+latency: {options.latency}  # from a pose being true until the robot obeys the command made from it
+pose_error: {options.pose_error}  # the largest error of a measured position
+period: {period}  # between updates
+
+# `model` fills in the drive, sizes, speeds and accelerations. A key beside it overrides it.
+# Each robot is heard on <name>/pose (PoseStamped) and commanded on <name>/cmd_vel (Twist).
+# With Nav2 in a namespace for each robot, add:  pose_type: tf, tf_topic: /<name>/tf
+# For a base that takes TwistStamped, add:  cmd_type: twist_stamped
+defenders:
+{defenders}
+
+# These make a first game. Move them to wherever attackers may come from.
+attackers:
+{attackers}
+
+# For intruders that publish no pose, put these in place of `attackers`, and run `ra-defense place`:
+# tracker: {{topic: /tracker, type: pose_array, speed: {keys[speed]}, radius: {keys[radius]}}}
+# entrances:
+#   - circle: {{center: {entrance}, radius: 0.5}}
+"""
+
+_LONGEST_RUN = 15.0  # metres; further off, a game only takes longer
+_CANDIDATES = 400
+_ROOM = 0.15  # metres about a robot at its start
+
+
+@dataclass(frozen=True)
+class InitOptions:
+    """None leaves a figure to be assumed."""
+
+    map_file: Path
+    centre: tuple[float, float]
+    given_radius: float | None = None
+    given_model: Model | None = None
+    given_capture_radius: float | None = None
+    given_latency: float | None = None
+    given_pose_error: float | None = None
+
+    @property
+    def radius(self) -> float:
+        return self.given_radius or DEFAULT_TARGET_RADIUS
+
+    @property
+    def model(self) -> Model:
+        return self.given_model or Model.TURTLEBOT3_BURGER
+
+    @property
+    def latency(self) -> float:
+        return _LATENCY if self.given_latency is None else self.given_latency
+
+    @property
+    def pose_error(self) -> float:
+        return _POSE_ERROR if self.given_pose_error is None else self.given_pose_error
+
+    @property
+    def capture_radius(self) -> float:
+        """Unless it is given: enough for one defender to cover the target, within reason."""
+        delay = self.model.keys["speed"] * (PERIOD + self.latency)
+        covering = math.ceil(10 * (self.radius + delay + 5 * self.pose_error + _TO_SPARE)) / 10
+        least, most = _CAPTURE_RANGE
+        bodies = math.ceil(10 * (2 * self.model.keys["radius"] + 0.3)) / 10
+        return self.given_capture_radius or min(max(covering, least, bodies), most)
+
+    def assumptions(self) -> Iterator[str]:
+        keys = self.model.keys
+        yield (
+            f"every robot is a {self.model.value}, attackers too: {keys['speed']:g} m/s a wheel, "
+            f"{keys['turn_rate']:g} rad/s, radius {keys['radius']:g} m, "
+            f"track width {keys['track_width']:g} m (--robot)"
+        )
+        for given, words in (
+            (self.given_radius, f"the target's radius is {self.radius:g} m (--target X Y RADIUS)"),
+            (
+                self.given_capture_radius,
+                f"an attacker is captured within {self.capture_radius:g} m (--capture-radius)",
+            ),
+            (self.given_latency, f"the latency is at most {self.latency:g} s (--latency)"),
+            (self.given_pose_error, f"poses are within {self.pose_error:g} m (--pose-error)"),
+        ):
+            if given is None:
+                yield words
+
+
+class ScenarioDraft(NamedTuple):
+    """Without a `placement`, nothing seals the target, and one of the `warnings` says why."""
+
+    text: str
+    scenario: Scenario
+    placement: Placement | None
+    warnings: list[str]
+
+
+def draft_scenario(options: InitOptions, path: Path) -> ScenarioDraft:
+    """For a file at `path`, which is not written."""
+    defenders, attackers = rough_starts(options)
+    map_name = seen_from(path, options.map_file)
+
+    def with_defenders(starts: Floats) -> tuple[str, Scenario]:
+        text = scenario_text(options, map_name, starts, attackers)
+        return text, read_scenario(parse_document(path, text))
+
+    text, scenario = with_defenders(defenders)
+    warnings = list(_doubts(scenario))
+    try:
+        placement = place(scenario)
+    except InputError as error:
+        cause = str(error).removeprefix(f"{scenario.name}: ")
+        return ScenarioDraft(
+            text, scenario, None, [*warnings, f"little can be guaranteed, as {cause}"]
+        )
+    if len(placement.posts):
+        text, scenario = with_defenders(facing(placement.posts.round(3), attackers[0, :2]))
+    return ScenarioDraft(text, scenario, replace(placement, scenario=scenario), warnings)
+
+
+def _doubts(scenario: Scenario) -> Iterator[str]:
+    defender, attacker, radius = scenario.defender(), scenario.attacker(), scenario.capture_radius
+    costs = standing_costs(PairGame.between(scenario, defender, attacker))
+    if (lost := sum(costs.values())) > radius / 2:
+        yield (
+            f"these figures leave little to guarantee: delay takes {costs['delay']:.2f} m and pose "
+            f"error {costs['pose error']:.2f} m of the capture radius of {radius:g} m, even from a "
+            f"defender that stands still; it should be at least {2 * lost:.2f} m"
+        )
+    if defender.radius + attacker.radius >= radius:
+        yield "the robots' bodies collide before they are within the capture radius"
+
+
+def scenario_text(options: InitOptions, map_name: str, defenders: Floats, attackers: Floats) -> str:
+    """The starts are rows of x, y and heading."""
+
+    def team(prefix: str, starts: Floats) -> str:
+        return "\n".join(
+            f"  - {{name: {prefix}{number}, model: {options.model.value}, start: {start}}}"
+            for number, start in enumerate((starts + 0.0).tolist(), 1)
+        )
+
+    return _TEMPLATE.format(
+        options=options,
+        keys=options.model.keys,
+        map=json.dumps(map_name, ensure_ascii=False),
+        centre=list(options.centre),
+        period=PERIOD,
+        defenders=team("d", defenders),
+        attackers=team("a", attackers),
+        entrance=attackers[0, :2].tolist(),
+    )
+
+
+def rough_starts(options: InitOptions) -> tuple[Floats, Floats]:
+    """One defender at the target, and an attacker or two far from it and from each other."""
+    radius, centre = options.model.keys["radius"], np.array(options.centre)
+    grid = read_map(options.map_file)
+    near = _free_cells_in_target(options, grid)
+    probes = [Robot("", (x, y, 0.0), 1.0, 0.0) for x, y in near.tolist()]
+    terrain = map_terrain(grid, [], probes)
+    target = shapely.Point(centre).buffer(options.radius)
+    rooms = [r for r in polygons(terrain.inner(radius + 0.01).region) if r.intersects(target)]
+    if not rooms:
+        raise InputError(
+            f"{options.map_file}: no {options.model.value} fits into the target at "
+            f"{_place(centre)}; move it away from the walls, or make it larger"
+        )
+    space = Space(max(rooms, key=lambda room: room.area))
+    home, _ = Space(space.region.buffer(-0.002)).snap(centre)
+    places = _spread_over(space.region.buffer(-_ROOM), centre)
+    places = places[length(places - centre) > options.radius + 2 * options.capture_radius]
+    roads = visibility_graph(space)
+    runs = roads.distances(places, roads.goals(home[None]))[:, 0] - options.radius
+    places, runs = places[np.isfinite(runs)], runs[np.isfinite(runs)]
+    if not len(places):
+        raise InputError(
+            f"{options.map_file}: round the target at {_place(centre)} there is no room for an "
+            f"attacker to start {2 * options.capture_radius:g} m away from it"
+        )
+    misfit = np.abs(runs - min(runs.max(), _LONGEST_RUN))
+    first, far = places[misfit.argmin()], places[misfit <= misfit.min() + runs[misfit.argmin()] / 4]
+    second = far[length(far - first).argmax()]
+    chosen = np.array([first, second][: 1 + int(math.dist(first, second) > 1)])
+    return facing(home[None].round(3), first), facing(chosen, centre)
+
+
+def facing(places: Floats, point: Floats) -> Floats:
+    dx, dy = (point - places).T
+    return np.column_stack([places, np.arctan2(dy, dx).round(2)])
+
+
+def _free_cells_in_target(options: InitOptions, grid: OccupancyMap) -> Floats:
+    x, y, yaw = grid.origin
+    axes = grid.resolution * direction(np.array([yaw, yaw + np.pi / 2]))
+    cells = (x, y) + (np.argwhere(grid.free)[:, ::-1] + 0.5) @ axes
+    if not len(cells):
+        raise InputError(f"{options.map_file}: the map has no free cell")
+    gaps = length(cells - options.centre)
+    if not (inside := cells[gaps <= options.radius + grid.resolution]).size:
+        (xmin, ymin), (xmax, ymax) = cells.min(axis=0), cells.max(axis=0)
+        raise InputError(
+            f"{options.map_file}: the target at {_place(np.array(options.centre))} is not on free "
+            f"ground, which spans x from {xmin:.1f} to {xmax:.1f} and y from {ymin:.1f} to "
+            f"{ymax:.1f}; the nearest is at {_place(cells[gaps.argmin()])}"
+        )
+    return inside[:: math.ceil(len(inside) / _CANDIDATES)]
+
+
+def _spread_over(region: shapely.Geometry, centre: Floats) -> Floats:
+    """Points on a grid, in round numbers, over as much of the region as may be wanted."""
+    region = region.intersection(shapely.Point(centre).buffer(3 * _LONGEST_RUN))
+    if region.is_empty:
+        return np.empty((0, 2))
+    step = max(round(math.sqrt(region.area / _CANDIDATES), 1), 0.1)
+    xmin, ymin, xmax, ymax = region.bounds
+    mesh = np.meshgrid(np.arange(xmin, xmax + step, step), np.arange(ymin, ymax + step, step))
+    points = np.column_stack([axis.ravel() for axis in mesh]).round(1)
+    return points[shapely.contains_xy(region, *points.T)]
+
+
+def _place(point: Floats) -> str:
+    return f"({point[0]:.2f}, {point[1]:.2f})"

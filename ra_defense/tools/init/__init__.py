@@ -1,1 +1,0 @@
-"""From a saved map and a target to a scenario that runs."""
