@@ -24,7 +24,6 @@ from ra_defense.scenario.scenario import Distances, Scenario
 from ra_defense.tools.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_ground, draw_robot
 from ra_defense.util import palette
 from ra_defense.util.arrays import Flags, Floats, Integers, length, spread
-from ra_defense.util.palette import UNCERTAIN
 
 WON, UNCERTAIN, LOST, NO_ROOM = range(4)
 
