@@ -52,7 +52,7 @@ def bandwidth() -> None:
     problem = solver.build_problem(game, *lattices(game, game_grid(game, 81)), shapely.Polygon())
     problem = problem._replace(tolerance=np.float32(-1))
     values = np.zeros((len(problem.attacker), problem.defender.shape[1]), np.float32)
-    progress = kernel.Progress.start(values, problem)
+    progress = kernel.Convergence.start(values, problem)
     halves = np.array_split(np.arange(len(values)), 2)
     with ThreadPoolExecutor(2) as pool:
         tasks = {

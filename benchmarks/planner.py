@@ -7,11 +7,11 @@ from scipy.interpolate import RegularGridInterpolator
 from teams import update_times, with_teams
 
 from ra_defense import Scenario
-from ra_defense.pairwise.hji.table import PADDING, Table
+from ra_defense.pairwise.hji.table import PADDING, ValueTable
 from support.scenarios import shipped, strategy_of
 
 
-def plain_interpolator(table: Table) -> RegularGridInterpolator:
+def plain_interpolator(table: ValueTable) -> RegularGridInterpolator:
     nx_, ny = table.grid.shape
     values = np.zeros((nx_, ny, nx_, ny), np.float32)
     values[table.attacker.live] = table.values.reshape(len(table.values), -1, ny)[

@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from ra_defense.scenario.models import Model
+from ra_defense.scenario.models import RobotModel
 from ra_defense.tools.init import InitOptions, ScenarioDraft, draft_scenario
 from ra_defense.tools.plotting.placement import sketch_figure
 from ra_defense.util.errors import InputError
@@ -47,7 +47,7 @@ def _options(arguments: Namespace) -> InitOptions:
         arguments.map,
         (target[0], target[1]),
         radius,
-        Model(arguments.robot) if arguments.robot else None,
+        RobotModel(arguments.robot) if arguments.robot else None,
         arguments.capture_radius,
         arguments.latency,
         arguments.pose_error,

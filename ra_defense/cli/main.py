@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from ra_defense import __version__
 from ra_defense.scenario.loading import shipped_scenarios
-from ra_defense.scenario.models import Model
+from ra_defense.scenario.models import RobotModel
 from ra_defense.scenario.robot import Method
 from ra_defense.scenario.scenario import GRID_RANGE
 from ra_defense.sim.policy import Policy
@@ -39,7 +39,7 @@ def _number(text: str) -> float:
     return number
 
 
-def _word(choices: type[Method] | type[Model] | type[Policy]) -> dict[str, Any]:
+def _word(choices: type[Method] | type[RobotModel] | type[Policy]) -> dict[str, Any]:
     return {
         "type": lambda text: text.lower().replace("-", "_"),
         "choices": [c.value for c in choices],
@@ -104,7 +104,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": ("X Y", "RADIUS"),
         "help": "the circle to guard, in the map's frame",
     },
-    "--robot": {**_word(Model), "help": "for both teams (default: the first)"},
+    "--robot": {**_word(RobotModel), "help": "for both teams (default: the first)"},
     "--capture-radius": {"type": _number, "metavar": "M", "help": "between the robots' centres"},
     "--latency": {"type": _number, "metavar": "S", "help": "from a pose to obeying its command"},
     "--pose-error": {"type": _number, "metavar": "M", "help": "the largest error of a position"},

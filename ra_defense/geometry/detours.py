@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.route_search import Network, corner_link, way_to
+from ra_defense.geometry.route_search import GraphArrays, corner_link, way_to
 from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.geometry.walls import is_clear, share_along
 from ra_defense.util.arrays import Floats, compass, length
@@ -25,7 +25,7 @@ _POLYGON = compass(_SIDES) * _OUTSIDE / math.cos(math.pi / _SIDES)
 _START, _NONE = -1, -2
 
 
-class _Search(NamedTuple):
+class _AStarState(NamedTuple):
     """`nodes` are the roadmap's corners and then the polygons' vertices. Each has its `cost` from
     the start, its `parent`, and its distance `onward` to the end: in a straight line until that is
     `refined`. `to_corners` are the end's distances.
@@ -52,7 +52,7 @@ def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Float
     covered = (length(nodes[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1) < 0
     cost, parent = np.full(len(nodes), np.inf), np.full(len(nodes), _START)
     unrefined, (to_corners,) = np.zeros(len(nodes), bool), roads.to_corners(end[None])
-    search = _Search(nodes, cost, length(nodes - end), parent, covered, unrefined, to_corners)
+    search = _AStarState(nodes, cost, length(nodes - end), parent, covered, unrefined, to_corners)
     node = _find_detour(roads.network, discs, start, end, search)
     if node == _NONE:
         return None
@@ -96,7 +96,7 @@ def _misses(discs: Matrix, x: float, y: float, to_x: float, to_y: float) -> bool
 
 @kernel
 def _find_detour(
-    network: Network, discs: Matrix, start: Vector, end: Vector, search: _Search
+    network: GraphArrays, discs: Matrix, start: Vector, end: Vector, search: _AStarState
 ) -> int:
     """Returns the last node before the end."""
     node, x, y = _START, start[0], start[1]
@@ -112,7 +112,7 @@ def _find_detour(
 
 
 @helper
-def _most_promising(network: Network, end: Vector, search: _Search) -> int:
+def _most_promising(network: GraphArrays, end: Vector, search: _AStarState) -> int:
     while True:
         node, least = _NONE, math.inf
         for other in range(len(search.nodes)):
@@ -126,7 +126,7 @@ def _most_promising(network: Network, end: Vector, search: _Search) -> int:
 
 @helper
 def _expand(
-    network: Network, discs: Matrix, search: _Search, node: int, x: float, y: float
+    network: GraphArrays, discs: Matrix, search: _AStarState, node: int, x: float, y: float
 ) -> None:
     corners, so_far = len(network.corners), search.cost[node] if node >= 0 else 0.0
     on_a_corner = 0 <= node < corners

@@ -26,7 +26,7 @@ from ra_defense.util.storage import Arrays
 
 MAX_VALUES = 100_000_000  # 400 MB, and about half a minute
 
-_SCHEME = 1
+_CACHE_VERSION = 1
 _CELLS = (10, 14, 20)  # to the scale, in the order tried
 _FINE_ENOUGH = 0.25  # of the scale: an error that is not worth a finer grid
 _CHEAP_VALUES = 25_000_000
@@ -46,7 +46,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Fields:
+class DistanceFields:
     """`detours[x, y, field]` is the marched distance less the straight one, or NaN for no route.
 
     Unlike the distance, that is smooth at the source, so it interpolates well, between nodes and
@@ -109,7 +109,9 @@ def _detour(detours: Dense32, field: int, square: tuple[int, int, float, float])
     return total / weights if weights > 0 else math.nan
 
 
-def fields_within(space: Space, goals: Floats, scale: float, tolerance: float) -> Fields | None:
+def fields_within(
+    space: Space, goals: Floats, scale: float, tolerance: float
+) -> DistanceFields | None:
     """Fields with an error within the tolerance, or None if no affordable grid gives that.
 
     Cells are a share of `scale`: the largest that will do, or a smaller one if that is cheap.
@@ -129,7 +131,7 @@ def fields_within(space: Space, goals: Floats, scale: float, tolerance: float) -
     return fields if fields and fields.error <= tolerance else None
 
 
-def cached_fields(space: Space, goals: Floats, grid: Grid) -> Fields:
+def cached_fields(space: Space, goals: Floats, grid: Grid) -> DistanceFields:
     def compute() -> Arrays:
         _log.info("marching to %d points on a grid of %d by %d", len(goals), *grid.shape)
         fields = _march(space, goals, grid)
@@ -137,10 +139,10 @@ def cached_fields(space: Space, goals: Floats, grid: Grid) -> Fields:
         return {"detours": fields.detours, "blend": fields.blend, "error": np.array(error)}
 
     arrays = cached(f"fields-{_key(space, goals, grid)}.bin", compute)
-    return Fields(grid, goals, arrays["detours"], arrays["blend"], float(arrays["error"]))
+    return DistanceFields(grid, goals, arrays["detours"], arrays["blend"], float(arrays["error"]))
 
 
-def measured_error(fields: Fields, space: Space, probes: Floats) -> float:
+def measured_error(fields: DistanceFields, space: Space, probes: Floats) -> float:
     """The fields' error as far as these points show it."""
     roads = visibility_graph(space)
     goals, shortest, longest = roads.goals(fields.goals), 0.0, 0.0
@@ -151,7 +153,7 @@ def measured_error(fields: Fields, space: Space, probes: Floats) -> float:
     return float(longest - shortest)
 
 
-def _march(space: Space, goals: Floats, grid: Grid) -> Fields:
+def _march(space: Space, goals: Floats, grid: Grid) -> DistanceFields:
     nodes, seed = grid.nodes, _SEED * grid.cell
     passable = Space(space.region.buffer(_SLOP * grid.cell)).contains(nodes)
     sources, blend = _sources(space, goals, grid.cell)
@@ -161,7 +163,7 @@ def _march(space: Space, goals: Floats, grid: Grid) -> Fields:
         level = np.sqrt((xs - x) ** 2 + (ys - y) ** 2) - seed
         detour = np.where(level > 0, grid.march(level, passable) - level, 0)
         detours[..., field] = np.where(detour < np.inf, detour, np.nan)
-    return Fields(grid, goals, detours, blend)
+    return DistanceFields(grid, goals, detours, blend)
 
 
 def _sources(space: Space, goals: Floats, cell: float) -> tuple[Floats, Floats]:
@@ -201,4 +203,4 @@ def _probes(space: Space, count: int) -> Floats:
 
 
 def _key(space: Space, goals: Floats, grid: Grid) -> str:
-    return fingerprint(_SCHEME, space.rings, goals, grid.origin, grid.cell)
+    return fingerprint(_CACHE_VERSION, space.rings, goals, grid.origin, grid.cell)

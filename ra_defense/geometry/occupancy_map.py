@@ -22,7 +22,7 @@ _ABSOLUTE = re.compile(r"[/\\~]|[A-Za-z]:")
 _log = logging.getLogger(__name__)
 
 
-class Mode(str, Enum):
+class MapMode(str, Enum):
     TRINARY = "trinary"
     SCALE = "scale"
     RAW = "raw"
@@ -53,18 +53,18 @@ def read_map(path: Path) -> OccupancyMap:
     resolution = keys["resolution"].positive()
     origin = _origin(keys["origin"])
     negate = keys["negate"].flag()
-    mode = keys["mode"].choice(Mode) if "mode" in keys else Mode.TRINARY
+    mode = keys["mode"].choice(MapMode) if "mode" in keys else MapMode.TRINARY
     free_limit, occupied_limit = (_share(keys[key]) for key in ("free_thresh", "occupied_thresh"))
     if free_limit > occupied_limit:
         raise keys["free_thresh"].error("must not be above occupied_thresh")
 
     shade, opaque = _read_image(keys["image"])
     occupancy = shade if negate else 1 - shade
-    if mode is Mode.RAW:
+    if mode is MapMode.RAW:
         # Raw values are percentages, which `negate` leaves alone. Above 100 is unknown.
         occupancy = np.rint(shade * 255) / 100
     limit = free_limit
-    if mode is Mode.SCALE:  # the grades between are rounded to whole percentages
+    if mode is MapMode.SCALE:  # the grades between are rounded to whole percentages
         limit += 0.00499 * (occupied_limit - free_limit)
     free = opaque & (occupancy <= limit) & (occupancy < occupied_limit)
     if not free.any():
@@ -73,7 +73,7 @@ def read_map(path: Path) -> OccupancyMap:
         _log.warning(
             "%s: %d grey cells (205, meant as unknown) count as free, as they do in Nav2, because "
             "free_thresh is %g; set it to %g to keep robots out of them",
-            *(path, grey, free_limit, 0.19 if mode is Mode.SCALE else 0.196),
+            *(path, grey, free_limit, 0.19 if mode is MapMode.SCALE else 0.196),
         )
     if origin[2]:
         _log.warning(

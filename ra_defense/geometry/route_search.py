@@ -21,19 +21,19 @@ from ra_defense.util.jit import (
 )
 
 
-class Lengths(NamedTuple):
+class CornerDistances(NamedTuple):
     """The distance from each corner to some places: `fine`, or for a large map `rough`."""
 
     fine: Dense
     rough: Dense32
 
     @staticmethod
-    def of(found: Floats) -> "Lengths":
+    def of(found: Floats) -> "CornerDistances":
         fine, rough = (found if found.dtype == t else np.empty((0, 0), t) for t in ("f8", "f4"))
-        return packed(Lengths(fine, rough))
+        return packed(CornerDistances(fine, rough))
 
 
-class Network(NamedTuple):
+class GraphArrays(NamedTuple):
     """A visibility graph as the kernels read it.
 
     corners:  rows of a position, and unit vectors along the walls before and after it.
@@ -43,12 +43,12 @@ class Network(NamedTuple):
 
     fence: Walls
     corners: Matrix
-    between: Lengths
+    between: CornerDistances
     previous: ShortMatrix
 
     @staticmethod
-    def of(fence: Walls, corners: Floats, between: Floats, previous: Integers) -> "Network":
-        return packed(Network(fence, corners, Lengths.of(between), previous))
+    def of(fence: Walls, corners: Floats, between: Floats, previous: Integers) -> "GraphArrays":
+        return packed(GraphArrays(fence, corners, CornerDistances.of(between), previous))
 
 
 @helper
@@ -98,7 +98,7 @@ def find_links(fence: Walls, corners: Matrix, points: Matrix, found: Out[Matrix]
 
 @kernel
 def find_onward(
-    fence: Walls, corners: Matrix, points: Matrix, lengths: Lengths, found: Out[Dense]
+    fence: Walls, corners: Matrix, points: Matrix, lengths: CornerDistances, found: Out[Dense]
 ) -> None:
     """The distance from each point, by way of a corner, to each of the places."""
     fine, rough = lengths
@@ -128,7 +128,7 @@ def take_straight(fence: Walls, points: Matrix, goals: Matrix, found: Out[Matrix
 
 @helper
 def way_to(
-    network: Network, start: Vector, to_corners: Vector, x: float, y: float, limit: float
+    network: GraphArrays, start: Vector, to_corners: Vector, x: float, y: float, limit: float
 ) -> float:
     """The distance to a place. If that is out of sight and not within the limit, it is infinite."""
     fence, corners, best = network.fence, network.corners, limit
@@ -144,7 +144,7 @@ def way_to(
 
 @kernel
 def find_ways(
-    network: Network,
+    network: GraphArrays,
     starts: Matrix,
     to_corners: Matrix,
     ends: Matrix,
@@ -156,7 +156,7 @@ def find_ways(
 
 
 @kernel
-def find_route(network: Network, start: Vector, end: Vector, waypoints: Out[Matrix]) -> int:
+def find_route(network: GraphArrays, start: Vector, end: Vector, waypoints: Out[Matrix]) -> int:
     """Fill in the shortest route's waypoints, and return how many it has: none without a route."""
     fence, corners, count = network.fence, network.corners, 1
     waypoints[0, 0], waypoints[0, 1] = start[0], start[1]
@@ -175,7 +175,7 @@ def find_route(network: Network, start: Vector, end: Vector, waypoints: Out[Matr
 
 
 @helper
-def _first_and_last(network: Network, start: Vector, end: Vector) -> tuple[int, int]:
+def _first_and_last(network: GraphArrays, start: Vector, end: Vector) -> tuple[int, int]:
     """The first and the last corner of the shortest route, or -1 if there is no route."""
     leaving = _corner_links(network.fence, network.corners, start[0], start[1])
     arriving = _corner_links(network.fence, network.corners, end[0], end[1])

@@ -3,6 +3,8 @@
 A shortest route is straight except at corners that jut into the space, and it only grazes those.
 Distances between all such corners are computed once; a query then has to find only the corners
 that its two ends can see.
+
+Shortest distances between all the nodes of a sparse graph.
 """
 
 from dataclasses import dataclass
@@ -12,8 +14,8 @@ import numpy as np
 
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.route_search import (
-    Lengths,
-    Network,
+    CornerDistances,
+    GraphArrays,
     find_links,
     find_onward,
     find_route,
@@ -40,8 +42,8 @@ class Goals:
     from_corners: Floats
 
     @cached_property
-    def lengths(self) -> Lengths:
-        return Lengths.of(self.from_corners)
+    def lengths(self) -> CornerDistances:
+        return CornerDistances.of(self.from_corners)
 
     def only(self, which: Integers) -> "Goals":
         return Goals(self.points[which], self.from_corners[:, which])
@@ -64,7 +66,7 @@ class VisibilityGraph:
         graph = cached(name, self._connect) if count else self._connect()
         self._between = graph["between"]
         corners = np.hstack([self.corners, self._before, self._after])
-        self.network = Network.of(space.fence, corners, self._between, graph["previous"])
+        self.network = GraphArrays.of(space.fence, corners, self._between, graph["previous"])
 
     def goals(self, points: Floats) -> Goals:
         def measure() -> Arrays:
@@ -88,7 +90,9 @@ class VisibilityGraph:
         take_straight(self.network.fence, points, goals.points, found)
         return found
 
-    def finish(self, starts: Floats, to_corners: Floats, ends: Floats, limits: Floats) -> Floats:
+    def paired_distances(
+        self, starts: Floats, to_corners: Floats, ends: Floats, limits: Floats
+    ) -> Floats:
         """Row by row, the distance from a start to an end, or infinity if that is over the limit.
 
         `to_corners` is that method's result for the starts, which callers can reuse.
@@ -117,7 +121,7 @@ class VisibilityGraph:
         find_links(self.network.fence, self.network.corners, points, found)
         return found
 
-    def _onward(self, points: Floats, lengths: Lengths, count: int) -> Floats:
+    def _onward(self, points: Floats, lengths: CornerDistances, count: int) -> Floats:
         found = np.empty((len(points), count))
         find_onward(self.network.fence, self.network.corners, points, lengths, found)
         return found
@@ -126,7 +130,6 @@ class VisibilityGraph:
         count = len(self.corners)
         if count == 0:
             return {"between": np.empty((0, 0)), "previous": np.empty((0, 0), np.int16)}
-        from ra_defense.geometry.all_pairs import all_pairs  # noqa: PLC0415 - slow import
 
         edges = []
         for corner in range(count):
@@ -169,3 +172,40 @@ def arc_lengths(route: Floats) -> Floats:
 def point_along(route: Floats, distance: float) -> Floats:
     """The point that far along a route, or its end."""
     return np.array(walk(route, distance))
+
+
+_BATCH = 256  # sources
+_LARGE = 2000  # nodes; beyond this, memory matters more than micrometres
+
+
+def all_pairs(count: int, lengths: Floats, first: Integers, second: Integers) -> Arrays:
+    """`between[i, j]`, and in `previous[i, j]` the node before j on the way from i.
+
+    A node whose neighbours have all been searched from needs no search of its own.
+    """
+    from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow import
+
+    graph = coo_matrix((lengths, (first, second)), shape=(count, count)).tocsr()
+    graph = (graph + graph.T).tocsr()
+    neighbours = np.split(graph.indices, graph.indptr[1:-1])
+    derived = np.zeros(count, bool)
+    for node in np.diff(graph.indptr).argsort(kind="stable"):
+        derived[node] = neighbours[node].size and not derived[neighbours[node]].any()
+
+    between = np.empty((count, count), np.float32 if count > _LARGE else float)
+    previous = np.empty((count, count), np.int16)
+    for sources in np.array_split(np.flatnonzero(~derived), 1 + count // _BATCH):
+        between[sources], previous[sources] = csgraph.dijkstra(
+            graph, indices=sources, return_predecessors=True
+        )
+    everyone = np.arange(count)
+    for node in np.flatnonzero(derived):
+        totals = (
+            between[neighbours[node]]
+            + graph.data[graph.indptr[node] : graph.indptr[node + 1], None]
+        )
+        best = totals.argmin(axis=0)
+        via = neighbours[node][best]
+        between[node], between[node, node] = totals[best, everyone], 0
+        previous[node] = np.where(via == everyone, node, previous[via, everyone])
+    return {"between": between, "previous": previous}

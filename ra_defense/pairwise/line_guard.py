@@ -66,7 +66,7 @@ class LineGuard(Strategy):
         our_places, defender_of = distinct(defenders)
         stations, short = self._stations(their_places)
         limits = np.full(len(defenders), FAR)
-        ways = graph.finish(
+        ways = graph.paired_distances(
             defenders, graph.to_corners(our_places)[defender_of], stations[attacker_of], limits
         )
         value = self.ceiling + game.speed_ratio * short[attacker_of] - np.minimum(ways, NO_WAY)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.cordons.formation import Line
+from ra_defense.pairwise.open_loop.prioritised_planning import arriving_together
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
-from ra_defense.pairwise.open_loop.schedule import arriving_together
 from ra_defense.pairwise.registry import Strategies, scenario_of
 from ra_defense.pairwise.strategy import Verdict
 from ra_defense.planning.allocation import NOBODY, Allocation

@@ -17,7 +17,7 @@ import numpy as np
 
 from ra_defense.geometry.detours import route_past
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.route_search import Network, walk, way_to
+from ra_defense.geometry.route_search import GraphArrays, walk, way_to
 from ra_defense.geometry.visibility_graph import arc_lengths, point_along
 from ra_defense.geometry.walls import Walls, is_clear, nearest
 from ra_defense.planning.allocation import NOBODY
@@ -55,7 +55,7 @@ class Blockers(NamedTuple):
     lag:        how far it may fall behind a robot that is at full speed at once.
     """
 
-    network: Network
+    network: GraphArrays
     places: Matrix
     to_corners: Matrix
     runs: Vector

@@ -213,7 +213,9 @@ class Obstruction:
         places, _ = space.snap(np.array([point_along(route, run) for run in runs.tolist()]))
         start, _ = space.snap(self._places[[self._count + row]])
         graph, drives, reach = visibility_graph(space), runs / pace, self._reach(row)
-        shortfalls = graph.finish(start, graph.to_corners(start), places, drives + reach) - drives
+        shortfalls = (
+            graph.paired_distances(start, graph.to_corners(start), places, drives + reach) - drives
+        )
         firsts = {np.append(shortfalls[:-1] <= short, True).argmax() for short in (reach, 0)}
         return [(places.item(at, 0), places.item(at, 1)) for at in sorted(firsts)]
 

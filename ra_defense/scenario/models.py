@@ -6,7 +6,7 @@ from typing import Any
 from ra_defense.scenario.robot import Drive
 
 
-class Model(str, Enum):
+class RobotModel(str, Enum):
     TURTLEBOT3_BURGER = "turtlebot3_burger"
     TURTLEBOT3_WAFFLE = "turtlebot3_waffle"
     TURTLEBOT4 = "turtlebot4"
@@ -23,20 +23,20 @@ class Model(str, Enum):
 
 _KEYS = ("speed", "radius", "turn_rate", "acceleration", "turn_acceleration")
 _FORMER_FIGURES = {
-    Model.TURTLEBOT3_BURGER: (0.22, 0.1, 2.84, 2.5, 3.2),
-    Model.TURTLEBOT3_WAFFLE: (0.26, 0.22, 1.82, 2.5, 3.2),
-    Model.TURTLEBOT4: (0.306, 0.175, 1.9, 0.9, 3.2),
+    RobotModel.TURTLEBOT3_BURGER: (0.22, 0.1, 2.84, 2.5, 3.2),
+    RobotModel.TURTLEBOT3_WAFFLE: (0.26, 0.22, 1.82, 2.5, 3.2),
+    RobotModel.TURTLEBOT4: (0.306, 0.175, 1.9, 0.9, 3.2),
 }
 _FIGURES = {
-    Model.TURTLEBOT3_BURGER: (0.21, 0.1, 2.635, 2.5, 3.2),
-    Model.TURTLEBOT3_WAFFLE: (0.26, 0.22, 1.82, 2.5, 3.2),
-    Model.TURTLEBOT4: (0.306, 0.175, 1.9, 0.9, 3.2),
+    RobotModel.TURTLEBOT3_BURGER: (0.21, 0.1, 2.635, 2.5, 3.2),
+    RobotModel.TURTLEBOT3_WAFFLE: (0.26, 0.22, 1.82, 2.5, 3.2),
+    RobotModel.TURTLEBOT4: (0.306, 0.175, 1.9, 0.9, 3.2),
 }
 _WHEEL_KEYS = ("track_width", "min_wheel_speed")
 _WHEELS = {
-    Model.TURTLEBOT3_BURGER: (0.16, 0.0),
-    Model.TURTLEBOT3_WAFFLE: (0.287, 0.0),
-    Model.TURTLEBOT4: (0.233, 0.03),
+    RobotModel.TURTLEBOT3_BURGER: (0.16, 0.0),
+    RobotModel.TURTLEBOT3_WAFFLE: (0.287, 0.0),
+    RobotModel.TURTLEBOT4: (0.233, 0.03),
 }
 
 

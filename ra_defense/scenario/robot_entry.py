@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ra_defense.scenario.models import Model
+from ra_defense.scenario.models import RobotModel
 from ra_defense.scenario.robot import (
     CommandType,
     Drive,
@@ -65,7 +65,7 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
         raise keys["method"].error("only defenders have a method")
     x, y, heading = (*keys["start"].numbers("x, y", "x, y, heading"), 0.0)[:3]
     given = {key: read(keys[key]) for key, read in _OPTIONAL.items() if key in keys}
-    model = keys["model"].choice(Model) if "model" in keys else None
+    model = keys["model"].choice(RobotModel) if "model" in keys else None
     options = default_topics(name) | (model.keys if model else {}) | given
     if "speed" not in options:
         raise entry.error("missing key 'speed'")

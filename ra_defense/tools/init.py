@@ -25,7 +25,7 @@ from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import standing_costs
 from ra_defense.scenario.loading import read_scenario
 from ra_defense.scenario.map_terrain import map_terrain
-from ra_defense.scenario.models import Model
+from ra_defense.scenario.models import RobotModel
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.saving import seen_from
 from ra_defense.scenario.scenario import Scenario
@@ -83,7 +83,7 @@ class InitOptions:
     map_file: Path
     centre: tuple[float, float]
     given_radius: float | None = None
-    given_model: Model | None = None
+    given_model: RobotModel | None = None
     given_capture_radius: float | None = None
     given_latency: float | None = None
     given_pose_error: float | None = None
@@ -93,8 +93,8 @@ class InitOptions:
         return self.given_radius or DEFAULT_TARGET_RADIUS
 
     @property
-    def model(self) -> Model:
-        return self.given_model or Model.TURTLEBOT3_BURGER
+    def model(self) -> RobotModel:
+        return self.given_model or RobotModel.TURTLEBOT3_BURGER
 
     @property
     def latency(self) -> float:

@@ -15,11 +15,11 @@ class InputError(ValueError):
     """Bad input. The message names the cause and reads well without a traceback."""
 
 
-_Choice = TypeVar("_Choice", bound=Enum)
+_Enum = TypeVar("_Enum", bound=Enum)
 _Kind = TypeVar("_Kind")
 
 
-def chosen(options: type[_Choice], value: Any, name: str) -> _Choice:
+def chosen(options: type[_Enum], value: Any, name: str) -> _Enum:
     try:
         return options(value)
     except ValueError:

@@ -28,7 +28,7 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULL = "tag:yaml.org,2002:null"
 _MERGE = "tag:yaml.org,2002:merge"
 
-Choice = TypeVar("Choice", bound=Enum)
+_Enum = TypeVar("_Enum", bound=Enum)
 
 
 def read_document(path: Path) -> Entry:
@@ -196,7 +196,7 @@ class Entry:
             return word in ("true", "yes", "on")
         return bool(self.integer(0, 1))
 
-    def choice(self, options: type[Choice]) -> Choice:
+    def choice(self, options: type[_Enum]) -> _Enum:
         word = self.text().lower()
         known = [option.value for option in options]
         if word not in known:

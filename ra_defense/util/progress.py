@@ -14,7 +14,7 @@ _Item = TypeVar("_Item")
 _log = logging.getLogger(__name__)
 
 
-class Meter:
+class ProgressMeter:
     """A bar on a terminal. Elsewhere, as under `ros2 launch`, a line in the log now and then."""
 
     def __init__(self, task: str) -> None:
@@ -22,7 +22,7 @@ class Meter:
         self._bar: Any = None
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
 
-    def __enter__(self) -> "Meter":
+    def __enter__(self) -> "ProgressMeter":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -48,7 +48,7 @@ class Meter:
 
 
 def metered(items: Iterable[_Item], task: str, count: int) -> Iterator[_Item]:
-    with Meter(task) as meter:
+    with ProgressMeter(task) as meter:
         for done, item in enumerate(items, 1):
             yield item
             meter.show(done / count)

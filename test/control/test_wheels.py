@@ -7,14 +7,14 @@ import pytest
 
 from ra_defense import Strategies, load_scenario
 from ra_defense.scenario.kinematics import STOP, Command, attainable, within_wheel_limits
-from ra_defense.scenario.models import Model
+from ra_defense.scenario.models import RobotModel
 from ra_defense.sim.bodies import Bodies
 from support.parking import surplus
 from support.scenarios import Only, strategy_of, valid_states
 from support.wheeled import play, wheel_speeds
 
 LIGHT = {"drive": "differential", "speed": 0.3, "turn_rate": 4, "track_width": 0.3, "radius": 0.2}
-BUILDS = {model.value: {"model": model.value} for model in Model} | {
+BUILDS = {model.value: {"model": model.value} for model in RobotModel} | {
     "light": LIGHT,
     "heavy wheels": LIGHT | {"acceleration": 0.5},
 }
@@ -119,7 +119,7 @@ def test_a_turtlebot4_parks_although_slow_wheels_stand(hall, latency, target_rad
         assert_within_limits(game.defender(), commands, game.period)
 
 
-@pytest.mark.parametrize("model", Model)
+@pytest.mark.parametrize("model", RobotModel)
 def test_the_race_to_a_post_is_as_quick_as_guaranteed(hall, model):
     strategies = Strategies(hall({"model": model.value}, pose_error=0.02))
     rng, states = np.random.default_rng(0), valid_states(strategies.scenario, 12)

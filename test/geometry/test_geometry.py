@@ -47,7 +47,9 @@ def test_geodesics_agree_with_the_full_visibility_graph(terrain):
 
     roads = visibility_graph(space)
     np.testing.assert_allclose(roads.distances(points, roads.goals(points)), expected, atol=1e-6)
-    finished = roads.finish(points, roads.to_corners(points), points[::-1], np.full(12, np.inf))
+    finished = roads.paired_distances(
+        points, roads.to_corners(points), points[::-1], np.full(12, np.inf)
+    )
     np.testing.assert_allclose(finished, np.fliplr(expected).diagonal(), atol=1e-6)
     for end, distance in zip(points, expected[0], strict=True):
         route = roads.route(points[0], end)

@@ -4,7 +4,7 @@ import shapely
 from scipy.interpolate import RegularGridInterpolator
 
 from ra_defense import InputError, PairGame, load_scenario
-from ra_defense.pairwise.hji import kernel, solver, sweeping
+from ra_defense.pairwise.hji import kernel, solver
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
 from ra_defense.pairwise.hji.resolution import default_points
 from ra_defense.pairwise.hji.strategy import GRID_ERROR
@@ -64,7 +64,7 @@ def test_the_kernel_matches_a_plain_version(write):
                 stepped.clip(max=problem.attacker[row, 2]), capture.clip(problem.floor)
             )
 
-    kernel.relax(table, problem, kernel.Progress.start(table, problem), 1, rows)
+    kernel.relax(table, problem, kernel.Convergence.start(table, problem), 1, rows)
     np.testing.assert_allclose(table.reshape(-1, 23, 19)[:, 2:-2], values[attacker.live], atol=1e-6)
 
 
@@ -85,7 +85,7 @@ def test_a_table_is_read_as_scipy_interpolates_it():
 def test_starting_the_rows_in_turn_changes_little(monkeypatch):
     game = game_of(load_scenario("paper_4v4"))
     in_turn = solver.solve(game, 33)
-    monkeypatch.setattr(sweeping, "_PACE", np.inf)
+    monkeypatch.setattr(solver, "_PACE", np.inf)
     at_once = solver.solve(game, 33).values
     changes = (in_turn.values - at_once)[at_once > -0.05] / in_turn.grid.cell
     assert -0.2 < np.percentile(changes, 0.1) < np.percentile(changes, 99.9) < 0.05
@@ -125,7 +125,9 @@ def test_the_progress_shown_keeps_up_with_the_work(name, monkeypatch):
         work.append(progress.moving[rows].sum())
 
     monkeypatch.setattr(kernel, "relax", counted)
-    monkeypatch.setattr(sweeping.Meter, "show", lambda _, share: shown.append((sum(work), share)))
+    monkeypatch.setattr(
+        solver.ProgressMeter, "show", lambda _, share: shown.append((sum(work), share))
+    )
     solver.solve(game_of(load_scenario(name)), 45)
     done, shares = np.transpose(shown)
     quarters = np.interp([0.25, 0.5, 0.75], done / done[-1], np.maximum.accumulate(shares))

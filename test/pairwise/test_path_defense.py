@@ -41,8 +41,8 @@ def test_an_obstacle_on_the_edge_carries_anchors():
 def test_the_post_follows_the_papers_formula():
     paths = strategy_of(shipped("open_field", method=Method.PATH)).paths
     attacker = np.array([-0.7, -0.4])
-    posts = paths.posts(attacker[None])
-    shielding = np.flatnonzero(np.isfinite(posts.reach[0]))
+    guards = paths.guard_points(attacker[None])
+    shielding = np.flatnonzero(np.isfinite(guards.reach[0]))
     assert len(shielding) > 30
     for path in shielding:
         first, last = paths.routes[path][[0, -1]]
@@ -50,8 +50,8 @@ def test_the_post_follows_the_papers_formula():
             np.linalg.norm, (attacker - first, attacker - last, last - first)
         )
         post = first + (last - first) * (to_first - to_last + span) / 2 / span
-        assert posts.point[0, path] == pytest.approx(post, abs=0.01)
-        assert posts.reach[0, path] == pytest.approx(
+        assert guards.point[0, path] == pytest.approx(post, abs=0.01)
+        assert guards.reach[0, path] == pytest.approx(
             (to_first + to_last - span) / 2 + 0.1, abs=0.01
         )
 
@@ -97,8 +97,8 @@ def test_a_slice_never_exceeds_the_union_of_exact_discs(tmp_path, layout):
     strategy = strategy_of(Strategies(scenario.with_options(method=Method.PATH)))
     grid, roads = Grid.covering((-1, -1, 1, 1), 101), visibility_graph(strategy.route_space)
     slicer, attacker = Slicer(strategy, grid), scenario.starts[0, :2]
-    posts = strategy.paths.posts(attacker[None])
-    discs = posts.reach - roads.distances(grid.centres[slicer.free], roads.goals(posts.point[0]))
+    guards = strategy.paths.guard_points(attacker[None])
+    discs = guards.reach - roads.distances(grid.centres[slicer.free], roads.goals(guards.point[0]))
     sliced, exact = slicer(attacker)[slicer.free], discs.max(axis=1)
     assert (sliced <= exact).all()
     assert np.median(exact - sliced) < 2 * grid.cell
@@ -167,10 +167,10 @@ def test_the_path_under_a_defender_is_found_as_shapely_finds_it():
     paths = strategy_of(shipped("paper_4v4", method="path")).paths
     held = 0
     for attacker, place in np.random.default_rng(0).uniform(-1, 1, (300, 2, 2)):
-        posts, point = paths.posts(attacker[None]), shapely.Point(place)
-        along = shapely.line_locate_point(paths.lines, point) - posts.arc[0]
-        fits = shapely.dwithin(paths.lines, point, 0.05) & (posts.reach[0] - abs(along) >= 0.02)
+        guards, point = paths.guard_points(attacker[None]), shapely.Point(place)
+        along = shapely.line_locate_point(paths.lines, point) - guards.arc[0]
+        fits = shapely.dwithin(paths.lines, point, 0.05) & (guards.reach[0] - abs(along) >= 0.02)
         expected = (fits.argmax(), along[fits.argmax()]) if fits.any() else (-1, 0)
-        assert find_held(paths.courses, posts, place, 0.05, 0.02) == pytest.approx(expected)
+        assert find_held(paths.arrays, guards, place, 0.05, 0.02) == pytest.approx(expected)
         held += fits.any()
     assert held > 10

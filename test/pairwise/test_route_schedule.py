@@ -9,9 +9,9 @@ import shapely
 
 from ra_defense import Strategies, analyze, load_scenario
 from ra_defense.geometry.visibility_graph import visibility_graph
-from ra_defense.pairwise.open_loop import schedule as route_schedule
+from ra_defense.pairwise.open_loop import prioritised_planning as route_schedule
+from ra_defense.pairwise.open_loop.prioritised_planning import arriving_together, schedule
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
-from ra_defense.pairwise.open_loop.schedule import arriving_together, schedule
 from support.scenarios import CRAWL, robot
 from support.unicycle import Unicycle
 

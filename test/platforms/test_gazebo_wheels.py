@@ -8,7 +8,7 @@ import pytest
 
 from ra_defense import load_scenario
 from ra_defense.platforms.gazebo import world_sdf
-from ra_defense.scenario.models import Model
+from ra_defense.scenario.models import RobotModel
 from support.scenarios import ROOM, need_dart
 
 need_dart()
@@ -16,7 +16,7 @@ need_dart()
 from support.sdf_replay import Replay
 
 
-@pytest.fixture(params=list(Model))
+@pytest.fixture(params=list(RobotModel))
 def lab(request, write):
     defender = {"name": "d1", "model": request.param.value, "start": [3, 2]}
     scenario = load_scenario(write(**ROOM | {"capture_radius": 0.8, "defenders": [defender]}))

@@ -16,7 +16,7 @@ from ra_defense.geometry.terrain import Terrain
 from ra_defense.pairwise.hji import old_digests
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
 from ra_defense.pairwise.hji.store import TableFile, cached_table, table_key, write_tables
-from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.scenario.map_terrain import MapTerrain
 from ra_defense.util.cache import fingerprint
 from ra_defense.util.storage import read_arrays
@@ -211,7 +211,7 @@ def test_a_released_cache_spares_a_solve(empty_cache, monkeypatch):
 
 
 def unsolved_file(path, key, game):
-    table = Table(*lattices(game, game_grid(game, 41)), np.zeros((1, 1)), 0.0)
+    table = ValueTable(*lattices(game, game_grid(game, 41)), np.zeros((1, 1)), 0.0)
     with path.open("wb") as file:
         write_tables(file, {key: table})
     return TableFile(path)

@@ -9,7 +9,7 @@ import pytest
 from ra_defense import InputError, Strategies, analyze, load_scenario
 from ra_defense.pairwise.hji.store import write_tables
 from ra_defense.planning.advice import advice
-from ra_defense.scenario.models import Model
+from ra_defense.scenario.models import RobotModel
 from support.scenarios import ROOM, ROOT, robot
 
 DATA = ROOT / "test" / "data"
@@ -59,7 +59,7 @@ def opened(scenario, table, caplog):
     return strategies.tables, [text for text in caplog.messages if "named table" in text]
 
 
-@pytest.mark.parametrize("model", Model)
+@pytest.mark.parametrize("model", RobotModel)
 def test_the_point_speed_is_the_most_that_the_wheels_allow_in_every_direction(room, model):
     body, angles = room({"model": model.value}).defender(), np.linspace(0, math.pi, 20_001)
     wheel = abs(np.cos(angles)) + np.sin(angles) / body.lookahead * body.track_width / 2

@@ -13,7 +13,7 @@ from ra_defense.util import progress
 def test_without_a_terminal_there_are_a_few_lines_and_no_bar(monkeypatch, caplog, capsys):
     clock = itertools.count(0, 0.01)
     monkeypatch.setattr(progress.time, "monotonic", lambda: next(clock))
-    with caplog.at_level(logging.INFO), progress.Meter("solving") as meter:
+    with caplog.at_level(logging.INFO), progress.ProgressMeter("solving") as meter:
         for step in range(1800):
             meter.show(step / 1800)
     assert caplog.messages == ["solving: 28%", "solving: 56%", "solving: 83%"]

@@ -14,7 +14,7 @@ from ra_defense.geometry.visibility_graph import VisibilityGraph
 from ra_defense.pairwise.build_context import BuildContext
 from ra_defense.pairwise.game import FAR, PairGame
 from ra_defense.pairwise.hji.lattice import game_grid
-from ra_defense.pairwise.hji.near import Near, Window
+from ra_defense.pairwise.hji.near import NearStrategy, WindowGame
 from ra_defense.pairwise.hji.resolution import shortfall
 from ra_defense.pairwise.hji.strategy import tracking_costs
 from ra_defense.pairwise.pursuit import velocity_towards
@@ -30,12 +30,12 @@ _BATCH = 256  # states
 _WORTH_IT = 2  # times finer than the whole arena's table
 
 
-class Approach(Strategy):
+class ApproachStrategy(Strategy):
     """The strategy of racing to the best of the `stations`."""
 
     hands_over = True
 
-    def __init__(self, game: PairGame, window: Window, near: Near) -> None:
+    def __init__(self, game: PairGame, window: WindowGame, near: NearStrategy) -> None:
         self._game, self._pace = game, 1 / game.speed_ratio
         self._routes = game.terrain.inner(game.defender_clearance + game.standoff)
         self._edge = target_goals(game.attacker_space, game.target)
@@ -90,7 +90,9 @@ class Approach(Strategy):
         return floored, floored - (lead - sure)
 
 
-def _stations(window: Window, near: Near, routes: Space, edge: Floats, spare: float) -> Arrays:
+def _stations(
+    window: WindowGame, near: NearStrategy, routes: Space, edge: Floats, spare: float
+) -> Arrays:
     cell = near.table.grid.cell
     xmin, ymin, xmax, ymax = window.defender_space.region.bounds
     spacing = np.sqrt((xmax - xmin) * (ymax - ymin) / _CANDIDATES)
@@ -151,11 +153,11 @@ def build(context: BuildContext) -> dict[str, Strategy]:
         or sum(tracking_costs(game).values()) >= game.capture_radius
     ):
         return {}
-    window = Window.of(game)
+    window = WindowGame.of(game)
     if not (window.defender_space.rings and window.within.rings):
         return {}
     if _WORTH_IT * game_grid(window, tables.points(window)).cell > whole.grid.cell:
         return {}
-    near = Near(window, tables.table(window))
-    approach = Approach(game, window, near)
+    near = NearStrategy(window, tables.table(window))
+    approach = ApproachStrategy(game, window, near)
     return {"near": near, **({"approach": approach} if len(approach.stations) else {})}

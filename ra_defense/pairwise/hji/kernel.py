@@ -42,7 +42,7 @@ _ZERO = float32(0)
 _RACING = 10  # tolerances
 
 
-class Problem(NamedTuple):
+class DiscreteGame(NamedTuple):
     """All that the kernel reads."""
 
     neighbours: IndexMatrix  # (rows, 8): rows at x-2, x-1, x+1, x+2, then y; itself at a wall
@@ -58,7 +58,7 @@ class Problem(NamedTuple):
     tolerance: float32
 
 
-class Progress(NamedTuple):
+class Convergence(NamedTuple):
     """By row, how the table is settling.
 
     changed:   for each chunk, the last sweep in which it moved by the tolerance.
@@ -73,13 +73,15 @@ class Progress(NamedTuple):
     only_down: Out[Mask]
 
     @staticmethod
-    def start(table: Dense32, problem: Problem) -> "Progress":
+    def start(table: Dense32, problem: DiscreteGame) -> "Convergence":
         rows, cells = len(table), table.shape[1] - 4 * problem.width
         changed = np.zeros((rows, math.ceil(cells / problem.chunk)), np.int32)
-        return Progress(changed, np.zeros(rows, int), np.zeros(rows, int), np.zeros(rows, bool))
+        return Convergence(changed, np.zeros(rows, int), np.zeros(rows, int), np.zeros(rows, bool))
 
 
-def relax(table: Dense32, problem: Problem, progress: Progress, sweep: int, rows: Indices) -> None:
+def relax(
+    table: Dense32, problem: DiscreteGame, progress: Convergence, sweep: int, rows: Indices
+) -> None:
     """Step the given rows in place, in order, skipping chunks that nothing nearby has disturbed."""
     rim = problem.width // problem.chunk + 1
     flags = np.zeros((2, progress.changed.shape[1] + 2 * rim), np.uint8)
@@ -168,7 +170,7 @@ def _capture(problem: Any, row: Any, cell: Any) -> Any:
 
 
 @bulk_kernel
-def fill(table: Out[Dense32], rows: Indices, problem: Problem) -> None:
+def fill(table: Out[Dense32], rows: Indices, problem: DiscreteGame) -> None:
     """With an upper bound on V: the game's value if it ended now, but no more than the radius."""
     for signed_row in rows:
         row = uint64(signed_row)
@@ -178,7 +180,7 @@ def fill(table: Out[Dense32], rows: Indices, problem: Problem) -> None:
 
 
 @bulk_kernel
-def follow_on(table: Out[Dense32], rows: Indices, problem: Problem, starts: Indices) -> None:
+def follow_on(table: Out[Dense32], rows: Indices, problem: DiscreteGame, starts: Indices) -> None:
     """Lower rows that start now to a cell above their neighbours that started before."""
     for row in rows:
         for side in (1, 2, 5, 6):
@@ -192,8 +194,8 @@ def follow_on(table: Out[Dense32], rows: Indices, problem: Problem, starts: Indi
 def _relax(
     table: Out[Dense32],
     rows: Indices,
-    problem: Problem,
-    progress: Progress,
+    problem: DiscreteGame,
+    progress: Convergence,
     sweep: int,
     stepped: Out[Dense32],
     flags: Out[DenseBytes],

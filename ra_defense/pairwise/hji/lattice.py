@@ -10,7 +10,7 @@ import numpy as np
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lookup import LatticeSquares
+from ra_defense.pairwise.hji.interpolation import LatticeSquares
 from ra_defense.util.arrays import Flags
 from ra_defense.util.jit import read_only
 

@@ -17,7 +17,7 @@ import shapely
 from ra_defense.geometry.free_space import Space
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.strategy import HjiStrategy
-from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.strategy import Evaluation
 from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import fingerprint
@@ -27,7 +27,7 @@ _INWARDS = np.array([1, 1, -1, -1])
 
 
 @dataclass(frozen=True, eq=False)
-class Window(PairGame):
+class WindowGame(PairGame):
     """A pair's game, cut down to a box round the target."""
 
     @property
@@ -35,8 +35,8 @@ class Window(PairGame):
         return False
 
     @staticmethod
-    def of(game: PairGame) -> Window:
-        return Window(**{field.name: getattr(game, field.name) for field in fields(game)})
+    def of(game: PairGame) -> WindowGame:
+        return WindowGame(**{field.name: getattr(game, field.name) for field in fields(game)})
 
     @cached_property
     def box(self) -> Floats:
@@ -74,12 +74,12 @@ class Window(PairGame):
         return attackers.clip(self.box[:2], self.box[2:])
 
 
-class Near(HjiStrategy):
+class NearStrategy(HjiStrategy):
     """The strategy of the window's table. It says nothing of a defender that is outside it."""
 
     refines = True
 
-    def __init__(self, window: Window, table: Table) -> None:
+    def __init__(self, window: WindowGame, table: ValueTable) -> None:
         super().__init__(window, table)
         self._window = window
 

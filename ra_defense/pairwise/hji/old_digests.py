@@ -16,7 +16,7 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.terrain import Terrain
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.scenario.map_terrain import MapTerrain, cell_union, corners_only, placed
 from ra_defense.util.cache import fingerprint
 
@@ -36,7 +36,7 @@ def old_digests(game: PairGame) -> Iterator[str]:
         )
 
 
-def covers(table: Table, game: PairGame) -> bool:
+def covers(table: ValueTable, game: PairGame) -> bool:
     """Whether the table has every room of the game. An old digest knew only their envelope."""
     if not (detail := game.terrain.detail):
         return True

@@ -9,14 +9,14 @@ from typing import BinaryIO
 
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.resolution import require_memory
-from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
 from ra_defense.util.cache import cache_directory, cached, fingerprint
 from ra_defense.util.errors import InputError
 from ra_defense.util.storage import Arrays, read_arrays, write_arrays
 
 # Raise this when the meaning of a table's values changes, and migrate named files.
-_SCHEME = 1
+_FORMAT_VERSION = 1
 _CACHE_NAME = re.compile(r"hji-(\w+)-\d+\.table")
 
 _log = logging.getLogger(__name__)
@@ -24,10 +24,10 @@ _log = logging.getLogger(__name__)
 
 def table_key(game: PairGame) -> str:
     """The fingerprint of all that a table depends on, but for its grid."""
-    return fingerprint(_SCHEME, game.digest)
+    return fingerprint(_FORMAT_VERSION, game.digest)
 
 
-def cached_table(game: PairGame, points: int) -> Table:
+def cached_table(game: PairGame, points: int) -> ValueTable:
     def compute() -> Arrays:
         table = _cached_under_old_key(game, points)
         if table is not None and not overlooks_a_sliver(table, game):
@@ -39,12 +39,14 @@ def cached_table(game: PairGame, points: int) -> Table:
         return solve(game, points).to_arrays()
 
     def outdated(arrays: Arrays) -> bool:
-        return overlooks_a_sliver(Table.from_arrays(arrays), game)
+        return overlooks_a_sliver(ValueTable.from_arrays(arrays), game)
 
-    return Table.from_arrays(cached(f"hji-{table_key(game)}-{points}.table", compute, outdated))
+    return ValueTable.from_arrays(
+        cached(f"hji-{table_key(game)}-{points}.table", compute, outdated)
+    )
 
 
-def write_tables(file: BinaryIO, tables: Mapping[str, Table]) -> None:
+def write_tables(file: BinaryIO, tables: Mapping[str, ValueTable]) -> None:
     """Save tables under their `table_key`."""
     write_arrays(
         file,
@@ -67,7 +69,7 @@ class TableFile:
         if "name" in self._arrays:
             name = self._arrays["name"].tobytes().decode(errors="replace")
             self._prefixes.update(dict.fromkeys(_CACHE_NAME.findall(name), ""))
-        self._found: dict[str, Table | None] = {}
+        self._found: dict[str, ValueTable | None] = {}
 
     def holds(self, game: PairGame) -> bool:
         return self._find(game) is not None
@@ -76,7 +78,7 @@ class TableFile:
     def is_empty(self) -> bool:
         return not self._arrays
 
-    def table(self, game: PairGame) -> Table:
+    def table(self, game: PairGame) -> ValueTable:
         if (table := self._find(game)) is None:
             raise self.mismatch()
         return table
@@ -88,7 +90,7 @@ class TableFile:
             "run `ra-defense solve` again"
         )
 
-    def _find(self, game: PairGame) -> Table | None:
+    def _find(self, game: PairGame) -> ValueTable | None:
         if (key := table_key(game)) not in self._found:
             if key in self._prefixes:
                 self._found[key] = self._read(key)
@@ -96,14 +98,14 @@ class TableFile:
                 self._found[key] = _under_old_key(game, self._prefixes, self._read)
         return self._found[key]
 
-    def _read(self, key: str) -> Table:
+    def _read(self, key: str) -> ValueTable:
         prefix = self._prefixes[key]
-        return Table.from_arrays(
+        return ValueTable.from_arrays(
             {name.removeprefix(prefix): array for name, array in self._arrays.items()}
         )
 
 
-def _cached_under_old_key(game: PairGame, points: int) -> Table | None:
+def _cached_under_old_key(game: PairGame, points: int) -> ValueTable | None:
     found = cache_directory().glob(f"hji-*-{points}.table")
     paths = {key: path for path in found for key in _CACHE_NAME.findall(path.name)}
     with contextlib.suppress(InputError):  # a damaged one is solved again
@@ -112,12 +114,14 @@ def _cached_under_old_key(game: PairGame, points: int) -> Table | None:
 
 
 def _under_old_key(
-    game: PairGame, keys: Collection[str], read: Callable[[str], Table]
-) -> Table | None:
+    game: PairGame, keys: Collection[str], read: Callable[[str], ValueTable]
+) -> ValueTable | None:
     if keys and game.has_old_tables:
         from ra_defense.pairwise.hji.old_digests import covers, old_digests  # noqa: PLC0415 - slow
 
         for digest in old_digests(game):
-            if (key := fingerprint(_SCHEME, digest)) in keys and covers(table := read(key), game):
+            if (key := fingerprint(_FORMAT_VERSION, digest)) in keys and covers(
+                table := read(key), game
+            ):
                 return table
     return None

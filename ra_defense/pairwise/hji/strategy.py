@@ -13,17 +13,17 @@ from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.build_context import BuildContext
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lookup import (
+from ra_defense.pairwise.hji.feedback import FeedbackLaw
+from ra_defense.pairwise.hji.interpolation import (
     BLOCK,
     MOVED,
     LatticeSquares,
-    judge,
-    judge_crowd,
+    interpolate,
+    interpolate_batched,
     locate,
 )
 from ra_defense.pairwise.hji.resolution import advice, shortfall
-from ra_defense.pairwise.hji.steering import Steering
-from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.hji.thin_target import is_shallow
 from ra_defense.pairwise.strategy import Evaluation, Outcomes, Strategy
 from ra_defense.util.arrays import Floats, spread
@@ -52,7 +52,7 @@ def tracking_costs(game: PairGame) -> dict[str, float]:
 class HjiStrategy(Strategy):
     """The optimal closed-loop strategy, up to the grid's error."""
 
-    def __init__(self, game: PairGame, table: Table) -> None:
+    def __init__(self, game: PairGame, table: ValueTable) -> None:
         self.game = game
         self.table = table
         grid_error = SHALLOW_GRID_ERROR if is_shallow(game, table.grid.cell) else GRID_ERROR
@@ -71,7 +71,7 @@ class HjiStrategy(Strategy):
             table.defender.readable(game.defender_space),
         )
         self.reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
-        self._steering = Steering(game, self._values, self._lattices, self.reserve)
+        self._steering = FeedbackLaw(game, self._values, self._lattices, self.reserve)
 
     def prepare_steering(self) -> None:
         visibility_graph(self.game.defender_space)
@@ -97,9 +97,9 @@ class HjiStrategy(Strategy):
         cells = self._values.table.shape[1]
         if crossed and usual and len(our_stencils) > cells / _CELLS_FOR_A_LOOKUP:
             planes = np.empty((BLOCK, cells), np.float32)
-            judge_crowd(self._values, their_stencils, our_stencils, planes, value)
+            interpolate_batched(self._values, their_stencils, our_stencils, planes, value)
         else:
-            judge(self._values, their_stencils, our_stencils, not crossed, value, extra)
+            interpolate(self._values, their_stencils, our_stencils, not crossed, value, extra)
         value = value.reshape(shape)
         if usual:
             return Evaluation(value, self.margin, value < self._lost_below, self.ceiling)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ra_defense.geometry.grid import Grid
 from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.hji.interpolation import TableArrays
 from ra_defense.pairwise.hji.lattice import Lattice
-from ra_defense.pairwise.hji.lookup import Values
 from ra_defense.util.arrays import Floats
 from ra_defense.util.jit import packed
 from ra_defense.util.storage import Arrays
@@ -24,7 +24,7 @@ def value_floor(game: PairGame, grid: Grid) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ValueTable:
     """`values` has a row for each live attacker node, which holds the defender's padded plane.
 
     `handicap` is how far, in metres, the grid's bias may have lowered a value. `knows_slivers` is
@@ -45,10 +45,10 @@ class Table:
     def points(self) -> int:
         return max(self.grid.shape)
 
-    def readable(self, game: PairGame, entry_price: float) -> Values:
+    def readable(self, game: PairGame, entry_price: float) -> TableArrays:
         rows, width = np.maximum(np.cumsum(self.attacker.live) - 1, 0), self.grid.shape[1]
         limits = game.capture_radius, value_floor(game, self.grid)
-        return packed(Values(self.values, rows, PADDING * width, width, *limits, entry_price))
+        return packed(TableArrays(self.values, rows, PADDING * width, width, *limits, entry_price))
 
     def to_arrays(self) -> Arrays:
         return {
@@ -61,11 +61,11 @@ class Table:
         }
 
     @staticmethod
-    def from_arrays(arrays: Arrays) -> Table:
+    def from_arrays(arrays: Arrays) -> ValueTable:
         x, y, cell = arrays["grid"].tolist()
         nx, ny = arrays["attacker_squares"].shape
         grid = Grid((x, y), cell, (nx + 1, ny + 1))
-        return Table(
+        return ValueTable(
             Lattice(grid, arrays["attacker_squares"]),
             Lattice(grid, arrays["defender_squares"]),
             arrays["values"],

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.resolution import default_points, shortfall
 from ra_defense.pairwise.hji.store import TableFile, cached_table, table_key
-from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.hji.thin_target import overlooks_a_sliver
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
@@ -21,7 +21,7 @@ from ra_defense.scenario.scenario import Scenario
 _log = logging.getLogger(__name__)
 
 
-class Outdated(NamedTuple):
+class OutdatedGame(NamedTuple):
     """A game as an earlier release set it up, and the one that takes its place.
 
     `cause` completes "the named table was solved ...".
@@ -43,9 +43,9 @@ class TableCache:
         games: Sequence[PairGame],
         grid: int | None,
         path: Path | None,
-        outdated: Sequence[Outdated] = (),
+        outdated: Sequence[OutdatedGame] = (),
     ) -> None:
-        self.tables: dict[str, Table] = {}
+        self.tables: dict[str, ValueTable] = {}
         self._count = len({game.digest for game in games})
         self._grid, self._optional = grid, False
         self._file = file = TableFile(path) if path else None
@@ -64,7 +64,7 @@ class TableCache:
     def points(self, game: PairGame) -> int:
         return self._renewed.get(game.digest) or self._grid or default_points(game, self._count)
 
-    def whole(self, game: PairGame, *, alone: bool) -> Table:
+    def whole(self, game: PairGame, *, alone: bool) -> ValueTable:
         """The table of the whole arena. A named file must have it, unless `solve` has ever left
         it out: a coarse one for `auto`, where path defense applies.
         """
@@ -76,12 +76,12 @@ class TableCache:
                 raise self._file.mismatch()
         return self.table(game)
 
-    def table(self, game: PairGame) -> Table:
+    def table(self, game: PairGame) -> ValueTable:
         if (key := table_key(game)) not in self.tables:
             self.tables[key] = self._fetch(game)
         return self.tables[key]
 
-    def _fetch(self, game: PairGame) -> Table:
+    def _fetch(self, game: PairGame) -> ValueTable:
         if not (self._file and self._file.holds(game)):
             return cached_table(game, self.points(game))
         if not overlooks_a_sliver(table := self._file.table(game), game):
@@ -93,7 +93,7 @@ class TableCache:
         return cached_table(game, table.points)
 
 
-def _renewed(file: TableFile, outdated: Sequence[Outdated]) -> dict[str, int]:
+def _renewed(file: TableFile, outdated: Sequence[OutdatedGame]) -> dict[str, int]:
     """The grid's points, by digest, for each game that the file has only as it used to be."""
     found = [old for old in outdated if not file.holds(old.successor) and file.holds(old.game)]
     if found:
@@ -105,17 +105,17 @@ def _renewed(file: TableFile, outdated: Sequence[Outdated]) -> dict[str, int]:
     return {old.successor.digest: file.table(old.game).points for old in found}
 
 
-def outdated_games(scenario: Scenario, defender: Robot, attacker: Robot) -> Iterator[Outdated]:
+def outdated_games(scenario: Scenario, defender: Robot, attacker: Robot) -> Iterator[OutdatedGame]:
     """Each earlier form of this pair's game."""
     game = PairGame.between(scenario, defender, attacker)
     if defender.former_figures or attacker.former_figures:
-        yield Outdated(
+        yield OutdatedGame(
             PairGame.between(scenario, _former(defender), _former(attacker)),
             game.as_chase,
             "for a model's former figures, which left out the limit on each wheel's speed",
         )
     if game.has_thin_walls:
-        yield Outdated(game, game.as_chase, "for walls that the pose error can reach through")
+        yield OutdatedGame(game, game.as_chase, "for walls that the pose error can reach through")
 
 
 def _former(robot: Robot) -> Robot:

@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.geometry.free_space import polygons
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.lattice import Lattice
-from ra_defense.pairwise.hji.table import Table
+from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.util.arrays import Flags
 
 _REACH = 0.75  # cells; every point is within this of a node
@@ -39,7 +39,7 @@ def is_shallow(game: PairGame, cell: float) -> bool:
     return bool(shallow.area > (cell / 10) ** 2)
 
 
-def overlooks_a_sliver(table: Table, game: PairGame) -> bool:
+def overlooks_a_sliver(table: ValueTable, game: PairGame) -> bool:
     """Whether the table is from the first release, and that left a sliver unwidened."""
     if table.knows_slivers:
         return False

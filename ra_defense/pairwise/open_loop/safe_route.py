@@ -14,9 +14,9 @@ import shapely
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.target_points import target_goals
 from ra_defense.geometry.visibility_graph import Goals, visibility_graph
-from ra_defense.pairwise.open_loop.detour import Detours
-from ra_defense.pairwise.open_loop.threat import Threat
-from ra_defense.pairwise.open_loop.timing import Course, Driver
+from ra_defense.pairwise.open_loop.detour_proposals import DetourProposer
+from ra_defense.pairwise.open_loop.interception import InterceptionCheck
+from ra_defense.pairwise.open_loop.timing import RouteTimer, TimedRoute
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.shapes import CIRCLE_EXCESS
@@ -65,7 +65,7 @@ class SafeRoutes:
         """Whether each of n attackers has a safe route past its row of the (n, m, 2) defenders."""
         return self._tight.exist(attackers, defenders)
 
-    def course(self, attacker: Floats, defenders: Floats) -> Course | None:
+    def course(self, attacker: Floats, defenders: Floats) -> TimedRoute | None:
         """How to drive a safe route, or None if none is found."""
         return self._tight.course(attacker, defenders)
 
@@ -105,7 +105,7 @@ class RouteSearch:
             shapely.minimum_bounding_radius(polygons(scenario.target))
         )
         self._ratios = np.array([defender.speed / attacker.speed for defender in defenders])
-        self._driver = Driver(attacker, scenario.terrain.free, self._error)
+        self._timer = RouteTimer(attacker, scenario.terrain.free, self._error)
         self._defender_space = scenario.terrain.outer(min(d.radius for d in defenders))
 
     @cached_property
@@ -132,21 +132,21 @@ class RouteSearch:
             self.space.snap(attacker[None])[0], self.goals
         )[0]
 
-    def hopes(self, travel: Floats, defenders: Floats) -> Floats:
+    def optimistic_leads(self, travel: Floats, defenders: Floats) -> Floats:
         """One attacker's `leads`, after what its start costs."""
-        return self.leads(travel[None] + self._driver.least_lag, defenders[None])[0]
+        return self.leads(travel[None] + self._timer.least_lag, defenders[None])[0]
 
-    def threats(self, defenders: Floats) -> list[Threat]:
+    def checks(self, defenders: Floats) -> list[InterceptionCheck]:
         return [
-            Threat(self._defender_space, place, ratio, self._radius, self._error)
+            InterceptionCheck(self._defender_space, place, ratio, self._radius, self._error)
             for place, ratio in zip(defenders, self._ratios, strict=True)
         ]
 
-    def courses(self, attacker: Floats, route: Floats) -> Iterator[Course]:
+    def courses(self, attacker: Floats, route: Floats) -> Iterator[TimedRoute]:
         """Setting off while turning is quicker, but may swing towards a robot close by."""
-        yield (course := self._driver.course(attacker, route))
+        yield (course := self._timer.course(attacker, route))
         if course.swing:
-            yield self._driver.course(attacker, route, swinging=False)
+            yield self._timer.course(attacker, route, swinging=False)
 
     def exist(self, attackers: Floats, defenders: Floats) -> Flags:
         found = self.in_target(attackers)
@@ -154,32 +154,32 @@ class RouteSearch:
         if len(self.goals.points) == 0:
             return found & apart.all(axis=1)
         starts, moved = self.space.snap(attackers)
-        rows = np.flatnonzero(apart.all(axis=1) & ~found & self._driver.can_step(attackers, starts))
+        rows = np.flatnonzero(apart.all(axis=1) & ~found & self._timer.can_step(attackers, starts))
         found &= apart.all(axis=1)
-        hopes: list[tuple[int, Floats, Floats]] = []
+        optimistic_leads: list[tuple[int, Floats, Floats]] = []
         for batch in np.array_split(rows, rows.size * defenders.shape[1] // 4096 + 1):
             travel = visibility_graph(self.space).distances(starts[batch], self.goals)
             found[batch] = (self._sure_leads(travel, moved[batch], defenders[batch]) > 0).any(1)
             if (rest := ~found[batch]).any():
-                leads = self.leads(travel[rest] + self._driver.least_lag, defenders[batch[rest]])
+                leads = self.leads(travel[rest] + self._timer.least_lag, defenders[batch[rest]])
                 hopeful = leads.max(axis=1) > 0
-                hopes += zip(
+                optimistic_leads += zip(
                     batch[rest][hopeful], travel[rest][hopeful], leads[hopeful], strict=True
                 )
-        for row, travel, leads in metered(hopes, "safe routes", len(hopes)):
+        for row, travel, leads in metered(optimistic_leads, "safe routes", len(optimistic_leads)):
             course = self._first_safe(attackers[row], starts[row], defenders[row], travel, leads)
             found[row] = course is not None
         return found
 
-    def course(self, attacker: Floats, defenders: Floats) -> Course | None:
+    def course(self, attacker: Floats, defenders: Floats) -> TimedRoute | None:
         starts, moved = self.space.snap(attacker[None])
-        if len(self.goals.points) == 0 or not self._driver.can_step(attacker[None], starts)[0]:
+        if len(self.goals.points) == 0 or not self._timer.can_step(attacker[None], starts)[0]:
             return None
         travel = visibility_graph(self.space).distances(starts, self.goals)
         if (sure := self._sure_leads(travel, moved, defenders[None])[0]).max() > 0:
             route = visibility_graph(self.space).route(starts[0], self.goals.points[sure.argmax()])
-            return None if route is None else self._driver.course(attacker, route)
-        leads = self.hopes(travel[0], defenders)
+            return None if route is None else self._timer.course(attacker, route)
+        leads = self.optimistic_leads(travel[0], defenders)
         return self._first_safe(attacker, starts[0], defenders, travel[0], leads)
 
     def leads(self, travel: Floats, defenders: Floats) -> Floats:
@@ -196,7 +196,7 @@ class RouteSearch:
         Such a defender that is too late at a route's end is too late all along it. So for an
         attacker that loses no time in turning, a positive lead proves the shortest route safe.
         """
-        if not self._driver.agile:
+        if not self._timer.agile:
             return np.full(travel.shape, -np.inf)
         flights = length(defenders[:, :, None] - self.goals.points) - self._radius - self._error
         travel = travel + moved[:, None] + self._error
@@ -204,13 +204,13 @@ class RouteSearch:
 
     def _first_safe(
         self, attacker: Floats, start: Floats, defenders: Floats, travel: Floats, leads: Floats
-    ) -> Course | None:
+    ) -> TimedRoute | None:
         if (length(defenders - attacker) <= self._radius + 2 * self._error).any():
             return None
-        threats = self.threats(defenders)
+        checks = self.checks(defenders)
         for route in self._proposals(start, defenders, travel, leads):
             for course in self.courses(attacker, route):
-                if all(threat.misses(course) for threat in threats):
+                if all(check.misses(course) for check in checks):
                     return course
         return None
 
@@ -226,13 +226,13 @@ class RouteSearch:
             ) is not None:
                 yield route
         if not self._quick and leads.max() > _WORTH_A_DETOUR * self._detours.cell:
-            yield from self._detours.propose(start, self._driver.least_lag, defenders)
+            yield from self._detours.propose(start, self._timer.least_lag, defenders)
 
     @cached_property
-    def _detours(self) -> Detours:
+    def _detours(self) -> DetourProposer:
         core = self._scenario.target.buffer(-self._rounding)
         reach = self._radius + self._error
-        return Detours(self.space, self._defender_space, core, reach, self._ratios)
+        return DetourProposer(self.space, self._defender_space, core, reach, self._ratios)
 
     @cached_property
     def _defender_goals(self) -> Goals:

@@ -23,7 +23,7 @@ _SWINGS = np.array([1, 0.5, 0])  # of the tightest turn at full speed
 _JOINS = np.array([0.9, 0.5, 0.2])  # of the first leg
 
 
-class Course(NamedTuple):
+class TimedRoute(NamedTuple):
     """A way to drive, and bounds on where and when the robot then is.
 
     It turns towards the second waypoint on a circle of radius `swing`, forwards or in reverse, and
@@ -41,7 +41,7 @@ class Course(NamedTuple):
     swing: float = 0.0
 
 
-class _Launch(NamedTuple):
+class _FirstLeg(NamedTuple):
     """A first leg, and by how much the robot may be off its line and heading."""
 
     leg: Floats
@@ -51,7 +51,7 @@ class _Launch(NamedTuple):
     swing: float = 0.0
 
 
-class Driver:
+class RouteTimer:
     """Times routes for a robot that may really be up to `error` from where it is seen."""
 
     def __init__(self, robot: Robot, free: Space, error: float) -> None:
@@ -80,7 +80,7 @@ class Driver:
             clear[rows] &= self._room(lines) >= needed - TOLERANCE
         return clear
 
-    def course(self, place: Floats, route: Floats, *, swinging: bool = True) -> Course:
+    def course(self, place: Floats, route: Floats, *, swinging: bool = True) -> TimedRoute:
         """From `place`, along a route that fits the body and whose start it `can_step` to."""
         route = route[np.append(True, length(np.diff(route, axis=0)) > TOLERANCE)]
         launch = self._launch(place, route, swinging)
@@ -89,9 +89,9 @@ class Driver:
         spreads, lags, speeds, gains = self._bends(points, launch)
         spreads[0] = launch.spread
         lags, gains = launch.lag + lags.cumsum(), launch.spread + gains.cumsum()
-        return Course(points, spreads, lags, speeds, gains, launch.swing)
+        return TimedRoute(points, spreads, lags, speeds, gains, launch.swing)
 
-    def _launch(self, place: Floats, route: Floats, swinging: bool) -> _Launch:
+    def _launch(self, place: Floats, route: Floats, swinging: bool) -> _FirstLeg:
         """The quickest way onto the first leg that serves for every true place and heading.
 
         Going to the route's start and turning there always does. Given room, the robot heads for
@@ -101,7 +101,7 @@ class Driver:
         robot, error, right = self._robot, self._error, np.array(math.pi / 2)
         turn = robot.speed * float(self._turn_time(right))
         off = error + float(length(route[0] - place))
-        plain = _Launch(route[[0, 0]], off, off + turn if off else 0.0, math.pi / 2)
+        plain = _FirstLeg(route[[0, 0]], off, off + turn if off else 0.0, math.pi / 2)
         if self.agile or len(route) == 1:
             return plain
         joins = route[0] + _JOINS[:, None] * (route[1] - route[0])
@@ -127,10 +127,10 @@ class Driver:
                 break
             if not shapely.dwithin(_walls(self._free)[0], hulls[i], touching):
                 leg = np.array([centres[i], joins[i]])
-                return _Launch(leg, swings[i] + error, lags[i], askew[i], swings[i])
+                return _FirstLeg(leg, swings[i] + error, lags[i], askew[i], swings[i])
         return plain
 
-    def _bends(self, points: Floats, launch: _Launch) -> tuple[Floats, Floats, Floats, Floats]:
+    def _bends(self, points: Floats, launch: _FirstLeg) -> tuple[Floats, Floats, Floats, Floats]:
         """Each waypoint's spread, each leg's lag, each waypoint's speed and each leg's gain.
 
         A curve of length q b through an angle b leaves the legs at most q tan(b/2) from their

@@ -17,7 +17,7 @@ from ra_defense.util.arrays import Floats, Integers, length
 from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.storage import Arrays
 
-_SCHEME = 2
+_CACHE_VERSION = 2
 _BOUNDARY_SAMPLES = (1000, 8000)
 
 _log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ def cached_barriers(game: PairGame, anchors: int) -> list[Barrier]:
         }
 
     key = fingerprint(
-        (_SCHEME, game.terrain.digest, union_digest(game.target, game.target_shapes)),
+        (_CACHE_VERSION, game.terrain.digest, union_digest(game.target, game.target_shapes)),
         (game.capture_radius, clearances(game), anchors),
     )
     arrays = cached(f"paths-{key}.bin", compute)

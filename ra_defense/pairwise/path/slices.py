@@ -26,9 +26,9 @@ class Slicer:
 
     def __call__(self, attacker: Floats) -> Floats:
         """The best slack for a defender on each square: -inf where there is none."""
-        posts = self._strategy.paths.posts(attacker[None])
-        shielding = np.isfinite(posts.reach[0])
-        points, reach = posts.point[0, shielding, None], posts.reach[0, shielding, None]
+        guards = self._strategy.paths.guard_points(attacker[None])
+        shielding = np.isfinite(guards.reach[0])
+        points, reach = guards.point[0, shielding, None], guards.reach[0, shielding, None]
         near = np.stack(self._grid.square_at(points), axis=-1) + _AROUND
         x, y = np.moveaxis(near.clip(0, np.array(self.free.shape) - 1), -1, 0)
         centres = self._centres[x, y]

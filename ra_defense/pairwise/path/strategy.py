@@ -18,8 +18,13 @@ from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.build_context import BuildContext
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.path.barriers import Barrier, cached_barriers, clearances
-from ra_defense.pairwise.path.posts import Paths
-from ra_defense.pairwise.path.slack import Chasers, Posts, find_best, find_held
+from ra_defense.pairwise.path.slack import (
+    DefenderPlaces,
+    DefensePaths,
+    GuardPoints,
+    find_best,
+    find_held,
+)
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes, Strategy
 from ra_defense.scenario.scenario import Distances
@@ -55,7 +60,7 @@ class PathStrategy(Strategy):
         promises = game.speed_ratio >= 1 and not game.has_thin_walls
         if not promises:  # so there is nothing to march for
             distances = Distances.EXACT
-        self.paths = Paths(game, self.attacker_space, barriers, margin, distances)
+        self.paths = DefensePaths(game, self.attacker_space, barriers, margin, distances)
         self.margin = self.paths.margin if promises else np.inf
         self.costs["marching"] = self.paths.margin - margin
         self.ceiling = self.paths.ceiling
@@ -77,8 +82,8 @@ class PathStrategy(Strategy):
         rows = max(1, _BATCH // max(1, self.paths.count, len(self._graph.corners)))
         for batch in (slice(first, first + rows) for first in range(0, slack.size, rows)):
             places, attacker = distinct(runners[batch])
-            posts = self.paths.posts(places)
-            slack[batch], _ = self._best_paths(posts, attacker, *distinct(chasers[batch]))
+            guards = self.paths.guard_points(places)
+            slack[batch], _ = self._best_paths(guards, attacker, *distinct(chasers[batch]))
 
         value = slack.reshape(capture.shape) - defender_moved
         if game.speed_ratio < 1:
@@ -106,9 +111,9 @@ class PathStrategy(Strategy):
         defender, moved = game.place(self.route_space, defender)
         if math.isnan(misplaced + moved):
             return None
-        posts = paths.posts(attacker[None])
+        guards = paths.guard_points(attacker[None])
         only = np.zeros(1, int)
-        (slack,), (best,) = self._best_paths(posts, only, defender[None], only)
+        (slack,), (best,) = self._best_paths(guards, only, defender[None], only)
         if slack == -np.inf:
             return attacker if may_capture else None
         gap = math.dist(attacker.tolist(), defender.tolist()) - game.capture_radius
@@ -119,20 +124,20 @@ class PathStrategy(Strategy):
 
         # Staying on a path that is already held spares a robot from dithering between two.
         near = game.step / 2 + game.pose_error
-        path, along = find_held(paths.courses, posts, defender, near, reserve + self.margin)
+        path, along = find_held(paths.arrays, guards, defender, near, reserve + self.margin)
         if path < 0:
-            return np.array([posts.x[0, best], posts.y[0, best]])
-        lead = math.copysign(max(posts.lead[0, path], 0), along)
-        return paths.point_at(path, posts.arc[0, path] + lead)
+            return np.array([guards.x[0, best], guards.y[0, best]])
+        lead = math.copysign(max(guards.lead[0, path], 0), along)
+        return paths.point_at(path, guards.arc[0, path] + lead)
 
     def _best_paths(
-        self, posts: Posts, attacker: Integers, places: Floats, defender: Integers
+        self, guards: GuardPoints, attacker: Integers, places: Floats, defender: Integers
     ) -> tuple[Floats, Integers]:
-        """For each pair of a row of `posts` and a row of `places`, the best slack and its path."""
+        """For each pair of a row of `guards` and a row of `places`, the best slack and its path."""
         slack, best = np.empty(len(attacker)), np.empty(len(attacker), int)
         roads, bounds = self._graph, np.empty(self.paths.count)
-        chasers = packed(Chasers(places, roads.to_corners(places), defender))
-        find_best(roads.network, posts, attacker, chasers, self._ample, bounds, slack, best)
+        chasers = packed(DefenderPlaces(places, roads.to_corners(places), defender))
+        find_best(roads.network, guards, attacker, chasers, self._ample, bounds, slack, best)
         return slack, best
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ra_defense.geometry.free_space import TOLERANCE, Space
 from ra_defense.geometry.visibility_graph import arc_lengths
-from ra_defense.pairwise.open_loop.timing import Course, divided
+from ra_defense.pairwise.open_loop.timing import TimedRoute, divided
 from ra_defense.scenario.robot import Robot
 from ra_defense.util.arrays import Floats, cross, length
 
@@ -19,7 +19,7 @@ _ROOM = 1.05  # some to spare for bends
 _MOST_PIECES = 128  # of a course, besides one for each leg
 
 
-class Footprint(NamedTuple):
+class SweptArea(NamedTuple):
     """At every time, the body is within the radius of a segment whose time window holds that time.
 
     `segments` are (n, 2, 2), and `windows` (n, 2) in seconds. The last is where it comes to rest.
@@ -30,15 +30,15 @@ class Footprint(NamedTuple):
     windows: Floats
 
     @staticmethod
-    def standing(robot: Robot, error: float, until: float = math.inf) -> Footprint:
+    def standing(robot: Robot, error: float, until: float = math.inf) -> SweptArea:
         """Of a robot that stays at its start."""
         place, radius = robot.start[:2], robot.radius + error
-        return Footprint(
+        return SweptArea(
             np.array([[place, place]]), np.array([radius]), np.array([[-np.inf, until]])
         )
 
     @staticmethod
-    def driving(robot: Robot, error: float, course: Course, space: Space) -> Footprint:
+    def driving(robot: Robot, error: float, course: TimedRoute, space: Space) -> SweptArea:
         """Of a robot that sets off at time zero, and brakes at the course's end."""
         points, arcs = course.waypoints, arc_lengths(course.waypoints)
         # A row for each leg's two ends: x, y, the radius, and the earliest and the latest time.
@@ -51,25 +51,25 @@ class Footprint(NamedTuple):
         legs[..., 4] += course.lags[:, None]
         pieces = divided(legs, max(_PIECE * robot.radius, arcs[-1] / _MOST_PIECES))
         windows = np.column_stack([pieces[:, 0, 3], pieces[:, 1, 4]]).clip(min=0) / robot.speed
-        moving = Footprint(pieces[..., :2], pieces[..., 2].max(axis=1), windows)
+        moving = SweptArea(pieces[..., :2], pieces[..., 2].max(axis=1), windows)
         stretch, spread = _braking(robot, course, space)
-        resting = Footprint(
+        resting = SweptArea(
             stretch[None], moving.radii[-1:] + spread, np.array([[windows[-1, 0], np.inf]])
         )
-        return Footprint.joined([Footprint.standing(robot, error, until=0), moving, resting])
+        return SweptArea.joined([SweptArea.standing(robot, error, until=0), moving, resting])
 
     @staticmethod
-    def joined(footprints: Iterable[Footprint]) -> Footprint:
+    def joined(swept_areas: Iterable[SweptArea]) -> SweptArea:
         """Of at least one."""
-        return Footprint(*map(np.concatenate, zip(*footprints, strict=True)))
+        return SweptArea(*map(np.concatenate, zip(*swept_areas, strict=True)))
 
     @property
-    def resting(self) -> Footprint:
+    def resting(self) -> SweptArea:
         """The pieces that are never left."""
         kept = self.windows[:, 1] == np.inf
-        return Footprint(self.segments[kept], self.radii[kept], self.windows[kept])
+        return SweptArea(self.segments[kept], self.radii[kept], self.windows[kept])
 
-    def delayed(self, seconds: float) -> Footprint:
+    def delayed(self, seconds: float) -> SweptArea:
         return self._replace(windows=self.windows + seconds)
 
     def distances(self, points: Floats) -> Floats:
@@ -81,7 +81,7 @@ class Footprint(NamedTuple):
         circles, radii = self._circles()
         return np.column_stack([circles, _ROOM * (radii + clearance)])
 
-    def least_delay(self, others: Footprint) -> float:
+    def least_delay(self, others: SweptArea) -> float:
         """The shortest wait after which this meets none of the others. It may be infinite."""
         (centres, sizes), (theirs, their_sizes) = self._circles(), others._circles()
         low, high = centres.min(axis=0), centres.max(axis=0)
@@ -107,7 +107,7 @@ class Footprint(NamedTuple):
         return (starts + ends) / 2, self.radii + length(ends - starts) / 2
 
 
-def _braking(robot: Robot, course: Course, space: Space) -> tuple[Floats, float]:
+def _braking(robot: Robot, course: TimedRoute, space: Space) -> tuple[Floats, float]:
     """The stretch on which the robot stops, and how far beside that it may get."""
     before, end = course.waypoints[-2:]
     distance, span = robot.speed**2 / (2 * robot.acceleration), float(length(end - before))

@@ -7,11 +7,11 @@ import numpy as np
 from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.geometry.walls import Walls, is_clear, nearest
 from ra_defense.pairwise.game import PairGame
-from ra_defense.pairwise.hji.lookup import (
+from ra_defense.pairwise.hji.interpolation import (
     ENTRY,
     MOVED,
     LatticeSquares,
-    Values,
+    TableArrays,
     X,
     Y,
     locate_all,
@@ -27,7 +27,7 @@ _MOVES = np.concatenate([[[0, 0]], compass(_FULL_STEPS), compass(8) / 2])
 _FAR_CELLS = 1.25
 
 
-class Steering:
+class FeedbackLaw:
     """The feedback law of a table: the move to the highest V, unless that is above the `reserve`
     or hopeless.
 
@@ -38,7 +38,7 @@ class Steering:
     def __init__(
         self,
         game: PairGame,
-        values: Values,
+        values: TableArrays,
         lattices: tuple[LatticeSquares, LatticeSquares],
         reserve: float,
     ) -> None:
@@ -90,7 +90,7 @@ def _stencils(lattice: LatticeSquares, points: Matrix) -> Matrix:
 
 
 @helper
-def _score(values: Values, attacker: Matrix, defenders: Matrix, scores: Vector) -> None:
+def _score(values: TableArrays, attacker: Matrix, defenders: Matrix, scores: Vector) -> None:
     """Fill in V for each defender's stencil, less what getting onto the lattices would cost."""
     for at in range(len(scores)):
         value, entry = value_of(values, attacker, 0, defenders, at)
@@ -99,7 +99,11 @@ def _score(values: Values, attacker: Matrix, defenders: Matrix, scores: Vector) 
 
 @kernel
 def _scores_at(
-    values: Values, theirs: LatticeSquares, ours: LatticeSquares, attacker: Vector, places: Matrix
+    values: TableArrays,
+    theirs: LatticeSquares,
+    ours: LatticeSquares,
+    attacker: Vector,
+    places: Matrix,
 ) -> Floats:
     scores = np.empty(len(places))
     _score(values, _stencils(theirs, attacker[None, :]), _stencils(ours, places), scores)
@@ -108,7 +112,7 @@ def _scores_at(
 
 @kernel
 def _try_moves(
-    values: Values,
+    values: TableArrays,
     theirs: LatticeSquares,
     ours: LatticeSquares,
     attacker: Vector,
@@ -157,7 +161,7 @@ def _closing_in(
 
 @helper
 def _out_of_a_valley(
-    values: Values,
+    values: TableArrays,
     ours: LatticeSquares,
     opponent: Matrix,
     ends: Matrix,

@@ -29,7 +29,7 @@ Like `Walls`, it is a plain tuple because it is passed so often.
 """
 
 
-class Values(NamedTuple):
+class TableArrays(NamedTuple):
     """`rows` has each attacker node's row of the `table`, where the nodes start at `padding`.
 
     entry_price: what the defender's way onto its lattice costs for each metre.
@@ -99,7 +99,7 @@ def _enter(
 
 @helper
 def value_of(
-    values: Values, attackers: Matrix, a: int, defenders: Matrix, d: int
+    values: TableArrays, attackers: Matrix, a: int, defenders: Matrix, d: int
 ) -> tuple[float, float]:
     """V for two stencils, and what getting onto the lattices would cost."""
     entry = attackers[a, ENTRY] + defenders[d, ENTRY] * values.entry_price
@@ -120,8 +120,8 @@ def value_of(
 
 
 @kernel
-def judge(
-    values: Values,
+def interpolate(
+    values: TableArrays,
     attackers: Matrix,
     defenders: Matrix,
     paired: bool,
@@ -144,8 +144,8 @@ def judge(
 
 
 @kernel
-def judge_crowd(
-    values: Values,
+def interpolate_batched(
+    values: TableArrays,
     attackers: Matrix,
     defenders: Matrix,
     planes: Out[Dense32],

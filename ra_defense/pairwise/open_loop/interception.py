@@ -12,14 +12,14 @@ import shapely
 
 from ra_defense.geometry.free_space import TOLERANCE, Space
 from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
-from ra_defense.pairwise.open_loop.timing import Course, divided, wall_segments
+from ra_defense.pairwise.open_loop.timing import TimedRoute, divided, wall_segments
 from ra_defense.util.arrays import Flags, Floats, Integers, cross, length
 
 # The course and the walls are judged in pieces, and those in doubt again in shorter ones.
 _STEPS = (1, 1 / 6, 1 / 36)  # capture radii
 
 
-class Threat:
+class InterceptionCheck:
     """One defender, up to `error` from `place`, with `ratio` times the attacker's speed."""
 
     def __init__(
@@ -29,7 +29,7 @@ class Threat:
         self._radius, self._error = radius, error
         self._source: tuple[Floats, float, Floats | None] | None = None
 
-    def misses(self, course: Course) -> bool:
+    def misses(self, course: TimedRoute) -> bool:
         """True only if the defender is too late for every point of the course."""
         arcs = arc_lengths(course.waypoints)
         # A row for each piece's two ends: x, y, the reach, and how far the defender has come.
@@ -98,7 +98,7 @@ class Threat:
         start, offset, corners = self._source
         travel = length(ends - self._place)
         if corners is not None and (rows := np.flatnonzero(travel <= limits)).size:
-            around = visibility_graph(self._space).finish(
+            around = visibility_graph(self._space).paired_distances(
                 np.broadcast_to(start, (rows.size, 2)),
                 np.broadcast_to(corners, (rows.size, corners.shape[1])),
                 ends[rows],

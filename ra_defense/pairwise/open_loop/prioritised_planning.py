@@ -13,9 +13,9 @@ import numpy as np
 
 from ra_defense.geometry.detours import avoids, route_past
 from ra_defense.geometry.visibility_graph import visibility_graph
-from ra_defense.pairwise.open_loop.footprint import Footprint
 from ra_defense.pairwise.open_loop.safe_route import RouteSearch
-from ra_defense.pairwise.open_loop.timing import Course
+from ra_defense.pairwise.open_loop.swept_area import SweptArea
+from ra_defense.pairwise.open_loop.timing import TimedRoute
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats, Integers
@@ -28,7 +28,7 @@ _ROUNDS = 3  # in each, an attacker that a teammate's start has blocked is tried
 class Departure(NamedTuple):
     """An attacker waits `delay` seconds at its start, drives the course, and stops at its end."""
 
-    course: Course
+    course: TimedRoute
     delay: float
 
 
@@ -50,17 +50,17 @@ def schedule(scenario: Scenario, able: Flags) -> dict[int, Departure | None]:
 
     One that starts in the target has None. At least two attackers must have a radius.
     """
-    fleets: dict[object, _Fleet] = {}
-    runners = {}
+    searches: dict[object, _SharedSearch] = {}
+    attackers = {}
     for row in np.flatnonzero(able).tolist():
         robot = scenario.attackers[row]
-        if (kind := (robot.build, robot.turn_rate)) not in fleets:
-            fleets[kind] = _Fleet(scenario, robot)
-        runners[row] = _Runner(scenario, robot, fleets[kind])
-    arrived = [row for row, runner in runners.items() if runner.has_arrived]
+        if (kind := (robot.build, robot.turn_rate)) not in searches:
+            searches[kind] = _SharedSearch(scenario, robot)
+        attackers[row] = _AttackerRoutes(scenario, robot, searches[kind])
+    arrived = [row for row, routes in attackers.items() if routes.has_arrived]
     queue = {
-        row: runners[row]
-        for row in sorted(runners.keys() - arrived, key=lambda row: (runners[row].soonest, row))
+        row: attackers[row]
+        for row in sorted(attackers.keys() - arrived, key=lambda row: (attackers[row].soonest, row))
     }
     best = _in_turn(scenario, queue, far_first=False)
     if len(best) < len(queue):  # those that stop at the near edge may have shut out the rest
@@ -68,7 +68,7 @@ def schedule(scenario: Scenario, able: Flags) -> dict[int, Departure | None]:
     return {**dict.fromkeys(arrived), **best}
 
 
-class _Fleet:
+class _SharedSearch:
     """What attackers of one build share. The `deep` search has goals within the target too."""
 
     def __init__(self, scenario: Scenario, robot: Robot) -> None:
@@ -76,46 +76,48 @@ class _Fleet:
         self.plain = RouteSearch(scenario, robot, scenario.defenders, robot.radius)
         self.deep = RouteSearch(scenario, robot, scenario.defenders, robot.radius, spacing=spacing)
         self.defenders = scenario.starts[len(scenario.attackers) :, :2]
-        self.threats = self.plain.threats(self.defenders)
+        self.checks = self.plain.checks(self.defenders)
 
 
-class _Runner:
+class _AttackerRoutes:
     """One attacker's ways to the target. `soonest` is about when it could arrive alone."""
 
-    def __init__(self, scenario: Scenario, robot: Robot, fleet: _Fleet) -> None:
-        self._robot, self._fleet, self._error = robot, fleet, scenario.pose_error
+    def __init__(self, scenario: Scenario, robot: Robot, shared: _SharedSearch) -> None:
+        self._robot, self._shared, self._error = robot, shared, scenario.pose_error
         self._place = np.array(robot.start[:2])
-        self.has_arrived = bool(fleet.plain.in_target(self._place[None])[0])
-        self._alone = None if self.has_arrived else fleet.plain.course(self._place, fleet.defenders)
-        self.soonest = float(fleet.plain.travel(self._place).min(initial=np.inf)) / robot.speed
+        self.has_arrived = bool(shared.plain.in_target(self._place[None])[0])
+        self._alone = (
+            None if self.has_arrived else shared.plain.course(self._place, shared.defenders)
+        )
+        self.soonest = float(shared.plain.travel(self._place).min(initial=np.inf)) / robot.speed
 
     def departure(
-        self, others: Footprint, *, far_first: bool
-    ) -> tuple[Departure, Footprint] | None:
+        self, others: SweptArea, *, far_first: bool
+    ) -> tuple[Departure, SweptArea] | None:
         """The first that is found to be clear of the others and safe from every defender."""
-        robot, fleet = self._robot, self._fleet
+        robot, shared = self._robot, self._shared
         for course in self._courses(others.resting, far_first):
-            footprint = Footprint.driving(robot, self._error, course, fleet.plain.space)
-            if (delay := footprint.least_delay(others)) == math.inf:
+            swept = SweptArea.driving(robot, self._error, course, shared.plain.space)
+            if (delay := swept.least_delay(others)) == math.inf:
                 continue
             late = course._replace(lags=course.lags + delay * robot.speed)
             proved = course is self._alone and not delay
-            if proved or all(threat.misses(late) for threat in fleet.threats):
-                return Departure(course, delay), footprint.delayed(delay)
+            if proved or all(check.misses(late) for check in shared.checks):
+                return Departure(course, delay), swept.delayed(delay)
         return None
 
-    def _courses(self, standing: Footprint, far_first: bool) -> Iterator[Course]:
+    def _courses(self, standing: SweptArea, far_first: bool) -> Iterator[TimedRoute]:
         alone = [self._alone] if self._alone else []
         if not far_first:
             yield from alone
         for route in self._routes(standing, far_first):
-            yield from self._fleet.deep.courses(self._place, route)
+            yield from self._shared.deep.courses(self._place, route)
         if far_first:
             yield from alone
 
-    def _routes(self, standing: Footprint, far_first: bool) -> Iterator[Floats]:
+    def _routes(self, standing: SweptArea, far_first: bool) -> Iterator[Floats]:
         """To each of a few goals: the shortest route, and then one round the bodies in its way."""
-        search, clearance = self._fleet.deep, self._robot.radius + self._error
+        search, clearance = self._shared.deep, self._robot.radius + self._error
         start, _ = search.space.snap(self._place)
         goals = search.goals.points[self._goals(standing, far_first)]
         discs = standing.discs(clearance)
@@ -128,11 +130,11 @@ class _Runner:
             ):
                 yield detour
 
-    def _goals(self, standing: Footprint, far_first: bool) -> Integers:
+    def _goals(self, standing: SweptArea, far_first: bool) -> Integers:
         """A few vacant ones that it may get to in time, the farthest or the nearest first."""
-        search, robot = self._fleet.deep, self._robot
+        search, robot = self._shared.deep, self._robot
         travel = search.travel(self._place)
-        leads = search.hopes(travel, self._fleet.defenders)
+        leads = search.optimistic_leads(travel, self._shared.defenders)
         room = (standing.distances(search.goals.points) - standing.radii).min(axis=1)
         (goals,) = np.nonzero((leads > 0) & (room >= robot.radius + self._error))
         if not goals.size:
@@ -143,10 +145,10 @@ class _Runner:
 
 
 def _in_turn(
-    scenario: Scenario, queue: dict[int, _Runner], *, far_first: bool
+    scenario: Scenario, queue: dict[int, _AttackerRoutes], *, far_first: bool
 ) -> dict[int, Departure]:
-    footprints = {
-        row: Footprint.standing(robot, scenario.pose_error)
+    swept_areas = {
+        row: SweptArea.standing(robot, scenario.pose_error)
         for row, robot in enumerate(scenario.attackers)
         if robot.radius
     }
@@ -158,7 +160,7 @@ def _in_turn(
             if gone_when_tried.get(row) == len(departures):
                 continue
             gone_when_tried[row] = len(departures)
-            others = Footprint.joined(each for other, each in footprints.items() if other != row)
+            others = SweptArea.joined(each for other, each in swept_areas.items() if other != row)
             if found := queue[row].departure(others, far_first=far_first):
-                departures[row], footprints[row] = found
+                departures[row], swept_areas[row] = found
     return departures

@@ -24,7 +24,7 @@ _STRIDE = 3  # cells; steps to a neighbour alone would zigzag
 _STRAIGHTENINGS = (2.5, 1.0, 0.4)  # cells
 
 
-class Detours:
+class DetourProposer:
     """For an attacker in `space`, past defenders in `chased` with `ratios` of its speed."""
 
     def __init__(
@@ -40,8 +40,8 @@ class Detours:
 
     def propose(self, start: Floats, lag: float, defenders: Floats) -> Iterator[Floats]:
         """Routes within the space from `start` into the target. A start costs `lag` or more."""
-        threats = np.array([self._threat(place) for place in defenders])
-        deadline = (threats / self._ratios[:, None, None]).min(axis=0)
+        checks = np.array([self._threat(place) for place in defenders])
+        deadline = (checks / self._ratios[:, None, None]).min(axis=0)
         for spare in _SPARES:
             if (front := self._front(start, deadline - spare * (self.cell + lag))) is None:
                 return
