@@ -10,10 +10,10 @@ from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, PACED, GameNo
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
 from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics
+from ra_defense.nodes.topics.plan_messages import assignment_in, fingerprints_of, game_in, values_of
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds
-from ra_defense.nodes.topics.reports import assignment_in, fingerprints_of, game_in, values_of
-from ra_defense.nodes.topics.roll_call import readiness_status
+from ra_defense.nodes.topics.status_feed import status_entry
 from ra_defense.nodes.topics.tracks import TrackListener
 from ra_defense.scenario.kinematics import STOP
 from ra_defense.util.errors import InputError
@@ -53,7 +53,7 @@ class ControllerNode(GameNode):
         self._feed = PoseFeed(self, watched, self._answer)
         self._tracks = TrackListener(self, self._feed) if scenario.tracker else None
         self._commands = [CommandPublisher(self, robot) for robot in robots]
-        self._roll_call = self.create_publisher(DiagnosticArray, "controllers", NEWEST)
+        self._status_publisher = self.create_publisher(DiagnosticArray, "controllers", NEWEST)
         self._diagnostics = Diagnostics(self)
         if not self.lockstep:
             self.every_period(self._drive)
@@ -155,7 +155,7 @@ class ControllerNode(GameNode):
 
     def _report(self) -> None:
         if not self.lockstep:
-            self._roll_call.publish(DiagnosticArray(status=self._statuses()))
+            self._status_publisher.publish(DiagnosticArray(status=self._statuses()))
 
     def _statuses(self) -> list[DiagnosticStatus]:
         now = self._feed.now()
@@ -169,7 +169,7 @@ class ControllerNode(GameNode):
             outage=self.outage(),
         )
         return [
-            readiness_status(c.robot.name, status, c.state.value, self.scenario.period)
+            status_entry(c.robot.name, status, c.state.value, self.scenario.period)
             for c, status in zip(self._controllers, statuses, strict=True)
         ]
 

@@ -10,10 +10,10 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from ra_defense.nodes.parameters import PARAMETERS, objection
+from ra_defense.nodes.node_clock import NodeClock
+from ra_defense.nodes.parameters import PARAMETERS, why_unread
 from ra_defense.nodes.runtime import ProcessNode
 from ra_defense.nodes.starting.isolation import require_isolation
-from ra_defense.nodes.timekeeper import Timekeeper
 from ra_defense.pairwise.registry import Strategies
 from ra_defense.platforms.wiring import Platform, on_platform
 from ra_defense.scenario.loading import load_scenario
@@ -34,7 +34,7 @@ PACED = "paced"
 
 _WARNING_INTERVAL = 30.0
 
-Choice = TypeVar("Choice", bound=Enum)
+_Enum = TypeVar("_Enum", bound=Enum)
 
 
 class GameNode(ProcessNode):
@@ -45,13 +45,13 @@ class GameNode(ProcessNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.missed_periods = 0
-        self.time = Timekeeper(self)
+        self.time = NodeClock(self)
         self.now = self.time.now
         self._warned: dict[str, float] = {}
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._chores: dict[float, list[Callable[[], object]]] = {}
+        self._timer_callbacks: dict[float, list[Callable[[], object]]] = {}
         self.every(HEARTBEAT, self.time.waited)
-        self._fix_parameters()
+        self._check_parameters()
         path = self.text("scenario", "")
         if not path:
             raise InputError("the parameter 'scenario' is not set")
@@ -82,14 +82,14 @@ class GameNode(ProcessNode):
 
         Callbacks of one interval share a timer, since rclpy complains of more than eight.
         """
-        if seconds not in self._chores:
-            self.create_timer(seconds, lambda: self._do_chores(seconds), clock=self._wall_clock)
-        self._chores.setdefault(seconds, []).append(callback)
+        if seconds not in self._timer_callbacks:
+            self.create_timer(seconds, lambda: self._call_all(seconds), clock=self._wall_clock)
+        self._timer_callbacks.setdefault(seconds, []).append(callback)
 
-    def _do_chores(self, seconds: float) -> None:
+    def _call_all(self, seconds: float) -> None:
         """An InputError becomes the `refusal`. The executor would log it with a traceback."""
         try:
-            for callback in self._chores[seconds]:
+            for callback in self._timer_callbacks[seconds]:
                 callback()
         except InputError as error:
             self.refusal, self.done = error, True
@@ -143,7 +143,7 @@ class GameNode(ProcessNode):
             raise InputError(f"the parameter '{name}' must be a whole number, not {value!r}")
         return int(value)
 
-    def choice(self, name: str, default: Choice) -> Choice:
+    def choice(self, name: str, default: _Enum) -> _Enum:
         word = self.text(name, default.value).lower()
         known = [option.value for option in type(default)]
         if word not in known:
@@ -152,12 +152,12 @@ class GameNode(ProcessNode):
             )
         return type(default)(word)
 
-    def _fix_parameters(self) -> None:
+    def _check_parameters(self) -> None:
         """Refuse a misspelt parameter, which ROS would ignore, and a change of clock in play."""
         for name in self._parameter_overrides:  # rclpy has no public way to list them
-            if cause := objection(name):
+            if cause := why_unread(name):
                 raise InputError(cause)
-        self.add_on_set_parameters_callback(_keep_the_clock)
+        self.add_on_set_parameters_callback(_refuse_clock_change)
 
     def _parameter(self, name: str, default: object) -> Any:
         # Dynamic typing lets `period:=1` through, which ROS would refuse as an integer.
@@ -167,7 +167,7 @@ class GameNode(ProcessNode):
         return self.declare_parameter(name, default, descriptor).value
 
 
-def _keep_the_clock(parameters: list[Any]) -> SetParametersResult:
+def _refuse_clock_change(parameters: list[Any]) -> SetParametersResult:
     if any(parameter.name == "use_sim_time" for parameter in parameters):
         return SetParametersResult(
             successful=False, reason="use_sim_time is read once, at the start"

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ra_defense.nodes.game_node import GameNode
-from ra_defense.nodes.topics.reports import follow_plan
+from ra_defense.nodes.topics.plan_messages import follow_plan
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.attackers import Attackers

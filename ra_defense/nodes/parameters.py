@@ -7,7 +7,7 @@ from ra_defense.util.parsing import suggestion
 
 NODES = ("planner", "controller", "simulator", "attackers", "turtle_stage", "spectator")
 
-_FED = ("planner", "controller", "attackers")
+_POSE_READERS = ("planner", "controller", "attackers")
 _OPPONENTS = ("simulator", "attackers")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
@@ -24,7 +24,7 @@ PARAMETERS = {
     "grid": Parameter("Table points along the longer side; 0 for the default"),
     "platform": Parameter("What plays the robots"),
     "lockstep": Parameter("Take turns with the built-in simulator"),
-    "pose_timeout": Parameter("Seconds until a pose is stale", _FED),
+    "pose_timeout": Parameter("Seconds until a pose is stale", _POSE_READERS),
     "autostart": Parameter("Defend without waiting for `start`", ("planner",)),
     "require_controllers": Parameter("Guarantee nothing for an unheard controller", ("planner",)),
     "timed": Parameter("End the game at the scenario's time limit", ("planner",)),
@@ -38,7 +38,7 @@ PARAMETERS = {
 }
 
 
-def objection(name: str, nodes: Collection[str] = NODES) -> str | None:
+def why_unread(name: str, nodes: Collection[str] = NODES) -> str | None:
     """Why none of these nodes would read a parameter of that name, if so."""
     if name.split(".", maxsplit=1)[0] in _ROS_OWN:
         return None

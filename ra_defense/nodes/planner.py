@@ -11,14 +11,14 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, GameNode
+from ra_defense.nodes.node_clock import Stopwatch
 from ra_defense.nodes.runtime import run
-from ra_defense.nodes.timekeeper import Moment
 from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics, bound_status, robot_statuses
 from ra_defense.nodes.topics.markers import MarkerPublisher
+from ra_defense.nodes.topics.plan_messages import assignments_message, fingerprints_of, plan_message
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import stamp_at
-from ra_defense.nodes.topics.reports import assignments_message, fingerprints_of, plan_message
-from ra_defense.nodes.topics.roll_call import RollCall
+from ra_defense.nodes.topics.status_feed import StatusFeed
 from ra_defense.nodes.topics.tracker_feed import TrackerFeed
 from ra_defense.nodes.topics.tracks import TrackPublisher
 from ra_defense.planning.events import events, rise
@@ -37,10 +37,10 @@ class PlannerNode(GameNode):
         )
         self._planner.running = self.flag("autostart", True)
         required = self.flag("require_controllers", False)
-        self._roll_call = RollCall(self, required=required and not self.lockstep)
+        self._status_feed = StatusFeed(self, required=required and not self.lockstep)
         self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
         self._plan: Plan | None = None
-        self._planned_at, self._begun = -math.inf, Moment()
+        self._planned_at, self._since_update = -math.inf, Stopwatch()
         self._last_rise = ""
 
         self._assignments = self.create_publisher(DiagnosticArray, "assignments", LATCHED)
@@ -68,12 +68,14 @@ class PlannerNode(GameNode):
     def _update(self) -> None:
         if self.lockstep and self._feed.stamp < 0:
             return
-        self._begun = Moment()  # before the time is read, or a stall between them would be missed
+        self._since_update = (
+            Stopwatch()
+        )  # before the time is read, or a stall between them would be missed
         now = self._feed.now()
         if not self.lockstep:
             self._feed.notice_time(now)
             self._planner.outage = self.outage()
-        statuses = None if self.lockstep else self._roll_call.statuses(now)
+        statuses = None if self.lockstep else self._status_feed.statuses(now)
         before, self._plan = self._plan, self._planner.update(now, self._feed.poses, statuses)
         self._planned_at = now - self._feed.clock.offset
         changed = before is None or self._plan.orders != before.orders
@@ -97,14 +99,17 @@ class PlannerNode(GameNode):
             self._send(plan, self._game.publish, plan_message(plan))
 
     def _send(self, plan: Plan, publish: Callable[..., None], *contents: object) -> None:
-        """A guarantee does not outlast a stall on its way out. The heartbeat will send a new plan."""
-        stalled = not self.lockstep and self._begun.stalled_since
+        """Publish, unless the plan has a guarantee and the process has stalled since it was made.
+
+        The heartbeat will then send a new plan.
+        """
+        stalled = not self.lockstep and self._since_update.has_stalled
         if not (stalled and any(a.guaranteed for a in plan.assignments)):
             publish(*contents)
 
     def _refresh(self) -> None:
         """Never repeat an old plan: the period may be long, or the clock or the process paused."""
-        if not self.lockstep and self._begun.age > HEARTBEAT / 2:
+        if not self.lockstep and self._since_update.age > HEARTBEAT / 2:
             self._update()
 
     def _heartbeat(self) -> None:

@@ -14,7 +14,6 @@ from ra_defense.nodes.game_node import LATCHED, NEWEST, PACED, RELIABLE
 from ra_defense.nodes.opponents import OpponentsNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import COMMAND_TYPES, command_in
-from ra_defense.nodes.topics.detections import pose_array
 from ra_defense.nodes.topics.pose_messages import (
     composed,
     inverse,
@@ -22,6 +21,7 @@ from ra_defense.nodes.topics.pose_messages import (
     pose_message,
     stamp_at,
 )
+from ra_defense.nodes.topics.tracker_feed import pose_array
 from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Phase
 from ra_defense.planning.referee import caught
@@ -33,7 +33,7 @@ from ra_defense.sim.tracker import SimulatedTracker
 from ra_defense.util.arrays import length
 
 _COMMAND_TIMEOUT = 0.5  # seconds
-_START_PATIENCE = 2.0  # seconds
+_START_TIMEOUT = 2.0  # seconds
 
 
 class SimulatorNode(OpponentsNode):
@@ -63,8 +63,8 @@ class SimulatorNode(OpponentsNode):
         self._waiting_since: float | None = None
         self._due = True
 
-        self._unwatched = self.flag("await_spectator", False)
-        if self._unwatched:
+        self._awaits_spectator = self.flag("await_spectator", False)
+        if self._awaits_spectator:
             self.create_subscription(Empty, "spectator", self._on_spectator, LATCHED)
         self._poses, sending = {}, LATCHED if self.lockstep else RELIABLE
         if listed.tracker:
@@ -91,7 +91,7 @@ class SimulatorNode(OpponentsNode):
         return self.plan.phase if self.plan else None
 
     def _on_spectator(self, _message: Empty) -> None:
-        self._unwatched = False
+        self._awaits_spectator = False
 
     def _on_command(self, row: int, message: Any) -> None:
         self._commands[row] = command_in(message)
@@ -109,7 +109,7 @@ class SimulatorNode(OpponentsNode):
             self._publish()
 
     def _may_step(self) -> bool:
-        if self._unwatched:
+        if self._awaits_spectator:
             return False
         answered = self._answered[self._count :]
         if self.lockstep:
@@ -122,7 +122,7 @@ class SimulatorNode(OpponentsNode):
         if self._phase is not None and self._waiting_since is None:
             self._waiting_since = time.monotonic()
         waited = time.monotonic() - (self._waiting_since or np.inf)
-        return bool(self._commands[self._count :].any(axis=1).all() or waited > _START_PATIENCE)
+        return bool(self._commands[self._count :].any(axis=1).all() or waited > _START_TIMEOUT)
 
     def _step(self) -> None:
         scenario, count = self.scenario, self._count

@@ -158,7 +158,7 @@ planner.main()
 
 
 @pytest.mark.parametrize(
-    ("builder", "period"), [("Moment", 1), ("assignments_message", 0.02), ("plan_message", 0.02)]
+    ("builder", "period"), [("Stopwatch", 1), ("assignments_message", 0.02), ("plan_message", 0.02)]
 )
 def test_a_planner_frozen_with_a_guarantee_in_hand_drops_it(field, slow, tmp_path, builder, period):
     game, cue = field(slow(speed=CRAWL, period=period)), tmp_path / "freeze"

@@ -26,7 +26,7 @@ from ra_defense.scenario.scenario import Scenario
 PATIENCE = 60.0  # seconds
 
 _POLL = 0.1  # seconds
-_EXIT_PATIENCE = 5.0  # seconds
+_EXIT_TIMEOUT = 5.0  # seconds
 _PR_SET_PDEATHSIG = 1
 
 Child = subprocess.Popen[bytes]
@@ -126,7 +126,7 @@ def _next_plan(
 def _stop(children: Collection[Child]) -> None:
     for child in children:
         child.terminate()
-    deadline = time.monotonic() + _EXIT_PATIENCE
+    deadline = time.monotonic() + _EXIT_TIMEOUT
     for child in children:
         try:
             child.wait(timeout=max(0.0, deadline - time.monotonic()))

@@ -20,13 +20,13 @@ def require_isolation(namespace: str, *, confined: bool) -> None:
 
     `confined` says that its processes will be told to keep discovery on this one.
     """
-    if not namespace.strip("/") and (cause := _leak() or (not confined and _open_range())):
+    if not namespace.strip("/") and (cause := _outside_link() or (not confined and _open_range())):
         raise InputError(
             f"this simulation could command real robots, since {cause}; give it a namespace"
         )
 
 
-def _leak() -> str | None:
+def _outside_link() -> str | None:
     """What reaches past ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST here, if anything."""
     if (middleware := os.environ.get("RMW_IMPLEMENTATION", "")) not in _LOCAL_MIDDLEWARE:
         return f"{middleware} does not keep to this machine"

@@ -1,4 +1,7 @@
-"""What the launch files share: their common arguments, and the actions that start our nodes."""
+"""What the launch files share: their common arguments, and the actions that start our nodes.
+
+When a launch ends, and with which status.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -6,13 +9,18 @@ from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable
+from launch.actions import (
+    DeclareLaunchArgument,
+    OpaqueFunction,
+    SetEnvironmentVariable,
+    Shutdown,
+    TimerAction,
+)
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from rclpy.context import Context
 
 from ra_defense.nodes.starting.discovery import simulation_environment
-from ra_defense.nodes.starting.ending import Ending
 from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.nodes.starting.params_file import ParamsFile
 from ra_defense.nodes.starting.processes import controller_groups
@@ -115,7 +123,7 @@ class Game:
             alone = [f"controller_{defender.name}" for defender in self.scenario.defenders]
             self._file.check([*alone, *controller_groups(self.scenario)])
         self._tables = {""}
-        self.ending = Ending()
+        self.ending = ExitPolicy()
 
     def text(self, name: str) -> str:
         return str(self._arguments[name])
@@ -205,3 +213,43 @@ class Game:
         """A launch argument, unless the parameter file overrides it."""
         value = self._file.text(name, node) if self._file else None
         return self.text(name) if value is None else value
+
+
+_BAD_INPUT = 2  # a node's exit status
+
+
+class ExitPolicy:
+    """A simulation ends with any of its processes. On real robots the rest carry on, unless it was
+    for bad input. Either way, a launch in which a process has failed ends with status 1.
+    """
+
+    def __init__(self) -> None:
+        self.is_simulation = False
+        self._running = 0
+        self._failure: str | None = None
+        self._has_failed = False
+
+    def on_exit(self, name: str) -> Callable[[Any, LaunchContext], list[Action]]:
+        """The handler for one process that is about to start."""
+        self._running += 1
+
+        def react(event: Any, context: LaunchContext) -> list[Action]:
+            self._running -= 1
+            status = 0 if context.is_shutdown else event.returncode
+            if status:
+                self._failure = self._failure or f"{name} failed, with status {status}"
+            is_fatal = status == _BAD_INPUT or (status and self.is_simulation)
+            if self._failure and (is_fatal or not self._running):
+                # Deferred, so that the other handlers of this exit are not skipped.
+                failing = [OpaqueFunction(function=self._fail)]
+                return [TimerAction(period=0.0, actions=failing, cancel_on_shutdown=False)]
+            if self.is_simulation and name != "turtle_stage" and not context.is_shutdown:
+                return [Shutdown(reason=f"{name} has exited")]
+            return []
+
+        return react
+
+    def _fail(self, _context: LaunchContext) -> None:
+        if not self._has_failed:
+            self._has_failed = True
+            raise RuntimeError(self._failure)  # launch has no other way to set its status

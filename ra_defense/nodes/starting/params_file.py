@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ra_defense.nodes.parameters import NODES, PARAMETERS, objection
+from ra_defense.nodes.parameters import NODES, PARAMETERS, why_unread
 from ra_defense.util.errors import InputError
 from ra_defense.util.parsing import Entry, read_document, suggestion
 
@@ -45,7 +45,7 @@ class ParamsFile:
             if not readers:
                 self._check_name(section, list(kinds))
             for name, (key, _) in section.keys.items() if readers else ():
-                if cause := objection(name, readers):
+                if cause := why_unread(name, readers):
                     raise key.error(cause)
         if not used and any(_is_ours(section) for section in self._sections):
             raise InputError(f"{self.path}: no section is for a node in '{self._prefix or '/'}'")

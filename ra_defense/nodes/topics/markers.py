@@ -18,7 +18,7 @@ from ra_defense.planning.plan import Plan
 from ra_defense.util import palette
 from ra_defense.util.arrays import Floats
 
-_GROUND_EVERY = 10  # messages; a map's outline is large and never changes
+_TERRAIN_EVERY = 10  # messages; a map's outline is large and never changes
 
 
 class MarkerPublisher:
@@ -27,8 +27,8 @@ class MarkerPublisher:
         self._size = node.scenario.capture_radius
         self._publisher = node.create_publisher(MarkerArray, "markers", RELIABLE)
         self._sent = 0
-        self._ever_named: set[int] = set()
-        self._most: Counter[str] = Counter()
+        self._shown_rows: set[int] = set()
+        self._most_shown: Counter[str] = Counter()
 
     def publish(self, plan: Plan, known: PoseBuffer) -> None:
         """Does nothing at all while nobody subscribes."""
@@ -36,21 +36,23 @@ class MarkerPublisher:
             self._sent = 0
             return
         ground = (
-            self._ground if self._sent < _GROUND_EVERY or self._sent % _GROUND_EVERY == 0 else []
+            self._terrain_markers
+            if self._sent < _TERRAIN_EVERY or self._sent % _TERRAIN_EVERY == 0
+            else []
         )
         poses = known.pose
         markers = [
             *ground,
             *self._robots(plan, poses, known.names),
             self._pairings(plan, poses),
-            *self._teamwork(plan, poses),
+            *self._cordon_markers(plan, poses),
             self._bound(plan),
         ]
         self._publisher.publish(MarkerArray(markers=markers))
         self._sent += 1
 
     @cached_property
-    def _ground(self) -> list[Marker]:
+    def _terrain_markers(self) -> list[Marker]:
         terrain = self._scenario.terrain
         obstacles = terrain.arena.intersection(shapely.union_all(terrain.obstacles))
         entrances = shapely.union_all(self._scenario.entrances)
@@ -66,8 +68,8 @@ class MarkerPublisher:
         ]
 
     def _robots(self, plan: Plan, poses: Floats, names: list[str]) -> Iterator[Marker]:
-        self._ever_named.update(row for row, name in enumerate(names) if name)
-        for row in sorted(self._ever_named):
+        self._shown_rows.update(row for row, name in enumerate(names) if name)
+        for row in sorted(self._shown_rows):
             robot = self._scenario.robots[row]
             defends = row >= len(self._scenario.attackers)
             colour = (
@@ -83,7 +85,7 @@ class MarkerPublisher:
                     "robots", row, Marker.CYLINDER, colour, (width, width, self._size / 4)
                 ),
                 self._marker(
-                    "names", row, Marker.TEXT_VIEW_FACING, colour, _lettering(0.7 * self._size)
+                    "names", row, Marker.TEXT_VIEW_FACING, colour, _text_scale(0.7 * self._size)
                 ),
             ]
             parts[1].text = names[row]
@@ -112,7 +114,7 @@ class MarkerPublisher:
         marker.action = Marker.ADD if marker.points else Marker.DELETE
         return marker
 
-    def _teamwork(self, plan: Plan, poses: Floats) -> Iterator[Marker]:
+    def _cordon_markers(self, plan: Plan, poses: Floats) -> Iterator[Marker]:
         """A disc on each post, the guarded lines, and each cordon joined to those that it stops."""
         rows, wide = self._scenario.rows, (self._size / 4, 0.0, 0.0)
         posts, cordons = [], []
@@ -135,8 +137,8 @@ class MarkerPublisher:
             ("cordons", cordons),
         ):
             yield from shown
-            self._most[name] = max(self._most[name], len(shown))
-            for number in range(len(shown), self._most[name]):
+            self._most_shown[name] = max(self._most_shown[name], len(shown))
+            for number in range(len(shown), self._most_shown[name]):
                 gone = self._marker(name, number, Marker.LINE_LIST, palette.POST, wide)
                 gone.action = Marker.DELETE
                 yield gone
@@ -144,7 +146,9 @@ class MarkerPublisher:
     def _bound(self, plan: Plan) -> Marker:
         xmin, _, xmax, ymax = self._scenario.terrain.free.region.bounds
         height = (xmax - xmin) / 25
-        marker = self._marker("bound", 0, Marker.TEXT_VIEW_FACING, palette.WALL, _lettering(height))
+        marker = self._marker(
+            "bound", 0, Marker.TEXT_VIEW_FACING, palette.WALL, _text_scale(height)
+        )
         marker.pose.position = Point(x=(xmin + xmax) / 2, y=ymax + height)
         marker.text = f"at most {plan.max_reaching} can get through ({plan.phase.value})"
         return marker
@@ -165,7 +169,7 @@ class MarkerPublisher:
         return marker
 
 
-def _lettering(height: float) -> tuple[float, float, float]:
+def _text_scale(height: float) -> tuple[float, float, float]:
     """A text's scale. RViz takes x for the width of a space, and 0 for a metre."""
     return height / 3, 0.0, height
 

@@ -17,9 +17,8 @@ from ra_defense.estimation.pose_age import (
 from ra_defense.estimation.pose_buffer import PoseBuffer, kind_of
 from ra_defense.estimation.pose_checks import UprightCheck, covariance_fault, orientation_fault
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
-from ra_defense.nodes.topics.frames import FrameError, Frames, TooEarlyError
+from ra_defense.nodes.topics.frames import FrameError, Frames, TfPose, TooEarlyError
 from ra_defense.nodes.topics.pose_messages import Planar, composed, message_type, planar, type_name
-from ra_defense.nodes.topics.tf_pose import TfPose
 from ra_defense.nodes.topics.wire import SpatialPose, WireError, read_pose
 from ra_defense.scenario.robot import PoseType, Robot
 
@@ -203,16 +202,16 @@ class PoseFeed:
     def _inspect(self) -> None:
         node, poses = self._node, self.poses
         now = node.now()
-        fresh, timeless = poses.fresh(now), node.outage() or node.time.waited()
+        fresh, clock_is_unusable = poses.fresh(now), node.outage() or node.time.waited()
         leads, self._leads = self._leads, {}
         for robot in self._robots:
             row = node.scenario.rows[robot.name]
             if not fresh[row]:
                 self._inspect_publishers(robot, row)
                 early = not node.time.settled or self.frames.is_filling(robot.tf_topic)
-                if not (early or timeless or poses.is_refused(row)):
+                if not (early or clock_is_unusable or poses.is_refused(row)):
                     node.warn(f"{robot.name}/silent", f"{robot.name}: {poses.fault(row, now)}")
-            elif timeless:
+            elif clock_is_unusable:
                 continue
             elif (overdue := poses.usually_overdue.item(row)) > TIMING_JITTER:
                 fault = late_pose_fault(node.scenario.latency + overdue, node.scenario)

@@ -12,7 +12,7 @@ from ra_defense.estimation.clock import GameClock
 from ra_defense.estimation.pose_age import lead
 from ra_defense.estimation.pose_checks import orientation_fault
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
-from ra_defense.nodes.timekeeper import DISCOVERY
+from ra_defense.nodes.node_clock import DISCOVERY
 from ra_defense.nodes.topics.pose_messages import nanoseconds, stamp_at
 
 TRANSFORM_TIMEOUT = 2.0  # seconds; localisers publish theirs only now and then
@@ -75,10 +75,10 @@ class TfTree:
         """What is wrong with a link between two frames, if its last transform was unusable."""
         if not self._faults:
             return None
-        between = set(self.lineage(target)) ^ set(self.lineage(source))
+        between = set(self.ancestors(target)) ^ set(self.ancestors(source))
         return next((cause for child, cause in self._faults.items() if child in between), None)
 
-    def lineage(self, frame: str) -> Iterator[str]:
+    def ancestors(self, frame: str) -> Iterator[str]:
         """A frame and all those above it."""
         seen = set()
         while frame and frame not in seen:

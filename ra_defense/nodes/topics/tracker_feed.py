@@ -1,19 +1,27 @@
-"""Subscribing to the tracker."""
+"""Subscribing to the tracker.
 
-from collections.abc import Callable, Sequence
+The message types that carry a tracker's detections.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, PoseArray
+
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
-from ra_defense.nodes.topics.detections import detections_in, detections_type
 from ra_defense.nodes.topics.frames import FrameError, TooEarlyError
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds, type_name
-from ra_defense.scenario.tracker import TRACKER, Tracker
+from ra_defense.scenario.tracker import TRACKER, Tracker, TrackerType
+from ra_defense.util.arrays import Floats
+from ra_defense.util.errors import InputError
 
 
-class Follower(Protocol):
+class DetectionSink(Protocol):
     source: str
 
     def hear(
@@ -24,20 +32,20 @@ class Follower(Protocol):
 
 
 class TrackerFeed:
-    """Gives the `follower` each message in the scenario's frame, and then calls `on_heard`."""
+    """Gives the `sink` each message in the scenario's frame, and then calls `on_heard`."""
 
     def __init__(
         self,
         node: GameNode,
         feed: PoseFeed,
         tracker: Tracker,
-        follower: Follower,
+        sink: DetectionSink,
         on_heard: Callable[[], None] = lambda: None,
     ) -> None:
         self._node, self._feed, self._tracker = node, feed, tracker
-        self._follower, self._on_heard = follower, on_heard
+        self._sink, self._on_heard = sink, on_heard
         self._type = detections_type(tracker.type)
-        follower.source = node.create_subscription(
+        sink.source = node.create_subscription(
             self._type, tracker.topic, self._on_message, LATCHED if node.lockstep else NEWEST
         ).topic_name
         feed.expect(TRACKER)
@@ -53,20 +61,56 @@ class TrackerFeed:
             except TooEarlyError:
                 return
             except FrameError as error:
-                self._follower.refuse(str(error))
+                self._sink.refuse(str(error))
                 return
         places = points[:, :2].tolist()
         found = [Detection(x, y, label) for (x, y), label in zip(places, labels, strict=True)]
         self._feed.deliver(TRACKER, stamp, partial(self._hear, found))
 
     def _hear(self, found: list[Detection], now: float, stamp: float | None, waited: float) -> None:
-        self._follower.hear(now, found, stamp, waited)
+        self._sink.hear(now, found, stamp, waited)
         self._on_heard()
 
     def _inspect_publishers(self) -> None:
-        topic, expected = self._follower.source, type_name(self._type)
+        topic, expected = self._sink.source, type_name(self._type)
         types = {info.topic_type for info in self._node.get_publishers_info_by_topic(topic)}
         if types and expected not in types:
-            self._follower.refuse(
+            self._sink.refuse(
                 f"{topic} carries {min(types)}, not {expected}; set the tracker's type"
             )
+
+
+def detections_type(kind: TrackerType) -> Any:
+    if kind is TrackerType.POSE_ARRAY:
+        return PoseArray
+    try:
+        from vision_msgs.msg import Detection3DArray  # noqa: PLC0415 - optional
+    except ImportError:
+        raise InputError(
+            f"the tracker's type '{kind.value}' needs ROS's vision_msgs package, which is not "
+            "installed"
+        ) from None
+    return Detection3DArray
+
+
+def detections_in(message: Any) -> tuple[Floats, list[str]]:
+    """A row of x, y and z for each, and their ids."""
+    if isinstance(message, PoseArray):
+        found = [(pose.position, "") for pose in message.poses]
+    else:
+        found = [(_centre(detection), str(detection.id)) for detection in message.detections]
+    return np.reshape([(p.x, p.y, p.z) for p, _ in found], (-1, 3)), [label for _, label in found]
+
+
+def _centre(detection: Any) -> Any:
+    """Some trackers leave the box blank, and give the place with their first hypothesis."""
+    is_blank = detection.bbox == type(detection.bbox)()
+    if is_blank and detection.results:
+        return detection.results[0].pose.pose.position
+    return detection.bbox.center.position
+
+
+def pose_array(detections: Iterable[Detection], stamp: Time, frame: str) -> PoseArray:
+    message = PoseArray(poses=[Pose(position=Point(x=x, y=y)) for x, y, _ in detections])
+    message.header.stamp, message.header.frame_id = stamp, frame
+    return message

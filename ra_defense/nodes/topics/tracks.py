@@ -12,7 +12,7 @@ from ra_defense.scenario.tracker import TRACKER, slot_of
 
 _TOPIC = "tracks"
 
-Sightings = dict[str, tuple[float, float, float]]
+TrackPositions = dict[str, tuple[float, float, float]]
 """By name, each track's x and y, and when it was there."""
 
 
@@ -23,8 +23,8 @@ class TrackPublisher:
 
     def publish(self) -> None:
         feed, now = self._feed, self._feed.now()
-        offset, sightings = feed.clock.offset, feed.poses.sightings()
-        tracks = {name: (x, y, seen - offset) for name, (x, y, seen) in sightings.items()}
+        offset, positions = feed.clock.offset, feed.poses.sightings()
+        tracks = {name: (x, y, seen - offset) for name, (x, y, seen) in positions.items()}
         stamp = feed.stamp if self._node.lockstep else round((now - offset) * 1e9)
         self._publisher.publish(String(data=json.dumps({"stamp": stamp, "tracks": tracks})))
 
@@ -47,19 +47,21 @@ class TrackListener:
         try:
             data = json.loads(message.data)
             stamp, tracks = int(data["stamp"]), data["tracks"].items()
-            sightings = {name: (float(x), float(y), float(t)) for name, (x, y, t) in tracks}
+            positions = {name: (float(x), float(y), float(t)) for name, (x, y, t) in tracks}
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
             self._node.warn(_TOPIC, f"a message on {_TOPIC} is ignored: it is not the planner's")
         else:
-            self._feed.deliver(TRACKER, stamp, partial(self._seat, sightings))
+            self._feed.deliver(TRACKER, stamp, partial(self._fill_slots, positions))
 
-    def _seat(self, sightings: Sightings, now: float, _stamp: float | None, waited: float) -> None:
+    def _fill_slots(
+        self, positions: TrackPositions, now: float, _stamp: float | None, waited: float
+    ) -> None:
         poses, self._heard = self._feed.poses, now - waited
-        holders = {slot_of(name): name for name in sightings}
-        for seat, row in enumerate(self._node.scenario.slot_rows):
-            if (name := holders.get(seat, "")) != poses.names[row]:
+        holders = {slot_of(name): name for name in positions}
+        for slot, row in enumerate(self._node.scenario.slot_rows):
+            if (name := holders.get(slot, "")) != poses.names[row]:
                 poses.assign_slot(row, name)
             if name:
-                x, y, seen = sightings[name]
+                x, y, seen = positions[name]
                 if (seen := self._feed.clock.converted(seen)) > poses.seen[row]:
                     poses.report(row, now, (x, y, 0.0), seen, waited)

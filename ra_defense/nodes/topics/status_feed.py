@@ -4,14 +4,12 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.qos import QoSProfile
 
 from ra_defense.nodes.game_node import NEWEST, GameNode
-from ra_defense.nodes.topics.reports import status, values_of
+from ra_defense.nodes.topics.plan_messages import status, values_of
 from ra_defense.planning.controller_status import READY, ControllerStatus, StatusInbox
 from ra_defense.util.text import parse_number
 
 
-def readiness_status(
-    name: str, word: ControllerStatus, doing: str, period: float
-) -> DiagnosticStatus:
+def status_entry(name: str, word: ControllerStatus, doing: str, period: float) -> DiagnosticStatus:
     return status(
         name,
         word.fault or doing,
@@ -24,7 +22,7 @@ def readiness_status(
     )
 
 
-def readiness_in(entry: DiagnosticStatus) -> ControllerStatus:
+def controller_status_in(entry: DiagnosticStatus) -> ControllerStatus:
     values = values_of(entry)
     able = values.get("ready") == "true"
     sound = able and values.get("sound") != "false"
@@ -39,7 +37,7 @@ def readiness_in(entry: DiagnosticStatus) -> ControllerStatus:
     )
 
 
-class RollCall:
+class StatusFeed:
     """The planner's subscription to the controllers' statuses.
 
     A controller that was never heard is able unless `required`.
@@ -54,13 +52,13 @@ class RollCall:
         unheard = ControllerStatus(f"no controller has been heard on {topic}", able=False)
         self._inbox = StatusInbox(node.scenario, unheard if required else READY)
         self._latest: list[ControllerStatus] = []
-        node.every(1.0, self._complain)
+        node.every(1.0, self._warn_of_faults)
 
     def statuses(self, now: float) -> list[ControllerStatus]:
         self._latest = self._inbox.statuses(now)
         return self._latest
 
-    def _complain(self) -> None:
+    def _warn_of_faults(self) -> None:
         for defender, latest in zip(self._node.scenario.defenders, self._latest, strict=False):
             if latest.fault and self._node.time.settled:
                 self._node.warn(
@@ -73,4 +71,4 @@ class RollCall:
             if (index := scenario.rows.get(entry.name, -1) - len(scenario.attackers)) >= 0:
                 period = parse_number(values_of(entry).get("period", "")) or 0
                 heard_at = node.now() - node.time.waited()
-                self._inbox.hear(index, heard_at, readiness_in(entry), period)
+                self._inbox.hear(index, heard_at, controller_status_in(entry), period)

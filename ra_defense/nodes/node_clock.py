@@ -13,7 +13,7 @@ _STALL = 0.3  # seconds
 _BACKLOG = 0.1  # seconds to read what has queued up
 
 
-class Timekeeper:
+class NodeClock:
     """`waited` must be called several times a second, or the process counts as having stalled."""
 
     def __init__(self, node: Node) -> None:
@@ -21,9 +21,9 @@ class Timekeeper:
         self.clock = GameClock()
         self._source = node.get_clock()
         self._reading = 0.0
-        self._advanced = self._dozed_off = self._woke = -_BACKLOG
-        self._first_awake: float | None = None
-        self._awake = 0.0
+        self._advanced = self._stall_began = self._stall_ended = -_BACKLOG
+        self._first_call: float | None = None
+        self._last_call = 0.0
 
     def now(self) -> float:
         """The game's time, which `clock` keeps from stepping back."""
@@ -36,17 +36,17 @@ class Timekeeper:
     @property
     def settled(self) -> bool:
         """Whether the node has been listening for long enough that silence means something."""
-        return self._first_awake is not None and self._awake - self._first_awake > DISCOVERY
+        return self._first_call is not None and self._last_call - self._first_call > DISCOVERY
 
     def waited(self) -> float:
         """How long a message that is read now may have lain unread, as the process stood still."""
         wall = time.monotonic()
-        if self._first_awake is None:
-            self._first_awake = wall
-        elif wall - self._awake > _STALL:
-            self._dozed_off, self._woke = self._awake, wall
-        self._awake = wall
-        return wall - self._dozed_off if wall - self._woke < _BACKLOG else 0.0
+        if self._first_call is None:
+            self._first_call = wall
+        elif wall - self._last_call > _STALL:
+            self._stall_began, self._stall_ended = self._last_call, wall
+        self._last_call = wall
+        return wall - self._stall_began if wall - self._stall_ended < _BACKLOG else 0.0
 
     def outage(self) -> str | None:
         """Why simulated time cannot be trusted, if so. The robots may be moving all the same."""
@@ -63,7 +63,7 @@ class Timekeeper:
         return None
 
 
-class Moment:
+class Stopwatch:
     """When a piece of work began."""
 
     def __init__(self) -> None:
@@ -74,6 +74,6 @@ class Moment:
         return time.monotonic() - self._wall
 
     @property
-    def stalled_since(self) -> bool:
+    def has_stalled(self) -> bool:
         """Whether this thread has since been frozen or blocked, as against merely busy."""
         return self.age - (time.thread_time() - self._work) > _STALL
