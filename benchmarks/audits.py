@@ -23,17 +23,18 @@ from measure import empty_cache
 
 from ra_defense import Method, Scenario, Strategies, audit, load_scenario
 from ra_defense.sim.audit import Report
-from support.random_scenarios import FAR_TOO_WIDE, Building, Layout, map_scenario, random_scenario
-from support.scenarios import (
-    DIFFERENTIAL,
-    ROOM,
-    public_map,
+from support.environment import public_map
+from support.random_scenarios import (
+    FAR_TOO_WIDE,
+    Building,
+    Layout,
+    map_scenario,
+    random_scenario,
     real_robots,
     with_bodies,
-    with_inertia,
     with_models,
-    with_tracker,
 )
+from support.scenarios import DIFFERENTIAL, ROOM, with_inertia, with_tracker
 
 PAPER_LIKE = ("paper_4v4", "paper_rematch", "l_obstacle", "open_field")
 RATIOS = (1, 0.8, 1.25, 1, 0.95, 1.5, 1)

@@ -21,7 +21,9 @@ import yaml
 from measure import empty_cache
 
 import ra_defense as ra
-from support.scenarios import public_map, robot, valid_states
+from support.environment import public_map
+from support.scenarios import robot
+from support.states import valid_states
 
 TEAMS = ((1, 1), (2, 1), (4, 4), (1, 3), (2, 4), (2, 8))  # defenders, attackers
 BUILDINGS = {

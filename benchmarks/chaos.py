@@ -36,7 +36,8 @@ from ra_defense.control.controller import DEFAULT_ASSIGNMENT_TIMEOUT
 from ra_defense.nodes.starting.discovery import node_environment
 from ra_defense.planning.controller_status import SILENCE_LIMIT
 from support import harness
-from support.scenarios import ROOM, command, robot
+from support.commands import command
+from support.scenarios import ROOM, robot
 
 SPEED = 0.04  # so that no game ends before its events do
 DEFENDERS = ("d1", "d2", "d3")

@@ -17,8 +17,8 @@ from measure import empty_cache
 
 import ra_defense as ra
 from ra_defense.sim.audit import inspect
+from ra_defense.sim.audit.pair_starts import pair_starts
 from ra_defense.sim.game import play
-from ra_defense.sim.starts import crowded_starts
 from support.scenarios import GOAL_LINE
 
 strategies: ra.Strategies
@@ -27,7 +27,7 @@ strategies: ra.Strategies
 def game(seed: int, index: int, narrow: bool) -> Counter[str]:
     rng = np.random.default_rng([seed, index])
     pairs = len(strategies.scenario.defenders)
-    start = crowded_starts(strategies.scenario, strategies, rng, pairs, narrow=narrow)
+    start = pair_starts(strategies.scenario, strategies, rng, pairs, narrow=narrow)
     scenario = strategies.scenario.starting_from(start)
     ticks = list(play(scenario, strategies, ra.Policy.CROSS, index))
     report, cause = inspect(scenario, ticks)

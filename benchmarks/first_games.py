@@ -13,7 +13,8 @@ from pathlib import Path
 
 from measure import empty_cache
 
-from support.scenarios import command, open_spot
+from support.commands import command
+from support.random_scenarios import open_spot
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)

@@ -10,7 +10,9 @@ from measure import compile_kernels, empty_cache, seconds, timed_command
 from ra_defense import PairGame, load_scenario, query
 from ra_defense.pairwise.hji import kernel, solver
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
-from support.scenarios import open_field_slack, random_states, shipped, strategy_of
+from support.closed_forms import open_field_slack
+from support.states import random_states
+from support.strategies import shipped, strategy_of
 
 STATES = random_states(100_000)
 

@@ -11,8 +11,8 @@ import yaml
 from measure import empty_cache
 
 from ra_defense import Outcomes, PairGame
-from support.loop import Loop
 from support.scenarios import ROOM, robot
+from support.user_loop import Loop
 
 BURGER = {"speed": 0.22, "drive": "differential", "turn_rate": 2.84}
 ROBOTS = {

@@ -26,7 +26,7 @@ from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.processes import controller_groups
 from ra_defense.scenario.loading import find_scenario
 from support import harness
-from support.scenarios import shipped, strategy_of
+from support.strategies import shipped, strategy_of
 
 
 class Creeper(harness.Body):

@@ -13,8 +13,9 @@ from ra_defense.geometry.grid import Grid
 from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.scenario.scenario import Distances
+from support.environment import public_map
 from support.random_scenarios import map_scenario
-from support.scenarios import public_map, shipped, strategy_of
+from support.strategies import shipped, strategy_of
 
 
 def live_updates(strategies: Strategies) -> str:

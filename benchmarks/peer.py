@@ -18,7 +18,9 @@ from scipy.interpolate import interpn
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense import Scenario, load_scenario
-from support.scenarios import open_field_slack, random_states, shipped, strategy_of
+from support.closed_forms import open_field_slack
+from support.states import random_states
+from support.strategies import shipped, strategy_of
 
 POINTS, HORIZON = 45, 2.0
 AXIS = np.linspace(-1, 1, POINTS)

@@ -16,8 +16,8 @@ from measure import empty_cache, timed_command
 from ra_defense import InputError, load_scenario
 from ra_defense.cordons.placement import place
 from support.brute_force import mistakes, small_map
+from support.environment import public_map
 from support.random_scenarios import map_scenario
-from support.scenarios import public_map
 
 BUILDINGS = ("hospital", "willow", "nav2_warehouse")
 

@@ -8,7 +8,7 @@ from teams import update_times, with_teams
 
 from ra_defense import Scenario
 from ra_defense.pairwise.hji.table import PADDING, ValueTable
-from support.scenarios import shipped, strategy_of
+from support.strategies import shipped, strategy_of
 
 
 def plain_interpolator(table: ValueTable) -> RegularGridInterpolator:

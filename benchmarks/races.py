@@ -14,8 +14,10 @@ import measure  # noqa: F401 - finds the tests' helpers
 import numpy as np
 
 import ra_defense as ra
-from support.parking import surplus
-from support.scenarios import strategy_of, valid_states, with_inertia
+from support.race_to_post import surplus
+from support.scenarios import with_inertia
+from support.states import valid_states
+from support.strategies import strategy_of
 
 
 def spares(scenario: ra.Scenario, runs: int, seed: int) -> list[float]:

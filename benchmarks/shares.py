@@ -18,7 +18,7 @@ from measure import empty_cache
 
 import ra_defense as ra
 from ra_defense.pairwise.selector import PairStates, StrategySelector
-from support.scenarios import valid_states
+from support.states import valid_states
 
 
 def measure(name: str, arguments: argparse.Namespace) -> None:

@@ -15,7 +15,8 @@ from unittest.mock import patch
 import yaml
 from measure import empty_cache, timed_command
 
-from support.scenarios import ROOT, hospital_room
+from support.environment import ROOT
+from support.scenarios import hospital_room
 
 RELEASE = "0700636"
 

@@ -9,7 +9,9 @@ import pytest
 import yaml
 
 from ra_defense.nodes.starting.discovery import simulation_environment
-from support.scenarios import OPEN_FIELD, ROOT, robot, shipped
+from support.environment import ROOT
+from support.scenarios import OPEN_FIELD, robot
+from support.strategies import shipped
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

@@ -9,8 +9,9 @@ import pytest
 import ra_defense as ra
 from ra_defense.planning.events import events
 from ra_defense.planning.plan import Plan
-from support.loop import Loop
-from support.scenarios import ROOM, robot, strategy_of
+from support.scenarios import ROOM, robot
+from support.strategies import strategy_of
+from support.user_loop import Loop
 
 TARGET, STRAIGHT = 5 + 2j, (4.5 + 1j) / abs(4.5 + 1j)
 

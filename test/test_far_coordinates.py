@@ -8,7 +8,9 @@ import pytest
 
 import ra_defense as ra
 from ra_defense.platforms.gazebo import world_sdf
-from support.scenarios import UTM, command, moved, robot, two_doors, valid_states
+from support.commands import command
+from support.scenarios import UTM, moved, robot, two_doors
+from support.states import valid_states
 
 BODY = {"speed": 0.5, "radius": 0.15}
 YARD = {

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 import ra_defense
-from support.scenarios import ROOT
+from support.environment import ROOT
 
 LAYERS = [
     "util",

@@ -10,8 +10,9 @@ import pytest
 import shapely
 
 import ra_defense as ra
-from ra_defense.sim.attackers import Attackers
-from support.scenarios import need_dart, robot
+from ra_defense.sim.attackers.team import AttackerTeam
+from support.environment import need_dart
+from support.scenarios import robot
 
 need_dart()
 
@@ -58,7 +59,10 @@ def play(path, policy, seed=0):
     """Poses are a period old, and commands take the rest of the latency to reach the wheels."""
     scenario = ra.load_scenario(path)
     strategies, period = ra.Strategies(scenario), scenario.period
-    defense, attackers = ra.Defense(strategies), Attackers(scenario, strategies, policy, seed, 0.1)
+    defense, attackers = (
+        ra.Defense(strategies),
+        AttackerTeam(scenario, strategies, policy, seed, 0.1),
+    )
     world, rng = World(scenario), np.random.default_rng(seed)
     truth, plans, held = [world.poses()] * 2, [], {}
     delay, left = scenario.latency - period, round(1.5 / period)

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from ra_defense.cli.common import load
 from ra_defense.sim.game import play
+from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.policy import Policy
-from ra_defense.sim.raid import Raid
 from ra_defense.tools.plotting.animation import write_gif
 from ra_defense.tools.plotting.overview import overview
 from ra_defense.util.errors import InputError
@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> int:
         if kind == "gif":
             write_gif(
                 file,
-                Raid(scenario, arguments.seed).scenario,
+                IntruderSchedule(scenario, arguments.seed).scenario,
                 list(play(scenario, strategies, Policy(arguments.attackers), arguments.seed)),
             )
         else:

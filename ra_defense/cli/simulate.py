@@ -7,8 +7,8 @@ from ra_defense.cli.common import load
 from ra_defense.cli.narrator import Narrator
 from ra_defense.sim.audit import without_margin
 from ra_defense.sim.game import play
+from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.policy import Policy
-from ra_defense.sim.raid import Raid
 from ra_defense.util.errors import InputError
 
 
@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> int:
         scenario = scenario.starting_from(_starts(arguments.start))
     chosen = without_margin(strategies) if arguments.no_margin else strategies
     narrator = Narrator(scenario, as_json=arguments.json)
-    policy, raid, told = Policy(arguments.attackers), Raid(scenario, arguments.seed), 0
+    policy, raid, told = Policy(arguments.attackers), IntruderSchedule(scenario, arguments.seed), 0
     for tick in play(scenario, chosen, policy, arguments.seed, faults=arguments.faults):
         for fault in tick.faults[told:]:
             narrator.say(fault.start, f"fault: {fault.describe(raid.scenario)}")

@@ -13,7 +13,7 @@ from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.scenario.kinematics import STOP
-from ra_defense.sim.attackers import Attackers
+from ra_defense.sim.attackers.team import AttackerTeam
 from ra_defense.util.errors import InputError
 
 
@@ -27,7 +27,7 @@ class AttackersNode(OpponentsNode):
             raise InputError(f"{scenario.name} lists no attackers to drive")
         manual = self.text("manual", "")
         spared = scenario.attacker(manual) if manual else None
-        self._team: Attackers | None = None
+        self._team: AttackerTeam | None = None
         self._heard = -math.inf
         self._feed = PoseFeed(self, scenario.robots)
         self._commands = {
@@ -73,7 +73,7 @@ class AttackersNode(OpponentsNode):
         # One that was captured stays put, even if it stopped too late or has been pushed.
         free = set(self.plan.in_play).difference(self.plan.moved_on)
         moving = np.array([running and attacker.name in free for attacker in attackers])
-        self._team.overhear(self.plan.assignments)
+        self._team.observe_assignments(self.plan.assignments)
         commands = self._team.commands(now, poses.pose, moving & poses.fresh(now)[: len(attackers)])
         for row, publisher in self._commands.items():
             publisher.send(commands[row])

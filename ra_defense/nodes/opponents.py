@@ -6,7 +6,7 @@ from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.plan_messages import follow_plan
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.attackers import Attackers
+from ra_defense.sim.attackers.team import AttackerTeam
 from ra_defense.sim.policy import Policy
 
 
@@ -26,8 +26,8 @@ class OpponentsNode(GameNode):
     def view_of(self, scenario: Scenario) -> Scenario:
         return replace(scenario, tracker=None)
 
-    def new_team(self, foresight: float = 0.0) -> Attackers:
-        return Attackers(self.scenario, self.strategies, self._policy, self.seed, foresight)
+    def new_team(self, foresight: float = 0.0) -> AttackerTeam:
+        return AttackerTeam(self.scenario, self.strategies, self._policy, self.seed, foresight)
 
     def on_plan(self, plan: Plan) -> None:
         self.plan = plan

@@ -25,11 +25,10 @@ from ra_defense.nodes.topics.tracker_feed import pose_array
 from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Phase
 from ra_defense.planning.referee import caught
-from ra_defense.sim.bodies import Bodies
-from ra_defense.sim.delays import Delays, Relay
-from ra_defense.sim.raid import Raid
+from ra_defense.sim.delays import CommandDelay, Delays
+from ra_defense.sim.dynamics import Bodies
+from ra_defense.sim.intruders import IntruderSchedule, SimulatedTracker
 from ra_defense.sim.sensors import Sensors
-from ra_defense.sim.tracker import SimulatedTracker
 from ra_defense.util.arrays import length
 
 _COMMAND_TIMEOUT = 0.5  # seconds
@@ -47,12 +46,12 @@ class SimulatorNode(OpponentsNode):
     def __init__(self) -> None:
         super().__init__("simulator")
         listed = self.strategies.scenario
-        self._raid = Raid(listed, self.seed)
+        self._raid = IntruderSchedule(listed, self.seed)
         self.scenario = scenario = self._raid.scenario
         self._attackers = self.new_team()
         self._bodies, delays = Bodies(scenario), Delays.drawn(scenario, self.seed)
         self._sensors = Sensors(scenario, self.seed, delays.pose)
-        self._relay = Relay(scenario, delays.command)
+        self._relay = CommandDelay(scenario, delays.command)
         self._referee = AttackerStates(scenario)
         self._measured = self._sensors.read(self._bodies.pose)
         self._count = len(scenario.attackers)
@@ -138,10 +137,10 @@ class SimulatorNode(OpponentsNode):
         # An attacker that somebody has commanded is theirs from then on.
         piloted = np.isfinite(self._commanded_at[:count])
         bodies = self._bodies
-        self._attackers.overhear(self.plan.assignments if self.plan else ())
+        self._attackers.observe_assignments(self.plan.assignments if self.plan else ())
         by_policy = self._attackers.commands(now, bodies.pose, moving & ~piloted, bodies.momentum)
         commands[:count] = np.where((moving & piloted)[:, None], commands[:count], by_policy)
-        for held, duration in self._relay.pass_on(commands):
+        for held, duration in self._relay.push(commands):
             bodies.step(held, duration)
         self._measured = self._sensors.read(bodies.pose)
         self._steps += 1

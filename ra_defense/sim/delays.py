@@ -28,7 +28,7 @@ class Delays(NamedTuple):
         return Delays(pose * scenario.latency, command * scenario.latency)
 
 
-class Relay:
+class CommandDelay:
     """Holds the defenders' commands back by `delay`. Until the first comes through, they stand."""
 
     def __init__(self, scenario: Scenario, delay: float) -> None:
@@ -38,7 +38,7 @@ class Relay:
         rest: Floats = np.zeros((len(scenario.defenders), 3))
         self._sent = deque([rest] * depth, maxlen=depth)
 
-    def pass_on(self, commands: Floats) -> list[tuple[Floats, float]]:
+    def push(self, commands: Floats) -> list[tuple[Floats, float]]:
         """Take every robot's command, and return those in force this period, and for how long."""
         if not self._delay:
             return [(commands, self._period)]

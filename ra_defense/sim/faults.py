@@ -14,20 +14,19 @@ from ra_defense.scenario.kinematics import Command, point_velocity
 from ra_defense.scenario.robot import Drive
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER
-from ra_defense.sim.bodies import Bodies
-from ra_defense.sim.momentum import Momentum
-from ra_defense.sim.raid import Raid
-from ra_defense.sim.steering import swing
+from ra_defense.sim.attackers.steering import swing
+from ra_defense.sim.dynamics import Bodies, Momentum
+from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.util.arrays import Flags, Floats, length
 
-Heard = dict[int, tuple[float, list[float]]]
+Received = dict[int, tuple[float, list[float]]]
 """By row, the stamp and the pose of each robot that is heard in one period."""
 
 # Ground lost within a second that no noise or delay explains, as a share of a second at full speed.
 _PLAIN_TO_SEE = 0.3
 
 
-class Kind(str, Enum):
+class FaultKind(str, Enum):
     GAP = "gap"
     LATE = "late"
     REORDERED = "reordered"
@@ -35,11 +34,11 @@ class Kind(str, Enum):
     SLOW = "slow"
     ASKEW = "askew"
     FLAKY = "flaky"
-    WALKS_ON = "walks on"
+    MOVES_ON = "walks on"
 
     @property
     def of_drive(self) -> bool:
-        return self in (Kind.STUCK, Kind.SLOW, Kind.ASKEW)
+        return self in (FaultKind.STUCK, FaultKind.SLOW, FaultKind.ASKEW)
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Fault:
     visible: when a drive had truly lost enough ground for its poses to show it.
     """
 
-    kind: Kind
+    kind: FaultKind
     rows: tuple[int, ...]
     start: float
     end: float
@@ -61,28 +60,28 @@ class Fault:
 
     def describe(self, scenario: Scenario) -> str:
         what = {
-            Kind.GAP: "unseen",
-            Kind.LATE: f"poses {self.size:.3f} s late",
-            Kind.REORDERED: f"poses up to {self.size:.3f} s late, in any order",
-            Kind.STUCK: "stuck",
-            Kind.SLOW: f"at {self.size:.0%} of the commanded speed",
-            Kind.ASKEW: f"heading wrong by {math.degrees(self.size):.0f}°",
-            Kind.FLAKY: "misses detections",
-            Kind.WALKS_ON: "moves on after its capture",
+            FaultKind.GAP: "unseen",
+            FaultKind.LATE: f"poses {self.size:.3f} s late",
+            FaultKind.REORDERED: f"poses up to {self.size:.3f} s late, in any order",
+            FaultKind.STUCK: "stuck",
+            FaultKind.SLOW: f"at {self.size:.0%} of the commanded speed",
+            FaultKind.ASKEW: f"heading wrong by {math.degrees(self.size):.0f}°",
+            FaultKind.FLAKY: "misses detections",
+            FaultKind.MOVES_ON: "moves on after its capture",
         }
         who = ", ".join(scenario.robots[row].name for row in self.rows) or TRACKER
         span = f"for {self.end - self.start:.2f} s" if self.end < math.inf else "for good"
         return f"{who}: {what[self.kind]}, {span}"
 
 
-class Faults:
+class FaultInjector:
     """Up to three faults a game, each at a random time or just before two robots meet.
 
     With `tracker_only` they are gaps in what is seen of the intruders, and some games have none.
     Otherwise, in one game in four, the first attacker to be captured walks on after a pause.
     """
 
-    def __init__(self, raid: Raid, seed: int, *, tracker_only: bool = False) -> None:
+    def __init__(self, raid: IntruderSchedule, seed: int, *, tracker_only: bool = False) -> None:
         self.begun: list[Fault] = []
         self._scenario = scenario = raid.scenario
         self._intruders, self._tracker_only = raid.rows, tracker_only
@@ -123,25 +122,29 @@ class Faults:
     def walking(self, now: float, captured: Sequence[int]) -> list[int]:
         """Take the rows of the captives, and return those of the attackers that walk on."""
         if captured and self._pause is not None:
-            self.begun.append(Fault(Kind.WALKS_ON, (captured[0],), now + self._pause, math.inf))
+            self.begun.append(
+                Fault(FaultKind.MOVES_ON, (captured[0],), now + self._pause, math.inf)
+            )
             self._pause = None
-        return [f.rows[0] for f in self.begun if f.kind is Kind.WALKS_ON and f.start <= now]
+        return [f.rows[0] for f in self.begun if f.kind is FaultKind.MOVES_ON and f.start <= now]
 
     def awaits(self, reached: Sequence[int]) -> bool:
         """Whether a captive has yet to walk on to the target, which these attackers are at."""
-        return any(f.kind is Kind.WALKS_ON and f.rows[0] not in reached for f in self.begun)
+        return any(f.kind is FaultKind.MOVES_ON and f.rows[0] not in reached for f in self.begun)
 
-    def deliver(self, now: float, stamp: float, poses: Floats) -> Heard:
+    def deliver(self, now: float, stamp: float, poses: Floats) -> Received:
         """Send this period's measured poses, and return those that arrive."""
         for row, pose in enumerate(poses.tolist()):
             arrival = now
             for fault in self._afflicting(now, row):
-                if fault.kind is Kind.GAP:
+                if fault.kind is FaultKind.GAP:
                     arrival = math.inf
-                elif fault.kind is Kind.ASKEW:
+                elif fault.kind is FaultKind.ASKEW:
                     pose[2] += fault.size
                 elif not fault.kind.of_drive:
-                    arrival += fault.size * (1 if fault.kind is Kind.LATE else self._rng.random())
+                    arrival += fault.size * (
+                        1 if fault.kind is FaultKind.LATE else self._rng.random()
+                    )
             if arrival < math.inf:
                 self._under_way.append((arrival, row, stamp, pose))
         due = sorted(message for message in self._under_way if message[0] <= now)
@@ -157,13 +160,13 @@ class Faults:
         believed = headings.copy()
         for row, robot in enumerate(self._scenario.robots):
             for fault in self._afflicting(now, row):
-                if fault.kind is Kind.ASKEW:
+                if fault.kind is FaultKind.ASKEW:
                     believed[row] += fault.size
-                elif fault.kind is Kind.STUCK:
+                elif fault.kind is FaultKind.STUCK:
                     done[row] = 0
                     bodies.momentum.halt(row)
                     self._faulty.halt(row)
-                elif fault.kind is Kind.SLOW:
+                elif fault.kind is FaultKind.SLOW:
                     done[row] *= fault.size
                 elif row < self._count and now - fault.start < self._dodging_time(fault, row):
                     if robot.drive is Drive.DIFFERENTIAL:
@@ -207,20 +210,23 @@ class Faults:
 
     def _draw(self, now: float, attacker: int, defender: int) -> Fault:
         rng, period = self._rng, self._scenario.period
-        kind = list(Kind)[rng.choice(6, p=[0.3, 0.2, 0.1, 0.15, 0.15, 0.1])]
-        kind = Kind.GAP if self._tracker_only else kind
+        kind = list(FaultKind)[rng.choice(6, p=[0.3, 0.2, 0.1, 0.15, 0.15, 0.1])]
+        kind = FaultKind.GAP if self._tracker_only else kind
         end = now + rng.choice([rng.uniform(0.3, 3), math.inf], p=[0.7, 0.3])
         side = rng.choice([-1, 1])
         if kind.of_drive:
-            sizes = {Kind.SLOW: rng.uniform(0.2, 0.6), Kind.ASKEW: side * rng.uniform(0.5, math.pi)}
+            sizes = {
+                FaultKind.SLOW: rng.uniform(0.2, 0.6),
+                FaultKind.ASKEW: side * rng.uniform(0.5, math.pi),
+            }
             return Fault(kind, (defender,), now, end, sizes.get(kind, 0.0))
         everyone = tuple(range(len(self._scenario.robots)))
         rows = [(attacker,), (defender,), everyone][rng.choice(3, p=[0.55, 0.2, 0.25])]
         if self._tracker_only and rows != (attacker,):
             rows = tuple(self._intruders)
         if not set(rows).isdisjoint(self._intruders):  # one message has one stamp for them all
-            kind = Kind.GAP
-        longest = 2.0 if kind is Kind.GAP else 0.7
+            kind = FaultKind.GAP
+        longest = 2.0 if kind is FaultKind.GAP else 0.7
         size = period * (longest / period) ** rng.random()
         dodge = side * rng.uniform(0.7, 1.8) * (rng.random() < 0.7)
-        return Fault(kind, rows, now, now + size if kind is Kind.GAP else end, size, dodge)
+        return Fault(kind, rows, now, now + size if kind is FaultKind.GAP else end, size, dodge)

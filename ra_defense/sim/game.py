@@ -15,15 +15,14 @@ from ra_defense.pairwise.registry import Strategies, StrategyFor, scenario_of
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.scenario.kinematics import Command
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.attackers import Attackers
-from ra_defense.sim.bodies import Bodies
-from ra_defense.sim.delays import Delays, Relay
-from ra_defense.sim.faults import Fault, Faults, Kind
-from ra_defense.sim.hostile_sensors import HostileSensors, is_hostile
-from ra_defense.sim.observer import Observer
+from ra_defense.sim.attackers.team import AttackerTeam
+from ra_defense.sim.delays import CommandDelay, Delays
+from ra_defense.sim.dynamics import Bodies
+from ra_defense.sim.faults import Fault, FaultInjector, FaultKind
+from ra_defense.sim.ground_truth import GroundTruth
+from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.policy import Policy
-from ra_defense.sim.raid import Raid
-from ra_defense.sim.sensors import Sensors
+from ra_defense.sim.sensors import AdversarialSensors, Sensors, is_adversarial
 from ra_defense.util.arrays import Floats, every
 from ra_defense.util.errors import chosen, whole
 
@@ -87,19 +86,22 @@ def play(
 ) -> Iterator[Tick]:
     """The game period by period, up to and including the one in which it ends.
 
-    With a tracker, the ticks are of the scenario that a `Raid` with this seed makes of it.
+    With a tracker, the ticks are of the scenario that a `IntruderSchedule` with this seed makes of it.
     """
-    defense, raid = Defense(strategies, timed=True, scenario=scenario), Raid(scenario, seed)
+    defense, raid = (
+        Defense(strategies, timed=True, scenario=scenario),
+        IntruderSchedule(scenario, seed),
+    )
     scenario, count = raid.scenario, len(raid.scenario.attackers)
-    attackers = Attackers(scenario, strategies, policy, seed)
+    attackers = AttackerTeam(scenario, strategies, policy, seed)
     bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
-    kind = HostileSensors if is_hostile(seed) else Sensors
-    sensors, relay = kind(scenario, seed, delays.pose), Relay(scenario, delays.command)
-    failing = Faults(raid, seed, tracker_only=not faults) if faults or raid.rows else None
+    kind = AdversarialSensors if is_adversarial(seed) else Sensors
+    sensors, relay = kind(scenario, seed, delays.pose), CommandDelay(scenario, delays.command)
+    failing = FaultInjector(raid, seed, tracker_only=not faults) if faults or raid.rows else None
     exact = not (faults or scenario.latency or scenario.pose_error)
-    observer = Observer(defense, raid, seed, exact=exact)
+    observer = GroundTruth(defense, raid, seed, exact=exact)
     if failing and observer.tracker and observer.tracker.flaky:
-        failing.begun.append(Fault(Kind.FLAKY, (), 0.0, math.inf))
+        failing.begun.append(Fault(FaultKind.FLAKY, (), 0.0, math.inf))
     at_wall: list[str] = []
     for tick in itertools.count():
         now = tick * scenario.period
@@ -129,10 +131,10 @@ def play(
             return
         if raid.rows:
             raid.retire(now, present & ~moving)
-        attackers.overhear(plan.assignments)
-        sensors.overhear(plan.assignments)
+        attackers.observe_assignments(plan.assignments)
+        sensors.observe_assignments(plan.assignments)
         attacks = attackers.commands(now, bodies.pose, moving, bodies.momentum)
         at_wall = []
-        for commands, duration in relay.pass_on(_table(attacks, orders.values())):
+        for commands, duration in relay.push(_table(attacks, orders.values())):
             done = failing.execute(now, bodies, commands, duration) if failing else commands
             at_wall += [name for name in bodies.step(done, duration) if name not in at_wall]

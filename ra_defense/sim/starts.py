@@ -1,99 +1,89 @@
-"""Random starts that lie just inside the guarantee."""
+"""What the defenders would do from given poses, and how far those can change before they cannot."""
 
-import math
+from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 
+from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.geometry.free_space import Space, scattered
-from ra_defense.pairwise.guarantee import is_guaranteed
+from ra_defense.geometry.visibility_graph import arc_lengths, point_along, visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
-from ra_defense.pairwise.selector import PairStates, StrategySelector
-from ra_defense.scenario.kinematics import control_point
-from ra_defense.scenario.robot import Robot
+from ra_defense.planning.plan import Plan
+from ra_defense.planning.planner import Planner
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
-from ra_defense.util.arrays import Flags, Floats, length
+from ra_defense.util.arrays import Floats, length
 
-Starts = dict[str, list[float]]
-
-_TRIES = 12
+_HALVINGS = 7
 _SAMPLES = 24
 
+Starts = dict[str, list[float]]
+"""The x, y and heading of each robot that takes part in a game, by name."""
 
-def crowded_starts(
-    scenario: Scenario,
+Move = Callable[[float], Floats]
+"""From a share of the way, between 0 and 1, to every robot's pose."""
+
+
+def first_plan(scenario: Scenario, strategies: StrategyFor, poses: Floats) -> Plan:
+    """The planner's, for robots at rest that it sees exactly."""
+    seen = PoseBuffer(scenario)
+    for row, (x, y, heading) in enumerate(poses.tolist()):
+        seen.report(row, 0.0, (x, y, heading))
+    return Planner(scenario, strategies).update(0.0, seen)
+
+
+def fair_plan(game: Scenario, strategies: StrategyFor, poses: Floats) -> Plan | None:
+    """The first plan; None for poses at which defenders touch, or an attacker is out of play."""
+    attackers, centres = np.split(poses[:, :2], [len(game.attackers)])
+    caught, contact = game.capture_radius + 2 * game.pose_error, separation(game).contact.max()
+    if length(centres[:, None] - attackers).min() <= max(caught, contact) or any(
+        length(first - second) <= contact for first, second in combinations(centres, 2)
+    ):
+        return None
+    plan = first_plan(game, strategies, poses)
+    return None if plan.reached else plan
+
+
+def along_routes(
+    space: Space, poses: Floats, ends: dict[int, Floats], furthest: float = np.inf
+) -> Move:
+    """The robots of some rows take their shortest routes to these ends."""
+    routes = {row: visibility_graph(space).route(poses[row, :2], end) for row, end in ends.items()}
+
+    def moved(share: float) -> Floats:
+        result = poses.copy()
+        for row, route in routes.items():
+            if route is not None:
+                result[row, :2] = point_along(route, share * min(arc_lengths(route)[-1], furthest))
+        return result
+
+    return moved
+
+
+def _amount_promised(plan: Plan) -> tuple[int, ...]:
+    return plan.stopped, sum(len(cordon.attackers) for cordon in plan.cordons)
+
+
+def to_edge(
+    game: Scenario,
     strategies: StrategyFor,
-    rng: np.random.Generator,
-    pairs: int,
-    *,
-    narrow: bool = True,
-) -> Starts:
-    """Starts for up to `pairs` random pairs, each guaranteed, and if `narrow` only barely.
+    moved: Move,
+    amount: Callable[[Plan], tuple[int, ...]] = _amount_promised,
+) -> Floats:
+    """The last poses of a move at which the plan has each `amount` that it has at the start."""
 
-    It is empty if none is found.
-    """
-    starts: Starts = {}
-    contact = separation(scenario).contact.max()
-    placed = np.empty((0, 2))
-    teams = (
-        rng.permutation(len(team))[:pairs] for team in (scenario.defenders, scenario.attackers)
-    )
-    for row, column in zip(*teams, strict=False):
-        defender, attacker = scenario.defenders[row], scenario.attackers[column]
-        for _ in range(_TRIES):
-            heading = rng.uniform(-math.pi, math.pi)
-            found = _promised(scenario, strategies, (defender, attacker), heading, rng, narrow)
-            if found is None:
-                continue
-            runner, centre = found
-            if (length(placed[:, None] - [centre, runner]) > contact).all():
-                placed = np.vstack([placed, centre, runner])
-                starts[attacker.name] = [*runner.tolist(), rng.uniform(-math.pi, math.pi)]
-                starts[defender.name] = [*centre.tolist(), heading]
-                break
-    return starts
+    def keeps(share: float) -> bool:
+        plan = fair_plan(game, strategies, moved(share))
+        return bool(plan and np.greater_equal(amount(plan), wanted).all())
 
-
-def _promised(
-    scenario: Scenario,
-    strategies: StrategyFor,
-    pair: tuple[Robot, Robot],
-    heading: float,
-    rng: np.random.Generator,
-    narrow: bool,
-) -> tuple[Floats, Floats] | None:
-    """An attacker's position and a defender's: anywhere in the guarantee, or at its edge."""
-    defender, attacker = pair
-    selector = StrategySelector.of(strategies(*pair), scenario, *pair)
-    space = scenario.terrain.inner(defender.radius + scenario.keep_off(defender))
-
-    def wins(centres: Floats) -> Flags:
-        poses = np.column_stack([centres, np.full(len(centres), heading)])
-        points = control_point(poses, defender.lookahead)
-        reading = selector.choose(PairStates(runners, points, centres))
-        return space.contains(centres) & is_guaranteed(reading)
-
-    runners = random_points(scenario.terrain.inner(attacker.radius), rng)[:1]
-    points = random_points(space, rng)
-    if len(runners) == 0 or len(points) == 0:
-        return None
-    # Where little is guaranteed, it is near the target.
-    near_target = np.array(scenario.target.representative_point().coords)
-    points = np.vstack([points, space.snap(near_target)[0]])
-    won = wins(points)
-    if not won.any():
-        return None
-    inside: Floats = points[rng.choice(np.flatnonzero(won))]
-    if narrow and not won.all():
-        outside: Floats = points[rng.choice(np.flatnonzero(~won))]
-        for _ in range(4):
-            line = np.linspace(inside, outside, 7)
-            won = wins(line)
-            edge = max(1, int(won.argmin()))
-            inside, outside = line[edge - 1], line[edge]
-    if length(inside - runners[0]) <= scenario.capture_radius + 2 * scenario.pose_error:
-        return None
-    return runners[0], inside
+    if not ((first := fair_plan(game, strategies, moved(0))) and any(wanted := amount(first))):
+        return moved(0)
+    low, high = (1.0, 1.0) if keeps(1) else (0.0, 1.0)
+    for _ in range(_HALVINGS if low < high else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if keeps(middle) else (low, middle)
+    return moved(low)
 
 
 def random_points(space: Space, rng: np.random.Generator) -> Floats:

@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from support.scenarios import command, robot, two_doors
+from support.commands import command
+from support.scenarios import robot, two_doors
 
 
 def test_analyze(paper):

@@ -10,7 +10,8 @@ from ra_defense.control.controller import Controller, State
 from ra_defense.planning.plan import Assignment
 from ra_defense.scenario.kinematics import STOP, advance, command_for, control_point
 from ra_defense.scenario.robot import Drive, Robot
-from support.scenarios import DIFFERENTIAL, poses_at, robot
+from support.scenarios import DIFFERENTIAL, robot
+from support.states import poses_at
 
 BURGER = Robot("b", (0, 0, 0), 0.22, drive=Drive.DIFFERENTIAL, turn_rate=2.84, lookahead=0.07)
 ANGLES = st.floats(-7, 7)

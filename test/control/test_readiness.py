@@ -6,7 +6,8 @@ import ra_defense as ra
 from ra_defense.control.controller import Controller, State
 from ra_defense.control.readiness import controller_statuses
 from ra_defense.planning.controller_status import READY, ControllerStatus, StatusInbox, StatusTable
-from support.scenarios import poses_at, robot
+from support.scenarios import robot
+from support.states import poses_at
 
 
 @pytest.fixture

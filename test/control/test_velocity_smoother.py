@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from ra_defense import InputError, Strategies, audit, load_scenario, query
 from ra_defense.control.velocity_smoother import VelocitySmoother
 from ra_defense.scenario.robot import Robot
-from support.loop import Loop
-from support.scenarios import ROOM, real_robots, robot, shipped, strategy_of
+from support.random_scenarios import real_robots
+from support.scenarios import ROOM, robot
+from support.strategies import shipped, strategy_of
+from support.user_loop import Loop
 
 
 @given(st.lists(st.tuples(st.floats(0, 6.3), st.integers(1, 30)), min_size=1, max_size=8))

@@ -8,10 +8,11 @@ import pytest
 from ra_defense import Strategies, load_scenario
 from ra_defense.scenario.kinematics import STOP, Command, attainable, within_wheel_limits
 from ra_defense.scenario.models import RobotModel
-from ra_defense.sim.bodies import Bodies
-from support.parking import surplus
-from support.scenarios import Only, strategy_of, valid_states
-from support.wheeled import play, wheel_speeds
+from ra_defense.sim.dynamics import Bodies
+from support.race_to_post import surplus
+from support.states import valid_states
+from support.strategies import Only, strategy_of
+from support.wheeled_base import play, wheel_speeds
 
 LIGHT = {"drive": "differential", "speed": 0.3, "turn_rate": 4, "track_width": 0.3, "radius": 0.2}
 BUILDS = {model.value: {"model": model.value} for model in RobotModel} | {

@@ -8,7 +8,8 @@ from scipy import ndimage
 import ra_defense as ra
 from ra_defense.cordons.catalogue import catalogue_of
 from support.random_scenarios import Layout, random_scenario
-from support.scenarios import robot, shipped, two_doors
+from support.scenarios import robot, two_doors
+from support.strategies import shipped
 
 CELL = 0.004
 

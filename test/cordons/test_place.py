@@ -12,8 +12,11 @@ from ra_defense.scenario.loading import find_scenario
 from ra_defense.scenario.saving import write_with_defenders
 from ra_defense.util import palette
 from support.brute_force import Raster, mistakes, small_map
+from support.commands import command, has_colour
+from support.environment import public_map
 from support.random_scenarios import map_scenario
-from support.scenarios import command, has_colour, public_map, robot, shipped, two_doors
+from support.scenarios import robot, two_doors
+from support.strategies import shipped
 
 DOORS = np.array([[6.1, 1.2], [6.1, 4.8]])
 

@@ -10,7 +10,9 @@ from ra_defense.pairwise.target_parts import target_parts
 from ra_defense.planning.plan import Cordon
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from support.scenarios import command, robot, shipped, two_doors
+from support.commands import command
+from support.scenarios import robot, two_doors
+from support.strategies import shipped
 
 BOTH = (Cordon(("d1", "d2"), ("a1",)),)
 # Neither target fits under a disc, and each defender is too far from the other's.

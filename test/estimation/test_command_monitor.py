@@ -7,8 +7,8 @@ import pytest
 
 from ra_defense import Outcomes, load_scenario
 from ra_defense.estimation.command_monitor import CommandMonitor
-from support.loop import Loop
 from support.scenarios import ROOM, robot
+from support.user_loop import Loop
 
 BURGER = {"speed": 0.22, "drive": "differential", "turn_rate": 2.84}
 GAINS = {"stuck": 0, "half": 0.5, "two thirds": 0.67, "askew": cmath.exp(0.5j), "reversed": -1}

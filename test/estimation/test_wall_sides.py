@@ -8,7 +8,9 @@ import shapely
 
 import ra_defense as ra
 from ra_defense.geometry.terrain import thin_walls
-from support.scenarios import command, robot, shipped
+from support.commands import command
+from support.scenarios import robot
+from support.strategies import shipped
 
 # d1 stands in the only door of a wall from x = 6 to 6.05.
 ROOM = {

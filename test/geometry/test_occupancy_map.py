@@ -11,7 +11,8 @@ from ra_defense import InputError, load_scenario
 from ra_defense.geometry.occupancy_map import read_map
 from ra_defense.scenario.map_terrain import map_terrain
 from ra_defense.scenario.robot import Robot
-from support.scenarios import public_map, robot
+from support.environment import public_map
+from support.scenarios import robot
 
 KEYS = {
     "resolution": 0.5,

@@ -20,7 +20,8 @@ from ament_index_python.packages import (
 from launch.actions import IncludeLaunchDescription, RegisterEventHandler
 from launch.event_handlers import OnProcessExit, OnProcessIO, OnProcessStart
 
-from support.scenarios import ROOT, robot
+from support.environment import ROOT
+from support.scenarios import robot
 
 
 class Record:

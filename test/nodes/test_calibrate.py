@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from support.heavy import Base
+from support.inertial_base import Base
 from support.scenarios import ROOM, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")

@@ -11,7 +11,9 @@ import psutil
 import pytest
 
 from ra_defense import simulate
-from support.scenarios import command, robot, shipped
+from support.commands import command
+from support.scenarios import robot
+from support.strategies import shipped
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

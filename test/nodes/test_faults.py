@@ -5,7 +5,8 @@ import signal
 
 import pytest
 
-from support.scenarios import CRAWL, command, crawlers
+from support.commands import command
+from support.scenarios import CRAWL, crawlers
 
 
 @pytest.fixture

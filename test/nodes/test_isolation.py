@@ -8,7 +8,7 @@ import pytest
 from ra_defense import InputError
 from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.isolation import require_isolation
-from support.scenarios import command
+from support.commands import command
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from ra_defense import InputError
 from ra_defense.nodes.parameters import PARAMETERS
 from ra_defense.nodes.starting.params_file import ParamsFile
-from support.scenarios import ROOT
+from support.environment import ROOT
 
 
 @pytest.fixture

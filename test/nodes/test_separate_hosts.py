@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from support.scenarios import CRAWL, ROOT, crawlers
+from support.environment import ROOT
+from support.scenarios import CRAWL, crawlers
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

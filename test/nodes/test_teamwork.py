@@ -5,7 +5,8 @@ import math
 
 import pytest
 
-from support.scenarios import UTM, command, moved, robot, two_doors
+from support.commands import command
+from support.scenarios import UTM, moved, robot, two_doors
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

@@ -5,7 +5,8 @@ import json
 
 import pytest
 
-from support.scenarios import ROOM, command, robot, watched_room
+from support.commands import command
+from support.scenarios import ROOM, robot, watched_room
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

@@ -9,7 +9,10 @@ from ra_defense.pairwise.hji.lattice import game_grid, lattices
 from ra_defense.pairwise.hji.resolution import default_points
 from ra_defense.pairwise.hji.strategy import GRID_ERROR
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
-from support.scenarios import open_field_slack, random_states, robot, shipped, strategy_of
+from support.closed_forms import open_field_slack
+from support.scenarios import robot
+from support.states import random_states
+from support.strategies import shipped, strategy_of
 
 
 def game_of(scenario):

@@ -6,7 +6,9 @@ from scipy.spatial.distance import cdist
 
 from ra_defense import Policy, Strategies, audit, load_scenario
 from ra_defense.sim.game import play
-from support.scenarios import Only, command, robot, shipped, strategy_of
+from support.commands import command
+from support.scenarios import robot
+from support.strategies import Only, shipped, strategy_of
 
 
 def hall(side, **changes):

@@ -14,7 +14,9 @@ from ra_defense.pairwise.path.slices import Slicer
 from ra_defense.scenario.scenario import Distances
 from ra_defense.util.arrays import compass
 from support.random_scenarios import Layout, random_scenario
-from support.scenarios import CENTRE, RADIUS, random_states, robot, shipped, strategy_of
+from support.scenarios import CENTRE, RADIUS, robot
+from support.states import random_states
+from support.strategies import shipped, strategy_of
 
 
 def paper_paths(anchors):

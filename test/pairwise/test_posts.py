@@ -7,17 +7,12 @@ from scipy import ndimage
 
 from ra_defense import Defense, Policy, Strategies, analyze, audit, query, simulate
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
-from support.parking import surplus
-from support.scenarios import (
-    Only,
-    public_map,
-    real_robots,
-    robot,
-    shipped,
-    strategy_of,
-    valid_states,
-    with_inertia,
-)
+from support.environment import public_map
+from support.race_to_post import surplus
+from support.random_scenarios import real_robots
+from support.scenarios import robot, with_inertia
+from support.states import valid_states
+from support.strategies import Only, shipped, strategy_of
 
 BURGER = {"speed": 0.22, "radius": 0.1, "drive": "differential", "turn_rate": 2.84}
 # TurtleBot3s with AMCL. Chasing would cost them all of the capture radius.

@@ -7,16 +7,11 @@ import shapely
 from ra_defense import Method, Policy, Strategies, analyze, load_scenario, simulate
 from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from support.closed_forms import open_field_slack
 from support.random_scenarios import Layout, random_scenario
-from support.scenarios import (
-    CAPTURE,
-    CENTRE,
-    RADIUS,
-    open_field_slack,
-    random_states,
-    robot,
-    shipped,
-)
+from support.scenarios import CAPTURE, CENTRE, RADIUS, robot
+from support.states import random_states
+from support.strategies import shipped
 from support.unicycle import drive_courses
 
 WHEELS = {"drive": "differential", "turn_rate": 12}

@@ -19,16 +19,12 @@ from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.path.strategy import PathStrategy
 from ra_defense.pairwise.registry import METHODS
 from ra_defense.pairwise.strategy import Strategy
-from support.scenarios import (
-    ROOT,
-    command,
-    random_states,
-    real_robots,
-    robot,
-    shipped,
-    strategy_of,
-    valid_states,
-)
+from support.commands import command
+from support.environment import ROOT
+from support.random_scenarios import real_robots
+from support.scenarios import robot
+from support.states import random_states, valid_states
+from support.strategies import shipped, strategy_of
 
 
 def test_one_table_serves_each_distinct_speed_ratio(write):

@@ -7,7 +7,11 @@ import pytest
 
 from ra_defense import Method, Strategies, load_scenario
 from ra_defense.util.arrays import compass, length
-from support.scenarios import CAPTURE, ROOT, race_lead, random_states, robot, shipped, strategy_of
+from support.closed_forms import race_lead
+from support.environment import ROOT
+from support.scenarios import CAPTURE, robot
+from support.states import random_states
+from support.strategies import shipped, strategy_of
 
 RADIUS = 0.5
 OLD_TABLE = ROOT / "test" / "data" / "sliver.table"

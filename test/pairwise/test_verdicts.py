@@ -5,17 +5,11 @@ import pytest
 
 from ra_defense import Method, Strategies, analyze, query
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
+from support.closed_forms import open_field_slack
 from support.random_scenarios import Layout, random_scenario
-from support.scenarios import (
-    CENTRE,
-    DIFFERENTIAL,
-    RADIUS,
-    open_field_slack,
-    random_states,
-    robot,
-    shipped,
-    strategy_of,
-)
+from support.scenarios import CENTRE, DIFFERENTIAL, RADIUS, robot
+from support.states import random_states
+from support.strategies import shipped, strategy_of
 
 PAPER_HJI = [[1, 1, 0, 0], [1, 1, 1, 1], [0, 1, 0, 0], [1, 1, 1, 1]]
 PAPER_PATH = [[1, 1, 0, 0], [1, 1, 1, 1], [0, 0, 0, 0], [0, 1, 0, 1]]

@@ -7,7 +7,8 @@ import pytest
 
 from ra_defense import load_scenario
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
-from support.scenarios import CAPTURE, CENTRE, RADIUS, random_states, robot
+from support.scenarios import CAPTURE, CENTRE, RADIUS, robot
+from support.states import random_states
 from support.unicycle import drive_courses
 
 WHEELS = {"drive": "differential", "turn_rate": 12}

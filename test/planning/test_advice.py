@@ -7,7 +7,9 @@ from PIL import Image
 
 from ra_defense import analyze
 from ra_defense.planning.advice import advice
-from support.scenarios import command, robot, shipped
+from support.commands import command
+from support.scenarios import robot
+from support.strategies import shipped
 
 
 def advised(path, **options):

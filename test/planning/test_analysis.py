@@ -1,5 +1,6 @@
 from ra_defense import analyze
-from support.scenarios import robot, shipped
+from support.scenarios import robot
+from support.strategies import shipped
 
 
 def test_bounds_from_both_sides_and_the_reasons(write):

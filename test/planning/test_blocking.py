@@ -3,8 +3,9 @@
 import pytest
 
 import ra_defense as ra
-from support.loop import Loop
-from support.scenarios import guard_room, robot, shipped, two_doors
+from support.scenarios import guard_room, robot, two_doors
+from support.strategies import shipped
+from support.user_loop import Loop
 
 BODY = {"speed": 0.5, "radius": 0.17}
 RUNNERS = [robot(f"a{i}", 1, 5 + i, **BODY) for i in (2, 3, 4)]

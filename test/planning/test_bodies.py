@@ -8,8 +8,9 @@ import pytest
 from ra_defense import Policy, analyze
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from support.loop import Loop
-from support.scenarios import GOAL_LINE, ROOM, robot, shipped
+from support.scenarios import GOAL_LINE, ROOM, robot
+from support.strategies import shipped
+from support.user_loop import Loop
 
 BODY = {"radius": 0.12}
 WHEELS = {"drive": "differential", "turn_rate": 10}

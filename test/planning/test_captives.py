@@ -15,7 +15,8 @@ from ra_defense.planning.plan import Assignment, Plan
 from ra_defense.planning.referee import Referee
 from ra_defense.planning.snapshot import Observation
 from ra_defense.planning.track_slots import TrackSlots
-from support.scenarios import poses_at, robot
+from support.scenarios import robot
+from support.states import poses_at
 
 PERIOD, LATENCY, ERROR, SPEED = 0.05, 0.15, 0.05, 0.8
 HALL = {

@@ -13,8 +13,11 @@ from ra_defense.planning.events import events
 from ra_defense.planning.plan import Cordon, Phase, Plan
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from support.loop import Loop
-from support.scenarios import ROOM, public_map, robot, shipped, two_doors, valid_states
+from support.environment import public_map
+from support.scenarios import ROOM, robot, two_doors
+from support.states import valid_states
+from support.strategies import shipped
+from support.user_loop import Loop
 
 FIVE = ("a1", "a2", "a3", "a4", "a5")
 DOORS = [6.1 + 1.2j, 6.1 + 4.8j]

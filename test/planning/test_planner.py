@@ -10,7 +10,9 @@ from ra_defense.planning.controller_status import READY, ControllerStatus
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.sim.game import play
-from support.scenarios import poses_at, robot, shipped
+from support.scenarios import robot
+from support.states import poses_at
+from support.strategies import shipped
 
 
 class Dial:

@@ -9,8 +9,10 @@ import shapely
 
 import ra_defense as ra
 from ra_defense.platforms.gazebo import world_sdf
-from ra_defense.sim.attackers import Attackers
-from support.scenarios import need_dart, robot, shipped
+from ra_defense.sim.attackers.team import AttackerTeam
+from support.environment import need_dart
+from support.scenarios import robot
+from support.strategies import shipped
 
 need_dart()
 
@@ -98,7 +100,7 @@ def test_the_clock_ticks_no_faster_than_the_period_needs(write, period, step):
 def test_a_whole_game_keeps_its_guarantee(name, policy):
     strategies = shipped(name)
     scenario, count = strategies.scenario, len(strategies.scenario.attackers)
-    defense, attackers = ra.Defense(strategies), Attackers(scenario, strategies, policy, 0)
+    defense, attackers = ra.Defense(strategies), AttackerTeam(scenario, strategies, policy, 0)
     world, names = Replay(world_sdf(scenario)), [member.name for member in scenario.robots]
     track = []
     for now in itertools.count(0, scenario.period):

@@ -9,7 +9,8 @@ import pytest
 from ra_defense import load_scenario
 from ra_defense.platforms.gazebo import world_sdf
 from ra_defense.scenario.models import RobotModel
-from support.scenarios import ROOM, need_dart
+from support.environment import need_dart
+from support.scenarios import ROOM
 
 need_dart()
 

@@ -20,7 +20,9 @@ from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.scenario.map_terrain import MapTerrain
 from ra_defense.util.cache import fingerprint
 from ra_defense.util.storage import read_arrays
-from support.scenarios import ROOT, robot, strategy_of
+from support.environment import ROOT
+from support.scenarios import robot
+from support.strategies import strategy_of
 
 DATA = ROOT / "test" / "data"
 SHIPPED = {

@@ -10,7 +10,8 @@ from ra_defense import InputError, Strategies, analyze, load_scenario
 from ra_defense.pairwise.hji.store import write_tables
 from ra_defense.planning.advice import advice
 from ra_defense.scenario.models import RobotModel
-from support.scenarios import ROOM, ROOT, robot
+from support.environment import ROOT
+from support.scenarios import ROOM, robot
 
 DATA = ROOT / "test" / "data"
 WHEELS = {"drive": "differential", "turn_rate": 9}

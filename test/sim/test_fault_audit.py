@@ -14,7 +14,9 @@ from ra_defense.planning.explain import Causes
 from ra_defense.planning.staleness import StalenessModel
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
-from support.scenarios import ROOM, command, shipped
+from support.commands import command
+from support.scenarios import ROOM
+from support.strategies import shipped
 
 
 @pytest.mark.parametrize(

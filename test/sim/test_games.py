@@ -10,7 +10,8 @@ from ra_defense.sim.audit import inspect, without_margin
 from ra_defense.sim.game import play
 from ra_defense.sim.sensors import Sensors
 from support.random_scenarios import Layout, random_scenario
-from support.scenarios import DIFFERENTIAL, robot, shipped, strategy_of
+from support.scenarios import DIFFERENTIAL, robot
+from support.strategies import shipped, strategy_of
 
 NOISY = {"latency": 0.008, "pose_error": 0.002}
 

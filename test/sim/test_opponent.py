@@ -8,21 +8,15 @@ from ra_defense.control import routes
 from ra_defense.estimation import dead_reckoning as whereabouts
 from ra_defense.planning import blockade, captives
 from ra_defense.planning.plan import Assignment, Cordon, Phase, Plan
-from ra_defense.sim import audit as audits
 from ra_defense.sim.audit import inspect
-from ra_defense.sim.faults import Kind
+from ra_defense.sim.audit import run as audits
+from ra_defense.sim.faults import FaultKind
 from ra_defense.sim.game import Tick, play
-from ra_defense.sim.hostile_sensors import HostileSensors
-from ra_defense.sim.raid import Raid
-from support.scenarios import (
-    ROOM,
-    behind_a_rack,
-    robot,
-    shipped,
-    with_bodies,
-    with_models,
-    with_tracker,
-)
+from ra_defense.sim.intruders import IntruderSchedule
+from ra_defense.sim.sensors import AdversarialSensors
+from support.random_scenarios import with_bodies, with_models
+from support.scenarios import ROOM, behind_a_rack, robot, with_tracker
+from support.strategies import shipped
 
 VAULT = {
     "arena": {"box": [0, 0, 8, 5]},
@@ -68,7 +62,7 @@ def test_it_finds_a_captive_that_walks_on_unnoticed(write, monkeypatch):
             ticks = list(
                 play(strategies.scenario, strategies, ra.Policy.SHORTEST, seed, faults=True)
             )
-            if any(fault.kind is Kind.WALKS_ON for fault in ticks[-1].faults):
+            if any(fault.kind is FaultKind.MOVES_ON for fault in ticks[-1].faults):
                 yield ticks[-1].plan, inspect(strategies.scenario, ticks)[1]
 
     plans, causes = zip(*walks(), strict=True)
@@ -93,8 +87,8 @@ def test_arrivals_are_held_to_a_bound_that_was_withdrawn(write, arrivals, is_fal
 @pytest.mark.parametrize("seed", range(10))
 def test_hostile_sensors_keep_to_the_stated_error_and_delay(write, seed):
     scenario = ra.load_scenario(write(**VAULT | {"latency": 0.25, "pose_error": 0.05}))
-    sensors, track = HostileSensors(scenario, seed, 0.25), []
-    sensors.overhear([Assignment("d1", "a1")])
+    sensors, track = AdversarialSensors(scenario, seed, 0.25), []
+    sensors.observe_assignments([Assignment("d1", "a1")])
     for tick in range(30):
         poses = scenario.starts
         poses[:, 0] += 0.04 * tick * np.array([1, 1, 1, -0.3])
@@ -180,7 +174,7 @@ def test_no_sentry_is_guaranteed_a_line_that_a_captive_lies_on(tmp_path):
     game, seed = strategies.scenario, 531625423
     ticks = list(play(game, strategies, ra.Policy.SHORTEST, seed))
     assert next(tick.plan.captured for tick in ticks if tick.plan.in_play) == ("intruder1",)
-    report, cause = inspect(Raid(game, seed).scenario, ticks, tracked=True)
+    report, cause = inspect(IntruderSchedule(game, seed).scenario, ticks, tracked=True)
     assert (cause, report.withdrawn) == (None, 0)
 
 
@@ -194,4 +188,4 @@ def test_one_that_runs_on_under_the_name_of_a_captive_still_counts(tmp_path):
     swapped = [tick.plan for tick in ticks if 5.5 <= tick.plan.time <= 5.8]
     assert {plan.captured for plan in swapped} == {("intruder1", "intruder3", "intruder4")}
     assert min(plan.max_reaching for plan in swapped) == 2  # intruder2 and intruder5
-    assert inspect(Raid(game, seed).scenario, ticks, tracked=True)[1] is None
+    assert inspect(IntruderSchedule(game, seed).scenario, ticks, tracked=True)[1] is None

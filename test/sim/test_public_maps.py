@@ -3,8 +3,9 @@ import pytest
 from ra_defense import Method, Policy, Strategies
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
+from support.environment import public_map
 from support.random_scenarios import map_scenario
-from support.scenarios import public_map, strategy_of
+from support.strategies import strategy_of
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 import ra_defense as ra
 from ra_defense.estimation.tracking import track_manager as tracking
 from ra_defense.platforms.wiring import Platform, on_platform
-from support.scenarios import command, watched_room
+from support.commands import command
+from support.scenarios import watched_room
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ import pytest
 import ra_defense as ra
 from ra_defense.sim.game import play
 from support.random_scenarios import JUST_TOO_WIDE, NARROW, SNUG, Building, random_scenario
-from support.scenarios import robot, shipped, two_doors
+from support.scenarios import robot, two_doors
+from support.strategies import shipped
 
 
 def building(path, widths, **defender):

@@ -9,14 +9,14 @@ import shapely
 
 from ra_defense import Defense, Outcomes, Policy, load_scenario
 from ra_defense.planning.plan import Phase, Plan
-from ra_defense.sim.attackers import Attackers
+from ra_defense.sim.attackers.team import AttackerTeam
 from ra_defense.sim.audit import inspect
-from ra_defense.sim.bodies import Bodies
+from ra_defense.sim.audit.attacks import game_kind
 from ra_defense.sim.delays import Delays
-from ra_defense.sim.faults import Fault, Faults, Kind
-from ra_defense.sim.fixtures import fixture
+from ra_defense.sim.dynamics import Bodies
+from ra_defense.sim.faults import Fault, FaultInjector, FaultKind
 from ra_defense.sim.game import Tick, play
-from ra_defense.sim.raid import Raid
+from ra_defense.sim.intruders import IntruderSchedule
 from support.scenarios import robot
 
 PERIOD = 0.02
@@ -51,7 +51,7 @@ def drive(bodies, command, seconds):
 
 def tracks(scenario, policy, reckoned=False):
     """Each attacker's place in every period until it arrives, past defenders that stand."""
-    bodies, attackers = Bodies(scenario), Attackers(scenario, lambda *_: Idle(), policy, 0)
+    bodies, attackers = Bodies(scenario), AttackerTeam(scenario, lambda *_: Idle(), policy, 0)
     found = [[np.array(attacker.start[:2])] for attacker in scenario.attackers]
     moving, momentum = np.ones(len(found), bool), None if reckoned else bodies.momentum
     for tick in range(round(30 / PERIOD)):
@@ -139,7 +139,7 @@ def test_heavy_attackers_lose_little_in_a_slalom(hall, policy, build, radius):
 
 def afflicted(scenario, fault, seconds):
     """The defender's x in each period of a straight run, and when its fault became plain."""
-    bodies, faults, places = Bodies(scenario), Faults(Raid(scenario, 0), 0), []
+    bodies, faults, places = Bodies(scenario), FaultInjector(IntruderSchedule(scenario, 0), 0), []
     faults.begun.append(fault)
     for tick in range(round(seconds / PERIOD)):
         commands = np.array([[0, 0, 0], [1.0, 0, 0]])
@@ -150,14 +150,18 @@ def afflicted(scenario, fault, seconds):
 
 def test_a_heavy_robot_that_sticks_stops_dead_and_starts_again_from_rest(hall):
     scenario = hall(defenders=[robot("d1", 1, 1, **HOLONOMIC)])
-    places, visible = afflicted(scenario, Fault(Kind.STUCK, (1,), 0.99, 1.99), 2.5)
+    places, visible = afflicted(scenario, Fault(FaultKind.STUCK, (1,), 0.99, 1.99), 2.5)
     assert [places[49], places[99], places[-1]] == pytest.approx([1.75, 1.75, 2])
     assert visible == pytest.approx(1.3, abs=1.5 * PERIOD)
 
 
 @pytest.mark.parametrize(
     ("kind", "size", "plain"),
-    [(Kind.STUCK, 0, 0.6**0.5), (Kind.SLOW, 0.5, 1.35), (Kind.ASKEW, math.pi, 0.3**0.5)],
+    [
+        (FaultKind.STUCK, 0, 0.6**0.5),
+        (FaultKind.SLOW, 0.5, 1.35),
+        (FaultKind.ASKEW, math.pi, 0.3**0.5),
+    ],
 )
 def test_a_fault_is_plain_only_once_a_sound_robot_would_be_well_ahead(hall, kind, size, plain):
     scenario = hall(defenders=[robot("d1", 1, 1, acceleration=1)])
@@ -184,7 +188,9 @@ def test_a_game_delays_commands_and_stamps_poses_honestly(hall, monkeypatch, see
         return step(defense, now, poses, stamps)._replace(commands={"d1": (1.0, 0, 0)})
 
     monkeypatch.setattr(Defense, "step", go_ahead)
-    monkeypatch.setattr("ra_defense.sim.game.is_hostile", lambda _: False)  # those hide their delay
+    monkeypatch.setattr(
+        "ra_defense.sim.game.is_adversarial", lambda _: False
+    )  # those hide their delay
     monkeypatch.setattr(Idle, "velocity", lambda *_: np.zeros(2), raising=False)
     *_, last = play(scenario, lambda *_: Idle(), Policy.SHORTEST, seed)
     delays, (stamp, x) = Delays.drawn(scenario, seed), heard[-1]
@@ -249,5 +255,5 @@ def test_a_racer_takes_the_very_shortest_route_to_where_it_leads_by_most(hall):
 
 
 def test_the_audit_plays_every_policy_alone_and_in_teams():
-    games = {fixture(index) for index in range(5 * len(Policy))}
+    games = {game_kind(index) for index in range(5 * len(Policy))}
     assert games == {(pairs, policy) for pairs in (1, 6) for policy in Policy}

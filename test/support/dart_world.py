@@ -134,4 +134,4 @@ def attach(body, shape, place, friction):
 
 
 def weigh(body, mass, moments, centre):
-    body.setInertia(dart.dynamics.VelocitySmoother(mass, centre, np.diag(moments)))
+    body.setInertia(dart.dynamics.Inertia(mass, centre, np.diag(moments)))

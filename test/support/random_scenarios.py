@@ -232,3 +232,78 @@ class Building(NamedTuple):
         door = rng.uniform(start + 0.1, end - 0.1 - width + 1e-9)
         yield start, door
         yield door + width, end
+
+
+def real_robots(path, seed, **settings):
+    """A random map with late, noisy, heavy robots that have bodies. Seeds mix drives and speeds."""
+    body = {"radius": 0.03, "acceleration": (20, 12, 40)[seed // 2 % 3]}
+    wheels = {"drive": "differential", "turn_rate": 22, "turn_acceleration": 500}
+    return random_scenario(
+        path,
+        seed,
+        list(Layout)[seed // 2 % len(Layout)],
+        pairs=3,
+        attacker=body | wheels if seed % 3 == 0 else {"radius": 0.03},
+        defender=body | (wheels if seed % 2 else {}) | {"speed": (1, 0.7, 1.2, 1, 0.9)[seed % 5]},
+        **{
+            "capture_radius": (0.27, 0.3, 0.38, 0.34)[seed // 3 % 4],
+            "period": 0.015,
+            "latency": (0.015, 0.03, 0.008)[seed // 4 % 3],
+            "pose_error": (0.004, 0.01)[seed // 5 % 2],
+            "grid": 41,
+            **settings,
+        },
+    )
+
+
+def with_bodies(path, seed):
+    """Three against four on a random map, mostly a room with doors that one or two bodies fill.
+
+    Seeds mix speeds, drives, inertia, delay and noise.
+    """
+    body = {"radius": (0.03, 0.045)[seed // 7 % 2]}
+    defender = body | {"speed": (1, 0.7, 1.3)[seed // 2 % 3]}
+    settings = {"capture_radius": (0.2, 0.26)[seed // 3 % 2], "period": 0.025}
+    if seed % 2:
+        defender |= {"acceleration": (20, 40)[seed // 8 % 2]}
+        settings = {"capture_radius": 0.32, "period": 0.02, "latency": 0.02, "pose_error": 0.008}
+    if seed % 4 == 3:
+        defender |= {"drive": "differential", "turn_rate": 22, "turn_acceleration": 500}
+    layout = list(Layout)[seed // 11 % len(Layout)] if seed % 7 < 2 else Building(0.42, (2, 3))
+    keys = {"pairs": 3, "attackers": 4, "attacker": body, "defender": defender}
+    return random_scenario(path, seed, layout, grid=25, time_limit=4, **keys, **settings)
+
+
+def with_models(path, seed):
+    """Two TurtleBots against three, in a 6 m square with a room of two or three doors."""
+    name = ("turtlebot3_burger", "turtlebot4", "turtlebot3_waffle")[seed // 5 % 3]
+    random_scenario(path, seed, Building(0.42, (2, 3)), pairs=2, attackers=3)
+    document = yaml.safe_load(path.read_text())
+    for shape in (document["arena"], *document["obstacles"], *document["target"]):
+        shape["box"] = [3 * value for value in shape["box"]]
+    for team in ("attackers", "defenders"):
+        document[team] = [
+            {"name": one["name"], "start": [3 * value for value in one["start"]], "model": name}
+            for one in document[team]
+        ]
+    error = (0.02, 0.05)[seed // 15 % 2]
+    settings = {"capture_radius": 1, "period": 0.1, "latency": 0.15, "pose_error": error}
+    path.write_text(yaml.safe_dump(document | settings | {"grid": 21, "time_limit": 30}))
+    try:
+        return load_scenario(path)
+    except InputError:  # a start is too near a wall for this model
+        return with_models(path, seed + 30_000)
+
+
+def open_spot(map_file, seed=0):
+    """A random place in a map's largest part, 0.4 m or more from the walls, if there is one."""
+    grid = read_map(map_file)
+    room = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
+    parts, count = ndimage.label(room > 0.4)
+    if not count:
+        return None
+    cells = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
+    row, column = np.random.default_rng(seed).choice(cells) + 0.5
+    x, y, yaw = grid.origin
+    place = complex(x, y) + grid.resolution * complex(column, row) * np.exp(1j * yaw)
+    return round(place.real, 2), round(place.imag, 2)

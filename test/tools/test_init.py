@@ -8,7 +8,10 @@ from PIL import Image
 import ra_defense as ra
 from ra_defense.cli.main import main
 from ra_defense.util import palette
-from support.scenarios import UTM, has_colour, open_spot, public_map
+from support.commands import has_colour
+from support.environment import public_map
+from support.random_scenarios import open_spot
+from support.scenarios import UTM
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from ra_defense import load_scenario
 from ra_defense.tools.calibration.findings import Findings
 from ra_defense.tools.calibration.recording import PoseRecording
 from ra_defense.tools.calibration.trial import OtherRobots, Trial, TrialError
-from support.heavy import Base
+from support.inertial_base import Base
 from support.scenarios import ROOM, robot
 
 NOBODY = OtherRobots(np.empty((0, 2)), np.empty(0))

@@ -11,7 +11,9 @@ from ra_defense.pairwise.query import query
 from ra_defense.tools.plotting.overview import overview
 from ra_defense.tools.plotting.slices import verdicts
 from ra_defense.util import palette
-from support.scenarios import command, has_colour, robot, shipped, two_doors
+from support.commands import command, has_colour
+from support.scenarios import robot, two_doors
+from support.strategies import shipped
 
 
 @pytest.mark.parametrize("method", ["hji", "path"])

@@ -8,7 +8,7 @@ from ra_defense.tools.calibration.findings import Findings
 from ra_defense.tools.calibration.recording import PoseRecording
 from ra_defense.tools.calibration.trial import OtherRobots, Trial
 from support.scenarios import ROOM
-from support.wheeled import WheeledBase, wheel_speeds
+from support.wheeled_base import WheeledBase, wheel_speeds
 
 NOBODY = OtherRobots(np.empty((0, 2)), np.empty(0))
 

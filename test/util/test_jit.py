@@ -17,7 +17,10 @@ from ra_defense.geometry.walls import keep_clear
 from ra_defense.planning.matching import match
 from ra_defense.sim.game import play
 from ra_defense.util import jit
-from support.scenarios import ROOT, command, real_robots, shipped, strategy_of
+from support.commands import command
+from support.environment import ROOT
+from support.random_scenarios import real_robots
+from support.strategies import shipped, strategy_of
 
 CONSTANTS = "FACTOR = {factor}\n"
 TOY = """

@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
-from ra_defense.pairwise.registry import StrategyFor
-from ra_defense.scenario.robot import Robot
-from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
-from ra_defense.sim.courses import Course, points_along
-from ra_defense.sim.runners import Dasher, Racer
-from ra_defense.util.arrays import Floats, compass, direction, length
+from ra_defense.sim.attackers.solo import RacingAttacker
+from ra_defense.sim.defender_routes import DefenderRoutes, points_along
+from ra_defense.util.arrays import Floats, compass, length
 
 _BLOCKS = 0.9  # the chance of blocking, for one that can
 _WARY = 2.5  # capture radii
@@ -22,7 +19,7 @@ _TIGHTEST = 0.7  # the chance of taking the place with the least room, rather th
 
 
 @dataclass
-class Plot:
+class BlockingPlan:
     """What the blockers share: for how long they first back away from the defenders, as a distance
     in capture radii, and the spots that are `claimed`.
     """
@@ -31,11 +28,11 @@ class Plot:
     claimed: list[Floats] = field(default_factory=list)
 
     @staticmethod
-    def drawn(seed: int) -> "Plot":
-        return Plot(max(np.random.default_rng([seed, 9]).uniform(-12, 8), 0.0))
+    def drawn(seed: int) -> "BlockingPlan":
+        return BlockingPlan(max(np.random.default_rng([seed, 9]).uniform(-12, 8), 0.0))
 
 
-class Blocker(Racer):
+class BlockingAttacker(RacingAttacker):
     """Parks on the route of a teammate's defender, if it can get there first: in the narrowest gap
     or on the post. It races for the target once the defender is overdue, or if it cannot block.
 
@@ -43,7 +40,7 @@ class Blocker(Racer):
     shut one door after another. Before all that, the team may lure the defenders away.
     """
 
-    plot: Plot
+    plot: BlockingPlan
     _spot: Floats | None = None
     _decisions_left: int | None = None
     _lured = 0.0
@@ -89,7 +86,7 @@ class Blocker(Racer):
                 continue
             berth = separation(scenario).berth[row, scenario.rows[self.robot.name]]
             discs = np.reshape([(*spot, berth) for spot in self.plot.claimed], (-1, 3))
-            if (route := Course(scenario, defender).route(pose[:2], orders, discs)) is None:
+            if (route := DefenderRoutes(scenario, defender).route(pose[:2], orders, discs)) is None:
                 continue
             points, widths = points_along(scenario, route)
             spots, _ = self.space.snap(points + _OVERLAP * berth * self._outwards(points, berth))
@@ -118,30 +115,3 @@ class Blocker(Racer):
             if 0 < gaps.min() < 1.2 * berth:
                 vectors[at] = offsets[gaps.argmin()] / gaps.min()
         return vectors
-
-
-class Baiter(Dasher):
-    """Circles the nearest defender just out of its reach, to draw it off or to seem captured. It
-    dashes as soon as that gives it a safe route, and makes for its best chance in the end.
-    """
-
-    def __init__(
-        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
-    ) -> None:
-        super().__init__(scenario, robot, strategies, rng)
-        radius = scenario.capture_radius
-        self._distance = radius + rng.uniform(0, 2 * scenario.pose_error + radius)
-        self._turn = rng.uniform(-0.8, 0.8)  # radians, at each decision
-        self._decisions_left = int(rng.integers(8, 40))
-
-    def decide(self, position: Floats, defenders: Floats) -> float:
-        stride = super().decide(position, defenders)
-        gaps = length(defenders[:, :2] - position)
-        if stride == np.inf or not (self._decisions_left and np.isfinite(gaps).all()):
-            return stride
-        self._decisions_left -= 1
-        nearest = defenders[gaps.argmin(), :2]
-        x, y = position - nearest
-        lure = nearest + self._distance * direction(math.atan2(y, x) + self._turn)
-        self.waypoints.insert(0, self.space.snap(lure)[0])
-        return stride / 2

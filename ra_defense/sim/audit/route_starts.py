@@ -9,9 +9,8 @@ from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.courses import Course, points_along
-from ra_defense.sim.opening import along_routes, fair_plan, to_edge
-from ra_defense.sim.starts import Starts, random_points
+from ra_defense.sim.defender_routes import DefenderRoutes, points_along
+from ra_defense.sim.starts import Starts, along_routes, fair_plan, random_points, to_edge
 from ra_defense.util.arrays import Floats, length
 
 _TRIES = 8
@@ -21,7 +20,7 @@ _BEHIND_A_GAP = 0.7  # the chance of taking those with the narrowest routes
 _MOST_ATTACKERS, _MOST_DEFENDERS = 5, 3
 
 
-class Traps:
+class RouteStarts:
     """Draws the starts of one game. Each method returns none if it finds no guarantee to attack."""
 
     def __init__(
@@ -30,7 +29,9 @@ class Traps:
         self._scenario, self._strategies, self._rng = scenario, strategies, rng
         self._space = scenario.terrain.inner(max(robot.radius for robot in scenario.attackers))
         self._goals = target_goals(self._space, scenario.target)
-        self._course = Course(scenario, max(scenario.defenders, key=scenario.travel_clearance))
+        self._course = DefenderRoutes(
+            scenario, max(scenario.defenders, key=scenario.travel_clearance)
+        )
 
     def blockade(self) -> Starts:
         """Some attackers are as near to a defender's route as the guarantee against the rest lets

@@ -1,5 +1,6 @@
 """Ways for an attacker to play. Each sees the true poses, without delay."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +12,15 @@ from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.runner import Runner
-from ra_defense.sim.steering import swing
-from ra_defense.util.arrays import Floats, compass, length
+from ra_defense.sim.attackers.base import SimulatedAttacker
+from ra_defense.sim.attackers.steering import swing
+from ra_defense.util.arrays import Floats, compass, direction, length
 
 _PAPER_CLEARANCE = 1.25  # capture radii
 _DIRECTIONS = compass(12)
 
 
-class ClearRunner(Runner):
+class ShortestRouteAttacker(SimulatedAttacker):
     """The paper's attacker: the shortest route that stays well clear of walls, if there is one."""
 
     def decide(self, position: Floats, defenders: Floats) -> float:
@@ -37,7 +38,7 @@ class ClearRunner(Runner):
         return np.inf
 
 
-class BestResponder(Runner):
+class BestResponseAttacker(SimulatedAttacker):
     """Lowers the defenders' own value, with a pull to the target that grows so it cannot stall."""
 
     pull = 0.05
@@ -65,7 +66,7 @@ class BestResponder(Runner):
         return 0.99 * stride
 
 
-class Dasher(Runner):
+class SafeRouteAttacker(SimulatedAttacker):
     """Takes a safe route as soon as there is one, and until then makes for its best chance."""
 
     def __init__(
@@ -86,7 +87,7 @@ class Dasher(Runner):
         return self.scenario.capture_radius / 2
 
 
-class Feinter(Dasher):
+class FeintingAttacker(SafeRouteAttacker):
     """Switches a few times between two sides of an obstacle, or of the target, and then dashes."""
 
     def __init__(
@@ -122,7 +123,7 @@ class Feinter(Dasher):
         return self.rng.permutation(outline[[across.argmin(), across.argmax()]])
 
 
-class Racer(Runner):
+class RacingAttacker(SimulatedAttacker):
     """Takes the very shortest route to the point where it leads by most, and never looks back."""
 
     def __init__(
@@ -140,3 +141,30 @@ class Racer(Runner):
             return min(super().decide(position, defenders), self.scenario.capture_radius)
         self.waypoints = [goals[self.routes.leads(position, defenders[:, :2]).argmax()]]
         return np.inf
+
+
+class BaitingAttacker(SafeRouteAttacker):
+    """Circles the nearest defender just out of its reach, to draw it off or to seem captured. It
+    dashes as soon as that gives it a safe route, and makes for its best chance in the end.
+    """
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
+    ) -> None:
+        super().__init__(scenario, robot, strategies, rng)
+        radius = scenario.capture_radius
+        self._distance = radius + rng.uniform(0, 2 * scenario.pose_error + radius)
+        self._turn = rng.uniform(-0.8, 0.8)  # radians, at each decision
+        self._decisions_left = int(rng.integers(8, 40))
+
+    def decide(self, position: Floats, defenders: Floats) -> float:
+        stride = super().decide(position, defenders)
+        gaps = length(defenders[:, :2] - position)
+        if stride == np.inf or not (self._decisions_left and np.isfinite(gaps).all()):
+            return stride
+        self._decisions_left -= 1
+        nearest = defenders[gaps.argmin(), :2]
+        x, y = position - nearest
+        lure = nearest + self._distance * direction(math.atan2(y, x) + self._turn)
+        self.waypoints.insert(0, self.space.snap(lure)[0])
+        return stride / 2

@@ -5,7 +5,7 @@ import shapely
 
 from ra_defense.geometry.target_points import target_goals
 from ra_defense.geometry.visibility_graph import visibility_graph
-from ra_defense.sim.runners import Dasher
+from ra_defense.sim.attackers.solo import SafeRouteAttacker
 from ra_defense.util.arrays import Floats, cross, length
 
 _TEAMMATES = 5  # the nearest, whose tracks it sees through before it finishes
@@ -13,7 +13,7 @@ _WIDTH = 0.9  # of the target as it is seen; a track to its very edge would only
 _ALONE = 0.75  # of a track that crosses none is run before the finish
 
 
-class Crosser(Dasher):
+class CrossingAttacker(SafeRouteAttacker):
     """Runs for the part of the target on its teammates' side, and dashes once past their tracks.
 
     With nobody to cross, it runs for the further side of the target.

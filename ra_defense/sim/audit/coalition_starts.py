@@ -14,30 +14,29 @@ from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.pairwise.selector import StrategySelector
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.opening import along_routes, fair_plan, to_edge
-from ra_defense.sim.starts import Starts, random_points
+from ra_defense.sim.starts import Starts, along_routes, fair_plan, random_points, to_edge
 from ra_defense.util.arrays import Floats
 
-Work = Literal["cordons", "shared"]
+CoalitionKind = Literal["cordons", "shared"]
 
 _TRIES = 6
 _MOST_EXTRA = 5  # attackers, beyond the number of defenders
 
 
-class Position(NamedTuple):
+class Deployment(NamedTuple):
     """The places of a scheme's duties, and the ground behind them if that is known."""
 
     places: Floats
-    work: Work
+    work: CoalitionKind
     inside: BaseGeometry | None = None
 
 
-def positions(
+def deployments(
     scenario: Scenario, strategies: StrategyFor, catalogue: FormationCatalogue
-) -> list[Position]:
+) -> list[Deployment]:
     """Those of the library's schemes, and the lone posts."""
     found = [
-        Position(
+        Deployment(
             np.array([role.place for role in formation.roles]),
             "cordons" if formation.stationary else "shared",
             formation.inside,
@@ -48,12 +47,12 @@ def positions(
     if len(scenario.attackers) > 1:
         pair = scenario.defender(), scenario.attacker()
         plays = StrategySelector.of(strategies(*pair), scenario, *pair).choices
-        posts = [Position(np.array([play.post[:2]]), "cordons") for play in plays if play.post]
+        posts = [Deployment(np.array([play.post[:2]]), "cordons") for play in plays if play.post]
         found += posts[:: max(1, len(posts) // 3)]  # there may be hundreds
     return found
 
 
-class Siege:
+class CoalitionStarts:
     """Draws the starts of one game."""
 
     def __init__(
@@ -64,7 +63,7 @@ class Siege:
         self._space = scenario.terrain.inner(max(robot.radius for robot in scenario.attackers))
         self._goals = target_goals(self._space, scenario.target)
 
-    def starts(self, choices: list[Position], *, narrow: bool = True) -> Starts:
+    def starts(self, choices: list[Deployment], *, narrow: bool = True) -> Starts:
         """A coalition guarantees at them, and if `narrow` only barely. Empty if none is found."""
         for _ in range(_TRIES if choices and len(self._goals.points) else 0):
             position = choices[self._rng.integers(len(choices))]
@@ -79,7 +78,7 @@ class Siege:
                 return dict(zip(game.rows, poses.tolist(), strict=True))
         return {}
 
-    def _draw(self, position: Position) -> Scenario | None:
+    def _draw(self, position: Deployment) -> Scenario | None:
         """Defenders on the posts and attackers far off; at times a spare, and one inside."""
         scenario, rng = self._scenario, self._rng
         spares = rng.choice(3, p=[0.65, 0.25, 0.1])

@@ -1,27 +1,35 @@
-"""Holding a game's plans to its true poses."""
+"""Holding a game's plans to its true poses.
+
+What a guarantee is worth by the true poses.
+"""
 
 import math
 from collections import Counter, deque
+from collections.abc import Iterator
 
 import numpy as np
 
+from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.estimation.pose_age import DEFAULT_POSE_TIMEOUT
 from ra_defense.estimation.pose_checks import position_noise
 from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.planning.captives import reaction_time
+from ra_defense.planning.outcomes import PairEvaluator
 from ra_defense.planning.plan import Assignment, Phase, Plan
+from ra_defense.scenario.kinematics import control_point
+from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.faults import Fault, Kind
+from ra_defense.sim.faults import Fault, FaultKind
 from ra_defense.sim.game import Tick
-from ra_defense.sim.hindsight import Hindsight
-from ra_defense.sim.observer import MESSAGES_TO_NAME, TIME_TO_NAME
+from ra_defense.sim.ground_truth import MESSAGES_TO_NAME, TIME_TO_NAME
 from ra_defense.util.arrays import Floats, length
 
 TIME_TO_NOTICE = 1.5
 """Seconds within which a defender that plainly disobeys must lose its guarantees."""
 
 
-class Judge:
+class GuaranteeChecker:
     """Follows one game. Its `tally` has a 1 for each of these that has happened:
 
     guaranteed:  some guarantee was given.
@@ -47,7 +55,7 @@ class Judge:
         self.tested: set[str] = set()
         self.least_value = math.inf
         self._scenario = scenario
-        self._hindsight = Hindsight(scenario, strategies) if strategies else None
+        self._hindsight = _TrueValues(scenario, strategies) if strategies else None
         self._count = len(scenario.attackers)
         self._has_bodies = any(robot.radius for robot in scenario.robots)
         radii = np.array([defender.radius for defender in scenario.defenders])
@@ -141,10 +149,10 @@ class Judge:
         """Whether a fault could do harm that the planner could not know of when it guaranteed."""
         if fault.kind.of_drive:
             return promised < fault.visible + TIME_TO_NOTICE
-        if fault.kind is Kind.LATE:
+        if fault.kind is FaultKind.LATE:
             return promised < fault.start + fault.size + self._scenario.period
         return promised < fault.end + (
-            fault.size if fault.kind is Kind.REORDERED else self._to_recognise
+            fault.size if fault.kind is FaultKind.REORDERED else self._to_recognise
         )
 
     def _captures(self, tick: Tick) -> str | None:
@@ -161,8 +169,8 @@ class Judge:
     def _walkers(self, tick: Tick) -> str | None:
         """A captive that walks on counts again, once it is further off than stopping explains."""
         scenario, plan = self._scenario, tick.plan
-        unseen = {row for f in tick.faults if f.kind is not Kind.WALKS_ON for row in f.rows}
-        for row in {f.rows[0] for f in tick.faults if f.kind is Kind.WALKS_ON} - unseen:
+        unseen = {row for f in tick.faults if f.kind is not FaultKind.MOVES_ON for row in f.rows}
+        for row in {f.rows[0] for f in tick.faults if f.kind is FaultKind.MOVES_ON} - unseen:
             robot, place = scenario.robots[row], tick.poses[row, :2]
             if robot.name not in plan.captured or plan.unknown:
                 self._spots.pop(row, None)
@@ -175,7 +183,7 @@ class Judge:
         return None
 
     def _contacts(self, tick: Tick) -> str | None:
-        if any(fault.kind is Kind.ASKEW for fault in tick.faults):
+        if any(fault.kind is FaultKind.ASKEW for fault in tick.faults):
             return None  # until it is noticed, such a robot can drive into anything
         if crashed := [name for name in tick.at_wall if self._scenario.rows[name] >= self._count]:
             return f"{min(crashed)} touched a wall"
@@ -196,7 +204,7 @@ class Judge:
             nameless = [a.name not in tick.plan.tracks for a in self._scenario.attackers]
             self._hidden_at[: self._count][nameless] = self._now
         for fault in tick.faults:
-            if fault.kind is Kind.GAP and self._now < fault.end:
+            if fault.kind is FaultKind.GAP and self._now < fault.end:
                 rows = [row for row in fault.rows if self._to_recognise or self._strays(row)]
                 self._hidden_at[rows] = self._now
         hidden = self._now - self._hidden_at <= self._to_recognise + self._scenario.period
@@ -247,10 +255,13 @@ class Judge:
         late = {
             row
             for fault in tick.faults
-            if fault.kind in (Kind.GAP, Kind.LATE) and self._now < fault.end - self._scenario.period
+            if fault.kind in (FaultKind.GAP, FaultKind.LATE)
+            and self._now < fault.end - self._scenario.period
             for row in fault.rows
         }
-        if not (late and self._hindsight) or any(fault.kind is Kind.ASKEW for fault in tick.faults):
+        if not (late and self._hindsight) or any(
+            fault.kind is FaultKind.ASKEW for fault in tick.faults
+        ):
             return None
         rows = self._scenario.rows
         for assignment in tick.plan.assignments:
@@ -267,3 +278,43 @@ def _wards(plan: Plan, assignment: Assignment) -> tuple[str, ...]:
     if assignment.cordon is not None:
         return plan.cordons[assignment.cordon].attackers
     return (assignment.attacker,) if assignment.attacker and assignment.guaranteed else ()
+
+
+class _TrueValues:
+    def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
+        self._scenario, self._evaluator = scenario, PairEvaluator(scenario, strategies)
+        self._catalogue = catalogue_of(strategies)
+
+    def value(self, assignment: Assignment, attacker: str, poses: Floats) -> float:
+        """A pair's value, or for a member of a coalition that of its duty.
+
+        It is NaN in a cordon that was made up during the game, from where the defenders stood or
+        beside a failed one, since the plan does not say which lines its posts hold.
+        """
+        scenario = self._scenario
+        row, column = scenario.rows[assignment.defender], scenario.rows[attacker]
+        if assignment.cordon is None:
+            return self._evaluator.values_at_rest(poses).item(row - len(scenario.attackers), column)
+        defender = scenario.robots[row]
+        point = control_point(poses[row], defender.lookahead)
+        states = PairStates(poses[[column], :2], point[None], poses[[row], :2])
+        values = [
+            selector.evaluate(play.strategy, states, option=play.option).value.item()
+            for selector in self._repertoires(assignment, defender, scenario.robots[column])
+            for play in selector.choices
+            if (play.name, play.post) == (assignment.strategy, assignment.post) and not play.stands
+        ]
+        # Just over a line, an attacker has lost all the same if it is within a defender's reach.
+        gaps = length(poses[len(scenario.attackers) :, :2] - poses[column, :2])
+        depth = scenario.capture_radius - float(gaps.min())
+        return max(*values, depth) if values else np.nan
+
+    def _repertoires(self, assignment: Assignment, *pair: Robot) -> Iterator[StrategySelector]:
+        """All that the member's play could be from. A lone post is one of the pair's own."""
+        share = assignment.part, assignment.line
+        if share == (None, None):
+            yield self._evaluator.selector(*pair)
+        for formation in self._catalogue.formations if self._catalogue else ():
+            for role in formation.roles:
+                if (role.part, role.line) == share and (selector := role(*pair)):
+                    yield selector

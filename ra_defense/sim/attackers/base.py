@@ -15,12 +15,12 @@ from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Assignment
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.momentum import is_heavy
-from ra_defense.sim.steering import swing
+from ra_defense.sim.attackers.steering import swing
+from ra_defense.sim.dynamics import is_heavy
 from ra_defense.util.arrays import Floats
 
 
-class Runner:
+class SimulatedAttacker:
     """Takes the shortest route to the target. Subclasses choose other waypoints."""
 
     def __init__(

@@ -13,7 +13,7 @@ from ra_defense.planning.plan import Assignment
 from ra_defense.scenario.kinematics import advance, control_point
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.runner import Runner
+from ra_defense.sim.attackers.base import SimulatedAttacker
 from ra_defense.util.arrays import Floats, length
 
 _TURNS = 0.6, -0.6, 1.3, -1.3, 2.3, -2.3  # radians, from the way to the target
@@ -22,7 +22,7 @@ _NEAR = 8  # capture radii; a defender further off is not worth a search
 _PAUSE = 100.0  # seconds on the rehearsals' clock, so that none recalls the one before
 
 
-class Searcher(Runner):
+class SearchingAttacker(SimulatedAttacker):
     """Plays a few courses ahead against a copy of the controller that opposes it, under that
     defender's orders if it knows them. It takes the course that leaves the defender worst off.
     """

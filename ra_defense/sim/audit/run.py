@@ -18,13 +18,12 @@ import numpy as np
 from ra_defense.pairwise.registry import Strategies, StrategyFor, scenario_of
 from ra_defense.pairwise.strategy import Outcomes, PairStrategy
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.attack_search import Attack, AttackSearch, varied
-from ra_defense.sim.fixtures import Fixtures
+from ra_defense.sim.audit.attacks import Attack, AttackGenerator, AttackSearch, varied
+from ra_defense.sim.audit.checker import GuaranteeChecker
+from ra_defense.sim.audit.coalition_starts import CoalitionKind
 from ra_defense.sim.game import Tick, play
-from ra_defense.sim.judge import Judge
+from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.policy import Policy
-from ra_defense.sim.raid import Raid
-from ra_defense.sim.sieges import Work
 from ra_defense.sim.starts import Starts
 from ra_defense.util.arrays import Floats
 from ra_defense.util.errors import InputError, whole
@@ -90,7 +89,7 @@ def audit(
     margin: bool = True,
     workers: int = 0,
     faults: bool = False,
-    only: Work | None = None,
+    only: CoalitionKind | None = None,
 ) -> Report:
     """Play `games` games on all cores, or on `workers`. The report does not depend on how many.
 
@@ -100,11 +99,11 @@ def audit(
     """
     scenario = scenario_of(strategies)
     games, seed, workers = whole(games, "games"), whole(seed, "seed"), whole(workers, "workers")
-    if only not in (None, *get_args(Work)):
-        raise InputError(f"only must be {' or '.join(get_args(Work))}, not {only!r}")
+    if only not in (None, *get_args(CoalitionKind)):
+        raise InputError(f"only must be {' or '.join(get_args(CoalitionKind))}, not {only!r}")
     strategies.prepare(scenario.defenders)
     played = strategies if margin else without_margin(strategies)
-    fixtures = Fixtures(scenario, played, seed, faults, only)
+    fixtures = AttackGenerator(scenario, played, seed, faults, only)
     auditor = _Auditor(scenario, played, fixtures, faults, seed)
     report = Report()
     for game in metered(_run(auditor, games, workers), "auditing", games):
@@ -120,10 +119,12 @@ def inspect(
     tracked: bool = False,
 ) -> tuple[Report, str | None]:
     """Follow one game, and say how it first broke a guarantee, if it did."""
-    return _judged(scenario, Judge(scenario, strategies, tracked=tracked), ticks)
+    return _judged(scenario, GuaranteeChecker(scenario, strategies, tracked=tracked), ticks)
 
 
-def _judged(scenario: Scenario, judge: Judge, ticks: Iterable[Tick]) -> tuple[Report, str | None]:
+def _judged(
+    scenario: Scenario, judge: GuaranteeChecker, ticks: Iterable[Tick]
+) -> tuple[Report, str | None]:
     cause = next(filter(None, map(judge.see, ticks)), None)
     counts = {
         key: judge.tally.pop(key, 0) for key in ("promised", "withdrawn", "cordons", "shared")
@@ -148,14 +149,14 @@ class _SignOnly(NamedTuple):
         return self.strategy.velocity(attacker, defender)
 
 
-class _Game(NamedTuple):
+class _AuditGame(NamedTuple):
     """A game to play: the fixture of that index, or else a variation of a `parent`."""
 
     number: int
     parent: Attack | None = None
 
 
-class _Outcome(NamedTuple):
+class _AuditResult(NamedTuple):
     attack: Attack
     report: Report
     least_value: float
@@ -164,11 +165,11 @@ class _Outcome(NamedTuple):
 class _Auditor(NamedTuple):
     scenario: Scenario
     strategies: StrategyFor
-    fixtures: Fixtures
+    fixtures: AttackGenerator
     faults: bool
     seed: int
 
-    def play(self, game: _Game) -> _Outcome:
+    def play(self, game: _AuditGame) -> _AuditResult:
         if game.parent:
             rng = np.random.default_rng([self.seed, game.number, 3])
             attack = varied(game.parent, self.scenario, self.strategies, rng)
@@ -176,12 +177,12 @@ class _Auditor(NamedTuple):
             attack = self.fixtures.draw(game.number)
         scenario = self.scenario.starting_from(attack.start)
         ticks = play(scenario, self.strategies, attack.policy, attack.seed, faults=self.faults)
-        raid = Raid(scenario, attack.seed)
-        judge = Judge(raid.scenario, self.strategies, tracked=bool(raid.rows))
+        raid = IntruderSchedule(scenario, attack.seed)
+        judge = GuaranteeChecker(raid.scenario, self.strategies, tracked=bool(raid.rows))
         report, cause = _judged(raid.scenario, judge, ticks)
         if cause:
             report.violations.append(Violation(*attack, cause))
-        return _Outcome(attack, report, math.inf if cause else judge.least_value)
+        return _AuditResult(attack, report, math.inf if cause else judge.least_value)
 
 
 _auditor: _Auditor  # of a worker process
@@ -200,7 +201,9 @@ def _run(auditor: _Auditor, games: int, workers: int) -> Iterator[Report]:
         pool.shutdown(cancel_futures=True)
 
 
-def _rounds(play_all: Callable[[list[_Game]], Iterable[_Outcome]], games: int) -> Iterator[Report]:
+def _rounds(
+    play_all: Callable[[list[_AuditGame]], Iterable[_AuditResult]], games: int
+) -> Iterator[Report]:
     """A round's games depend only on earlier rounds, so any number of workers plays the same.
 
     An attack that has succeeded is not varied, since that would only find the same fault again.
@@ -210,7 +213,7 @@ def _rounds(play_all: Callable[[list[_Game]], Iterable[_Outcome]], games: int) -
         batch = []
         for index in range(first, min(first + _ROUND, games)):
             parent = None if index % _VARIED_EVERY else search.parent(index // _VARIED_EVERY)
-            batch.append(_Game(index, parent) if parent else _Game(next(fixtures)))
+            batch.append(_AuditGame(index, parent) if parent else _AuditGame(next(fixtures)))
         for attack, report, least_value in play_all(batch):
             search.learn(attack, least_value)
             yield report
@@ -221,5 +224,5 @@ def _adopt(auditor: _Auditor) -> None:
     _auditor = auditor
 
 
-def _play_adopted(game: _Game) -> _Outcome:
+def _play_adopted(game: _AuditGame) -> _AuditResult:
     return _auditor.play(game)

@@ -11,32 +11,39 @@ from ra_defense.planning.plan import Assignment
 from ra_defense.scenario.kinematics import STOP, Command, command_for, within_wheel_limits
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim import steering
-from ra_defense.sim.blocking import Baiter, Blocker, Plot
-from ra_defense.sim.crossing import Crosser
-from ra_defense.sim.momentum import Momentum
+from ra_defense.sim.attackers import steering
+from ra_defense.sim.attackers.base import SimulatedAttacker
+from ra_defense.sim.attackers.blocking import BlockingAttacker, BlockingPlan
+from ra_defense.sim.attackers.crossing import CrossingAttacker
+from ra_defense.sim.attackers.rush import RushCoordinator, RushingAttacker
+from ra_defense.sim.attackers.search import SearchingAttacker
+from ra_defense.sim.attackers.solo import (
+    BaitingAttacker,
+    BestResponseAttacker,
+    FeintingAttacker,
+    RacingAttacker,
+    SafeRouteAttacker,
+    ShortestRouteAttacker,
+)
+from ra_defense.sim.dynamics import Momentum
 from ra_defense.sim.policy import Policy
-from ra_defense.sim.runner import Runner
-from ra_defense.sim.runners import BestResponder, ClearRunner, Dasher, Feinter, Racer
-from ra_defense.sim.rush import Rush, Rusher
-from ra_defense.sim.searcher import Searcher
 from ra_defense.util.arrays import Flags, Floats, length
 
-RUNNERS: dict[Policy, type[Runner]] = {
-    Policy.SHORTEST: ClearRunner,
-    Policy.BEST_RESPONSE: BestResponder,
-    Policy.SAFE_ROUTE: Dasher,
-    Policy.FEINT: Feinter,
-    Policy.CROSS: Crosser,
-    Policy.RACE: Racer,
-    Policy.RUSH: Rusher,
-    Policy.SEARCH: Searcher,
-    Policy.BLOCK: Blocker,
-    Policy.BAIT: Baiter,
+_ATTACKER_CLASSES: dict[Policy, type[SimulatedAttacker]] = {
+    Policy.SHORTEST: ShortestRouteAttacker,
+    Policy.BEST_RESPONSE: BestResponseAttacker,
+    Policy.SAFE_ROUTE: SafeRouteAttacker,
+    Policy.FEINT: FeintingAttacker,
+    Policy.CROSS: CrossingAttacker,
+    Policy.RACE: RacingAttacker,
+    Policy.RUSH: RushingAttacker,
+    Policy.SEARCH: SearchingAttacker,
+    Policy.BLOCK: BlockingAttacker,
+    Policy.BAIT: BaitingAttacker,
 }
 
 
-class Attackers:
+class AttackerTeam:
     """`foresight` is how many seconds ahead to aim. Real robots need more than the one period."""
 
     def __init__(
@@ -51,17 +58,19 @@ class Attackers:
         self._foresight = max(foresight, scenario.period)
         self._reckoned = Momentum(scenario.attackers)
         self._runners = [
-            RUNNERS[policy](scenario, robot, strategies, np.random.default_rng([seed, index]))
+            _ATTACKER_CLASSES[policy](
+                scenario, robot, strategies, np.random.default_rng([seed, index])
+            )
             for index, robot in enumerate(scenario.attackers)
         ]
-        plot = Plot.drawn(seed)
+        plot = BlockingPlan.drawn(seed)
         for runner in self._runners:
-            if isinstance(runner, Blocker):
+            if isinstance(runner, BlockingAttacker):
                 runner.plot = plot
-        rushers = [runner for runner in self._runners if isinstance(runner, Rusher)]
-        self._rush = Rush(rushers, seed) if rushers else None
+        rushers = [runner for runner in self._runners if isinstance(runner, RushingAttacker)]
+        self._rush = RushCoordinator(rushers, seed) if rushers else None
 
-    def overhear(self, orders: Sequence[Assignment]) -> None:
+    def observe_assignments(self, orders: Sequence[Assignment]) -> None:
         """Learn the defenders' orders."""
         for runner in self._runners:
             runner.orders = orders

@@ -1,20 +1,22 @@
 """The routes that an opponent expects the defenders to take, from their orders."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import shapely
 
 from ra_defense.geometry.detours import NO_DISCS, route_past
+from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import arc_lengths, point_along
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import travel_routes
 from ra_defense.planning.plan import Assignment
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.gaps import widths_at
-from ra_defense.util.arrays import Floats
+from ra_defense.util.arrays import Floats, length
 
 
-class Course:
+class DefenderRoutes:
     """One defender's shortest routes: to its post if it has one, and otherwise to the target."""
 
     def __init__(self, scenario: Scenario, defender: Robot) -> None:
@@ -38,3 +40,23 @@ def points_along(scenario: Scenario, route: Floats) -> tuple[Floats, Floats]:
     arcs = np.linspace(0, total, 2 + int(4 * total / radius))
     points = np.array([point_along(route, arc) for arc in arcs.tolist()])
     return points, widths_at(scenario.terrain.free, points, 4 * radius)
+
+
+def widths_at(space: Space, points: Floats, limit: float) -> Floats:
+    """How wide the space is at each point, from wall to wall, up to the limit."""
+    widths = np.full(len(points), limit)
+    for at, point in enumerate(points):
+        if space.room_at(point, limit) < limit / 2:
+            sides = [length(offset) for _, offset in nearest_walls(space, point, limit)]
+            widths[at] = min(sum(sides), limit) if len(sides) == 2 else limit
+    return widths
+
+
+def nearest_walls(space: Space, post: Floats, distance: float) -> Iterator[tuple[Floats, Floats]]:
+    """The nearest wall, and the nearest on the post's other side: in a door, its two jambs."""
+    offsets = space.wall_points(post, distance) - post
+    for _ in range(2):
+        if len(offsets):
+            nearest = offsets[length(offsets).argmin()]
+            yield post + nearest, nearest
+            offsets = offsets[offsets @ nearest < 0]

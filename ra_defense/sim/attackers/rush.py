@@ -1,22 +1,69 @@
-"""Attackers that gather before one gap in the defense, and go through it together."""
+"""Where the posts and lines of a plan are weakest.
+
+Attackers that gather before one gap in the defense, and go through it together.
+"""
 
 from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import Goals, visibility_graph
-from ra_defense.sim.gaps import Gap, gaps_in
-from ra_defense.sim.opening import first_plan
-from ra_defense.sim.runners import Racer
+from ra_defense.planning.plan import Plan
+from ra_defense.sim.attackers.solo import RacingAttacker
+from ra_defense.sim.defender_routes import nearest_walls
+from ra_defense.sim.starts import first_plan
 from ra_defense.util.arrays import Flags, Floats, length
+
+_WIDEST = 2.5  # capture radii from a post, beyond which a wall or a midpoint makes no seam
+
+
+class BarrierGap(NamedTuple):
+    """A `place` to cross a barrier that runs `along` a vector there.
+
+    `width` is the distance to the nearest post or sentry, and `lag` how far that one has yet to go.
+    """
+
+    place: Floats
+    along: Floats
+    width: float
+    lag: float
+
+
+def gaps_in(plan: Plan, defenders: Floats, space: Space, capture_radius: float) -> list[BarrierGap]:
+    """The seams between two discs and between a disc and a wall, and the ends of each line."""
+    stations: dict[int, Floats] = {}
+    seams: list[tuple[Floats, Floats]] = []
+    for row, assignment in enumerate(plan.assignments):
+        if assignment.post or assignment.stands:
+            stations[row] = np.array(assignment.post[:2]) if assignment.post else defenders[row]
+            seams += nearest_walls(space, stations[row], _WIDEST * capture_radius)
+        elif assignment.line:
+            first, last = np.reshape(assignment.line, (2, 2))
+            stations[row] = (first + last) / 2
+            seams += [(first, last - first), (last, last - first)]
+    for first, last in combinations(stations.values(), 2):
+        if length(last - first) < 2 * _WIDEST * capture_radius and space.sees(first, last):
+            seams.append(((first + last) / 2, last - first))
+    posts = np.reshape(list(stations.values()), (-1, 2))
+    lags = length(posts - defenders[list(stations)])
+    gaps = []
+    for place, along in seams:
+        widths = length(posts - place)
+        if length(along) > 0:
+            gaps.append(BarrierGap(place, along, widths.min(), lags[widths.argmin()]))
+    return gaps
+
 
 _MUSTER = 2.5  # capture radii before the gap
 _PATIENCE = 2  # times as long as the last should take to get there
 _WEAKEST = 0.6  # the chance of taking the weakest gap, and then of each next one
 
 
-class Rusher(Racer):
-    """Takes the way that the `Rush` gives it, if any, and the shortest from there."""
+class RushingAttacker(RacingAttacker):
+    """Takes the way that the `RushCoordinator` gives it, if any, and the shortest from there."""
 
     way: Sequence[Floats] = ()
 
@@ -29,12 +76,12 @@ class Rusher(Racer):
         return np.inf
 
 
-class Rush:
+class RushCoordinator:
     """They read the defenders' posts and lines off the first plan. Where that has none, the gap is
     the point of the target at which they lead by most.
     """
 
-    def __init__(self, runners: Sequence[Rusher], seed: int) -> None:
+    def __init__(self, runners: Sequence[RushingAttacker], seed: int) -> None:
         self._runners, self._scenario = runners, runners[0].scenario
         self._scout = min(runners, key=lambda runner: runner.robot.radius)
         self._rng = np.random.default_rng([seed, len(runners), 3])
@@ -85,7 +132,7 @@ class Rush:
                 if visibility_graph(runner.space).distances(start[None], goal)[0, 0] < np.inf:
                     runner.way, self._gaps[row] = way, goal
 
-    def _weakest(self, poses: Floats) -> Gap | None:
+    def _weakest(self, poses: Floats) -> BarrierGap | None:
         """In half of the games by its width, and in the rest by its defender's lag as well."""
         scenario, scout = self._scenario, self._scout
         plan = first_plan(scenario, scout.strategies, poses)
@@ -96,7 +143,7 @@ class Rush:
         gaps.sort(key=lambda gap: -gap.width - weight * gap.lag)
         return gaps[(self._rng.geometric(_WEAKEST) - 1) % len(gaps)] if gaps else None
 
-    def _through(self, gap: Gap) -> list[Floats]:
+    def _through(self, gap: BarrierGap) -> list[Floats]:
         """Straight across the barrier, which keeps furthest from the discs on either side."""
         scout = self._scout
         across = gap.along[::-1] * (-1, 1) * self._scenario.capture_radius / length(gap.along)

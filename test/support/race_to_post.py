@@ -6,11 +6,11 @@ import shapely
 from ra_defense import Defense
 from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.selector import PairStates
-from ra_defense.sim.bodies import Bodies
-from ra_defense.sim.delays import Delays, Relay
+from ra_defense.sim.delays import CommandDelay, Delays
+from ra_defense.sim.dynamics import Bodies
 from ra_defense.sim.sensors import Sensors
 from ra_defense.util.arrays import length
-from support.scenarios import Only
+from support.strategies import Only
 
 
 def surplus(strategies, state, heading, seed):
@@ -23,7 +23,7 @@ def surplus(strategies, state, heading, seed):
     runner, chaser, error = first.attacker(), first.defender(), first.pose_error
     scenario = first.starting_from({runner.name: state[:2], chaser.name: [*state[2:], heading]})
     bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
-    sensors, relay = Sensors(scenario, seed, delays.pose), Relay(scenario, delays.command)
+    sensors, relay = Sensors(scenario, seed, delays.pose), CommandDelay(scenario, delays.command)
     covering = Only(strategies, "cover")
     defense, track, slack = Defense(covering, scenario=scenario), [], None
     space = scenario.terrain.outer(runner.radius)
@@ -43,7 +43,7 @@ def surplus(strategies, state, heading, seed):
         if step.plan.captured or step.plan.reached:
             return None
         track.append(bodies.pose[1, :2])
-        for commands, duration in relay.pass_on(np.array([(0, 0, 0), step.commands[chaser.name]])):
+        for commands, duration in relay.push(np.array([(0, 0, 0), step.commands[chaser.name]])):
             assert chaser.name not in bodies.step(commands, duration)
         if tick > 60 and np.ptp(track[-60:], axis=0).max() < 2 * error + 1e-3:
             break

@@ -1,4 +1,10 @@
-"""Which games an audit plays."""
+"""An evolutionary search for attacks: the games that came closest to a breach are varied.
+
+Which games an audit plays.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,13 +12,71 @@ from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
-from ra_defense.sim.attack_search import Attack
-from ra_defense.sim.hostile_sensors import is_hostile
+from ra_defense.sim.audit.coalition_starts import CoalitionKind, CoalitionStarts, deployments
+from ra_defense.sim.audit.pair_starts import pair_starts
+from ra_defense.sim.audit.route_starts import RouteStarts
 from ra_defense.sim.policy import Policy
-from ra_defense.sim.sieges import Siege, Work, positions
-from ra_defense.sim.starts import Starts, crowded_starts, random_points
-from ra_defense.sim.traps import Traps
-from ra_defense.util.arrays import length
+from ra_defense.sim.sensors import is_adversarial
+from ra_defense.sim.starts import Starts, fair_plan, random_points
+from ra_defense.util.arrays import direction, length
+
+_KEPT = 4
+_TRIES = 4
+_STEPS = (0.03, 0.3, 1.5)  # capture radii
+
+
+class Attack(NamedTuple):
+    """All that decides a game. The seed picks the attackers' waits, the errors and the delays."""
+
+    start: Starts
+    policy: Policy
+    seed: int
+
+
+class AttackSearch:
+    """Keeps the best attacks so far. Each is scored by the least value of any guarantee in it."""
+
+    def __init__(self) -> None:
+        self.best: list[tuple[float, Attack]] = []
+
+    def learn(self, attack: Attack, least_value: float) -> None:
+        if least_value < math.inf:
+            self.best = sorted([*self.best, (least_value, attack)], key=lambda e: e[0])[:_KEPT]
+
+    def parent(self, index: int) -> Attack | None:
+        """The attack to vary in the game of that index."""
+        return self.best[index % len(self.best)][1] if self.best else None
+
+
+def varied(
+    attack: Attack, scenario: Scenario, strategies: StrategyFor, rng: np.random.Generator
+) -> Attack:
+    """The attack with one robot moved if as much is then guaranteed, and often with another seed
+    or policy.
+    """
+    start = _moved(attack.start, scenario, strategies, rng)
+    policy = list(Policy)[rng.integers(len(Policy))] if rng.random() < 0.2 else attack.policy
+    reseeded = start is attack.start or rng.random() < 0.4
+    return Attack(start, policy, int(rng.integers(2**31)) if reseeded else attack.seed)
+
+
+def _moved(
+    start: Starts, scenario: Scenario, strategies: StrategyFor, rng: np.random.Generator
+) -> Starts:
+    game = scenario.starting_from(start)
+    if scenario.tracker or not (before := fair_plan(game, strategies, game.starts)):
+        return start  # with a tracker, it is the seed that places the attackers
+    for _ in range(_TRIES):
+        poses, row = game.starts, int(rng.integers(len(game.robots)))
+        robot, step = game.robots[row], scenario.capture_radius * rng.choice(_STEPS)
+        poses[row] += *(step * direction(rng.uniform(0, math.tau))), rng.normal(0, 0.5)
+        room = robot.radius + (scenario.keep_off(robot) if robot in game.defenders else 0)
+        if scenario.terrain.inner(room).contains(poses[row, :2]):
+            after = fair_plan(game, strategies, poses)
+            if after and after.stopped >= before.stopped:
+                return dict(zip(game.rows, poses.tolist(), strict=True))
+    return start
+
 
 _TEAM_GAME_EVERY = 5  # the rest are one against one, where no teammate can hide a failure
 _LARGEST_TEAM = 6
@@ -24,7 +88,7 @@ _SIEGE_POLICIES = (*Policy, *[Policy.RUSH] * 4, *[Policy.RACE] * 2, *[Policy.BLO
 _TRAPS = 0.2  # the share of the games for each kind of trap that the scenario allows
 
 
-class Fixtures:
+class AttackGenerator:
     """A siege is a game against a cordon or shared work, and a trap one that is set up for blocking
     or for pose error. The others are between pairs.
 
@@ -37,7 +101,7 @@ class Fixtures:
         strategies: StrategyFor,
         seed: int,
         faults: bool = False,
-        only: Work | None = None,
+        only: CoalitionKind | None = None,
     ) -> None:
         self._scenario, self._strategies = scenario, strategies
         self._seed, self._faults = seed, faults
@@ -45,9 +109,11 @@ class Fixtures:
         if catalogue:
             catalogue.prepare()
         offered = (
-            positions(scenario, strategies, catalogue) if catalogue and not scenario.tracker else []
+            deployments(scenario, strategies, catalogue)
+            if catalogue and not scenario.tracker
+            else []
         )
-        self.positions = [position for position in offered if only in (None, position.work)]
+        self.deployments = [position for position in offered if only in (None, position.work)]
         outnumbered = len(scenario.attackers) > len(scenario.defenders)
         self._shares = (1, 1) if only else _SIEGES_IF_OUTNUMBERED if outnumbered else _SIEGES
         self._blockades = not only and separation(scenario).matters and len(scenario.attackers) > 1
@@ -55,7 +121,7 @@ class Fixtures:
 
     def draw(self, index: int) -> Attack:
         scenario, rng = self._scenario, np.random.default_rng([self._seed, index])
-        pairs, policy = fixture(index)
+        pairs, policy = game_kind(index)
         if scenario.tracker:
             policy = list(Policy)[index % len(Policy)]
             return Attack(self._against_intruders(rng), policy, _seed(rng))
@@ -66,22 +132,25 @@ class Fixtures:
         starts: Starts = {}
         own = np.random.default_rng([self._seed, index, 1])  # leaves the other games as they are
         if self._catalogue and own.random() < self._shares[pairs > 1]:
-            siege = Siege(scenario, self._strategies, self._catalogue.ground.stands, own)
-            if starts := siege.starts(self.positions, narrow=narrow):
+            siege = CoalitionStarts(scenario, self._strategies, self._catalogue.ground.stands, own)
+            if starts := siege.starts(self.deployments, narrow=narrow):
                 policy = _SIEGE_POLICIES[own.integers(len(_SIEGE_POLICIES))]
-        starts = starts or crowded_starts(scenario, self._strategies, rng, pairs, narrow=narrow)
+        starts = starts or pair_starts(scenario, self._strategies, rng, pairs, narrow=narrow)
         starts = starts or {robot.name: list(robot.start) for robot in scenario.robots}
         return Attack(starts, policy, _seed(rng))
 
     def _trap(self, rng: np.random.Generator) -> Attack | None:
         kind = int(rng.random() / _TRAPS)
         if kind == 0 and self._blockades:
-            starts, policy = Traps(self._scenario, self._strategies, rng).blockade(), Policy.BLOCK
+            starts, policy = (
+                RouteStarts(self._scenario, self._strategies, rng).blockade(),
+                Policy.BLOCK,
+            )
         elif kind == 1 and self._forks:
-            starts, policy = Traps(self._scenario, self._strategies, rng).fork(), Policy.RACE
+            starts, policy = RouteStarts(self._scenario, self._strategies, rng).fork(), Policy.RACE
         else:
             return None
-        while not is_hostile(seed := _seed(rng)):
+        while not is_adversarial(seed := _seed(rng)):
             pass
         return Attack(starts, policy, seed) if starts else None
 
@@ -104,7 +173,7 @@ def _seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**31))
 
 
-def fixture(index: int) -> tuple[int, Policy]:
+def game_kind(index: int) -> tuple[int, Policy]:
     """The most pairs in a game, and its policy. Each size of game takes all policies in turn.
 
     `rush` ends each round, since it adds least where there is no cordon.

@@ -1,0 +1,1 @@
+"""The simulated attackers: a class for each `Policy`, and the team that drives them."""
