@@ -1,4 +1,7 @@
-"""The oldest libraries that will do. setup.py reads this file, so it imports nothing of ours."""
+"""The oldest supported version of each library, and a check of those that are installed.
+
+setup.py reads this file, so it imports nothing from the package.
+"""
 
 import re
 import sys
@@ -25,7 +28,7 @@ _VITAL = ("shapely", "numpy", "scipy", "numba", "matplotlib")
 
 @cache
 def too_old() -> str:
-    """What is wrong with the libraries at hand, if anything. colcon does not check them."""
+    """A message that names the libraries that are too old, or "". colcon does not check them."""
     found = []
     for name in _VITAL:
         try:
@@ -40,7 +43,7 @@ def too_old() -> str:
 
 
 def exit_if_too_old() -> None:
-    """For a program, before it imports them."""
+    """Exit with status 2 if a library is too old. A program calls this before it imports them."""
     if warning := too_old():
         print(f"error: {warning}", file=sys.stderr)
         sys.exit(2)

@@ -1,3 +1,5 @@
+"""Each way of starting the package names a library that is too old."""
+
 import os
 import subprocess
 import sys

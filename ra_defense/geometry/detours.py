@@ -1,8 +1,8 @@
-"""Shortest routes past discs that the roadmap does not have, such as robots that have stopped.
+"""Shortest routes round discs that the visibility graph does not know, such as stopped robots.
 
-Discs are rows of x, y and radius. The search is A* over the roadmap's corners and a polygon round
-each disc. The roadmap's own distances are its heuristic, so it looks at little but the detour.
-A disc that holds one of the route's ends is drawn just too small for that.
+Discs are rows of x, y and radius. The search is A* over the graph's corners and a polygon round
+each disc. The graph's own distances are its heuristic, so it expands few nodes off the detour. A
+disc that contains one of the route's ends is shrunk until it just does not.
 """
 
 import math
@@ -26,9 +26,13 @@ _START, _NONE = -1, -2
 
 
 class _AStarState(NamedTuple):
-    """`nodes` are the roadmap's corners and then the polygons' vertices. Each has its `cost` from
-    the start, its `parent`, and its distance `onward` to the end: in a straight line until that is
-    `refined`. `to_corners` are the end's distances.
+    """The working arrays of one A* search, each with a row for each node.
+
+    nodes:      the graph's corners, and then the vertices of the discs' polygons.
+    cost:       the length of the best route yet from the start, whose last node is `parent`.
+    onward:     the heuristic: the straight distance to the end, or the geodesic once `refined`.
+    closed:     the node has been expanded, or lies in a disc.
+    to_corners: the distance from the end to each corner.
     """
 
     nodes: Out[Matrix]
@@ -42,18 +46,18 @@ class _AStarState(NamedTuple):
 
 def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
     """The waypoints of the shortest route, both ends included, or None if there is none."""
-    roads = visibility_graph(space)
-    route = roads.route(start, end)
+    graph = visibility_graph(space)
+    route = graph.route(start, end)
     if route is None or not len(discs) or avoids(route, discs):
         return route
     discs = _fitted(discs, start, end)
     vertices = (discs[:, None, :2] + discs[:, None, 2:] * _POLYGON).reshape(-1, 2)
-    nodes = np.vstack([roads.corners, vertices[space.contains(vertices)]])
+    nodes = np.vstack([graph.corners, vertices[space.contains(vertices)]])
     covered = (length(nodes[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1) < 0
     cost, parent = np.full(len(nodes), np.inf), np.full(len(nodes), _START)
-    unrefined, (to_corners,) = np.zeros(len(nodes), bool), roads.to_corners(end[None])
+    unrefined, (to_corners,) = np.zeros(len(nodes), bool), graph.to_corners(end[None])
     search = _AStarState(nodes, cost, length(nodes - end), parent, covered, unrefined, to_corners)
-    node = _find_detour(roads.network, discs, start, end, search)
+    node = _find_detour(graph.network, discs, start, end, search)
     if node == _NONE:
         return None
     waypoints = [end]
@@ -69,6 +73,7 @@ def avoids(route: Floats, discs: Floats) -> bool:
 
 
 def _fitted(discs: Floats, start: Floats, end: Floats) -> Floats:
+    """The discs, shrunk where they would contain the start or the end."""
     fitted, centres = discs.copy(), discs[:, :2]
     nearest = np.minimum(length(centres - start), length(centres - end))
     fitted[:, 2] = np.minimum(discs[:, 2], nearest / _OUTSIDE)
@@ -98,7 +103,7 @@ def _misses(discs: Matrix, x: float, y: float, to_x: float, to_y: float) -> bool
 def _find_detour(
     network: GraphArrays, discs: Matrix, start: Vector, end: Vector, search: _AStarState
 ) -> int:
-    """Returns the last node before the end."""
+    """Run the search, and return the last node before the end, or `_NONE` without a route."""
     node, x, y = _START, start[0], start[1]
     while not (
         is_clear(network.fence, x, y, end[0], end[1]) and _misses(discs, x, y, end[0], end[1])
@@ -113,6 +118,7 @@ def _find_detour(
 
 @helper
 def _most_promising(network: GraphArrays, end: Vector, search: _AStarState) -> int:
+    """The open node with the least estimated total. Heuristics are refined only as needed."""
     while True:
         node, least = _NONE, math.inf
         for other in range(len(search.nodes)):
@@ -128,6 +134,7 @@ def _most_promising(network: GraphArrays, end: Vector, search: _AStarState) -> i
 def _expand(
     network: GraphArrays, discs: Matrix, search: _AStarState, node: int, x: float, y: float
 ) -> None:
+    """Lower the cost of each open node that is better reached straight from this one."""
     corners, so_far = len(network.corners), search.cost[node] if node >= 0 else 0.0
     on_a_corner = 0 <= node < corners
     for other in range(len(search.nodes)):

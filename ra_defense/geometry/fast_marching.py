@@ -1,8 +1,8 @@
-"""Distances to fixed points on the walls, marched once by scikit-fmm and then only looked up.
+"""Distance fields to fixed points on the walls, computed once by the fast marching method.
 
-A march is too long at every corner that it turns, and too short through any wall or gap that its
-grid does not show. How much depends on the map, so each map's fields carry their own error,
-measured against the roadmap.
+Fast marching overestimates at every corner that a route turns, and underestimates through any wall
+or gap that its grid does not resolve. How much depends on the map, so each map's fields carry their
+own error, measured against the visibility graph.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ _BETWEEN_PROBES = 1.25  # allows for a larger error than at any probe
 _BATCH = 256  # points
 
 # In cells.
-_SLOP = 0.75  # over half a diagonal, so that no gap that is open is shut on the grid
+_WALL_INSET = 0.75  # over half a diagonal, so that no gap that is open is shut on the grid
 _SEED = 2  # a front must start from a contour, and one this wide is round enough
 _SHARED = 4.5  # goals along this much straight wall need only the fields of the outer two
 
@@ -47,10 +47,12 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class DistanceFields:
-    """`detours[x, y, field]` is the marched distance less the straight one, or NaN for no route.
+    """Geodesic distances from anywhere to fixed `goals`, interpolated on a grid.
+
+    `detours[x, y, field]` is the marched distance less the straight one, or NaN for no route.
 
     Unlike the distance, that is smooth at the source, so it interpolates well, between nodes and
-    between neighbouring sources. `blend` is each goal's place among the fields, as a fraction.
+    between neighboring sources. `blend` is each goal's place among the fields, as a fraction.
     `error` is the most that a distance is too long plus the most that one is too short.
     """
 
@@ -132,6 +134,8 @@ def fields_within(
 
 
 def cached_fields(space: Space, goals: Floats, grid: Grid) -> DistanceFields:
+    """The fields on this grid, with their measured error, from the disk cache if it has them."""
+
     def compute() -> Arrays:
         _log.info("marching to %d points on a grid of %d by %d", len(goals), *grid.shape)
         fields = _march(space, goals, grid)
@@ -143,11 +147,11 @@ def cached_fields(space: Space, goals: Floats, grid: Grid) -> DistanceFields:
 
 
 def measured_error(fields: DistanceFields, space: Space, probes: Floats) -> float:
-    """The fields' error as far as these points show it."""
-    roads = visibility_graph(space)
-    goals, shortest, longest = roads.goals(fields.goals), 0.0, 0.0
+    """The largest overestimate plus the largest underestimate of the fields at these points."""
+    graph = visibility_graph(space)
+    goals, shortest, longest = graph.goals(fields.goals), 0.0, 0.0
     for batch in np.array_split(probes, 1 + len(probes) // _BATCH):
-        exact = roads.distances(batch, goals)
+        exact = graph.distances(batch, goals)
         errors = fields.distances(batch)[exact < np.inf] - exact[exact < np.inf]
         shortest, longest = errors.min(initial=shortest), errors.max(initial=longest)
     return float(longest - shortest)
@@ -155,7 +159,7 @@ def measured_error(fields: DistanceFields, space: Space, probes: Floats) -> floa
 
 def _march(space: Space, goals: Floats, grid: Grid) -> DistanceFields:
     nodes, seed = grid.nodes, _SEED * grid.cell
-    passable = Space(space.region.buffer(_SLOP * grid.cell)).contains(nodes)
+    passable = Space(space.region.buffer(_WALL_INSET * grid.cell)).contains(nodes)
     sources, blend = _sources(space, goals, grid.cell)
     detours = np.empty((*grid.shape, len(sources)), np.float32)
     xs, ys = nodes[:, :1, 0], nodes[:1, :, 1]
@@ -181,7 +185,7 @@ def _sources(space: Space, goals: Floats, cell: float) -> tuple[Floats, Floats]:
 
 
 def _expected_error(space: Space, goals: Floats, grid: Grid) -> float:
-    """From a few goals and probes, so that a grid which will not do costs little."""
+    """Estimate the error from a few goals and probes, so that a bad grid is rejected cheaply."""
     few = goals[:: math.ceil(len(goals) / _TRIAL_GOALS)]
 
     def compute() -> Arrays:
@@ -192,7 +196,10 @@ def _expected_error(space: Space, goals: Floats, grid: Grid) -> float:
 
 
 def _probes(space: Space, count: int) -> Floats:
-    """About that many each on corners and along walls, where the error peaks, and in the open."""
+    """Test points: about `count` each on corners, along walls and in the open.
+
+    The error peaks at the first two.
+    """
     walls = space.region.boundary
     along = shapely.get_coordinates(walls.segmentize(walls.length / count))
     xmin, ymin, xmax, ymax = space.region.bounds

@@ -1,4 +1,4 @@
-"""The region in which a robot's reference point may move."""
+"""`Space`: the polygonal region in which a robot's centre or control point may move."""
 
 import math
 from functools import cached_property
@@ -24,8 +24,8 @@ from ra_defense.util.arrays import Flags, Floats, length
 # wall and turn on its corner whatever the rounding.
 TOLERANCE = 1e-6
 
-_HERE = np.zeros(())
-_HERE.flags.writeable = False
+_NOT_MOVED = np.zeros(())
+_NOT_MOVED.flags.writeable = False
 
 
 def polygons(geometry: BaseGeometry) -> list[shapely.Polygon]:
@@ -58,12 +58,12 @@ class Space:
 
     @cached_property
     def fence(self) -> Walls:
-        """The boundary of `padded`."""
+        """The boundary of `padded`, indexed for the kernels. Containment and sight lines use it."""
         return indexed(_segments(_rings(self.padded)), self.padded)
 
     @cached_property
     def walls(self) -> Walls:
-        """The boundary of the region."""
+        """The exact boundary of the region, indexed for the kernels."""
         return indexed(_segments(self.rings), self.padded)
 
     def contains(self, points: Floats) -> Flags:
@@ -81,7 +81,7 @@ class Space:
         return clear[()]
 
     def sees_among(self, points: Floats, ends: Floats, asked: Flags) -> Flags:
-        """`sees` from each of n points to each of m ends, where the (n, m) mask asks for it."""
+        """Whether each of n points sees each of m ends. It is False where `asked` is."""
         seen = asked.copy()
         keep_clear(self.fence, points, ends, seen)
         return seen
@@ -92,13 +92,14 @@ class Space:
         return nearest(self.fence, x, y, enough)[2] if encloses(self.fence, x, y) else -math.inf
 
     def has_wall_within(self, point: Floats, distance: float) -> bool:
+        """Whether a wall is within that distance of the point, on either side."""
         x, y = point.tolist()
         return nearest(self.fence, x, y, math.inf)[2] <= distance
 
     def snap(self, points: Floats) -> tuple[Floats, Floats]:
         """Each point's nearest point of the region, and the distance to it (NaN if none)."""
         if points.ndim == 1 and encloses(self.fence, *points.tolist()):
-            return points, _HERE
+            return points, _NOT_MOVED
         inside = np.empty(points.size // 2, bool)
         if all_enclosed(self.fence, points.reshape(-1, 2), inside):
             return points, np.zeros(points.shape[:-1])

@@ -16,7 +16,9 @@ from ra_defense.util.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True)
 class Grid:
-    """`shape` nodes, `cell` apart, from `origin`. Arrays over it are indexed [x, y].
+    """A regular grid of nodes in the plane.
+
+    `shape` nodes, `cell` apart, from `origin`. Arrays over it are indexed [x, y].
 
     The squares between the nodes number one fewer each way.
     """
@@ -64,7 +66,7 @@ class Grid:
         return inside & ~crossed, inside | crossed
 
     def march(self, level: Floats, passable: Flags) -> Floats:
-        """Over the passable squares, the signed travel distance from where `level` is zero.
+        """The signed travel distance over the passable squares from where `level` is zero.
 
         It is infinite on squares that cannot be reached. scikit-fmm's own answer for those is a
         masked zero, and it raises when there is no zero contour; both are dealt with here.
@@ -77,28 +79,28 @@ class Grid:
         return np.where(np.ma.getmaskarray(marched), unreached, np.ma.getdata(marched))
 
     def arrivals(self, starts: Floats, passable: Flags) -> Floats:
-        """When the first front gets to each passable square, if one leaves each at `starts`.
+        """The first arrival time at each passable square, of fronts that leave at `starts`.
 
         Fronts have unit speed. A start is infinite where there is none, as is a time never reached.
 
-        scikit-fmm starts all fronts at once. So two very thin layers go on top of the map: one
-        that is lit at time zero, and a fuse below it that burns for as long as each front must
-        wait. The march is first order, as a wider stencil would reach through the fuse.
+        scikit-fmm starts all fronts at once. So two very thin layers go on top of the map: one in
+        which every front starts at time zero, and one below it whose speed delays each front until
+        its own start. The march is first order, as a wider stencil would skip that layer.
         """
-        lit = passable & (starts < np.inf)
-        if not lit.any():
+        sources = passable & (starts < np.inf)
+        if not sources.any():
             return np.full(starts.shape, np.inf)
-        thickness, zero = self.cell / 1000, starts[lit].min() - self.cell
+        thickness, zero = self.cell / 1000, starts[sources].min() - self.cell
         level, speed = np.ones((2, 3, *starts.shape))
         level[0] = 0
-        speed[1, lit] = thickness / (starts[lit] - zero - thickness)
-        layers = np.ma.MaskedArray(level, ~np.stack([lit, lit, passable]))
+        speed[1, sources] = thickness / (starts[sources] - zero - thickness)
+        layers = np.ma.MaskedArray(level, ~np.stack([sources, sources, passable]))
         times = skfmm.travel_time(layers, speed, dx=[thickness, self.cell, self.cell], order=1)
         return zero + np.ma.filled(times, np.inf)[2]
 
 
 def grown(mask: Flags) -> Flags:
-    """The mask with its eight neighbours added. Importing scipy.ndimage would slow every start."""
+    """The mask with its eight neighbors added. Importing scipy.ndimage would slow every start."""
     padded = np.pad(mask, 1)
     rows = padded[:-2] | padded[1:-1] | padded[2:]
     return rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]

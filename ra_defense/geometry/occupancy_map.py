@@ -23,6 +23,8 @@ _log = logging.getLogger(__name__)
 
 
 class MapMode(str, Enum):
+    """The `mode` of a map's YAML: how pixel values become occupancy."""
+
     TRINARY = "trinary"
     SCALE = "scale"
     RAW = "raw"
@@ -30,7 +32,10 @@ class MapMode(str, Enum):
 
 @dataclass(frozen=True, eq=False)
 class OccupancyMap:
-    """`free[row, column]` with row 0 at the bottom; `origin` is that corner's x, y and yaw."""
+    """The free cells of a Nav2 map.
+
+    `free[row, column]` with row 0 at the bottom; `origin` is that corner's x, y and yaw.
+    """
 
     path: Path
     free: Flags
@@ -84,7 +89,7 @@ def read_map(path: Path) -> OccupancyMap:
 
 
 def _origin(entry: Entry) -> tuple[float, ...]:
-    """Some tools save a yaw that they have made of an empty quaternion."""
+    """Read x, y and yaw. Some tools save a yaw of NaN, from an empty quaternion; it counts as 0."""
     *place, yaw = (entry.is_list and entry.items(MAX_BYTES)) or [entry]
     if len(place) == 2 and yaw.is_scalar and yaw.text().lower().lstrip("+-.") == "nan":
         _log.warning("%s: the origin's yaw is %s, and is taken to be 0", entry.file, yaw.text())
@@ -93,7 +98,7 @@ def _origin(entry: Entry) -> tuple[float, ...]:
 
 
 def _image_path(entry: Entry) -> Path:
-    """map_saver can write an absolute path, which is wrong once the map has been copied."""
+    """The image's file, or one of that name beside the YAML if an absolute path is out of date."""
     path = relative_path(entry)
     beside = entry.file.parent / path.name
     if _ABSOLUTE.match(entry.text()) and beside.is_file() and not os.access(path, os.F_OK):

@@ -1,9 +1,8 @@
-"""Ordering and simplifying outlines, in the same way under every version of GEOS.
+"""Canonical forms of polygons, the same under every version of GEOS: order, outline and digest.
 
-Where a ring starts and which vertices it keeps decide the anchors, the size of a grid and whether
-distances can be marched. Hosts must agree on those, and GEOS leaves them to its version.
-
-Digests of shapes as they were given. What GEOS makes of them differs with its version.
+Where a ring starts and which vertices it keeps decide the anchors of path defense, the size of a
+grid and whether fast marching is used. Hosts must agree on those, and GEOS leaves them to its
+version. For the same reason, a digest is of shapes as they were given, not of their union.
 """
 
 import hashlib
@@ -23,17 +22,17 @@ _TIE = 1e-7  # distances this close are equal but for rounding
 
 
 def ordered(parts: Iterable[Polygon]) -> list[Polygon]:
-    """The same polygons, with parts, holes and vertices in an order that only their shape sets."""
+    """The polygons with their parts, holes and vertices in an order that only their shape sets."""
     outlines = []
     for part in parts:
         shell, *holes = shapely.get_rings(part)
-        inside = sorted((_loop(hole, ccw=False) for hole in holes), key=_place)
+        inside = sorted((_loop(hole, ccw=False) for hole in holes), key=_sort_key)
         outlines.append((_loop(shell, ccw=True), inside))
-    return [Polygon(*rings) for rings in sorted(outlines, key=lambda rings: _place(rings[0]))]
+    return [Polygon(*rings) for rings in sorted(outlines, key=lambda rings: _sort_key(rings[0]))]
 
 
 def simplified(parts: Sequence[Polygon], tolerance: float) -> list[Polygon]:
-    """Douglas and Peucker's simplification, held back where rings would collapse or cross."""
+    """Simplify by Douglas-Peucker, but keep vertices where rings would collapse or cross."""
     if not parts:
         return []
     rings, part_of = shapely.get_rings(ordered(parts), return_index=True)
@@ -56,21 +55,22 @@ def simplified(parts: Sequence[Polygon], tolerance: float) -> list[Polygon]:
 
 
 def _loop(ring: shapely.LinearRing, *, ccw: bool) -> Floats:
+    """A ring's distinct vertices in the given direction, from a canonical first one."""
     points = shapely.get_coordinates(ring)[:: 1 if ring.is_ccw == ccw else -1]
     points = points[:-1][np.diff(points, axis=0).any(axis=1)]
     return np.roll(points, -(points @ _SLANT).argmin(), axis=0)
 
 
-def _place(loop: Floats) -> list[float]:
-    """Two vertices, as rings that touch can share the first."""
+def _sort_key(loop: Floats) -> list[float]:
+    """A key from a ring's first two vertices, since rings that touch can share the first."""
     return list((loop[:2] * _SLANT).sum(axis=1))
 
 
-def _meeting(doorways: Floats) -> Flags:
+def _meeting(chords: Floats) -> Flags:
     """Which of the (n, 2, 2) chords meet another with which they share no end."""
-    lines = shapely.linestrings(doorways)
+    lines = shapely.linestrings(chords)
     one, other = shapely.STRtree(lines).query(lines)
-    ends = doorways[..., 0] + 1j * doorways[..., 1]
+    ends = chords[..., 0] + 1j * chords[..., 1]
     apart = (ends[one, :, None] != ends[other, None]).all(axis=(1, 2))
     one, other = one[apart], other[apart]
     return np.bincount(one[shapely.intersects(lines[one], lines[other])], minlength=len(lines)) > 0
@@ -113,7 +113,7 @@ def union_digest(union: BaseGeometry, shapes: Sequence[BaseGeometry]) -> str:
 
 
 def _encoded(shapes: Iterable[BaseGeometry], *, ccw: bool) -> bytes:
-    """The direction of a ring tells a shape from one that is cut out."""
+    """Canonical bytes for shapes. The rings' direction tells a solid shape from one cut out."""
     parts = []
     for part in shapely.get_parts(shapely.get_parts(np.array(list(shapes), object))):
         if isinstance(part, shapely.Polygon) and not part.is_empty:
@@ -126,7 +126,7 @@ def _encoded(shapes: Iterable[BaseGeometry], *, ccw: bool) -> bytes:
 
 
 def _vertices(ring: shapely.LinearRing, ccw: bool) -> list[list[int]]:
-    """In nanometres, from the least round to it again."""
+    """A ring's vertices in whole nanometres, starting and ending at the least."""
     points = shapely.get_coordinates(ring)[:: 1 if ring.is_ccw == ccw else -1]
     points = points[:-1][np.diff(points, axis=0).any(axis=1)]
     vertices = np.rint(points * 1e9).astype(np.int64).tolist()

@@ -1,4 +1,4 @@
-"""The roadmap's inner loops."""
+"""The compiled kernels behind the visibility graph's distances and routes."""
 
 import math
 from typing import Any, NamedTuple
@@ -22,7 +22,10 @@ from ra_defense.util.jit import (
 
 
 class CornerDistances(NamedTuple):
-    """The distance from each corner to some places: `fine`, or for a large map `rough`."""
+    """The distance from each corner to some places.
+
+    One array is empty: they are in `fine`, or for a large map in the float32 `rough`.
+    """
 
     fine: Dense
     rough: Dense32
@@ -53,8 +56,10 @@ class GraphArrays(NamedTuple):
 
 @helper
 def grazes(sides: Any, span: Any) -> Any:
-    """Whether a line of that length from a corner has both its walls on one side, by the product
-    of its cross products with them. It takes numbers or arrays.
+    """Whether a line from a corner is tangent to it, with both its walls on one side.
+
+    `span` is the line's length, and `sides` the product of its cross products with the two walls.
+    They may be numbers or arrays.
     """
     return sides >= -4 * TOLERANCE * (span + TOLERANCE)
 
@@ -90,6 +95,7 @@ def _corner_links(fence: Walls, corners: Matrix, x: float, y: float) -> Vector:
 
 @kernel
 def find_links(fence: Walls, corners: Matrix, points: Matrix, found: Out[Matrix]) -> None:
+    """Fill in `corner_link` from each point to each corner."""
     for at in range(len(points)):
         links = _corner_links(fence, corners, points[at, 0], points[at, 1])
         for corner in range(len(corners)):
@@ -100,7 +106,7 @@ def find_links(fence: Walls, corners: Matrix, points: Matrix, found: Out[Matrix]
 def find_onward(
     fence: Walls, corners: Matrix, points: Matrix, lengths: CornerDistances, found: Out[Dense]
 ) -> None:
-    """The distance from each point, by way of a corner, to each of the places."""
+    """Fill in the distance from each point, by way of a corner, to each place of `lengths`."""
     fine, rough = lengths
     for at in range(len(points)):
         for place in range(found.shape[1]):
@@ -130,7 +136,10 @@ def take_straight(fence: Walls, points: Matrix, goals: Matrix, found: Out[Matrix
 def way_to(
     network: GraphArrays, start: Vector, to_corners: Vector, x: float, y: float, limit: float
 ) -> float:
-    """The distance to a place. If that is out of sight and not within the limit, it is infinite."""
+    """The geodesic distance from `start` to (x, y), given that from `start` to each corner.
+
+    It is infinite if the place is out of sight and not within the limit.
+    """
     fence, corners, best = network.fence, network.corners, limit
     if is_clear(fence, start[0], start[1], x, y):
         return math.sqrt((x - start[0]) ** 2 + (y - start[1]) ** 2)
@@ -151,6 +160,7 @@ def find_ways(
     limits: Vector,
     ways: Out[Vector],
 ) -> None:
+    """Fill in `way_to` for each row."""
     for at in range(len(ways)):
         ways[at] = way_to(network, starts[at], to_corners[at], ends[at, 0], ends[at, 1], limits[at])
 

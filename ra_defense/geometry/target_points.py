@@ -16,7 +16,7 @@ _SAMPLES = 96
 
 @lru_cache(maxsize=16)
 def target_goals(space: Space, target: BaseGeometry, depth: float = 0.0) -> Goals:
-    """Points of the space all round the target, just over `depth` inside its edge."""
+    """Sample points of the space all round the target, just over `depth` inside its edge."""
     parts = polygons(target.buffer(-depth - 10 * SKIN).intersection(space.region))
     rings = shapely.get_rings(parts)
     spacing = sum(ring.length for ring in rings) / _SAMPLES

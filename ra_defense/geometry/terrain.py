@@ -1,6 +1,6 @@
-"""The arena less its obstacles, as robots of each size find it.
+"""The arena less its obstacles, and the space that this leaves a robot of each size.
 
-Walls so thin that a pose error can show an attacker on their other side.
+It also finds *thin walls*: those across which pose error can put an attacker's reported position.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,8 @@ SKIN = 10 * TOLERANCE
 _CHORDS = 6
 _INNER_ALLOWANCE = 1.03
 _OUTER_ALLOWANCE = 0.99
+
+_SPECK = 1.5  # pose errors; going round an obstacle of this radius is no longer than the noise
 
 
 class Terrain:
@@ -51,11 +53,11 @@ class Terrain:
         self._spaces: dict[float, Space] = {}
 
     def inner(self, clearance: float) -> Space:
-        """Only points at least `clearance` from every wall."""
+        """A space that has only points at least `clearance` from every wall."""
         return self._eroded(clearance * _INNER_ALLOWANCE + self.detail + SKIN, clearance > 0)
 
     def outer(self, clearance: float) -> Space:
-        """All points at least `clearance` from every wall."""
+        """A space that has all points at least `clearance` from every wall."""
         depth = self._outer_depth(clearance)
         return self._eroded(depth, depth > 0)
 
@@ -78,12 +80,16 @@ class Terrain:
         return fitting
 
     def holds(self, point: shapely.Point, radius: float) -> bool:
-        """`fits` for one point, without compiled code, for which a bad file should not wait."""
+        """Whether a disc at one point lies in free space.
+
+        Unlike `fits` it runs no compiled code, so that checking a scenario file needs no numba.
+        """
         inside = self.free.padded.intersects(point)
         return inside and self.free.region.boundary.distance(point) >= radius - TOLERANCE
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the shapes as they were given, which is the same on every host."""
         reach = "" if self.reachable is None else f"/{geometry_digest(self.reachable)}"
         return f"{geometry_digest(self.arena, less=self.obstacles)}/{self.detail:.9g}{reach}"
 
@@ -109,12 +115,9 @@ def _space(parts: list[shapely.Polygon]) -> Space:
     return Space(shapely.MultiPolygon(ordered(parts)))
 
 
-_SPECK = 1.5  # pose errors; going round an obstacle of this radius is no longer than the noise
-
-
 @lru_cache(maxsize=8)
 def thin_walls(terrain: Terrain, radius: float, pose_error: float) -> BaseGeometry:
-    """Where no centre of that radius can be, although both sides are within the error of a pose.
+    """The walls, grown by `radius`, whose two sides are both within the error of one pose.
 
     That takes an error of more than the radius and half the wall. The tips of blunt corners and
     mere specks are left out.
@@ -135,6 +138,6 @@ def thin_walls(terrain: Terrain, radius: float, pose_error: float) -> BaseGeomet
 
 @lru_cache(maxsize=8)
 def without_thin_walls(terrain: Terrain, radius: float, pose_error: float) -> Space:
-    """The space of an attacker that can pass through them, as its pose can."""
+    """The space of an attacker that can pass through thin walls, as its reported pose can."""
     walls = thin_walls(terrain, radius, pose_error).buffer(SKIN, join_style="mitre")
     return Space(terrain.outer(radius).region.union(walls).simplify(2 * SKIN))

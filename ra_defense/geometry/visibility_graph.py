@@ -1,10 +1,8 @@
 """Exact shortest routes in a polygonal space, by its visibility graph.
 
-A shortest route is straight except at corners that jut into the space, and it only grazes those.
-Distances between all such corners are computed once; a query then has to find only the corners
-that its two ends can see.
-
-Shortest distances between all the nodes of a sparse graph.
+A shortest route is straight except at *corners*, the reflex vertices that jut into the space, and
+it is tangent to those. Distances between all corners are computed once; a query then has to find
+only the corners that its two ends can see.
 """
 
 from dataclasses import dataclass
@@ -32,11 +30,13 @@ from ra_defense.util.storage import Arrays
 MAX_CORNERS = 12_000
 
 _GOALS = 256  # at a time; more than this are worth caching
+_SOURCES = 256  # of Dijkstra's search, at a time
+_LARGE = 2000  # nodes; beyond this, memory matters more than micrometres
 
 
 @dataclass(frozen=True, eq=False)
 class Goals:
-    """Fixed points, with the distance to each from each corner, to be measured to repeatedly."""
+    """Fixed points that are measured to repeatedly, with their distances from every corner."""
 
     points: Floats
     from_corners: Floats
@@ -46,11 +46,15 @@ class Goals:
         return CornerDistances.of(self.from_corners)
 
     def only(self, which: Integers) -> "Goals":
+        """The goals at these indices."""
         return Goals(self.points[which], self.from_corners[:, which])
 
 
 class VisibilityGraph:
-    """Geodesic distances and routes. Every point given must lie in the space."""
+    """The graph of a space's corners, for geodesic distances and shortest routes.
+
+    Every point that it is given must lie in the space.
+    """
 
     def __init__(self, space: Space) -> None:
         self.space = space
@@ -69,6 +73,8 @@ class VisibilityGraph:
         self.network = GraphArrays.of(space.fence, corners, self._between, graph["previous"])
 
     def goals(self, points: Floats) -> Goals:
+        """Prepare points for `distances`. The work for a large set is cached on disk."""
+
         def measure() -> Arrays:
             found = np.empty((len(self.corners), len(points)), self._between.dtype)
             for batch in (slice(row, row + _GOALS) for row in range(0, len(points), _GOALS)):
@@ -142,12 +148,12 @@ class VisibilityGraph:
                 self.corners[[corner]], self.corners[others], mutual[None]
             )
             edges.append((spans[mutual], np.full(mutual.sum(), corner), others[mutual]))
-        return all_pairs(count, *map(np.concatenate, zip(*edges, strict=True)))
+        return _all_pairs(count, *map(np.concatenate, zip(*edges, strict=True)))
 
 
 @lru_cache(maxsize=16)
 def visibility_graph(space: Space) -> VisibilityGraph:
-    """The space's roadmap, built on first need."""
+    """The space's visibility graph, built when it is first needed."""
     return VisibilityGraph(space)
 
 
@@ -174,38 +180,35 @@ def point_along(route: Floats, distance: float) -> Floats:
     return np.array(walk(route, distance))
 
 
-_BATCH = 256  # sources
-_LARGE = 2000  # nodes; beyond this, memory matters more than micrometres
+def _all_pairs(count: int, lengths: Floats, first: Integers, second: Integers) -> Arrays:
+    """All-pairs shortest routes in the undirected graph with edges from `first` to `second`.
 
+    `between[i, j]` is the distance, and `previous[i, j]` the node before j on the way from i.
 
-def all_pairs(count: int, lengths: Floats, first: Integers, second: Integers) -> Arrays:
-    """`between[i, j]`, and in `previous[i, j]` the node before j on the way from i.
-
-    A node whose neighbours have all been searched from needs no search of its own.
+    A node whose neighbors have all been searched from needs no search of its own.
     """
     from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow import
 
     graph = coo_matrix((lengths, (first, second)), shape=(count, count)).tocsr()
     graph = (graph + graph.T).tocsr()
-    neighbours = np.split(graph.indices, graph.indptr[1:-1])
+    neighbors = np.split(graph.indices, graph.indptr[1:-1])
     derived = np.zeros(count, bool)
     for node in np.diff(graph.indptr).argsort(kind="stable"):
-        derived[node] = neighbours[node].size and not derived[neighbours[node]].any()
+        derived[node] = neighbors[node].size and not derived[neighbors[node]].any()
 
     between = np.empty((count, count), np.float32 if count > _LARGE else float)
     previous = np.empty((count, count), np.int16)
-    for sources in np.array_split(np.flatnonzero(~derived), 1 + count // _BATCH):
+    for sources in np.array_split(np.flatnonzero(~derived), 1 + count // _SOURCES):
         between[sources], previous[sources] = csgraph.dijkstra(
             graph, indices=sources, return_predecessors=True
         )
     everyone = np.arange(count)
     for node in np.flatnonzero(derived):
         totals = (
-            between[neighbours[node]]
-            + graph.data[graph.indptr[node] : graph.indptr[node + 1], None]
+            between[neighbors[node]] + graph.data[graph.indptr[node] : graph.indptr[node + 1], None]
         )
         best = totals.argmin(axis=0)
-        via = neighbours[node][best]
+        via = neighbors[node][best]
         between[node], between[node, node] = totals[best, everyone], 0
         previous[node] = np.where(via == everyone, node, previous[via, everyone])
     return {"between": between, "previous": previous}

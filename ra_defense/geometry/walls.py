@@ -1,4 +1,7 @@
-"""A region's boundary on a grid, so that each question looks only at the walls near it."""
+"""A spatial index of a region's boundary, and compiled tests of points and lines against it.
+
+The walls are sorted into the cells of a grid, so that each query looks only at those near it.
+"""
 
 import math
 
@@ -37,7 +40,7 @@ It is a plain tuple, since numba takes three times as long to pass a named one.
 
 
 def indexed(segments: Floats, region: BaseGeometry) -> Walls:
-    """The walls of a region, from the (n, 2, 2) segments that bound it."""
+    """Build the index of a region from the (n, 2, 2) segments that bound it."""
     if not len(segments):
         return read_only(np.empty((0, 4))), read_only(np.zeros((1, 4), int)), (0.0, 0.0, 1.0, 1, 1)
     low, high = segments.min(axis=(0, 1)), segments.max(axis=(0, 1))
@@ -67,6 +70,7 @@ def indexed(segments: Floats, region: BaseGeometry) -> Walls:
 
 @kernel
 def _count_rings(cells: Out[IndexMatrix], columns: int, rows: int) -> None:
+    """Fill in each cell's Chebyshev distance, in cells, to the nearest one that has a wall."""
     count = len(cells)
     for cell in range(count):
         cells[cell, _RINGS] = count if cells[cell, _FIRST] == cells[cell, _END] else 0
@@ -86,8 +90,9 @@ def _index(offset: float, size: float, count: int) -> int:
 
 @kernel
 def encloses(walls: Walls, x: float, y: float) -> bool:
-    """Whether a point is in the region, by the walls that a ray along x crosses before it gets to
-    an empty cell. False for NaN.
+    """Whether a point is in the region. False for NaN.
+
+    It counts the walls that a ray along x crosses before it gets to an empty cell.
     """
     if not abs(x) + abs(y) < _FAR:
         return False
@@ -165,7 +170,7 @@ def share_along(x: float, y: float, dx: float, dy: float) -> float:
 
 @kernel
 def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, float, float]:
-    """The nearest point of any wall and its distance. If none is within the limit, NaN and that."""
+    """The x, y and distance of the nearest point of any wall, or (NaN, NaN, limit) beyond it."""
     best, best_x, best_y = limit * limit, math.nan, math.nan
     if not abs(x) + abs(y) < _FAR:
         return best_x, best_y, limit
@@ -195,7 +200,7 @@ def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, floa
 
 @kernel
 def all_enclosed(walls: Walls, points: Matrix, enclosed: Out[Mask]) -> bool:
-    """Fill in `enclosed`, and say whether all are."""
+    """Fill in whether each point is in the region, and return whether all are."""
     every = True
     for at in range(len(points)):
         enclosed[at] = encloses(walls, points[at, 0], points[at, 1])
@@ -205,7 +210,7 @@ def all_enclosed(walls: Walls, points: Matrix, enclosed: Out[Mask]) -> bool:
 
 @kernel
 def mark_clear(walls: Walls, starts: Matrix, ends: Matrix, clear: Out[Mask]) -> None:
-    """Line by line. A lone start or end serves for all."""
+    """Fill in whether each row's line touches no wall. A lone start or end serves for all rows."""
     for at in range(len(clear)):
         start, end = min(at, len(starts) - 1), min(at, len(ends) - 1)
         clear[at] = is_clear(walls, starts[start, 0], starts[start, 1], ends[end, 0], ends[end, 1])
@@ -213,7 +218,7 @@ def mark_clear(walls: Walls, starts: Matrix, ends: Matrix, clear: Out[Mask]) -> 
 
 @kernel
 def keep_clear(walls: Walls, starts: Matrix, ends: Matrix, asked: Out[MaskMatrix]) -> None:
-    """Strike out each pair of a start and an end whose line is not clear."""
+    """Clear the flag of each pair of a start and an end whose line touches a wall."""
     for start in range(len(starts)):
         x, y = starts[start, 0], starts[start, 1]
         for end in range(len(ends)):
@@ -223,7 +228,7 @@ def keep_clear(walls: Walls, starts: Matrix, ends: Matrix, asked: Out[MaskMatrix
 
 @kernel
 def move_onto(walls: Walls, points: Out[Matrix], staying: Mask) -> None:
-    """Move the other points to their nearest walls."""
+    """Move each point that is not `staying` to the nearest point of a wall."""
     for at in range(len(points)):
         if not staying[at]:
             points[at, 0], points[at, 1], _ = nearest(walls, points[at, 0], points[at, 1], math.inf)
@@ -231,7 +236,7 @@ def move_onto(walls: Walls, points: Out[Matrix], staying: Mask) -> None:
 
 @kernel
 def keep_apart(walls: Walls, points: Matrix, distance: float, apart: Out[Mask]) -> None:
-    """Strike out the points that have a wall within that distance."""
+    """Clear the flag of each point that has a wall within that distance."""
     for at in range(len(points)):
         if apart[at]:
             apart[at] = math.isnan(nearest(walls, points[at, 0], points[at, 1], distance)[0])

@@ -22,18 +22,21 @@ FAR = 1e4
 """Metres. It stands for an attacker's run to a place that it cannot reach."""
 
 NO_WAY = 100 * FAR
-"""The same for a defender, which must lose even that race at any speed."""
+"""Metres. It stands for a defender's run to such a place, and loses to FAR at any speed."""
 
 _PROBES = np.vstack([[0, 0], compass(6)])
 
 
 @dataclass(frozen=True, eq=False)
 class PairGame:
-    """Two points that move freely: the attacker's centre and the defender's control point.
+    """The game of one defender against one attacker, reduced to two points that move freely.
 
-    Where that differs from the robots, it favours the attacker. `is_literal` says that it does
-    not differ, so that an attacker's win carries over too. With `ignores_thin_walls`, the
-    attacker can pass through the walls that its pose can.
+    The points are the attacker's centre and the defender's control point. Where that differs from
+    the robots, it favours the attacker.
+
+    attacker_clearance, defender_clearance: how far each point stays from the walls.
+    is_literal:         the points are just like the robots, so an attacker's win carries over too.
+    ignores_thin_walls: the attacker can pass through the walls that its reported pose can.
     """
 
     terrain: Terrain
@@ -54,6 +57,7 @@ class PairGame:
 
     @staticmethod
     def between(scenario: Scenario, defender: Robot, attacker: Robot) -> PairGame:
+        """The game between two robots of a scenario."""
         return PairGame(
             terrain=scenario.terrain,
             target=scenario.target,
@@ -83,8 +87,9 @@ class PairGame:
 
     @cached_property
     def as_chase(self) -> PairGame:
-        """The game for a defender that steers by the attacker's pose, and so has to beat it on
-        either side of a thin wall.
+        """The game for a defender that steers by the attacker's pose.
+
+        Such a defender has to beat the attacker on either side of a thin wall.
         """
         return (
             replace(self, ignores_thin_walls=True, is_literal=False)
@@ -94,6 +99,7 @@ class PairGame:
 
     @property
     def has_old_tables(self) -> bool:
+        """Whether the first release could have saved a table of this game."""
         return not self.ignores_thin_walls
 
     @cached_property
@@ -123,16 +129,19 @@ class PairGame:
 
     @cached_property
     def attacker_space(self) -> Space:
+        """Where the attacker's point may move in this game."""
         return self.whole_attacker_space
 
     @property
     def whole_attacker_space(self) -> Space:
+        """The attacker's space in the whole arena, even for a game that is cut down to a part."""
         if self.ignores_thin_walls:
             return without_thin_walls(self.terrain, self.attacker_clearance, self.pose_error)
         return self.terrain.outer(self.attacker_clearance)
 
     @cached_property
     def defender_space(self) -> Space:
+        """Where the defender's point may move in this game."""
         return self.terrain.inner(self.defender_clearance)
 
     @cached_property
@@ -142,7 +151,7 @@ class PairGame:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for games with the same solution, which only the ratio of the speeds enters."""
+        """A hash that is equal for games with the same solution. Speeds count only as a ratio."""
         return fingerprint(
             self.terrain.digest,
             union_digest(self.target, self.target_shapes),
@@ -168,7 +177,7 @@ class PairGame:
         return placed, np.where(usable, moved, np.nan)
 
     def enter(self, space: Space, defenders: Floats) -> tuple[Floats, Floats]:
-        """`place` for defenders, which cannot get into the space by a gap that is too narrow."""
+        """Move defenders into a space as `place` does, but not through too narrow a gap."""
         placed, moved = self.place(space, defenders)
         if self.defender_radius and some(far := moved > self.standoff + self.terrain.detail):
             starts, _ = self.body_space.snap(defenders[far])
@@ -176,13 +185,15 @@ class PairGame:
         return placed, moved
 
     def ways(self, space: Space, defenders: Floats, goals: Goals) -> Floats:
-        """From each defender to each goal; NaN for one that cannot get into the space."""
+        """The route length from each defender to each goal; NaN if it cannot enter the space."""
         starts, moved = self.enter(space, defenders)
         return np.minimum(visibility_graph(space).distances(starts, goals), NO_WAY) + moved[:, None]
 
     def wavering(self, space: Space, defenders: Floats, goals: Goals) -> Floats | float:
-        """How much longer each defender's `ways` could turn out, because pose error has it enter
-        the space elsewhere and so waver between routes. Between two parts, that can be endless.
+        """How much longer each defender's `ways` could turn out because of pose error.
+
+        A defender just outside the space may enter it elsewhere in each period, and so switch
+        between routes. Between two parts of the space, that can go on for ever.
         """
         rows, probes = self._near_the_edge(space, defenders)
         if not rows.size:
@@ -195,8 +206,10 @@ class PairGame:
         return extra
 
     def chase_wavering(self, space: Space, defenders: Floats) -> Floats | float:
-        """`wavering` for a chase, which has no fixed goal. It is FAR where noise can have a
-        defender enter the space on either side of something, such as a door that is too narrow.
+        """The cost of switching between routes for a defender that has no fixed goal.
+
+        It is FAR where pose error can have a defender enter the space on either side of something,
+        such as a door that is too narrow, and otherwise zero.
         """
         rows, probes = self._near_the_edge(space, defenders.reshape(-1, 2))
         if not rows.size:
@@ -221,7 +234,7 @@ class PairGame:
 
 
 def _are_joined_nearby(space: Space, points: Floats) -> bool:
-    """Whether the space joins them no further off than they are from each other."""
+    """Whether the space connects the points without going further off than they are apart."""
     spread = np.ptp(points, axis=0).max()
     nearby = shapely.box(*(points.min(axis=0) - spread), *(points.max(axis=0) + spread))
     parts = polygons(space.region.intersection(nearby))

@@ -1,4 +1,4 @@
-"""Verdicts from both sides for arrays of one pair's states."""
+"""The public `query` and `controls`: verdicts and velocities for arrays of one pair's states."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from ra_defense.util.errors import InputError
 
 
 class Answers(NamedTuple):
-    """For each state, a `Verdict`'s text and the value in metres, which is NaN if invalid."""
+    """The result of `query`: each state's `Verdict` as text, and its value in metres or NaN."""
 
     verdict: NDArray[np.str_]
     value: Floats
@@ -28,7 +28,7 @@ def query(
     defender: str | None = None,
     attacker: str | None = None,
 ) -> Answers:
-    """Judge rows of (ax, ay, dx, dy), the robots' centres, for the named pair or the first.
+    """The verdict for each row of (ax, ay, dx, dy), the centres of the named pair or the first.
 
     The robots are at rest, and a differential defender's verdict holds whichever way it faces.
     """
@@ -46,8 +46,8 @@ def query(
         lost[undecided] = routes.exist(attackers[undecided], defenders[undecided, None])
 
     verdict = np.full(len(rows), Verdict.INVALID.value, "U9")
-    guarantees = [Verdict.DEFENDER.value, Verdict.ATTACKER.value]
-    verdict[valid] = np.select([won, lost], guarantees, Verdict.UNCERTAIN.value)
+    winners = [Verdict.DEFENDER.value, Verdict.ATTACKER.value]
+    verdict[valid] = np.select([won, lost], winners, Verdict.UNCERTAIN.value)
     value = np.full(len(rows), np.nan)
     value[valid] = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
     return Answers(verdict, value)

@@ -1,4 +1,4 @@
-"""Dividing a target that lies in several places, so that each part can have its own defender."""
+"""The division of a target that lies in several places, so that each part can have a defender."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ MOST_PARTS = 4
 
 
 def target_parts(scenario: Scenario, defenders: int) -> list[Scenario]:
-    """The same game for each part alone, or none if there would be only one.
+    """A copy of the scenario for each part of the target, or none if there would be only one.
 
     The shapes that are closest are joined until there are few enough parts.
     """

@@ -18,6 +18,7 @@ _MOST_TRIED = 12  # of each team
 def pair_warnings(
     scenario: Scenario, defender: Robot, attacker: Robot, selector: StrategySelector
 ) -> Iterator[str]:
+    """Yield a message for each setting that leaves little to guarantee for pairs like this one."""
     pair = f"for pairs like {defender.name} and {attacker.name}"
     if defender.radius + attacker.radius >= scenario.capture_radius:
         yield f"{pair}: their bodies collide before they are within the capture radius"
@@ -43,6 +44,7 @@ def pair_warnings(
 def _all_guaranteed(
     scenario: Scenario, defender: Robot, attacker: Robot, selector: StrategySelector
 ) -> bool:
+    """Whether all pairs of this kind have a guarantee at their starts."""
     try:
         attackers = with_stand_ins(scenario).attackers
     except InputError:  # no way in leads to the target

@@ -1,4 +1,4 @@
-"""Made-up attackers for a scenario with a tracker, to analyse it and to simulate it."""
+"""Stand-ins for a tracker's attackers, which no file lists, for analysis and simulation."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -46,7 +46,7 @@ def ways_in(scenario: Scenario) -> list[BaseGeometry]:
 
 
 def with_intruders(scenario: Scenario, starts: Mapping[str, Floats]) -> Scenario:
-    """The same game with these attackers in place of the tracker."""
+    """A copy of the scenario with these attackers, by name and start, in place of the tracker."""
     added = []
     for name, (x, y) in starts.items():
         free = name
@@ -60,7 +60,10 @@ def with_intruders(scenario: Scenario, starts: Mapping[str, Floats]) -> Scenario
 
 
 def with_stand_ins(scenario: Scenario) -> Scenario:
-    """If no attacker is listed: one at each way in, as near to the target as that allows."""
+    """The scenario with attackers to analyse.
+
+    If it lists none, there is one at each of `ways_in`, as near to the target as that allows.
+    """
     if scenario.attackers:
         return scenario
     lines = shapely.shortest_line(ways_in(scenario), scenario.target)

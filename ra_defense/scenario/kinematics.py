@@ -1,4 +1,4 @@
-"""Body-frame commands for holonomic and differential drives."""
+"""The kinematics of holonomic and differential drives: commands, their limits and their effect."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ra_defense.util.jit import Matrix, Out, kernel
 
 
 class Command(NamedTuple):
-    """A Twist's linear.x, linear.y and angular.z."""
+    """A body-frame velocity command: a Twist's linear.x, linear.y and angular.z."""
 
     forward: float = 0.0
     left: float = 0.0
@@ -52,8 +52,9 @@ def point_velocity(robot: Robot, heading: float, command: Command) -> Floats:
 
 
 def within_wheel_limits(robot: Robot, command: Command) -> Command:
-    """The command, slowed along the same arc until it is within the turn rate and no wheel is
-    faster than the robot's speed. A robot without a track width gets it as it is.
+    """The command, slowed along the same arc to respect the turn rate and each wheel's speed.
+
+    A robot without a track width gets it as it is.
     """
     if not robot.half_track:
         return command
@@ -67,7 +68,7 @@ def within_wheel_limits(robot: Robot, command: Command) -> Command:
 
 
 def attainable(robot: Robot, twist: Command, command: Command, duration: float) -> Command:
-    """How near to a command the robot's limits let it get, from a twist, in that time."""
+    """The twist nearest to a command that the robot can reach from `twist` in that time."""
     command = within_wheel_limits(robot, command)
     if not robot.tracking_error:
         return command
@@ -84,8 +85,9 @@ def attainable(robot: Robot, twist: Command, command: Command, duration: float) 
 def _attainable_by_wheels(
     robot: Robot, twist: Command, command: Command, duration: float
 ) -> Command:
-    """Driving and turning share each wheel's acceleration. Braking comes first, so that a turn
-    does not lengthen the stopping distance.
+    """The attainable twist when driving and turning share each wheel's acceleration.
+
+    Braking comes first, so that a turn does not lengthen the stopping distance.
     """
     arm, most = robot.half_track, robot.acceleration * duration
     faster = _clipped(command.forward - twist.forward, most)
@@ -109,7 +111,7 @@ def _attainable_by_wheels(
 
 
 def advance(poses: Floats, commands: Floats, duration: float) -> Floats:
-    """Where constant body-frame commands take one robot, or one in each row: along exact arcs."""
+    """The pose, or each row of poses, after a constant command: integrated along exact arcs."""
     moved = np.array(poses, float)
     _advance(moved.reshape(-1, 3), commands.reshape(-1, 3), duration)
     return moved

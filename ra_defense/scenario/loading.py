@@ -1,6 +1,6 @@
-"""Finding, reading and checking scenario files.
+"""The scenario file's reader: it finds a file by path or shipped name, and checks all of it.
 
-Where the package's own data files are, in each way of installing it.
+docs/scenario.md describes the keys. Nothing here runs compiled code, so a bad file fails at once.
 """
 
 import math
@@ -47,6 +47,7 @@ _TRACKER: dict[str, Callable[[Entry], Any]] = {
 
 
 def shipped_scenarios() -> dict[str, Path]:
+    """The files of the scenarios that come with the package, by name."""
     return {path.stem: path for path in sorted(config_directory().glob("*.yaml"))}
 
 
@@ -71,6 +72,7 @@ def load_scenario(scenario: str | Path) -> Scenario:
 
 
 def read_scenario(document: Entry) -> Scenario:
+    """Build a scenario from a parsed YAML document, and fill in the defaults."""
     path = document.file
     keys = document.mapping(_REQUIRED, (*_OPTIONAL, *_SETTINGS))
     capture_radius = keys["capture_radius"].positive()
@@ -126,6 +128,7 @@ def _read_team(
 
 
 def _check_unique(robots: list[tuple[Entry, Robot]], tracker: Tracker | None) -> None:
+    """Refuse two robots that share a name, a topic or a tf frame."""
     names: set[str] = set()
     topics = {tracker.topic} if tracker else set()
     frames: dict[tuple[str, str], str] = {}
@@ -196,6 +199,7 @@ def _read_target(entry: Entry, terrain: Terrain) -> tuple[BaseGeometry, tuple[Ba
 def _check_way(
     entry: Entry, target: BaseGeometry, terrain: Terrain, attackers: tuple[Robot, ...]
 ) -> None:
+    """Refuse a target that no attacker can reach from its start."""
     for radius in {attacker.radius for attacker in attackers}:
         starts = shapely.MultiPoint([a.start[:2] for a in attackers if a.radius == radius])
         for part in polygons(terrain.outer(radius).region):

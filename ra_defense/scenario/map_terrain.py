@@ -1,4 +1,4 @@
-"""From an occupancy map's cells to the polygons that the robots can reach."""
+"""The terrain of an occupancy map: its free cells as polygons, cropped to the robots' reach."""
 
 import hashlib
 from collections.abc import Sequence
@@ -28,7 +28,10 @@ _COARSEST = 1024.0  # metres
 
 
 class MapTerrain(Terrain):
-    """Free cells less the obstacles, cropped to where a body of `radius` can go from `starts`."""
+    """A terrain made of a map's free cells, less the obstacles.
+
+    It keeps only the rooms that a body of `radius` can reach from `starts`.
+    """
 
     def __init__(
         self, cells: OccupancyMap, obstacles: Sequence[BaseGeometry], starts: Floats, radius: float
@@ -44,7 +47,7 @@ class MapTerrain(Terrain):
 
     @cached_property
     def digest(self) -> str:
-        """Of the cells, not their outline. Starts enter only by the rooms that they are in."""
+        """A hash of the cells, not of their outline. Starts count only by the rooms they are in."""
         cells = self.cells
         return fingerprint(
             hashlib.sha256(np.packbits(cells.free).tobytes()).hexdigest(),
@@ -99,7 +102,7 @@ def corners_only(outline: BaseGeometry, *, keep_first: bool = False) -> BaseGeom
 
 
 def placed(outline: BaseGeometry, grid: OccupancyMap) -> BaseGeometry:
-    """From cell units into the map's frame."""
+    """An outline in cell units, transformed into the map's frame."""
     x, y, yaw = grid.origin
     (a, d), (b, e) = direction(yaw) * grid.resolution, direction(yaw + np.pi / 2) * grid.resolution
     arena = affinity.affine_transform(outline, [a, b, d, e, x, y])

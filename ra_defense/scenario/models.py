@@ -1,4 +1,4 @@
-"""Defaults for a robot's keys, from its maker's figures. docs/scenario.md names the sources."""
+"""The known robot models, with their makers' figures. docs/scenario.md names the sources."""
 
 from enum import Enum
 from typing import Any
@@ -7,17 +7,20 @@ from ra_defense.scenario.robot import Drive
 
 
 class RobotModel(str, Enum):
+    """A robot's `model` in a scenario file, which gives defaults for its other keys."""
+
     TURTLEBOT3_BURGER = "turtlebot3_burger"
     TURTLEBOT3_WAFFLE = "turtlebot3_waffle"
     TURTLEBOT4 = "turtlebot4"
 
     @property
     def keys(self) -> dict[str, Any]:
+        """The defaults, by the name of the `Robot` field."""
         return _keys(_FIGURES[self], _WHEELS[self])
 
     @property
     def former_keys(self) -> dict[str, Any]:
-        """Those from before wheels had limits. Table files that were solved for them still open."""
+        """The defaults from before wheels had limits, to recognise tables solved for them."""
         return _keys(_FORMER_FIGURES[self], (0.0, 0.0))
 
 

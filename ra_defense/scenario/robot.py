@@ -1,4 +1,4 @@
-"""One robot: its body, its limits and how it is wired."""
+"""One robot: its body, its limits and its topics."""
 
 import math
 from collections.abc import Sequence
@@ -9,17 +9,23 @@ from typing import Any
 
 
 class Drive(str, Enum):
+    """A robot's kinematics: whether it can move sideways."""
+
     HOLONOMIC = "holonomic"
     DIFFERENTIAL = "differential"
 
 
 class Method(str, Enum):
+    """A defender's choice of solution: the HJI table, path defense, or every strategy (`auto`)."""
+
     AUTO = "auto"
     HJI = "hji"
     PATH = "path"
 
 
 class PoseType(str, Enum):
+    """The source of a robot's pose: a message type, or tf."""
+
     POSE_STAMPED = "pose_stamped"
     ODOMETRY = "odometry"
     POSE_WITH_COVARIANCE = "pose_with_covariance"
@@ -28,6 +34,8 @@ class PoseType(str, Enum):
 
 
 class CommandType(str, Enum):
+    """The message type of a robot's velocity commands."""
+
     TWIST = "twist"
     TWIST_STAMPED = "twist_stamped"
 
@@ -136,7 +144,10 @@ class Robot:
 
     @cached_property
     def build(self) -> tuple[float, ...]:
-        """All that the outcome of a game can depend on. Robots of one build are interchangeable."""
+        """The robot's *build*: every figure that the outcome of a game can depend on.
+
+        Robots of one build are interchangeable.
+        """
         wheels = (self.turn_rate, self.track_width) if self.half_track else ()
         inertia = (
             (self.acceleration, self.turn_acceleration) if self.tracking_error or wheels else ()
@@ -145,7 +156,7 @@ class Robot:
 
 
 def pair_kind(defender: Robot, attacker: Robot) -> object:
-    """Equal for pairs that have the same strategies."""
+    """A key that is equal for pairs that have the same strategies."""
     return defender.method, defender.build, attacker.build
 
 
@@ -166,8 +177,9 @@ def default_lookahead(
     *,
     track_width: float = 0.0,
 ) -> float:
-    """The shortest lookahead at which the control point can go sideways at full speed, unless that
-    eats half the capture radius.
+    """The shortest lookahead at which the control point can go sideways at full speed.
+
+    It is at most half the capture radius.
     """
     swing = min(_on_the_spot(turn_rate, speed, track_width / 2), math.sqrt(turn_acceleration))
     return min(max(speed / swing, speed**2 / acceleration), capture_radius / 2)
@@ -178,4 +190,5 @@ def _on_the_spot(angular_limit: float, wheel_limit: float, half_track: float) ->
 
 
 def default_topics(name: str) -> dict[str, Any]:
+    """The `pose_topic` and `cmd_topic` of a robot that names none."""
     return {"pose_topic": f"{name}/pose", "cmd_topic": f"{name}/cmd_vel"}

@@ -1,4 +1,4 @@
-"""A robot's entry in a scenario file."""
+"""The reader of one robot's entry in a scenario file."""
 
 import re
 from collections.abc import Callable
@@ -25,6 +25,7 @@ _LIMITS = ("speed", "turn_rate", "acceleration", "turn_acceleration", "track_wid
 
 
 def read_topic(entry: Entry) -> str:
+    """Read a topic name, which must be legal in ROS."""
     topic = entry.text()
     if not TOPIC.fullmatch(topic) or len(topic) > _MAX_TOPIC_LENGTH:
         raise entry.error(f"'{topic}' is not a legal ROS topic name")
@@ -54,6 +55,7 @@ _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
 
 
 def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Robot:
+    """Read and check a robot. Its own keys override the defaults of its model."""
     keys = entry.mapping(("name", "start"), ("model", *_OPTIONAL))
     name = keys["name"].text()
     if not _NAME.fullmatch(name):
@@ -96,7 +98,7 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
 
 
 def _for_its_drive(options: dict[str, Any], capture_radius: float) -> dict[str, Any]:
-    """A differential drive gets a lookahead, and a holonomic one loses its model's wheels."""
+    """The options with a default lookahead if differential, or without wheels if holonomic."""
     if options.get("drive") is not Drive.DIFFERENTIAL:
         return options | {"track_width": 0.0, "min_wheel_speed": 0.0}
     limits = {key: options[key] for key in _LIMITS if key in options}

@@ -1,4 +1,4 @@
-"""A copy of a scenario file, with the defenders elsewhere.
+"""The writer of a scenario file's copy in which the defenders start elsewhere.
 
 It works on YAML's nodes, so that every other value is written as it was read.
 """
@@ -53,7 +53,7 @@ def write_with_defenders(scenario: Scenario, source: Path, path: Path, starts: F
 
 
 def _copied(node: yaml.Node) -> yaml.Node:
-    """With aliases and merges spelt out, so that a change to one robot leaves the others alone."""
+    """A deep copy with aliases and merges spelt out, so that one robot can be changed alone."""
     if isinstance(node, yaml.MappingNode):
         SafeConstructor().flatten_mapping(node)
         pairs = {_name(key): (_copied(key), _copied(value)) for key, value in node.value}

@@ -1,4 +1,4 @@
-"""A whole game: the ground, the target, the teams and what is assumed of the hardware."""
+"""`Scenario`: the terrain, the target, the teams and what is assumed of the hardware."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ GRID_RANGE = (5, 100_000)
 
 
 class Distances(str, Enum):
-    """How path defense measures from an attacker to the anchors."""
+    """The way that path defense measures an attacker's distances: fast marching, or exactly."""
 
     MARCHED = "marched"
     EXACT = "exact"
@@ -66,17 +66,18 @@ class Scenario:
 
     @cached_property
     def rows(self) -> dict[str, int]:
+        """Each robot's index in `robots`, by name."""
         rows = {robot.name: row for row, robot in enumerate(self.robots)}
         return SlotRows(rows) if self.track_slots else rows
 
     @property
     def track_slots(self) -> int:
-        """How many of the attackers are no robots, but rows for tracked attackers to share."""
+        """How many of the attackers are track slots: rows that tracked attackers take in turn."""
         return self.seats
 
     @property
     def with_track_slots(self) -> Scenario:
-        """The game as the defense keeps it: with a row for each attacker that can be tracked."""
+        """The scenario with a row among the attackers for each that can be tracked."""
         return self._with_track_slots if self.tracker and not self.track_slots else self
 
     @cached_property
@@ -114,11 +115,12 @@ class Scenario:
 
     @property
     def starts(self) -> Floats:
+        """A row of x, y and heading for each robot."""
         return np.array([robot.start for robot in self.robots])
 
     @cached_property
     def digest(self) -> str:
-        """What nodes must agree on. Starts, wiring and time limits are free to differ."""
+        """A hash of what nodes must agree on. Starts, topics and time limits may differ."""
         return fingerprint(
             self.terrain.digest,
             union_digest(self.target, self.target_shapes),
@@ -148,8 +150,10 @@ class Scenario:
         return _with_inertia(defender.point_clearance + self.keep_off(defender), defender)
 
     def travel_clearance(self, defender: Robot) -> float:
-        """The same on the way to a post, which is less: a centre that only ever moves towards the
-        control point cannot get nearer to a wall than the other side of this right triangle.
+        """How far from walls a defender's control point is kept on the way to a post.
+
+        That is less than `planning_clearance`. A centre that only ever moves towards the control
+        point cannot get nearer to a wall than the other side of this right triangle.
         """
         body = defender.radius + self.keep_off(defender)
         return _with_inertia(math.hypot(body, defender.lookahead), defender)
@@ -161,7 +165,7 @@ class Scenario:
         grid: int | None = None,
         period: float | None = None,
     ) -> Scenario:
-        """The same game with the given settings in place of the file's."""
+        """A copy of the scenario with the given settings in place of the file's."""
         defenders = self.defenders
         if method is not None:
             defenders = tuple(
@@ -175,7 +179,7 @@ class Scenario:
         )
 
     def starting_from(self, starts: Mapping[str, Sequence[float]]) -> Scenario:
-        """The same game between the named robots alone, from the given [x, y, heading]."""
+        """A copy with only the named robots, each starting from its given [x, y, heading]."""
         moved = {}
         for name, start in of_kind(Mapping, starts, "starts").items():  # type: ignore[type-abstract]
             robot = self._member(self.robots, "robot", name)
@@ -205,8 +209,10 @@ class Scenario:
 
 
 def _with_inertia(clearance: float, defender: Robot) -> float:
-    """A heavy robot is at the mean of its planned track, whose variance is at most a third of its
-    coast squared, and so cuts corners. A sudden stop can take it an eighth of its coast further.
+    """The clearance, enlarged for the defender's tracking error e.
+
+    A heavy robot is at the mean of its planned track, whose variance is at most e²/3, and so cuts
+    corners. A sudden stop can take it e/8 further.
     """
     return (
         math.hypot(clearance, defender.tracking_error / math.sqrt(3)) + defender.tracking_error / 8

@@ -19,7 +19,7 @@ class Separation:
 
     solid:   the two can touch. Two point robots cannot.
     contact: with their centres closer than this, they may.
-    range:   the gap beyond `contact` within which the defender minds the other.
+    range:   the gap beyond `contact` within which the defender reacts to the other.
     berth:   how far its control point keeps from the centre of one that has stopped.
 
     post_gap: how far apart two teammates' posts, or the routes to them, must be. It has a column
@@ -60,7 +60,10 @@ class Separation:
         return np.where(self.solid & ~np.isnan(gaps), gaps / self.range, np.inf)
 
     def discs(self, index: int, places: Floats, stopped: Flags, doubt: Floats | float) -> Floats:
-        """A defender's obstacles, as rows of x, y and radius. `doubt` adds to each radius."""
+        """A defender's obstacles, as rows of x, y and radius: the robots that have stopped.
+
+        `doubt` is the uncertainty of their places, and adds to each radius.
+        """
         discs = np.column_stack([places, self.berth[index] + doubt])
         return discs[stopped & self.solid[index] & ~np.isnan(places[:, 0])]
 
@@ -73,8 +76,9 @@ class Separation:
         yields: Flags,
         stopped: Flags,
     ) -> Floats:
-        """How fast a defender must move away from some bodies, as a share of its speed. It is
-        negative where it may approach. `distances` are from its control point.
+        """How fast a defender must move away from some bodies, as a share of its speed.
+
+        It is negative where it may approach. `distances` are from its control point.
 
         One that yields backs off from a teammate. Round one that has stopped it takes the tangent.
         """

@@ -1,4 +1,4 @@
-"""The boxes, circles and polygons of a scenario file."""
+"""The reader of the boxes, circles and polygons in a scenario file."""
 
 import math
 
@@ -18,7 +18,7 @@ SHAPE_KEYS = ("box", "circle", "polygon")
 
 
 def read_shape(entry: Entry, *, inscribed: bool = False) -> Polygon:
-    """One shape. A circle's polygon encloses it, or with `inscribed` lies within it."""
+    """Read one shape. A circle's polygon encloses it, or with `inscribed` lies within it."""
     keys = entry.mapping((), SHAPE_KEYS)
     if len(keys) != 1:
         raise entry.error(f"expected exactly one of: {', '.join(SHAPE_KEYS)}")
@@ -30,7 +30,7 @@ def read_shape(entry: Entry, *, inscribed: bool = False) -> Polygon:
 
 
 def read_shapes(entry: Entry) -> list[tuple[Entry, Polygon]]:
-    """A list of shapes, or a lone one, each beside its entry."""
+    """Read a list of shapes, or a lone one, and return each beside its entry."""
     shapes = []
     vertices = 0
     for item in [entry] if entry.is_mapping else entry.items(MAX_SHAPES):

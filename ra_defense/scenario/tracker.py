@@ -1,4 +1,4 @@
-"""The source of attackers that no file lists, and the names that those get."""
+"""The tracker, which reports attackers that no file lists, and the names of its tracks."""
 
 from __future__ import annotations
 
@@ -17,12 +17,16 @@ _TRACK = re.compile(r"track([1-9][0-9]{0,17})")
 
 
 class TrackerType(str, Enum):
+    """The message type of the tracker's detections."""
+
     POSE_ARRAY = "pose_array"
     DETECTION_3D_ARRAY = "detection_3d_array"
 
 
 @dataclass(frozen=True)
 class Tracker:
+    """A scenario's `tracker`: its topic, and the speed and radius assumed of all its attackers."""
+
     topic: str
     speed: float
     radius: float = 0.0
@@ -31,27 +35,31 @@ class Tracker:
     tf_topic: str = "/tf"
 
     def robot(self, name: str, start: tuple[float, float, float]) -> Robot:
-        """One of its attackers. Nothing is known of their drives, so they can go any way."""
+        """A robot for one of its attackers. Their drives are unknown, so it is holonomic."""
         return Robot(name, start, self.speed, self.radius, pose_timeout=self.pose_timeout)
 
 
 def track_name(number: int) -> str:
+    """The name of a track. They are numbered from 1."""
     return f"track{number}"
 
 
 def slot_of(name: str) -> int | None:
-    """Tracks take turns in a fixed number of seats. A name tells every node which one it has."""
+    """The track slot of a track's name, or None for any other name.
+
+    Tracks take turns in a fixed number of slots, so the name alone tells every node which.
+    """
     found = _TRACK.fullmatch(name)
     return (int(found[1]) - 1) % MAX_TRACKS if found else None
 
 
 class SlotRows(dict[str, int]):
-    """Robots' rows by name. Any track has the row of the first that had its seat."""
+    """A dictionary of robots' rows by name, in which any track has the row of its slot."""
 
     def __missing__(self, name: str) -> int:
-        if (seat := slot_of(name)) is None:
+        if (slot := slot_of(name)) is None:
             raise KeyError(name)
-        return self[track_name(seat + 1)]
+        return self[track_name(slot + 1)]
 
     def get(self, name: str, default: Any = None) -> Any:
         try:

@@ -1,4 +1,4 @@
-"""Array types and the few planar helpers that every layer needs.
+"""Array types, and small helpers for vectors in the plane.
 
 Points lie along the last axis, so an array of shape (..., 2) is any batch of them.
 """
@@ -16,11 +16,13 @@ Flags = NDArray[np.bool_]
 
 
 def length(vectors: Floats) -> Floats:
+    """The Euclidean length of each vector."""
     x, y = vectors[..., 0], vectors[..., 1]
     return np.sqrt(x * x + y * y) if x.size > 256 else np.hypot(x, y)  # hypot is slow in bulk
 
 
 def cross(first: Floats, second: Floats) -> Floats:
+    """The z component of each cross product."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
@@ -44,7 +46,7 @@ def distinct(points: Floats) -> tuple[Floats, Integers]:
 
 
 def direction(angles: Floats | float) -> Floats:
-    """Unit vectors at the given angles."""
+    """Unit vectors at the given angles, in radians."""
     return np.exp(1j * np.asarray(angles, float, "C")[..., None]).view(float)
 
 
@@ -54,16 +56,17 @@ def compass(count: int) -> Floats:
 
 
 def some(flags: Flags) -> bool:
-    """`flags.any()`, which for a small array takes ten times as long."""
+    """Whether any flag is set. For a small array, `flags.any()` takes ten times as long."""
     return 1 in flags.tobytes()
 
 
 def every(flags: Flags) -> bool:
+    """Whether all flags are set. For a small array this is quicker than `flags.all()`."""
     return 0 not in flags.tobytes()
 
 
 def spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
-    """`np.broadcast_to`, but quick for a number, and for an array that has the shape already."""
+    """Broadcast to a shape. For a number, or an array of that shape, it is quicker than numpy."""
     array = np.asarray(values)
     if array.shape == shape:
         return array

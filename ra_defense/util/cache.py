@@ -1,4 +1,4 @@
-"""Results that are computed once and shared by every process of the user."""
+"""The disk cache: results that are computed once and shared by every process of the user."""
 
 import fcntl
 import hashlib
@@ -32,6 +32,7 @@ def fingerprint(*parts: object) -> str:
 
 
 def cache_directory() -> Path:
+    """The cache's folder, which may not exist yet."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ra_defense"
 
 

@@ -14,5 +14,6 @@ BY_VERDICT = {"defender": DEFENDER, "attacker": ATTACKER, "uncertain": UNCERTAIN
 
 
 def rgba(colour: str, alpha: float = 1.0) -> tuple[float, float, float, float]:
+    """The red, green, blue and alpha of a "#rrggbb" colour, each from 0 to 1."""
     red, green, blue = (channel / 255 for channel in bytes.fromhex(colour[1:]))
     return red, green, blue, alpha

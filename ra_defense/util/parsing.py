@@ -1,6 +1,6 @@
-"""YAML read against a schema, with errors that name the file, the line and the key.
+"""A YAML reader that checks types, with errors that name the file, the line and the key.
 
-Scalars stay text until the schema asks for a type. That is why `1e-1` and `"0.1"` are numbers
+Scalars stay text until the caller asks for a type. That is why `1e-1` and `"0.1"` are numbers
 here while a robot called `no` is not a boolean, all of which YAML 1.1 would get wrong.
 """
 
@@ -32,11 +32,13 @@ _Enum = TypeVar("_Enum", bound=Enum)
 
 
 def read_document(path: Path) -> Entry:
+    """Read a YAML file, and return its top-level entry."""
     text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")  # from web pages
     return parse_document(path, text)
 
 
 def parse_document(path: Path, text: str) -> Entry:
+    """Parse YAML text, and return its top-level entry. `path` is what errors call the text."""
     try:
         _check_limits(path, text)
         root = yaml.compose(text, Loader=_LOADER)
@@ -73,13 +75,17 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 @dataclass(frozen=True)
 class Entry:
-    """One value of a document, which knows where it stands."""
+    """One value in a YAML document, with its file, line and key for error messages.
+
+    Its methods return the value as some type, or raise an InputError.
+    """
 
     file: Path
     key: str
     node: yaml.Node
 
     def error(self, cause: str) -> InputError:
+        """An error about this value, for the caller to raise."""
         key = f" {self.key}:" if self.key else ""
         return InputError(f"{self.file}:{self.node.start_mark.line + 1}:{key} {cause}")
 
@@ -98,7 +104,7 @@ class Entry:
     def mapping(
         self, required: Collection[str], optional: Collection[str] = (), *, strict: bool = True
     ) -> dict[str, Entry]:
-        """The entries by lower-case key."""
+        """The entries of a mapping, by lower-case key. If `strict`, an unknown key is an error."""
         known = [*required, *optional]
         entries = {}
         for name, key, value in self._pairs(set(), 0):
@@ -137,6 +143,7 @@ class Entry:
                 yield from Entry(self.file, self.key, source)._pairs(merged, depth + 1)
 
     def items(self, limit: int) -> list[Entry]:
+        """The entries of a list that is no longer than `limit`. A null is an empty list."""
         if self.node.tag == _NULL:
             return []
         if not isinstance(self.node, yaml.SequenceNode):

@@ -1,4 +1,4 @@
-"""Showing how far a long task has got."""
+"""Progress reports for long tasks."""
 
 import logging
 import sys
@@ -15,10 +15,10 @@ _log = logging.getLogger(__name__)
 
 
 class ProgressMeter:
-    """A bar on a terminal. Elsewhere, as under `ros2 launch`, a line in the log now and then."""
+    """A progress bar on a terminal, or else an occasional log line, as under `ros2 launch`."""
 
     def __init__(self, task: str) -> None:
-        self._task, self._shown, self._said = task, 0.0, time.monotonic()
+        self._task, self._shown, self._last_logged = task, 0.0, time.monotonic()
         self._bar: Any = None
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
 
@@ -30,9 +30,9 @@ class ProgressMeter:
             self._bar.close()
 
     def show(self, share: float) -> None:
-        """It never goes back."""
+        """Report the share that is done, from 0 to 1. What is shown never decreases."""
         self._shown = max(self._shown, min(share, 1.0))
-        waited = time.monotonic() - self._said
+        waited = time.monotonic() - self._last_logged
         if self._bar is not None:
             self._bar.update(self._shown - self._bar.n)
         elif self._on_terminal and waited >= _DELAY:
@@ -43,11 +43,12 @@ class ProgressMeter:
                 desc=self._task, total=1.0, initial=self._shown, bar_format=layout, leave=False
             )
         elif not self._on_terminal and waited >= _INTERVAL:
-            self._said = time.monotonic()
+            self._last_logged = time.monotonic()
             _log.info("%s: %.0f%%", self._task, 100 * self._shown)
 
 
 def metered(items: Iterable[_Item], task: str, count: int) -> Iterator[_Item]:
+    """Yield `count` items, and report the progress through them."""
     with ProgressMeter(task) as meter:
         for done, item in enumerate(items, 1):
             yield item

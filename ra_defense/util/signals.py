@@ -1,4 +1,4 @@
-"""Ending on a signal, whatever the process is doing. This imports nothing slow."""
+"""Signal handling that ends a process whatever it is doing. This imports nothing slow."""
 
 import gc
 import os
@@ -21,12 +21,12 @@ _Result = TypeVar("_Result")
 
 
 def heeded_signals() -> list[signal.Signals]:
-    """Not those that `nohup`, or a script's `&`, has told this process to ignore."""
+    """The stop signals, less those that `nohup` or a script's `&` has set to be ignored."""
     return [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
 
 
 def exit_on(signals: Iterable[signal.Signals], status: int) -> None:
-    """Exit at once, and silently. For while there is nothing to clean up."""
+    """Make the signals end the process at once and silently, while there is nothing to clean up."""
     for number in signals:
         signal.signal(number, lambda *_: os._exit(status))
 
@@ -40,8 +40,9 @@ def interruptibly(
 
     To raise that once is not enough. Python prints and drops an exception that lands in a finalizer
     or in a callback from C, and libraries catch it or turn it into another. So it is raised until
-    it takes, and what it breaks on the way is not reported. More signals do not cut the clean-up
-    short. They go to `afterwards` once this returns, and by default to their handlers of before.
+    it propagates, and what it breaks on the way is not reported. More signals do not cut the
+    clean-up short. They go to `afterwards` once this returns, and by default to their handlers of
+    before.
     """
     handlers: dict[signal.Signals, Any] = {n: afterwards or signal.getsignal(n) for n in signals}
     interrupt = _Interrupt()
@@ -65,7 +66,10 @@ def interruptibly(
 
 
 class _Interrupt:
-    """From the first signal until it is closed, it holds SIGALRM and the hook of dropped errors."""
+    """A signal handler that keeps raising KeyboardInterrupt until the work unwinds.
+
+    From the first signal until it is closed, it takes over SIGALRM and `sys.unraisablehook`.
+    """
 
     def __init__(self) -> None:
         self.may_raise = True

@@ -1,6 +1,6 @@
-"""Writing a file whole or not at all.
+"""Atomic file writes, and the file format of tables and cached arrays.
 
-Named arrays in one checksummed file that processes can map into memory and share.
+A file holds named arrays under one checksum. Processes map it into memory, and so share it.
 
     8 bytes   the signature
     4 bytes   the format version, little-endian like all that follows
@@ -28,10 +28,18 @@ from numpy.typing import NDArray
 
 from ra_defense.util.errors import InputError
 
+FORMAT_VERSION = 1
+
+_SIGNATURE = b"RADEFTBL"
+_HEADER = struct.Struct("<8sIII")
+_ALIGNMENT = 64
+
+Arrays = Mapping[str, NDArray[Any]]
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once the block has succeeded."""
+    """Open a temporary file that replaces `path` once the block has succeeded."""
     with _draft_for(path) as draft:
         with draft.open("wb") as file:
             yield file
@@ -39,7 +47,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def require_writable(path: Path) -> None:
-    """So that a bad path is refused before a long wait."""
+    """Raise an InputError if the path cannot be written, so that it fails before a long wait."""
     with _draft_for(path):
         pass
 
@@ -59,16 +67,8 @@ def _draft_for(path: Path) -> Iterator[Path]:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
-FORMAT_VERSION = 1
-
-_SIGNATURE = b"RADEFTBL"
-_HEADER = struct.Struct("<8sIII")
-_ALIGNMENT = 64
-
-Arrays = Mapping[str, NDArray[Any]]
-
-
 def write_arrays(file: BinaryIO, arrays: Arrays) -> None:
+    """Write named arrays in the format above."""
     stored = {
         name: np.asarray(array, array.dtype.newbyteorder("<"), order="C")
         for name, array in arrays.items()

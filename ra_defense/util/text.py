@@ -1,7 +1,4 @@
-"""Text as editors and spreadsheets really save it.
-
-Names, places and causes, as messages give them.
-"""
+"""Text in and out: reading files in any common encoding, and wording lists for messages."""
 
 import codecs
 import math
@@ -12,7 +9,7 @@ from pathlib import Path
 from ra_defense.util.errors import InputError
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -20,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_MOST_NAMES = 8
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -41,7 +39,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     if data[:2].count(0) == 1:
@@ -63,26 +61,24 @@ def parse_number(text: str) -> float | None:
     return number if math.isfinite(number) else None
 
 
-_MOST_NAMES = 8
-
-
 def listed(names: Sequence[str]) -> str:
-    """'a1, a2 and a3', or 'none'."""
+    """The names as a phrase: 'a1, a2 and a3', or 'none'."""
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "none"
 
 
 def few(names: Sequence[str]) -> str:
-    """The same, but of a long list only the first few 'and 12 others'."""
+    """The names as a phrase, with a long list cut short: 'a1, a2, ... a6 and 12 others'."""
     if len(names) > _MOST_NAMES:
         names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} others"]
     return listed(names)
 
 
 def each_once(causes: Iterable[str]) -> str:
-    """The causes in one line. Each may be several, and a robot's fault is often in many."""
+    """The causes joined by semicolons, without repeats. A cause may itself be such a list."""
     return "; ".join(dict.fromkeys(part for cause in causes for part in cause.split("; ")))
 
 
 def named(place: Iterable[float]) -> str:
+    """A position as messages give it: '(1.000, 2.000)'."""
     x, y, *_ = place
     return f"({x:.3f}, {y:.3f})"

@@ -1,4 +1,4 @@
-"""Routes past discs, against closed forms and against a roadmap that is built with the discs."""
+"""Routes past discs, against closed forms and a visibility graph that is built with the discs."""
 
 import math
 

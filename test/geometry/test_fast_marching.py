@@ -1,4 +1,4 @@
-"""Marched distances, against closed forms and the roadmap."""
+"""Distances by fast marching, against closed forms and the visibility graph."""
 
 import logging
 

@@ -1,3 +1,5 @@
+"""Terrain, spaces, the visibility graph and grids, against GEOS and networkx."""
+
 import itertools
 import math
 
@@ -45,14 +47,16 @@ def test_geodesics_agree_with_the_full_visibility_graph(terrain):
     lengths = [nx.single_source_dijkstra_path_length(graph, node) for node in nodes[:12]]
     expected = np.array([[row.get(node, np.inf) for node in nodes[:12]] for row in lengths])
 
-    roads = visibility_graph(space)
-    np.testing.assert_allclose(roads.distances(points, roads.goals(points)), expected, atol=1e-6)
-    finished = roads.paired_distances(
-        points, roads.to_corners(points), points[::-1], np.full(12, np.inf)
+    visibility = visibility_graph(space)
+    np.testing.assert_allclose(
+        visibility.distances(points, visibility.goals(points)), expected, atol=1e-6
+    )
+    finished = visibility.paired_distances(
+        points, visibility.to_corners(points), points[::-1], np.full(12, np.inf)
     )
     np.testing.assert_allclose(finished, np.fliplr(expected).diagonal(), atol=1e-6)
     for end, distance in zip(points, expected[0], strict=True):
-        route = roads.route(points[0], end)
+        route = visibility.route(points[0], end)
         assert (np.inf if route is None else arc_lengths(route)[-1]) == pytest.approx(distance)
 
 

@@ -1,3 +1,5 @@
+"""Reading Nav2 maps: formats, thresholds, bad files, and public maps against a second reader."""
+
 import math
 import re
 

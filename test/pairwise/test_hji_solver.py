@@ -1,3 +1,5 @@
+"""The HJI solver, against a plain numpy version and closed forms, and its choice of grid."""
+
 import numpy as np
 import pytest
 import shapely

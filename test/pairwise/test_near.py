@@ -48,8 +48,8 @@ def test_the_race_hands_over_to_the_table(write):
     strategies = Only(shipped(write(**hall(60))), "near", "approach")
     *ticks, last = play(strategies.scenario, strategies, Policy.RACE, 0)
     assert {tick.plan.max_reaching for tick in ticks} == {0}
-    tactics = [tick.plan.assignments[0].strategy for tick in ticks]
-    assert (list(dict.fromkeys(tactics)), last.plan.captured) == (["approach", "near"], ("a1",))
+    names = [tick.plan.assignments[0].strategy for tick in ticks]
+    assert (list(dict.fromkeys(names)), last.plan.captured) == (["approach", "near"], ("a1",))
 
 
 @pytest.mark.parametrize("heavy", [False, True])

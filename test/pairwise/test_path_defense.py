@@ -1,3 +1,5 @@
+"""Path defense, against the paper's formulas and plane geometry."""
+
 import logging
 from dataclasses import replace
 
@@ -40,7 +42,7 @@ def test_an_obstacle_on_the_edge_carries_anchors():
     assert on_obstacle.sum() > 10
 
 
-def test_the_post_follows_the_papers_formula():
+def test_the_guard_point_follows_the_papers_formula():
     paths = strategy_of(shipped("open_field", method=Method.PATH)).paths
     attacker = np.array([-0.7, -0.4])
     guards = paths.guard_points(attacker[None])
@@ -51,8 +53,8 @@ def test_the_post_follows_the_papers_formula():
         to_first, to_last, span = map(
             np.linalg.norm, (attacker - first, attacker - last, last - first)
         )
-        post = first + (last - first) * (to_first - to_last + span) / 2 / span
-        assert guards.point[0, path] == pytest.approx(post, abs=0.01)
+        point = first + (last - first) * (to_first - to_last + span) / 2 / span
+        assert guards.point[0, path] == pytest.approx(point, abs=0.01)
         assert guards.reach[0, path] == pytest.approx(
             (to_first + to_last - span) / 2 + 0.1, abs=0.01
         )
@@ -70,9 +72,11 @@ def test_the_winning_region_matches_tangents_to_the_open_fields_target(write, ra
         first, last = shapely.get_coordinates(line & shapely.box(-1, -1, 1, 1))
         to_first, to_last = (np.linalg.norm(attackers - end, axis=1) for end in (first, last))
         span = np.linalg.norm(last - first)
-        post = first + np.outer((to_first - to_last + span) / 2 / span, last - first)
+        point = first + np.outer((to_first - to_last + span) / 2 / span, last - first)
         here = (
-            ratio * (to_first + to_last - span) / 2 + 0.1 - np.linalg.norm(defenders - post, axis=1)
+            ratio * (to_first + to_last - span) / 2
+            + 0.1
+            - np.linalg.norm(defenders - point, axis=1)
         )
         slack = np.where((attackers - touch) @ normal > 0, np.maximum(slack, here), slack)
     strategies = shipped(write(defenders=[robot("d", 0, 0, speed=ratio)]), method=Method.PATH)
@@ -97,10 +101,10 @@ def test_a_slice_agrees_with_the_verdicts_and_thirty_anchors_give_nearly_all_of_
 def test_a_slice_never_exceeds_the_union_of_exact_discs(tmp_path, layout):
     scenario = random_scenario(tmp_path / "game.yaml", 4, layout, distances="exact", anchors=16)
     strategy = strategy_of(Strategies(scenario.with_options(method=Method.PATH)))
-    grid, roads = Grid.covering((-1, -1, 1, 1), 101), visibility_graph(strategy.route_space)
+    grid, graph = Grid.covering((-1, -1, 1, 1), 101), visibility_graph(strategy.route_space)
     slicer, attacker = Slicer(strategy, grid), scenario.starts[0, :2]
     guards = strategy.paths.guard_points(attacker[None])
-    discs = guards.reach - roads.distances(grid.centres[slicer.free], roads.goals(guards.point[0]))
+    discs = guards.reach - graph.distances(grid.centres[slicer.free], graph.goals(guards.point[0]))
     sliced, exact = slicer(attacker)[slicer.free], discs.max(axis=1)
     assert (sliced <= exact).all()
     assert np.median(exact - sliced) < 2 * grid.cell

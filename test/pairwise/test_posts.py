@@ -82,15 +82,15 @@ def test_a_defender_parked_over_the_target_is_never_uncertain(write, heavy):
         assert set(query(strategies, states).verdict) == {"defender"}
 
 
-@pytest.mark.parametrize(("radius", "promised"), [(0.35, False), (0.396, True)])
-def test_each_of_three_pose_errors_is_paid_because_it_can_hide_a_capture(write, radius, promised):
+@pytest.mark.parametrize(("radius", "guaranteed"), [(0.35, False), (0.396, True)])
+def test_each_of_three_pose_errors_is_paid_because_it_can_hide_a_capture(write, radius, guaranteed):
     """Seen on its post, the defender stands an error to the east, and is next seen another beyond.
     The attacker, which will arrive from the west within the delay, is seen an error short.
     """
     defense = Defense(shipped(write(**AMCL | {"capture_radius": radius})))
     first = defense.step(0.0, {"a1": (1, 0, 0), "d1": (1.7, 0, 0)}).plan
     last = defense.step(3.0, {"a1": (1.5 - 0.22 * 0.2 - 0.05, 0, 0), "d1": (1.8, 0, 0)}).plan
-    assert (first.max_reaching == 0, bool(last.captured)) == (promised, promised)
+    assert (first.max_reaching == 0, bool(last.captured)) == (guaranteed, guaranteed)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 8])
@@ -115,10 +115,10 @@ def test_no_flood_gets_past_a_defender_that_is_guaranteed_for_standing(tmp_path,
 def test_no_state_with_a_safe_route_is_guaranteed(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", seed, grid=31)
     states = valid_states(scenario, 400, seed)
-    promised = states[query(Strategies(scenario), states).verdict == "defender"]
+    guaranteed = states[query(Strategies(scenario), states).verdict == "defender"]
     routes = SafeRoutes(scenario, scenario.attacker(), [scenario.defender()])
-    assert len(promised) > 20
-    assert not routes.exist(promised[:, :2], promised[:, None, 2:]).any()
+    assert len(guaranteed) > 20
+    assert not routes.exist(guaranteed[:, :2], guaranteed[:, None, 2:]).any()
 
 
 @pytest.mark.parametrize("heavy", [False, True])
@@ -135,7 +135,7 @@ def test_the_defender_covers_each_point_in_the_time_that_the_race_allows(write, 
 
 
 @pytest.mark.parametrize(
-    ("seed", "tactic"), [(3, "cover"), (4, "cover"), (5, "door"), (16, "door")]
+    ("seed", "strategy"), [(3, "cover"), (4, "cover"), (5, "door"), (16, "door")]
 )
 def test_each_race_keeps_its_guarantee_from_its_edge(tmp_path, seed, strategy):
     strategies = Strategies(real_robots(tmp_path / "game.yaml", seed, grid=9))
@@ -151,9 +151,9 @@ def test_turtlebots_with_amcl_are_guaranteed_most_of_what_is_not_lost(write):
     assert np.mean(verdicts[verdicts != "attacker"] == "defender") > 0.55
 
 
-@pytest.mark.parametrize(("slit", "promised"), [(0.25, False), (0.65, True)])
+@pytest.mark.parametrize(("slit", "guaranteed"), [(0.25, False), (0.65, True)])
 def test_a_defender_is_not_guaranteed_a_way_through_a_gap_that_it_does_not_fit(
-    write, slit, promised
+    write, slit, guaranteed
 ):
     """It stands in a cupboard, and the nearest place with room to drive is just outside."""
     walls = [[0, 0.4, 0.2, 0.42], [0.2 + slit, 0.4, 0.9, 0.42], [0.9, 0, 0.92, 0.42]]
@@ -167,15 +167,15 @@ def test_a_defender_is_not_guaranteed_a_way_through_a_gap_that_it_does_not_fit(
         "attackers": [robot("a1", 11, 2)],
         "defenders": [robot("d1", 0.2 + slit / 2, 0.24, radius=0.15)],
     }
-    assert (analyze(shipped(write(**changes))).max_reaching == 0) == promised
+    assert (analyze(shipped(write(**changes))).max_reaching == 0) == guaranteed
 
 
-@pytest.mark.parametrize(("error", "promised"), [(0.0, True), (0.03, False)])
-def test_a_part_of_the_target_that_only_noise_can_reach_must_be_covered(write, error, promised):
+@pytest.mark.parametrize(("error", "guaranteed"), [(0.0, True), (0.03, False)])
+def test_a_part_of_the_target_that_only_noise_can_reach_must_be_covered(write, error, guaranteed):
     """The strip along the wall is 2 cm beyond the attacker's centre."""
     target = [*AMCL["target"], {"box": [-1, 1.92, 0, 2]}]
     strategies = shipped(write(**AMCL | {"target": target, "pose_error": error}))
-    assert ("cover" in strategy_of(strategies).by_name) == promised
+    assert ("cover" in strategy_of(strategies).by_name) == guaranteed
 
 
 @pytest.mark.parametrize(("x", "by_cover"), [(2.7, False), (1.3, True)])

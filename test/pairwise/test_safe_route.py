@@ -1,3 +1,5 @@
+"""Safe routes, against closed forms, brute force and robots that drive them."""
+
 import math
 
 import numpy as np
@@ -21,10 +23,16 @@ BUILDS = {
     "slow to speed up": WHEELS | {"acceleration": 4},
     "heavy holonomic": {"acceleration": 5},
 }
+TRACK_WIDTHS = [
+    {"track_width": 0.08},
+    {"track_width": 0.3},
+    {"track_width": 0.1, "acceleration": 4},
+    {"track_width": 0.2, "acceleration": 8, "turn_acceleration": 150},
+]
 
 
 @pytest.mark.parametrize(("seed", "build"), list(enumerate(BUILDS)))
-def test_a_robot_with_limits_can_drive_its_course_unmet(write, seed, build):
+def test_a_robot_with_limits_can_drive_its_route_unmet(write, seed, build):
     path = write(
         obstacles=[{"box": [0.1, -0.5, 0.11, 0.7]}, {"box": [-0.6, -0.2, -0.3, 0.3]}],
         capture_radius=0.2,
@@ -105,11 +113,11 @@ def test_no_defender_can_meet_a_route_that_is_found(tmp_path, seed, layout):
         line = shapely.LineString(route)
         arcs = np.linspace(0, line.length, 100)
         points = shapely.get_coordinates(shapely.line_interpolate_point(line, arcs))
-        (chases,) = visibility_graph(free).distances(state[None, 2:], places)
+        (drives,) = visibility_graph(free).distances(state[None, 2:], places)
         in_reach = (
             np.linalg.norm(points[:, None] - places.points, axis=2) <= scenario.capture_radius
         )
-        assert not (in_reach & (chases <= ratio * arcs[:, None])).any()
+        assert not (in_reach & (drives <= ratio * arcs[:, None])).any()
         assert scenario.target.intersects(shapely.Point(route[-1]))
         assert free.region.buffer(0.005).covers(line)
     assert found >= 3
@@ -164,3 +172,24 @@ def test_a_robot_that_turns_wide_slows_down_for_a_corner(write, build, radius):
         defenders=[robot("d", 0.9, -0.9, speed=0.1)],
     )
     assert drive_courses(load_scenario(path), np.array([[-0.8, -0.8, 0.9, -0.9]])) == 1
+
+
+@pytest.mark.parametrize("build", TRACK_WIDTHS)
+def test_a_route_can_be_driven_within_each_wheels_limits(write, build):
+    path = write(
+        obstacles=[{"box": [0.1, -0.5, 0.11, 0.7]}, {"box": [-0.6, -0.2, -0.3, 0.3]}],
+        capture_radius=0.2,
+        pose_error=0.01,
+        attackers=[robot("a", -0.8, -0.8, radius=0.04, **WHEELS, **build)],
+        defenders=[robot("d", 0.8, -0.8, radius=0.03, speed=0.4)],
+    )
+    assert drive_courses(load_scenario(path), random_states(40, 1)) >= 5
+
+
+def test_a_quarter_turn_costs_the_outer_wheels_extra_way(write):
+    attacker = robot("a", -1, 0, track_width=0.4, **WHEELS)
+    scenario = load_scenario(write(arena={"box": [-3, -3, 3, 3]}, attackers=[attacker]))
+    routes, lag = SafeRoutes(scenario, scenario.attacker(), scenario.defenders), 0.2 * math.pi / 2
+    attackers = np.tile(CENTRE - [RADIUS + 1, 0], (2, 1))
+    defenders = CENTRE + [[1 + lag + CAPTURE - RADIUS + spare, 0] for spare in (-0.002, 0.015)]
+    assert routes.exist(attackers, defenders[:, None]).tolist() == [False, True]

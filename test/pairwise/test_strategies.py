@@ -1,3 +1,5 @@
+"""The strategies and tables that a scenario gets, its warnings, and named table files."""
+
 import logging
 import subprocess
 import sys
@@ -56,7 +58,7 @@ def test_methods_mix_in_one_matching(write):
     assert len(analyze(strategies).guaranteed) == 2
 
 
-def test_auto_says_which_tactics_it_has(write, caplog):
+def test_auto_says_which_strategies_it_has(write, caplog):
     caplog.set_level(logging.INFO, "ra_defense")
     assert list(strategy_of(shipped(write())).by_name) == ["hji", "path"]
     assert "for pairs like d1 and a1: hji, path" in caplog.text

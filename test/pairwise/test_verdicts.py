@@ -68,10 +68,12 @@ def test_no_state_with_a_safe_route_is_guaranteed_to_the_defender(tmp_path, meth
     states = random_states(3000, seed)
     fits = scenario.terrain.fits
     states = states[fits(states[:, :2], sizes[0]) & fits(states[:, 2:], sizes[1])]
-    promised = states[strategy_of(Strategies(scenario)).outcomes(states[:, :2], states[:, 2:]).won]
+    guaranteed = states[
+        strategy_of(Strategies(scenario)).outcomes(states[:, :2], states[:, 2:]).won
+    ]
     routes = SafeRoutes(scenario, scenario.attacker(), [scenario.defender()])
-    assert len(promised) > 20
-    assert not routes.exist(promised[:, :2], promised[:, None, 2:]).any()
+    assert len(guaranteed) > 20
+    assert not routes.exist(guaranteed[:, :2], guaranteed[:, None, 2:]).any()
 
 
 def test_the_polygon_of_a_round_target_wins_the_attacker_nothing(write):
@@ -153,7 +155,9 @@ def test_a_differential_defenders_verdict_holds_for_every_heading(write):
     defenders = [robot("d", 0, 0, **DIFFERENTIAL)]
     strategies = shipped(write(capture_radius=0.2, defenders=defenders), method="hji")
     states = 0.9 * random_states(2000)
-    promised = states[query(strategies, states).verdict == "defender"]
-    assert len(promised) > 500
+    guaranteed = states[query(strategies, states).verdict == "defender"]
+    assert len(guaranteed) > 500
     for ahead in ([0.04, 0], [-0.04, 0], [0, 0.04], [0, -0.04]):
-        assert strategy_of(strategies).outcomes(promised[:, :2], promised[:, 2:] + ahead).won.all()
+        assert (
+            strategy_of(strategies).outcomes(guaranteed[:, :2], guaranteed[:, 2:] + ahead).won.all()
+        )

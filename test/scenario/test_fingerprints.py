@@ -1,4 +1,4 @@
-"""Pinned values are the same under shapely 2.0.3, 2.1.2 and 2.2.0 (GEOS 3.11, 3.13 and 3.14)."""
+"""Fingerprints and old tables: the same under GEOS 3.11, 3.13 and 3.14 (shapely 2.0.3 to 2.2)."""
 
 import shutil
 from dataclasses import replace
@@ -11,7 +11,6 @@ from PIL import Image
 
 from ra_defense import InputError, PairGame, Strategies, load_scenario
 from ra_defense.geometry.occupancy_map import OccupancyMap
-from ra_defense.geometry.outlines import ordered, simplified
 from ra_defense.geometry.terrain import Terrain
 from ra_defense.pairwise.hji import old_digests
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
@@ -149,32 +148,6 @@ def test_games_that_differ_have_different_fingerprints(hall):
 def test_a_shape_counts_differently_as_ground_and_as_obstacle():
     left, right = shapely.box(2, 0, 3, 1), shapely.box(0, 0, 1, 1)
     assert Terrain(left | right).digest != Terrain(left, [right]).digest
-
-
-def test_ordering_forgets_how_a_polygon_was_written():
-    shell = [(0, 0), (9, 0), (9, 9), (0, 9)]
-    holes = [[(1, 1), (2, 1), (1, 2)], [(5, 5), (6, 5), (5, 6)]]
-    one, island = shapely.Polygon(shell, holes), shapely.box(10, 0, 11, 1)
-    other = shapely.Polygon(shell[::-1], [hole[1:] + hole[:1] for hole in holes[::-1]])
-    assert ordered([one, island]) == ordered([island.reverse(), other])
-    assert ordered([one])[0].equals(one)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_simplifying_keeps_to_the_tolerance_and_keeps_rings_apart(seed):
-    centres = shapely.multipoints(np.random.default_rng(seed).uniform(0, 10, (80, 2)))
-    exact = centres.buffer(0.6)
-    simple = shapely.MultiPolygon(simplified(list(exact.geoms), 0.05))
-    assert simple.is_valid
-    assert len(shapely.get_rings(simple.geoms)) == len(shapely.get_rings(exact.geoms))
-    assert exact.boundary.hausdorff_distance(simple.boundary) <= 0.05
-    assert shapely.get_num_coordinates(simple) < shapely.get_num_coordinates(exact) / 3
-
-
-def test_a_wall_is_not_simplified_across_a_hole():
-    hole = [(4, 0.5), (5, -0.4), (6, 0.5)]
-    room = shapely.Polygon([(0, 0), (5, -0.5), (10, 0), (10, 10), (0, 10)], [hole])
-    assert simplified([room], 1)[0].equals(room)
 
 
 @pytest.mark.parametrize("file", RELEASED)

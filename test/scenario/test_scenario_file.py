@@ -1,3 +1,5 @@
+"""Reading scenario files: every way of saving one, and the error for each mistake."""
+
 import math
 
 import pytest

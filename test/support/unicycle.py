@@ -118,7 +118,7 @@ def drive_courses(scenario, states, seed=0):
         start, chaser = state[:2], state[2:]
         if not (terrain.fits(start[None], attacker.radius)[0] and chased.contains(chaser)):
             continue
-        if (course := routes.course(start, chaser[None])) is None:
+        if (course := routes.timed_route(start, chaser[None])) is None:
             continue
         if (
             way := visibility_graph(chased).route(chaser, chased.snap(course.waypoints[-1])[0])
@@ -126,7 +126,7 @@ def drive_courses(scenario, states, seed=0):
             line, low, high = shapely.LineString(way), 0.0, 1.0
             for _ in range(7):
                 nearer = np.array(line.interpolate((low + high) / 2, normalized=True).coords)
-                if (found := routes.course(start, nearer)) is None:
+                if (found := routes.timed_route(start, nearer)) is None:
                     high = (low + high) / 2
                 else:
                     low, course, chaser = (low + high) / 2, found, nearer[0]

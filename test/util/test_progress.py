@@ -1,3 +1,5 @@
+"""Progress as a bar on a terminal, and as log lines elsewhere."""
+
 import fcntl
 import itertools
 import logging

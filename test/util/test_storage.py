@@ -1,3 +1,5 @@
+"""The array file format, atomic writes and the disk cache."""
+
 import numpy as np
 import pytest
 

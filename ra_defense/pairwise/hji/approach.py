@@ -1,8 +1,9 @@
-"""The `approach` strategy: a race to a station near the target, where `near` takes over.
+"""The `approach` strategy: a race to a place near the target, where the `near` strategy takes over.
 
-From each station the table of `near` beats every attacker but those close to the target. They all
-lie within some *allowance* of the nearest point of the target's edge, so a defender wins if it gets
-to the station while the attacker is still further than that from every such point.
+Such places are *stations*. From each, the table of `near` beats every attacker but those close to
+the target. They all lie within some *allowance* of the nearest point of the target's edge, so a
+defender wins if it gets to the station while the attacker is still further than that from every
+such point.
 """
 
 import numpy as np
@@ -25,9 +26,9 @@ from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.storage import Arrays
 
 _CACHE_VERSION = 1
-_CANDIDATES, _MOST = 400, 48  # stations
+_CANDIDATES, _MOST_KEPT = 400, 48  # stations
 _BATCH = 256  # states
-_WORTH_IT = 2  # times finer than the whole arena's table
+_LEAST_REFINEMENT = 2  # times finer than the whole arena's table
 
 
 class ApproachStrategy(Strategy):
@@ -93,6 +94,10 @@ class ApproachStrategy(Strategy):
 def _stations(
     window: WindowGame, near: NearStrategy, routes: Space, edge: Floats, spare: float
 ) -> Arrays:
+    """Choose the stations, with each one's allowance at each point of the target's `edge`.
+
+    `spare` is what the table's value must have over its margin when it takes over.
+    """
     cell = near.table.grid.cell
     xmin, ymin, xmax, ymax = window.defender_space.region.bounds
     spacing = np.sqrt((xmax - xmin) * (ymax - ymin) / _CANDIDATES)
@@ -115,12 +120,12 @@ def _stations(
         np.minimum(samples - window.box[:2], window.box[2:] - samples).min(axis=1) > cell / 2
     )
     # An attacker that wins from the rim could be anywhere beyond it.
-    sound = ~(lost & ~inside).any(axis=1) & (len(edge) > 0)
-    stations, lost = stations[sound], lost[sound]
+    usable = ~(lost & ~inside).any(axis=1) & (len(edge) > 0)
+    stations, lost = stations[usable], lost[usable]
     allowances = np.zeros((len(stations), len(edge)))
     if (matters := lost.any(axis=0)).any():
-        roads = VisibilityGraph(window.within)
-        distances = roads.distances(samples[matters], roads.goals(edge))
+        graph = VisibilityGraph(window.within)
+        distances = graph.distances(samples[matters], graph.goals(edge))
         nearest, distance = distances.argmin(axis=1), distances.min(axis=1)
         for allowance, its in zip(allowances, lost[:, matters], strict=True):
             np.maximum.at(allowance, nearest[its], distance[its])
@@ -129,13 +134,13 @@ def _stations(
 
 
 def _best(stations: Floats, allowances: Floats, pace: float) -> list[int]:
-    """The station that asks the least, and then each time the one that adds the most."""
+    """Choose stations greedily: that with the least allowance, then each that adds the most."""
     (finite,) = np.nonzero(np.isfinite(allowances).all(axis=1))
     if not finite.size:
         return []
     kept = [finite[allowances[finite].max(axis=1).argmin()].item()]
     gain = np.full(len(finite), np.inf)
-    while len(kept) < _MOST:
+    while len(kept) < _MOST_KEPT:
         onward = pace * length(stations[finite] - stations[kept[-1]])
         gain = np.minimum(gain, onward + (allowances[kept[-1]] - allowances[finite]).max(axis=1))
         if gain.max() <= 0:
@@ -145,7 +150,7 @@ def _best(stations: Floats, allowances: Floats, pace: float) -> list[int]:
 
 
 def build(context: BuildContext) -> dict[str, Strategy]:
-    """`near` and `approach`, where the table of the whole arena is too coarse."""
+    """Build `near` and `approach`, if the table of the whole arena is too coarse."""
     game, tables = context.game.as_chase, context.tables
     whole = tables.table(game)
     if (
@@ -156,7 +161,7 @@ def build(context: BuildContext) -> dict[str, Strategy]:
     window = WindowGame.of(game)
     if not (window.defender_space.rings and window.within.rings):
         return {}
-    if _WORTH_IT * game_grid(window, tables.points(window)).cell > whole.grid.cell:
+    if _LEAST_REFINEMENT * game_grid(window, tables.points(window)).cell > whole.grid.cell:
         return {}
     near = NearStrategy(window, tables.table(window))
     approach = ApproachStrategy(game, window, near)

@@ -1,4 +1,4 @@
-"""Choosing the defender's next move, by trying moves of one period against the table."""
+"""The defender's feedback law: it tries moves of one period, and scores them by the table."""
 
 import math
 
@@ -28,11 +28,11 @@ _FAR_CELLS = 1.25
 
 
 class FeedbackLaw:
-    """The feedback law of a table: the move to the highest V, unless that is above the `reserve`
-    or hopeless.
+    """The choice of a defender's next move from a table of values V.
 
-    V levels off near the capture radius, where its slope says nothing, so whatever is above the
-    reserve is spent on closing in.
+    It takes the move to the highest V. But V levels off near the capture radius, where its slope
+    says nothing, so whatever is above the `reserve` is spent on closing in on the attacker. A
+    defender whose game is hopeless closes in too.
     """
 
     def __init__(
@@ -70,7 +70,7 @@ class FeedbackLaw:
     def _round_a_corner(
         self, attacker: Floats, ends: Floats, scores: Floats, gain: float
     ) -> Floats | None:
-        """A defender just short of a corner can have no good straight move. It steps onto it."""
+        """The corner to step onto, for a defender just short of it with no good straight move."""
         place, (hidden, _) = ends[0], self._space.snap(ends[np.isnan(scores)])
         gains = _scores_at(self._values, self._theirs, self._ours, attacker, hidden) - scores[0]
         for index in np.argsort(-gains)[:3]:
@@ -123,7 +123,7 @@ def _try_moves(
 ) -> tuple[int, int, bool]:
     """Fill in the score at the end of each move, or NaN if a wall blocks the move.
 
-    Returns the best move, the best by `_out_of_a_valley` if that is under the reserve, and whether
+    Returns the best move, the best by `_best_further_on` if that is under the reserve, and whether
     any is blocked.
     """
     x, y, (_, _, fence) = ends[0, 0], ends[0, 1], ours
@@ -138,15 +138,16 @@ def _try_moves(
             best = move
     if scores[best] >= reserve:
         return best, best, blocked
-    return best, _out_of_a_valley(values, ours, opponent, stencils, scores, best, stretch), blocked
+    return best, _best_further_on(values, ours, opponent, stencils, scores, best, stretch), blocked
 
 
 @kernel
 def _closing_in(
     fence: Walls, ends: Matrix, scores: Vector, aim: Vector, least: float, standoff: float
 ) -> int:
-    """Of the moves that score the `least`, the one that gets nearest to the aim while it leaves
-    the walls room for undeclared errors.
+    """The move nearest to the aim, of those that score at least `least`.
+
+    It prefers moves that keep up to `standoff` from the walls, for undeclared errors.
     """
     best, most = 0, -math.inf
     for move in range(len(scores)):
@@ -160,7 +161,7 @@ def _closing_in(
 
 
 @helper
-def _out_of_a_valley(
+def _best_further_on(
     values: TableArrays,
     ours: LatticeSquares,
     opponent: Matrix,
@@ -169,7 +170,7 @@ def _out_of_a_valley(
     best: int,
     stretch: float,
 ) -> int:
-    """The best move, judged by V a cell further on. `opponent` and `ends` are stencils.
+    """The best move, scored by V a cell further on. `opponent` and `ends` are stencils.
 
     Where two ways round an obstacle are equally good, interpolation blends their slopes into one
     that leads straight at it. Only good moves that stay on the lattice are tried, or this would

@@ -36,16 +36,16 @@ CHUNK = 64
 """Cells are skipped as settled in runs of this many."""
 
 REPEATS = 4
-"""Steps taken on a row while it and its neighbours are in cache."""
+"""Steps taken on a row while it and its neighbors are in cache."""
 
 _ZERO = float32(0)
-_RACING = 10  # tolerances
+_LARGE_CHANGE = 10  # tolerances
 
 
 class DiscreteGame(NamedTuple):
-    """All that the kernel reads."""
+    """A pair's game on the grid: all that the kernel reads."""
 
-    neighbours: IndexMatrix  # (rows, 8): rows at x-2, x-1, x+1, x+2, then y; itself at a wall
+    neighbors: IndexMatrix  # (rows, 8): rows at x-2, x-1, x+1, x+2, then y; itself at a wall
     attacker: Dense32  # (rows, 4): x, y, the signed distance to the target, and a speed near 1
     defender: Dense32  # (5, cells): x, y, then 1 where live, open to x+1, open to y+1
     width: int  # cells in a grid line
@@ -59,17 +59,17 @@ class DiscreteGame(NamedTuple):
 
 
 class Convergence(NamedTuple):
-    """By row, how the table is settling.
+    """The state of the iteration, for each row of the table.
 
     changed:   for each chunk, the last sweep in which it moved by the tolerance.
     moving:    how many chunks did so, in the row's last sweep.
-    racing:    how many cells moved by far more than that.
+    unsettled: how many cells moved by far more than that.
     only_down: whether its values may no longer rise.
     """
 
     changed: Out[DenseIndices32]
     moving: Out[Indices]
-    racing: Out[Indices]
+    unsettled: Out[Indices]
     only_down: Out[Mask]
 
     @staticmethod
@@ -145,13 +145,13 @@ def _ascent(table: Any, row: Any, defender: Any, axis: Any, stride: Any, cell: A
 
 
 @bulk_helper
-def _axis(neighbours: Any, row: Any, first: Any) -> Any:
-    """A row's four neighbours along one axis, and whether each is a real one."""
+def _axis(neighbors: Any, row: Any, first: Any) -> Any:
+    """A row's four neighbors along one axis, and whether each is a real one."""
     around = (
-        uint64(neighbours[row, first]),
-        uint64(neighbours[row, first + 1]),
-        uint64(neighbours[row, first + 2]),
-        uint64(neighbours[row, first + 3]),
+        uint64(neighbors[row, first]),
+        uint64(neighbors[row, first + 1]),
+        uint64(neighbors[row, first + 2]),
+        uint64(neighbors[row, first + 3]),
     )
     gates = (
         float32(around[0] != row),
@@ -164,6 +164,7 @@ def _axis(neighbours: Any, row: Any, first: Any) -> Any:
 
 @bulk_helper
 def _capture(problem: Any, row: Any, cell: Any) -> Any:
+    """The depth of capture: the radius less the players' distance, but at least the floor."""
     dx = problem.defender[0, cell] - problem.attacker[row, 0]
     dy = problem.defender[1, cell] - problem.attacker[row, 1]
     return max(problem.capture_radius - np.sqrt(dx * dx + dy * dy), problem.floor)
@@ -171,7 +172,7 @@ def _capture(problem: Any, row: Any, cell: Any) -> Any:
 
 @bulk_kernel
 def fill(table: Out[Dense32], rows: Indices, problem: DiscreteGame) -> None:
-    """With an upper bound on V: the game's value if it ended now, but no more than the radius."""
+    """Fill rows with an upper bound on V: the value if the game ended now, at most the radius."""
     for signed_row in rows:
         row = uint64(signed_row)
         ceiling = min(problem.attacker[row, 2], problem.capture_radius)
@@ -180,11 +181,11 @@ def fill(table: Out[Dense32], rows: Indices, problem: DiscreteGame) -> None:
 
 
 @bulk_kernel
-def follow_on(table: Out[Dense32], rows: Indices, problem: DiscreteGame, starts: Indices) -> None:
-    """Lower rows that start now to a cell above their neighbours that started before."""
+def start_rows(table: Out[Dense32], rows: Indices, problem: DiscreteGame, starts: Indices) -> None:
+    """Lower rows that start now to at most a cell above their neighbors that started before."""
     for row in rows:
         for side in (1, 2, 5, 6):
-            other = problem.neighbours[row, side]
+            other = problem.neighbors[row, side]
             for cell in range(table.shape[1] if starts[other] < starts[row] else 0):
                 at = uint64(cell)
                 table[row, at] = min(table[row, at], table[other, at] + problem.cell)
@@ -200,7 +201,7 @@ def _relax(
     stepped: Out[Dense32],
     flags: Out[DenseBytes],
 ) -> None:
-    neighbours, defender, changed = problem.neighbours, problem.defender, progress.changed
+    neighbors, defender, changed = problem.neighbors, problem.defender, progress.changed
     width, size, tolerance = uint64(problem.width), uint64(problem.chunk), problem.tolerance
     one, chunks, padding = uint64(1), uint64(changed.shape[1]), uint64(2) * width
     last = uint64(table.shape[1]) - padding - size
@@ -209,10 +210,10 @@ def _relax(
 
     for signed_row in rows:
         row = uint64(signed_row)
-        to_target, haste = problem.attacker[row, 2], problem.attacker[row, 3]
-        along_x, gates_x = _axis(neighbours, row, 0)
-        along_y, gates_y = _axis(neighbours, row, 4)
-        only_down, moving, racing = progress.only_down[row], 0, 0
+        to_target, speed = problem.attacker[row, 2], problem.attacker[row, 3]
+        along_x, gates_x = _axis(neighbors, row, 0)
+        along_y, gates_y = _axis(neighbors, row, 4)
+        only_down, moving, unsettled = progress.only_down[row], 0, 0
         for chunk in range(chunks):
             flags[1, chunk + rim] = changed[row, chunk] >= sweep - 1
         for chunk in range(chunks):
@@ -233,7 +234,7 @@ def _relax(
                     descent += _descent(table, row, along_y, gates_y, cell)
                     ascent = _ascent(table, row, defender, 3, width, cell)
                     ascent += _ascent(table, row, defender, 4, one, cell)
-                    rate = problem.speed_ratio * np.sqrt(ascent) - haste * np.sqrt(descent)
+                    rate = problem.speed_ratio * np.sqrt(ascent) - speed * np.sqrt(descent)
                     old = table[row, cell]
                     new = min(old + problem.step * defender[2, cell] * rate, to_target)
                     new = min(new, old) if only_down else new
@@ -248,11 +249,11 @@ def _relax(
                     cell = first + offset
                     change = abs(table[row, cell] - stepped[0, cell])
                     some = int32(some + int32(change > tolerance))
-                    much = int32(much + int32(change > float32(_RACING) * tolerance))
+                    much = int32(much + int32(change > float32(_LARGE_CHANGE) * tolerance))
                     table[row, cell] = stepped[0, cell]
                 flags[0, chunk] = some > 0
                 if some:
                     changed[row, chunk] = sweep
                     moving += 1
-                    racing += int(much)
-        progress.moving[row], progress.racing[row] = moving, racing
+                    unsettled += int(much)
+        progress.moving[row], progress.unsettled[row] = moving, unsettled

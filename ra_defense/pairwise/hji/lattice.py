@@ -1,4 +1,4 @@
-"""The squares of a grid on which one player may move."""
+"""Each player's *lattice*: the part of the table's grid on which it may move."""
 
 from __future__ import annotations
 
@@ -17,12 +17,14 @@ from ra_defense.util.jit import read_only
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
+    """The squares of a grid on which one player may move."""
+
     grid: Grid
     squares: Flags
 
     @cached_property
     def live(self) -> Flags:
-        """The nodes at the corners of its squares."""
+        """Which nodes are *live*: at a corner of one of its squares."""
         padded = np.pad(self.squares, 1)
         return padded[:-1, :-1] | padded[:-1, 1:] | padded[1:, :-1] | padded[1:, 1:]
 

@@ -1,9 +1,9 @@
 """The `near` strategy: a fine table of the game in a box round the target, for large arenas.
 
-That game is set up so that a defender's win holds in the whole arena.
-An attacker outside the box is played at the nearest point of its edge. That point moves no faster
-than the attacker, so the edge is made free all along, whatever walls it crosses. The defender stays
-a capture radius inside, so that it never catches a mere stand-in.
+That game is set up so that a defender's win holds in the whole arena. An attacker outside the box
+is replaced by a *stand-in* at the nearest point of the box's edge. That point moves no faster than
+the attacker, so the edge is made free all along, whatever walls it crosses. The defender stays a
+capture radius inside, so that it never captures a mere stand-in.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ class WindowGame(PairGame):
 
     @cached_property
     def box(self) -> Floats:
-        """Wide enough that a defender in the middle beats an attacker anywhere on its edge."""
+        """The bounds: wide enough that a defender in the middle beats any attacker on the edge."""
         bounds = np.array(self.target.bounds)
         half = float(np.hypot(*(bounds[2:] - bounds[:2]))) / 2
         pad = max(3 * self.capture_radius, half + self.capture_radius)
@@ -71,11 +71,12 @@ class WindowGame(PairGame):
         return fingerprint(PairGame.digest.func(self), "window", self.box)  # type: ignore[attr-defined]
 
     def stand_in(self, attackers: Floats) -> Floats:
+        """The nearest point of the box to each attacker."""
         return attackers.clip(self.box[:2], self.box[2:])
 
 
 class NearStrategy(HjiStrategy):
-    """The strategy of the window's table. It says nothing of a defender that is outside it."""
+    """The HJI strategy of a `WindowGame`. It guarantees nothing for a defender outside the box."""
 
     refines = True
 

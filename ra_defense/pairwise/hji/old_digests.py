@@ -47,6 +47,7 @@ def covers(table: ValueTable, game: PairGame) -> bool:
 
 
 def _terrain_digests(terrain: Terrain) -> Iterator[str]:
+    """Yield each digest that the first release may have given the terrain."""
     if not isinstance(terrain, MapTerrain):
         reach = b"" if terrain.reachable is None else _encoded(terrain.reachable.envelope)
         # Versions differ in whether an arena without obstacles keeps its repeated vertices.
@@ -71,7 +72,10 @@ def _terrain_digests(terrain: Terrain) -> Iterator[str]:
 def _map_as_released(
     terrain: MapTerrain, keep_first: bool
 ) -> tuple[bytes, list[int], list[list[int]]]:
-    """The free space, the bounds of the robots' reach, and what else each bound could have been."""
+    """A map as the first release hashed it.
+
+    Returns the free space, the bounds of the robots' reach, and what else each could have been.
+    """
     outline = cell_union(terrain.cells.free)
     native = keep_first == _KEEPS_FIRST
     outline = outline.simplify(0) if native else corners_only(outline, keep_first=keep_first)

@@ -1,4 +1,4 @@
-"""Which grid a game needs, and which it can afford."""
+"""The choice of a table's grid: how fine a game needs it, and what time and memory allow."""
 
 import contextlib
 from functools import lru_cache
@@ -31,7 +31,10 @@ def table_cells(game: PairGame, points: int) -> int:
 
 
 def default_points(game: PairGame, tables: int = 1) -> int:
-    """Four cells to the capture radius, or as near as a wait shared by `tables` tables allows."""
+    """The default number of nodes along the grid's longer side.
+
+    It gives four cells to the capture radius, or as near as `tables` tables in one budget allow.
+    """
     ideal = max(_points_for(game, _IDEAL_CELLS_PER_RADIUS), _FEWEST_POINTS)
     low, high = 5, ideal
     while low < high:
@@ -57,7 +60,7 @@ def shortfall(game: PairGame, points: int) -> str | None:
 
 
 def advice(game: PairGame, points: int) -> str:
-    """Name a finer grid that would do."""
+    """A phrase that names a finer grid that would do, and its size."""
     finer = max(_points_for(game, _FEWEST_CELLS_PER_RADIUS + 1), points * 5 // 4 + 1)
     while finer < 400 and shortfall(game, finer):
         finer = finer * 5 // 4 + 1
@@ -68,6 +71,7 @@ def advice(game: PairGame, points: int) -> str:
 
 
 def require_memory(game: PairGame, points: int) -> None:
+    """Raise an InputError if the table would not fit into the memory that is available."""
     needed = 4 * table_cells(game, points)
     if needed > 0.9 * (available := _available_memory()):
         raise InputError(

@@ -1,21 +1,21 @@
-"""Solving one game's table to convergence.
+"""The HJI solver: it iterates one game's table of values V to a steady state.
 
 V(a, d) > c means that the defender wins even with the capture radius smaller by c and the target
 larger by c. Walls close edges of the lattices instead of clamping V, so V keeps its meaning right
-up to a wall.
+up to a wall. kernel.py has the numerical scheme; this module sets it up and orders the sweeps.
 
-The order in which a table's rows are relaxed, until no cell moves.
+The table has a row for each attacker node. A state's value mostly follows from states whose
+attacker is nearer to the target. So the rows are started in that order, slowly enough that each
+finds those before it nearly settled. That takes under a third of the steps that sweeping them all
+from the start does. A row is swept again whenever a neighbor changes, so the end is a steady state
+all the same.
 
-A state's value mostly follows from states whose attacker is nearer to the target. So the rows are
-started in that order, slowly enough that each finds those before it nearly settled. That takes
-under a third of the steps that sweeping them all from the start does. Any row is woken again when a
-neighbour moves, so the end is a steady state all the same.
+Until a row starts it is a wall to its neighbors, beside which the scheme flattens narrow ridges of
+V for good. Ridges are narrow round the target, so the rows there all start at once.
 
-Until a row starts it is a wall to its neighbours, beside which the scheme wears narrow ridges of V
-down for good. Ridges are narrow round the target, so the rows there all start at once.
-
-A limiter can keep a few cells rocking for ever. So once a row has long been calm, its values may
-only fall. That must end, and it ends with no state from which the attacker can still lower V.
+A limiter can keep a few cells oscillating for ever. So once a row has long been nearly still, its
+values may only fall. That must end, and it ends with no state from which the attacker can still
+lower V.
 """
 
 import itertools
@@ -42,11 +42,20 @@ from ra_defense.util.progress import ProgressMeter
 
 _COURANT = 0.5  # what Koren's limiter needs
 _TOLERANCE = 2e-3  # cells a step; a quarter of this moves the paper's values by a millimetre
-_CORNER_HASTE = 1.2
+_CORNER_SPEED = 1.2
+
+# The order of the sweeps.
+_PACE = 0.57  # of the speed at which the attacker's moves spread
+_CALM = 8  # cells of that spread
+_UNSETTLED_SHARE = 2e-3  # of a row's cells
+_TILE = 4
+_LEAST_SHARE = 500  # chunks, which take a few times as long as handing them over
+_SETTLING = 20  # sweeps for which a moving chunk tends to go on; only the meter uses it
+_NEAR, _FAR = [1, 2, 5, 6], [0, 3, 4, 7]  # among a row's neighbors
 
 
 def solve(game: PairGame, points: int, threads: int | None = None) -> ValueTable:
-    """The game's table with `points` nodes along the longer side, the same on any thread count."""
+    """Solve a game with `points` nodes along the longer side. Any thread count gives one result."""
     grid = game_grid(game, points)
     attacker, defender = lattices(game, grid)
     thin = thin_parts(game, grid.cell)
@@ -60,6 +69,7 @@ def solve(game: PairGame, points: int, threads: int | None = None) -> ValueTable
 def build_problem(
     game: PairGame, attacker: Lattice, defender: Lattice, thin: BaseGeometry
 ) -> kernel.DiscreteGame:
+    """Discretise a game for the kernel. `thin` are the parts of the target to widen."""
     grid = attacker.grid
     floor = value_floor(game, grid)
     # From the grid's corner, so that float32 is enough for a map far from its frame's origin.
@@ -71,12 +81,12 @@ def build_problem(
     # The scheme is slow round a corner, by a little each time, which in a maze would add up to
     # more than the margin. The attacker's lattice cuts most corners by more than that anyway.
     corners = shapely.multipoints(jutting_corners(game.attacker_space)[0])
-    haste = np.where(shapely.dwithin(corners, nodes, grid.cell / 4), _CORNER_HASTE, 1)
+    speed = np.where(shapely.dwithin(corners, nodes, grid.cell / 4), _CORNER_SPEED, 1)
     planes = np.stack([local[..., 0], local[..., 1], defender.live, *defender.open_edges])
     planes = np.pad(planes, ((0, 0), (PADDING, PADDING), (0, 0))).reshape(5, -1)
     problem = kernel.DiscreteGame(
-        neighbours=_neighbours(attacker),
-        attacker=np.column_stack([local[attacker.live], to_target, haste]).astype(np.float32),
+        neighbors=_neighbors(attacker),
+        attacker=np.column_stack([local[attacker.live], to_target, speed]).astype(np.float32),
         defender=planes.astype(np.float32),
         width=grid.shape[1],
         chunk=min(kernel.CHUNK, math.prod(grid.shape)),
@@ -104,7 +114,8 @@ def _waits(game: PairGame, attacker: Lattice, problem: kernel.DiscreteGame) -> F
     return np.maximum(distances, 0) / grid.cell
 
 
-def _neighbours(attacker: Lattice) -> Integers:
+def _neighbors(attacker: Lattice) -> Integers:
+    """For each row of the table, the rows of the two nodes each way along x and along y."""
     row_of = np.cumsum(attacker.live).reshape(attacker.live.shape) - 1
     itself = row_of[attacker.live]
     columns = []
@@ -116,26 +127,20 @@ def _neighbours(attacker: Lattice) -> Integers:
     return np.column_stack(columns)
 
 
-_PACE = 0.57  # of the speed at which the attacker's moves spread
-_CALM = 8  # cells of that spread
-_RACING_SHARE = 2e-3  # of a row's cells
-_TILE = 4
-_LEAST_SHARE = 500  # chunks, which take a few times as long as handing them over
-_SETTLING = 20  # sweeps for which a moving chunk tends to go on; only the meter uses it
-_NEAR, _FAR = [1, 2, 5, 6], [0, 3, 4, 7]  # among a row's neighbours
-
-
 def converged(problem: kernel.DiscreteGame, nodes: Integers, waits: Floats, threads: int) -> Floats:
-    """The values, from each row's node, and how many cells it is from those that start at once."""
+    """Sweep the table until no cell changes, and return its values.
+
+    `nodes` is each row's grid index, and `waits` its distance in cells from those that start first.
+    """
     values = np.empty((len(nodes), problem.defender.shape[1]), np.float32)
     progress, spread = (
         kernel.Convergence.start(values, problem),
         kernel.REPEATS * float(problem.step),
     )
     starts = np.ceil(waits / (_PACE * spread)).astype(int) + 1
-    patience = starts + 4 * (problem.width + values.shape[1] // problem.width)
-    moved, raced = np.zeros(len(nodes), int), starts.copy()
-    neighbours, beside = problem.neighbours, problem.neighbours[:, _NEAR].T.copy()
+    deadline = starts + 4 * (problem.width + values.shape[1] // problem.width)
+    moved, last_unsettled = np.zeros(len(nodes), int), starts.copy()
+    neighbors, beside = problem.neighbors, problem.neighbors[:, _NEAR].T.copy()
     tiles, colours = _chequerboard(nodes, problem.attacker[:, 2] + waits)
     done = 1
 
@@ -144,22 +149,24 @@ def converged(problem: kernel.DiscreteGame, nodes: Integers, waits: Floats, thre
         list(pool.map(lambda rows: kernel.fill(values, rows, problem), everyone))
         for sweep in itertools.count(1):
             if (new := np.flatnonzero(starts == sweep)).size:
-                kernel.follow_on(values, new, problem, starts)
-                problem = packed(problem._replace(neighbours=_among(neighbours, starts <= sweep)))
+                kernel.start_rows(values, new, problem, starts)
+                problem = packed(problem._replace(neighbors=_among(neighbors, starts <= sweep)))
                 progress.changed[new] = moved[new] = sweep
-            progress.only_down[:] = (sweep - raced > _CALM / spread) | (sweep > patience)
-            awake = (starts <= sweep) & (np.maximum(moved, moved[beside].max(axis=0)) >= sweep - 1)
-            if sweep > starts.max() and not awake.any():
+            progress.only_down[:] = (sweep - last_unsettled > _CALM / spread) | (sweep > deadline)
+            active = (starts <= sweep) & (np.maximum(moved, moved[beside].max(axis=0)) >= sweep - 1)
+            if sweep > starts.max() and not active.any():
                 break
             relax = partial(kernel.relax, values, problem, progress, sweep)
             for colour in colours:
-                queue = iter(_shares(colour[awake[colour]], tiles, progress.moving, threads))
+                queue = iter(_shares(colour[active[colour]], tiles, progress.moving, threads))
                 tasks = pool.map(_drain, [queue] * (threads - 1), [relax] * (threads - 1))
                 _drain(queue, relax)
                 list(tasks)
-            moved[awake & (progress.moving > 0)] = sweep
-            raced[awake & (progress.racing > _RACING_SHARE * values.shape[1])] = sweep
-            done += (moving := progress.moving[awake].sum())
+            moved[active & (progress.moving > 0)] = sweep
+            last_unsettled[active & (progress.unsettled > _UNSETTLED_SHARE * values.shape[1])] = (
+                sweep
+            )
+            done += (moving := progress.moving[active].sum())
             meter.show(float(np.mean(starts <= sweep) * done / (done + _SETTLING * moving)))
     return values
 
@@ -169,10 +176,10 @@ def _drain(queue: Iterator[Integers], relax: Callable[[Integers], None]) -> None
         relax(rows)
 
 
-def _among(neighbours: Integers, started: Flags) -> Integers:
-    """The neighbours, with a wall before each row that has not started."""
-    itself = np.arange(len(neighbours))[:, None]
-    known = np.where(started[neighbours], neighbours, itself)
+def _among(neighbors: Integers, started: Flags) -> Integers:
+    """The neighbors, with a wall before each row that has not started."""
+    itself = np.arange(len(neighbors))[:, None]
+    known = np.where(started[neighbors], neighbors, itself)
     known[:, _FAR] = np.where(known[:, _NEAR] == itself, itself, known[:, _FAR])
     return known
 
@@ -189,7 +196,7 @@ def _chequerboard(nodes: Integers, distances: Floats) -> tuple[Integers, list[In
 
 
 def _shares(rows: Integers, tiles: Integers, work: Integers, threads: int) -> list[Integers]:
-    """Runs of whole tiles, ever smaller by the work that they had last time.
+    """Split rows into batches of whole tiles, ever smaller by the work that they took last time.
 
     Each thread takes the next when it is free, so they all finish at about the same time.
     """

@@ -1,4 +1,4 @@
-"""Where tables come from: the cache, or a file that the user names."""
+"""Tables on disk: in the cache, or in a file that the user names."""
 
 import contextlib
 import logging
@@ -28,6 +28,8 @@ def table_key(game: PairGame) -> str:
 
 
 def cached_table(game: PairGame, points: int) -> ValueTable:
+    """The game's table from the disk cache, solved first if it is not there."""
+
     def compute() -> Arrays:
         table = _cached_under_old_key(game, points)
         if table is not None and not overlooks_a_sliver(table, game):
@@ -59,7 +61,7 @@ def write_tables(file: BinaryIO, tables: Mapping[str, ValueTable]) -> None:
 
 
 class TableFile:
-    """A file from `write_tables` or from the cache."""
+    """An open file of tables, from `write_tables` or from the cache."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -72,6 +74,7 @@ class TableFile:
         self._found: dict[str, ValueTable | None] = {}
 
     def holds(self, game: PairGame) -> bool:
+        """Whether the file has this game's table, under its key or that of an earlier release."""
         return self._find(game) is not None
 
     @property
@@ -79,11 +82,13 @@ class TableFile:
         return not self._arrays
 
     def table(self, game: PairGame) -> ValueTable:
+        """The game's table. It is an InputError if the file has none."""
         if (table := self._find(game)) is None:
             raise self.mismatch()
         return table
 
     def mismatch(self) -> InputError:
+        """The error for a file that was made for another game."""
         return InputError(
             f"{self._path}: the table was made for another game: the map, target, capture radius, "
             "speed ratio, robot sizes, inertia, latency or pose error differ; "
@@ -116,6 +121,7 @@ def _cached_under_old_key(game: PairGame, points: int) -> ValueTable | None:
 def _under_old_key(
     game: PairGame, keys: Collection[str], read: Callable[[str], ValueTable]
 ) -> ValueTable | None:
+    """The game's table, if one of `keys` is what the first release would have called it."""
     if keys and game.has_old_tables:
         from ra_defense.pairwise.hji.old_digests import covers, old_digests  # noqa: PLC0415 - slow
 

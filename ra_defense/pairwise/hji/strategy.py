@@ -1,7 +1,4 @@
-"""Judging states by a table.
-
-The table of the whole arena, as a method.
-"""
+"""The `hji` strategy: values and velocities from the table of the whole arena."""
 
 import math
 from collections.abc import Callable
@@ -32,14 +29,16 @@ GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
 
 SHALLOW_GRID_ERROR = 0.9
-"""The same, for a target that is only a cell or two deep."""
+"""In cells, how far it may overstate V for a target that is only a cell or two deep."""
 
-_CELLS_FOR_A_LOOKUP = 50  # that can be blended in its time
+_CELLS_FOR_A_LOOKUP = 50  # `interpolate_batched` blends so many in the time of one lookup
 _UNUSED = np.empty((0, 0))
 
 
 def tracking_costs(game: PairGame) -> dict[str, float]:
-    """V changes by at most a metre for each metre that either player moves. Both move during the
+    """The terms of the margin that do not depend on the grid, in metres, by name.
+
+    V changes by at most a metre for each metre that either player moves. Both move during the
     delay, and each pose can be wrong one way now and the other way later.
     """
     return {
@@ -71,7 +70,7 @@ class HjiStrategy(Strategy):
             table.defender.readable(game.defender_space),
         )
         self.reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
-        self._steering = FeedbackLaw(game, self._values, self._lattices, self.reserve)
+        self._feedback = FeedbackLaw(game, self._values, self._lattices, self.reserve)
 
     def prepare_steering(self) -> None:
         visibility_graph(self.game.defender_space)
@@ -92,16 +91,16 @@ class HjiStrategy(Strategy):
             shape, size = attackers.shape[:-1], (1, attackers.size // 2)
         their_stencils, theirs_on = _stencils(theirs, game.attacker_space, game.place, attackers)
         our_stencils, ours_on = _stencils(ours, game.defender_space, game.enter, defenders)
-        usual = theirs_on and ours_on
-        value, extra = np.empty(size), _UNUSED if usual else np.empty(size)
+        all_on = theirs_on and ours_on
+        value, extra = np.empty(size), _UNUSED if all_on else np.empty(size)
         cells = self._values.table.shape[1]
-        if crossed and usual and len(our_stencils) > cells / _CELLS_FOR_A_LOOKUP:
+        if crossed and all_on and len(our_stencils) > cells / _CELLS_FOR_A_LOOKUP:
             planes = np.empty((BLOCK, cells), np.float32)
             interpolate_batched(self._values, their_stencils, our_stencils, planes, value)
         else:
             interpolate(self._values, their_stencils, our_stencils, not crossed, value, extra)
         value = value.reshape(shape)
-        if usual:
+        if all_on:
             return Evaluation(value, self.margin, value < self._lost_below, self.ceiling)
         extra = extra.reshape(shape)
         return Evaluation(
@@ -115,7 +114,7 @@ class HjiStrategy(Strategy):
         attacker, misplaced = self.game.place(self.game.attacker_space, attacker)
         if math.isnan(misplaced):
             return np.zeros(2)
-        return (self._steering.next_place(attacker, defender) - defender) / self.game.period
+        return (self._feedback.next_place(attacker, defender) - defender) / self.game.period
 
 
 def _stencils(
@@ -124,7 +123,7 @@ def _stencils(
     place: Callable[[Space, Floats], tuple[Floats, Floats]],
     points: Floats,
 ) -> tuple[Floats, bool]:
-    """One for each point, and whether all are on the lattice as they are."""
+    """A stencil for each point, and whether all are on the lattice without being moved."""
     points = points.reshape(-1, 2)
     stencils = np.empty((len(points), MOVED + 1))
     inside, on = locate(lattice, points, stencils)
@@ -136,6 +135,7 @@ def _stencils(
 
 
 def build(context: BuildContext) -> dict[str, Strategy]:
+    """Build `hji`, and solve its table if neither the named file nor the cache has it."""
     game = context.game.as_chase
     table = context.tables.whole(game, alone=context.alone)
     strategy = HjiStrategy(game, table)

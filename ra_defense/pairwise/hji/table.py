@@ -1,4 +1,4 @@
-"""A solved game: the value at every pair of grid nodes."""
+"""`ValueTable`: a solved game, with the value at every pair of grid nodes."""
 
 from __future__ import annotations
 
@@ -19,16 +19,17 @@ PADDING = 2
 
 
 def value_floor(game: PairGame, grid: Grid) -> float:
-    """Values stop falling here. A state so far lost is of no interest, and settles sooner."""
+    """The least value that a table holds. States lost by more are of no interest."""
     return -max(game.capture_radius, 3 * grid.cell)
 
 
 @dataclass(frozen=True, eq=False)
 class ValueTable:
-    """`values` has a row for each live attacker node, which holds the defender's padded plane.
+    """The value of a game for every pair of an attacker's node and a defender's node.
 
-    `handicap` is how far, in metres, the grid's bias may have lowered a value. `knows_slivers` is
-    false for a table from the first release; see thin_target.py.
+    values:        a row for each live attacker node, which holds the defender's padded plane.
+    handicap:      how far, in metres, the grid's bias may have lowered a value.
+    knows_slivers: false for a table from the first release; see thin_target.py.
     """
 
     attacker: Lattice
@@ -43,9 +44,11 @@ class ValueTable:
 
     @property
     def points(self) -> int:
+        """The number of nodes along the grid's longer side."""
         return max(self.grid.shape)
 
     def readable(self, game: PairGame, entry_price: float) -> TableArrays:
+        """The table as the interpolation kernels take it."""
         rows, width = np.maximum(np.cumsum(self.attacker.live) - 1, 0), self.grid.shape[1]
         limits = game.capture_radius, value_floor(game, self.grid)
         return packed(TableArrays(self.values, rows, PADDING * width, width, *limits, entry_price))

@@ -1,6 +1,7 @@
-"""A scenario's tables: each is fetched once, from the named file if that has it.
+"""A scenario's tables in memory, each fetched once: from the named file, or the disk cache.
 
-A scenario's games as earlier releases set them up, so that their table files still open.
+A file from an earlier release may hold a game as that release set it up. It still opens: today's
+game is solved on the same grid, with a warning.
 """
 
 import copy
@@ -33,8 +34,9 @@ class OutdatedGame(NamedTuple):
 
 
 class TableCache:
-    """`games` are those that need a table of the whole arena, and share the wait for them.
+    """The tables that one scenario uses, by key, and the choice of their grids.
 
+    `games` are those that need a table of the whole arena. They share one budget of solving time.
     Where the file has an `outdated` game in place of one of them, that one is solved on its grid.
     """
 
@@ -54,19 +56,23 @@ class TableCache:
             raise file.mismatch()
 
     def annex(self, count: int) -> "TableCache":
-        """For `count` times as many games again, which share a wait of the same length. Their
-        tables join these, and a named file need not have them.
+        """A cache for `count` times as many further games, with a time budget of their own.
+
+        Their tables join these, and a named file need not have them.
         """
         annex = copy.copy(self)
         annex._count, annex._optional = count * self._count, True
         return annex
 
     def points(self, game: PairGame) -> int:
+        """The number of nodes along the longer side with which to solve a game."""
         return self._renewed.get(game.digest) or self._grid or default_points(game, self._count)
 
     def whole(self, game: PairGame, *, alone: bool) -> ValueTable:
-        """The table of the whole arena. A named file must have it, unless `solve` has ever left
-        it out: a coarse one for `auto`, where path defense applies.
+        """The table of the whole arena, which a named file must have.
+
+        The exception is one that `solve` has ever left out: a coarse one for `auto`, where path
+        defense applies. `alone` says that the defender has no other strategy.
         """
         if self._file and not (
             self._optional or game.digest in self._renewed or self._file.holds(game)
@@ -77,6 +83,7 @@ class TableCache:
         return self.table(game)
 
     def table(self, game: PairGame) -> ValueTable:
+        """The table of any game, fetched or solved when it is first asked for."""
         if (key := table_key(game)) not in self.tables:
             self.tables[key] = self._fetch(game)
         return self.tables[key]
@@ -106,7 +113,7 @@ def _renewed(file: TableFile, outdated: Sequence[OutdatedGame]) -> dict[str, int
 
 
 def outdated_games(scenario: Scenario, defender: Robot, attacker: Robot) -> Iterator[OutdatedGame]:
-    """Each earlier form of this pair's game."""
+    """Yield each form that an earlier release gave this pair's game."""
     game = PairGame.between(scenario, defender, attacker)
     if defender.former_figures or attacker.former_figures:
         yield OutdatedGame(

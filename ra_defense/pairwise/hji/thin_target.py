@@ -18,7 +18,7 @@ _REACH = 0.75  # cells; every point is within this of a node
 
 
 def thin_parts(game: PairGame, cell: float) -> BaseGeometry:
-    """Those that are thin in themselves, and those of which walls leave the attacker a sliver."""
+    """The target's parts that are under a cell deep, in themselves or because walls cut them."""
     core = game.target.buffer(-cell)
     parts = [_beyond(game.target, core, cell)]
     if not game.attacker_space.region.covers(game.target):
@@ -28,7 +28,7 @@ def thin_parts(game: PairGame, cell: float) -> BaseGeometry:
 
 
 def widened(thin: BaseGeometry, attacker: Lattice) -> Flags:
-    """Which of the attacker's live nodes stand for those parts."""
+    """Which of the attacker's live nodes count as in the target, in place of its thin parts."""
     grid = attacker.grid
     return shapely.dwithin(thin, shapely.points(grid.nodes[attacker.live]), _REACH * grid.cell)
 

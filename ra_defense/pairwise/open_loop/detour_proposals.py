@@ -1,6 +1,6 @@
-"""Ways round the defenders, for when the shortest routes are not safe.
+"""Candidate routes round the defenders, for when the shortest routes are not safe.
 
-They are found on a grid, and are only proposals: the caller times and checks each one exactly.
+They are found by fast marching on a grid. The caller times and checks each one exactly.
 """
 
 from collections.abc import Iterator
@@ -20,17 +20,25 @@ _CELLS_PER_RADIUS = 5
 _POINTS = (60, 320)
 _MARCHES = 12
 _SPARES = (1, 2.5)  # times a cell and the lag: kept in hand for straightening and for bends
-_STRIDE = 3  # cells; steps to a neighbour alone would zigzag
+_STRIDE = 3  # cells; steps to a neighbor alone would zigzag
 _STRAIGHTENINGS = (2.5, 1.0, 0.4)  # cells
 
 
 class DetourProposer:
-    """For an attacker in `space`, past defenders in `chased` with `ratios` of its speed."""
+    """A source of routes for an attacker in `space` that keep out of the defenders' reach.
+
+    `ratios` are the defenders' speeds over the attacker's, and `radius` is the capture radius.
+    """
 
     def __init__(
-        self, space: Space, chased: Space, target: BaseGeometry, radius: float, ratios: Floats
+        self,
+        space: Space,
+        defender_space: Space,
+        target: BaseGeometry,
+        radius: float,
+        ratios: Floats,
     ) -> None:
-        self._space, self._chased, self._target = space, chased, target
+        self._space, self._defender_space, self._target = space, defender_space, target
         self._radius, self._ratios = radius, ratios
         bounds = space.region.bounds
         side = Grid.covering(bounds, 2).cell
@@ -39,9 +47,9 @@ class DetourProposer:
         self.cell = self._grid.cell
 
     def propose(self, start: Floats, lag: float, defenders: Floats) -> Iterator[Floats]:
-        """Routes within the space from `start` into the target. A start costs `lag` or more."""
-        checks = np.array([self._threat(place) for place in defenders])
-        deadline = (checks / self._ratios[:, None, None]).min(axis=0)
+        """Yield routes from `start` into the target. Setting off costs `lag` metres or more."""
+        distances = np.array([self._capture_distances(place) for place in defenders])
+        deadline = (distances / self._ratios[:, None, None]).min(axis=0)
         for spare in _SPARES:
             if (front := self._front(start, deadline - spare * (self.cell + lag))) is None:
                 return
@@ -96,7 +104,7 @@ class DetourProposer:
             x, y = x + span[across], y + span[up]
             squares.append((x, y))
 
-    def _threat(self, defender: Floats) -> Floats:
+    def _capture_distances(self, defender: Floats) -> Floats:
         """About how far a defender must go to have each square in its capture radius."""
         from scipy import ndimage  # noqa: PLC0415 - slow import
 
@@ -128,7 +136,7 @@ class DetourProposer:
 
     @cached_property
     def _defender_squares(self) -> Flags:
-        return self._grid.squares(self._chased.region)[1]
+        return self._grid.squares(self._defender_space.region)[1]
 
     @cached_property
     def _in_target(self) -> Flags:

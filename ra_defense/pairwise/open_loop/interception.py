@@ -1,4 +1,4 @@
-"""Whether a defender could come within reach of an attacker that drives a course.
+"""The test of whether a defender could intercept an attacker on a timed route.
 
 Capture reaches through walls, so the geodesic to the attacker does not settle that. But let a
 defender that has the attacker in reach go straight on towards it. Either it arrives, or it meets a
@@ -15,12 +15,15 @@ from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.pairwise.open_loop.timing import TimedRoute, divided, wall_segments
 from ra_defense.util.arrays import Flags, Floats, Integers, cross, length
 
-# The course and the walls are judged in pieces, and those in doubt again in shorter ones.
+# The route and the walls are tested in pieces, and those in doubt again in shorter ones.
 _STEPS = (1, 1 / 6, 1 / 36)  # capture radii
 
 
 class InterceptionCheck:
-    """One defender, up to `error` from `place`, with `ratio` times the attacker's speed."""
+    """The interception test for one defender, which is up to `error` from `place`.
+
+    `ratio` is its speed over the attacker's, and `radius` is the capture radius.
+    """
 
     def __init__(
         self, space: Space, place: Floats, ratio: float, radius: float, error: float
@@ -29,13 +32,13 @@ class InterceptionCheck:
         self._radius, self._error = radius, error
         self._source: tuple[Floats, float, Floats | None] | None = None
 
-    def misses(self, course: TimedRoute) -> bool:
-        """True only if the defender is too late for every point of the course."""
-        arcs = arc_lengths(course.waypoints)
+    def misses(self, route: TimedRoute) -> bool:
+        """True only if the defender is too late for every point of the route."""
+        arcs = arc_lengths(route.waypoints)
         # A row for each piece's two ends: x, y, the reach, and how far the defender has come.
-        marks = np.column_stack([course.waypoints, self._radius + course.spreads, arcs])
+        marks = np.column_stack([route.waypoints, self._radius + route.spreads, arcs])
         pieces = np.stack([marks[:-1], marks[1:]], axis=1)
-        pieces[..., 3] = self._ratio * (pieces[..., 3] + course.lags[:, None]) + self._error
+        pieces[..., 3] = self._ratio * (pieces[..., 3] + route.lags[:, None]) + self._error
         pieces = pieces[length(pieces[:, 1, :2] - self._place) <= _limits(pieces)]
         for step in _STEPS:
             pieces = divided(pieces, step * self._radius)
@@ -59,7 +62,7 @@ class InterceptionCheck:
             return None
         doubtful = direct <= limits
 
-        piece, middles, sizes, wall = self._screens(pieces, step)
+        piece, middles, sizes, wall = self._walls_in_reach(pieces, step)
         onward = length(middles[wall] - ends[piece])
         needed = limits[piece] - onward + sizes[wall]
         furthest = np.zeros(len(middles))
@@ -70,7 +73,9 @@ class InterceptionCheck:
         doubtful[piece[travel <= needed]] = True
         return doubtful
 
-    def _screens(self, pieces: Floats, step: float) -> tuple[Integers, Floats, Floats, Integers]:
+    def _walls_in_reach(
+        self, pieces: Floats, step: float
+    ) -> tuple[Integers, Floats, Floats, Integers]:
         """Pairs of a piece and a short wall that it is behind and within reach of.
 
         Returned are the pairs' pieces, the walls' middles and lengths, and the pairs' walls.

@@ -1,7 +1,7 @@
 """Safe routes that several attackers can drive together, without their bodies meeting.
 
 This is prioritised planning. The attackers are taken in turn, the soonest to arrive first. Each
-gets a course and a wait at its start that keep it clear of those before it, and of the starts of
+gets a route and a wait at its start that keep it clear of those before it, and of the starts of
 all the others. The search is greedy, so it can miss a larger set, but what it finds is a guarantee.
 """
 
@@ -26,14 +26,14 @@ _ROUNDS = 3  # in each, an attacker that a teammate's start has blocked is tried
 
 
 class Departure(NamedTuple):
-    """An attacker waits `delay` seconds at its start, drives the course, and stops at its end."""
+    """One attacker's plan: wait `delay` seconds at its start, drive the route, and stop."""
 
-    course: TimedRoute
+    route: TimedRoute
     delay: float
 
 
 def arriving_together(scenario: Scenario, able: Flags) -> Flags:
-    """Of the attackers that are `able` to arrive alone, by a safe route, some that all can.
+    """A subset of the attackers that are `able` to arrive alone, all of which can arrive together.
 
     A robot without a radius is in nobody's way.
     """
@@ -41,11 +41,11 @@ def arriving_together(scenario: Scenario, able: Flags) -> Flags:
     if solid.sum() < 2 or not (able & solid).any():
         return able
     arriving = able & ~solid
-    arriving[list(schedule(scenario, able & solid))] = True
+    arriving[list(plan_departures(scenario, able & solid))] = True
     return arriving
 
 
-def schedule(scenario: Scenario, able: Flags) -> dict[int, Departure | None]:
+def plan_departures(scenario: Scenario, able: Flags) -> dict[int, Departure | None]:
     """By row, the departures of as many `able` attackers as can be found, while the others stand.
 
     One that starts in the target has None. At least two attackers must have a radius.
@@ -69,7 +69,10 @@ def schedule(scenario: Scenario, able: Flags) -> dict[int, Departure | None]:
 
 
 class _SharedSearch:
-    """What attackers of one build share. The `deep` search has goals within the target too."""
+    """The route searches and interception tests that attackers of one build share.
+
+    `plain` has goals on the target's edge, and `deep` has goals within the target too.
+    """
 
     def __init__(self, scenario: Scenario, robot: Robot) -> None:
         spacing = 2 * (robot.radius + scenario.pose_error)
@@ -80,43 +83,43 @@ class _SharedSearch:
 
 
 class _AttackerRoutes:
-    """One attacker's ways to the target. `soonest` is about when it could arrive alone."""
+    """One attacker's candidate routes. `soonest` is about when it could arrive alone."""
 
     def __init__(self, scenario: Scenario, robot: Robot, shared: _SharedSearch) -> None:
         self._robot, self._shared, self._error = robot, shared, scenario.pose_error
         self._place = np.array(robot.start[:2])
         self.has_arrived = bool(shared.plain.in_target(self._place[None])[0])
         self._alone = (
-            None if self.has_arrived else shared.plain.course(self._place, shared.defenders)
+            None if self.has_arrived else shared.plain.timed_route(self._place, shared.defenders)
         )
         self.soonest = float(shared.plain.travel(self._place).min(initial=np.inf)) / robot.speed
 
     def departure(
         self, others: SweptArea, *, far_first: bool
     ) -> tuple[Departure, SweptArea] | None:
-        """The first that is found to be clear of the others and safe from every defender."""
+        """The first departure found that is clear of the others and safe from every defender."""
         robot, shared = self._robot, self._shared
-        for course in self._courses(others.resting, far_first):
-            swept = SweptArea.driving(robot, self._error, course, shared.plain.space)
+        for route in self._timed_routes(others.resting, far_first):
+            swept = SweptArea.driving(robot, self._error, route, shared.plain.space)
             if (delay := swept.least_delay(others)) == math.inf:
                 continue
-            late = course._replace(lags=course.lags + delay * robot.speed)
-            proved = course is self._alone and not delay
+            late = route._replace(lags=route.lags + delay * robot.speed)
+            proved = route is self._alone and not delay
             if proved or all(check.misses(late) for check in shared.checks):
-                return Departure(course, delay), swept.delayed(delay)
+                return Departure(route, delay), swept.delayed(delay)
         return None
 
-    def _courses(self, standing: SweptArea, far_first: bool) -> Iterator[TimedRoute]:
+    def _timed_routes(self, standing: SweptArea, far_first: bool) -> Iterator[TimedRoute]:
         alone = [self._alone] if self._alone else []
         if not far_first:
             yield from alone
-        for route in self._routes(standing, far_first):
-            yield from self._shared.deep.courses(self._place, route)
+        for waypoints in self._routes(standing, far_first):
+            yield from self._shared.deep.timings(self._place, waypoints)
         if far_first:
             yield from alone
 
     def _routes(self, standing: SweptArea, far_first: bool) -> Iterator[Floats]:
-        """To each of a few goals: the shortest route, and then one round the bodies in its way."""
+        """Yield, for a few goals, the shortest route and then one round the bodies in its way."""
         search, clearance = self._shared.deep, self._robot.radius + self._error
         start, _ = search.space.snap(self._place)
         goals = search.goals.points[self._goals(standing, far_first)]
@@ -131,7 +134,7 @@ class _AttackerRoutes:
                 yield detour
 
     def _goals(self, standing: SweptArea, far_first: bool) -> Integers:
-        """A few vacant ones that it may get to in time, the farthest or the nearest first."""
+        """A few vacant goals that it may get to in time, the farthest or the nearest first."""
         search, robot = self._shared.deep, self._robot
         travel = search.travel(self._place)
         leads = search.optimistic_leads(travel, self._shared.defenders)
@@ -147,6 +150,7 @@ class _AttackerRoutes:
 def _in_turn(
     scenario: Scenario, queue: dict[int, _AttackerRoutes], *, far_first: bool
 ) -> dict[int, Departure]:
+    """Plan the attackers in the queue's order, each clear of those before it."""
     swept_areas = {
         row: SweptArea.standing(robot, scenario.pose_error)
         for row, robot in enumerate(scenario.attackers)

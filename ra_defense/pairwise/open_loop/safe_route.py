@@ -34,8 +34,8 @@ class SafeRoutes:
     The attacker starts at rest, facing any way, and keeps to its limits. Defenders are given their
     full speed at once in every direction.
 
-    `exist` and `course` use every gap that the body fits. `find`, `leads` and `goals` are for a
-    runner that steers by its control point, and keep to the `space` in which that has room.
+    `exist` and `timed_route` use every gap that the body fits. `find`, `leads` and `goals` are for
+    an attacker that steers by its control point, and keep to the `space` in which that has room.
 
     If `quick`, only shortest routes are tried, and no detours.
     """
@@ -65,9 +65,9 @@ class SafeRoutes:
         """Whether each of n attackers has a safe route past its row of the (n, m, 2) defenders."""
         return self._tight.exist(attackers, defenders)
 
-    def course(self, attacker: Floats, defenders: Floats) -> TimedRoute | None:
-        """How to drive a safe route, or None if none is found."""
-        return self._tight.course(attacker, defenders)
+    def timed_route(self, attacker: Floats, defenders: Floats) -> TimedRoute | None:
+        """A safe route with its timing, or None if none is found."""
+        return self._tight.timed_route(attacker, defenders)
 
     def leads(self, attacker: Floats, defenders: Floats) -> Floats:
         """For each goal, how far the quickest defender still has to go when it is reached."""
@@ -75,14 +75,14 @@ class SafeRoutes:
 
     def find(self, attacker: Floats, defenders: Floats) -> Floats | None:
         """The waypoints of a safe route, or None if none is found."""
-        if (course := self._roomy.course(attacker, defenders)) is None:
+        if (timed := self._roomy.timed_route(attacker, defenders)) is None:
             return None
-        points = course.waypoints
+        points = timed.waypoints
         return points[1:] if len(points) > 2 and (points[0] == points[1]).all() else points
 
 
 class RouteSearch:
-    """Looks for safe routes that keep `clearance` from the walls.
+    """The search for one attacker's safe routes that keep `clearance` from the walls.
 
     Its `goals` lie along the target's edge, and with a `spacing` in further rows that far apart.
     """
@@ -133,22 +133,27 @@ class RouteSearch:
         )[0]
 
     def optimistic_leads(self, travel: Floats, defenders: Floats) -> Floats:
-        """One attacker's `leads`, after what its start costs."""
+        """One attacker's `leads`, allowing only for the least that setting off costs."""
         return self.leads(travel[None] + self._timer.least_lag, defenders[None])[0]
 
     def checks(self, defenders: Floats) -> list[InterceptionCheck]:
+        """An interception test for each defender's place."""
         return [
             InterceptionCheck(self._defender_space, place, ratio, self._radius, self._error)
             for place, ratio in zip(defenders, self._ratios, strict=True)
         ]
 
-    def courses(self, attacker: Floats, route: Floats) -> Iterator[TimedRoute]:
-        """Setting off while turning is quicker, but may swing towards a robot close by."""
-        yield (course := self._timer.course(attacker, route))
-        if course.swing:
-            yield self._timer.course(attacker, route, swinging=False)
+    def timings(self, attacker: Floats, route: Floats) -> Iterator[TimedRoute]:
+        """Yield the ways to drive a route, the quickest first.
+
+        Setting off while turning is quicker, but may swing towards a robot close by.
+        """
+        yield (timed := self._timer.timed(attacker, route))
+        if timed.swing:
+            yield self._timer.timed(attacker, route, swinging=False)
 
     def exist(self, attackers: Floats, defenders: Floats) -> Flags:
+        """Whether each of n attackers has a safe route past its row of the (n, m, 2) defenders."""
         found = self.in_target(attackers)
         apart = length(defenders - attackers[:, None]) > self._radius + 2 * self._error
         if len(self.goals.points) == 0:
@@ -156,67 +161,70 @@ class RouteSearch:
         starts, moved = self.space.snap(attackers)
         rows = np.flatnonzero(apart.all(axis=1) & ~found & self._timer.can_step(attackers, starts))
         found &= apart.all(axis=1)
-        optimistic_leads: list[tuple[int, Floats, Floats]] = []
+        candidates: list[tuple[int, Floats, Floats]] = []
         for batch in np.array_split(rows, rows.size * defenders.shape[1] // 4096 + 1):
             travel = visibility_graph(self.space).distances(starts[batch], self.goals)
             found[batch] = (self._sure_leads(travel, moved[batch], defenders[batch]) > 0).any(1)
             if (rest := ~found[batch]).any():
                 leads = self.leads(travel[rest] + self._timer.least_lag, defenders[batch[rest]])
                 hopeful = leads.max(axis=1) > 0
-                optimistic_leads += zip(
+                candidates += zip(
                     batch[rest][hopeful], travel[rest][hopeful], leads[hopeful], strict=True
                 )
-        for row, travel, leads in metered(optimistic_leads, "safe routes", len(optimistic_leads)):
-            course = self._first_safe(attackers[row], starts[row], defenders[row], travel, leads)
-            found[row] = course is not None
+        for row, travel, leads in metered(candidates, "safe routes", len(candidates)):
+            timed = self._first_safe(attackers[row], starts[row], defenders[row], travel, leads)
+            found[row] = timed is not None
         return found
 
-    def course(self, attacker: Floats, defenders: Floats) -> TimedRoute | None:
+    def timed_route(self, attacker: Floats, defenders: Floats) -> TimedRoute | None:
+        """A safe route with its timing, or None if none is found."""
         starts, moved = self.space.snap(attacker[None])
         if len(self.goals.points) == 0 or not self._timer.can_step(attacker[None], starts)[0]:
             return None
         travel = visibility_graph(self.space).distances(starts, self.goals)
         if (sure := self._sure_leads(travel, moved, defenders[None])[0]).max() > 0:
             route = visibility_graph(self.space).route(starts[0], self.goals.points[sure.argmax()])
-            return None if route is None else self._timer.course(attacker, route)
+            return None if route is None else self._timer.timed(attacker, route)
         leads = self.optimistic_leads(travel[0], defenders)
         return self._first_safe(attacker, starts[0], defenders, travel[0], leads)
 
     def leads(self, travel: Floats, defenders: Floats) -> Floats:
         """Leads at the goals over defenders that capture only where no wall is in between."""
         places, _ = self._defender_space.snap(defenders.reshape(-1, 2))
-        chases = visibility_graph(self._defender_space).distances(places, self._defender_goals)
-        chases = np.minimum(chases, 1e9).reshape(*defenders.shape[:2], -1)
-        chases += length(self._defender_goals.points - self.goals.points) - self._radius
-        return (chases - self._error - self._ratios[:, None] * travel[:, None]).min(axis=1)
+        drives = visibility_graph(self._defender_space).distances(places, self._defender_goals)
+        drives = np.minimum(drives, 1e9).reshape(*defenders.shape[:2], -1)
+        drives += length(self._defender_goals.points - self.goals.points) - self._radius
+        return (drives - self._error - self._ratios[:, None] * travel[:, None]).min(axis=1)
 
     def _sure_leads(self, travel: Floats, moved: Floats, defenders: Floats) -> Floats:
-        """Leads over defenders that fly, and are at least as fast as the attacker.
+        """Leads over defenders that ignore walls, and are at least as fast as the attacker.
 
         Such a defender that is too late at a route's end is too late all along it. So for an
         attacker that loses no time in turning, a positive lead proves the shortest route safe.
         """
         if not self._timer.agile:
             return np.full(travel.shape, -np.inf)
-        flights = length(defenders[:, :, None] - self.goals.points) - self._radius - self._error
+        straight = length(defenders[:, :, None] - self.goals.points) - self._radius - self._error
         travel = travel + moved[:, None] + self._error
-        return (flights - np.maximum(self._ratios, 1)[:, None] * travel[:, None]).min(axis=1)
+        return (straight - np.maximum(self._ratios, 1)[:, None] * travel[:, None]).min(axis=1)
 
     def _first_safe(
         self, attacker: Floats, start: Floats, defenders: Floats, travel: Floats, leads: Floats
     ) -> TimedRoute | None:
+        """The first proposed route that no defender can intercept, or None."""
         if (length(defenders - attacker) <= self._radius + 2 * self._error).any():
             return None
         checks = self.checks(defenders)
         for route in self._proposals(start, defenders, travel, leads):
-            for course in self.courses(attacker, route):
-                if all(check.misses(course) for check in checks):
-                    return course
+            for timed in self.timings(attacker, route):
+                if all(check.misses(timed) for check in checks):
+                    return timed
         return None
 
     def _proposals(
         self, start: Floats, defenders: Floats, travel: Floats, leads: Floats
     ) -> Iterator[Floats]:
+        """Yield the shortest routes to a few promising goals, and then detours."""
         if (hopeful := np.flatnonzero(leads > 0)).size == 0:
             return
         others = hopeful[np.linspace(0, hopeful.size - 1, 2 * _OTHER_GOALS + 1, dtype=int)[1::2]]

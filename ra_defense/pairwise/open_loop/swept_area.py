@@ -1,4 +1,4 @@
-"""Where and when an attacker's body may be, and how long it must wait to keep clear of others."""
+"""The area that an attacker's body sweeps over time, and the wait that keeps it clear of others."""
 
 from __future__ import annotations
 
@@ -16,12 +16,13 @@ from ra_defense.util.arrays import Floats, cross, length
 
 _PIECE = 0.25  # radii; two bodies in file are kept up to two pieces further apart than they must be
 _ROOM = 1.05  # some to spare for bends
-_MOST_PIECES = 128  # of a course, besides one for each leg
+_MOST_PIECES = 128  # of a route, besides one for each leg
 
 
 class SweptArea(NamedTuple):
-    """At every time, the body is within the radius of a segment whose time window holds that time.
+    """A bound on where a body is at every time, as capsules with time windows.
 
+    At any time, the body is within the radius of some segment whose window holds that time.
     `segments` are (n, 2, 2), and `windows` (n, 2) in seconds. The last is where it comes to rest.
     """
 
@@ -31,28 +32,28 @@ class SweptArea(NamedTuple):
 
     @staticmethod
     def standing(robot: Robot, error: float, until: float = math.inf) -> SweptArea:
-        """Of a robot that stays at its start."""
+        """The area of a robot that stays at its start."""
         place, radius = robot.start[:2], robot.radius + error
         return SweptArea(
             np.array([[place, place]]), np.array([radius]), np.array([[-np.inf, until]])
         )
 
     @staticmethod
-    def driving(robot: Robot, error: float, course: TimedRoute, space: Space) -> SweptArea:
-        """Of a robot that sets off at time zero, and brakes at the course's end."""
-        points, arcs = course.waypoints, arc_lengths(course.waypoints)
+    def driving(robot: Robot, error: float, route: TimedRoute, space: Space) -> SweptArea:
+        """The area of a robot that sets off at time zero, and brakes at the route's end."""
+        points, arcs = route.waypoints, arc_lengths(route.waypoints)
         # A row for each leg's two ends: x, y, the radius, and the earliest and the latest time.
-        marks = np.column_stack([points, course.spreads + error, arcs, arcs])
+        marks = np.column_stack([points, route.spreads + error, arcs, arcs])
         legs = np.stack([marks[:-1], marks[1:]], axis=1)
-        legs[1:, :, 2] = np.maximum(course.spreads[1:-1], course.spreads[2:])[:, None] + error
-        legs[0, 0, 2] = course.spreads[0]  # which includes the error
+        legs[1:, :, 2] = np.maximum(route.spreads[1:-1], route.spreads[2:])[:, None] + error
+        legs[0, 0, 2] = route.spreads[0]  # which includes the error
         legs[..., 2] += robot.radius
-        legs[..., 3] -= course.gains[:, None]
-        legs[..., 4] += course.lags[:, None]
+        legs[..., 3] -= route.gains[:, None]
+        legs[..., 4] += route.lags[:, None]
         pieces = divided(legs, max(_PIECE * robot.radius, arcs[-1] / _MOST_PIECES))
         windows = np.column_stack([pieces[:, 0, 3], pieces[:, 1, 4]]).clip(min=0) / robot.speed
         moving = SweptArea(pieces[..., :2], pieces[..., 2].max(axis=1), windows)
-        stretch, spread = _braking(robot, course, space)
+        stretch, spread = _braking(robot, route, space)
         resting = SweptArea(
             stretch[None], moving.radii[-1:] + spread, np.array([[windows[-1, 0], np.inf]])
         )
@@ -60,7 +61,7 @@ class SweptArea(NamedTuple):
 
     @staticmethod
     def joined(swept_areas: Iterable[SweptArea]) -> SweptArea:
-        """Of at least one."""
+        """The union of one or more areas."""
         return SweptArea(*map(np.concatenate, zip(*swept_areas, strict=True)))
 
     @property
@@ -70,10 +71,11 @@ class SweptArea(NamedTuple):
         return SweptArea(self.segments[kept], self.radii[kept], self.windows[kept])
 
     def delayed(self, seconds: float) -> SweptArea:
+        """The area of the same motion, started that much later."""
         return self._replace(windows=self.windows + seconds)
 
     def distances(self, points: Floats) -> Floats:
-        """From each of n points to each piece's segment."""
+        """The distance from each of n points to each piece's segment."""
         return _to_segments(points[:, None], self.segments)
 
     def discs(self, clearance: float) -> Floats:
@@ -107,12 +109,12 @@ class SweptArea(NamedTuple):
         return (starts + ends) / 2, self.radii + length(ends - starts) / 2
 
 
-def _braking(robot: Robot, course: TimedRoute, space: Space) -> tuple[Floats, float]:
+def _braking(robot: Robot, route: TimedRoute, space: Space) -> tuple[Floats, float]:
     """The stretch on which the robot stops, and how far beside that it may get."""
-    before, end = course.waypoints[-2:]
+    before, end = route.waypoints[-2:]
     distance, span = robot.speed**2 / (2 * robot.acceleration), float(length(end - before))
     # The first leg is driven from anywhere within its spread, and so at an angle to the line.
-    aside = 2 * course.spreads[0] if len(course.waypoints) == 2 else 0.0
+    aside = 2 * route.spreads[0] if len(route.waypoints) == 2 else 0.0
     if span > aside and space.sees(end, stop := end + (end - before) * distance / span):
         return np.array([end, stop]), distance * aside / span
     return np.array([end, end]), distance

@@ -1,4 +1,4 @@
-"""How soon an attacker can drive a polyline, from rest and whichever way it faces.
+"""The timing of an attacker's route: how soon it can drive it, from rest and facing any way.
 
 It is the centre that follows the line. Each bend is taken at a steady speed, on a curve that cuts
 it by no more than the walls leave room for, or else on the spot. Time is counted as distance at
@@ -24,13 +24,14 @@ _JOINS = np.array([0.9, 0.5, 0.2])  # of the first leg
 
 
 class TimedRoute(NamedTuple):
-    """A way to drive, and bounds on where and when the robot then is.
+    """A route with the way to drive it, and bounds on where the robot then is at each time.
 
-    It turns towards the second waypoint on a circle of radius `swing`, forwards or in reverse, and
-    passes the waypoints at `speeds`, the last if it can. It is always within the interpolated
-    `spreads` of a point of the line, and no later than that point's distance along the line plus
-    its leg's `lags`. Nor is it earlier than that distance less its leg's `gains`, which come of
-    cutting corners and of starting ahead.
+    waypoints: the polyline that the centre follows.
+    spreads:   at each waypoint, how far the robot may be from the line. They are interpolated.
+    lags:      for each leg, how far it may be behind a point that follows the line at full speed.
+    speeds:    its speed at each waypoint; at the last, only if it can.
+    gains:     for each leg, how far it may be ahead, from cutting corners and starting ahead.
+    swing:     the radius of its first turn, towards the second waypoint, forwards or in reverse.
     """
 
     waypoints: Floats
@@ -42,7 +43,7 @@ class TimedRoute(NamedTuple):
 
 
 class _FirstLeg(NamedTuple):
-    """A first leg, and by how much the robot may be off its line and heading."""
+    """The first leg of a route, and by how much the robot may be off its line and heading."""
 
     leg: Floats
     spread: float
@@ -52,7 +53,10 @@ class _FirstLeg(NamedTuple):
 
 
 class RouteTimer:
-    """Times routes for a robot that may really be up to `error` from where it is seen."""
+    """The timing of routes for one robot, which may be up to `error` from where it is seen.
+
+    `agile` says that it loses no time in turning or in speeding up.
+    """
 
     def __init__(self, robot: Robot, free: Space, error: float) -> None:
         self._robot, self._free, self._error = robot, free, error
@@ -64,7 +68,7 @@ class RouteTimer:
 
     @property
     def least_lag(self) -> float:
-        """About what a start in the open costs."""
+        """About what setting off in the open costs, as a distance at full speed."""
         speed = self._robot.speed
         turn = speed * float(self._turn_time(np.array(math.pi / 2)))
         saving = 1 - 2 / math.pi if self._swings else 1
@@ -80,18 +84,18 @@ class RouteTimer:
             clear[rows] &= self._room(lines) >= needed - TOLERANCE
         return clear
 
-    def course(self, place: Floats, route: Floats, *, swinging: bool = True) -> TimedRoute:
-        """From `place`, along a route that fits the body and whose start it `can_step` to."""
+    def timed(self, place: Floats, route: Floats, *, swinging: bool = True) -> TimedRoute:
+        """Time a route from `place`. It must fit the body, and its start pass `can_step`."""
         route = route[np.append(True, length(np.diff(route, axis=0)) > TOLERANCE)]
-        launch = self._launch(place, route, swinging)
-        onward = route[1:] if len(route) > 1 and (launch.leg[1] != route[1]).any() else route[:0]
-        points = np.vstack([launch.leg, onward])
-        spreads, lags, speeds, gains = self._bends(points, launch)
-        spreads[0] = launch.spread
-        lags, gains = launch.lag + lags.cumsum(), launch.spread + gains.cumsum()
-        return TimedRoute(points, spreads, lags, speeds, gains, launch.swing)
+        first = self._first_leg(place, route, swinging)
+        onward = route[1:] if len(route) > 1 and (first.leg[1] != route[1]).any() else route[:0]
+        points = np.vstack([first.leg, onward])
+        spreads, lags, speeds, gains = self._bends(points, first)
+        spreads[0] = first.spread
+        lags, gains = first.lag + lags.cumsum(), first.spread + gains.cumsum()
+        return TimedRoute(points, spreads, lags, speeds, gains, first.swing)
 
-    def _launch(self, place: Floats, route: Floats, swinging: bool) -> _FirstLeg:
+    def _first_leg(self, place: Floats, route: Floats, swinging: bool) -> _FirstLeg:
         """The quickest way onto the first leg that serves for every true place and heading.
 
         Going to the route's start and turning there always does. Given room, the robot heads for
@@ -130,7 +134,7 @@ class RouteTimer:
                 return _FirstLeg(leg, swings[i] + error, lags[i], askew[i], swings[i])
         return plain
 
-    def _bends(self, points: Floats, launch: _FirstLeg) -> tuple[Floats, Floats, Floats, Floats]:
+    def _bends(self, points: Floats, first: _FirstLeg) -> tuple[Floats, Floats, Floats, Floats]:
         """Each waypoint's spread, each leg's lag, each waypoint's speed and each leg's gain.
 
         A curve of length q b through an angle b leaves the legs at most q tan(b/2) from their
@@ -147,12 +151,12 @@ class RouteTimer:
         angles = np.zeros(len(points))
         along = (legs[:-1] * legs[1:]).sum(axis=1) + 0.0  # a negative zero would read as a U-turn
         angles[1:-1] = np.arctan2(abs(cross(legs[:-1], legs[1:])), along)
-        angles[1:-1][:1] += launch.askew
+        angles[1:-1][:1] += first.askew
         angles = angles.clip(1e-12, math.pi)
         times = self._turn_time(angles)
         peak = 2 if self._steers and self._robot.spin_acceleration < math.inf else 1
 
-        # The launch's end is met from an unknown side, so it is not cut.
+        # The first leg's end is met from an unknown side, so it is not cut.
         radii = np.zeros(len(points))
         if len(points) > 3:
             cut, tangents = slice(2, -1), np.tan(angles[2:-1] / 2)
@@ -180,7 +184,7 @@ class RouteTimer:
             for i in reversed(range(len(gains))):
                 speeds[i] = min(speeds[i], math.sqrt(speeds[i + 1] ** 2 + gains[i]))
             times = np.maximum(times, peak * speeds * angles / push)
-            spans[0] += launch.spread
+            spans[0] += first.spread
             best = np.sqrt(push * spans + (speeds[:-1] ** 2 + speeds[1:] ** 2) / 2).clip(max=top)
             short = (top - speeds) ** 2
             lags = (short[:-1] + short[1:] - 2 * (top - best) ** 2) / (2 * push)
@@ -205,7 +209,7 @@ class RouteTimer:
 
 
 def divided(pieces: Floats, step: float) -> Floats:
-    """Segments in equal parts of at most `step`. Columns after x and y are interpolated too."""
+    """Cut segments into equal parts of at most `step`. Further columns are interpolated too."""
     counts = np.ceil(length(pieces[:, 1, :2] - pieces[:, 0, :2]) / step).astype(int).clip(min=1)
     whole = np.repeat(np.arange(len(pieces)), counts)
     part = np.arange(len(whole)) - (counts.cumsum() - counts)[whole]

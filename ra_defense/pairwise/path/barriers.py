@@ -1,4 +1,7 @@
-"""The paths of defense: found once for a map, and the same for every speed."""
+"""The search for path defense's paths: curves from wall to wall that cut off the target.
+
+They are found once for a map, and are the same for every speed. Their ends are *anchors*.
+"""
 
 from __future__ import annotations
 
@@ -47,6 +50,8 @@ def clearances(game: PairGame) -> tuple[float, float]:
 
 
 def cached_barriers(game: PairGame, anchors: int) -> list[Barrier]:
+    """The barriers from the disk cache, found first if they are not there."""
+
     def compute() -> Arrays:
         _log.info("finding the paths of defense from %d anchors", anchors)
         barriers = find_barriers(game, anchors)
@@ -65,7 +70,7 @@ def cached_barriers(game: PairGame, anchors: int) -> list[Barrier]:
 
 
 def find_barriers(game: PairGame, anchors: int) -> list[Barrier]:
-    """From each of `anchors` evenly spread anchors, the barrier on either side of the target."""
+    """Find the barrier on either side of the target from each of `anchors` evenly spread points."""
     attacker_clearance, route_clearance = clearances(game)
     routes = game.terrain.inner(route_clearance)
     attacker_space = game.terrain.outer(attacker_clearance)

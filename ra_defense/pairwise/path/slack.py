@@ -1,6 +1,8 @@
-"""Path defense's inner loops: the post on each path, and the path that leaves the most slack.
+"""Path defense's geometry: the point to guard on each path, and the path with the most slack.
 
-For an attacker's position, where on each path the defender must stand, and how soon.
+For an attacker's position, each path has a *guard point*, the paper's p*, and a *reach*: the
+distance from that point within which the defender wins. The *slack* is the reach less the
+defender's own distance.
 """
 
 import logging
@@ -36,9 +38,11 @@ from ra_defense.util.jit import (
 
 _ALWAYS_TRIED = 4  # paths
 
+_log = logging.getLogger(__name__)
+
 
 class PathArrays(NamedTuple):
-    """All paths' waypoints end to end, each with its distance along its path.
+    """The paths as the kernels read them: all waypoints end to end, with their `arcs` along a path.
 
     For each path there is its `first` waypoint, its two `anchors` and its two `stubs`.
     """
@@ -53,7 +57,7 @@ class PathArrays(NamedTuple):
 
 
 class GuardPoints(NamedTuple):
-    """Arrays with a row for each attacker and a column for each path.
+    """Each path's guard point p* and its reach, as arrays indexed by attacker and path.
 
     arc:   how far along the path the paper's p* lies.
     x, y:  p* itself.
@@ -75,15 +79,112 @@ class GuardPoints(NamedTuple):
 
 
 class DefenderPlaces(NamedTuple):
-    """Places, the distance from each to the roadmap's corners, and each pair's row of those."""
+    """Defenders' distinct places, their distances to the graph's corners, and each pair's row."""
 
     places: Matrix
     to_corners: Matrix
     rows: Indices
 
 
+class DefensePaths:
+    """The barriers that can be held with the given margin, arranged for batches.
+
+    `fields` are the marched distances to the anchors, or None if those are exact. `margin` is the
+    one given, plus what their error can cost. `ceiling` is the least slack that any of them
+    leaves a defender that stands on p*.
+    """
+
+    def __init__(
+        self,
+        game: PairGame,
+        space: Space,
+        barriers: list[Barrier],
+        margin: float,
+        distances: Distances = Distances.MARCHED,
+    ) -> None:
+        self._graph = visibility_graph(space)
+        spare = np.array([self._resting_slack(game, b.curve) - margin for b in barriers])
+        held = list(compress(barriers, spare > 0))
+        self.ceiling = margin + float(spare[spare > 0].min(initial=game.capture_radius - margin))
+
+        # Every barrier's anchors, so that the fields serve any speed and margin.
+        ends = np.array([barrier.curve[[0, -1]] for barrier in barriers]).reshape(-1, 2)
+        anchors, which = np.unique(ends, axis=0, return_inverse=True)
+        self.fields: DistanceFields | None = None
+        if distances is Distances.MARCHED and held:
+            self.fields = _fields(game, space, anchors, spare[spare > 0].min())
+        if self.fields:
+            # Slack rises with either distance, and with both by at most the speed ratio. They
+            # can be too long now and too short later.
+            self.margin = margin + game.speed_ratio * self.fields.error
+            self._distances = self.fields.distances
+        else:
+            self.margin = margin
+            self._distances = partial(self._graph.distances, goals=self._graph.goals(anchors))
+
+        self.count = len(held)
+        self.routes = [barrier.curve[1:-1] for barrier in held]
+        self._pockets = np.array([barrier.pocket for barrier in held], object)
+        shapely.prepare(self._pockets)
+
+        stubs = np.array([_stubs(barrier.curve) for barrier in held]).reshape(-1, 2)
+        self.radius = game.capture_radius - stubs.max(axis=1)
+        arcs = [arc_lengths(route) for route in self.routes]
+        self.arrays = packed(
+            PathArrays(
+                np.concatenate([np.empty((0, 2)), *self.routes]),
+                np.concatenate([np.empty(0), *arcs]),
+                np.cumsum([0, *map(len, arcs)]),
+                which.reshape(-1, 2)[spare > 0],
+                stubs,
+                game.capture_radius,
+                game.speed_ratio,
+            )
+        )
+
+    @cached_property
+    def lines(self) -> NDArray[np.object_]:
+        return np.array([shapely.LineString(route) for route in self.routes], object)
+
+    def guard_points(self, attackers: Floats) -> GuardPoints:
+        """The guard point of every path, for each of n attackers."""
+        shielded = shapely.intersects_xy(self._pockets, attackers[:, :1], attackers[:, 1:])
+        guards = GuardPoints(*np.empty((5, *shielded.shape)))
+        find_guard_points(self.arrays, self._distances(attackers), shielded, guards)
+        return guards
+
+    def point_at(self, path: int, arc: float) -> Floats:
+        """The point that far along a path, or its nearer end."""
+        return np.array(point_on(self.arrays, path, arc))
+
+    def _resting_slack(self, game: PairGame, curve: Floats) -> float:
+        """The least slack of a defender that stands on p*, wherever the attacker goes."""
+        shortest = self._graph.route(curve[0], curve[-1])
+        if shortest is None:
+            return -np.inf
+        excess = arc_lengths(curve)[-1] - arc_lengths(shortest)[-1]
+        return float(game.capture_radius - _stubs(curve).max() - excess / 2)
+
+
+def _fields(game: PairGame, space: Space, anchors: Floats, spare: float) -> DistanceFields | None:
+    """Marched distances, unless their error would cost a path or half the capture radius."""
+    tolerance = min(spare, game.capture_radius / 2) / game.speed_ratio
+    fields = fields_within(space, anchors, game.capture_radius, tolerance)
+    if fields:
+        _log.info("path defense: marched distances, with an error of %.2g m", fields.error)
+    else:
+        _log.info("path defense: exact distances, as no affordable grid marches them to within "
+                  "%.2g m", tolerance)  # fmt: skip
+    return fields
+
+
+def _stubs(curve: Floats) -> Floats:
+    return length(curve[[0, -1]] - curve[[1, -2]])
+
+
 @kernel
 def point_on(arrays: PathArrays, path: int, arc: float) -> tuple[float, float]:
+    """The point that far along a path, or its nearer end."""
     at, last, arcs = arrays.first[path], arrays.first[path + 1] - 1, arrays.arcs
     while at + 1 < last and arcs[at + 1] < arc:
         at += 1
@@ -96,8 +197,9 @@ def point_on(arrays: PathArrays, path: int, arc: float) -> tuple[float, float]:
 def find_held(
     arrays: PathArrays, guards: GuardPoints, place: Vector, near: float, wanted: float
 ) -> tuple[int, float]:
-    """The first path that passes `near` a place and leaves it the `wanted` slack, or -1, and how
-    far along that path the place is from p*. The posts are those of one attacker.
+    """The first path that passes `near` a place and leaves it the `wanted` slack, or -1.
+
+    Also returns how far along that path the place is from p*. `guards` are those of one attacker.
     """
     points, arcs = arrays.waypoints, arrays.arcs
     for path in range(len(arrays.anchors)):
@@ -121,7 +223,10 @@ def find_held(
 def find_guard_points(
     arrays: PathArrays, distances: Matrix, shielded: MaskMatrix, guards: GuardPoints
 ) -> None:
-    """From each attacker's distance to each anchor, and whether it is in each path's pocket."""
+    """Fill in `guards` from each attacker's distance to each anchor.
+
+    `shielded` says whether the attacker is in each path's pocket.
+    """
     anchors, stubs = arrays.anchors, arrays.stubs
     for row in range(len(distances)):
         for path in range(len(anchors)):
@@ -144,19 +249,21 @@ def find_best(
     network: GraphArrays,
     guards: GuardPoints,
     rows: Indices,
-    chasers: DefenderPlaces,
+    defenders: DefenderPlaces,
     ample: float,
     bounds: Out[Vector],
     slack: Out[Vector],
     best: Out[Indices],
 ) -> None:
-    """Straight lines bound each path's slack from above, so true distances are needed only for the
-    few that might still be the best. After the most promising, the search goes on only if it could
-    matter: for a win, and if the slack is not yet ample.
+    """Fill in each pair's best slack, and the path that gives it.
+
+    Straight lines bound each path's slack from above, so true distances are needed only for the few
+    that might still be the best. After the most promising, the search goes on only if it could
+    matter: for a win, and if the slack is not yet `ample`.
     """
     for pair in range(len(rows)):
-        row, defender = rows[pair], chasers.rows[pair]
-        place, to_corners = chasers.places[defender], chasers.to_corners[defender]
+        row, defender = rows[pair], defenders.rows[pair]
+        place, to_corners = defenders.places[defender], defenders.to_corners[defender]
         for path in range(len(bounds)):
             dx, dy = guards.x[row, path] - place[0], guards.y[row, path] - place[1]
             bounds[path] = guards.reach[row, path] - math.sqrt(dx * dx + dy * dy)
@@ -181,101 +288,3 @@ def _highest(values: Vector) -> int:
     for at in range(len(values)):
         best = at if values[at] > values[best] else best
     return best
-
-
-_log = logging.getLogger(__name__)
-
-
-class DefensePaths:
-    """The barriers that can be held with the given margin, arranged for batches.
-
-    `fields` are the marched distances to the anchors, or None if those are exact. `margin` is the
-    one given, plus what their error can cost. `ceiling` is the least slack that any of them
-    leaves a defender that stands on p*.
-    """
-
-    def __init__(
-        self,
-        game: PairGame,
-        space: Space,
-        barriers: list[Barrier],
-        margin: float,
-        distances: Distances = Distances.MARCHED,
-    ) -> None:
-        self._graph = visibility_graph(space)
-        rooms = np.array([self._resting_slack(game, b.curve) - margin for b in barriers])
-        held = list(compress(barriers, rooms > 0))
-        self.ceiling = margin + float(rooms[rooms > 0].min(initial=game.capture_radius - margin))
-
-        # Every barrier's anchors, so that the fields serve any speed and margin.
-        ends = np.array([barrier.curve[[0, -1]] for barrier in barriers]).reshape(-1, 2)
-        anchors, which = np.unique(ends, axis=0, return_inverse=True)
-        self.fields: DistanceFields | None = None
-        if distances is Distances.MARCHED and held:
-            self.fields = _fields(game, space, anchors, rooms[rooms > 0].min())
-        if self.fields:
-            # Slack rises with either distance, and with both by at most the speed ratio. They
-            # can be too long now and too short later.
-            self.margin = margin + game.speed_ratio * self.fields.error
-            self._distances = self.fields.distances
-        else:
-            self.margin = margin
-            self._distances = partial(self._graph.distances, goals=self._graph.goals(anchors))
-
-        self.count = len(held)
-        self.routes = [barrier.curve[1:-1] for barrier in held]
-        self._pockets = np.array([barrier.pocket for barrier in held], object)
-        shapely.prepare(self._pockets)
-
-        stubs = np.array([_stubs(barrier.curve) for barrier in held]).reshape(-1, 2)
-        self.radius = game.capture_radius - stubs.max(axis=1)
-        arcs = [arc_lengths(route) for route in self.routes]
-        self.arrays = packed(
-            PathArrays(
-                np.concatenate([np.empty((0, 2)), *self.routes]),
-                np.concatenate([np.empty(0), *arcs]),
-                np.cumsum([0, *map(len, arcs)]),
-                which.reshape(-1, 2)[rooms > 0],
-                stubs,
-                game.capture_radius,
-                game.speed_ratio,
-            )
-        )
-
-    @cached_property
-    def lines(self) -> NDArray[np.object_]:
-        return np.array([shapely.LineString(route) for route in self.routes], object)
-
-    def guard_points(self, attackers: Floats) -> GuardPoints:
-        shielded = shapely.intersects_xy(self._pockets, attackers[:, :1], attackers[:, 1:])
-        guards = GuardPoints(*np.empty((5, *shielded.shape)))
-        find_guard_points(self.arrays, self._distances(attackers), shielded, guards)
-        return guards
-
-    def point_at(self, path: int, arc: float) -> Floats:
-        """The point that far along a path, or its nearer end."""
-        return np.array(point_on(self.arrays, path, arc))
-
-    def _resting_slack(self, game: PairGame, curve: Floats) -> float:
-        """The least slack of a defender that stands on p*, wherever the attacker goes."""
-        shortest = self._graph.route(curve[0], curve[-1])
-        if shortest is None:
-            return -np.inf
-        excess = arc_lengths(curve)[-1] - arc_lengths(shortest)[-1]
-        return float(game.capture_radius - _stubs(curve).max() - excess / 2)
-
-
-def _fields(game: PairGame, space: Space, anchors: Floats, room: float) -> DistanceFields | None:
-    """Marched distances, unless their error would cost a path or half the capture radius."""
-    tolerance = min(room, game.capture_radius / 2) / game.speed_ratio
-    fields = fields_within(space, anchors, game.capture_radius, tolerance)
-    if fields:
-        _log.info("path defense: marched distances, with an error of %.2g m", fields.error)
-    else:
-        _log.info("path defense: exact distances, as no affordable grid marches them to within "
-                  "%.2g m", tolerance)  # fmt: skip
-    return fields
-
-
-def _stubs(curve: Floats) -> Floats:
-    return length(curve[[0, -1]] - curve[[1, -2]])

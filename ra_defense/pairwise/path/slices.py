@@ -12,7 +12,7 @@ _SHORTFALL = 0.3  # cells: a march is short by 1 - 1/√2 where two fronts meet 
 
 
 class Slicer:
-    """Gives slices on a grid's squares, at the cost of one march each.
+    """A function from an attacker's position to its slice on a grid, by one fast march.
 
     A slice is a union of geodesic discs, one around each p*. A front leaves each p* as much
     before time zero as its disc is wide, so the slice is where they have got to by then.

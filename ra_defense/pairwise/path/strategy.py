@@ -1,11 +1,9 @@
-"""Judging and steering by path defense (section IV of the paper).
+"""The `path` strategy: values and velocities by path defense (section IV of the paper).
 
 With dist the geodesic distance, the *slack* of a path is its reach less dist(defender, p*).
 However the attacker moves, p* and the lead together change no faster than it does, so a defender
 that is at least as fast and heads for p* never loses slack. When the attacker gets to the path,
 it is that much inside the capture radius. A state's value is the best slack of any path.
-
-Path defense, as a method.
 """
 
 import math
@@ -57,11 +55,11 @@ class PathStrategy(Strategy):
             "inertia": game.tracking_error,
         }
         margin = sum(self.costs.values())
-        promises = game.speed_ratio >= 1 and not game.has_thin_walls
-        if not promises:  # so there is nothing to march for
+        can_guarantee = game.speed_ratio >= 1 and not game.has_thin_walls
+        if not can_guarantee:  # so there is nothing to march for
             distances = Distances.EXACT
         self.paths = DefensePaths(game, self.attacker_space, barriers, margin, distances)
-        self.margin = self.paths.margin if promises else np.inf
+        self.margin = self.paths.margin if can_guarantee else np.inf
         self.costs["marching"] = self.paths.margin - margin
         self.ceiling = self.paths.ceiling
         self.momentum = game.tracking_error
@@ -74,16 +72,16 @@ class PathStrategy(Strategy):
         capture = game.capture_radius - length(attackers - defenders)
         attackers, attacker_moved = game.place(self.attacker_space, attackers)
         defenders, defender_moved = game.enter(self.route_space, defenders)
-        runners, chasers = (
+        each_attacker, each_defender = (
             np.broadcast_to(team, (*capture.shape, 2)).reshape(-1, 2)
             for team in (attackers, defenders)
         )
         slack = np.empty(capture.size)
         rows = max(1, _BATCH // max(1, self.paths.count, len(self._graph.corners)))
         for batch in (slice(first, first + rows) for first in range(0, slack.size, rows)):
-            places, attacker = distinct(runners[batch])
+            places, attacker = distinct(each_attacker[batch])
             guards = self.paths.guard_points(places)
-            slack[batch], _ = self._best_paths(guards, attacker, *distinct(chasers[batch]))
+            slack[batch], _ = self._best_paths(guards, attacker, *distinct(each_defender[batch]))
 
         value = slack.reshape(capture.shape) - defender_moved
         if game.speed_ratio < 1:
@@ -105,7 +103,11 @@ class PathStrategy(Strategy):
         return self._aim(attacker, defender, may_capture=False)
 
     def _aim(self, attacker: Floats, defender: Floats, *, may_capture: bool) -> Floats | None:
-        """Reach p*; then close on the nearer level-set image and track it; capture if near."""
+        """The point to head for, or None.
+
+        The defender first reaches p*, then closes on the nearer level-set image and tracks it. If
+        it `may_capture`, it makes for an attacker that is near.
+        """
         game, paths = self.game, self.paths
         attacker, misplaced = game.place(self.attacker_space, attacker)
         defender, moved = game.place(self.route_space, defender)
@@ -135,13 +137,14 @@ class PathStrategy(Strategy):
     ) -> tuple[Floats, Integers]:
         """For each pair of a row of `guards` and a row of `places`, the best slack and its path."""
         slack, best = np.empty(len(attacker)), np.empty(len(attacker), int)
-        roads, bounds = self._graph, np.empty(self.paths.count)
-        chasers = packed(DefenderPlaces(places, roads.to_corners(places), defender))
-        find_best(roads.network, guards, attacker, chasers, self._ample, bounds, slack, best)
+        graph, bounds = self._graph, np.empty(self.paths.count)
+        defenders = packed(DefenderPlaces(places, graph.to_corners(places), defender))
+        find_best(graph.network, guards, attacker, defenders, self._ample, bounds, slack, best)
         return slack, best
 
 
 def build(context: BuildContext) -> dict[str, Strategy]:
+    """Build `path`. Where it can guarantee nothing, that is only if there is no other strategy."""
     game, anchors = context.game, context.scenario.anchors
     if (game.speed_ratio < 1 or game.has_thin_walls) and not context.alone:
         return {}

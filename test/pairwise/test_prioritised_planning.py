@@ -9,8 +9,8 @@ import shapely
 
 from ra_defense import Strategies, analyze, load_scenario
 from ra_defense.geometry.visibility_graph import visibility_graph
-from ra_defense.pairwise.open_loop import prioritised_planning as route_schedule
-from ra_defense.pairwise.open_loop.prioritised_planning import arriving_together, schedule
+from ra_defense.pairwise.open_loop import prioritised_planning
+from ra_defense.pairwise.open_loop.prioritised_planning import arriving_together, plan_departures
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from support.scenarios import CRAWL, robot
 from support.unicycle import Unicycle
@@ -50,10 +50,10 @@ def door(write):
 
 
 def able_alone(scenario):
-    chasers = scenario.starts[None, len(scenario.attackers) :, :2]
+    defenders = scenario.starts[None, len(scenario.attackers) :, :2]
     return np.array(
         [
-            SafeRoutes(scenario, a, scenario.defenders).exist(np.array([a.start[:2]]), chasers)[0]
+            SafeRoutes(scenario, a, scenario.defenders).exist(np.array([a.start[:2]]), defenders)[0]
             for a in scenario.attackers
         ]
     )
@@ -68,7 +68,7 @@ def driven(scenario, body, departure, rng):
     if departure is None:
         return np.zeros(1), true[None]
     unicycle = Unicycle(body, true, rng.uniform(0, 7))
-    times, track = unicycle.follow(departure.course)
+    times, track = unicycle.follow(departure.route)
     assert scenario.target.distance(shapely.Point(track[-1])) < 1e-4
     assert scenario.terrain.fits(track, body.radius - 1e-4).all()
     assert_unmet(scenario, np.append(0, times + departure.delay), np.vstack([true, track]))
@@ -82,21 +82,21 @@ def driven(scenario, body, departure, rng):
 def assert_unmet(scenario, times, track):
     """No place from which the attacker could be captured can be reached by then."""
     (defender,), rng = scenario.defenders, np.random.default_rng(0)
-    chased = scenario.terrain.outer(defender.radius)
-    places = rng.uniform(*np.reshape(chased.region.bounds, (2, 2)), (4000, 2))
-    places = visibility_graph(chased).goals(places[chased.contains(places)])
-    (chases,) = visibility_graph(chased).distances(np.array([defender.start[:2]]), places)
-    chases -= scenario.pose_error
-    early = chases <= defender.speed * times[-1]
+    space = scenario.terrain.outer(defender.radius)
+    places = rng.uniform(*np.reshape(space.region.bounds, (2, 2)), (4000, 2))
+    places = visibility_graph(space).goals(places[space.contains(places)])
+    (drives,) = visibility_graph(space).distances(np.array([defender.start[:2]]), places)
+    drives -= scenario.pose_error
+    early = drives <= defender.speed * times[-1]
     in_reach = (
         np.linalg.norm(track[:, None] - places.points[early], axis=2) <= scenario.capture_radius
     )
-    assert not (in_reach & (chases[early] <= defender.speed * times[:, None])).any()
+    assert not (in_reach & (drives[early] <= defender.speed * times[:, None])).any()
 
 
 def replayed(scenario, seed=0):
-    """Drive the schedule and check every distance. Returns how many arrive."""
-    departures, rng = schedule(scenario, able_alone(scenario)), np.random.default_rng(seed)
+    """Drive the planned departures and check every distance. Returns how many arrive."""
+    departures, rng = plan_departures(scenario, able_alone(scenario)), np.random.default_rng(seed)
     runs = [driven(scenario, a, departures.get(n), rng) for n, a in enumerate(scenario.attackers)]
     clock = np.arange(0, max(times[-1] for times, _ in runs) + 0.02, 0.01)
     tracks = [np.interp(clock, times, track @ [1, 1j]) for times, track in runs]
@@ -139,7 +139,9 @@ def test_attackers_far_apart_set_off_at_once(door, build):
     ends = [{"box": [x, -3.5, x + 0.5, -3]} for x in (-3, 0, 3, 6)]
     starts = [(x, -1) for x in (-3, 0, 3, 6)]
     scenario = door(team(starts, **BUILDS[build]), obstacles=None, target=ends, pose_error=0.02)
-    assert [delay for _, delay in schedule(scenario, able_alone(scenario)).values()] == [0] * 4
+    assert [delay for _, delay in plan_departures(scenario, able_alone(scenario)).values()] == [
+        0
+    ] * 4
 
 
 @pytest.mark.parametrize(("place", "arriving"), [((4.1, 0), False), ((3, 0), True)])
@@ -153,15 +155,15 @@ def test_one_that_starts_in_the_target_counts_and_is_in_the_way(door):
     assert replayed(door(team([(1, 0), (4.55, 0)]), CRAWL)) == 1
 
 
-def test_point_robots_are_in_nobodys_way_and_need_no_schedule(door, monkeypatch):
+def test_point_robots_are_in_nobodys_way_and_need_no_planning(door, monkeypatch):
     mixed = [*team([(4.1, 0), (1, 2)]), robot("point", 1, 0)]
     assert arriving_together(door(mixed), np.array([False, False, True])).tolist() == [0, 0, 1]
-    monkeypatch.delattr(route_schedule, "schedule")
+    monkeypatch.delattr(prioritised_planning, "plan_departures")
     assert analyze(Strategies(door(team(QUEUE, radius=0)))).min_reaching == 6
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_crowd_of_mixed_builds_can_drive_its_schedule(door, seed):
+def test_a_crowd_of_mixed_builds_can_drive_its_plan(door, seed):
     rng, builds = np.random.default_rng(seed), list(BUILDS.values())
     cells = rng.permutation([(x, y) for x in np.arange(-1, 3, 0.8) for y in np.arange(-3, 3, 0.8)])
     attackers = [
