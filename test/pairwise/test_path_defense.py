@@ -21,6 +21,10 @@ from support.states import random_states
 from support.strategies import shipped, strategy_of
 
 
+def lines_of(paths):
+    return [shapely.LineString(route) for route in paths.routes]
+
+
 def paper_paths(anchors):
     scenario = load_scenario("paper_4v4").with_options(method=Method.PATH)
     return strategy_of(Strategies(replace(scenario, anchors=anchors)))
@@ -156,7 +160,7 @@ def test_the_defender_reaches_the_path_then_tracks_an_image():
             attacker = attacker + attacker_step
             defender = defender + strategy.velocity(attacker, defender) * 0.005
         point = shapely.Point(defender)
-        route = strategy.paths.routes[shapely.distance(strategy.paths.lines, point).argmin()]
+        route = strategy.paths.routes[shapely.distance(lines_of(strategy.paths), point).argmin()]
         assert shapely.LineString(route).distance(point) < 0.005
         # A level-set image is as far from one of the anchors as the attacker is.
         gaps = [
@@ -171,11 +175,11 @@ def test_the_defender_reaches_the_path_then_tracks_an_image():
 
 def test_the_path_under_a_defender_is_found_as_shapely_finds_it():
     paths = strategy_of(shipped("paper_4v4", method="path")).paths
-    held = 0
+    held, lines = 0, lines_of(paths)
     for attacker, place in np.random.default_rng(0).uniform(-1, 1, (300, 2, 2)):
         guards, point = paths.guard_points(attacker[None]), shapely.Point(place)
-        along = shapely.line_locate_point(paths.lines, point) - guards.arc[0]
-        fits = shapely.dwithin(paths.lines, point, 0.05) & (guards.reach[0] - abs(along) >= 0.02)
+        along = shapely.line_locate_point(lines, point) - guards.arc[0]
+        fits = shapely.dwithin(lines, point, 0.05) & (guards.reach[0] - abs(along) >= 0.02)
         expected = (fits.argmax(), along[fits.argmax()]) if fits.any() else (-1, 0)
         assert find_held(paths.arrays, guards, place, 0.05, 0.02) == pytest.approx(expected)
         held += fits.any()

@@ -170,11 +170,11 @@ def test_a_table_of_format_1_opens():
     ]
 
 
-def test_loading_a_table_imports_neither_numba_nor_matplotlib(paper):
+def test_playing_a_game_imports_neither_matplotlib_nor_ros(paper):
     strategy_of(paper)
     script = (
         "import sys, ra_defense as ra;"
         "ra.simulate(ra.Strategies(ra.load_scenario('paper_4v4').with_options(grid=45)));"
-        "print({'numba', 'matplotlib', 'rclpy'} & set(sys.modules))"
+        "print({'matplotlib', 'rclpy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -7,13 +7,12 @@ defender's own distance.
 
 import logging
 import math
-from functools import cached_property, partial
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from ra_defense.geometry.fast_marching import DistanceFields, fields_within
 from ra_defense.geometry.free_space import Space
@@ -141,10 +140,6 @@ class DefensePaths:
                 game.speed_ratio,
             )
         )
-
-    @cached_property
-    def lines(self) -> NDArray[np.object_]:
-        return np.array([shapely.LineString(route) for route in self.routes], object)
 
     def guard_points(self, attackers: Floats) -> GuardPoints:
         """The guard point of every path, for each of n attackers."""
