@@ -90,7 +90,7 @@ def test_the_simulator_limits_each_wheel(hall, build):
     assert max(abs(wheel_speeds(body.track_width, t)).max() for t in twists) > 0.99 * body.speed
 
 
-@pytest.mark.parametrize("tactic", ["cover", "hji"])
+@pytest.mark.parametrize("strategy", ["cover", "hji"])
 @pytest.mark.parametrize("build", BUILDS)
 def test_a_defender_wins_on_a_base_that_limits_its_wheels(hall, build, strategy):
     scenario = hall(BUILDS[build], grid=33)
