@@ -1,4 +1,5 @@
-# Two defenders hold the two doors of a room against whoever a tracker sees coming in.
+# Two defenders hold the two doors of a room, and a third is spare. No attackers are listed: they
+# come in through the entrances, and a tracker reports them.
 arena: {box: [0, 0, 10, 6]}
 obstacles:
   - box: [6, 0, 6.2, 0.85]

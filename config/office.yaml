@@ -1,4 +1,4 @@
-# An office floor from an occupancy map. It is too large for a table, so path defense guards it.
+# An office floor from an occupancy map. Its table is coarse, so it needs the other strategies.
 arena: {map: maps/office.yaml}
 target:
   - circle: {center: [23, 12.5], radius: 0.6}

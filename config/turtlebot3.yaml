@@ -1,4 +1,4 @@
-# Four TurtleBot3 Burgers in a 4 m by 3 m lab, wired as on Jazzy with a pose from motion capture.
+# Four TurtleBot3 Burgers in a 4 m by 3 m lab, with Jazzy's topics and motion-capture poses.
 arena: {box: [0, 0, 4, 3]}
 obstacles:
   - box: [1.7, 1.2, 2.1, 1.8]

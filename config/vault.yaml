@@ -1,4 +1,4 @@
-# Three slow guards stop ten attackers, by posting themselves in the three doors of a vault.
+# Three slow defenders stop ten attackers with a cordon: they park in the three doors of a vault.
 arena: {box: [0, 0, 14, 10]}
 obstacles:
   - box: [8, 2, 8.2, 4.5]        # the vault's west wall, with a door
