@@ -1,4 +1,4 @@
-"""The long audits behind docs/guarantee.md.
+"""The long audits behind docs/evidence.md.
 
 python benchmarks/audits.py [hji] [path] [differential] [real] [no_margin] [faults]
                             [cordons] [shared] [tracker] [opponent]

@@ -26,7 +26,7 @@ from ra_defense.pairwise.strategy import Evaluation, Outcomes, Strategy
 from ra_defense.util.arrays import Floats, spread
 
 GRID_ERROR = 0.4
-"""In cells, how far a table may overstate V. docs/guarantee.md has the measurement."""
+"""In cells, how far a table may overstate V. docs/margins.md has the measurement."""
 
 SHALLOW_GRID_ERROR = 0.9
 """In cells, how far it may overstate V for a target that is only a cell or two deep."""
