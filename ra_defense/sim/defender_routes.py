@@ -1,4 +1,4 @@
-"""The routes that an opponent expects the defenders to take, from their orders."""
+"""The routes that an adversary expects the defenders to take, and how wide they are."""
 
 from collections.abc import Iterator
 
@@ -25,16 +25,16 @@ class DefenderRoutes:
         self._target = shapely.get_coordinates(scenario.target.representative_point())[0]
 
     def route(
-        self, place: Floats, orders: Assignment | None = None, discs: Floats = NO_DISCS
+        self, place: Floats, assignment: Assignment | None = None, discs: Floats = NO_DISCS
     ) -> Floats | None:
         """The waypoints from that place and past the discs, or None if there is no way."""
-        goal = np.array(orders.post[:2]) if orders and orders.post else self._target
+        goal = np.array(assignment.post[:2]) if assignment and assignment.post else self._target
         (start, end), _ = self.space.snap(np.array([place, goal]))
         return route_past(self.space, discs, start, end)
 
 
 def points_along(scenario: Scenario, route: Floats) -> tuple[Floats, Floats]:
-    """Close points of a route, its ends among them, and how wide the free space is at each."""
+    """Closely spaced points of a route, its ends among them, and the free width at each."""
     radius = scenario.capture_radius
     total = arc_lengths(route)[-1]
     arcs = np.linspace(0, total, 2 + int(4 * total / radius))
@@ -52,11 +52,14 @@ def widths_at(space: Space, points: Floats, limit: float) -> Floats:
     return widths
 
 
-def nearest_walls(space: Space, post: Floats, distance: float) -> Iterator[tuple[Floats, Floats]]:
-    """The nearest wall, and the nearest on the post's other side: in a door, its two jambs."""
-    offsets = space.wall_points(post, distance) - post
+def nearest_walls(space: Space, point: Floats, distance: float) -> Iterator[tuple[Floats, Floats]]:
+    """Yield the nearest wall point and the nearest on the other side, each with its offset.
+
+    In a door, these are its two jambs.
+    """
+    offsets = space.wall_points(point, distance) - point
     for _ in range(2):
         if len(offsets):
             nearest = offsets[length(offsets).argmin()]
-            yield post + nearest, nearest
+            yield point + nearest, nearest
             offsets = offsets[offsets @ nearest < 0]

@@ -1,4 +1,4 @@
-"""Where a game's latency is spent: before a pose is heard, or before a command takes effect."""
+"""How a game's latency is split between late poses and late commands."""
 
 from __future__ import annotations
 
@@ -13,14 +13,19 @@ from ra_defense.util.arrays import Floats
 
 
 class Delays(NamedTuple):
-    """In seconds. Together they are never more than the scenario's latency."""
+    """The delay of the poses and that of the commands, in seconds.
+
+    Together they are never more than the scenario's latency.
+    """
 
     pose: float
     command: float
 
     @staticmethod
     def drawn(scenario: Scenario, seed: int) -> Delays:
-        """All on the pose, all on the command, split between them, or less than is stated."""
+        """Draw the delays of a game: all of the latency on the poses, all on the commands, split
+        between them, or less than is stated.
+        """
         rng = np.random.default_rng([seed, len(scenario.robots), 3])
         split, used = rng.random(), max(rng.uniform(-0.3, 1), 0.0)
         shares = [(1, 0), (0, 1), (split, 1 - split), (used * split, used * (1 - split))]
@@ -29,7 +34,7 @@ class Delays(NamedTuple):
 
 
 class CommandDelay:
-    """Holds the defenders' commands back by `delay`. Until the first comes through, they stand."""
+    """A delay line for the defenders' commands. Until the first comes through, they stand still."""
 
     def __init__(self, scenario: Scenario, delay: float) -> None:
         self._period, self._count = scenario.period, len(scenario.attackers)

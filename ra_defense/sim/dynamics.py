@@ -1,7 +1,4 @@
-"""Velocities that follow their commands no faster than the robots' accelerations allow.
-
-Robots as bodies that obey their limits of speed and acceleration, and cannot pass walls.
-"""
+"""The simulated robots' motion: limits of speed and acceleration, and collisions with walls."""
 
 import cmath
 import math
@@ -19,19 +16,21 @@ from ra_defense.util.arrays import Floats
 from ra_defense.util.jit import Indices, Mask, Matrix, Out, Vector, kernel
 
 
-def is_heavy(robot: Robot) -> bool:
+def has_inertia(robot: Robot) -> bool:
+    """Whether the robot has a finite limit on either acceleration."""
     return min(robot.acceleration, robot.turn_acceleration) < math.inf
 
 
 class Momentum:
-    """The `velocity` and `turn` of each heavy robot, by row. All start at rest.
+    """The velocities of the robots that have inertia, which lag behind their commands.
 
-    A holonomic robot's velocity is x + iy in the world. A differential one's is its forward speed,
-    since its wheels take that round with them.
+    `velocity` and `turn` are by row, and start at rest. A holonomic robot's velocity is x + iy in
+    the world. A differential one's is its forward speed, since its wheels take that round with
+    them.
     """
 
     def __init__(self, robots: Sequence[Robot]) -> None:
-        self._robots = {row: robot for row, robot in enumerate(robots) if is_heavy(robot)}
+        self._robots = {row: robot for row, robot in enumerate(robots) if has_inertia(robot)}
         self.velocity = dict.fromkeys(self._robots, 0j)
         self.turn = dict.fromkeys(self._robots, 0.0)
 
@@ -58,7 +57,10 @@ class Momentum:
         return means
 
     def _follow_by_wheels(self, row: int, command: Command, duration: float) -> Command:
-        """Speed and turn rate share the wheels' acceleration, so they ramp together."""
+        """Ramp the speed and the turn rate together, since they share the wheels' acceleration.
+
+        Returns their mean.
+        """
         robot, start = self._robots[row], Command(self.velocity[row].real, 0.0, self.turn[row])
         end = attainable(robot, start, command, duration)
         self.velocity[row], self.turn[row] = complex(end.forward), end.turn
@@ -86,6 +88,12 @@ def _ramp(start: complex, goal: complex, rate: float, duration: float) -> tuple[
 
 
 class Bodies:
+    """The true state of every robot: its `pose` and its `momentum`.
+
+    A robot keeps to its limits whatever it is commanded, and cannot pass a wall. Robots do not
+    collide with each other.
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         robots = scenario.robots
         self.pose: Floats = scenario.starts
@@ -106,7 +114,7 @@ class Bodies:
     def step(self, commands: Floats, duration: float | None = None) -> list[str]:
         """Hold a body-frame command for each robot, by default for a period.
 
-        Returns who met a wall.
+        Returns the names of the robots that met a wall.
         """
         duration = duration or self._scenario.period
         commands = np.array(commands, float)
@@ -148,6 +156,7 @@ class Bodies:
 
 @kernel
 def _limit(commands: Out[Matrix], speeds: Vector, turn_rates: Vector, sideways: Mask) -> None:
+    """Clip each command to its robot's limits, in place. One that is not finite becomes a stop."""
     for row in range(len(commands)):
         forward, left, turn = commands[row, 0], commands[row, 1] * sideways[row], commands[row, 2]
         if not math.isfinite(forward + left + turn):
@@ -172,7 +181,9 @@ def _meets_a_wall(
 
 
 def _slide(space: Space, start: Floats, goal: Floats, reach: float) -> Floats:
-    """A blocked robot slides along the wall or round the corner, if it has the time."""
+    """Where a blocked robot without inertia ends up: along the wall or round the corner if that is
+    within `reach`, and otherwise where it was.
+    """
     end, _ = space.snap(goal)
     route = visibility_graph(space).route(start, end)
     return end if route is not None and arc_lengths(route)[-1] <= reach * 1.001 else start

@@ -1,4 +1,4 @@
-"""A whole game, deterministically, through the `Defense` that users put in their own loops."""
+"""The simulation loop: one seeded game against the `Defense` that users run in their own loops."""
 
 from __future__ import annotations
 
@@ -28,23 +28,27 @@ from ra_defense.util.errors import chosen, whole
 
 
 class Tick(NamedTuple):
-    """One period of a game: the true poses, the plan, who has just met a wall, and all faults.
+    """One period of a simulated game.
 
-    The plan's `reached` includes attackers that have truly arrived, seen or not. One that is not
-    in the arena has a pose of NaN. `falsehood` is what the plan has wrong about who there is.
-    `skew` is how many seconds apart the two teams' poses were taken, although stamped alike.
+    poses:     every robot's true pose. That of an attacker that is not in the arena is NaN.
+    plan:      the defenders' plan. Its `reached` includes attackers that have truly arrived, seen
+               or not.
+    at_wall:   the robots that have just met a wall.
+    faults:    all the faults that have begun.
+    misreport: what the plan has wrong about which attackers there are, if anything.
+    skew:      how many seconds apart the two teams' poses were taken, although stamped alike.
     """
 
     poses: Floats
     plan: Plan
     at_wall: list[str]
     faults: tuple[Fault, ...] = ()
-    falsehood: str = ""
+    misreport: str = ""
     skew: float = 0.0
 
 
 class Result(NamedTuple):
-    """Held attackers were still out when time ran out."""
+    """The outcome of a simulated game. The `held` attackers were in play at the time limit."""
 
     guaranteed_at_start: int
     reached: tuple[str, ...]
@@ -54,6 +58,7 @@ class Result(NamedTuple):
 
     @staticmethod
     def of(plan: Plan) -> Result:
+        """The outcome of a game that ended with this plan."""
         return Result(
             plan.guaranteed_at_start, plan.reached, plan.captured, plan.in_play, plan.time
         )
@@ -77,64 +82,81 @@ def simulate(
     return Result.of(last.plan)
 
 
-def _table(*teams: Iterable[Command]) -> Floats:
+def _command_array(*teams: Iterable[Command]) -> Floats:
+    """Stack the teams' commands, with a row for each robot."""
     return np.fromiter(itertools.chain(*itertools.chain(*teams)), float).reshape(-1, 3)
 
 
 def play(
     scenario: Scenario, strategies: StrategyFor, policy: Policy, seed: int, *, faults: bool = False
 ) -> Iterator[Tick]:
-    """The game period by period, up to and including the one in which it ends.
+    """Yield the game period by period, up to and including the one in which it ends.
 
-    With a tracker, the ticks are of the scenario that a `IntruderSchedule` with this seed makes of it.
+    With a tracker, the ticks are of `IntruderSchedule(scenario, seed).scenario`, which lists the
+    intruders.
     """
-    defense, raid = (
+    defense, intruders = (
         Defense(strategies, timed=True, scenario=scenario),
         IntruderSchedule(scenario, seed),
     )
-    scenario, count = raid.scenario, len(raid.scenario.attackers)
+    scenario, count = intruders.scenario, len(intruders.scenario.attackers)
     attackers = AttackerTeam(scenario, strategies, policy, seed)
     bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
-    kind = AdversarialSensors if is_adversarial(seed) else Sensors
-    sensors, relay = kind(scenario, seed, delays.pose), CommandDelay(scenario, delays.command)
-    failing = FaultInjector(raid, seed, tracker_only=not faults) if faults or raid.rows else None
+    sensor_class = AdversarialSensors if is_adversarial(seed) else Sensors
+    sensors, command_delay = (
+        sensor_class(scenario, seed, delays.pose),
+        CommandDelay(scenario, delays.command),
+    )
+    injector = (
+        FaultInjector(intruders, seed, tracker_only=not faults)
+        if faults or intruders.rows
+        else None
+    )
     exact = not (faults or scenario.latency or scenario.pose_error)
-    observer = GroundTruth(defense, raid, seed, exact=exact)
-    if failing and observer.tracker and observer.tracker.flaky:
-        failing.begun.append(Fault(FaultKind.FLAKY, (), 0.0, math.inf))
+    truth = GroundTruth(defense, intruders, seed, exact=exact)
+    if injector and truth.tracker and truth.tracker.flaky:
+        injector.begun.append(Fault(FaultKind.FLAKY, (), 0.0, math.inf))
     at_wall: list[str] = []
     for tick in itertools.count():
         now = tick * scenario.period
+
+        # 1. Measure the poses, and deliver those that no fault holds back.
         measured, stamp = sensors.read(bodies.pose), now - sensors.stated_delay
-        poses, present = bodies.pose, raid.present(now)
+        poses, present = bodies.pose, intruders.present(now)
         if not every(present):
             poses = poses.copy()
             poses[:count][~present] = np.nan
-        if failing:
-            failing.begin(now, bodies.pose, present & ~observer.out)
-            heard = failing.deliver(now, stamp, measured)
+        if injector:
+            injector.begin(now, bodies.pose, present & ~truth.out)
+            received = injector.deliver(now, stamp, measured)
         else:
-            heard = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
-        orders, plan = observer.step(now, stamp, heard, poses)
-        goes_on, moving = plan.phase is not Phase.OVER, present & ~observer.out
-        if failing:
+            received = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
+
+        # 2. Run the defense, and see who is still in play.
+        defender_commands, plan = truth.step(now, stamp, received, poses)
+        goes_on, moving = plan.phase is not Phase.OVER, present & ~truth.out
+        if injector:
             captured, reached = (
                 [scenario.rows[n] for n in out] for out in (plan.captured, plan.reached)
             )
-            for row in set(failing.walking(now, captured)).difference(reached):
-                observer.walks_on(row)
+            for row in set(injector.moving_on(now, captured)).difference(reached):
+                truth.mark_moving_on(row)
                 moving[row] = present[row]
-            goes_on |= failing.awaits(reached) and now < scenario.time_limit
-        begun = tuple(failing.begun) if failing else ()
-        yield Tick(poses, plan, at_wall, begun, observer.falsehood, sensors.skew)
+            goes_on |= injector.is_still_moving_on(reached) and now < scenario.time_limit
+        begun = tuple(injector.begun) if injector else ()
+        yield Tick(poses, plan, at_wall, begun, truth.misreport, sensors.skew)
         if not goes_on:
             return
-        if raid.rows:
-            raid.retire(now, present & ~moving)
+        if intruders.rows:
+            intruders.remove_later(now, present & ~moving)
+
+        # 3. The attackers choose their commands, and every robot moves.
         attackers.observe_assignments(plan.assignments)
         sensors.observe_assignments(plan.assignments)
-        attacks = attackers.commands(now, bodies.pose, moving, bodies.momentum)
+        attacker_commands = attackers.commands(now, bodies.pose, moving, bodies.momentum)
         at_wall = []
-        for commands, duration in relay.push(_table(attacks, orders.values())):
-            done = failing.execute(now, bodies, commands, duration) if failing else commands
+        for commands, duration in command_delay.push(
+            _command_array(attacker_commands, defender_commands.values())
+        ):
+            done = injector.execute(now, bodies, commands, duration) if injector else commands
             at_wall += [name for name in bodies.step(done, duration) if name not in at_wall]

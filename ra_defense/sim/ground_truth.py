@@ -1,6 +1,7 @@
-"""What the defense is told of a simulated game, and what truly comes of its plans.
+"""The link between a simulated game and its `Defense`.
 
-Which intruder each of the planner's tracks truly is.
+The defense sees only what is measured, and names intruders by track. This module passes it the
+measurements, and restates each plan in terms of the true attackers.
 """
 
 import math
@@ -26,71 +27,81 @@ TIME_TO_NAME, MESSAGES_TO_NAME = 0.1, 7
 
 
 class GroundTruth:
-    """`out` are the attackers that have been captured or have arrived, and `falsehood` says what
-    the last plan got wrong about who there is, if anything.
+    """A wrapper of a `Defense` that corrects its plans by what has truly happened.
+
+    out:       the attackers that have been captured or have arrived.
+    misreport: what the last plan had wrong about which attackers there are, if anything.
+    tracker:   the simulated tracker, if the scenario has one.
     """
 
-    def __init__(self, defense: Defense, raid: IntruderSchedule, seed: int, *, exact: bool) -> None:
-        self._defense, self._raid, tracker = defense, raid, defense.scenario.tracker
-        self._names = [attacker.name for attacker in raid.scenario.attackers]
+    def __init__(
+        self, defense: Defense, intruders: IntruderSchedule, seed: int, *, exact: bool
+    ) -> None:
+        self._defense, self._intruders, tracker = defense, intruders, defense.scenario.tracker
+        self._names = [attacker.name for attacker in intruders.scenario.attackers]
         self.out: Flags = np.zeros(len(self._names), bool)
-        self.falsehood = ""
-        self.tracker = SimulatedTracker(raid, tracker.type, seed) if tracker else None
-        self._identities = TrackLabels(raid)
-        self._truth = None if exact and not tracker else AttackerStates(raid.scenario)
+        self.misreport = ""
+        self.tracker = SimulatedTracker(intruders, tracker.type, seed) if tracker else None
+        self._labels = TrackLabels(intruders)
+        self._states = None if exact and not tracker else AttackerStates(intruders.scenario)
         self._in_view = np.zeros(len(self._names), int)
-        self._walking = np.zeros(len(self._names), bool)
+        self._moving_on = np.zeros(len(self._names), bool)
         self._known = np.zeros(len(self._names), bool)
         self._last_places = np.full((len(self._names), 2), np.nan)
 
-    def step(self, now: float, stamp: float, heard: Received, poses: Floats) -> Step:
-        """The plan comes back under the attackers' true names, and with their true arrivals."""
-        robots, intruders = self._raid.scenario.robots, self._raid.rows
-        listed = {robots[row].name: sent for row, sent in heard.items() if row not in intruders}
+    def step(self, now: float, stamp: float, received: Received, poses: Floats) -> Step:
+        """Run the defense for a period on the `received` poses, given the true `poses`.
+
+        The plan comes back under the attackers' true names, and with their true arrivals.
+        """
+        robots, unlisted = self._intruders.scenario.robots, self._intruders.rows
+        listed = {robots[row].name: sent for row, sent in received.items() if row not in unlisted}
         stamps = {name: sent for name, (sent, _) in listed.items()}
-        detections = self._detect(stamp, heard, poses)
+        detections = self._detect(stamp, received, poses)
         if detections is not None:
             stamps[TRACKER] = stamp
         reported = {name: pose for name, (_, pose) in listed.items()}
-        orders, plan = self._defense.step(now, reported, stamps, detections)
+        commands, plan = self._defense.step(now, reported, stamps, detections)
         if self.tracker:
-            plan = self._identities.retold(plan, poses)
-            self.falsehood = self._identities.falsehood
+            plan = self._labels.relabelled(plan, poses)
+            self.misreport = self._labels.misreport
         for name in set(plan.moved_on).intersection(plan.in_play, reported).difference(plan.faults):
             is_new = stamps[name] == stamp
             if is_new and shapely.contains_xy(self._defense.scenario.target, *reported[name][:2]):
-                self.falsehood = (
+                self.misreport = (
                     f"{name} was seen to walk on into the target, but had not reached it"
                 )
-        if self._truth:
-            plan = self._with_true_arrivals(plan, self._truth, now, poses)
+        if self._states:
+            plan = self._with_true_arrivals(plan, self._states, now, poses)
         self.out = np.array([name in plan.captured or name in plan.reached for name in self._names])
-        return Step(orders, plan._replace(phase=Phase.OVER) if every(self.out) else plan)
+        return Step(commands, plan._replace(phase=Phase.OVER) if every(self.out) else plan)
 
-    def walks_on(self, row: int) -> None:
-        """That attacker no longer stops when it is captured."""
-        if self._truth and not self._walking[row]:
-            self._truth.release(row, arrived=False)
-        self._walking[row] = True
+    def mark_moving_on(self, row: int) -> None:
+        """Note that this attacker no longer stops when it is captured."""
+        if self._states and not self._moving_on[row]:
+            self._states.release(row, arrived=False)
+        self._moving_on[row] = True
 
-    def _detect(self, stamp: float, heard: Received, poses: Floats) -> list[Detection] | None:
-        """The tracker is silent if it has lost sight of every intruder at once."""
-        if not self.tracker or not any(row in heard for row in self._raid.rows):
+    def _detect(self, stamp: float, received: Received, poses: Floats) -> list[Detection] | None:
+        """This period's detections, or None if the tracker has lost sight of every intruder at
+        once.
+        """
+        if not self.tracker or not any(row in received for row in self._intruders.rows):
             self._in_view[:] = 0
             return None
-        absent = np.flatnonzero(~self._raid.present(stamp)).tolist()
-        view = {row: pose for row, (sent, pose) in heard.items() if sent == stamp}
+        absent = np.flatnonzero(~self._intruders.present(stamp)).tolist()
+        view = {row: pose for row, (sent, pose) in received.items() if sent == stamp}
         message = self.tracker.message({row: view[row] for row in view if row not in absent})
-        self._identities.hear(message, self.tracker.sources)
+        self._labels.record(message, self.tracker.sources)
         seen = [row in self.tracker.sources for row in range(len(self._names))]
         self._in_view = (self._in_view + 1) * seen * self._is_apart(poses)
-        enough = MESSAGES_TO_NAME + math.ceil(TIME_TO_NAME / self._raid.scenario.period)
+        enough = MESSAGES_TO_NAME + math.ceil(TIME_TO_NAME / self._intruders.scenario.period)
         self._known |= self._in_view >= enough
         return message
 
     def _is_apart(self, poses: Floats) -> Flags:
         """Which attackers can be told from a defender, and from one that has left their spot."""
-        scenario, count = self._raid.scenario, len(self._names)
+        scenario, count = self._intruders.scenario, len(self._names)
         blur = 4 * scenario.pose_error + scenario.capture_radius / 10
         sizes = [d.radius + blur + d.speed * scenario.latency for d in scenario.defenders]
         places, absent = poses[:count, :2], np.isnan(poses[:count, 0])
@@ -99,24 +110,26 @@ class GroundTruth:
         return np.all(length(places[:, None] - poses[count:, :2]) > sizes, axis=1) & ~vacated.any(1)
 
     def _with_true_arrivals(
-        self, plan: Plan, truth: AttackerStates, now: float, poses: Floats
+        self, plan: Plan, states: AttackerStates, now: float, poses: Floats
     ) -> Plan:
-        """Late or noisy poses can hide an arrival from the planner. It counts all the same."""
+        """The plan with every true arrival, even one that late or noisy poses have hidden."""
         names, count = self._names, len(self._names)
-        caught = np.array([name in plan.captured for name in names]) & ~self._walking
-        truth.observe(np.full(count, now), poses[:count, :2], self._raid.present(now), caught)
+        caught = np.array([name in plan.captured for name in names]) & ~self._moving_on
+        states.observe(np.full(count, now), poses[:count, :2], self._intruders.present(now), caught)
         reached = tuple(
             n
-            for n, arrived in zip(names, truth.reached, strict=True)
+            for n, arrived in zip(names, states.reached, strict=True)
             if arrived or n in plan.reached
         )
         unnamed = set(reached).difference(plan.in_play, plan.captured, plan.reached)
-        # The judge holds each of the covered to its own guarantee, which a fault may excuse.
-        home = (
-            len(set(compress(names, truth.reached & self._known)) - plan.covered) if unnamed else 0
+        # The audit checks each covered attacker by its own guarantee, which a fault may excuse.
+        arrived_count = (
+            len(set(compress(names, states.reached & self._known)) - plan.covered) if unnamed else 0
         )
-        if home > plan.max_reaching:
-            self.falsehood = f"{home} had arrived, while the bound was {plan.max_reaching},"
+        if arrived_count > plan.max_reaching:
+            self.misreport = (
+                f"{arrived_count} had arrived, while the bound was {plan.max_reaching},"
+            )
         return plan._replace(
             in_play=tuple(name for name in plan.in_play if name not in reached),
             captured=tuple(name for name in plan.captured if name not in reached),
@@ -128,97 +141,110 @@ _Value = TypeVar("_Value")
 
 
 class TrackLabels:
-    """Tells a plan again under the intruders' own names, so that it can be judged like any other.
+    """The true intruder behind each of the planner's tracks.
 
-    `falsehood` says how a capture was of nobody at all, if one was.
+    With these, a plan can be checked like one against listed attackers. `misreport` describes a
+    capture that was of no attacker at all, if there was one.
     """
 
-    def __init__(self, raid: IntruderSchedule) -> None:
-        self.falsehood = ""
-        self._raid = raid
+    def __init__(self, intruders: IntruderSchedule) -> None:
+        self.misreport = ""
+        self._intruders = intruders
         self._message: dict[tuple[float, float], list[int]] = {}
-        self._recent: deque[Floats] = deque(maxlen=round(1 / raid.scenario.period) + 1)
+        self._recent: deque[Floats] = deque(maxlen=round(1 / intruders.scenario.period) + 1)
         self._captured: dict[str, int] = {}
-        self._others: dict[str, int] = {}
+        self._uncaptured: dict[str, int] = {}
         self._released: dict[str, int] = {}
         self._carried_off: set[int] = set()
 
-    def hear(self, detections: Sequence[Detection], sources: Sequence[int | None]) -> None:
+    def record(self, detections: Sequence[Detection], sources: Sequence[int | None]) -> None:
+        """Note which intruders are behind the detections of the latest message."""
         self._message = {}
         for (x, y, _), row in zip(detections, sources, strict=True):
-            if row is not None and row in self._raid.rows:
+            if row is not None and row in self._intruders.rows:
                 self._message.setdefault((x, y), []).append(row)
 
-    def retold(self, plan: Plan, poses: Floats) -> Plan:
-        """A track that is of no intruder, or of one that has another, is counted as `unknown`."""
+    def relabelled(self, plan: Plan, poses: Floats) -> Plan:
+        """The plan with the intruders' true names in place of the tracks' names.
+
+        A track that is of no intruder, or of one that has another, is counted as `unknown`.
+        """
         self._recent.append(poses[:, :2])
         for name in self._captured.keys() & plan.moved_on:
             row = self._released[name] = self._captured.pop(name)
             if np.isnan(poses[row, 0]):  # it was carried off, and a newcomer has taken its name
                 self._carried_off.add(row)
             else:
-                self._others[name] = row
+                self._uncaptured[name] = row
         for name in plan.captured:
             if name in plan.tracks and name not in self._captured:
-                self._capture(name, plan.tracks[name])
-        self._follow(plan)
-        robots = self._raid.scenario.robots
-        names = {n: robots[row].name for n, row in (self._others | self._captured).items()}
+                self._label_capture(name, plan.tracks[name])
+        self._label_tracks(plan)
+        robots = self._intruders.scenario.robots
+        names = {n: robots[row].name for n, row in (self._uncaptured | self._captured).items()}
 
-        def own(name: str | None) -> str | None:
+        def true_name(name: str | None) -> str | None:
             return name if name is None or slot_of(name) is None else names.get(name)
 
         def each(given: Iterable[str]) -> tuple[str, ...]:
-            return tuple(filter(None, map(own, given)))
+            return tuple(filter(None, map(true_name, given)))
 
         def keyed(given: Mapping[str, _Value]) -> dict[str, _Value]:
-            return {true: value for name, value in given.items() if (true := own(name))}
+            return {true: value for name, value in given.items() if (true := true_name(name))}
 
         former = {
             robots[r].name: plan.causes[n] for n, r in self._released.items() if n in plan.causes
         }
         lists = ("in_play", "captured", "reached", "speeding", "unaccounted", "moved_on")
-        told = plan._replace(
+        relabelled = plan._replace(
             **{key: each(getattr(plan, key)) for key in lists},  # type: ignore[arg-type]
-            assignments=tuple(a._replace(attacker=own(a.attacker)) for a in plan.assignments),
+            assignments=tuple(a._replace(attacker=true_name(a.attacker)) for a in plan.assignments),
             cordons=tuple(Cordon(c.defenders, each(c.attackers)) for c in plan.cordons),
-            muddled=tuple(own(name) or name for name in plan.muddled),
+            muddled=tuple(true_name(name) or name for name in plan.muddled),
             faults=keyed(plan.faults),
             late=keyed(plan.late),
             causes=former | keyed(plan.causes),
             tracks=keyed(plan.tracks),
         )
         gone = (robots[row].name for row in sorted(self._carried_off))
-        told = told._replace(captured=(*told.captured, *gone))
-        return told._replace(unknown=plan.unknown + plan.max_reaching - told.max_reaching)
+        relabelled = relabelled._replace(captured=(*relabelled.captured, *gone))
+        return relabelled._replace(
+            unknown=plan.unknown + plan.max_reaching - relabelled.max_reaching
+        )
 
     @property
     def _out(self) -> set[int]:
         return self._carried_off.union(self._captured.values())
 
-    def _capture(self, name: str, place: Sequence[float]) -> None:
-        """It is of the nearest intruder that is still free. The judge checks that one's gap."""
+    def _label_capture(self, name: str, place: Sequence[float]) -> None:
+        """Put a capture down to the nearest uncaptured intruder. The audit checks its gap."""
         gaps = np.fmin.reduce(length(np.array(self._recent) - place), axis=0)
-        free = [r for r in self._raid.rows if r not in self._out and gaps[r] >= 0]
+        free = [r for r in self._intruders.rows if r not in self._out and gaps[r] >= 0]
         if free:
-            here, now = self._at(place), np.nan_to_num(length(self._recent[-1] - place), nan=1e3)
+            here, now = (
+                self._detected_at(place),
+                np.nan_to_num(length(self._recent[-1] - place), nan=1e3),
+            )
             self._captured[name] = min(free, key=lambda r: (r not in here, gaps[r] + now[r] / 10))
         else:
-            self.falsehood = f"{name} was said to be captured, but was no attacker in play"
+            self.misreport = f"{name} was said to be captured, but was no attacker in play"
 
-    def _follow(self, plan: Plan) -> None:
-        """Tracks in the last message choose first, and keep their intruder if they can."""
-        before, taken = self._others, self._out
-        self._others = {}
+    def _label_tracks(self, plan: Plan) -> None:
+        """Give each track that is not captured an intruder.
+
+        Tracks in the last message choose first, and keep their intruder if they can.
+        """
+        before, taken = self._uncaptured, self._out
+        self._uncaptured = {}
         names = [n for n in (*plan.in_play, *plan.reached) if slot_of(n) is not None]
-        shown = {name: self._at(plan.tracks.get(name, (np.nan, np.nan))) for name in names}
+        shown = {name: self._detected_at(plan.tracks.get(name, (np.nan, np.nan))) for name in names}
         claims = [(name, before[name]) for name in names if before.get(name) in shown[name]]
         claims += [(name, row) for name in names for row in shown[name]]
         claims += [(name, before[name]) for name in names if name in before]
         for name, row in claims:
-            if name not in self._others and row not in taken:
-                self._others[name] = row
+            if name not in self._uncaptured and row not in taken:
+                self._uncaptured[name] = row
                 taken.add(row)
 
-    def _at(self, place: Sequence[float]) -> list[int]:
+    def _detected_at(self, place: Sequence[float]) -> list[int]:
         return self._message.get((place[0], place[1]), [])

@@ -1,7 +1,4 @@
-"""The attackers that come in during a simulated game with a tracker.
-
-A tracker with the usual failings. Long gaps are among the `faults`.
-"""
+"""Simulated intruders: attackers that the scenario does not list, and their tracker."""
 
 from collections.abc import Mapping, Sequence
 
@@ -23,9 +20,13 @@ _LINGERING = 2.0  # seconds, for those that are carried off once they are out of
 
 
 class IntruderSchedule:
-    """`scenario` is the game as it truly is, with the intruders listed in the given `rows`.
+    """The intruders of one seeded game, and when each enters and leaves the arena.
 
-    `span` is about how long they keep coming and running.
+    A scenario without a tracker has none.
+
+    scenario: the game as it truly is, with the intruders listed as attackers.
+    rows:     the intruders' rows in that scenario.
+    span:     for about how many seconds they keep coming and running.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
@@ -33,9 +34,12 @@ class IntruderSchedule:
         self.scenario, self.rows, self.span = scenario, range(listed, listed), 0.0
         self._enters, self._lingers = np.full(listed, -np.inf), np.full(listed, np.inf)
         if scenario.tracker:
-            rng, ways = np.random.default_rng([seed, 4]), ways_in(scenario)
+            rng, entrances = np.random.default_rng([seed, 4]), ways_in(scenario)
             count = int(rng.integers(_FEWEST, _MOST + 1))
-            starts = [_point_in(ways[way], rng) for way in rng.integers(len(ways), size=count)]
+            starts = [
+                _point_in(entrances[entrance], rng)
+                for entrance in rng.integers(len(entrances), size=count)
+            ]
             names = (f"intruder{number}" for number in range(1, count + 1))
             self.scenario = with_intruders(scenario, dict(zip(names, starts, strict=True)))
             self.rows = range(listed, listed + count)
@@ -55,7 +59,8 @@ class IntruderSchedule:
             return self._everyone
         return (self._enters <= now) & (now < self._leaves)
 
-    def retire(self, now: float, out: Flags) -> None:
+    def remove_later(self, now: float, out: Flags) -> None:
+        """Set the time at which each attacker that is `out` of play is carried off, if ever."""
         self._leaves = np.minimum(self._leaves, np.where(out, now + self._lingers, np.inf))
 
 
@@ -65,40 +70,45 @@ def _point_in(region: BaseGeometry, rng: np.random.Generator) -> Floats:
     return inside[0] if len(inside) else shapely.get_coordinates(region.point_on_surface())[0]
 
 
-_GHOSTS, _GHOST_AGAIN = 0.1, 0.3  # the chances of a false detection, and of seeing it once more
-_MISSES = 0.05
+_FALSE_ALARM, _REPEATED_ALARM = (
+    0.1,
+    0.3,
+)  # the chances of a false detection, and of seeing it once more
+_MISS = 0.05
 
 
 class SimulatedTracker:
-    """Its order is always shuffled. The seed decides whether it sees the listed robots too, makes
-    things up, and is `flaky`: misses one detection in twenty.
+    """A source of detections with the usual failings. Long gaps come from sim/faults.py.
+
+    Its order is always shuffled. The seed decides whether it sees the listed robots too, raises
+    false alarms, and is `flaky`: misses one detection in twenty.
 
     `sources` has the row behind each detection of the last message, or None for a false one.
     """
 
-    def __init__(self, raid: IntruderSchedule, kind: TrackerType, seed: int) -> None:
-        self._raid, self._rng = raid, np.random.default_rng([seed, 5])
-        self._sees_listed, self._haunted, self.flaky = self._rng.random(3) < (0.5, 0.6, 0.25)
+    def __init__(self, intruders: IntruderSchedule, kind: TrackerType, seed: int) -> None:
+        self._intruders, self._rng = intruders, np.random.default_rng([seed, 5])
+        self._sees_listed, self._has_clutter, self.flaky = self._rng.random(3) < (0.5, 0.6, 0.25)
         self._has_ids = kind is TrackerType.DETECTION_3D_ARRAY
-        self._ghost: Sequence[float] | None = None
+        self._false_alarm: Sequence[float] | None = None
         self.sources: list[int | None] = []
 
     def message(self, measured: Mapping[int, Sequence[float]]) -> list[Detection]:
-        """From the measured poses, by row, of all that is in view."""
+        """The detections of one message, given the measured pose of each row that is in view."""
         rng = self._rng
         seen: list[tuple[int | None, Sequence[float]]] = [
             (row, pose)
             for row, pose in measured.items()
-            if (self._sees_listed or row in self._raid.rows)
-            and not (self.flaky and rng.random() < _MISSES)
+            if (self._sees_listed or row in self._intruders.rows)
+            and not (self.flaky and rng.random() < _MISS)
         ]
-        if self._ghost is not None:
-            seen.append((None, self._ghost))
-            self._ghost = None
-        elif self._haunted and rng.random() < _GHOSTS:
-            for ghost in random_points(self._raid.scenario.terrain.free, rng)[:1].tolist():
-                seen.append((None, ghost))
-                self._ghost = ghost if rng.random() < _GHOST_AGAIN else None
+        if self._false_alarm is not None:
+            seen.append((None, self._false_alarm))
+            self._false_alarm = None
+        elif self._has_clutter and rng.random() < _FALSE_ALARM:
+            for place in random_points(self._intruders.scenario.terrain.free, rng)[:1].tolist():
+                seen.append((None, place))
+                self._false_alarm = place if rng.random() < _REPEATED_ALARM else None
         seen = [seen[index] for index in rng.permutation(len(seen))]
         self.sources = [row for row, _ in seen]
         return [Detection(pose[0], pose[1], self._label(row)) for row, pose in seen]

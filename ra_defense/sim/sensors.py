@@ -1,6 +1,6 @@
-"""Poses as late and as wrong as the scenario allows.
+"""Simulated pose measurements, as late and as wrong as the scenario allows.
 
-Pose errors and delays that stay within the scenario's limits, but are chosen to do harm.
+`Sensors` draws the errors at random, and `AdversarialSensors` chooses them to do harm.
 """
 
 import math
@@ -20,8 +20,10 @@ from ra_defense.util.arrays import Floats, compass, direction, length
 
 
 class Sensors:
-    """Every error has the full stated size. The seed picks how often it changes direction: at
-    each reading (jitter), now and then (a localiser's jumps), or never (a bias).
+    """A source of poses with random errors and a fixed delay.
+
+    Every error has the full stated size. The seed picks how often it changes direction: at each
+    reading (jitter), now and then (a localiser's jumps), or never (a bias).
 
     Poses are late by the given seconds, by default the whole latency. `delay` is that in periods.
     """
@@ -45,8 +47,8 @@ class Sensors:
         """By how many seconds the two teams' last poses differ in age, though stamped alike."""
         return 0.0
 
-    def observe_assignments(self, orders: Sequence[Assignment]) -> None:
-        """Learn the defenders' orders. Random errors do not depend on them."""
+    def observe_assignments(self, assignments: Sequence[Assignment]) -> None:
+        """Take note of the defenders' assignments. Random errors do not depend on them."""
 
     def read(self, poses: Floats) -> Floats:
         """Take this period's true poses and return what is measured."""
@@ -58,11 +60,11 @@ class Sensors:
         return measured
 
     def delayed(self, poses: Floats) -> Floats:
-        """The earlier poses that are heard, now that the robots are at these."""
+        """The earlier poses that are reported, now that the robots are at these."""
         return self.as_it_was(self.delay)
 
     def errors(self, poses: Floats) -> Floats:
-        """A unit vector for each robot."""
+        """The direction of each robot's error, as a unit vector."""
         changing = self._rng.random(len(poses)) < self._change
         self._angles[changing] = self._rng.uniform(0, math.tau, changing.sum())
         return direction(self._angles)
@@ -80,18 +82,20 @@ _PROBES = 4 * compass(4)  # pose errors from a defender, at which to look for an
 _FORK = 0.2  # the least difference between two routes' unit directions
 _NEAR = 3  # capture radii
 
-Aim = Callable[[int, Floats], Floats]
-"""From a robot's row and all the true poses to the direction of that robot's error."""
+_ErrorDirection = Callable[[int, Floats], Floats]
+"""A function of a robot's row and all the true poses that gives the direction of its error."""
 
 
 def is_adversarial(seed: int) -> bool:
-    """Whether the game of that seed has hostile sensors, as half of them do."""
+    """Whether the game of that seed has adversarial sensors, as half of all games do."""
     return bool(np.random.default_rng([seed, 7]).random() < 0.5)
 
 
 class AdversarialSensors(Sensors):
-    """Sensors that know the true poses and the defenders' orders. The seed picks one way to mislead
-    for each team, and whether the delay varies too.
+    """A source of poses whose errors and delays are chosen to mislead the defenders.
+
+    It knows the true poses and the defenders' assignments, and keeps within the scenario's limits.
+    The seed picks one way to mislead for each team, and whether the delay varies too.
 
     A delay that varies is hidden, as by a source that stamps its poses on arrival. It is at its
     longest while a defender changes course or an attacker is near one, and is otherwise zero.
@@ -100,8 +104,8 @@ class AdversarialSensors(Sensors):
     def __init__(self, scenario: Scenario, seed: int, delay: float) -> None:
         super().__init__(scenario, seed, delay)
         self._scenario, self._count = scenario, len(scenario.attackers)
-        self._courses = [DefenderRoutes(scenario, defender) for defender in scenario.defenders]
-        self._orders: Sequence[Assignment] = ()
+        self._routes = [DefenderRoutes(scenario, defender) for defender in scenario.defenders]
+        self._assignments: Sequence[Assignment] = ()
         self._velocities = np.zeros((len(scenario.robots), 2))
         self._turned = self._velocities
         self._last: Floats | None = None
@@ -109,7 +113,10 @@ class AdversarialSensors(Sensors):
         rng = np.random.default_rng([seed, 6])
         theirs = self._closer, self._further, self._from_target, self._into_wall, self._across
         ours = self._to_other_route, self._to_other_route, self._closer, self._further
-        self._aims: tuple[Aim, Aim] = theirs[rng.integers(5)], ours[rng.integers(4)]
+        self._directions: tuple[_ErrorDirection, _ErrorDirection] = (
+            theirs[rng.integers(5)],
+            ours[rng.integers(4)],
+        )
         self._varies = bool(delay and rng.random() < 0.5)
         # What it supposes of a controller: how far it looks ahead, and how much it smooths poses.
         self._anticipation = rng.uniform(0.5, 1.5) * (scenario.latency + scenario.period)
@@ -124,8 +131,8 @@ class AdversarialSensors(Sensors):
     def skew(self) -> float:
         return float(np.ptp(self._ages)) * self._scenario.period
 
-    def observe_assignments(self, orders: Sequence[Assignment]) -> None:
-        self._orders = orders
+    def observe_assignments(self, assignments: Sequence[Assignment]) -> None:
+        self._assignments = assignments
 
     def read(self, poses: Floats) -> Floats:
         if not (self.delay or self._scenario.pose_error):
@@ -149,10 +156,12 @@ class AdversarialSensors(Sensors):
         return np.vstack([attackers[:count], defenders[count:]])
 
     def errors(self, poses: Floats) -> Floats:
-        if not (self._scenario.pose_error and self._orders):  # a filter trusts its first pose
+        if not (self._scenario.pose_error and self._assignments):  # a filter trusts its first pose
             return np.zeros((len(poses), 2))
-        aims = np.array([self._aims[row >= self._count](row, poses) for row in range(len(poses))])
-        errors = aims / np.maximum(length(aims), 1e-12)[:, None]
+        directions = np.array(
+            [self._directions[row >= self._count](row, poses) for row in range(len(poses))]
+        )
+        errors = directions / np.maximum(length(directions), 1e-12)[:, None]
         kept = (1 - self._smoothing) * (self._believed - errors)
         self._believed = errors + kept / np.maximum(length(kept), 1)[:, None]
         return errors
@@ -163,41 +172,42 @@ class AdversarialSensors(Sensors):
         return first + int(length(others[:, :2] - poses[row, :2]).argmin())
 
     def _closer(self, row: int, poses: Floats) -> Floats:
-        """Towards the nearest opponent, for a capture that has not happened."""
+        """An error towards the nearest opponent, to feign a capture."""
         return poses[self._nearest_opponent(row, poses), :2] - poses[row, :2]
 
     def _further(self, row: int, poses: Floats) -> Floats:
-        """Away from the nearest opponent, to hide a capture."""
+        """An error away from the nearest opponent, to hide a capture."""
         return -self._closer(row, poses)
 
     def _from_target(self, row: int, poses: Floats) -> Floats:
-        """Away from the target, so that an attacker seems to have further to go."""
+        """An error away from the target, so that an attacker seems to have further to go."""
         line = shapely.shortest_line(self._scenario.target, shapely.Point(poses[row, :2]))
         return np.diff(shapely.get_coordinates(line), axis=0)[0]
 
     def _into_wall(self, row: int, poses: Floats) -> Floats:
-        """Towards the nearest wall, so that an attacker may seem to be behind it."""
+        """An error towards the nearest wall, so that an attacker may seem to be behind it."""
         place = poses[row, :2]
         walls = self._scenario.terrain.free.wall_points(place, self._scenario.pose_error) - place
         return walls[length(walls).argmin()] if len(walls) else self._from_target(row, poses)
 
     def _across(self, row: int, poses: Floats) -> Floats:
-        """Sideways and against the nearest defender's motion, so that this keeps turning back."""
+        """A sideways error against the nearest defender's motion, so that it keeps turning back."""
         side = self._closer(row, poses)[::-1] * (1, -1)
         return -math.copysign(1, side @ self._velocities[self._nearest_opponent(row, poses)]) * side
 
     def _to_other_route(self, row: int, poses: Floats) -> Floats:
-        """Where a defender has two ways round an obstacle, towards the one that it is not taking.
-        Elsewhere it is along its route, so that the defender stops short.
+        """An error towards the way round an obstacle that the defender is not taking.
+
+        Where there is only one way, the error is along it, so that the defender stops short.
         """
         scenario, index = self._scenario, row - self._count
-        orders = self._orders[index]
+        assignment = self._assignments[index]
         point = control_point(poses[row], scenario.robots[row].lookahead)
         point = point + self._anticipation * self._velocities[row]
         point += scenario.pose_error * self._believed[row]
         ways = []
         for probe in point + scenario.pose_error * _PROBES:
-            route = self._courses[index].route(probe, orders)
+            route = self._routes[index].route(probe, assignment)
             if route is not None and (leg := math.dist(route[1], point)):
                 ways.append((leg + arc_lengths(route[1:])[-1], (route[1] - point) / leg))
         ways.sort(key=lambda way: way[0])

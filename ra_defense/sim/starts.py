@@ -1,4 +1,6 @@
-"""What the defenders would do from given poses, and how far those can change before they cannot."""
+"""Tools for choosing a game's starts: random points, the first plan from given poses, and how far
+those poses can move before a guarantee is lost.
+"""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -22,18 +24,18 @@ Starts = dict[str, list[float]]
 """The x, y and heading of each robot that takes part in a game, by name."""
 
 Move = Callable[[float], Floats]
-"""From a share of the way, between 0 and 1, to every robot's pose."""
+"""A function that gives every robot's pose at a share of the way, between 0 and 1."""
 
 
 def first_plan(scenario: Scenario, strategies: StrategyFor, poses: Floats) -> Plan:
-    """The planner's, for robots at rest that it sees exactly."""
+    """The planner's first plan, for robots at rest whose poses it knows exactly."""
     seen = PoseBuffer(scenario)
     for row, (x, y, heading) in enumerate(poses.tolist()):
         seen.report(row, 0.0, (x, y, heading))
     return Planner(scenario, strategies).update(0.0, seen)
 
 
-def fair_plan(game: Scenario, strategies: StrategyFor, poses: Floats) -> Plan | None:
+def valid_first_plan(game: Scenario, strategies: StrategyFor, poses: Floats) -> Plan | None:
     """The first plan; None for poses at which defenders touch, or an attacker is out of play."""
     attackers, centres = np.split(poses[:, :2], [len(game.attackers)])
     caught, contact = game.capture_radius + 2 * game.pose_error, separation(game).contact.max()
@@ -48,7 +50,7 @@ def fair_plan(game: Scenario, strategies: StrategyFor, poses: Floats) -> Plan | 
 def along_routes(
     space: Space, poses: Floats, ends: dict[int, Floats], furthest: float = np.inf
 ) -> Move:
-    """The robots of some rows take their shortest routes to these ends."""
+    """The move in which the robots of some rows take their shortest routes to these `ends`."""
     routes = {row: visibility_graph(space).route(poses[row, :2], end) for row, end in ends.items()}
 
     def moved(share: float) -> Floats:
@@ -61,7 +63,8 @@ def along_routes(
     return moved
 
 
-def _amount_promised(plan: Plan) -> tuple[int, ...]:
+def _amount_guaranteed(plan: Plan) -> tuple[int, ...]:
+    """How many attackers a plan stops, and how many of those it stops by coalitions."""
     return plan.stopped, sum(len(cordon.attackers) for cordon in plan.cordons)
 
 
@@ -69,15 +72,17 @@ def to_edge(
     game: Scenario,
     strategies: StrategyFor,
     moved: Move,
-    amount: Callable[[Plan], tuple[int, ...]] = _amount_promised,
+    amount: Callable[[Plan], tuple[int, ...]] = _amount_guaranteed,
 ) -> Floats:
-    """The last poses of a move at which the plan has each `amount` that it has at the start."""
+    """Bisect a move for the last poses at which the plan has each `amount` that it starts with."""
 
     def keeps(share: float) -> bool:
-        plan = fair_plan(game, strategies, moved(share))
+        plan = valid_first_plan(game, strategies, moved(share))
         return bool(plan and np.greater_equal(amount(plan), wanted).all())
 
-    if not ((first := fair_plan(game, strategies, moved(0))) and any(wanted := amount(first))):
+    if not (
+        (first := valid_first_plan(game, strategies, moved(0))) and any(wanted := amount(first))
+    ):
         return moved(0)
     low, high = (1.0, 1.0) if keeps(1) else (0.0, 1.0)
     for _ in range(_HALVINGS if low < high else 0):
@@ -87,5 +92,6 @@ def to_edge(
 
 
 def random_points(space: Space, rng: np.random.Generator) -> Floats:
+    """A couple of dozen random points of the space, or fewer if it is small."""
     points = scattered(space.region, 20 * _SAMPLES, rng)
     return points[space.contains(points)][:_SAMPLES]

@@ -1,3 +1,5 @@
+"""Four against four on public occupancy maps."""
+
 import pytest
 
 from ra_defense import Method, Policy, Strategies

@@ -1,4 +1,4 @@
-"""Seals judged and found on a raster, with none of the search's geometry."""
+"""A brute-force check of `place`: cordons tested and found on a raster, without its geometry."""
 
 import numpy as np
 import shapely
@@ -29,8 +29,9 @@ def small_map(path, seed):
 
 
 class Raster:
-    """Cells for the smallest attacker. With `surely`, a way through them is a true one; without,
-    every true way is one through them.
+    """A grid of the cells that the smallest attacker can be in.
+
+    With `surely`, a way through them is a true one; without, every true way is one through them.
     """
 
     def __init__(self, scenario, *, surely):

@@ -12,7 +12,7 @@ def race_lead(points, states, ratio=1.0):
 
 
 def open_field_slack(states, ratio=1.0):
-    """Positive exactly where the defender wins the open field, if it is at least as fast."""
+    """The exact value of `OPEN_FIELD`, positive where a defender that is at least as fast wins."""
     angles = np.linspace(0, 2 * np.pi, 720)
     edge = CENTRE + RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])
     attackers, defenders = states[:, :2], states[:, 2:]

@@ -17,5 +17,6 @@ def command(*arguments, **options):
 
 
 def has_colour(image, colour):
+    """Whether more than a few pixels of a picture have this colour of the palette."""
     wanted = 255 * np.array(palette.rgba(colour)[:3])
     return (np.abs(np.asarray(image.convert("RGB")) - wanted).max(axis=2) < 12).sum() > 20

@@ -18,7 +18,7 @@ _WALL = 0.3  # high, and thick
 
 
 class World:
-    """The arena and the obstacles must be boxes."""
+    """A DART world with a scenario's walls and robots. The arena and obstacles must be boxes."""
 
     def __init__(self, scenario):
         self._world = new_world(STEP)

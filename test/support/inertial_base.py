@@ -7,6 +7,8 @@ from collections import deque
 
 
 class Base:
+    """A robot base that reacts late and accelerates within limits. `power` scales its commands."""
+
     def __init__(
         self, start, reaction, acceleration, turn_acceleration=math.inf, noise=0.0, seed=0
     ):
@@ -17,18 +19,20 @@ class Base:
             (acceleration, turn_acceleration),
             noise,
         )
-        self._orders, self._rng = deque([(-math.inf, (0, 0, 0))]), random.Random(seed)
+        self._commands, self._rng = deque([(-math.inf, (0, 0, 0))]), random.Random(seed)
 
     def tell(self, now, command):
-        self._orders.append((now + self._reaction, command))
+        self._commands.append((now + self._reaction, command))
 
     def advance(self, start, end):
         steps = max(math.ceil((end - start) / 0.002), 1)
         duration = (end - start) / steps
         for step in range(steps):
-            while len(self._orders) > 1 and self._orders[1][0] <= start + (step + 0.5) * duration:
-                self._orders.popleft()
-            forward, left, turn = (self.power * part for part in self._orders[0][1])
+            while (
+                len(self._commands) > 1 and self._commands[1][0] <= start + (step + 0.5) * duration
+            ):
+                self._commands.popleft()
+            forward, left, turn = (self.power * part for part in self._commands[0][1])
             self.velocity = _towards(
                 self.velocity, complex(forward, left), self._limits[0] * duration
             )
@@ -37,7 +41,7 @@ class Base:
             self.heading += self.turn * duration
 
     def measured(self):
-        """Anywhere within the noise of the true place."""
+        """Its pose as a sensor gives it: anywhere within the noise of the true one."""
         rng = self._rng
         place = self.place + cmath.rect(self._noise * rng.random() ** 0.5, rng.uniform(0, math.tau))
         return place.real, place.imag, self.heading + rng.uniform(-1, 1) * self._noise

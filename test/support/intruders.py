@@ -10,6 +10,8 @@ from geometry_msgs.msg import Point, Pose, PoseArray
 
 @dataclass
 class Intruder:
+    """One intruder, which runs straight for its goal. Once caught, it `leaves` at that time."""
+
     place: complex
     goal: complex
     speed: float
@@ -17,9 +19,9 @@ class Intruder:
 
 
 class Intruders:
-    """Each runs straight until it is well within reach of a defender, and stays for `lingering`.
+    """A group of intruders, and the tracker that publishes their positions and the defenders'.
 
-    The tracker sees the defenders too.
+    Each runs straight until it is well within reach of a defender, and stays for `lingering`.
     """
 
     def __init__(self, field, capture_radius, lingering=math.inf):

@@ -1,7 +1,4 @@
-"""Seeded random scenarios with the features that break guarantees, for tests and audits.
-
-Seeded random buildings on a 2 m square, whose doors are about as wide as a disc can seal.
-"""
+"""Seeded random scenarios with the features that break guarantees, for tests and audits."""
 
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
@@ -23,6 +20,8 @@ Document = dict[str, Any]
 
 
 class Layout(str, Enum):
+    """A kind of random map on a 2 m square."""
+
     POLYGONS = "polygons"
     THIN_WALLS = "thin_walls"
     NARROW_DOORS = "narrow_doors"
@@ -52,7 +51,7 @@ def random_scenario(
     for _ in range(1000):
         document = {
             "capture_radius": round(rng.uniform(0.1, 0.16), 3),
-            **(_ground(rng, layout) if isinstance(layout, Layout) else layout(rng)),
+            **(_terrain(rng, layout) if isinstance(layout, Layout) else layout(rng)),
             **settings,
         }
         count = sum(size for _, size, _ in teams)
@@ -109,7 +108,8 @@ def map_scenario(path: Path, map_file: Path, capture_radius: float, seed: int = 
     return load_scenario(path)
 
 
-def _ground(rng: np.random.Generator, layout: Layout) -> Document:
+def _terrain(rng: np.random.Generator, layout: Layout) -> Document:
+    """The arena, obstacles and target of a random map."""
     arena: Document = {"box": [-1, -1, 1, 1]}
     if layout is Layout.NON_CONVEX:
         arena = _polygon(rng, np.zeros(2), (0.55, 1.1), 10)
@@ -168,7 +168,7 @@ def _target(rng: np.random.Generator) -> Document:
 
 
 def _open_places(rng: np.random.Generator, document: Document) -> list[list[float]]:
-    """All that are clear of the walls. By luck alone, a large team would never be."""
+    """Grid points that are clear of the walls. By luck alone, a large team would never be."""
 
     def shape(entry: Document) -> shapely.Polygon:
         return shapely.box(*entry["box"]) if "box" in entry else shapely.Polygon(entry["polygon"])
@@ -235,7 +235,7 @@ class Building(NamedTuple):
 
 
 def real_robots(path, seed, **settings):
-    """A random map with late, noisy, heavy robots that have bodies. Seeds mix drives and speeds."""
+    """A random map with bodies, inertia, delay and noise. Seeds mix drives and speeds."""
     body = {"radius": 0.03, "acceleration": (20, 12, 40)[seed // 2 % 3]}
     wheels = {"drive": "differential", "turn_rate": 22, "turn_acceleration": 500}
     return random_scenario(

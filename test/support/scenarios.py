@@ -1,4 +1,4 @@
-"""Scenarios, closed forms and runners that many tests use."""
+"""Hand-written scenario documents, and functions that vary a scenario."""
 
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ CENTRE, RADIUS, CAPTURE = np.array([0.55, 0.3]), 0.18, 0.1
 
 
 def robot(name, *start, **keys):
+    """A robot's entry in a scenario document. Its speed is 1 unless that is given."""
     return {"name": name, "start": list(start), "speed": 1, **keys}
 
 
@@ -107,7 +108,7 @@ def guard_room(*doors):
 
 
 def behind_a_rack():
-    """From the x axis, the ways round either end of a rack to the target are equally long."""
+    """A room in which, from the x axis, the ways round either end of a rack are equally long."""
     return {
         "arena": {"box": [0, -3, 10, 3]},
         "obstacles": [{"box": [3, -1.8, 3.3, 1.8]}],
@@ -127,7 +128,7 @@ DIFFERENTIAL = {"drive": "differential", "turn_rate": 25}
 def with_inertia(scenario, acceleration=2.5, turn_acceleration=3.2):
     """The scenario with these limits on every robot; by default, Nav2's."""
 
-    def heavy(member):
+    def limited(member):
         limits = (scenario.capture_radius, acceleration, turn_acceleration)
         lookahead = member.lookahead and default_lookahead(member.speed, member.turn_rate, *limits)
         return replace(
@@ -137,17 +138,19 @@ def with_inertia(scenario, acceleration=2.5, turn_acceleration=3.2):
             lookahead=lookahead,
         )
 
-    attackers, defenders = (tuple(map(heavy, t)) for t in (scenario.attackers, scenario.defenders))
+    attackers, defenders = (
+        tuple(map(limited, t)) for t in (scenario.attackers, scenario.defenders)
+    )
     return replace(scenario, attackers=attackers, defenders=defenders)
 
 
 def crawlers(**places):
-    """Defenders that follow their commands, and yet get nowhere."""
+    """Entries for defenders that follow their commands, but too slowly to get anywhere."""
     return [robot(name, *place, speed=CRAWL) for name, place in places.items()]
 
 
 def hospital_room():
-    """Three against three. Two defenders stand in a room's doors, and one on the target in it."""
+    """Three against three in the hospital: two defenders in a room's doors, one on its target."""
     teams = {"a": [(-1, 12), (3, 9), (-5, 9)], "d": [(4.2, -27.15), (-3.7, -33.1), (0, -30)]}
     attackers, defenders = (
         [robot(f"{team}{n}", *at, speed=0.5, radius=0.15) for n, at in enumerate(starts, 1)]
@@ -191,3 +194,17 @@ def with_tracker(path, *, ids):
     }
     path.write_text(yaml.safe_dump(document))
     return load_scenario(path)
+
+
+# Bodies, with the defender in a side room whose one door an attacker can shut.
+SIDE_ROOM = {
+    "arena": {"box": [0, 0, 8, 5]},
+    "obstacles": [{"box": box} for box in ([4, 0, 4.2, 2], [4, 2, 5.5, 2.2], [6.4, 2, 8, 2.2])],
+    "target": [{"circle": {"center": [6.5, 4], "radius": 0.3}}],
+    "capture_radius": 0.6,
+    "period": 0.1,
+    "grid": 15,
+    "time_limit": 20,
+    "attackers": [robot(f"a{i}", 0.5, i, speed=0.5, radius=0.17) for i in (1, 2, 3)],
+    "defenders": [robot("d1", 6, 1, radius=0.17)],
+}

@@ -15,6 +15,8 @@ from support.dart_world import attach, new_world, planar_pose, weigh
 
 
 class Replay:
+    """A DART world built from the text of an SDF file."""
+
     def __init__(self, sdf):
         world = ElementTree.fromstring(sdf).find("world")
         self.step = float(world.findtext("physics/max_step_size"))

@@ -6,6 +6,7 @@ from ra_defense.estimation.pose_buffer import PoseBuffer
 
 
 def random_states(count, seed=0):
+    """Uniformly random rows of ax, ay, dx, dy in the square from -1 to 1."""
     return np.random.default_rng(seed).uniform(-1, 1, (count, 4))
 
 
@@ -23,7 +24,7 @@ def valid_states(scenario, count, seed=0):
 
 
 def poses_at(scenario, time, **places):
-    """The starts, seen at that time, but for the robots placed elsewhere or (None) unseen."""
+    """A `PoseBuffer` of the starts at that time, but for robots moved or (None) unseen."""
     poses = PoseBuffer(scenario)
     for row, member in enumerate(scenario.robots):
         if (place := places.get(member.name, member.start)) is not None:

@@ -12,7 +12,7 @@ from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 
 
 class Unicycle:
-    """Integrates speeds and turn rates, and checks them against the limits as it goes."""
+    """A unicycle model that integrates speeds and turn rates, and asserts the robot's limits."""
 
     STEPS = 200
 
@@ -50,7 +50,7 @@ class Unicycle:
         return np.array(self.times), np.array(self.track).view(float).reshape(-1, 2)
 
     def face(self, point, swing=0.0):
-        """`heading` is the way that it travels, which it can reverse while it stands."""
+        """Turn towards a point. `heading` is the way that it travels, and can reverse at rest."""
         if abs(offset := point - self.track[-1]) < 1e-5:
             return
         angle = math.remainder(cmath.phase(offset) - self.heading, math.pi)
@@ -109,19 +109,19 @@ def drive_courses(scenario, states, seed=0):
     """
     attacker, defender, terrain = scenario.attacker(), scenario.defender(), scenario.terrain
     routes, rng = SafeRoutes(scenario, attacker, [defender]), np.random.default_rng(seed)
-    chased, error = terrain.outer(defender.radius), scenario.pose_error
-    places = rng.uniform(*np.reshape(chased.region.bounds, (2, 2)), (2000, 2))
-    places = np.vstack([places, shapely.get_coordinates(chased.region.segmentize(0.03))])
-    places = visibility_graph(chased).goals(places[chased.contains(places)])
+    space, error = terrain.outer(defender.radius), scenario.pose_error
+    places = rng.uniform(*np.reshape(space.region.bounds, (2, 2)), (2000, 2))
+    places = np.vstack([places, shapely.get_coordinates(space.region.segmentize(0.03))])
+    places = visibility_graph(space).goals(places[space.contains(places)])
     driven = 0
     for state in states:
-        start, chaser = state[:2], state[2:]
-        if not (terrain.fits(start[None], attacker.radius)[0] and chased.contains(chaser)):
+        start, centre = state[:2], state[2:]
+        if not (terrain.fits(start[None], attacker.radius)[0] and space.contains(centre)):
             continue
-        if (course := routes.timed_route(start, chaser[None])) is None:
+        if (course := routes.timed_route(start, centre[None])) is None:
             continue
         if (
-            way := visibility_graph(chased).route(chaser, chased.snap(course.waypoints[-1])[0])
+            way := visibility_graph(space).route(centre, space.snap(course.waypoints[-1])[0])
         ) is not None:
             line, low, high = shapely.LineString(way), 0.0, 1.0
             for _ in range(7):
@@ -129,7 +129,7 @@ def drive_courses(scenario, states, seed=0):
                 if (found := routes.timed_route(start, nearer)) is None:
                     high = (low + high) / 2
                 else:
-                    low, course, chaser = (low + high) / 2, found, nearer[0]
+                    low, course, centre = (low + high) / 2, found, nearer[0]
         true = start + error * np.array([np.cos(angle := rng.uniform(0, 7)), np.sin(angle)])
         if not terrain.fits(np.linspace(start, true, 9), attacker.radius).all():
             true = start
@@ -137,7 +137,7 @@ def drive_courses(scenario, states, seed=0):
         assert terrain.fits(track, attacker.radius - 1e-4).all()
         assert terrain.free.region.covers(shapely.LineString(track))
         assert scenario.target.distance(shapely.Point(track[-1])) < 1e-4
-        (chases,) = visibility_graph(chased).distances(chaser[None], places) - error
+        (chases,) = visibility_graph(space).distances(centre[None], places) - error
         early = chases <= defender.speed * times[-1]
         in_reach = cdist(track, places.points[early]) <= scenario.capture_radius
         assert not (in_reach & (chases[early] <= defender.speed * times[:, None])).any()

@@ -10,7 +10,9 @@ import ra_defense as ra
 
 
 class Loop:
-    """Set these by name: an attacker's `velocity`, who is `unseen`, the `delay` of a robot's poses,
+    """A control loop as a user would write it, with its own model of the robots.
+
+    Set these by name: an attacker's `velocity`, who is `unseen`, the `delay` of a robot's poses,
     and for a defender the complex `gain` of its drive, its `reaction` time and its `acceleration`.
     """
 
@@ -24,10 +26,10 @@ class Loop:
         self.now, self.plans, self.commands = 0.0, [], {}
         self._noise, self._rng = noise, np.random.default_rng(0)
         self._under_way = {name: deque() for name in self.place}
-        self._orders = {
+        self._sent = {
             robot.name: deque([(-math.inf, (0, 0, 0))]) for robot in self.scenario.defenders
         }
-        self._twist = dict.fromkeys(self._orders, np.zeros(3))
+        self._twist = dict.fromkeys(self._sent, np.zeros(3))
 
     @property
     def plan(self):
@@ -37,14 +39,14 @@ class Loop:
         return abs(self.place[first] - self.place[second])
 
     def run(self, seconds):
-        """Returns the plans of that time."""
+        """Step for so many seconds, and return the plans of that time."""
         steps = round(seconds / self.scenario.period)
         for _ in range(steps):
             self.step()
         return self.plans[-steps:]
 
     def until(self, condition, limit=30):
-        """Returns how long it took."""
+        """Step until the condition holds, and return how long that took."""
         start = self.now
         while not (self.plans and condition()):
             assert self.now - start < limit, self.plan
@@ -71,12 +73,12 @@ class Loop:
         self.now += period
 
     def _respond(self, name, command):
-        orders = self._orders[name]
-        orders.append((self.now, command))
-        while len(orders) > 1 and orders[1][0] + self.reaction.get(name, 0) <= self.now + 1e-9:
-            orders.popleft()
+        sent = self._sent[name]
+        sent.append((self.now, command))
+        while len(sent) > 1 and sent[1][0] + self.reaction.get(name, 0) <= self.now + 1e-9:
+            sent.popleft()
         limit = np.array(self.acceleration.get(name, math.inf)) * self.scenario.period
         self._twist[name] = self._twist[name] + np.clip(
-            orders[0][1] - self._twist[name], -limit, limit
+            sent[0][1] - self._twist[name], -limit, limit
         )
         return self._twist[name]

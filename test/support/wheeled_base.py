@@ -15,7 +15,10 @@ def wheel_speeds(track_width, command):
 
 
 class WheeledBase:
-    """Each wheel keeps to the robot's speed and acceleration, and stands below `deadband`."""
+    """A differential drive whose wheels each keep to the robot's speed and acceleration.
+
+    A wheel stands still below `deadband`.
+    """
 
     def __init__(self, body, deadband):
         self.place, self.heading = complex(*body.start[:2]), body.start[2]
@@ -39,7 +42,7 @@ class WheeledBase:
 
 
 def play(strategies, scenario, seconds, deadband=0.0, velocity=0j):
-    """One against one, with commands late by the whole latency. The attacker keeps its velocity.
+    """Play one against one, with commands late by the whole latency and a steady attacker.
 
     Returns each period's plan, command and place of the defender.
     """
@@ -48,13 +51,13 @@ def play(strategies, scenario, seconds, deadband=0.0, velocity=0j):
     under_way = deque([(0, 0, 0)] * math.floor(scenario.latency / scenario.period + 1e-9))
     plans, commands, places = [], [], []
     for now in np.arange(0, seconds, scenario.period).tolist():
-        runner = complex(*attacker.start[:2]) + velocity * now
-        poses = {attacker.name: (runner.real, runner.imag, 0), defender.name: base.pose}
-        orders, plan = defense.step(now, poses)
-        under_way.append(orders[defender.name])
+        place = complex(*attacker.start[:2]) + velocity * now
+        poses = {attacker.name: (place.real, place.imag, 0), defender.name: base.pose}
+        sent, plan = defense.step(now, poses)
+        under_way.append(sent[defender.name])
         base.drive(under_way.popleft(), scenario.period)
         plans.append(plan)
-        commands.append(orders[defender.name])
+        commands.append(sent[defender.name])
         places.append(base.place)
         if not plan.in_play:
             break

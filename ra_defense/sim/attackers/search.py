@@ -1,4 +1,4 @@
-"""An attacker with no script, which tries its moves out on the defender's own controller."""
+"""The `search` policy: an attacker with no script, which tries its moves on the real controller."""
 
 import cmath
 import math
@@ -19,12 +19,14 @@ from ra_defense.util.arrays import Floats, length
 _TURNS = 0.6, -0.6, 1.3, -1.3, 2.3, -2.3  # radians, from the way to the target
 _PERIODS = 4, 12  # the fewest and the most to look ahead
 _NEAR = 8  # capture radii; a defender further off is not worth a search
-_PAUSE = 100.0  # seconds on the rehearsals' clock, so that none recalls the one before
+_PAUSE = 100.0  # seconds on the rollouts' clock, so that none recalls the one before
 
 
 class SearchingAttacker(SimulatedAttacker):
-    """Plays a few courses ahead against a copy of the controller that opposes it, under that
-    defender's orders if it knows them. It takes the course that leaves the defender worst off.
+    """An attacker that rolls out a few courses against a copy of the controller that opposes it.
+
+    The copy has that defender's assignment, if it is known. The attacker takes the course that
+    leaves the defender worst off.
     """
 
     def __init__(
@@ -41,25 +43,27 @@ class SearchingAttacker(SimulatedAttacker):
         goal, distance = self.nearest_goal(self.space, start)
         self.waypoints, reach = goal, self._periods * self._step
         gaps = np.nan_to_num(length(defenders[:, :2] - start), nan=np.inf)
-        orders = {row: a for row, a in enumerate(self.orders) if a.attacker == self.robot.name}
-        row = min(orders or range(len(gaps)), key=gaps.item)
+        opposing = {
+            row: a for row, a in enumerate(self.assignments) if a.attacker == self.robot.name
+        }
+        row = min(opposing or range(len(gaps)), key=gaps.item)
         if not reach < distance < np.inf or gaps[row] > _NEAR * self.scenario.capture_radius:
             return max(reach, self.scenario.capture_radius)
 
         name = self.scenario.defenders[row].name
-        order = orders.get(row, Assignment(name, self.robot.name))
+        assignment = opposing.get(row, Assignment(name, self.robot.name))
         onward = step_towards(self.space, start, goal[0], reach)
         bearing = cmath.phase(complex(*(onward - start))) + self.rng.uniform(-0.3, 0.3)
         turned = (cmath.rect(reach, bearing + turn) for turn in _TURNS)
         ends = np.array([onward, *(start + np.array([way.real, way.imag]) for way in turned)])
         ends = ends[self.space.sees(start, ends) | (np.arange(len(ends)) == 0)]
-        dangers = [self._rehearse(start, end, row, defenders[row], order) for end in ends]
-        self.waypoints = [ends[np.argmin(dangers + self._pull * length(ends - onward))], *goal]
+        values = [self._roll_out(start, end, row, defenders[row], assignment) for end in ends]
+        self.waypoints = [ends[np.argmin(values + self._pull * length(ends - onward))], *goal]
         self._pull *= 1.06  # so that it cannot stall
         return 0.9 * reach
 
-    def _rehearse(
-        self, start: Floats, end: Floats, row: int, pose: Floats, order: Assignment
+    def _roll_out(
+        self, start: Floats, end: Floats, row: int, pose: Floats, assignment: Assignment
     ) -> float:
         """The defender's value once the attacker has run to `end`, or more if it is caught."""
         scenario, poses, place = self.scenario, self._poses, start
@@ -73,7 +77,7 @@ class SearchingAttacker(SimulatedAttacker):
         for period in range(1, self._periods + 1):
             poses.report(scenario.rows[self.robot.name], now, (place.item(0), place.item(1), 0.0))
             poses.report(scenario.rows[defender.name], now, tuple(pose.tolist()))
-            controller.assign(now, [order])
+            controller.assign(now, [assignment])
             pose = advance(pose, np.array(controller.command(now, poses)), scenario.period)
             place, now = start + (end - start) * (period / self._periods), now + scenario.period
             if math.dist(place, pose[:2]) <= radius:

@@ -1,4 +1,4 @@
-"""Ways for an attacker to play. Each sees the true poses, without delay."""
+"""The policies in which each attacker plays by itself, to a script."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.attackers.base import SimulatedAttacker
-from ra_defense.sim.attackers.steering import swing
+from ra_defense.sim.attackers.steering import turning_distance
 from ra_defense.util.arrays import Floats, compass, direction, length
 
 _PAPER_CLEARANCE = 1.25  # capture radii
@@ -21,7 +21,7 @@ _DIRECTIONS = compass(12)
 
 
 class ShortestRouteAttacker(SimulatedAttacker):
-    """The paper's attacker: the shortest route that stays well clear of walls, if there is one."""
+    """The paper's attacker, which takes the shortest route that is well clear of walls, if any."""
 
     def decide(self, position: Floats, defenders: Floats) -> float:
         scenario = self.scenario
@@ -39,7 +39,10 @@ class ShortestRouteAttacker(SimulatedAttacker):
 
 
 class BestResponseAttacker(SimulatedAttacker):
-    """Lowers the defenders' own value, with a pull to the target that grows so it cannot stall."""
+    """An attacker that descends the defenders' own value function.
+
+    A pull towards the target grows, so that it cannot stall.
+    """
 
     pull = 0.05
 
@@ -49,25 +52,28 @@ class BestResponseAttacker(SimulatedAttacker):
         goal, distance = self.nearest_goal(self.space, start)
         if distance == np.inf:
             return np.inf
-        reach = stride + 2 * swing(self.robot)
+        reach = stride + 2 * turning_distance(self.robot)
         onward = step_towards(self.space, start, goal[0], reach)
         around = start + reach * _DIRECTIONS
         options = np.vstack([onward, around[self.space.sees(start, around)]])
-        danger = np.full(len(options), -np.inf)
+        value = np.full(len(options), -np.inf)
         for nearby in np.argsort(length(defenders[:, :2] - start))[:3]:
             defender = self.scenario.defenders[nearby]
             point = control_point(defenders[nearby], defender.lookahead)
-            danger = np.fmax(
-                danger, self.strategies(defender, self.robot).outcomes(options, point[None]).value
+            value = np.fmax(
+                value, self.strategies(defender, self.robot).outcomes(options, point[None]).value
             )
-        best = options[(danger + self.pull * length(options - onward)).argmin()]
+        best = options[(value + self.pull * length(options - onward)).argmin()]
         self.waypoints = [best, *goal]
         self.pull *= 1.03
         return 0.99 * stride
 
 
 class SafeRouteAttacker(SimulatedAttacker):
-    """Takes a safe route as soon as there is one, and until then makes for its best chance."""
+    """An attacker that takes a safe route as soon as there is one.
+
+    Until then it makes for the point of the target at which it trails by least.
+    """
 
     def __init__(
         self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
@@ -88,30 +94,33 @@ class SafeRouteAttacker(SimulatedAttacker):
 
 
 class FeintingAttacker(SafeRouteAttacker):
-    """Switches a few times between two sides of an obstacle, or of the target, and then dashes."""
+    """An attacker that switches a few times between two sides of an obstacle, or of the target.
+
+    After that it looks for a safe route.
+    """
 
     def __init__(
         self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
     ) -> None:
         super().__init__(scenario, robot, strategies, rng)
         self._legs = int(rng.integers(2, 7))
-        self._lures: Floats | None = None
+        self._decoys: Floats | None = None
         self._decisions_left = 0
 
     def decide(self, position: Floats, defenders: Floats) -> float:
         stride = super().decide(position, defenders)
         if self._legs == 0 or stride == np.inf or len(self.routes.goals.points) == 0:
             return stride
-        if self._lures is None:
-            self._lures = self._choose_lures(position)
+        if self._decoys is None:
+            self._decoys = self._choose_decoys(position)
         if self._decisions_left == 0:
             self._legs -= 1
             self._decisions_left = int(self.rng.integers(2, 14))
         self._decisions_left -= 1
-        self.waypoints.insert(0, self._lures[self._legs % 2])
+        self.waypoints.insert(0, self._decoys[self._legs % 2])
         return stride
 
-    def _choose_lures(self, position: Floats) -> Floats:
+    def _choose_decoys(self, position: Floats) -> Floats:
         """Opposite ends of the target, or of the obstacle that lies most nearly in the way."""
         outline = self.routes.goals.points
         way = shapely.LineString([position, self.waypoints[0]])
@@ -124,7 +133,7 @@ class FeintingAttacker(SafeRouteAttacker):
 
 
 class RacingAttacker(SimulatedAttacker):
-    """Takes the very shortest route to the point where it leads by most, and never looks back."""
+    """An attacker that commits to the very shortest route to the point where it leads by most."""
 
     def __init__(
         self, scenario: Scenario, robot: Robot, strategies: StrategyFor, rng: np.random.Generator
@@ -144,8 +153,10 @@ class RacingAttacker(SimulatedAttacker):
 
 
 class BaitingAttacker(SafeRouteAttacker):
-    """Circles the nearest defender just out of its reach, to draw it off or to seem captured. It
-    dashes as soon as that gives it a safe route, and makes for its best chance in the end.
+    """An attacker that circles the nearest defender just out of reach, to draw it off or to seem
+    captured.
+
+    It takes a safe route as soon as that gives it one, and makes for the target in the end.
     """
 
     def __init__(
@@ -165,6 +176,6 @@ class BaitingAttacker(SafeRouteAttacker):
         self._decisions_left -= 1
         nearest = defenders[gaps.argmin(), :2]
         x, y = position - nearest
-        lure = nearest + self._distance * direction(math.atan2(y, x) + self._turn)
-        self.waypoints.insert(0, self.space.snap(lure)[0])
+        waypoint = nearest + self._distance * direction(math.atan2(y, x) + self._turn)
+        self.waypoints.insert(0, self.space.snap(waypoint)[0])
         return stride / 2

@@ -1,4 +1,4 @@
-"""Driving a heavy attacker along a route, nearly as fast as its limits allow.
+"""Steering an attacker that has inertia along a route, nearly as fast as its limits allow.
 
 It never brakes for the route's end, since to cross the target's edge is to arrive.
 """
@@ -16,7 +16,7 @@ from ra_defense.util.arrays import Floats
 _HOMING = 1 / 3
 
 
-def swing(robot: Robot) -> float:
+def turning_distance(robot: Robot) -> float:
     """How far before a waypoint a robot at full speed has to begin its turn."""
     speed = robot.speed
     return speed**2 / (4 * robot.acceleration) + speed / (2 * math.sqrt(robot.spin_acceleration))
@@ -25,6 +25,7 @@ def swing(robot: Robot) -> float:
 def holonomic(
     robot: Robot, pose: Floats, velocity: complex, route: Floats, foresight: float
 ) -> Command:
+    """The command that keeps a holonomic robot on the route, given its velocity in the world."""
     offset = _aim(route, robot.speed * foresight) - complex(*pose[:2])
     if not offset:
         return STOP
@@ -43,6 +44,7 @@ def holonomic(
 def differential(
     robot: Robot, pose: Floats, speed: float, turn: float, route: Floats, foresight: float
 ) -> Command:
+    """The command that keeps a differential drive on the route, forwards or in reverse."""
     offset = _aim(route, robot.speed * foresight) - complex(*pose[:2])
     if not offset:
         return STOP
@@ -97,7 +99,7 @@ def _speed_for_bends(robot: Robot, route: Floats, ahead: complex) -> float:
 
 
 def _turning_time(robot: Robot, angle: float) -> float:
-    """From not turning to not turning."""
+    """The seconds to turn by an angle, starting and ending with no turn rate."""
     rate, limit = robot.spin_rate, robot.spin_acceleration
     if limit < math.inf and angle * limit < rate**2:
         return 2 * math.sqrt(angle / limit)

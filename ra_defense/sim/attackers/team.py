@@ -1,4 +1,4 @@
-"""The attacking team: from a policy to a command for each robot."""
+"""The attacking team, which turns a policy into a command for each robot."""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +44,10 @@ _ATTACKER_CLASSES: dict[Policy, type[SimulatedAttacker]] = {
 
 
 class AttackerTeam:
-    """`foresight` is how many seconds ahead to aim. Real robots need more than the one period."""
+    """All the attackers of one game, under one policy.
+
+    `foresight` is how many seconds ahead to aim. Real robots need more than the one period.
+    """
 
     def __init__(
         self,
@@ -56,56 +59,58 @@ class AttackerTeam:
     ) -> None:
         self._period = scenario.period
         self._foresight = max(foresight, scenario.period)
-        self._reckoned = Momentum(scenario.attackers)
-        self._runners = [
+        self._estimated = Momentum(scenario.attackers)
+        self._attackers = [
             _ATTACKER_CLASSES[policy](
                 scenario, robot, strategies, np.random.default_rng([seed, index])
             )
             for index, robot in enumerate(scenario.attackers)
         ]
-        plot = BlockingPlan.drawn(seed)
-        for runner in self._runners:
-            if isinstance(runner, BlockingAttacker):
-                runner.plot = plot
-        rushers = [runner for runner in self._runners if isinstance(runner, RushingAttacker)]
+        shared_plan = BlockingPlan.drawn(seed)
+        for attacker in self._attackers:
+            if isinstance(attacker, BlockingAttacker):
+                attacker.shared_plan = shared_plan
+        rushers = [
+            attacker for attacker in self._attackers if isinstance(attacker, RushingAttacker)
+        ]
         self._rush = RushCoordinator(rushers, seed) if rushers else None
 
-    def observe_assignments(self, orders: Sequence[Assignment]) -> None:
-        """Learn the defenders' orders."""
-        for runner in self._runners:
-            runner.orders = orders
+    def observe_assignments(self, assignments: Sequence[Assignment]) -> None:
+        """Let the attackers know the defenders' assignments."""
+        for attacker in self._attackers:
+            attacker.assignments = assignments
 
     def commands(
         self, now: float, poses: Floats, moving: Flags, momentum: Momentum | None = None
     ) -> list[Command]:
-        """A command for each attacker, from every robot's pose. The others are told to stop.
+        """A command for each attacker, given every robot's pose. Those not `moving` get a stop.
 
-        Without the true `momentum`, it is reckoned from the commands, one to a period.
+        Without the true `momentum`, it is estimated from the commands, one to a period.
         """
-        count = len(self._runners)
+        count = len(self._attackers)
         commands = [STOP] * count
         moving = moving[:count]
         if self._rush:
             moving = moving & ~self._rush.waiting(now, poses, moving)
         for row in compress(range(count), moving.tolist()):
-            runner = self._runners[row]
-            if not runner.waypoints:
+            attacker = self._attackers[row]
+            if not attacker.waypoints:
                 others = np.delete(poses[:count, :2], row, axis=0)
-                runner.teammates = others[np.isfinite(others).all(axis=1)]
-            command = self._drive(row, now, poses, momentum or self._reckoned)
-            commands[row] = within_wheel_limits(runner.robot, command)
+                attacker.teammates = others[np.isfinite(others).all(axis=1)]
+            command = self._drive(row, now, poses, momentum or self._estimated)
+            commands[row] = within_wheel_limits(attacker.robot, command)
         if momentum is None:
-            self._reckoned.follow(poses[:, 2], np.array(commands), self._period)
+            self._estimated.follow(poses[:, 2], np.array(commands), self._period)
         return commands
 
     def _drive(self, row: int, now: float, poses: Floats, momentum: Momentum) -> Command:
-        runner, pose, defenders = self._runners[row], poses[row], poses[len(self._runners) :]
-        robot, foresight = runner.robot, self._foresight
-        step = robot.speed * foresight + runner.lookahead
+        attacker, pose, defenders = self._attackers[row], poses[row], poses[len(self._attackers) :]
+        robot, foresight = attacker.robot, self._foresight
+        step = robot.speed * foresight + attacker.lookahead
         if row not in momentum.velocity:
-            return self._steer(robot, pose, runner.aim(now, pose[:2], defenders, step))
+            return self._steer(robot, pose, attacker.aim(now, pose[:2], defenders, step))
         velocity = momentum.velocity[row]
-        route = runner.route(now, pose[:2], defenders, step)
+        route = attacker.route(now, pose[:2], defenders, step)
         if route is None:
             return STOP
         if robot.drive is Drive.HOLONOMIC:
@@ -114,6 +119,7 @@ class AttackerTeam:
         return steering.differential(robot, pose, velocity.real, turn, route, foresight)
 
     def _steer(self, robot: Robot, pose: Floats, aim: Floats) -> Command:
+        """The command that takes a robot without inertia towards a point."""
         velocity = (aim - pose[:2]) / self._foresight
         if robot.drive is Drive.HOLONOMIC:
             return command_for(robot, pose.item(2), velocity, self._foresight)

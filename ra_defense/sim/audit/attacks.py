@@ -1,6 +1,7 @@
-"""An evolutionary search for attacks: the games that came closest to a breach are varied.
+"""The choice of an audit's games.
 
-Which games an audit plays.
+`AttackGenerator` draws new attacks. `AttackSearch` and `varied` are an evolutionary search, which
+varies those that came closest to breaking a guarantee.
 """
 
 import math
@@ -17,7 +18,7 @@ from ra_defense.sim.audit.pair_starts import pair_starts
 from ra_defense.sim.audit.route_starts import RouteStarts
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.sensors import is_adversarial
-from ra_defense.sim.starts import Starts, fair_plan, random_points
+from ra_defense.sim.starts import Starts, random_points, valid_first_plan
 from ra_defense.util.arrays import direction, length
 
 _KEPT = 4
@@ -26,7 +27,10 @@ _STEPS = (0.03, 0.3, 1.5)  # capture radii
 
 
 class Attack(NamedTuple):
-    """All that decides a game. The seed picks the attackers' waits, the errors and the delays."""
+    """All that decides a game: the starts, the attackers' policy and the seed.
+
+    The seed picks the attackers' random choices, the errors and the delays.
+    """
 
     start: Starts
     policy: Policy
@@ -34,12 +38,13 @@ class Attack(NamedTuple):
 
 
 class AttackSearch:
-    """Keeps the best attacks so far. Each is scored by the least value of any guarantee in it."""
+    """The best attacks so far, each scored by the least value of any guarantee in its game."""
 
     def __init__(self) -> None:
         self.best: list[tuple[float, Attack]] = []
 
     def learn(self, attack: Attack, least_value: float) -> None:
+        """Keep an attack that has been played, if it is among the best."""
         if least_value < math.inf:
             self.best = sorted([*self.best, (least_value, attack)], key=lambda e: e[0])[:_KEPT]
 
@@ -51,8 +56,8 @@ class AttackSearch:
 def varied(
     attack: Attack, scenario: Scenario, strategies: StrategyFor, rng: np.random.Generator
 ) -> Attack:
-    """The attack with one robot moved if as much is then guaranteed, and often with another seed
-    or policy.
+    """A variation of an attack: one robot is moved, if as much is then guaranteed, and the seed or
+    the policy often changes.
     """
     start = _moved(attack.start, scenario, strategies, rng)
     policy = list(Policy)[rng.integers(len(Policy))] if rng.random() < 0.2 else attack.policy
@@ -63,8 +68,9 @@ def varied(
 def _moved(
     start: Starts, scenario: Scenario, strategies: StrategyFor, rng: np.random.Generator
 ) -> Starts:
+    """The starts with one robot moved at random, or unchanged if each try loses a guarantee."""
     game = scenario.starting_from(start)
-    if scenario.tracker or not (before := fair_plan(game, strategies, game.starts)):
+    if scenario.tracker or not (before := valid_first_plan(game, strategies, game.starts)):
         return start  # with a tracker, it is the seed that places the attackers
     for _ in range(_TRIES):
         poses, row = game.starts, int(rng.integers(len(game.robots)))
@@ -72,7 +78,7 @@ def _moved(
         poses[row] += *(step * direction(rng.uniform(0, math.tau))), rng.normal(0, 0.5)
         room = robot.radius + (scenario.keep_off(robot) if robot in game.defenders else 0)
         if scenario.terrain.inner(room).contains(poses[row, :2]):
-            after = fair_plan(game, strategies, poses)
+            after = valid_first_plan(game, strategies, poses)
             if after and after.stopped >= before.stopped:
                 return dict(zip(game.rows, poses.tolist(), strict=True))
     return start
@@ -82,17 +88,20 @@ _TEAM_GAME_EVERY = 5  # the rest are one against one, where no teammate can hide
 _LARGEST_TEAM = 6
 _NARROW_WITH_FAULTS = 0.4
 
-# The shares of lone games and of team games that give way to sieges.
-_SIEGES, _SIEGES_IF_OUTNUMBERED = (0.1, 0.3), (0.4, 0.8)
-_SIEGE_POLICIES = (*Policy, *[Policy.RUSH] * 4, *[Policy.RACE] * 2, *[Policy.BLOCK] * 2)
-_TRAPS = 0.2  # the share of the games for each kind of trap that the scenario allows
+# The shares of lone games and of team games that are against a coalition.
+_COALITION_GAMES, _COALITION_GAMES_IF_OUTNUMBERED = (0.1, 0.3), (0.4, 0.8)
+_COALITION_POLICIES = (*Policy, *[Policy.RUSH] * 4, *[Policy.RACE] * 2, *[Policy.BLOCK] * 2)
+_ROUTE_GAMES = (
+    0.2  # the share of the games for blocking, and again for pose error, where they apply
+)
 
 
 class AttackGenerator:
-    """A siege is a game against a cordon or shared work, and a trap one that is set up for blocking
-    or for pose error. The others are between pairs.
+    """The source of an audit's new attacks, each drawn from the seed and its index.
 
-    All that they need is built here, once, for workers to inherit.
+    Most are against pairs. Some are against a cordon or shared work, and some against a defender's
+    route, by blocking or by pose error. All that they need is built here, once, for workers to
+    inherit.
     """
 
     def __init__(
@@ -113,34 +122,40 @@ class AttackGenerator:
             if catalogue and not scenario.tracker
             else []
         )
-        self.deployments = [position for position in offered if only in (None, position.work)]
+        self.deployments = [deployment for deployment in offered if only in (None, deployment.kind)]
         outnumbered = len(scenario.attackers) > len(scenario.defenders)
-        self._shares = (1, 1) if only else _SIEGES_IF_OUTNUMBERED if outnumbered else _SIEGES
+        self._shares = (
+            (1, 1) if only else _COALITION_GAMES_IF_OUTNUMBERED if outnumbered else _COALITION_GAMES
+        )
         self._blockades = not only and separation(scenario).matters and len(scenario.attackers) > 1
         self._forks = not only and bool(scenario.pose_error or scenario.latency)
 
     def draw(self, index: int) -> Attack:
+        """The attack of that index."""
         scenario, rng = self._scenario, np.random.default_rng([self._seed, index])
         pairs, policy = game_kind(index)
         if scenario.tracker:
             policy = list(Policy)[index % len(Policy)]
             return Attack(self._against_intruders(rng), policy, _seed(rng))
-        if trap := self._trap(np.random.default_rng([self._seed, index, 2])):
-            return trap
+        if attack := self._against_a_route(np.random.default_rng([self._seed, index, 2])):
+            return attack
         # Any fault ends a narrow guarantee, so it takes wide ones to test what is kept.
         narrow = not self._faults or rng.random() < _NARROW_WITH_FAULTS
         starts: Starts = {}
         own = np.random.default_rng([self._seed, index, 1])  # leaves the other games as they are
         if self._catalogue and own.random() < self._shares[pairs > 1]:
-            siege = CoalitionStarts(scenario, self._strategies, self._catalogue.ground.stands, own)
-            if starts := siege.starts(self.deployments, narrow=narrow):
-                policy = _SIEGE_POLICIES[own.integers(len(_SIEGE_POLICIES))]
+            sampler = CoalitionStarts(
+                scenario, self._strategies, self._catalogue.ground.stands, own
+            )
+            if starts := sampler.starts(self.deployments, narrow=narrow):
+                policy = _COALITION_POLICIES[own.integers(len(_COALITION_POLICIES))]
         starts = starts or pair_starts(scenario, self._strategies, rng, pairs, narrow=narrow)
         starts = starts or {robot.name: list(robot.start) for robot in scenario.robots}
         return Attack(starts, policy, _seed(rng))
 
-    def _trap(self, rng: np.random.Generator) -> Attack | None:
-        kind = int(rng.random() / _TRAPS)
+    def _against_a_route(self, rng: np.random.Generator) -> Attack | None:
+        """At times, an attack by blocking or by pose error, with adversarial sensors."""
+        kind = int(rng.random() / _ROUTE_GAMES)
         if kind == 0 and self._blockades:
             starts, policy = (
                 RouteStarts(self._scenario, self._strategies, rng).blockade(),
@@ -155,7 +170,10 @@ class AttackGenerator:
         return Attack(starts, policy, seed) if starts else None
 
     def _against_intruders(self, rng: np.random.Generator) -> Starts:
-        """The game's seed brings them. In half of the games, the defenders start anywhere."""
+        """Starts for a game with a tracker. In half of the games, the defenders start anywhere.
+
+        The game's seed places the intruders.
+        """
         scenario = self._scenario
         starts = {robot.name: list(robot.start) for robot in scenario.robots}
         apart = 2 * separation(scenario.with_track_slots).contact.max()

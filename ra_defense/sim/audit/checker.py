@@ -1,7 +1,4 @@
-"""Holding a game's plans to its true poses.
-
-What a guarantee is worth by the true poses.
-"""
+"""The audit's test oracle, which compares every plan of a game with the true poses."""
 
 import math
 from collections import Counter, deque
@@ -26,25 +23,27 @@ from ra_defense.sim.ground_truth import MESSAGES_TO_NAME, TIME_TO_NAME
 from ra_defense.util.arrays import Floats, length
 
 TIME_TO_NOTICE = 1.5
-"""Seconds within which a defender that plainly disobeys must lose its guarantees."""
+"""Seconds within which a defender whose drive has evidently failed must lose its guarantees."""
 
 
 class GuaranteeChecker:
-    """Follows one game. Its `tally` has a 1 for each of these that has happened:
+    """A monitor of one game, which finds the first period in which a guarantee is broken.
 
-    guaranteed:  some guarantee was given.
+    Its `tally` has a 1 for each of these that has happened:
+
+    promised:  some guarantee was given.
     cordons:   one was given by defenders on posts.
     shared:    one was given by shared work.
     withdrawn: one was taken back before any fault, because robots or tracks met.
     faulty:    a fault began.
     shaken:    the bound rose after that.
-    regained:  a guarantee was made again after that.
+    regained:  a guarantee was given again after that.
 
     `tested` has the name of each strategy on which a guarantee has rested, and `least_value` is the
     closest that one has come to failing, in metres.
 
     With `strategies`, guarantees on late poses are also held to the value of the true ones. With
-    `tracked`, a gap lasts until the attacker can have been recognised again.
+    `tracked`, a gap lasts until the attacker can have been re-identified.
     """
 
     def __init__(
@@ -55,7 +54,7 @@ class GuaranteeChecker:
         self.tested: set[str] = set()
         self.least_value = math.inf
         self._scenario = scenario
-        self._hindsight = _TrueValues(scenario, strategies) if strategies else None
+        self._true_values = _TrueValues(scenario, strategies) if strategies else None
         self._count = len(scenario.attackers)
         self._has_bodies = any(robot.radius for robot in scenario.robots)
         radii = np.array([defender.radius for defender in scenario.defenders])
@@ -70,49 +69,52 @@ class GuaranteeChecker:
         oldest = max(robot.pose_timeout or DEFAULT_POSE_TIMEOUT for robot in scenario.robots)
         self._recent: deque[Floats] = deque(maxlen=math.ceil(oldest / scenario.period) + 2)
         self._before = Plan(0.0, Phase.RUNNING, (), ())
-        self._promise = self._most_stopped = 0
+        self._stopped = self._most_stopped = 0
         self._hidden_at = np.full(len(scenario.robots), 0.0 if tracked else -np.inf)
-        self._promised_at: dict[str, float] = {}
-        self._spots: dict[int, Floats] = {}  # where each captive that is to walk on was captured
+        self._guaranteed_at: dict[str, float] = {}
+        self._spots: dict[int, Floats] = {}  # where each captive that is to move on was captured
         self._now = -scenario.period
         self._excused_until = -math.inf
 
-    def see(self, tick: Tick) -> str | None:
+    def check(self, tick: Tick) -> str | None:
         """Take the next period, and say how it breaks a guarantee, if it does."""
         plan = tick.plan
         self._now += self._scenario.period
         self._recent.append(tick.poses)
         if met := len(plan.yielded) + len(plan.muddled):
             is_over = plan.phase is Phase.OVER
-            self.tally["withdrawn"] |= plan.stopped < self._promise and not (tick.faults or is_over)
-            self._promise -= met
+            self.tally["withdrawn"] |= plan.stopped < self._stopped and not (tick.faults or is_over)
+            self._stopped -= met
             self._excused_until = self._now
-        checks = (
-            lambda tick: tick.falsehood,
+        rules = (
+            lambda tick: tick.misreport,
             self._arrivals,
             self._lowest_bound,
             self._captures,
-            self._walkers,
+            self._moved_on,
             self._contacts,
             self._bound,
             self._drives,
-            self._stale_promises,
+            self._stale_guarantees,
         )
-        for check in checks:
-            if cause := check(tick):
+        for rule in rules:
+            if cause := rule(tick):
                 return f"{cause} at t = {plan.time:g}"
-        self._note_promises(plan)
+        self._note_guarantees(plan)
         self._before = plan
         return None
 
-    def _note_promises(self, plan: Plan) -> None:
-        """A guarantee may be traded for more than it was worth. `_bound` holds the plan to those."""
+    def _note_guarantees(self, plan: Plan) -> None:
+        """Record which attackers are covered now, and by which strategies.
+
+        One guarantee may be traded for several, and is then forgotten. `_bound` checks the trade.
+        """
         if plan.stopped > self._before.stopped:
             for name in self._before.covered - plan.covered:
-                self._promised_at.pop(name, None)
-        promised = plan.covered.difference(plan.captured)
-        self._promised_at.update(dict.fromkeys(promised, self._now))
-        self.tally["promised"] |= bool(promised)
+                self._guaranteed_at.pop(name, None)
+        guaranteed = plan.covered.difference(plan.captured)
+        self._guaranteed_at.update(dict.fromkeys(guaranteed, self._now))
+        self.tally["promised"] |= bool(guaranteed)
         for a, defender in zip(plan.assignments, self._scenario.defenders, strict=False):
             if a.committed:
                 self.tested.add(a.strategy or defender.method.value)
@@ -121,11 +123,11 @@ class GuaranteeChecker:
                 self.tally["cordons" if a.part is None and a.line is None else "shared"] = 1
 
     def _arrivals(self, tick: Tick) -> str | None:
-        """A guarantee is false if its attacker arrives with nothing new to blame that on."""
-        for name in sorted(self._promised_at.keys() & set(tick.plan.reached)):
-            last = self._promised_at.pop(name)
+        """Check that no covered attacker arrives, unless a new fault excuses that."""
+        for name in sorted(self._guaranteed_at.keys() & set(tick.plan.reached)):
+            last = self._guaranteed_at.pop(name)
             if self._now - last < 1.5 * self._scenario.period:
-                if not any(f.kind.of_drive and self._excuses(f, last) for f in tick.faults):
+                if not any(f.kind.is_of_drive and self._excuses(f, last) for f in tick.faults):
                     return f"{name} arrived although it was guaranteed against,"
             elif last > self._excused_until and not any(
                 self._excuses(f, last) for f in tick.faults
@@ -134,7 +136,7 @@ class GuaranteeChecker:
         return None
 
     def _lowest_bound(self, tick: Tick) -> str | None:
-        """Until a fault, no more may arrive than any bound has allowed, be it withdrawn or not.
+        """Check that, until a fault, no more arrive than any bound has allowed, withdrawn or not.
 
         Every attacker of the game counts here, so one that is yet to appear adds one to a bound.
         """
@@ -145,18 +147,18 @@ class GuaranteeChecker:
             return f"{arrivals} arrived although the bound had been {bound},"
         return None
 
-    def _excuses(self, fault: Fault, promised: float) -> bool:
-        """Whether a fault could do harm that the planner could not know of when it guaranteed."""
-        if fault.kind.of_drive:
-            return promised < fault.visible + TIME_TO_NOTICE
+    def _excuses(self, fault: Fault, given_at: float) -> bool:
+        """Whether a fault could do harm that the planner could not know of at `given_at`."""
+        if fault.kind.is_of_drive:
+            return given_at < fault.visible + TIME_TO_NOTICE
         if fault.kind is FaultKind.LATE:
-            return promised < fault.start + fault.size + self._scenario.period
-        return promised < fault.end + (
+            return given_at < fault.start + fault.size + self._scenario.period
+        return given_at < fault.end + (
             fault.size if fault.kind is FaultKind.REORDERED else self._to_recognise
         )
 
     def _captures(self, tick: Tick) -> str | None:
-        """A capture is false unless the two were close at a moment that a fresh pose could show."""
+        """Check that each capture was within reach, at a moment that a fresh pose could show."""
         for name in tick.plan.captured:
             if name not in self._before.captured:
                 column, poses = self._scenario.rows[name], np.array(self._recent)[..., :2]
@@ -166,8 +168,8 @@ class GuaranteeChecker:
                     return f"{name} was said to be captured, {gap:.3f} m from any defender,"
         return None
 
-    def _walkers(self, tick: Tick) -> str | None:
-        """A captive that walks on counts again, once it is further off than stopping explains."""
+    def _moved_on(self, tick: Tick) -> str | None:
+        """Check that a captive that moves on counts again, once braking cannot explain it."""
         scenario, plan = self._scenario, tick.plan
         unseen = {row for f in tick.faults if f.kind is not FaultKind.MOVES_ON for row in f.rows}
         for row in {f.rows[0] for f in tick.faults if f.kind is FaultKind.MOVES_ON} - unseen:
@@ -183,6 +185,7 @@ class GuaranteeChecker:
         return None
 
     def _contacts(self, tick: Tick) -> str | None:
+        """Check that no defender touches a wall, a teammate or an attacker at rest."""
         if any(fault.kind is FaultKind.ASKEW for fault in tick.faults):
             return None  # until it is noticed, such a robot can drive into anything
         if crashed := [name for name in tick.at_wall if self._scenario.rows[name] >= self._count]:
@@ -192,12 +195,12 @@ class GuaranteeChecker:
         centres = tick.poses[self._count :, :2]
         if self._contact.any() and (length(centres[:, None] - centres) < self._contact).any():
             return "two defenders touched"
-        return self._parked(tick)
+        return self._hit_stationary(tick)
 
-    def _parked(self, tick: Tick) -> str | None:
-        """A contact is the defender's if it begins with the attacker out of play and at rest.
+    def _hit_stationary(self, tick: Tick) -> str | None:
+        """Check that no defender drives into an attacker that is out of play and at rest.
 
-        It must have been seen there, and an intruder for long enough to have a name.
+        The attacker must have been seen there, and an intruder for long enough to have a name.
         """
         self._hidden_at[np.isnan(tick.poses[:, 0])] = self._now
         if tick.plan.unknown:
@@ -205,7 +208,7 @@ class GuaranteeChecker:
             self._hidden_at[: self._count][nameless] = self._now
         for fault in tick.faults:
             if fault.kind is FaultKind.GAP and self._now < fault.end:
-                rows = [row for row in fault.rows if self._to_recognise or self._strays(row)]
+                rows = [row for row in fault.rows if self._to_recognise or self._moved_unseen(row)]
                 self._hidden_at[rows] = self._now
         hidden = self._now - self._hidden_at <= self._to_recognise + self._scenario.period
         for name in self._before.captured + self._before.reached:
@@ -221,29 +224,31 @@ class GuaranteeChecker:
                 return f"{self._scenario.defenders[hit.argmax()].name} drove into the parked {name}"
         return None
 
-    def _strays(self, row: int) -> bool:
+    def _moved_unseen(self, row: int) -> bool:
         """Whether a robot that is unseen has moved from where it was last seen."""
         before, now = self._recent[max(len(self._recent) - 2, 0)], self._recent[-1]
         earlier = self._now - self._hidden_at[row] < 1.5 * self._scenario.period
         return bool(earlier or (before[row, :2] != now[row, :2]).any())
 
     def _bound(self, tick: Tick) -> str | None:
+        """Check that the bound on arrivals rises only after a fault, and with a cause given."""
         plan, before = tick.plan, self._before
         running = plan.phase is Phase.RUNNING
         stopped = plan.stopped if running else len(plan.captured + plan.in_play)
-        promise, self._promise = self._promise, plan.stopped
+        previous, self._stopped = self._stopped, plan.stopped
         if not tick.faults:
-            fell = f"captured plus guaranteed fell from {promise} to {stopped}"
-            return fell if stopped < promise else None
+            fell = f"captured plus guaranteed fell from {previous} to {stopped}"
+            return fell if stopped < previous else None
         self.tally["faulty"] = 1
-        self.tally["regained"] |= running and stopped > promise and self.tally["shaken"]
-        self.tally["shaken"] |= stopped < promise
-        rose = running and stopped < promise and plan.reached == before.reached
+        self.tally["regained"] |= running and stopped > previous and self.tally["shaken"]
+        self.tally["shaken"] |= stopped < previous
+        rose = running and stopped < previous and plan.reached == before.reached
         if rose and before.covered.isdisjoint(plan.causes):
             return "the bound rose with no cause given"
         return None
 
     def _drives(self, tick: Tick) -> str | None:
+        """Check that no guarantee still rests on a defender whose drive has evidently failed."""
         for fault in tick.faults:
             if fault.visible + TIME_TO_NOTICE < self._now < fault.end:
                 assignment = tick.plan.assignments[fault.rows[0] - self._count]
@@ -251,7 +256,8 @@ class GuaranteeChecker:
                     return f"{assignment.defender} was {fault.kind.value} and still guaranteed"
         return None
 
-    def _stale_promises(self, tick: Tick) -> str | None:
+    def _stale_guarantees(self, tick: Tick) -> str | None:
+        """Check that a guarantee on late or missing poses has a positive value by the true ones."""
         late = {
             row
             for fault in tick.faults
@@ -259,21 +265,21 @@ class GuaranteeChecker:
             and self._now < fault.end - self._scenario.period
             for row in fault.rows
         }
-        if not (late and self._hindsight) or any(
+        if not (late and self._true_values) or any(
             fault.kind is FaultKind.ASKEW for fault in tick.faults
         ):
             return None
         rows = self._scenario.rows
         for assignment in tick.plan.assignments:
-            for name in _wards(tick.plan, assignment):
+            for name in _covered_by(tick.plan, assignment):
                 if late & {rows[name], rows[assignment.defender]}:
-                    value = self._hindsight.value(assignment, name, tick.poses)
+                    value = self._true_values.value(assignment, name, tick.poses)
                     if value <= 0:
                         return f"{name} was guaranteed against, at a true {value:.3f} m,"
         return None
 
 
-def _wards(plan: Plan, assignment: Assignment) -> tuple[str, ...]:
+def _covered_by(plan: Plan, assignment: Assignment) -> tuple[str, ...]:
     """The attackers whose guarantees rest on a defender."""
     if assignment.cordon is not None:
         return plan.cordons[assignment.cordon].attackers
@@ -281,12 +287,14 @@ def _wards(plan: Plan, assignment: Assignment) -> tuple[str, ...]:
 
 
 class _TrueValues:
+    """An evaluator of guarantees at the true poses, which the planner may not have seen."""
+
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
         self._scenario, self._evaluator = scenario, PairEvaluator(scenario, strategies)
         self._catalogue = catalogue_of(strategies)
 
     def value(self, assignment: Assignment, attacker: str, poses: Floats) -> float:
-        """A pair's value, or for a member of a coalition that of its duty.
+        """A pair's value, or for a member of a coalition that of its role.
 
         It is NaN in a cordon that was made up during the game, from where the defenders stood or
         beside a failed one, since the plan does not say which lines its posts hold.
@@ -299,22 +307,23 @@ class _TrueValues:
         point = control_point(poses[row], defender.lookahead)
         states = PairStates(poses[[column], :2], point[None], poses[[row], :2])
         values = [
-            selector.evaluate(play.strategy, states, option=play.option).value.item()
-            for selector in self._repertoires(assignment, defender, scenario.robots[column])
-            for play in selector.choices
-            if (play.name, play.post) == (assignment.strategy, assignment.post) and not play.stands
+            selector.evaluate(choice.strategy, states, option=choice.option).value.item()
+            for selector in self._selectors(assignment, defender, scenario.robots[column])
+            for choice in selector.choices
+            if (choice.name, choice.post) == (assignment.strategy, assignment.post)
+            and not choice.stands
         ]
         # Just over a line, an attacker has lost all the same if it is within a defender's reach.
         gaps = length(poses[len(scenario.attackers) :, :2] - poses[column, :2])
         depth = scenario.capture_radius - float(gaps.min())
         return max(*values, depth) if values else np.nan
 
-    def _repertoires(self, assignment: Assignment, *pair: Robot) -> Iterator[StrategySelector]:
-        """All that the member's play could be from. A lone post is one of the pair's own."""
-        share = assignment.part, assignment.line
-        if share == (None, None):
+    def _selectors(self, assignment: Assignment, *pair: Robot) -> Iterator[StrategySelector]:
+        """Every selector that the member's choice could be from. A lone post is the pair's own."""
+        task = assignment.part, assignment.line
+        if task == (None, None):
             yield self._evaluator.selector(*pair)
         for formation in self._catalogue.formations if self._catalogue else ():
             for role in formation.roles:
-                if (role.part, role.line) == share and (selector := role(*pair)):
+                if (role.part, role.line) == task and (selector := role(*pair)):
                     yield selector

@@ -14,7 +14,7 @@ from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.pairwise.selector import StrategySelector
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.sim.starts import Starts, along_routes, fair_plan, random_points, to_edge
+from ra_defense.sim.starts import Starts, along_routes, random_points, to_edge, valid_first_plan
 from ra_defense.util.arrays import Floats
 
 CoalitionKind = Literal["cordons", "shared"]
@@ -24,17 +24,17 @@ _MOST_EXTRA = 5  # attackers, beyond the number of defenders
 
 
 class Deployment(NamedTuple):
-    """The places of a scheme's duties, and the ground behind them if that is known."""
+    """The places at which a coalition's defenders stand, and the region behind them, if known."""
 
     places: Floats
-    work: CoalitionKind
+    kind: CoalitionKind
     inside: BaseGeometry | None = None
 
 
 def deployments(
     scenario: Scenario, strategies: StrategyFor, catalogue: FormationCatalogue
 ) -> list[Deployment]:
-    """Those of the library's schemes, and the lone posts."""
+    """The deployments of the catalogue's formations, and of some single posts."""
     found = [
         Deployment(
             np.array([role.place for role in formation.roles]),
@@ -46,67 +46,81 @@ def deployments(
     ]
     if len(scenario.attackers) > 1:
         pair = scenario.defender(), scenario.attacker()
-        plays = StrategySelector.of(strategies(*pair), scenario, *pair).choices
-        posts = [Deployment(np.array([play.post[:2]]), "cordons") for play in plays if play.post]
+        choices = StrategySelector.of(strategies(*pair), scenario, *pair).choices
+        posts = [
+            Deployment(np.array([choice.post[:2]]), "cordons") for choice in choices if choice.post
+        ]
         found += posts[:: max(1, len(posts) // 3)]  # there may be hundreds
     return found
 
 
 class CoalitionStarts:
-    """Draws the starts of one game."""
+    """A sampler of one game's starts against a cordon or shared work."""
 
     def __init__(
-        self, scenario: Scenario, strategies: StrategyFor, stands: Space, rng: np.random.Generator
+        self,
+        scenario: Scenario,
+        strategies: StrategyFor,
+        post_space: Space,
+        rng: np.random.Generator,
     ) -> None:
         self._scenario, self._strategies = scenario, strategies
-        self._stands, self._rng = stands, rng
+        self._post_space, self._rng = post_space, rng
         self._space = scenario.terrain.inner(max(robot.radius for robot in scenario.attackers))
         self._goals = target_goals(self._space, scenario.target)
 
     def starts(self, choices: list[Deployment], *, narrow: bool = True) -> Starts:
-        """A coalition guarantees at them, and if `narrow` only barely. Empty if none is found."""
+        """Starts at which a coalition gives a guarantee, and if `narrow` only barely.
+
+        They are empty if none are found.
+        """
         for _ in range(_TRIES if choices and len(self._goals.points) else 0):
-            position = choices[self._rng.integers(len(choices))]
-            if not (game := self._draw(position)):
+            deployment = choices[self._rng.integers(len(choices))]
+            if not (game := self._draw(deployment)):
                 continue
             poses = game.starts
             if self._rng.random() < 0.85:
                 poses = self._scatter(game, poses)
             if narrow:
                 poses = self._close_in(game, poses)
-            if (plan := fair_plan(game, self._strategies, poses)) and plan.cordons:
+            if (plan := valid_first_plan(game, self._strategies, poses)) and plan.cordons:
                 return dict(zip(game.rows, poses.tolist(), strict=True))
         return {}
 
-    def _draw(self, position: Deployment) -> Scenario | None:
-        """Defenders on the posts and attackers far off; at times a spare, and one inside."""
+    def _draw(self, deployment: Deployment) -> Scenario | None:
+        """A game with defenders on the posts and attackers far off.
+
+        At times there is a spare defender, and an attacker behind the posts.
+        """
         scenario, rng = self._scenario, self._rng
         spares = rng.choice(3, p=[0.65, 0.25, 0.1])
-        guards = min(len(position.places) + spares, len(scenario.defenders))
+        defender_count = min(len(deployment.places) + spares, len(scenario.defenders))
         count = 1 + (rng.random() < 0.25)
-        if position.work == "cordons":
-            guards = max(len(position.places), min(guards, len(scenario.attackers) - 1))
-            count = guards + int(rng.integers(1, _MOST_EXTRA + 1))
+        if deployment.kind == "cordons":
+            defender_count = max(
+                len(deployment.places), min(defender_count, len(scenario.attackers) - 1)
+            )
+            count = defender_count + int(rng.integers(1, _MOST_EXTRA + 1))
         centres = np.vstack(
-            [self._stands.snap(position.places)[0], random_points(self._stands, rng)]
+            [self._post_space.snap(deployment.places)[0], random_points(self._post_space, rng)]
         )
         points = np.vstack([random_points(self._space, rng) for _ in range(2)])
         runs = (
             visibility_graph(self._space).distances(points, self._goals).min(axis=1, initial=np.inf)
         )
         free = (runs < np.inf) & ~shapely.intersects_xy(scenario.target, *points.T)
-        inside = shapely.intersects_xy(position.inside or shapely.Polygon(), *points.T)
+        inside = shapely.intersects_xy(deployment.inside or shapely.Polygon(), *points.T)
         outside = points[free & ~inside]
         far = runs[free & ~inside].argsort()[::-1][: max(count, len(outside) // 2)]
-        runners = outside[rng.permutation(far)]
-        if guards > len(position.places) and rng.random() < 0.6:
-            runners = np.vstack([points[free & inside][:1], runners])
-        if not (len(runners) and len(centres) >= guards and np.isfinite(centres).all()):
+        attackers = outside[rng.permutation(far)]
+        if defender_count > len(deployment.places) and rng.random() < 0.6:
+            attackers = np.vstack([points[free & inside][:1], attackers])
+        if not (len(attackers) and len(centres) >= defender_count and np.isfinite(centres).all()):
             return None
         starts = {}
         for team, places in (
-            (scenario.attackers, runners[:count]),
-            (scenario.defenders, centres[:guards]),
+            (scenario.attackers, attackers[:count]),
+            (scenario.defenders, centres[:defender_count]),
         ):
             for index, place in zip(rng.permutation(len(team)), places, strict=False):
                 starts[team[index].name] = [*place, rng.uniform(-math.pi, math.pi)]
@@ -116,9 +130,11 @@ class CoalitionStarts:
         """Send one defender or all towards random places: a little way, or as far as will do."""
         rng, count = self._rng, len(game.attackers)
         rows = count + rng.permutation(len(game.defenders))[: rng.choice([1, len(game.defenders)])]
-        ends = dict(zip(rows.tolist(), random_points(self._stands, rng), strict=False))
+        ends = dict(zip(rows.tolist(), random_points(self._post_space, rng), strict=False))
         furthest = rng.choice([game.capture_radius, 4 * game.capture_radius, np.inf])
-        return to_edge(game, self._strategies, along_routes(self._stands, poses, ends, furthest))
+        return to_edge(
+            game, self._strategies, along_routes(self._post_space, poses, ends, furthest)
+        )
 
     def _close_in(self, game: Scenario, poses: Floats) -> Floats:
         """Send one attacker or all towards random points of the target, as far as will do."""

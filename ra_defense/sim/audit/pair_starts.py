@@ -1,4 +1,4 @@
-"""Random starts that lie just inside the guarantee."""
+"""Random starts that lie just inside the guarantee of one or more pairs."""
 
 import math
 
@@ -39,19 +39,21 @@ def pair_starts(
         defender, attacker = scenario.defenders[row], scenario.attackers[column]
         for _ in range(_TRIES):
             heading = rng.uniform(-math.pi, math.pi)
-            found = _promised(scenario, strategies, (defender, attacker), heading, rng, narrow)
+            found = _guaranteed_state(
+                scenario, strategies, (defender, attacker), heading, rng, narrow
+            )
             if found is None:
                 continue
-            runner, centre = found
-            if (length(placed[:, None] - [centre, runner]) > contact).all():
-                placed = np.vstack([placed, centre, runner])
-                starts[attacker.name] = [*runner.tolist(), rng.uniform(-math.pi, math.pi)]
+            place, centre = found
+            if (length(placed[:, None] - [centre, place]) > contact).all():
+                placed = np.vstack([placed, centre, place])
+                starts[attacker.name] = [*place.tolist(), rng.uniform(-math.pi, math.pi)]
                 starts[defender.name] = [*centre.tolist(), heading]
                 break
     return starts
 
 
-def _promised(
+def _guaranteed_state(
     scenario: Scenario,
     strategies: StrategyFor,
     pair: tuple[Robot, Robot],
@@ -67,12 +69,12 @@ def _promised(
     def wins(centres: Floats) -> Flags:
         poses = np.column_stack([centres, np.full(len(centres), heading)])
         points = control_point(poses, defender.lookahead)
-        reading = selector.choose(PairStates(runners, points, centres))
-        return space.contains(centres) & is_guaranteed(reading)
+        evaluation = selector.choose(PairStates(places, points, centres))
+        return space.contains(centres) & is_guaranteed(evaluation)
 
-    runners = random_points(scenario.terrain.inner(attacker.radius), rng)[:1]
+    places = random_points(scenario.terrain.inner(attacker.radius), rng)[:1]
     points = random_points(space, rng)
-    if len(runners) == 0 or len(points) == 0:
+    if len(places) == 0 or len(points) == 0:
         return None
     # Where little is guaranteed, it is near the target.
     near_target = np.array(scenario.target.representative_point().coords)
@@ -88,6 +90,6 @@ def _promised(
             won = wins(line)
             edge = max(1, int(won.argmin()))
             inside, outside = line[edge - 1], line[edge]
-    if length(inside - runners[0]) <= scenario.capture_radius + 2 * scenario.pose_error:
+    if length(inside - places[0]) <= scenario.capture_radius + 2 * scenario.pose_error:
         return None
-    return runners[0], inside
+    return places[0], inside

@@ -1,4 +1,4 @@
-"""Random starts from which the attackers can use their bodies, or the defender's pose error."""
+"""Random starts from which a defender's route can be spoilt, by a body on it or by pose error."""
 
 import math
 
@@ -10,7 +10,7 @@ from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.defender_routes import DefenderRoutes, points_along
-from ra_defense.sim.starts import Starts, along_routes, fair_plan, random_points, to_edge
+from ra_defense.sim.starts import Starts, along_routes, random_points, to_edge, valid_first_plan
 from ra_defense.util.arrays import Floats, length
 
 _TRIES = 8
@@ -21,7 +21,10 @@ _MOST_ATTACKERS, _MOST_DEFENDERS = 5, 3
 
 
 class RouteStarts:
-    """Draws the starts of one game. Each method returns none if it finds no guarantee to attack."""
+    """A sampler of one game's starts against a defender's route.
+
+    The starts are empty if it finds no guarantee to attack.
+    """
 
     def __init__(
         self, scenario: Scenario, strategies: StrategyFor, rng: np.random.Generator
@@ -29,33 +32,35 @@ class RouteStarts:
         self._scenario, self._strategies, self._rng = scenario, strategies, rng
         self._space = scenario.terrain.inner(max(robot.radius for robot in scenario.attackers))
         self._goals = target_goals(self._space, scenario.target)
-        self._course = DefenderRoutes(
+        self._routes = DefenderRoutes(
             scenario, max(scenario.defenders, key=scenario.travel_clearance)
         )
 
     def blockade(self) -> Starts:
-        """Some attackers are as near to a defender's route as the guarantee against the rest lets
-        them be: to its narrowest gap, its end or any point of it.
+        """Starts with some attackers as near to a defender's route as the guarantee against the
+        rest allows: to its narrowest gap, its end or any point of it.
         """
         rng = self._rng
         for _ in range(_TRIES):
-            centres = random_points(self._course.space, rng)[:_CANDIDATES]
+            centres = random_points(self._routes.space, rng)[:_CANDIDATES]
             if rng.random() < _BEHIND_A_GAP:
                 centres = centres[np.argsort([*map(self._narrowest, centres)], kind="stable")]
             centres = centres[: rng.integers(1, _MOST_DEFENDERS + 1)]
             game = self._game(centres, int(rng.integers(2, _MOST_ATTACKERS + 1)))
-            if not (game and (plan := fair_plan(game, self._strategies, game.starts))):
+            if not (game and (plan := valid_first_plan(game, self._strategies, game.starts))):
                 continue
             count, poses = len(game.attackers), game.starts
             routes = [
-                (orders, self._course.route(pose[:2], orders))
-                for orders, pose in zip(plan.assignments, poses[count:], strict=True)
-                if orders.committed and not orders.stands
+                (assignment, self._routes.route(pose[:2], assignment))
+                for assignment, pose in zip(plan.assignments, poses[count:], strict=True)
+                if assignment.committed and not assignment.stands
             ]
-            for orders, route in routes[:1] if count > 1 else ():
+            for assignment, route in routes[:1] if count > 1 else ():
                 if route is None:
                     continue
-                others = [row for row in range(count) if row != game.rows[orders.attacker or ""]]
+                others = [
+                    row for row in range(count) if row != game.rows[assignment.attacker or ""]
+                ]
                 blockers = others[: rng.choice([1, len(others)], p=[0.7, 0.3])]
                 spot, _ = self._space.snap(self._spot_on(route))
                 rest = plan.covered - {game.attackers[row].name for row in blockers}
@@ -65,23 +70,23 @@ class RouteStarts:
 
                 move = along_routes(self._space, poses, dict.fromkeys(blockers, spot))
                 poses = to_edge(game, self._strategies, move, amount)
-                runners = [game.rows[name] for name in sorted(rest)]
-                return self._closed_in(game, poses, runners)
+                rows = [game.rows[name] for name in sorted(rest)]
+                return self._closed_in(game, poses, rows)
         return {}
 
     def fork(self) -> Starts:
-        """One against one, where two of the defender's ways round an obstacle are equally long."""
+        """Starts for one against one, where the defender has two equal ways round an obstacle."""
         for _ in range(_TRIES):
             if not ((fork := self._fork()) and (game := self._game(fork[0][None], 1))):
                 continue
             poses = game.starts
             poses[1, 2] = fork[1]
-            if (plan := fair_plan(game, self._strategies, poses)) and plan.stopped:
+            if (plan := valid_first_plan(game, self._strategies, poses)) and plan.stopped:
                 return self._closed_in(game, poses, [0])
         return {}
 
     def _game(self, centres: Floats, count: int) -> Scenario | None:
-        """Random robots of each team: defenders at these places, and attackers far off."""
+        """A game of random robots, with defenders at these places and `count` attackers far off."""
         scenario, rng = self._scenario, self._rng
         points = random_points(self._space, rng)
         runs = (
@@ -99,7 +104,7 @@ class RouteStarts:
         )
 
     def _narrowest(self, place: Floats) -> float:
-        route = self._course.route(place)
+        route = self._routes.route(place)
         return math.inf if route is None else points_along(self._scenario, route)[1].min()
 
     def _spot_on(self, route: Floats) -> Floats:
@@ -117,7 +122,7 @@ class RouteStarts:
         """A place at which the route to the target changes sides, found by bisection, and the
         heading between the two.
         """
-        space = self._course.space
+        space = self._routes.space
         points = random_points(space, self._rng)
         pairs = np.stack([points[1:], points[:-1]], axis=1)
         for ends in pairs[space.sees(pairs[:, 0], pairs[:, 1])]:
@@ -131,6 +136,6 @@ class RouteStarts:
         return None
 
     def _first_leg(self, place: Floats) -> Floats:
-        route = self._course.route(place)
+        route = self._routes.route(place)
         leg = np.zeros(2) if route is None else route[1] - route[0]
         return leg / max(float(length(leg)), 1e-12)

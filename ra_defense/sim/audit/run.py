@@ -1,5 +1,6 @@
-"""Trying to break the guarantee, with seeded games that start at its edge, and variations of
-those that come closest.
+"""Running an audit: its games, the processes that play them, and its report.
+
+Most games start at the edge of a guarantee. The rest vary those that came closest to breaking one.
 """
 
 import itertools
@@ -34,7 +35,10 @@ _VARIED_EVERY = 3  # games
 
 
 class Violation(NamedTuple):
-    """`simulate` replays it from the start, the policy and the seed."""
+    """A game in which a guarantee was broken, and the `cause`.
+
+    `simulate` replays it from the start, the policy and the seed.
+    """
 
     start: Starts
     policy: Policy
@@ -44,15 +48,16 @@ class Violation(NamedTuple):
 
 @dataclass
 class Report:
-    """`promised` counts the games in which some guarantee was given, and so put to the test.
+    """The findings of an audit. Every count is of games.
 
-    `withdrawn` counts those in which one was taken back before any fault, because robots or
-    tracks met. `faults` counts those that were `faulty`, were `shaken` by that into a higher
-    bound, and `regained` a guarantee.
-
-    `cordons` counts those in which defenders on posts guaranteed together, `shared` those in which
-    shared work did, and `outnumbered` those with more attackers than defenders. `strategies`
-    counts, for each strategy, those in which a guarantee rested on it.
+    promised:    some guarantee was given, and so put to the test.
+    withdrawn:   one was taken back before any fault, because robots or tracks met.
+    faults:      a fault began (`faulty`), that raised the bound (`shaken`), and a guarantee was
+                 given again (`regained`).
+    cordons:     defenders on posts gave a guarantee together.
+    shared:      shared work gave one.
+    outnumbered: there were more attackers than defenders.
+    strategies:  for each strategy, a guarantee rested on it.
     """
 
     games: int = 0
@@ -103,8 +108,8 @@ def audit(
         raise InputError(f"only must be {' or '.join(get_args(CoalitionKind))}, not {only!r}")
     strategies.prepare(scenario.defenders)
     played = strategies if margin else without_margin(strategies)
-    fixtures = AttackGenerator(scenario, played, seed, faults, only)
-    auditor = _Auditor(scenario, played, fixtures, faults, seed)
+    generator = AttackGenerator(scenario, played, seed, faults, only)
+    auditor = _Auditor(scenario, played, generator, faults, seed)
     report = Report()
     for game in metered(_run(auditor, games, workers), "auditing", games):
         report.add(game)
@@ -119,19 +124,19 @@ def inspect(
     tracked: bool = False,
 ) -> tuple[Report, str | None]:
     """Follow one game, and say how it first broke a guarantee, if it did."""
-    return _judged(scenario, GuaranteeChecker(scenario, strategies, tracked=tracked), ticks)
+    return _checked(scenario, GuaranteeChecker(scenario, strategies, tracked=tracked), ticks)
 
 
-def _judged(
-    scenario: Scenario, judge: GuaranteeChecker, ticks: Iterable[Tick]
+def _checked(
+    scenario: Scenario, checker: GuaranteeChecker, ticks: Iterable[Tick]
 ) -> tuple[Report, str | None]:
-    cause = next(filter(None, map(judge.see, ticks)), None)
+    cause = next(filter(None, map(checker.check, ticks)), None)
     counts = {
-        key: judge.tally.pop(key, 0) for key in ("promised", "withdrawn", "cordons", "shared")
+        key: checker.tally.pop(key, 0) for key in ("promised", "withdrawn", "cordons", "shared")
     }
     counts["outnumbered"] = int(len(scenario.attackers) > len(scenario.defenders))
-    tested = Counter(sorted(judge.tested))
-    return Report(1, violations=[], faults=judge.tally, strategies=tested, **counts), cause
+    tested = Counter(sorted(checker.tested))
+    return Report(1, violations=[], faults=checker.tally, strategies=tested, **counts), cause
 
 
 def without_margin(strategies: StrategyFor) -> StrategyFor:
@@ -140,6 +145,8 @@ def without_margin(strategies: StrategyFor) -> StrategyFor:
 
 
 class _SignOnly(NamedTuple):
+    """A strategy with its margin set to zero."""
+
     strategy: PairStrategy
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
@@ -150,22 +157,26 @@ class _SignOnly(NamedTuple):
 
 
 class _AuditGame(NamedTuple):
-    """A game to play: the fixture of that index, or else a variation of a `parent`."""
+    """A game to play: the generated attack of that number, or else a variation of a `parent`."""
 
     number: int
     parent: Attack | None = None
 
 
 class _AuditResult(NamedTuple):
+    """A game that has been played: its attack, its report, and the least value of any guarantee."""
+
     attack: Attack
     report: Report
     least_value: float
 
 
 class _Auditor(NamedTuple):
+    """All that a process needs to play and check any game of one audit."""
+
     scenario: Scenario
     strategies: StrategyFor
-    fixtures: AttackGenerator
+    generator: AttackGenerator
     faults: bool
     seed: int
 
@@ -174,21 +185,24 @@ class _Auditor(NamedTuple):
             rng = np.random.default_rng([self.seed, game.number, 3])
             attack = varied(game.parent, self.scenario, self.strategies, rng)
         else:
-            attack = self.fixtures.draw(game.number)
+            attack = self.generator.draw(game.number)
         scenario = self.scenario.starting_from(attack.start)
         ticks = play(scenario, self.strategies, attack.policy, attack.seed, faults=self.faults)
-        raid = IntruderSchedule(scenario, attack.seed)
-        judge = GuaranteeChecker(raid.scenario, self.strategies, tracked=bool(raid.rows))
-        report, cause = _judged(raid.scenario, judge, ticks)
+        intruders = IntruderSchedule(scenario, attack.seed)
+        checker = GuaranteeChecker(
+            intruders.scenario, self.strategies, tracked=bool(intruders.rows)
+        )
+        report, cause = _checked(intruders.scenario, checker, ticks)
         if cause:
             report.violations.append(Violation(*attack, cause))
-        return _AuditResult(attack, report, math.inf if cause else judge.least_value)
+        return _AuditResult(attack, report, math.inf if cause else checker.least_value)
 
 
 _auditor: _Auditor  # of a worker process
 
 
 def _run(auditor: _Auditor, games: int, workers: int) -> Iterator[Report]:
+    """Yield each game's report, in order, from this process or from a pool."""
     workers = min(workers or len(os.sched_getaffinity(0)), games // 4)
     if workers <= 1:
         yield from _rounds(partial(map, auditor.play), games)
@@ -204,16 +218,18 @@ def _run(auditor: _Auditor, games: int, workers: int) -> Iterator[Report]:
 def _rounds(
     play_all: Callable[[list[_AuditGame]], Iterable[_AuditResult]], games: int
 ) -> Iterator[Report]:
-    """A round's games depend only on earlier rounds, so any number of workers plays the same.
+    """Play the games in rounds, and yield each one's report.
+
+    A round's games depend only on earlier rounds, so any number of workers plays the same.
 
     An attack that has succeeded is not varied, since that would only find the same fault again.
     """
-    search, fixtures = AttackSearch(), itertools.count()
+    search, numbers = AttackSearch(), itertools.count()
     for first in range(0, games, _ROUND):
         batch = []
         for index in range(first, min(first + _ROUND, games)):
             parent = None if index % _VARIED_EVERY else search.parent(index // _VARIED_EVERY)
-            batch.append(_AuditGame(index, parent) if parent else _AuditGame(next(fixtures)))
+            batch.append(_AuditGame(index, parent) if parent else _AuditGame(next(numbers)))
         for attack, report, least_value in play_all(batch):
             search.learn(attack, least_value)
             yield report

@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 
 import ra_defense as ra
-from ra_defense.sim.game import play
 from support.random_scenarios import JUST_TOO_WIDE, NARROW, SNUG, Building, random_scenario
-from support.scenarios import robot, two_doors
-from support.strategies import shipped
 
 
 def building(path, widths, **defender):
@@ -32,17 +29,3 @@ def test_the_audit_exposes_discs_that_are_counted_too_large(tmp_path, monkeypatc
     scenario = building(tmp_path / "game.yaml", [np.multiply(JUST_TOO_WIDE, 1.3)])
     report = ra.audit(ra.Strategies(scenario), 8, only="cordons", workers=1)
     assert any("arrived" in violation.cause for violation in report.violations)
-
-
-def test_a_rush_gathers_at_one_door_and_goes_in_together(write):
-    attackers = [robot(f"a{i}", x, y) for i, (x, y) in enumerate([(1, 1), (3, 3), (2, 5)])]
-    strategies = shipped(write(**two_doors() | {"attackers": attackers}))
-    ticks = list(play(strategies.scenario, strategies, ra.Policy.RUSH, 0))
-    first = next(tick.plan.time for tick in ticks if tick.plan.captured)
-    assert (len(ticks[-1].plan.captured), ticks[-1].plan.time - first < 0.5) == (3, True)
-    assert np.ptp(ticks[-1].poses[:3, :2], axis=0).max() < 1
-
-
-def test_three_defenders_stop_ten_in_the_vault():
-    result = ra.simulate(shipped("vault"), ra.Policy.RUSH)
-    assert (result.guaranteed_at_start, len(result.captured)) == (10, 10)

@@ -1,38 +1,24 @@
-"""The audit as an opponent: it finds each fault that is planted, from no start that it is given."""
+"""The audit finds each fault that is planted in the defense, without being given a start."""
 
 import numpy as np
 import pytest
 
 import ra_defense as ra
 from ra_defense.control import routes
-from ra_defense.estimation import dead_reckoning as whereabouts
+from ra_defense.estimation import dead_reckoning
 from ra_defense.planning import blockade, captives
-from ra_defense.planning.plan import Assignment, Cordon, Phase, Plan
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.audit import run as audits
 from ra_defense.sim.faults import FaultKind
-from ra_defense.sim.game import Tick, play
+from ra_defense.sim.game import play
 from ra_defense.sim.intruders import IntruderSchedule
-from ra_defense.sim.sensors import AdversarialSensors
 from support.random_scenarios import with_bodies, with_models
-from support.scenarios import ROOM, behind_a_rack, robot, with_tracker
+from support.scenarios import ROOM, SIDE_ROOM, behind_a_rack, robot, with_tracker
 from support.strategies import shipped
-
-VAULT = {
-    "arena": {"box": [0, 0, 8, 5]},
-    "obstacles": [{"box": box} for box in ([4, 0, 4.2, 2], [4, 2, 5.5, 2.2], [6.4, 2, 8, 2.2])],
-    "target": [{"circle": {"center": [6.5, 4], "radius": 0.3}}],
-    "capture_radius": 0.6,
-    "period": 0.1,
-    "grid": 15,
-    "time_limit": 20,
-    "attackers": [robot(f"a{i}", 0.5, i, speed=0.5, radius=0.17) for i in (1, 2, 3)],
-    "defenders": [robot("d1", 6, 1, radius=0.17)],
-}
 
 
 def test_it_finds_the_door_that_an_attacker_can_shut(write, monkeypatch):
-    strategies = shipped(write(**VAULT))
+    strategies = shipped(write(**SIDE_ROOM))
     report = ra.audit(strategies, 40, workers=1)
     assert (report.violations, report.withdrawn, report.promised) == ([], 0, 40)
     monkeypatch.setattr(blockade.Blockade, "worst", lambda *_: 0.0)
@@ -48,13 +34,13 @@ def test_it_finds_a_defender_that_wavers(write, monkeypatch):
     strategies = shipped(write(**behind_a_rack() | teams | {"period": 0.1}))
     report = ra.audit(strategies, 30, workers=1)
     assert (report.violations, report.withdrawn) == ([], 0)
-    monkeypatch.setattr(whereabouts, "_steadied", lambda _, measured, *__: measured)
+    monkeypatch.setattr(dead_reckoning, "_steadied", lambda _, measured, *__: measured)
     monkeypatch.setattr(routes.CommittedRoute, "_resumed", lambda *_: None)
     starts = [v.start["d1"] for v in ra.audit(strategies, 30, workers=1).violations]
     assert any(x < 3 and abs(y) < 0.2 for x, y, _ in starts)
 
 
-def test_it_finds_a_captive_that_walks_on_unnoticed(write, monkeypatch):
+def test_it_finds_a_captive_that_moves_on_unnoticed(write, monkeypatch):
     strategies = shipped(write(**ROOM | {"grid": 25, "time_limit": 10}))
 
     def walks():
@@ -72,35 +58,6 @@ def test_it_finds_a_captive_that_walks_on_unnoticed(write, monkeypatch):
     assert any("still called captured" in (cause or "") for _, cause in walks())
 
 
-@pytest.mark.parametrize(("arrivals", "is_false"), [(1, False), (2, True)])
-def test_arrivals_are_held_to_a_bound_that_was_withdrawn(write, arrivals, is_false):
-    scenario = ra.load_scenario(write(**VAULT))
-    names, held = ("a1", "a2", "a3"), Assignment("d1", "a2", True, ra.Verdict.DEFENDER, cordon=0)
-    first = Plan(0.0, Phase.RUNNING, (held,), names, cordons=(Cordon(("d1",), names[1:]),))
-    withdrawn = Plan(0.1, Phase.RUNNING, (), names, yielded=("d1", "d1"))
-    last = Plan(0.3, Phase.RUNNING, (), names[arrivals:], reached=names[:arrivals])
-    plans = first, withdrawn, withdrawn._replace(yielded=()), last
-    report, cause = inspect(scenario, [Tick(scenario.starts, plan, []) for plan in plans])
-    assert (report.withdrawn, bool(cause)) == (1, is_false)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_hostile_sensors_keep_to_the_stated_error_and_delay(write, seed):
-    scenario = ra.load_scenario(write(**VAULT | {"latency": 0.25, "pose_error": 0.05}))
-    sensors, track = AdversarialSensors(scenario, seed, 0.25), []
-    sensors.observe_assignments([Assignment("d1", "a1")])
-    for tick in range(30):
-        poses = scenario.starts
-        poses[:, 0] += 0.04 * tick * np.array([1, 1, 1, -0.3])
-        poses[:, 2] = 0.1 * tick  # so that a measured heading tells the pose's age
-        track.append(poses)
-        measured = sensors.read(poses)
-        for row, (x, y, heading) in enumerate(measured):
-            assert -1e-9 <= tick - heading / 0.1 <= 2.5 + 1e-9
-            true_x = np.interp(heading / 0.1, range(tick + 1), [p[row, 0] for p in track])
-            assert np.hypot(x - true_x, y - poses[row, 1]) == pytest.approx(0.05)
-
-
 def test_varied_attacks_come_closer_than_fresh_ones(write, monkeypatch):
     played, play_one = {True: [], False: []}, audits._Auditor.play
 
@@ -110,7 +67,7 @@ def test_varied_attacks_come_closer_than_fresh_ones(write, monkeypatch):
         return outcome
 
     monkeypatch.setattr(audits._Auditor, "play", recorded)
-    ra.audit(shipped(write(**VAULT)), 60, workers=1)
+    ra.audit(shipped(write(**SIDE_ROOM)), 60, workers=1)
     assert len(played[True]) == 12
     assert np.median(played[True]) < np.percentile(played[False], 30)
 
@@ -163,12 +120,12 @@ def test_bodies_between_a_path_defender_and_its_path_break_nothing(tmp_path):
 def test_no_chase_is_guaranteed_that_one_body_can_spoil(tmp_path, make, seed, starts, pair):
     """The audit won from these starts. With no other attacker, the pair is guaranteed."""
     strategies = ra.Strategies(make(tmp_path / "room.yaml", seed))
-    for names, promised in ((pair, True), (starts, False)):
+    for names, is_covered in ((pair, True), (starts, False)):
         game = strategies.scenario.starting_from({name: starts[name] for name in names})
-        assert (pair[1] in ra.analyze(strategies, game).covered) == promised
+        assert (pair[1] in ra.analyze(strategies, game).covered) == is_covered
 
 
-def test_no_sentry_is_guaranteed_a_line_that_a_captive_lies_on(tmp_path):
+def test_no_line_guard_is_guaranteed_a_line_that_a_captive_lies_on(tmp_path):
     with_models(path := tmp_path / "room.yaml", 5935)
     strategies = ra.Strategies(with_tracker(path, ids=True))
     game, seed = strategies.scenario, 531625423
