@@ -44,7 +44,7 @@ Batch = tuple[Scenario, int]
 
 
 def random_maps(folder: Path, seeds: range, method: str, **keys: object) -> Iterator[Scenario]:
-    """Every layout with every speed ratio, on three grids; a quarter with latency and noise."""
+    """Yield every layout with every speed ratio, on three grids; a quarter late and noisy."""
     defender = keys.pop("defender", {})
     for seed in seeds:
         ratio = RATIOS[seed % len(RATIOS)]
@@ -92,7 +92,7 @@ def path(folder: Path, first: int) -> Iterator[Batch]:
 
 
 def _by_path(name: str | Path) -> Scenario:
-    """Path defense needs attackers that are no faster than the defenders' control points."""
+    """A scenario for path defense, with its attackers slowed to the defenders' control points."""
     scenario = load_scenario(name).with_options(method=Method.PATH)
     top = scenario.defender().point_speed
     slowed = tuple(replace(a, speed=min(a.speed, top)) for a in scenario.attackers)
@@ -145,7 +145,7 @@ def faults(folder: Path, first: int) -> Iterator[Batch]:
 
 
 def guarded(path: Path, seed: int, layout: Layout | Building, **keys: Any) -> Scenario:
-    """Slower and equal defenders. One map in three has bodies, inertia, delay and noise.
+    """A random map with slower or equal defenders. One in three has bodies, inertia and noise.
 
     A building's span is set to the widest door that one of these defenders seals.
     """
@@ -179,7 +179,7 @@ def shared(folder: Path, first: int) -> Iterator[Batch]:
 
 
 def tracker(folder: Path, first: int) -> Iterator[Batch]:
-    """The attackers' starts become entrances. Every other tracker has ids."""
+    """Maps whose attackers' starts become entrances. Every other tracker has ids."""
     yield load_scenario("lobby"), 80
     for seed in range(first + 800, first + 864):
         layout = list(Layout)[seed // 2 % len(Layout)] if seed % 2 == 0 else Building(0)

@@ -51,6 +51,7 @@ def scenarios(folder: Path) -> Iterator[str | Path]:
 
 
 def enlarged(scenario: ra.Scenario) -> ra.Scenario:
+    """The scenario with as many copies of its first robots as the largest teams need."""
     defenders, attackers = (
         tuple(replace(model, name=f"{prefix}{number}") for number in range(size))
         for model, prefix, size in zip(

@@ -36,7 +36,7 @@ def game(seed: int, index: int, narrow: bool) -> Counter[str]:
         print(index, cause, start, flush=True)
     return Counter(
         games=1,
-        promises=ticks[0].plan.stopped,
+        guarantees=ticks[0].plan.stopped,
         rose=int((np.diff(bounds) > 0).any()),
         withdrawn=report.withdrawn,
         beyond_the_first_bound=int(len(ticks[-1].plan.reached) > bounds[0]),

@@ -34,7 +34,8 @@ def grid_row(points: int) -> None:
             f"{outcomes.won[outcomes.value > 0].mean():.1%} of positive values guaranteed. "
             f"open_field: {np.mean((value > 0) != wins):.2%} wrong sign, "
             f"highest value of a lost state {value[~wins].max() * (points - 1) / 2:.2f} cells, "
-            f"{np.mean(verdict[wins] == 'defender'):.1%} of wins guaranteed, {wrong} wrong guarantees",
+            f"{np.mean(verdict[wins] == 'defender'):.1%} of wins guaranteed, "
+            f"{wrong} wrong guarantees",
             flush=True,
         )
         for period in (0.002, 0.001):

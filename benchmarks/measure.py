@@ -1,4 +1,4 @@
-"""What the benchmarks share. They borrow the tests' closed form and their outside robots."""
+"""Timers and an empty cache, for all the benchmarks. Importing this puts test/support on the path."""
 
 import os
 import subprocess
@@ -42,6 +42,7 @@ def timed_command(*arguments: object) -> tuple[float, float]:
 
 
 def compile_kernels() -> None:
+    """Compile the kernels now, so that no timed command has to."""
     with empty_cache():
         timed_command("solve", "open_field", "--grid", 9)
 
@@ -53,5 +54,6 @@ def seconds(action: Callable[[], object]) -> float:
 
 
 def spread(times: list[float]) -> str:
+    """The median and the 99th percentile of some times, as text."""
     median, high = 1e3 * np.percentile(times, [50, 99])
     return f"median {median:.3g} ms, 99th percentile {high:.3g} ms"

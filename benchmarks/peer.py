@@ -29,6 +29,8 @@ PAPER_EDGES = np.array([1, 1, 0, 0, 1, 1, 1, 1, 0, 1, 0, 0, 1, 1, 1, 1], bool)
 
 
 class Pair(hj.ControlAndDisturbanceAffineDynamics):
+    """The dynamics of an attacker and a defender at unit speed, in the peer's terms."""
+
     def __init__(self) -> None:
         disc = hj.sets.Ball(jnp.zeros(2), 1.0)
         super().__init__("min", "max", disc, disc)
@@ -44,11 +46,13 @@ class Pair(hj.ControlAndDisturbanceAffineDynamics):
 
 
 def depth(region: BaseGeometry) -> np.ndarray:
+    """The signed distance of each grid node into a region."""
     nodes = shapely.points(*np.meshgrid(AXIS, AXIS, indexing="ij"))
     return shapely.distance(region.boundary, nodes) * np.where(region.contains(nodes), 1, -1)
 
 
 def solve_with_peer(scenario: Scenario, accuracy: str) -> tuple[float, np.ndarray]:
+    """The seconds that the peer takes, and its table of values."""
     box = hj.sets.Box(-np.ones(4), np.ones(4))
     grid = hj.Grid.from_lattice_parameters_and_boundary_conditions(box, (POINTS,) * 4)
     clearance = depth(scenario.terrain.free.region)
@@ -67,7 +71,7 @@ def solve_with_peer(scenario: Scenario, accuracy: str) -> tuple[float, np.ndarra
     return time.perf_counter() - start, values
 
 
-def compare(name: str, states: np.ndarray, truth: np.ndarray, formations: list[str]) -> None:
+def compare(name: str, states: np.ndarray, truth: np.ndarray, schemes: list[str]) -> None:
     times = []
     for _ in range(5):
         with empty_cache():
@@ -77,11 +81,11 @@ def compare(name: str, states: np.ndarray, truth: np.ndarray, formations: list[s
     print(
         f"{name}, ra_defense: {ours:.2f} s, {np.mean((value > 0) != truth):.2%} wrong", flush=True
     )
-    for formation in formations:
-        elapsed, table = solve_with_peer(load_scenario(name), SCHEMES[formation])
+    for scheme in schemes:
+        elapsed, table = solve_with_peer(load_scenario(name), SCHEMES[scheme])
         wrong = np.mean((interpn([AXIS] * 4, table, states) > 0) != truth)
         print(
-            f"{name}, {formation}: {elapsed:.0f} s ({elapsed / ours:.0f} times), {wrong:.2%} wrong",
+            f"{name}, {scheme}: {elapsed:.0f} s ({elapsed / ours:.0f} times), {wrong:.2%} wrong",
             flush=True,
         )
 

@@ -12,6 +12,7 @@ from support.strategies import shipped, strategy_of
 
 
 def plain_interpolator(table: ValueTable) -> RegularGridInterpolator:
+    """scipy's interpolator over the same values as the table."""
     nx_, ny = table.grid.shape
     values = np.zeros((nx_, ny, nx_, ny), np.float32)
     values[table.attacker.live] = table.values.reshape(len(table.values), -1, ny)[
@@ -24,6 +25,7 @@ def plain_interpolator(table: ValueTable) -> RegularGridInterpolator:
 def baseline_update(
     scenario: Scenario, interpolate: RegularGridInterpolator, places: np.ndarray
 ) -> int:
+    """Look up every pair with scipy, and match the winning ones with networkx."""
     size = len(scenario.attackers)
     states = np.concatenate(np.broadcast_arrays(places[None, :size], places[size:, None]), axis=-1)
     graph = nx.Graph((np.argwhere(interpolate(states) > 0) + np.array([size, 0])).tolist())

@@ -21,6 +21,7 @@ from support.strategies import strategy_of
 
 
 def spares(scenario: ra.Scenario, runs: int, seed: int) -> list[float]:
+    """The metres to spare in each of `runs` guaranteed races from random states."""
     strategies, rng = ra.Strategies(scenario), np.random.default_rng(seed)
     (post,) = strategy_of(strategies).by_name["cover"].posts
     states = valid_states(scenario, 40 * runs, seed)

@@ -2,7 +2,8 @@
 
 python benchmarks/shares.py SCENARIO... [--states N] [--seed N] [--method M] [--cached]
 
-Each scenario is prepared in a process of its own, from an empty cache unless `--cached`.
+For each strategy it also gives the share that it guarantees by itself, and the share that no other
+does. Each scenario is prepared in a process of its own, from an empty cache unless `--cached`.
 """
 
 import argparse
@@ -17,8 +18,21 @@ import numpy as np
 from measure import empty_cache
 
 import ra_defense as ra
+from ra_defense.pairwise.guarantee import is_guaranteed
 from ra_defense.pairwise.selector import PairStates, StrategySelector
 from support.states import valid_states
+
+
+def guaranteed_by_each(strategies: ra.Strategies, states: np.ndarray) -> dict[str, np.ndarray]:
+    """For each strategy of the first pair, by name, which states it guarantees by itself."""
+    scenario = strategies.scenario
+    pair = scenario.defender(), scenario.attacker()
+    selector = StrategySelector.of(strategies(*pair), scenario, *pair)
+    batch = PairStates(states[:, :2], None, states[:, 2:])
+    return {
+        name: is_guaranteed(selector.evaluate(strategy, batch))
+        for name, strategy in selector.by_name.items()
+    }
 
 
 def measure(name: str, arguments: argparse.Namespace) -> None:
@@ -32,19 +46,17 @@ def measure(name: str, arguments: argparse.Namespace) -> None:
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
         states = valid_states(scenario, arguments.states, arguments.seed)
         count = Counter(ra.query(strategies, states).verdict.tolist())
-        pair = scenario.defender(), scenario.attacker()
-        selector = StrategySelector.of(strategies(*pair), scenario, *pair)
-        open_states = max(count["defender"] + count["uncertain"], 1)
-        alone = []
-        for label, strategy in selector.by_name.items():
-            reading = selector.evaluate(strategy, PairStates(states[:, :2], None, states[:, 2:]))
-            alone.append(f"{label} {np.sum(reading.value > reading.margin) / open_states:.0%}")
+        won = guaranteed_by_each(strategies, states)
+    not_lost = max(count["defender"] + count["uncertain"], 1)
     print(
-        f"{scenario.name}: {count['defender'] / open_states:.1%} guaranteed ({count['defender']} "
-        f"won, {count['uncertain']} uncertain, {count['attacker']} lost); {', '.join(alone)}; "
-        f"prepared in {seconds:.0f} s and {memory:.0f} MB",
-        flush=True,
+        f"{scenario.name}: {count['defender'] / not_lost:.1%} guaranteed ({count['defender']} "
+        f"won, {count['uncertain']} uncertain, {count['attacker']} lost); "
+        f"prepared in {seconds:.0f} s and {memory:.0f} MB"
     )
+    winners = np.sum(list(won.values()), axis=0)
+    for label, wins in won.items():
+        alone, only = wins.sum() / not_lost, np.sum(wins & (winners == 1)) / not_lost
+        print(f"  {label}: {alone:.1%} by itself, {only:.1%} lost without it", flush=True)
 
 
 if __name__ == "__main__":

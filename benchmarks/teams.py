@@ -11,6 +11,7 @@ from ra_defense.planning.planner import Planner
 
 
 def random_places(scenario: Scenario, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Uniformly random points at which a defender fits with room to spare."""
     xmin, ymin, xmax, ymax = scenario.terrain.free.region.bounds
     points = rng.uniform((xmin, ymin), (xmax, ymax), (20 * count + 100, 2))
     return points[scenario.terrain.fits(points, scenario.defender().radius * 1.5)][:count]

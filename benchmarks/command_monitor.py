@@ -1,6 +1,9 @@
-"""How long a defender that stops obeying keeps its guarantee, at the most over several onsets.
+"""How long a defender that stops following its commands keeps its guarantee.
 
-Each robot is told to drive straight ahead. Its poses are as late and as noisy as is stated.
+    python benchmarks/command_monitor.py
+
+Each robot is told to drive straight ahead, and fails at each of several times. Its poses are as
+late and as noisy as is stated.
 """
 
 import cmath
@@ -24,6 +27,8 @@ FAULTS = {"stuck": 0, "half speed": 0.5, "30° off": cmath.exp(1j * math.radians
 
 
 class Eastward:
+    """A strategy that always claims a win, and drives along the x axis."""
+
     def __init__(self, game: PairGame) -> None:
         self._speed = game.defender_speed
 
