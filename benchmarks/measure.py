@@ -1,4 +1,4 @@
-"""Timers and an empty cache, for all the benchmarks. Importing this puts test/support on the path."""
+"""Timers and an empty cache for the benchmarks. Importing this puts test/support on the path."""
 
 import os
 import subprocess

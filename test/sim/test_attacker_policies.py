@@ -11,7 +11,7 @@ from ra_defense import Policy, load_scenario
 from ra_defense.sim.attackers.team import AttackerTeam
 from ra_defense.sim.dynamics import Bodies
 from ra_defense.sim.game import play
-from support.hall import HOLONOMIC, PERIOD, WHEELED
+from support.hall import HOLONOMIC, PERIOD, WHEELED, hall
 from support.scenarios import DIFFERENTIAL, robot, two_doors
 from support.strategies import StandingStill, shipped
 
@@ -74,15 +74,18 @@ def test_a_feint_switches_between_targets(write):
 
 @pytest.mark.parametrize("reckoned", [False, True])
 @pytest.mark.parametrize("build", [HOLONOMIC, WHEELED])
-def test_an_attacker_with_inertia_sprints_as_the_closed_form_does(hall, build, estimated):
-    (track,) = tracks(hall(attackers=[robot("a1", 1, 2, **build)]), Policy.SHORTEST, estimated)
+def test_an_attacker_with_inertia_sprints_as_the_closed_form_does(write, build, estimated):
+    (track,) = tracks(
+        hall(write, attackers=[robot("a1", 1, 2, **build)]), Policy.SHORTEST, estimated
+    )
     assert (len(track) - 1) * PERIOD == pytest.approx(4.25, abs=1.5 * PERIOD)
 
 
 @pytest.mark.parametrize(("build", "radius"), [(HOLONOMIC, 0), (HOLONOMIC, 0.1), (WHEELED, 0.1)])
 @pytest.mark.parametrize("policy", [p for p in Policy if p not in (Policy.BAIT, Policy.BLOCK)])
-def test_attackers_with_inertia_lose_little_in_a_slalom(hall, policy, build, radius):
+def test_attackers_with_inertia_lose_little_in_a_slalom(write, policy, build, radius):
     scenario = hall(
+        write,
         obstacles=[{"box": [2, 0, 2.1, 2.5]}, {"box": [3.5, 1.5, 3.6, 4]}],
         target=[{"circle": {"center": [5, 3], "radius": 0.05}}],
         attackers=[robot("a1", 1, 1, 2, radius=radius, **build)],
@@ -99,20 +102,21 @@ def test_attackers_with_inertia_lose_little_in_a_slalom(hall, policy, build, rad
 
 @pytest.mark.parametrize("build", [{}, HOLONOMIC, WHEELED])
 @pytest.mark.parametrize("places", [(1.2, 2.9), (0.6, 2.1, 3.2)])
-def test_crossing_attackers_all_cross_each_other(hall, build, places):
-    scenario = hall(attackers=[robot(f"a{i}", 1, y, **build) for i, y in enumerate(places)])
+def test_crossing_attackers_all_cross_each_other(write, build, places):
+    scenario = hall(write, attackers=[robot(f"a{i}", 1, y, **build) for i, y in enumerate(places)])
     for policy, crossing in ((Policy.CROSS, True), (Policy.SHORTEST, False)):
         lines = map(shapely.LineString, tracks(scenario, policy))
         assert {a.crosses(b) for a, b in combinations(lines, 2)} == {crossing}
 
 
-def test_alone_a_crossing_attacker_runs_for_the_far_end(hall):
-    (track,) = tracks(hall(attackers=[robot("a1", 1, 1.2)]), Policy.CROSS)
+def test_alone_a_crossing_attacker_runs_for_the_far_end(write):
+    (track,) = tracks(hall(write, attackers=[robot("a1", 1, 1.2)]), Policy.CROSS)
     assert track[len(track) * 2 // 3, 1] > 2.2
 
 
-def test_a_racer_takes_the_very_shortest_route_to_where_it_leads_by_most(hall):
+def test_a_racer_takes_the_very_shortest_route_to_where_it_leads_by_most(write):
     scenario = hall(
+        write,
         obstacles=[{"box": [2, 0, 2.5, 2.5]}],
         target=[{"box": [5, 1, 5.01, 3]}],
         attackers=[robot("a1", 1, 1)],

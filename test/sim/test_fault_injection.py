@@ -8,7 +8,7 @@ import pytest
 from ra_defense.sim.dynamics import Bodies
 from ra_defense.sim.faults import Fault, FaultInjector, FaultKind
 from ra_defense.sim.intruders import IntruderSchedule
-from support.hall import HOLONOMIC, PERIOD
+from support.hall import HOLONOMIC, PERIOD, hall
 from support.scenarios import robot
 
 
@@ -23,8 +23,8 @@ def run_with_fault(scenario, fault, seconds):
     return places, faults.begun[0].visible
 
 
-def test_a_robot_with_inertia_that_sticks_stops_dead_and_starts_again_from_rest(hall):
-    scenario = hall(defenders=[robot("d1", 1, 1, **HOLONOMIC)])
+def test_a_robot_with_inertia_that_sticks_stops_dead_and_starts_again_from_rest(write):
+    scenario = hall(write, defenders=[robot("d1", 1, 1, **HOLONOMIC)])
     places, visible = run_with_fault(scenario, Fault(FaultKind.STUCK, (1,), 0.99, 1.99), 2.5)
     assert [places[49], places[99], places[-1]] == pytest.approx([1.75, 1.75, 2])
     assert visible == pytest.approx(1.3, abs=1.5 * PERIOD)
@@ -39,8 +39,8 @@ def test_a_robot_with_inertia_that_sticks_stops_dead_and_starts_again_from_rest(
     ],
 )
 def test_a_fault_is_evident_only_once_a_healthy_robot_would_be_well_ahead(
-    hall, kind, size, evident
+    write, kind, size, evident
 ):
-    scenario = hall(defenders=[robot("d1", 1, 1, acceleration=1)])
+    scenario = hall(write, defenders=[robot("d1", 1, 1, acceleration=1)])
     _, visible = run_with_fault(scenario, Fault(kind, (1,), 0, math.inf, size), 2)
     assert visible == pytest.approx(evident, abs=1.5 * PERIOD)

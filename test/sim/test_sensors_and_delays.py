@@ -9,6 +9,7 @@ from ra_defense.planning.plan import Assignment
 from ra_defense.sim.delays import Delays
 from ra_defense.sim.game import play
 from ra_defense.sim.sensors import AdversarialSensors, Sensors
+from support.hall import hall
 from support.scenarios import SIDE_ROOM
 from support.strategies import StandingStill
 
@@ -37,8 +38,8 @@ def test_adversarial_sensors_keep_to_the_stated_error_and_delay(write, seed):
             assert np.hypot(x - true_x, y - poses[row, 1]) == pytest.approx(0.05)
 
 
-def test_seeds_spend_the_latency_in_every_way_and_never_more(hall):
-    scenario = hall(latency=0.1)
+def test_seeds_spend_the_latency_in_every_way_and_never_more(write):
+    scenario = hall(write, latency=0.1)
     pose, command = np.transpose([Delays.drawn(scenario, seed) for seed in range(60)])
     total = (pose + command).round(9)
     assert total.max() == 0.1
@@ -48,8 +49,8 @@ def test_seeds_spend_the_latency_in_every_way_and_never_more(hall):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_game_delays_commands_and_stamps_poses_honestly(hall, monkeypatch, seed):
-    scenario, heard, step = hall(latency=0.07, time_limit=0.3), [], Defense.step
+def test_a_game_delays_commands_and_stamps_poses_honestly(write, monkeypatch, seed):
+    scenario, heard, step = hall(write, latency=0.07, time_limit=0.3), [], Defense.step
 
     def go_ahead(defense, now, poses, stamps, _detections):
         heard.append((stamps["d1"], poses["d1"][0]))

@@ -1,5 +1,6 @@
 """An empty hall and two builds of robot with inertia, for the tests of the simulator."""
 
+from ra_defense.scenario.loading import load_scenario
 from support.scenarios import robot
 
 PERIOD = 0.02
@@ -13,3 +14,8 @@ HALL = {
     "attackers": [robot("a1", 1, 2)],
     "defenders": [robot("d1", 0.3, 3.7)],
 }
+
+
+def hall(write, **changes):
+    """The hall as a scenario, with the given keys replaced. `write` is the fixture of that name."""
+    return load_scenario(write(**HALL | changes))

@@ -7,6 +7,7 @@ import ra_defense as ra
 from ra_defense.planning.plan import Assignment, Cordon, Phase, Plan
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import Tick
+from support.hall import hall
 from support.scenarios import SIDE_ROOM, robot
 
 
@@ -22,9 +23,10 @@ from support.scenarios import SIDE_ROOM, robot
     ],
 )
 def test_a_defender_must_not_drive_into_a_parked_robot(
-    hall, radii, attacker, defender, out, blamed
+    write, radii, attacker, defender, out, blamed
 ):
     scenario = hall(
+        write,
         attackers=[robot("a1", 1, 2, radius=radii[0]), robot("a2", 1, 1)],
         defenders=[robot("d1", 3, 2, radius=radii[1])],
     )
