@@ -1,4 +1,4 @@
-"""ra-defense analyze"""
+"""The `analyze` command: the pair outcomes, the matching and the bounds at the starts."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -25,6 +25,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _table(analysis: Analysis) -> Iterator[str]:
+    """The lines of a table of every pair's verdict and value, unless it would be too wide."""
     attackers, defenders = analysis.scenario.attackers, analysis.scenario.defenders
     if len(attackers) > _WIDEST_TABLE:
         return
@@ -60,6 +61,7 @@ def _summary(analysis: Analysis, *, tracked: bool) -> Iterator[str]:
 
 
 def _teamwork(analysis: Analysis, cordon: Cordon) -> str:
+    """A sentence on who does what in one cordon, or in shared work."""
     shares = {
         name: share_in_words(analysis.parts.get(name), analysis.lines.get(name))
         for name in cordon.defenders
@@ -73,6 +75,7 @@ def _teamwork(analysis: Analysis, cordon: Cordon) -> str:
 
 
 def _uncovered(analysis: Analysis) -> Iterator[str]:
+    """Sentences on why each attacker without a guarantee has none."""
     covered, members = analysis.covered, {d for c in analysis.cordons for d in c.defenders}
     for attackers, defenders in analysis.bottlenecks():
         uncovered = listed([name for name in attackers if name not in covered])

@@ -1,4 +1,4 @@
-"""ra-defense audit"""
+"""The `audit` command: random games that try to break the guarantee."""
 
 import json
 import logging
@@ -46,6 +46,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _replay(arguments: Namespace, violation: Violation) -> str:
+    """The `simulate` command line that plays a violation again."""
     words = ["ra-defense", "simulate", arguments.scenario, *["--no-margin"] * arguments.no_margin]
     words += ["--faults"] * arguments.faults
     for option in ("method", "grid", "table"):

@@ -1,4 +1,4 @@
-"""ra-defense calibrate"""
+"""The `calibrate` command: the latency and pose error of live robots."""
 
 import json
 import logging
@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> int:
     path = json.dumps(str(find_scenario(arguments.scenario).absolute()), ensure_ascii=False)
     words = ["--ros-args", "--log-level", "warn", "-r", f"__ns:={namespace}"]
     words += ["-p", f"scenario:={path}", "-p", f"use_sim_time:={arguments.use_sim_time}"]
-    logging.disable(logging.WARNING)  # the scenario's have been given
+    logging.disable(logging.WARNING)  # the scenario's warnings have been given already
     try:
         status, findings = calibrate(words, arguments.seconds, _say, drive=drive)
     finally:
@@ -46,6 +46,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _may_drive(scenario: Scenario) -> bool:
+    """Ask the user whether the defenders may move."""
     names = listed([defender.name for defender in scenario.defenders])
     farthest = LONGEST_LEG * max(defender.speed for defender in scenario.defenders)
     print(

@@ -1,7 +1,4 @@
-"""What several commands share.
-
-What the commands that need ROS share.
-"""
+"""What several commands share: loading the scenario, printing JSON, and the checks for ROS."""
 
 import importlib
 import json
@@ -14,7 +11,7 @@ from ra_defense.util.errors import InputError
 
 
 def load(arguments: Namespace) -> Strategies:
-    """The scenario as the options leave it. Nothing is solved yet."""
+    """The strategies of the scenario, as the options change it. Nothing is solved yet."""
     scenario = load_scenario(arguments.scenario).with_options(
         method=arguments.method, grid=arguments.grid
     )
@@ -26,6 +23,7 @@ def print_json(data: object) -> None:
 
 
 def namespace_of(text: str) -> str:
+    """The absolute ROS namespace that `--namespace` names."""
     namespace = "/" + text.strip("/")
     if namespace != "/" and not TOPIC.fullmatch(namespace):
         raise InputError(f"--namespace: '{text}' is not a legal ROS name")
@@ -33,6 +31,7 @@ def namespace_of(text: str) -> str:
 
 
 def require_ros(command: str, otherwise: str = "") -> None:
+    """Raise an InputError that says what to install, unless ROS can be imported."""
     try:
         importlib.import_module("ra_defense.nodes.spectator")
     except ImportError as error:

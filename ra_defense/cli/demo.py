@@ -1,4 +1,4 @@
-"""ra-defense demo"""
+"""The `demo` command: a game played on ROS 2 with the real nodes."""
 
 import os
 import sys

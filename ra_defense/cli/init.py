@@ -1,4 +1,4 @@
-"""ra-defense init"""
+"""The `init` command: a first scenario file for a saved map."""
 
 import itertools
 import logging
@@ -62,7 +62,7 @@ def _check_free(path: Path) -> None:
 
 
 def _picture_names(path: Path) -> Iterator[Path]:
-    """Not simply the scenario's with .png, which a map's image may well have."""
+    """Names for the picture. None is simply the scenario's with .png, as a map's image may be."""
     endings = itertools.chain([""], (f"_{number}" for number in itertools.count(2)))
     return (path.with_name(f"{path.stem}_sketch{ending}.png") for ending in endings)
 

@@ -1,4 +1,4 @@
-"""The `ra-defense` command: its arguments, and how it ends."""
+"""The entry point of `ra-defense`: its arguments, its log messages and its exit status."""
 
 import argparse
 import importlib
@@ -22,7 +22,9 @@ from ra_defense.util.signals import INTERRUPTED, heeded_signals, interruptibly
 from ra_defense.util.text import parse_number
 
 
-def _whole(low: int, high: int) -> Callable[[str], int]:
+def _whole_number(low: int, high: int) -> Callable[[str], int]:
+    """An argparse type for a whole number in this range."""
+
     def parse(text: str) -> int:
         if not (text.isdecimal() and len(text) < 20 and low <= int(text) <= high):
             raise argparse.ArgumentTypeError(
@@ -39,7 +41,8 @@ def _number(text: str) -> float:
     return number
 
 
-def _word(choices: type[Method] | type[RobotModel] | type[Policy]) -> dict[str, Any]:
+def _choice_of(choices: type[Method] | type[RobotModel] | type[Policy]) -> dict[str, Any]:
+    """The argparse settings for one of an enum's values, in any case and with - for _."""
     return {
         "type": lambda text: text.lower().replace("-", "_"),
         "choices": [c.value for c in choices],
@@ -47,9 +50,9 @@ def _word(choices: type[Method] | type[RobotModel] | type[Policy]) -> dict[str, 
 
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "--method": {**_word(Method), "help": "for every defender, in place of the file's"},
+    "--method": {**_choice_of(Method), "help": "for every defender, in place of the file's"},
     "--grid": {
-        "type": _whole(*GRID_RANGE),
+        "type": _whole_number(*GRID_RANGE),
         "metavar": "N",
         "help": "table points along the longer side",
     },
@@ -59,12 +62,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "tables from `solve -o`, in place of the cache",
     },
     "--attackers": {
-        **_word(Policy),
+        **_choice_of(Policy),
         "default": Policy.SHORTEST.value,
         "help": "how the attackers play",
     },
     "--seed": {
-        "type": _whole(0, 2**63 - 1),
+        "type": _whole_number(0, 2**63 - 1),
         "default": 0,
         "metavar": "N",
         "help": "for all random choices",
@@ -83,7 +86,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": 'play only these robots, from {"name": [x, y, heading], ...}',
     },
     "--games": {
-        "type": _whole(1, 10**7),
+        "type": _whole_number(1, 10**7),
         "default": 200,
         "metavar": "N",
         "help": "how many (default 200)",
@@ -104,7 +107,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": ("X Y", "RADIUS"),
         "help": "the circle to guard, in the map's frame",
     },
-    "--robot": {**_word(RobotModel), "help": "for both teams (default: the first)"},
+    "--robot": {**_choice_of(RobotModel), "help": "for both teams (default: the first)"},
     "--capture-radius": {"type": _number, "metavar": "M", "help": "between the robots' centres"},
     "--latency": {"type": _number, "metavar": "S", "help": "from a pose to obeying its command"},
     "--pose-error": {"type": _number, "metavar": "M", "help": "the largest error of a position"},
@@ -164,6 +167,8 @@ _OUTPUTS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser whose errors are one line, with no usage text."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message} (see `{self.prog} --help`)\n")
 
@@ -197,8 +202,8 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-class _Handler(logging.StreamHandler):  # type: ignore[type-arg]
-    """Gives each warning once, however often a file is read."""
+class _LogHandler(logging.StreamHandler):  # type: ignore[type-arg]
+    """A log handler that prints each warning once, however often a file is read."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -222,8 +227,9 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
     arguments = _parser().parse_args(argv)
-    handler = _Handler()
+    handler = _LogHandler()
     log = logging.getLogger("ra_defense")
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -1,4 +1,4 @@
-"""Telling a game as it goes."""
+"""The running commentary that `simulate` and `demo` print."""
 
 import sys
 
@@ -11,7 +11,10 @@ from ra_defense.util.text import listed
 
 
 class Narrator:
-    """With `as_json`, the story goes to standard error and only the result to standard output."""
+    """A printer of a game's events as they happen, and then of its result.
+
+    With `as_json`, the events go to standard error and only the result to standard output.
+    """
 
     def __init__(self, scenario: Scenario, *, as_json: bool) -> None:
         self._scenario = scenario
@@ -19,6 +22,7 @@ class Narrator:
         self._last: Plan | None = None
 
     def tell(self, plan: Plan) -> None:
+        """Print what has changed since the last plan."""
         if self._last is None or plan.orders != self._last.orders:
             for line in events(self._last, plan):
                 self.say(plan.time, line)
@@ -29,6 +33,7 @@ class Narrator:
         print(f"t = {time:5.2f} s  {line}", file=stream, flush=True)
 
     def conclude(self, plan: Plan) -> None:
+        """Print the result, given the last plan."""
         result = Result.of(plan)
         if self._as_json:
             print_json(result.to_json())

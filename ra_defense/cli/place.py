@@ -1,4 +1,4 @@
-"""ra-defense place"""
+"""The `place` command: the fewest posts that seal the target."""
 
 import logging
 from argparse import Namespace

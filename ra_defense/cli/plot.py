@@ -1,4 +1,4 @@
-"""ra-defense plot"""
+"""The `plot` command: a picture of the start, or an animation of the game."""
 
 from argparse import Namespace
 

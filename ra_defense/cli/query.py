@@ -1,6 +1,6 @@
-"""ra-defense query
+"""The `query` command: one pair's outcome for each state in a CSV file.
 
-CSV files of pair states, as people and spreadsheets save them.
+The file may be as people and spreadsheets save it, with any usual delimiter and decimal mark.
 """
 
 import csv
@@ -74,6 +74,7 @@ def read_states(path: Path) -> Floats:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank, each with its line number."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip() for cell in row]
@@ -82,6 +83,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _find_header(path: Path, text: str) -> tuple[str, int, list[str], Iterator[Row]]:
+    """The delimiter, the header's line number and column names, and the rows after it."""
     fewest_missing = list(COLUMNS)
     for delimiter in _DELIMITERS:
         rows = _rows(text, delimiter)
@@ -102,6 +104,7 @@ def _find_header(path: Path, text: str) -> tuple[str, int, list[str], Iterator[R
 
 
 def _check_decimal_marks(path: Path, cells: list[Row], delimiter: str) -> None:
+    """Refuse a file whose commas could be thousands separators."""
     commas = [(line, cell) for line, row in cells for cell in row if "," in cell]
     if not commas:
         return

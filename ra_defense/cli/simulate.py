@@ -1,4 +1,4 @@
-"""ra-defense simulate"""
+"""The `simulate` command: a game played without ROS."""
 
 import json
 from argparse import Namespace

@@ -1,4 +1,4 @@
-"""ra-defense solve"""
+"""The `solve` command: all that is slow to compute, done before a game."""
 
 from argparse import Namespace
 from contextlib import nullcontext

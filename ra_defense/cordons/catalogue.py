@@ -21,20 +21,21 @@ from ra_defense.scenario.robot import Robot, kinds
 from ra_defense.util.arrays import Floats, compass, length
 
 MOST_POSTS = 8
-"""In a cordon that the defenders have to drive to. Any number may stand in one from the start."""
+"""The size of the largest cordon to drive to. Any number may stand in one from the start."""
 
 MOST_LINES = 4
+"""The most lines that one formation guards."""
 
-_ASIDE = compass(12)
+_REPAIR_DIRECTIONS = compass(12)
 
 
 class FormationCatalogue:
-    """A scenario's formations. Each is built on first need, and `prepare` builds them all."""
+    """The formations open to a scenario's defenders. Each is built when it is first needed."""
 
     def __init__(self, strategies: Strategies) -> None:
         self._strategies, self._scenario = strategies, strategies.scenario
         self._team = strategies.team
-        self._model: dict[object, PostModel] = {}
+        self._models: dict[object, PostModel] = {}
 
     def prepare(self) -> None:
         """Build now all that a planner could need, so that no period waits."""
@@ -53,10 +54,11 @@ class FormationCatalogue:
 
     @cached_property
     def home(self) -> Formation | None:
-        """The cordon against the entrances. It is the defenders' starts if those will do, or else
-        the posts of `place` if the team can hold them all, or else the fewest for entrances alone.
+        """The cordon that seals the target from the entrances.
 
-        With a tracker and no entrances it is whatever the starts seal.
+        It is the defenders' starts if those will do, or else the posts of `place` if the team can
+        hold them all, or else the fewest for entrances alone. With a tracker and no entrances it is
+        whatever the starts seal.
         """
         if not (self._scenario.is_open and self._can_seal):
             return None
@@ -75,7 +77,7 @@ class FormationCatalogue:
 
     @cached_property
     def formations(self) -> list[Formation]:
-        """Cordons, the nearest to the target first, and then shared work."""
+        """All formations: cordons, the nearest to the target first, and then shared work."""
         found = [self.home, self.standing(self._starts, self._attacker_starts)]
         if len(self._team) > 1 or len(self._attacker_starts) > 1 or self._scenario.tracker:
             from ra_defense.cordons.search import candidates  # noqa: PLC0415 - slow import
@@ -102,7 +104,7 @@ class FormationCatalogue:
         self, seal: Seal, index: int, body: Floats, gap: float, attackers: Floats
     ) -> Iterator[Formation | None]:
         """Try moving one post to a `gap` from a body that is in its way, a place at a time."""
-        places, (attackers, _) = body + gap * _ASIDE, self.ground.space.snap(attackers)
+        places, (attackers, _) = body + gap * _REPAIR_DIRECTIONS, self.ground.space.snap(attackers)
         for place in places[self.ground.stands.contains(places)]:
             posts = seal.posts.copy()
             posts[index] = place
@@ -122,12 +124,15 @@ class FormationCatalogue:
         return self._scenario.starts[: len(self._scenario.attackers), :2]
 
     def _seal(self, posts: Floats, sources: BaseGeometry) -> Seal | None:
+        """The seal that these posts make against the sources, without spare posts, if they do."""
         seal = Seal(self.ground, posts, self.ground.widest)
         if not (seal.shuts_out(sources) and shapely.length(seal.gates).any()):
             return None
         return seal.pruned(sources)[0].tightened(sources)
 
     def _cordon(self, seal: Seal) -> Formation:
+        """The formation with a role for each post of a seal."""
+
         def build(post: Post, lines: BaseGeometry, *pair: Robot) -> StrategySelector:
             gate = gate_strategy(self._model_of(*pair), post, lines, seal.inside)
             return StrategySelector({CORDON if gate.posts else STAND: gate})
@@ -141,7 +146,7 @@ class FormationCatalogue:
         return Formation(tuple(roles), True, seal.inside, seal)
 
     def _cut(self, lines: Floats) -> Formation:
-        """Each line has a line guard, or a post if a disc spans it."""
+        """The formation that guards some lines, each by a line guard or a post that spans it."""
         barrier = shapely.multilinestrings(lines).buffer(SKIN, cap_style="square")
         inside = self.ground.inside(barrier)
 
@@ -163,6 +168,7 @@ class FormationCatalogue:
         return Formation(tuple(roles), False, inside)
 
     def _parts(self) -> Formation | None:
+        """The formation with a defender for each part of the target, if that has parts."""
         roles = tuple(
             Role(partial(self._strategies.for_part, index), centre, part=index)
             for index, part in enumerate(self._strategies.parts)
@@ -171,14 +177,14 @@ class FormationCatalogue:
         return Formation(roles, False) if roles else None
 
     def _model_of(self, defender: Robot, attacker: Robot) -> PostModel:
-        if (key := (defender.build, attacker.speed)) not in self._model:
+        if (key := (defender.build, attacker.speed)) not in self._models:
             game = game_between(self._scenario, defender, attacker)
-            self._model[key] = PostModel(self._scenario, defender, game)
-        return self._model[key]
+            self._models[key] = PostModel(self._scenario, defender, game)
+        return self._models[key]
 
 
 def catalogue_of(strategies: StrategyFor) -> FormationCatalogue | None:
-    """Only the built-in strategies of `auto` have one. All games with them share it."""
+    """The catalogue that all games with these strategies share. Custom strategies have none."""
     return (
         _catalogue(strategies) if isinstance(strategies, Strategies) and strategies.team else None
     )

@@ -30,6 +30,7 @@ class Role:
     _built: dict[object, StrategySelector | None] = field(default_factory=dict)
 
     def __call__(self, defender: Robot, attacker: Robot) -> StrategySelector | None:
+        """The role's strategies for this pair, which are built once for each kind of pair."""
         if defender.method is not Method.AUTO:
             return None
         if (key := (defender.build, attacker.build)) not in self._built:
@@ -39,8 +40,9 @@ class Role:
 
 @dataclass(frozen=True, eq=False)
 class Formation:
-    """A cordon, a cut or a divided target. It stops an attacker if each role has a defender that
-    wins that role against the attacker.
+    """A division of the defence into roles: a cordon's posts, a cut's lines or the target's parts.
+
+    It stops an attacker if each role has a defender that wins that role against the attacker.
 
     stationary: the defenders stand still, and so can stop any number of attackers at once.
     inside:     where it stops no attacker, since that is past it already.
@@ -53,7 +55,7 @@ class Formation:
     seal: Seal | None = None
 
     def faces(self, attackers: Floats) -> Flags:
-        """Which of the attackers it could matter to."""
+        """Which of the attackers at these places are not past it yet."""
         if self.inside is None:
             return np.ones(len(attackers), bool)
         return ~shapely.intersects_xy(self.inside, *attackers.T)

@@ -1,4 +1,4 @@
-"""The ground that a cordon has to seal, as it is for the worst of each team."""
+"""The geometry that a cordon has to seal, for the worst case over the robots of each team."""
 
 from __future__ import annotations
 
@@ -20,15 +20,15 @@ _LEAST_TOLERANCE = 0.005  # of the capture radius
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """What a cordon has to seal, and with what.
+    """The free space and goal that a cordon has to seal, and the limits on its discs and posts.
 
     space:  wherever any attacker's centre can be.
     goal:   the part of that in which an attacker has arrived, or can seem to have.
     reach:  a parked defender is sure to capture whatever comes this near to it.
-    widest: the largest disc to count on, which leaves a defender some tolerance in parking.
+    widest: the radius of the largest disc to count on, which leaves some tolerance in parking.
     stands: where any of the defenders can drive to and park.
     apart:  the least distance between two posts, for bodies not to be in each other's way.
-    digest: equal for two grounds that are the same.
+    digest: a cache key, equal for two grounds that are the same.
     """
 
     space: Space
@@ -41,6 +41,8 @@ class Ground:
 
     @staticmethod
     def of(scenario: Scenario, defenders: Sequence[Robot]) -> Ground:
+        """The ground for the bulkiest of these defenders, and the fastest and smallest attacker."""
+
         def clearance(defender: Robot) -> float:
             game = PairGame.between(scenario, defender, scenario.possible_attackers[0])
             return scenario.travel_clearance(defender) + game.standoff

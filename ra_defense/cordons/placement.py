@@ -1,7 +1,4 @@
-"""Where to post the defenders, how many it takes, and how many are missing.
-
-Why no posts were found.
-"""
+"""Placement: where to post the defenders, how many it takes, and how many are missing."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +23,10 @@ from ra_defense.util.text import named
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """A seal against every start and entrance. None has fewer posts than `fewest_possible`."""
+    """The fewest posts found that seal the target from every start and entrance.
+
+    `fewest_possible` is a lower bound: no seal has fewer posts, even with perfect robots.
+    """
 
     scenario: Scenario
     seal: Seal
@@ -42,7 +42,7 @@ class Placement:
 
     @cached_property
     def manned(self) -> dict[int, int]:
-        """The index of each post that has a defender, and that of the defender, by nearness."""
+        """The index of the defender for each post that has one, for the least total distance."""
         pairs = linear_sum_assignment(cdist(self.posts, starts_of(self.scenario.defenders)))
         return dict(np.transpose(pairs).tolist())
 
@@ -92,6 +92,7 @@ def place(scenario: Scenario) -> Placement:
 
 
 def _why_no_posts(scenario: Scenario, ground: Ground) -> str:
+    """The reason, in words, that no posts were found."""
     places = starts_of(scenario.attackers)
     if ground.widest <= 0:
         return (

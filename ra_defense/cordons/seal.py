@@ -1,4 +1,7 @@
-"""What a set of capture discs shuts out. It is exact, but that each disc is drawn too small."""
+"""The region that a set of capture discs seals off.
+
+It is exact, but that each disc is drawn as a polygon inside it, which errs on the safe side.
+"""
 
 from __future__ import annotations
 
@@ -17,8 +20,9 @@ _HALVINGS = 5
 
 
 class Seal:
-    """Discs of one `radius` about some `posts`. An attacker that is not `inside` cannot get to the
-    target without entering one.
+    """Discs of one `radius` about some `posts`, and the region `inside` that they seal off.
+
+    An attacker that is not `inside` cannot get to the target without entering a disc.
     """
 
     def __init__(self, ground: Ground, posts: Floats, radius: float) -> None:
@@ -56,4 +60,5 @@ class Seal:
 
     @cached_property
     def _padded(self) -> BaseGeometry:
+        """The union of the discs, grown by the rounding tolerance."""
         return self._barrier.buffer(TOLERANCE, join_style="mitre")

@@ -1,6 +1,8 @@
-"""Outlier rejection for one robot's positions: those far off the map, and jumps.
+"""Checks that a measured pose can be true, each of which gives its fault in words.
 
-What a pose in three dimensions, and its covariance, say against using it in the plane.
+`OutlierFilter` rejects positions that are far off the map, and jumps. The others look at what a
+pose in three dimensions says against using it in the plane: its quaternion, covariance, tilt and
+height.
 """
 
 import math
@@ -19,9 +21,8 @@ JUMP_HOLD_TIME = 2.0
 # Times the declared speed: what is a jump, and what brings a robot back into belief after one.
 _TO_JUMP, _TO_RETURN = 2.0, 1.2
 _MANY_JUMPS, _WINDOW = 4, 3.0  # so many in so many seconds are no single glitch
-_FAR = 1.0  # metres outside the map's bounding box, at the least
+_LEAST_OUTSIDE = 1.0  # metres outside the map's bounding box, at the least
 _MEMORY = 60.0  # seconds for which a position says anything about the next
-
 _SHORTEST_QUATERNION = 0.01
 _MOST_TILT = 30.0  # degrees
 _MOST_CLIMB = 0.25  # metres, beyond the noise
@@ -41,6 +42,7 @@ class Fix(NamedTuple):
     stamp: float | None = None
 
     def since(self, earlier: "Fix") -> float:
+        """The most time that can have passed since an earlier fix."""
         elapsed = self.moment + self.waited - earlier.moment
         if (
             self.stamp is None
@@ -52,6 +54,8 @@ class Fix(NamedTuple):
 
 
 class _Jump(NamedTuple):
+    """A step between two successive fixes that is too long for the robot's speed."""
+
     start: Fix
     end: Fix
 
@@ -67,33 +71,37 @@ class _Jump(NamedTuple):
 
 
 class OutlierFilter:
-    """`check` takes each position in turn. `rejected_last` says whether it refused the last."""
+    """Outlier rejection for one robot's positions.
+
+    After a jump, fixes are rejected until the robot could have driven to them from the last that
+    was believed, or they have held for `JUMP_HOLD_TIME`. `rejected_last` is the latest verdict.
+    """
 
     def __init__(self, scenario: Scenario, robot: Robot) -> None:
         self._speed, self._frame = robot.speed, scenario.frame
-        self._slack = scenario.latency + max(scenario.period, TIMING_JITTER)
+        self._timing_slack = scenario.latency + max(scenario.period, TIMING_JITTER)
         self._noise = position_noise(scenario)
         self._bounds: tuple[float, ...] = scenario.terrain.free.region.bounds
-        self._verge = max(scenario.capture_radius + scenario.pose_error, _FAR)
+        self._outside_allowed = max(scenario.capture_radius + scenario.pose_error, _LEAST_OUTSIDE)
         self.rejected_last = False
         self.forget()
 
     def forget(self) -> None:
-        """The robot may be anywhere next."""
+        """Forget the past, so that the robot may be anywhere next."""
         self._believed: Fix | None = None
         self._last: Fix | None = None
         self._jumps: deque[_Jump] = deque(maxlen=_MANY_JUMPS)
         self._erratic = False
 
     def check(self, fix: Fix) -> str | None:
-        """Why the robot cannot be there, if so."""
+        """Take the next fix. Returns why the robot cannot be there, or None if it can."""
         cause = self._off_the_map(fix.place.real, fix.place.imag) or self._jumped(fix)
         self.rejected_last = cause is not None
         return cause
 
     def _off_the_map(self, x: float, y: float) -> str | None:
         xmin, ymin, xmax, ymax = self._bounds
-        if max(xmin - x, x - xmax, ymin - y, y - ymax) <= self._verge:
+        if max(xmin - x, x - xmax, ymin - y, y - ymax) <= self._outside_allowed:
             return None
         return (
             f"its pose at {named((x, y))} is too far outside the free space, which spans "
@@ -117,7 +125,8 @@ class OutlierFilter:
         return None
 
     def _explains(self, earlier: Fix, later: Fix, factor: float) -> bool:
-        travel = factor * self._speed * (later.since(earlier) + self._slack)
+        """Whether `factor` times the robot's speed would get it from one fix to the other."""
+        travel = factor * self._speed * (later.since(earlier) + self._timing_slack)
         return abs(later.place - earlier.place) <= travel + self._noise
 
     def _cause(self) -> str:
@@ -133,14 +142,14 @@ class OutlierFilter:
 
 
 def orientation_fault(orientation: Sequence[float]) -> str | None:
-    """Motion capture sends a quaternion of zeros for a body that it cannot see."""
+    """The fault of a quaternion of zeros, which motion capture sends for a body out of sight."""
     if math.hypot(*orientation) < _SHORTEST_QUATERNION:
         return "its quaternion is zero, which is no pose: is the body out of its source's sight?"
     return None
 
 
 def covariance_fault(sigma: float, scenario: Scenario) -> str:
-    """Blank unless a position's standard deviation is more than the margins pay for."""
+    """The fault of a standard deviation that is more than the margins pay for, or else ""."""
     if sigma <= max(scenario.pose_error, scenario.capture_radius / 20) * (1 + 1e-6):
         return ""
     return (
@@ -150,13 +159,13 @@ def covariance_fault(sigma: float, scenario: Scenario) -> str:
 
 
 def largest_sigma(xx: float, xy: float, yy: float) -> float:
-    """Along the longer axis of a covariance in the plane. A negative variance means unknown."""
+    """The standard deviation along a covariance's longer axis. Negative variance means unknown."""
     variance = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
     return math.sqrt(max(variance, 0.0)) if math.isfinite(variance) else math.inf
 
 
 class UprightCheck:
-    """Checks that one robot stays upright, and at the height at which it was first heard."""
+    """The check that one robot stays upright, and at the height at which it was first heard."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._most_climb = _MOST_CLIMB + 2 * scenario.pose_error
@@ -166,7 +175,7 @@ class UprightCheck:
         self._height = math.nan
 
     def fault(self, position: Sequence[float], orientation: Sequence[float]) -> str | None:
-        """The orientation is x, y, z, w, of any length."""
+        """What is wrong with a pose, if anything. The orientation is x, y, z, w, of any length."""
         (x, y, z, w), height = orientation, position[2]
         tilt = math.degrees(2 * math.atan2(math.hypot(x, y), math.hypot(z, w)))
         if tilt > _MOST_TILT:

@@ -1,11 +1,4 @@
-"""What a first scenario is made from, and what is assumed where the user is silent.
-
-The text of a first scenario file.
-
-A first scenario, with the defenders on the posts that seal its target.
-
-Where the robots of a first scenario start.
-"""
+"""The work behind `ra-defense init`: from a saved map and a target to a scenario that runs."""
 
 import json
 import math
@@ -78,7 +71,7 @@ _ROOM = 0.15  # metres about a robot at its start
 
 @dataclass(frozen=True)
 class InitOptions:
-    """None leaves a figure to be assumed."""
+    """What the user gave for a first scenario. For each None, a property has the assumed figure."""
 
     map_file: Path
     centre: tuple[float, float]
@@ -106,7 +99,7 @@ class InitOptions:
 
     @property
     def capture_radius(self) -> float:
-        """Unless it is given: enough for one defender to cover the target, within reason."""
+        """The given one, or else enough for one defender to cover the target, within reason."""
         delay = self.model.keys["speed"] * (PERIOD + self.latency)
         covering = math.ceil(10 * (self.radius + delay + 5 * self.pose_error + _TO_SPARE)) / 10
         least, most = _CAPTURE_RANGE
@@ -114,6 +107,7 @@ class InitOptions:
         return self.given_capture_radius or min(max(covering, least, bodies), most)
 
     def assumptions(self) -> Iterator[str]:
+        """What was assumed, in words, each with the flag that changes it."""
         keys = self.model.keys
         yield (
             f"every robot is a {self.model.value}, attackers too: {keys['speed']:g} m/s a wheel, "
@@ -134,7 +128,10 @@ class InitOptions:
 
 
 class ScenarioDraft(NamedTuple):
-    """Without a `placement`, nothing seals the target, and one of the `warnings` says why."""
+    """A first scenario, with the text of its file.
+
+    Without a `placement`, nothing seals the target, and one of the `warnings` says why.
+    """
 
     text: str
     scenario: Scenario
@@ -143,16 +140,16 @@ class ScenarioDraft(NamedTuple):
 
 
 def draft_scenario(options: InitOptions, path: Path) -> ScenarioDraft:
-    """For a file at `path`, which is not written."""
-    defenders, attackers = rough_starts(options)
+    """A scenario with defenders on posts that seal its target. Nothing is written to `path`."""
+    defenders, attackers = _rough_starts(options)
     map_name = seen_from(path, options.map_file)
 
     def with_defenders(starts: Floats) -> tuple[str, Scenario]:
-        text = scenario_text(options, map_name, starts, attackers)
+        text = _scenario_text(options, map_name, starts, attackers)
         return text, read_scenario(parse_document(path, text))
 
     text, scenario = with_defenders(defenders)
-    warnings = list(_doubts(scenario))
+    warnings = list(_warnings(scenario))
     try:
         placement = place(scenario)
     except InputError as error:
@@ -161,11 +158,12 @@ def draft_scenario(options: InitOptions, path: Path) -> ScenarioDraft:
             text, scenario, None, [*warnings, f"little can be guaranteed, as {cause}"]
         )
     if len(placement.posts):
-        text, scenario = with_defenders(facing(placement.posts.round(3), attackers[0, :2]))
+        text, scenario = with_defenders(_facing(placement.posts.round(3), attackers[0, :2]))
     return ScenarioDraft(text, scenario, replace(placement, scenario=scenario), warnings)
 
 
-def _doubts(scenario: Scenario) -> Iterator[str]:
+def _warnings(scenario: Scenario) -> Iterator[str]:
+    """Warnings about figures that leave little to guarantee."""
     defender, attacker, radius = scenario.defender(), scenario.attacker(), scenario.capture_radius
     costs = standing_costs(PairGame.between(scenario, defender, attacker))
     if (lost := sum(costs.values())) > radius / 2:
@@ -178,8 +176,10 @@ def _doubts(scenario: Scenario) -> Iterator[str]:
         yield "the robots' bodies collide before they are within the capture radius"
 
 
-def scenario_text(options: InitOptions, map_name: str, defenders: Floats, attackers: Floats) -> str:
-    """The starts are rows of x, y and heading."""
+def _scenario_text(
+    options: InitOptions, map_name: str, defenders: Floats, attackers: Floats
+) -> str:
+    """The text of the scenario file. The starts are rows of x, y and heading."""
 
     def team(prefix: str, starts: Floats) -> str:
         return "\n".join(
@@ -199,8 +199,8 @@ def scenario_text(options: InitOptions, map_name: str, defenders: Floats, attack
     )
 
 
-def rough_starts(options: InitOptions) -> tuple[Floats, Floats]:
-    """One defender at the target, and an attacker or two far from it and from each other."""
+def _rough_starts(options: InitOptions) -> tuple[Floats, Floats]:
+    """The starts of one defender at the target, and of an attacker or two far from it."""
     radius, centre = options.model.keys["radius"], np.array(options.centre)
     grid = read_map(options.map_file)
     near = _free_cells_in_target(options, grid)
@@ -211,45 +211,48 @@ def rough_starts(options: InitOptions) -> tuple[Floats, Floats]:
     if not rooms:
         raise InputError(
             f"{options.map_file}: no {options.model.value} fits into the target at "
-            f"{_place(centre)}; move it away from the walls, or make it larger"
+            f"{_in_words(centre)}; move it away from the walls, or make it larger"
         )
     space = Space(max(rooms, key=lambda room: room.area))
-    home, _ = Space(space.region.buffer(-0.002)).snap(centre)
+    at_target, _ = Space(space.region.buffer(-0.002)).snap(centre)
     places = _spread_over(space.region.buffer(-_ROOM), centre)
     places = places[length(places - centre) > options.radius + 2 * options.capture_radius]
-    roads = visibility_graph(space)
-    runs = roads.distances(places, roads.goals(home[None]))[:, 0] - options.radius
+    graph = visibility_graph(space)
+    runs = graph.distances(places, graph.goals(at_target[None]))[:, 0] - options.radius
     places, runs = places[np.isfinite(runs)], runs[np.isfinite(runs)]
     if not len(places):
         raise InputError(
-            f"{options.map_file}: round the target at {_place(centre)} there is no room for an "
+            f"{options.map_file}: round the target at {_in_words(centre)} there is no room for an "
             f"attacker to start {2 * options.capture_radius:g} m away from it"
         )
     misfit = np.abs(runs - min(runs.max(), _LONGEST_RUN))
     first, far = places[misfit.argmin()], places[misfit <= misfit.min() + runs[misfit.argmin()] / 4]
     second = far[length(far - first).argmax()]
     chosen = np.array([first, second][: 1 + int(math.dist(first, second) > 1)])
-    return facing(home[None].round(3), first), facing(chosen, centre)
+    return _facing(at_target[None].round(3), first), _facing(chosen, centre)
 
 
-def facing(places: Floats, point: Floats) -> Floats:
+def _facing(places: Floats, point: Floats) -> Floats:
+    """Poses at these places that face the point."""
     dx, dy = (point - places).T
     return np.column_stack([places, np.arctan2(dy, dx).round(2)])
 
 
 def _free_cells_in_target(options: InitOptions, grid: OccupancyMap) -> Floats:
+    """The centres of a sample of the map's free cells in the target."""
     x, y, yaw = grid.origin
     axes = grid.resolution * direction(np.array([yaw, yaw + np.pi / 2]))
     cells = (x, y) + (np.argwhere(grid.free)[:, ::-1] + 0.5) @ axes
     if not len(cells):
         raise InputError(f"{options.map_file}: the map has no free cell")
-    gaps = length(cells - options.centre)
+    centre = np.array(options.centre)
+    gaps = length(cells - centre)
     if not (inside := cells[gaps <= options.radius + grid.resolution]).size:
         (xmin, ymin), (xmax, ymax) = cells.min(axis=0), cells.max(axis=0)
         raise InputError(
-            f"{options.map_file}: the target at {_place(np.array(options.centre))} is not on free "
+            f"{options.map_file}: the target at {_in_words(centre)} is not on free "
             f"ground, which spans x from {xmin:.1f} to {xmax:.1f} and y from {ymin:.1f} to "
-            f"{ymax:.1f}; the nearest is at {_place(cells[gaps.argmin()])}"
+            f"{ymax:.1f}; the nearest is at {_in_words(cells[gaps.argmin()])}"
         )
     return inside[:: math.ceil(len(inside) / _CANDIDATES)]
 
@@ -266,5 +269,5 @@ def _spread_over(region: shapely.Geometry, centre: Floats) -> Floats:
     return points[shapely.contains_xy(region, *points.T)]
 
 
-def _place(point: Floats) -> str:
+def _in_words(point: Floats) -> str:
     return f"({point[0]:.2f}, {point[1]:.2f})"

@@ -1,3 +1,5 @@
+"""The commands as a user runs them: their output, exit status and errors."""
+
 import json
 import os
 import shlex

@@ -34,7 +34,7 @@ def wide_doors(speed=1.0, width=1.8):
 
 
 @pytest.mark.parametrize(
-    ("document", "duty"),
+    ("document", "role"),
     [(TWO_TARGETS, "part"), (wide_doors(), "line"), (wide_doors(0.7, 1.5), "line")],
     ids=["targets", "doors", "slower"],
 )
@@ -57,7 +57,7 @@ def test_moving_defenders_take_one_attacker_and_no_more(write):
     assert ra.analyze(shipped(write(**wide_doors() | {"attackers": attackers}))).max_reaching == 1
 
 
-def test_a_post_and_a_sentry_work_together(write):
+def test_a_post_and_a_line_guard_work_together(write):
     document = wide_doors()
     document["obstacles"] = [*two_doors()["obstacles"][:1], {"box": [6, 1.6, 6.2, 3.9]}]
     document["obstacles"].append({"box": [6, 5.7, 6.2, 6]})
@@ -68,15 +68,15 @@ def test_a_post_and_a_sentry_work_together(write):
 
 
 @pytest.mark.parametrize("ratio", [0.6, 1, 1.5])
-def test_a_sentry_is_guaranteed_only_where_it_beats_every_dash_at_the_line(write, ratio):
+def test_a_line_guard_is_guaranteed_only_where_it_beats_every_dash_at_the_line(write, ratio):
     scenario = ra.load_scenario(write(defenders=[robot("d1", 0, 0, speed=ratio)]))
     ends = np.array([[0.0, -0.2], [0.0, 0.2]])
-    sentry = LineGuard(game_between(scenario, *scenario.defenders, *scenario.attackers), ends)
+    guard = LineGuard(game_between(scenario, *scenario.defenders, *scenario.attackers), ends)
     attackers, defenders = np.random.default_rng(0).uniform(-0.9, 0.9, (2, 4000, 2))
     line = np.linspace(*ends, 101)
     runs, ways = (np.linalg.norm(team[:, None] - line, axis=2) for team in (attackers, defenders))
     slack = (scenario.capture_radius + ratio * runs - ways).min(axis=1)
-    outcomes = sentry.outcomes(attackers, defenders)
+    outcomes = guard.outcomes(attackers, defenders)
     assert (outcomes.value <= slack + 1e-9).all()
     assert outcomes.won.sum() > 0.7 * (slack > 0).sum()
 

@@ -1,4 +1,4 @@
-"""A defender that does not follow its commands loses its guarantees, and an honest one never does."""
+"""A defender that does not follow its commands loses its guarantees, and a sound one does not."""
 
 import cmath
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ra_defense import Outcomes, load_scenario
-from ra_defense.estimation.command_monitor import CommandMonitor
+from ra_defense.estimation.command_monitor import CommandMonitor, travel
 from support.scenarios import ROOM, robot
 from support.user_loop import Loop
 
@@ -15,7 +15,7 @@ GAINS = {"stuck": 0, "half": 0.5, "two thirds": 0.67, "askew": cmath.exp(0.5j), 
 
 
 class Weaver:
-    """Always sure of the win, and forever turning."""
+    """A strategy that is always sure of the win, and forever turning."""
 
     def __init__(self, game):
         self.speed, self.calls = game.defender_speed, 0
@@ -29,7 +29,9 @@ class Weaver:
         return defender * 0 + (velocity.real, velocity.imag)
 
 
-class LineGuard(Weaver):
+class StraightDriver(Weaver):
+    """A strategy that is always sure of the win, and drives straight until `calls` is set."""
+
     def velocity(self, attacker, defender):
         return 0 * defender if self.calls else defender * 0 + (-self.speed, 0)
 
@@ -108,7 +110,7 @@ def test_a_teammate_stands_in_and_the_cause_follows_the_attacker_that_is_left(wr
 
 
 def test_a_jump_of_the_pose_does_not_pass_for_travel(write):
-    game = Loop(write(**ROOM), custom=LineGuard)
+    game = Loop(write(**ROOM), custom=StraightDriver)
     game.gain["d1"] = 0
     game.run(1.5)
     game.place["d1"] -= 0.5  # just what it has been told to do in the last half second
@@ -138,12 +140,14 @@ def test_a_new_game_starts_with_a_clean_record(write, by_the_clock):
     assert all(plan.max_reaching == 0 for plan in game.run(1))
 
 
-def test_one_that_is_told_to_stand_makes_a_test_run_to_clear_its_name(write):
-    sentries = []
-    game = Loop(write(**ROOM), custom=lambda pair: sentries.append(LineGuard(pair)) or sentries[0])
+def test_one_that_is_told_to_stand_makes_a_test_run_to_clear_its_fault(write):
+    strategies = []
+    game = Loop(
+        write(**ROOM), custom=lambda pair: strategies.append(StraightDriver(pair)) or strategies[0]
+    )
     game.gain["d1"] = 0
     game.until(lambda: not guaranteed(game))
-    sentries[0].calls, game.gain["d1"] = 1, 1
+    strategies[0].calls, game.gain["d1"] = 1, 1
     game.until(lambda: guaranteed(game), limit=4)
     assert abs(game.place["d1"] - (3.5 + 3.4j)) < 1
 
@@ -166,15 +170,45 @@ def burger(write):
     return make
 
 
-def test_an_honest_real_robot_is_never_accused(burger):
+def test_a_sound_real_robot_is_never_faulted(burger):
     game = burger(Weaver)
     assert not any(plan.faults for plan in game.run(120)[3:])
 
 
 @pytest.mark.parametrize(("gain", "limit"), [(0, 1.5), (0.5, 3)])
 def test_noise_delays_the_verdict_but_does_not_prevent_it(burger, gain, limit):
-    game = burger(LineGuard)
+    game = burger(StraightDriver)
     game.run(3)
     game.gain["d1"] = gain
     assert game.until(lambda: game.plan.faults) <= limit
     assert all(plan.faults for plan in game.run(8))
+
+
+def travel_in_numpy(poses, commands, delays, lookahead):
+    times, x, y, headings = poses.T
+    starts, forward, left, turn = commands.T
+    velocity, spans = forward + 1j * (left + lookahead * turn), np.diff(starts)
+    steps = velocity[:-1] * spans, np.abs(turn[:-1]) * spans, np.abs(np.diff(velocity))
+    ways, swerves, changes = (
+        np.interp(times - delays[:, None], starts, np.append(0, np.cumsum(step))) for step in steps
+    )
+    ways, swerves = np.diff(ways), np.diff(swerves)
+    turned = np.angle(np.exp(1j * np.diff(headings)))
+    legs = ways * np.exp(1j * (headings[:-1] + turned / 2))
+    doubts = np.minimum(swerves / 4, 2) * (np.abs(ways) + lookahead * swerves)
+    told, doubt = (np.cumsum(each[:, ::-1], axis=1)[:, ::-1] for each in (legs, doubts))
+    points = x + 1j * y + lookahead * np.exp(1j * headings)
+    moved = points[-1] - points[:-1]
+    best = np.abs(moved - told).argmin(axis=0), np.arange(len(moved))
+    return moved, told[best], doubt[best], changes[0, -1] - changes[-1, :-1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_travel_kernel_matches_a_version_in_numpy(seed):
+    rng = np.random.default_rng(seed)
+    poses, commands = (rng.normal(0, 2, (count, 4)) for count in (30, 50))
+    poses[:, 0], commands[:, 0] = np.sort(rng.uniform(0, 3, 30)), np.sort(rng.uniform(0, 3, 50))
+    commands[-1, 0] = 3
+    arguments = poses, commands, np.linspace(0, 0.3, 4), 0.1 * (seed % 2)
+    for found, wanted in zip(travel(*arguments), travel_in_numpy(*arguments), strict=True):
+        np.testing.assert_allclose(found, wanted, atol=1e-9)

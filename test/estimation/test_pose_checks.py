@@ -27,6 +27,8 @@ MOCAP = MOCAP_ROOM | {
 
 
 class Room:
+    """A defense that is fed the same poses every period, for as long as a test says."""
+
     def __init__(self, path):
         self.scenario = ra.load_scenario(path)
         self.defense, self.now = ra.Defense(ra.Strategies(self.scenario)), 100.0

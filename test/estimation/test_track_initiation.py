@@ -1,4 +1,4 @@
-"""Trackers that are intermittent, late or haunted, or that see beyond the arena."""
+"""Trackers that are intermittent, late or cluttered, or that see beyond the arena."""
 
 import cmath
 import math
@@ -27,7 +27,7 @@ HALL = {
 
 @pytest.fixture
 def play(write):
-    """Returns the plans. `message` takes the step and the place of one who stops if caught."""
+    """Plays a game and returns its plans. `message` maps a step and a place to detections."""
     strategies = ra.Strategies(ra.load_scenario(write(**HALL)))
 
     def play_game(message, steps=220):
@@ -60,14 +60,14 @@ def test_an_intermittent_intruder_is_counted_tracked_and_captured(play, every, s
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_so_is_one_that_is_seen_at_random(play, seed):
+def test_an_intruder_that_is_seen_at_random_is_captured(play, seed):
     rng, shown = random.Random(seed), [0]
     while shown[-1] < 220:
         shown.append(shown[-1] + rng.randint(2, 7))
     assert is_one_capture(play(lambda step, place: [place] * (step in shown))[-1])
 
 
-def test_so_is_one_that_gets_a_new_id_each_time(play):
+def test_an_intruder_that_gets_a_new_id_each_time_is_captured(play):
     plans = play(lambda step, place: [(place.real, place.imag, step)] * (step % 3 == 0))
     assert is_one_capture(plans[-1])
 
@@ -76,12 +76,12 @@ def test_so_is_one_that_gets_a_new_id_each_time(play):
     ("rate", "box"), [(0.1, (0, 10, 0, 6)), (0.5, (0, 10, 0, 6)), (0.05, (6, 8, 2, 4))]
 )
 def test_false_detections_do_not_chain_into_tracks(play, rate, box):
-    rng, ghosts = random.Random(1), []
+    rng, clutter = random.Random(1), []
 
     def message(*_):
-        again = [ghost for ghost in ghosts if rng.random() < 0.4]
-        ghosts[:] = [complex(rng.uniform(*box[:2]), rng.uniform(*box[2:]))] * (rng.random() < rate)
-        return ghosts + again
+        again = [place for place in clutter if rng.random() < 0.4]
+        clutter[:] = [complex(rng.uniform(*box[:2]), rng.uniform(*box[2:]))] * (rng.random() < rate)
+        return clutter + again
 
     assert not any(plan.tracks for plan in play(message, 3000))
 

@@ -47,7 +47,7 @@ def plans_of(path, legs, error):
 
 
 @pytest.mark.parametrize("error", [lambda _: 0.049, lambda tick: 0.049 * (-1) ** tick])
-def test_a_guard_does_not_leave_its_door_for_a_pose_on_the_wrong_side(write, error):
+def test_a_defender_does_not_leave_its_door_for_a_pose_on_the_wrong_side(write, error):
     legs = [(5.995, 7, 10), (4.8, 6.5, 0), (5.6, 1.3, 0), (7.6, 1.2, 0)]
     plans = plans_of(write(**ROOM), legs, error)
     assert {plan.max_reaching for plan in plans} == {0}

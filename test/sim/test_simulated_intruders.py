@@ -24,7 +24,7 @@ def test_the_audit_finds_nothing(room, kind, faults):
 
 
 def test_the_audit_catches_a_planner_that_believes_every_detection(room, monkeypatch):
-    monkeypatch.setattr(tracking.TrackManager, "_is_believed", lambda *_: True)
+    monkeypatch.setattr(tracking.TrackManager, "_is_confirmed", lambda *_: True)
     monkeypatch.setattr(tracking.TrackManager, "_gate", lambda *_: tracking.Gate(0j, 0, 0j))
     report = ra.audit(ra.Strategies(ra.load_scenario(room())), 4, workers=1)
     assert any("said to be captured" in violation.cause for violation in report.violations)

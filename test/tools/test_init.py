@@ -1,3 +1,5 @@
+"""`ra-defense init`, from a saved map to a game that is guaranteed and won."""
+
 import json
 
 import numpy as np

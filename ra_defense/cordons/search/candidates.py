@@ -1,4 +1,7 @@
-"""The cordons and cuts that a ground offers, wherever the robots are."""
+"""Candidate cordons and cuts for the catalogue, at several distances from the goal.
+
+They depend only on the ground, not on where the robots are, and so are cached.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,9 +20,9 @@ from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.cache import cached
 from ra_defense.util.storage import Arrays
 
-_SCHEME = 1
+_CACHE_VERSION = 1
 _MOST_CORDONS = 10
-_AT_ANY_PRICE = 3  # the nearest cordons; the others must not take more posts
+_NEAREST_KEPT = 3  # the nearest cordons; the others must not take more posts
 _MOST_CUTS = 4
 _SHORTER = 0.85  # what a cut must gain to be worth being further out
 _REAL_PART = 0.1  # of the area from which there is a way to the goal
@@ -35,7 +38,7 @@ def cordons(ground: Ground, most: int) -> list[Seal]:
 
     if ground.widest <= 0 or not ground.stands.rings or most < 1:
         return []
-    found = cached(f"cordons-{_SCHEME}-{ground.digest}-{most}", compute)
+    found = cached(f"cordons-{_CACHE_VERSION}-{ground.digest}-{most}", compute)
     return [Seal(ground, np.array(found[str(n)]), r) for n, r in enumerate(found["radii"].tolist())]
 
 
@@ -47,12 +50,13 @@ def cuts(ground: Ground, most: int) -> list[Floats]:
 
     if most < 2:
         return []
-    found = cached(f"cuts-{_SCHEME}-{ground.digest}-{most}", compute)
+    found = cached(f"cuts-{_CACHE_VERSION}-{ground.digest}-{most}", compute)
     return [np.array(lines) for lines in found.values()]
 
 
 def _cordons(ground: Ground, most: int) -> list[Seal]:
-    mesh = TriangleMesh(ground, hugs=True)
+    """Cover each of the layered cuts with discs, and keep a varied few of those that seal."""
+    mesh = TriangleMesh(ground, follows_goal=True)
     found: list[tuple[Seal, BaseGeometry]] = []
     for lines, sources in _layers(mesh, disc_costs(mesh, rounding=1)):
         posts, radius = cover(ground, lines, most)
@@ -64,7 +68,7 @@ def _cordons(ground: Ground, most: int) -> list[Seal]:
         seal, _ = seal.pruned(outside)
         if 0 < len(seal.posts) <= most and not any(_alike(seal.posts, s) for s, _ in found):
             found.append((seal, outside))
-            if len(found) >= _AT_ANY_PRICE:
+            if len(found) >= _NEAREST_KEPT:
                 most = min(len(seal.posts) for seal, _ in found)
     found.sort(key=lambda entry: entry[0].inside.area)
     chosen = _varied([len(seal.posts) for seal, _ in found])
@@ -72,8 +76,8 @@ def _cordons(ground: Ground, most: int) -> list[Seal]:
 
 
 def _cuts(ground: Ground, most: int) -> list[Floats]:
-    """Each is better than the last, so the best come at the end. The first is the nearest."""
-    mesh = TriangleMesh(ground, hugs=False)
+    """The nearest cut, and then the last few that improve on it in lines or in length."""
+    mesh = TriangleMesh(ground, follows_goal=False)
     found: list[Floats] = []
     to_beat = most, math.inf
     for lines, sources in _layers(mesh, 1 + mesh.lengths / (8 * mesh.lengths.max(initial=SKIN))):
@@ -104,7 +108,7 @@ def _layers(mesh: TriangleMesh, costs: Floats) -> Iterator[tuple[Floats, Flags]]
 
 
 def _outside(mesh: TriangleMesh, seal: Seal, sources: Flags) -> BaseGeometry:
-    """A point in each room that the seal shuts the sources into, but for mere corners."""
+    """A point in each region that the seal shuts the sources into, but for mere corners."""
     ground = seal.ground
     rooms = polygons(ground.space.region.difference(shapely.union_all(seal.discs)))
     centres = mesh.corners[sources].mean(axis=1).T
@@ -121,6 +125,7 @@ def _outside(mesh: TriangleMesh, seal: Seal, sources: Flags) -> BaseGeometry:
 
 
 def _alike(posts: Floats, seal: Seal) -> bool:
+    """Whether the posts are about the same as the seal's."""
     if len(posts) != len(seal.posts):
         return False
     shift = shapely.hausdorff_distance(shapely.multipoints(posts), shapely.multipoints(seal.posts))

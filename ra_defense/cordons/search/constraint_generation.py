@@ -1,9 +1,9 @@
-"""The search for fewer posts, which is also the proof that there are none.
+"""Constraint generation: the search for fewer posts, which is also the proof that there are none.
 
-Posts that meet all the witnesses so far are tried, and each path that slips past them becomes a
-witness. If no few squares can meet all the witnesses, then no few posts can seal.
-
-Squares that hold every place for a post, and the witnesses that a post in each may meet.
+A seal has to block every path to the goal, so it is a hitting set of those paths. Posts that block
+all the paths known so far are tried, and each path that slips past them is added. Posts are chosen
+among square cells that cover every allowed place, and that are split where they are too coarse. So
+if no few cells can block all the known paths, then no few posts can seal.
 """
 
 import contextlib
@@ -28,15 +28,17 @@ _MOST_ENTRIES = 2e7
 _MOST_AT_FIRST = 20_000
 _FINEST = 0.005  # radii
 _ROUNDING = 1 + 1e-5
-_SAMPLES = 8  # of a witness, to a radius
+_SAMPLES = 8  # of a path, to a radius
 _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / math.sqrt(8)
 
 
 class PostCells:
-    """`spans` are the half diagonals, and `posts` the allowed places nearest to the `centres`.
+    """Square cells that cover every place for a post, and the paths that a post in each may block.
 
-    `gaps` has a row for each witness: at most its distance from each centre. So no post in a
-    square meets a witness unless `hits` says so.
+    centres, spans: each cell's centre and half diagonal.
+    posts:          the allowed place nearest to each centre.
+    gaps:           a lower bound on the distance from each path (a row) to each centre (a column).
+    hits:           False only where no post in the cell can block the path.
     """
 
     def __init__(self, allowed: Space, radius: float) -> None:
@@ -46,19 +48,20 @@ class PostCells:
         self.centres, self.posts, self.spans = np.empty((0, 2)), np.empty((0, 2)), np.empty(0)
         self.gaps = np.empty((0, 0), np.float32)
         self.hits = np.empty((0, 0), bool)
-        self._witnesses: list[tuple[EscapePath, cKDTree]] = []
+        self._paths: list[tuple[EscapePath, cKDTree]] = []
         centres = lattice_over(region, side)
         self._extend(centres, np.full(len(centres), side / math.sqrt(2)))
 
-    def add(self, witnesses: list[EscapePath]) -> None:
-        entries = [(witness, self._sampled(witness)) for witness in witnesses]
-        self._witnesses += entries
+    def add(self, paths: list[EscapePath]) -> None:
+        """Add a row for each of these paths."""
+        entries = [(path, self._sampled(path)) for path in paths]
+        self._paths += entries
         rows = [self._gaps(*entry, self.centres, self.spans) for entry in entries]
         self.gaps = np.vstack([self.gaps, *rows])
         self.hits = np.vstack([self.hits, *(self._within(row, self.spans) for row in rows)])
 
     def split(self, which: Flags) -> bool:
-        """Quarter those squares. False if all are as fine as they get."""
+        """Quarter those cells. False if all are as fine as they get."""
         if not (which := which & (self.spans > _FINEST * self.radius)).any():
             return False
         centres = self.centres[which, None] + self.spans[which, None, None] * _QUARTERS
@@ -73,11 +76,12 @@ class PostCells:
         self.gaps, self.hits = self.gaps.compress(~which, 1), self.hits.compress(~which, 1)
 
     def _extend(self, centres: Floats, spans: Floats) -> None:
+        """Add a column for each of these cells that has an allowed place in it."""
         posts, moved = self.allowed.snap(centres)
         kept = moved <= spans + TOLERANCE
         centres, posts, spans = centres[kept], posts[kept], spans[kept]
-        gaps = np.empty((len(self._witnesses), len(centres)), np.float32)
-        for row, entry in zip(gaps, self._witnesses, strict=True):
+        gaps = np.empty((len(self._paths), len(centres)), np.float32)
+        for row, entry in zip(gaps, self._paths, strict=True):
             row[:] = self._gaps(*entry, centres, spans)
         self.centres, self.posts = (
             np.vstack([self.centres, centres]),
@@ -89,16 +93,15 @@ class PostCells:
     def _within(self, gaps: Floats, spans: Floats) -> Flags:
         return gaps <= _ROUNDING * (self.radius + spans)
 
-    def _sampled(self, witness: EscapePath) -> cKDTree:
-        points = witness.points[int(witness.from_start) :]
+    def _sampled(self, path: EscapePath) -> cKDTree:
+        points = path.points[int(path.from_start) :]
         if len(points) > 1:
             line = shapely.LineString(points).segmentize(self.radius / _SAMPLES)
             points = shapely.get_coordinates(line)
         return cKDTree(points)
 
-    def _gaps(
-        self, witness: EscapePath, samples: cKDTree, centres: Floats, spans: Floats
-    ) -> Floats:
+    def _gaps(self, path: EscapePath, samples: cKDTree, centres: Floats, spans: Floats) -> Floats:
+        """A lower bound on the distance from the path to each centre; infinite if it is far."""
         limit = 1.1 * self.radius + spans.max(initial=0)
         x, y = centres.T
         (xmin, ymin), (xmax, ymax) = samples.mins - limit, samples.maxes + limit
@@ -107,9 +110,9 @@ class PostCells:
         gaps[near] = samples.query(centres[near], distance_upper_bound=limit)[0]
         # Between two samples, the path can be a little nearer than either.
         gaps = np.sqrt((gaps**2 - (self.radius / _SAMPLES / 2) ** 2).clip(0))
-        if witness.from_start:
+        if path.from_start:
             # No disc holds the start, so one that meets the first leg has its centre ahead of it.
-            start, leg = witness.points[0], witness.points[1] - witness.points[0]
+            start, leg = path.points[0], path.points[1] - path.points[0]
             size = length(leg)
             ahead = (centres - start) @ leg / size
             beside = (ahead >= -spans) & (ahead <= size)
@@ -118,14 +121,16 @@ class PostCells:
 
 
 class ConstraintGeneration:
-    def __init__(self, paths: list[EscapeGraph], cells: PostCells) -> None:
-        self._paths, self._cells = paths, cells
+    """One search for posts that block all paths in some graphs. It keeps the paths it has found."""
+
+    def __init__(self, graphs: list[EscapeGraph], cells: PostCells) -> None:
+        self._graphs, self._cells = graphs, cells
         self._posts = np.empty((0, 2))
         self._rounds = self._exact = self._proved = 0
         self._work = 0.0
 
     def fewer_than(self, count: int) -> Floats | None:
-        """Posts that seal, or all but do. None if there are none, or the budget is spent."""
+        """Fewer than `count` posts that seal or nearly do, or None if the budget finds none."""
         cells = self._cells
         while self._rounds < _MOST_ROUNDS and self._work < _MOST_WORK:
             self._rounds += 1
@@ -134,13 +139,13 @@ class ConstraintGeneration:
                 break
             chosen = self._centred(chosen)
             self._posts = cells.posts[chosen]
-            found = [w for paths in self._paths for w in paths.escapes(self._posts, count)]
+            found = [path for graph in self._graphs for path in graph.escapes(self._posts, count)]
             if not found:
                 return self._posts
             cells.add(found)
-            # The posts miss these paths, so a square that may meet one is too coarse.
+            # The posts miss these paths, so a cell that may meet one is too coarse.
             seeming = cells.hits[-len(found) :, chosen]
-            coarse = self._like(np.compress(seeming.any(axis=0), chosen))
+            coarse = self._substitutes(np.compress(seeming.any(axis=0), chosen))
             if not cells.split(coarse) and seeming.any(axis=1).all():
                 return self._posts
         return None
@@ -150,7 +155,7 @@ class ConstraintGeneration:
         self._cells.drop(length(self._cells.posts - post) < self._cells.radius / 8)
 
     def least(self, count: int) -> int:
-        """A number of posts, at most `count`, that any seal has."""
+        """A lower bound, of at most `count`, on the posts of any seal."""
         cells, least = self._cells, self._proved
         for _ in range(_REFINEMENTS):
             if least >= count:
@@ -166,6 +171,7 @@ class ConstraintGeneration:
         return least
 
     def _hitting_set(self, most: int) -> list[int] | None:
+        """At most that many cells that may block all known paths: by local search, then exactly."""
         cells, hits = self._cells, self._cells.hits
         if most < self._proved or not len(cells.posts):
             return None
@@ -181,7 +187,7 @@ class ConstraintGeneration:
         return None
 
     def _centred(self, chosen: list[int]) -> list[int]:
-        """Each square swapped for the one that best meets the witnesses left to it alone."""
+        """Each cell swapped for the one that best blocks the paths left to it alone."""
         cells, hits, chosen = self._cells, self._cells.hits, list(chosen)
         for index in range(len(chosen)):
             own = ~hits[:, np.delete(chosen, index)].any(axis=1)
@@ -192,10 +198,10 @@ class ConstraintGeneration:
                 chosen[index] = int(able[(farthest + moved).argmin()])
         return chosen
 
-    def _like(self, squares: Integers) -> Flags:
-        """All that could stand in for one of these squares, and are at least as large."""
+    def _substitutes(self, cells: Integers) -> Flags:
+        """All that could stand in for one of these cells, and are at least as large."""
         hits, spans = self._cells.hits, self._cells.spans
-        like = np.zeros(len(spans), bool)
-        for square in squares:
-            like |= hits[hits[:, square]].all(axis=0) & (spans >= spans[square])
-        return like
+        substitutes = np.zeros(len(spans), bool)
+        for cell in cells:
+            substitutes |= hits[hits[:, cell]].all(axis=0) & (spans >= spans[cell])
+        return substitutes

@@ -1,4 +1,4 @@
-"""Few discs that cover some lines, with their centres where defenders can stand."""
+"""Disc cover: few discs that cover some lines, with their centres where defenders can stand."""
 
 import math
 
@@ -13,17 +13,18 @@ from ra_defense.util.arrays import Floats, Integers, length
 
 _PIECES = 12  # to a radius
 _ROUNDS = 12
-_HOPELESS = 100.0  # discs
+_UNREACHABLE_COST = 100.0  # discs
 
 
 def disc_costs(mesh: TriangleMesh, rounding: float) -> Floats:
-    """About how many discs each side takes. With no `rounding`, a disc's rest is of use elsewhere.
+    """The cost of each side in a minimum cut: about how many discs it takes.
 
-    The share of the length breaks ties, for the most slack.
+    `rounding`, from 0 to 1, is how far a side from wall to wall is rounded up to whole discs. At 0,
+    the rest of a disc is of use elsewhere. The length breaks ties, for the most slack.
     """
     discs = mesh.lengths / (2 * mesh.ground.widest)
     costs = discs + 0.98 * rounding * mesh.wall_to_wall * (np.ceil(discs) - discs)
-    return costs + _HOPELESS * mesh.stranded
+    return costs + _UNREACHABLE_COST * mesh.out_of_reach
 
 
 def cover(ground: Ground, lines: Floats, most: float = math.inf) -> tuple[Floats, float]:
@@ -35,7 +36,7 @@ def cover(ground: Ground, lines: Floats, most: float = math.inf) -> tuple[Floats
     failure = np.empty((0, 2)), math.inf
     if not 0 < shapely.length(chains).sum() <= 2 * math.pi * ground.widest * most:
         return failure
-    pieces, posts = zip(*(_strung(ground, chain) for chain in chains), strict=True)
+    pieces, posts = zip(*(_along_chain(ground, chain) for chain in chains), strict=True)
     if sum(map(len, posts)) > 2 * most + 1:
         return failure
     # Chains that are far apart share no disc.
@@ -45,29 +46,30 @@ def cover(ground: Ground, lines: Floats, most: float = math.inf) -> tuple[Floats
     for group in range(count):
         members = np.flatnonzero(groups == group)
         joined = (np.concatenate([arrays[m] for m in members]) for arrays in (pieces, posts))
-        covers.append(_thinned(ground, *joined))
+        covers.append(_minimal_cover(ground, *joined))
     found = np.vstack([posts for posts, _ in covers])
     return failure if crowded(ground, found) else (found, max(radius for _, radius in covers))
 
 
 def crowded(ground: Ground, posts: Floats) -> bool:
+    """Whether any two posts are too close together for the defenders' bodies."""
     return bool((pdist(posts) < ground.apart).any())
 
 
-def _thinned(ground: Ground, pieces: Floats, posts: Floats) -> tuple[Floats, float]:
-    """Settle the posts, add some where pieces are left bare, and take away all that can go."""
-    posts, radius = settled(ground, pieces, posts)
+def _minimal_cover(ground: Ground, pieces: Floats, posts: Floats) -> tuple[Floats, float]:
+    """Relax the posts, add some where pieces are uncovered, and take away all that can go."""
+    posts, radius = lloyd_relaxed(ground, pieces, posts)
     for _ in range(len(posts) + 2):
         if not ground.widest < radius < math.inf:
             break
-        barest = pieces[_reaches(pieces, posts).min(axis=1).argmax()].mean(axis=0)
-        posts, radius = settled(ground, pieces, np.vstack([posts, barest]))
+        farthest = pieces[_radii_needed(pieces, posts).min(axis=1).argmax()].mean(axis=0)
+        posts, radius = lloyd_relaxed(ground, pieces, np.vstack([posts, farthest]))
     while len(posts) > 1:
         # The post to do without is the one whose pieces the others come nearest to covering.
-        reach = _reaches(pieces, posts)
+        reach = _radii_needed(pieces, posts)
         needed = np.zeros(len(posts))
         np.maximum.at(needed, reach.argmin(axis=1), np.partition(reach, 1, axis=1)[:, 1])
-        fewer, wider = settled(ground, pieces, np.delete(posts, needed.argmin(), axis=0))
+        fewer, wider = lloyd_relaxed(ground, pieces, np.delete(posts, needed.argmin(), axis=0))
         if wider > max(ground.widest, radius):
             break
         posts, radius = fewer, wider
@@ -75,7 +77,7 @@ def _thinned(ground: Ground, pieces: Floats, posts: Floats) -> tuple[Floats, flo
 
 
 def _spread(ground: Ground, posts: Floats) -> Floats | None:
-    """The posts, moved onto the stands and out of each other's way, if that succeeds."""
+    """The posts, moved to where defenders can stand and out of each other's way, or else None."""
     for _ in range(_ROUNDS):
         posts = ground.stands.snap(posts)[0]
         offsets = posts[:, None] - posts
@@ -87,7 +89,7 @@ def _spread(ground: Ground, posts: Floats) -> Floats | None:
     return None
 
 
-def _strung(ground: Ground, chain: shapely.LineString) -> tuple[Floats, Floats]:
+def _along_chain(ground: Ground, chain: shapely.LineString) -> tuple[Floats, Floats]:
     """The chain in short pieces, and a post for each of the fewest equal parts that fit a disc."""
     bends = shapely.get_coordinates(chain)
     along = np.append(0, length(np.diff(bends, axis=0)).cumsum())
@@ -103,13 +105,16 @@ def _strung(ground: Ground, chain: shapely.LineString) -> tuple[Floats, Floats]:
     return pieces, posts
 
 
-def settled(ground: Ground, pieces: Floats, posts: Floats) -> tuple[Floats, float]:
-    """Lloyd's iteration: each post moves to the middle of the pieces that are nearest to it."""
+def lloyd_relaxed(ground: Ground, pieces: Floats, posts: Floats) -> tuple[Floats, float]:
+    """The posts after Lloyd's iteration, and the radius that then covers all the pieces.
+
+    In each round, each post moves to the middle of the pieces that are nearest to it.
+    """
     best = posts, math.inf
     for _ in range(_ROUNDS):
         if (moved := _spread(ground, posts)) is None:
             break
-        reach = _reaches(pieces, moved)
+        reach = _radii_needed(pieces, moved)
         radius = float(reach.min(axis=1).max())
         if radius >= best[1]:
             break
@@ -117,12 +122,13 @@ def settled(ground: Ground, pieces: Floats, posts: Floats) -> tuple[Floats, floa
     return best
 
 
-def _reaches(pieces: Floats, posts: Floats) -> Floats:
+def _radii_needed(pieces: Floats, posts: Floats) -> Floats:
+    """The radius with which each post (a column) would cover each piece (a row)."""
     return np.maximum(cdist(pieces[:, 0], posts), cdist(pieces[:, 1], posts))
 
 
 def _centres(pieces: Floats, owners: Integers) -> Floats:
-    """Of the smallest circle about each owner's pieces."""
+    """The centre of the smallest circle about each owner's pieces."""
     order = owners.argsort(kind="stable")
     ranks = np.unique(owners, return_inverse=True)[1][order]
     groups = shapely.linestrings(pieces[order].reshape(-1, 2), indices=ranks.repeat(2))

@@ -1,4 +1,4 @@
-"""Paths from the sources to the goal that slip past some posts."""
+"""Escape paths: ways from the attackers' sources to the goal that slip past some posts."""
 
 import math
 from collections.abc import Callable
@@ -15,20 +15,20 @@ from ra_defense.geometry.free_space import TOLERANCE, Space
 from ra_defense.util.arrays import Flags, Floats, Integers, compass, distinct, length
 
 _MOST_POINTS = 12_000  # of the lattice, and about as many along the walls
-_LANE = np.linspace(-1, 1, 17)[:, None]  # in radii
-_MEMORY = 0.9  # of the heat that earlier posts have left, from one round to the next
+_BISECTOR = np.linspace(-1, 1, 17)[:, None]  # in radii
+_MEMORY = 0.9  # of the penalty that earlier posts have left, from one round to the next
 
 
 @dataclass(frozen=True, eq=False)
 class EscapePath:
-    """A path that any seal has to meet. One `from_start` begins where no disc may be."""
+    """A path to the goal, which any seal has to block. One `from_start` begins in no disc."""
 
     points: Floats
     from_start: bool
 
 
 class EscapeGraph:
-    """A graph of `passable` straight lines: along the space's walls, and across a lattice."""
+    """The graph in which escape paths are sought: `passable` lines along walls and on a lattice."""
 
     def __init__(
         self,
@@ -47,14 +47,14 @@ class EscapeGraph:
         self._lengths = length(np.subtract(*self._points[self._edges.T]))
         self._nearest = cKDTree(self._points)
         self._index = shapely.STRtree(shapely.linestrings(self._points[self._edges]))
-        self._roles = self._roles_of(self._points)
-        self._heat = np.zeros(len(self._points))
+        self._kinds = self._kinds_of(self._points)
+        self._penalty = np.zeros(len(self._points))
 
     def escapes(self, posts: Floats, count: int) -> list[EscapePath]:
         """Up to `count` paths that touch none of the posts' discs, from sources well apart."""
-        points, graph = self._past(posts)
-        roles = np.hstack([self._roles, self._roles_of(points[len(self._points) :])])
-        ends, starts, entrances = roles
+        points, graph = self._graph_without(posts)
+        kinds = np.hstack([self._kinds, self._kinds_of(points[len(self._points) :])])
+        ends, starts, entrances = kinds
         if not ends.any():
             return []
         far, following, _ = csgraph.dijkstra(
@@ -71,30 +71,32 @@ class EscapeGraph:
             origins = origins[length(points[origins] - points[path[0]]) > self._radius]
         return found
 
-    def _past(self, posts: Floats) -> tuple[Floats, csr_matrix]:
-        """The graph without what the discs touch. It is dear near these posts and earlier ones,
-        since a path that few likely discs meet says the most.
+    def _graph_without(self, posts: Floats) -> tuple[Floats, csr_matrix]:
+        """The points and the weighted graph, without the edges that the posts' discs touch.
+
+        Edges are costly near these posts and earlier ones, since a path that few likely discs block
+        is the strongest constraint.
         """
         gaps = cKDTree(posts).query(self._points, distance_upper_bound=2 * self._radius)[0]
-        self._heat = _MEMORY * self._heat + (2 - gaps / self._radius).clip(0, 1) ** 2
+        self._penalty = _MEMORY * self._penalty + (2 - gaps / self._radius).clip(0, 1) ** 2
         clear = np.ones(len(self._edges), bool)
         clear[self._index.query(shapely.points(posts), "dwithin", self._radius)[1]] = False
-        costs = self._lengths * (0.05 + self._heat[self._edges].mean(axis=1))
-        points, lanes = self._lanes(posts)
-        lane_costs = length(np.subtract(*points[lanes.T])) * self._heat.max()
-        edges = np.vstack([self._edges[clear], lanes])
-        costs = np.append(costs[clear], lane_costs) + TOLERANCE
+        costs = self._lengths * (0.05 + self._penalty[self._edges].mean(axis=1))
+        points, bisectors = self._bisectors(posts)
+        bisector_costs = length(np.subtract(*points[bisectors.T])) * self._penalty.max()
+        edges = np.vstack([self._edges[clear], bisectors])
+        costs = np.append(costs[clear], bisector_costs) + TOLERANCE
         return points, csr_matrix((costs, tuple(edges.T)), shape=(len(points),) * 2)
 
-    def _lanes(self, posts: Floats) -> tuple[Floats, Integers]:
-        """All points, and more edges: midway between posts, a gap can be finer than the graph."""
+    def _bisectors(self, posts: Floats) -> tuple[Floats, Integers]:
+        """All points, and edges midway between posts, where a gap can be finer than the graph."""
         pairs = cKDTree(posts).query_pairs(3 * self._radius, output_type="ndarray")
         first, second = posts[pairs.T][:, :, None]
         across = (second - first)[..., ::-1] * [1, -1]
         across /= length(across)[..., None].clip(TOLERANCE)
-        added = ((first + second) / 2 + self._radius * _LANE * across).reshape(-1, 2)
+        added = ((first + second) / 2 + self._radius * _BISECTOR * across).reshape(-1, 2)
         points = np.vstack([self._points, added])
-        own = np.arange(len(self._points), len(points)).reshape(-1, len(_LANE))
+        own = np.arange(len(self._points), len(points)).reshape(-1, len(_BISECTOR))
         near = self._nearest.query(added, min(6, len(self._points)))[1]
         along = np.column_stack([own[:, :-1].ravel(), own[:, 1:].ravel()])
         edges = np.vstack([along, np.column_stack([own.repeat(near.shape[1]), near.ravel()])])
@@ -104,7 +106,7 @@ class EscapeGraph:
         usable[index.query(shapely.points(posts), "dwithin", self._radius)[1]] = False
         return points, edges[usable]
 
-    def _roles_of(self, points: Floats) -> Flags:
+    def _kinds_of(self, points: Floats) -> Flags:
         """Three rows: whether each point is in the goal, is a start, and is in an entrance."""
         return shapely.intersects_xy(self._regions[:, None], *points.T)
 

@@ -1,4 +1,4 @@
-"""The fewest posts that seal the target from some starts and from the entrances."""
+"""The search for the fewest posts that seal the target from some starts and the entrances."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import shapely
 from ra_defense.cordons.ground import Ground
 from ra_defense.cordons.seal import Seal
 from ra_defense.cordons.search.constraint_generation import ConstraintGeneration, PostCells
-from ra_defense.cordons.search.disc_cover import cover, crowded, disc_costs, settled
+from ra_defense.cordons.search.disc_cover import cover, crowded, disc_costs, lloyd_relaxed
 from ra_defense.cordons.search.escape_paths import EscapeGraph
 from ra_defense.cordons.search.min_cut import TriangleMesh
 from ra_defense.cordons.search.sources import Sources, away_from
@@ -20,14 +20,14 @@ from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.storage import Arrays
 
-_SCHEME = 1
+_CACHE_VERSION = 1
 _ROUNDINGS = (1.0, 0.5, 0.0)
-_MOST_HUNTED = 6  # posts; the hunt does not get far with more
+_MOST_BY_CONSTRAINTS = 6  # posts; constraint generation does not get far with more
 _CENTRINGS = 4
 
 
 def fewest_posts(scenario: Scenario, ground: Ground, starts: Floats) -> Seal | None:
-    """None if no posts are found that seal. Of equally few, they are the nearest to the target."""
+    """The smallest seal found, or None. Of equally small ones, it is the nearest to the target."""
 
     def compute() -> Arrays:
         seal = _search(scenario, ground, starts)
@@ -35,7 +35,7 @@ def fewest_posts(scenario: Scenario, ground: Ground, starts: Floats) -> Seal | N
 
     entrances = geometry_digest(*scenario.entrances)
     key = fingerprint(ground.digest, sorted(starts.tolist()), entrances, keep_out(scenario))
-    found = cached(f"posts-{_SCHEME}-{key}", compute)
+    found = cached(f"posts-{_CACHE_VERSION}-{key}", compute)
     return Seal(ground, np.array(found["posts"]), found["radius"].item()) if found else None
 
 
@@ -45,10 +45,12 @@ def keep_out(scenario: Scenario) -> float:
 
 
 def clear_of_starts(scenario: Scenario, ground: Ground, starts: Floats) -> Ground:
+    """The ground with no place for a post near the attackers' starts."""
     return replace(ground, stands=away_from(starts, keep_out(scenario), ground.stands, surely=True))
 
 
 def _search(scenario: Scenario, ground: Ground, starts: Floats) -> Seal | None:
+    """Cover minimum cuts, try for fewer posts by constraint generation, and centre the best."""
     sources = Sources.of(scenario, ground, starts)
     ground = clear_of_starts(scenario, ground, starts)
     if ground.widest <= 0 or not ground.stands.rings:
@@ -60,7 +62,9 @@ def _search(scenario: Scenario, ground: Ground, starts: Floats) -> Seal | None:
     seals = list(_along_cuts(ground, sources, keep_out(scenario)))
     count = min((len(seal.posts) for seal in seals), default=math.inf)
     if count > 1:
-        seals += _hunted(ground, sources, int(min(count, _MOST_HUNTED + 1)))
+        seals += _by_constraint_generation(
+            ground, sources, int(min(count, _MOST_BY_CONSTRAINTS + 1))
+        )
     if not seals:
         return None
     count = min(len(seal.posts) for seal in seals)
@@ -73,7 +77,7 @@ def _search(scenario: Scenario, ground: Ground, starts: Floats) -> Seal | None:
 
 def _along_cuts(ground: Ground, sources: Sources, keep_out: float) -> Iterator[Seal]:
     """Seals on the cheapest cuts: from the sources alone, then ever nearer to the target."""
-    mesh = TriangleMesh(ground, hugs=True, marks=sources.marks(keep_out / 2))
+    mesh = TriangleMesh(ground, follows_goal=True, marks=sources.marks(keep_out / 2))
     touched = mesh.touching(sources.geometry)
     prices = [disc_costs(mesh, rounding) for rounding in _ROUNDINGS]
     most, seen = math.inf, set()
@@ -89,11 +93,11 @@ def _along_cuts(ground: Ground, sources: Sources, keep_out: float) -> Iterator[S
                 yield seal
 
 
-def _hunted(ground: Ground, sources: Sources, count: int) -> Iterator[Seal]:
+def _by_constraint_generation(ground: Ground, sources: Sources, count: int) -> Iterator[Seal]:
     """Ever smaller seals, with fewer than `count` posts."""
-    paths = EscapeGraph(ground.space, ground.goal, sources, ground.widest, ground.space.sees)
-    hunt = ConstraintGeneration([paths], PostCells(ground.stands, ground.widest))
-    while (posts := hunt.fewer_than(count)) is not None and len(posts):
+    graph = EscapeGraph(ground.space, ground.goal, sources, ground.widest, ground.space.sees)
+    search = ConstraintGeneration([graph], PostCells(ground.stands, ground.widest))
+    while (posts := search.fewer_than(count)) is not None and len(posts):
         rough = Seal(ground, posts, 1.05 * ground.widest)
         if rough.shuts_out(sources.geometry):
             rough = _centred(rough.pruned(sources.geometry)[0], sources)
@@ -101,7 +105,7 @@ def _hunted(ground: Ground, sources: Sources, count: int) -> Iterator[Seal]:
             count = len(seal.posts)
             yield seal
         else:
-            hunt.forbid(posts[0])
+            search.forbid(posts[0])
 
 
 def _checked(
@@ -118,14 +122,14 @@ def _checked(
 
 
 def _centred(seal: Seal, sources: Sources) -> Seal:
-    """The seal with more slack. Any discs that cover its gates seal too."""
+    """The seal with its posts moved for more slack. Any discs that cover its gates seal too."""
     best = seal = seal.tightened(sources.geometry)
     for _ in range(_CENTRINGS):
         gates = [
             shapely.get_coordinates(g) for g in shapely.get_parts(shapely.get_parts(seal.gates))
         ]
         pieces = np.concatenate([np.stack([g[:-1], g[1:]], axis=1) for g in gates])
-        posts, radius = settled(seal.ground, pieces, seal.posts)
+        posts, radius = lloyd_relaxed(seal.ground, pieces, seal.posts)
         seal = Seal(seal.ground, posts, min(1.002 * radius, seal.radius))
         if not seal.shuts_out(sources.geometry):
             break

@@ -13,11 +13,14 @@ _ROUNDING = 1e-6
 
 
 class UndecidedError(Exception):
-    """The search ran out of its budget."""
+    """The end of a search's budget, before it found a hitting set or proved that there is none."""
 
 
 def by_swapping(hits: Flags, most: int, chosen: list[int]) -> list[int] | None:
-    """A local search from `chosen`, in which a row weighs more the longer it has been missed."""
+    """A hitting set of at most `most` columns, if a local search from `chosen` finds one.
+
+    A row weighs more the longer it has been missed.
+    """
     weights, chosen = np.ones(len(hits), np.float32), chosen[:most]
     for _ in range(most + _SWAPS):
         counts = hits[:, chosen].sum(axis=1)
@@ -32,7 +35,11 @@ def by_swapping(hits: Flags, most: int, chosen: list[int]) -> list[int] | None:
 
 
 class BranchAndBound:
-    """Branch and bound. `least` is the bound of the linear relaxation, checked by its dual."""
+    """An exact search for a hitting set of a given size.
+
+    least:   a lower bound on the size, from the linear relaxation.
+    weights: one for each row. They solve the relaxation's dual, by which that bound is checked.
+    """
 
     def __init__(self, hits: Flags) -> None:
         self._columns = _maximal(hits)
@@ -83,7 +90,7 @@ class BranchAndBound:
 
 
 def _maximal(hits: Flags) -> Integers:
-    """The columns that no other holds, the fullest first, and one of those that are equal."""
+    """The columns that no other dominates, the fullest first, and one of those that are equal."""
     left = np.argsort(-hits.sum(axis=0), kind="stable")
     packed = np.packbits(np.pad(hits, ((0, -len(hits) % 64), (0, 0))), axis=0)
     words = np.ascontiguousarray(packed.T[left]).view(np.uint64).T

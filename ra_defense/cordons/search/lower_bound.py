@@ -1,7 +1,7 @@
-"""A number of posts that even perfect robots cannot do with fewer than.
+"""A lower bound on the posts that seal the target, which holds even for perfect robots.
 
 Everything is rounded in the defenders' favour. Their discs have the whole capture radius and stand
-wherever the smallest body fits, and only paths that an attacker can truly take count as witnesses.
+wherever the smallest body fits, and only paths that an attacker can truly take have to be blocked.
 """
 
 from collections.abc import Iterator
@@ -19,32 +19,35 @@ from ra_defense.geometry.terrain import Terrain
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats, length
 
-_SHORT = 0.997  # of the radius, or a post on the rim of what is allowed would hold the start
+_SHRINK = 0.997  # of the radius, or a post on the rim of what is allowed would hold the start
 _RAYS = 16  # to a radius
 _MOST_RAYS = 400
 
 
 def fewest_possible(scenario: Scenario, enough: int) -> int:
-    """The bound, given that `enough` posts will do."""
+    """The lower bound, given that `enough` posts will do."""
     radius, terrain = scenario.capture_radius, scenario.terrain
     if not enough:
         return 0
     room = terrain.outer(min(defender.radius for defender in scenario.defenders))
     cells = PostCells(away_from(starts_of(scenario.attackers), radius, room, surely=False), radius)
     graphs = []
-    for size, sources in _classes(scenario):
+    for size, sources in _size_classes(scenario):
         if (space := terrain.inner(size)).rings:
             passable = partial(_passable, terrain, size)
-            graphs.append(EscapeGraph(space, scenario.target, sources, _SHORT * radius, passable))
+            graphs.append(EscapeGraph(space, scenario.target, sources, _SHRINK * radius, passable))
             cells.add(_rays(space, scenario.target, sources, radius))
-    hunt = ConstraintGeneration(graphs, cells)
-    while enough and (posts := hunt.fewer_than(enough)) is not None:
+    search = ConstraintGeneration(graphs, cells)
+    while enough and (posts := search.fewer_than(enough)) is not None:
         enough = len(posts)
-    return hunt.least(enough)
+    return search.least(enough)
 
 
-def _classes(scenario: Scenario) -> Iterator[tuple[float, Sources]]:
-    """The smallest attackers with the entrances, and all others as if they were the largest."""
+def _size_classes(scenario: Scenario) -> Iterator[tuple[float, Sources]]:
+    """Two body radii with their sources: the smallest with the entrances, and then the largest.
+
+    All attackers but the smallest are taken to be as large as the largest.
+    """
     radii = np.array([attacker.radius for attacker in scenario.attackers])
     smallest = min(attacker.radius for attacker in scenario.possible_attackers)
     starts, small = starts_of(scenario.attackers), radii == smallest
@@ -67,8 +70,10 @@ def _passable(terrain: Terrain, size: float, starts: Floats, ends: Floats) -> Fl
 
 
 def _rays(space: Space, target: BaseGeometry, sources: Sources, radius: float) -> list[EscapePath]:
-    """Straight paths that meet the target square on. Where many posts are needed, they show it
-    better than the graph's ragged ones, because they crowd each other least.
+    """Straight paths that meet the target square on.
+
+    Where many posts are needed, they show it better than the graph's ragged paths, because they
+    crowd each other least.
     """
     around = target.buffer(radius / 4).boundary
     count = min(int(_RAYS * around.length / radius), _MOST_RAYS)

@@ -1,4 +1,4 @@
-"""The free space in triangles, and the cheapest sets of their sides that cut the goal off."""
+"""Minimum cuts of the free space: the cheapest sides of a triangulation that cut the goal off."""
 
 import math
 from collections.abc import Iterator
@@ -19,28 +19,28 @@ _MOST_SAMPLES = 10_000
 _SPLITS = 8
 _GROWTH = 1.3
 _UNIT = 10_000  # maximum_flow takes 32-bit integers
-_ENDLESS = 2**29
+_MAX_CAPACITY = 2**29
 
 
 class TriangleMesh:
-    """Triangles with their corners on the walls, and on the `marks`.
+    """A triangulation of the free space as a flow network, with corners on the walls and `marks`.
 
     Each of the `sides` joins the two nodes in its row of `links`. A node is a triangle, or the
-    `goal`, which is the last. A mesh that `hugs` the goal has sides along its outline; in any
-    other, the goal takes all the triangles that it touches. Rounding can spoil a triangle, so a
+    `goal`, which is the last. With `follows_goal` there are sides along the goal's outline;
+    without, the goal takes all the triangles that it touches. Rounding can spoil a triangle, so a
     cut is a proposal, to be checked.
     """
 
-    def __init__(self, ground: Ground, *, hugs: bool, marks: Floats | None = None) -> None:
+    def __init__(self, ground: Ground, *, follows_goal: bool, marks: Floats | None = None) -> None:
         self.ground = ground
         goal, field = ground.goal.buffer(SKIN, join_style="mitre"), ground.space
-        if hugs:
+        if follows_goal:
             field = Space(field.region.difference(goal))
         marks = np.empty((0, 2)) if marks is None else marks[field.contains(marks)]
         points, corners, beside = _triangulated(field, ground.widest / 2, marks)
         free = field.contains(points[corners].mean(axis=1))
         self.triangles = shapely.polygons(points[corners])
-        kept = free if hugs else free & ~shapely.intersects(goal, self.triangles)
+        kept = free if follows_goal else free & ~shapely.intersects(goal, self.triangles)
         self.triangles, self.corners = self.triangles[kept], points[corners[kept]]
         self.goal = len(self.triangles)
 
@@ -51,7 +51,9 @@ class TriangleMesh:
         sides = points[ends]
         near_goal = goal.buffer(SKIN, join_style="mitre")
         shapely.prepare(near_goal)
-        real = free[others] | (hugs & shapely.intersects_xy(near_goal, *sides.mean(axis=1).T))
+        real = free[others] | (
+            follows_goal & shapely.intersects_xy(near_goal, *sides.mean(axis=1).T)
+        )
         self.links = np.column_stack([nodes[rows], nodes[others]])[real]
         self.sides = sides[real]
         self.lengths = length(self.sides[:, 1] - self.sides[:, 0])
@@ -77,7 +79,7 @@ class TriangleMesh:
         return csgraph.dijkstra(graph, directed=False, indices=self.goal)[:-1]
 
     @cached_property
-    def stranded(self) -> Flags:
+    def out_of_reach(self) -> Flags:
         """Whether each side has an end or a middle that no post can reach."""
         probes = np.concatenate([self.sides, self.sides.mean(axis=1, keepdims=True)], axis=1)
         points, which = distinct(probes.reshape(-1, 2))
@@ -93,9 +95,11 @@ class TriangleMesh:
             far = _GROWTH * far + math.sqrt(areas.sum()) / 30
 
     def beyond(self, distance: float) -> Flags:
+        """Which triangles have a way to the goal that is longer than that."""
         return np.isfinite(self.distances) & (self.distances > distance)
 
     def touching(self, geometry: BaseGeometry) -> Flags:
+        """Which triangles touch the geometry."""
         touched = np.zeros(self.goal, bool)
         index = shapely.STRtree(self.triangles)
         touched[index.query(shapely.get_parts(geometry), "intersects")[1]] = True
@@ -115,8 +119,8 @@ class TriangleMesh:
         shape = (source + 1,) * 2
         graph = csr_matrix((costs[used], (first[used], second[used])), shape=shape)
         graph = graph + graph.T
-        graph.data = np.ceil(graph.data * min(_UNIT, _ENDLESS / (graph[goal].sum() + 1)))
-        graph.data = graph.data.clip(1, _ENDLESS)
+        graph.data = np.ceil(graph.data * min(_UNIT, _MAX_CAPACITY / (graph[goal].sum() + 1)))
+        graph.data = graph.data.clip(1, _MAX_CAPACITY)
         graph = graph.astype(np.int32)
         spare = graph - csgraph.maximum_flow(graph, goal, source).flow
         inside = np.zeros(source + 1, bool)

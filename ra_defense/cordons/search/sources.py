@@ -1,4 +1,4 @@
-"""Where attackers come from, and where that leaves no room for a post."""
+"""Sources: where attackers come from, and where that leaves no room for a post."""
 
 from __future__ import annotations
 
@@ -51,6 +51,7 @@ def starts_of(robots: Sequence[Robot]) -> Floats:
 
 
 def outline_points(region: BaseGeometry, spacing: float) -> Floats:
+    """Points along the region's outline, about `spacing` apart."""
     return shapely.get_coordinates(region.segmentize(max(spacing, region.length / 5000)))
 
 

@@ -1,4 +1,4 @@
-"""One thing that a tracker keeps reporting. Places and velocities are complex numbers."""
+"""Detections, gates and tracks. Positions and velocities are complex numbers, x + iy."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-SETTLING = 1.0
+SETTLING_TIME = 1.0
 """Seconds in which an attacker that is out of play may still be coming to rest."""
 
-FASTER, FASTEST = 1.25, 3.0
+LIKELY_SPEED_FACTOR, MAX_SPEED_FACTOR = 1.25, 3.0
 """Times the declared speed: what is followed at once, and what is followed at all."""
 
 _SMOOTHING = 0.2  # seconds
@@ -17,7 +17,7 @@ _STEADY = 20  # messages in a row, after which something is no longer intermitte
 
 
 class Detection(NamedTuple):
-    """`label` is the tracker's own id for it, if it has one."""
+    """One position in a tracker's message. `label` is the tracker's own id for it, if any."""
 
     x: float
     y: float
@@ -25,35 +25,48 @@ class Detection(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """Something is within `reach` of `centre`, and most likely at `expected`."""
+    """A validation gate: the disc in which an object's next detection has to lie.
+
+    `expected` is the predicted position, and `label` the id that the detection should have.
+    """
 
     centre: complex
-    reach: float
+    radius: float
     expected: complex
     label: str = ""
 
-    def holds(self, place: complex) -> bool:
-        return abs(place - self.centre) <= self.reach
+    def contains(self, place: complex) -> bool:
+        return abs(place - self.centre) <= self.radius
 
 
 @dataclass(eq=False)
 class Track:
-    """It is a mere candidate until it has a `row` among the poses.
+    """The estimated state of one object that the tracker keeps reporting.
 
-    speed:    the declared one. `pace` is the most that it is followed at, which may be more.
-    lag:      by how much its last detection may be older than `seen`, within the latency.
-    misses:   how many messages in a row have lacked it, and `absence` how long those took.
-    patience: how many it is known to skip, if it is seen only now and then.
-    out_at:   when it was captured or arrived. `is_captive` says which.
-    doubted:  since then it could have been swapped with one in play, so it gets an `anchor`.
-    unseen:   for how long the tracker had been silent when it was first seen.
-    visited:  it may have been in the target while it was a candidate, or loose.
-    suspects: the rows of listed robots that were unseen when it was named, and that it may be.
-    company:  the named trails that were in a message with it, while it was a candidate.
+    It is tentative until it is confirmed, and so gets a `row` among the poses.
+
+    place, last_seen:   the position and time of its last detection.
+    origin, first_seen: those of its first.
+    speed:              the attackers' declared speed.
+    max_speed:          the speed that its gate grows at, which may be more.
+    lag:                by how much its last detection may be older than `last_seen`.
+    hits:               how many messages have had it.
+    misses, absence:    how many messages in a row have lacked it, and how long those took.
+    allowed_misses:     how many it is known to skip, if it is seen only now and then.
+    has_skipped:        whether any message has ever lacked it.
+    out_at:             when it was captured or arrived. `is_captive` says which.
+    silence_before:     for how long the tracker had been silent when it was first seen.
+    maybe_swapped:      since `out_at`, it could have been swapped with an attacker in play.
+    at_rest:            it has lately stayed within the noise of one position.
+    may_have_arrived:   it may have been in the target while tentative, or under a wrong name.
+    anchor:             a fixed centre for its gate. One that is out of play may get one, so that
+                        its name cannot wander off with a live attacker.
+    may_be_robots:      the rows of listed robots that had no fresh pose when it was named.
+    seen_with:          the captives that were in a message with it while it was tentative.
     """
 
     place: complex
-    seen: float
+    last_seen: float
     speed: float
     label: str = ""
     row: int | None = None
@@ -61,104 +74,124 @@ class Track:
     lag: float = 0.0
     hits: int = 1
     misses: int = 0
-    patience: int = 0
+    allowed_misses: int = 0
     has_skipped: bool = False
     absence: float = 0.0
     out_at: float = math.inf
     is_captive: bool = False
-    unseen: float = 0.0
-    doubted: bool = False
-    rests: bool = False
-    visited: bool = False
+    silence_before: float = 0.0
+    maybe_swapped: bool = False
+    at_rest: bool = False
+    may_have_arrived: bool = False
     anchor: complex | None = None
-    suspects: list[int] = field(default_factory=list)
-    neighbors: set[Track] = field(default_factory=set)
+    may_be_robots: list[int] = field(default_factory=list)
+    seen_with: set[Track] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.origin, self.born, self.pace = self.place, self.seen, FASTEST * self.speed
-        self._spot, self._there_since, self._streak = self.place, self.seen, 0
+        self.origin, self.first_seen = self.place, self.last_seen
+        self.max_speed = MAX_SPEED_FACTOR * self.speed
+        self._rest_place, self._rest_since, self._streak = self.place, self.last_seen, 0
 
     @property
     def is_out(self) -> bool:
+        """Whether it is out of play: captured or arrived."""
         return self.out_at < math.inf
 
     @property
     def is_live(self) -> bool:
+        """Whether it is confirmed and in play."""
         return self.row is not None and not self.is_out
 
     @property
-    def is_loose(self) -> bool:
-        """Whether it goes by the name of one that is out, but moves, and could be another."""
-        return self.doubted and not self.rests and self.misses <= max(self.patience, 1)
+    def may_be_another(self) -> bool:
+        """Whether it has the name of one that is out of play, but moves and may be a live one."""
+        if not self.maybe_swapped or self.at_rest:
+            return False
+        return self.misses <= max(self.allowed_misses, 1)
 
     @property
     def may_be_in_play(self) -> bool:
-        return self.is_loose if self.is_out else self.hits > 1
+        return self.may_be_another if self.is_out else self.hits > 1
 
     def gate(self, moment: float, noise: float) -> Gate:
-        """Where to look for it by then: at its anchor, or else wherever it can be."""
-        return self.extent(moment, noise) if self.anchor is None else self.spot(noise)
+        """Where to look for it at that time: at its anchor, or else wherever it can be."""
+        if self.anchor is None:
+            return self.reachable_gate(moment, noise)
+        return self.resting_gate(noise)
 
-    def extent(self, moment: float, noise: float) -> Gate:
-        """Wherever it can be by then. One that is out of play is expected to stop."""
-        elapsed = moment - self.seen
-        expected = self.place + self.velocity * min(elapsed, SETTLING) * (not self.is_out)
-        reach = self.pace * elapsed + self.speed * self.lag + noise
-        return Gate(self.place, reach, expected, self.label)
+    def reachable_gate(self, moment: float, noise: float) -> Gate:
+        """Wherever it can be at that time. One that is out of play is expected to stop."""
+        elapsed = moment - self.last_seen
+        expected = self.place + self.velocity * min(elapsed, SETTLING_TIME) * (not self.is_out)
+        radius = self.max_speed * elapsed + self.speed * self.lag + noise
+        return Gate(self.place, radius, expected, self.label)
 
-    def spot(self, noise: float) -> Gate:
+    def resting_gate(self, noise: float) -> Gate:
         """Where it is if it has not moved."""
         centre = self.place if self.anchor is None else self.anchor
         return Gate(centre, noise, centre, self.label)
 
-    def extend(self, place: complex, moment: float, label: str, noise: float) -> None:
-        usual = max(_SMOOTHING, moment - self.seen + self.lag)
-        leapt = abs(place - self.place) > noise + self.speed * usual / (1 + self.rests)
-        unsure = (self.misses > self.patience or leapt) and not label
-        self.doubted |= self.is_out and (label != self.label or unsure)
-        if self.doubted and self.anchor is None and (self.rests or moment > self.out_at + SETTLING):
+    def update(self, place: complex, moment: float, label: str, noise: float) -> None:
+        """Take the detection that was associated with it."""
+        usual = max(_SMOOTHING, moment - self.last_seen + self.lag)
+        leapt = abs(place - self.place) > noise + self.speed * usual / (1 + self.at_rest)
+        unsure = (self.misses > self.allowed_misses or leapt) and not label
+        self.maybe_swapped |= self.is_out and (label != self.label or unsure)
+        if (
+            self.maybe_swapped
+            and self.anchor is None
+            and (self.at_rest or moment > self.out_at + SETTLING_TIME)
+        ):
             self.anchor = self.place
-        if abs(place - self._spot) > noise:
-            self._spot, self._there_since = place, moment
-        self.rests = moment - self._there_since > max(2 * noise / self.speed, _SMOOTHING)
-        if (elapsed := moment - self.seen) > 0:
+        if abs(place - self._rest_place) > noise:
+            self._rest_place, self._rest_since = place, moment
+        self.at_rest = moment - self._rest_since > max(2 * noise / self.speed, _SMOOTHING)
+        if (elapsed := moment - self.last_seen) > 0:
             velocity = (place - self.place) / elapsed
             self.velocity += (velocity - self.velocity) * min(elapsed / _SMOOTHING, 1)
-            self.velocity *= self.pace / max(abs(self.velocity), self.pace)
+            self.velocity *= self.max_speed / max(abs(self.velocity), self.max_speed)
             self.hits += 1
-        if self.row is None and moment > self.born:
-            shown = (abs(place - self.origin) - noise / 2) / (moment - self.born)
-            self.pace = min(FASTER * max(shown, self.speed), FASTEST * self.speed)
-        self.place, self.seen = place, moment
-        self.label = self.label if self.doubted else label
-        if not (self._streak or self.is_out):  # one gap is no habit
-            self.patience = max(self.patience, self.misses)
+        if self.row is None and moment > self.first_seen:
+            shown = (abs(place - self.origin) - noise / 2) / (moment - self.first_seen)
+            self.max_speed = min(
+                LIKELY_SPEED_FACTOR * max(shown, self.speed), MAX_SPEED_FACTOR * self.speed
+            )
+        self.place, self.last_seen = place, moment
+        self.label = self.label if self.maybe_swapped else label
+        if not (self._streak or self.is_out):  # a single gap does not make it intermittent
+            self.allowed_misses = max(self.allowed_misses, self.misses)
         self._streak = 0 if self.misses else self._streak + 1
-        self.patience *= self._streak < _STEADY
+        self.allowed_misses *= self._streak < _STEADY
         self.misses, self.absence = 0, 0.0
 
     def miss(self) -> None:
-        """A message lacks it. Whatever then shows up beside one that rested has to be confirmed."""
+        """Count a message that lacks it.
+
+        A captive at rest is anchored, so whatever then shows up beside it has to be confirmed.
+        """
         self.misses, self.has_skipped = self.misses + 1, True
-        if self.is_captive and self.rests and self.anchor is None:
+        if self.is_captive and self.at_rest and self.anchor is None:
             self.anchor = self.place
 
     def put_in_play(self) -> None:
+        """Forget that it was out of play."""
         self.out_at, self.anchor = math.inf, None
-        self.is_captive = self.doubted = self.visited = False
+        self.is_captive = self.maybe_swapped = self.may_have_arrived = False
 
-    def depart(self, candidate: Track) -> None:
-        """It is a captive that has been found leaving its place."""
-        self.resume(candidate)
-        self.out_at, self.anchor, self.rests = self.seen, None, False
-        self._spot, self._there_since = self.place, self.seen
+    def depart(self, tentative: Track) -> None:
+        """Continue this captive with a tentative track that was found leaving its place."""
+        self.resume(tentative)
+        self.out_at, self.anchor, self.at_rest = self.last_seen, None, False
+        self._rest_place, self._rest_since = self.place, self.last_seen
 
-    def resume(self, candidate: Track) -> None:
-        """It has been found again."""
-        self.doubted = self.is_out and not (self.label and self.label == candidate.label)
-        self.anchor = candidate.place if self.doubted else None
-        self.place, self.seen, self.label = candidate.place, candidate.seen, candidate.label
+    def resume(self, tentative: Track) -> None:
+        """Continue this missing track with the tentative one that was re-identified as it."""
+        self.maybe_swapped = self.is_out and not (self.label and self.label == tentative.label)
+        self.anchor = tentative.place if self.maybe_swapped else None
+        self.place, self.last_seen = tentative.place, tentative.last_seen
+        self.label = tentative.label
         self.misses, self.absence, self._streak = 0, 0.0, 0
-        self.velocity, self.lag = candidate.velocity, candidate.lag
-        self.patience = max(self.patience, candidate.patience)
-        self.pace = max(self.pace, candidate.pace) if candidate.hits > 1 else self.pace
+        self.velocity, self.lag = tentative.velocity, tentative.lag
+        self.allowed_misses = max(self.allowed_misses, tentative.allowed_misses)
+        if tentative.hits > 1:
+            self.max_speed = max(self.max_speed, tentative.max_speed)

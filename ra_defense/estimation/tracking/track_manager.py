@@ -1,7 +1,4 @@
-"""Following a tracker's detections, and giving each attacker a name and a row among the poses.
-
-Which detections are within the arena's outer wall.
-"""
+"""Track management: confirming, naming and deleting the tracks made of a tracker's detections."""
 
 import logging
 import math
@@ -16,7 +13,7 @@ from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.pose_checks import position_noise
 from ra_defense.estimation.tracking.association import Association
 from ra_defense.estimation.tracking.initiation import TrackInitiation
-from ra_defense.estimation.tracking.reidentification import MEMORY, Reidentification
+from ra_defense.estimation.tracking.reidentification import SEARCH_TIME, Reidentification
 from ra_defense.estimation.tracking.track import Detection, Gate, Track
 from ra_defense.geometry.free_space import polygons
 from ra_defense.scenario.scenario import Scenario
@@ -26,13 +23,13 @@ from ra_defense.util.text import named
 
 MAX_DETECTIONS = 4 * MAX_TRACKS
 
-# What it takes to be believed. Beside a defender a false detection would be a false capture.
+# What confirms a track. Beside a defender a false detection would be a false capture.
 _HITS, _HITS_BESIDE_A_DEFENDER, _LEAST_AGE = 3, 6, 0.099
 _HITS_IN_CLUTTER = 6  # where false detections may happen to line up
-_MORE_GLIMPSES = 2  # than those hits, of something that is seen only now and then
-# The same for one detection of an attacker that was missing: the chance of a false one so near.
+_EXTRA_IF_INTERMITTENT = 2  # more hits, for something that is seen only now and then
+# One detection finds a missing attacker again if a false one so near is at most this likely.
 _CHANCE, _CHANCE_BESIDE_A_DEFENDER = 5e-3, 1e-3
-_MEMORY_IF_OUT = 3.0  # seconds
+_SEARCH_TIME_IF_OUT = 3.0  # seconds
 
 _OUT_OF_RANGE = 50  # times the arena's diagonal; no tracker sees that far
 
@@ -40,12 +37,12 @@ _log = logging.getLogger(__name__)
 
 
 class IdentityDoubts(NamedTuple):
-    """What has been uncertain since the last plan.
+    """What has been uncertain about the tracks' identities since the last plan.
 
-    muddled:  the rows whose detection may have been another's.
-    mixed:    pairs of rows that may have changed places.
-    strayed:  the rows that may have been to the target with no name, or under a wrong one.
-    disowned: the names that have turned out to be listed robots.
+    muddled:          the rows whose detection may have been another's.
+    swapped:          pairs of rows that may have changed places.
+    may_have_arrived: the rows that may have been to the target with no name, or under a wrong one.
+    listed_robots:    the names that have turned out to be listed robots.
     """
 
     muddled: set[int]
@@ -54,8 +51,8 @@ class IdentityDoubts(NamedTuple):
     listed_robots: set[str]
 
 
-class Perimeter:
-    """A tracker also sees through windows and doors. What it sees there is no attacker."""
+class _ArenaFilter:
+    """The filter that drops detections beyond the arena's outer wall, as through a window."""
 
     def __init__(self, scenario: Scenario, noise: float) -> None:
         rooms = polygons(scenario.terrain.arena)
@@ -65,8 +62,8 @@ class Perimeter:
         self._range = _OUT_OF_RANGE * math.hypot(xmax - xmin, ymax - ymin)
         self._noise, self._has_warned = noise, False
 
-    def sift(self, detections: Sequence[Detection]) -> tuple[list[Detection], int]:
-        """Those that noise could put inside, and how many others look like millimetres."""
+    def split(self, detections: Sequence[Detection]) -> tuple[list[Detection], int]:
+        """The detections that noise could put inside, and how many others look like millimetres."""
         places = np.array([detection[:2] for detection in detections]).reshape(-1, 2)
         within = shapely.intersects_xy(self._inside, *places.T)
         if within.all():
@@ -86,7 +83,11 @@ class Perimeter:
 
 
 class TrackManager:
-    """`hear` takes each message, and `before_plan` is called before each plan."""
+    """The tracks of one tracker. Each confirmed one gets a name and a track slot in `poses`.
+
+    `hear` takes each message, and `before_plan` is called before each plan. `source` is the topic
+    to name in a fault.
+    """
 
     def __init__(self, scenario: Scenario, poses: PoseBuffer) -> None:
         self.source = ""
@@ -95,15 +96,17 @@ class TrackManager:
         self._speed = scenario.attackers[-1].speed
         self._timeout = poses.timeout.item(self._rows.start)
         self._noise = position_noise(scenario)
-        self._reunion = Reidentification(scenario, self._noise, self._timeout)
-        self._glimpses = TrackInitiation(scenario, self._reunion, self._noise, self._timeout)
-        self._perimeter = Perimeter(scenario, self._noise)
+        self._reidentification = Reidentification(scenario, self._noise, self._timeout)
+        self._initiation = TrackInitiation(
+            scenario, self._reidentification, self._noise, self._timeout
+        )
+        self._arena_filter = _ArenaFilter(scenario, self._noise)
         self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
         self._shown = np.full(len(self._listed), -np.inf)  # when each last had a detection
-        self._trails: list[Track] = []
+        self._tracks: list[Track] = []
         self._doubts = IdentityDoubts(set(), set(), set(), set())
         self._vacated: set[int] = set()
-        self._number = self._unread = self._misscaled = 0
+        self._number = self._unusable = self._misscaled = 0
         self._messages, self._refusal = PoseHistory(self._timeout), ""
 
     def hear(
@@ -127,245 +130,260 @@ class TrackManager:
         elif not self._messages.is_outdated(moment, stamp):
             self._messages.add(now, moment, stamp, 0.0, 0.0)
             finite = [d for d in detections if math.isfinite(d.x + d.y)]
-            inside, self._misscaled = self._perimeter.sift(finite)
-            sound = inside[:MAX_DETECTIONS]
-            self._unread = len(detections) - len(finite) + len(inside) - len(sound)
+            inside, self._misscaled = self._arena_filter.split(finite)
+            usable = inside[:MAX_DETECTIONS]
+            self._unusable = len(detections) - len(finite) + len(inside) - len(usable)
             self._refusal = ""
-            self._follow(now, moment, sound, moment - before)
-            for trail in self._trails:
-                if trail.row is not None and not trail.misses:
-                    place = trail.spot(0.0).centre if trail.is_captive else trail.place
+            self._update_tracks(now, moment, usable, moment - before)
+            for track in self._tracks:
+                if track.row is not None and not track.misses:
+                    place = track.resting_gate(0.0).centre if track.is_captive else track.place
                     pose = place.real, place.imag, 0.0
-                    self._poses.report(trail.row, now, pose, stamp, waited)
+                    self._poses.report(track.row, now, pose, stamp, waited)
 
     def refuse(self, cause: str) -> None:
-        """A message has come that cannot be used."""
+        """Note why a message that has come cannot be used."""
         self._refusal = cause
 
     def before_plan(self, now: float, out: Flags, arrived: Flags | None = None) -> IdentityDoubts:
-        """Learn which rows are out of play, and which of those are not captives but have arrived.
+        """Learn which rows are `out` of play and which of those have `arrived`; return the doubts.
 
         A row that was vacated is free from now on.
         """
         self._notice_time(now)
         fresh = self._poses.fresh(now)
-        for trail in [trail for trail in self._trails if trail.row is not None]:
-            if trail.row not in self._vacated and out[trail.row]:
-                trail.out_at = min(trail.out_at, trail.seen)
-                trail.is_captive = arrived is None or not arrived[trail.row]
-            for row in [row for row in trail.suspects if fresh[row]]:
-                trail.suspects.remove(row)
-                if trail.row is not None and self._gate(row, now, trail.seen).holds(trail.place):
-                    self._doubts.listed_robots.add(self._poses.names[trail.row])
-                    self._drop(trail)
-        doubts, self._doubts, self._vacated = (
-            self._doubts,
-            IdentityDoubts(set(), set(), set(), set()),
-            set(),
-        )
+        for track in [track for track in self._tracks if track.row is not None]:
+            if track.row not in self._vacated and out[track.row]:
+                track.out_at = min(track.out_at, track.last_seen)
+                track.is_captive = arrived is None or not arrived[track.row]
+            for row in [row for row in track.may_be_robots if fresh[row]]:
+                track.may_be_robots.remove(row)
+                gate = self._gate(row, now, track.last_seen)
+                if track.row is not None and gate.contains(track.place):
+                    self._doubts.listed_robots.add(self._poses.names[track.row])
+                    self._drop(track)
+        doubts, self._doubts = self._doubts, IdentityDoubts(set(), set(), set(), set())
+        self._vacated = set()
         return doubts
 
     def release(self, rows: Collection[int]) -> list[int]:
-        """The captives in these rows have moved on, and are in play again.
+        """Put the captives in these rows in play again, since they have moved on.
 
         Returns those that may instead have been swapped with an attacker in play.
         """
-        doubted = []
-        for trail in self._trails:
-            if trail.row is not None and trail.row in rows:
-                if trail.doubted:
-                    doubted.append(trail.row)
-                trail.put_in_play()
-        return doubted
+        maybe_swapped = []
+        for track in self._tracks:
+            if track.row is not None and track.row in rows:
+                if track.maybe_swapped:
+                    maybe_swapped.append(track.row)
+                track.put_in_play()
+        return maybe_swapped
 
     def reset(self) -> None:
-        """Every attacker in view is in play again, and the others are forgotten."""
-        for trail in list(self._trails):
-            trail.put_in_play()
-            if self._messages.moment - trail.seen > self._timeout:
-                self._drop(trail)
+        """Put every attacker in view in play again, and forget the others."""
+        for track in list(self._tracks):
+            track.put_in_play()
+            if self._messages.moment - track.last_seen > self._timeout:
+                self._drop(track)
 
     def unknown(self, now: float) -> tuple[int, str]:
         """How many attackers to count that have no name, and the tracker's fault, if any."""
         source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
-        candidates = {t for t in self._trails if t.row is None and (t.hits > 1 or t.unseen > 0)}
-        waiting = len(candidates | self._glimpses.likely())
-        loose = sum(trail.is_loose for trail in self._trails)
+        tentatives = {
+            t for t in self._tracks if t.row is None and (t.hits > 1 or t.silence_before > 0)
+        }
+        unnamed = len(tentatives | self._initiation.likely())
+        uncertain = sum(track.may_be_another for track in self._tracks)
         if self._refusal or age > self._timeout:
             silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
-            return max(waiting + loose, 1), self._refusal or silence
+            return max(unnamed + uncertain, 1), self._refusal or silence
         fault = ""
-        if self._unread:
-            fault = f"{self._unread} of its detections are not finite, or beyond {MAX_DETECTIONS}"
+        if self._unusable:
+            fault = f"{self._unusable} of its detections are not finite, or beyond {MAX_DETECTIONS}"
         elif self._misscaled:
             fault = (
                 f"{self._misscaled} of its detections are far off the map: are they millimetres?"
             )
-        elif waiting and all(self._poses.names[row] for row in self._rows):
+        elif unnamed and all(self._poses.names[row] for row in self._rows):
             fault = f"it reports more than the limit of {MAX_TRACKS} attackers"
-        return waiting + loose + self._unread + self._misscaled, fault
+        return unnamed + uncertain + self._unusable + self._misscaled, fault
 
     def _notice_time(self, now: float) -> None:
+        """Forget everything if the clock has jumped back."""
         if now < self._messages.arrived:
             self._messages = PoseHistory(self._timeout)
-            for trail in list(self._trails):
-                self._drop(trail)
-            self._glimpses.forget()
+            for track in list(self._tracks):
+                self._drop(track)
+            self._initiation.forget()
             self._shown[:] = -np.inf
 
-    def _follow(
+    def _update_tracks(
         self, now: float, moment: float, detections: Sequence[Detection], interval: float
     ) -> None:
+        """Run one cycle: associate, update or coast each track, start new ones, and confirm."""
         places = np.array([complex(x, y) for x, y, _ in detections], complex)
         labels = [detection.label for detection in detections]
         robots = [self._gate(row, now, moment) for row in self._listed]
         lag = max(self._scenario.latency - (now - moment), 0.0)
         self._count_silence(interval)
-        self._glimpses.advance(moment)
+        self._initiation.advance(moment)
         association = Association(places, labels, moment, self._noise, self._timeout)
-        association.share(self._trails, robots, (moment - self._shown <= self._timeout).tolist())
-        self._shown[[gate in association.shown for gate in robots]] = moment
-        for trail, rival in association.rivals(self._trails, interval):
-            self._confuse(trail, rival)
-        for trail in list(self._trails):
-            if (index := association.found.get(trail)) is None:
-                self._miss(trail, interval, robots)
+        visible = (moment - self._shown <= self._timeout).tolist()
+        association.associate(self._tracks, robots, visible)
+        self._shown[[gate in association.robots_detected for gate in robots]] = moment
+        for track, rival in association.ambiguities(self._tracks, interval):
+            self._note_ambiguity(track, rival)
+        for track in list(self._tracks):
+            if (index := association.detection_of.get(track)) is None:
+                self._miss(track, interval, robots)
             else:
-                self._note_visit(trail, places.item(index))
-                trail.extend(places.item(index), moment, labels[index], self._noise)
-                trail.lag = lag
-        born = []
+                self._note_arrival(track, places.item(index))
+                track.update(places.item(index), moment, labels[index], self._noise)
+                track.lag = lag
+        new_tracks = []
         for index in np.flatnonzero(association.free).tolist():
             new = Track(places.item(index), moment, self._speed, labels[index], lag=lag)
-            new.unseen = interval if interval > self._timeout else 0.0
-            born.append(new)
-        self._glimpses.link(born)
-        self._trails += born
-        named = [trail for trail in association.found if trail.is_captive]
-        for trail in self._trails if named else ():
-            if trail.row is None and not trail.misses:
-                trail.neighbors.update(named)
-        self._admit(now, robots[-len(self._scenario.defenders) :])
+            new.silence_before = interval if interval > self._timeout else 0.0
+            new_tracks.append(new)
+        self._initiation.link(new_tracks)
+        self._tracks += new_tracks
+        captives = [track for track in association.detection_of if track.is_captive]
+        for track in self._tracks if captives else ():
+            if track.row is None and not track.misses:
+                track.seen_with.update(captives)
+        self._confirm(now, robots[-len(self._scenario.defenders) :])
 
     def _count_silence(self, interval: float) -> None:
-        """In clutter, the messages that never came count as misses. A gate has grown meanwhile, and
-        a false detection in it could be a false capture.
+        """In clutter, count the messages that never came as misses.
+
+        A gate has grown meanwhile, and a false detection in it could be a false capture.
         """
         usual = self._messages.usual_age
-        if 0 < 2 * usual < interval < math.inf and self._glimpses.has_clutter():
-            for trail in self._trails:
-                trail.misses += trail.is_live * (int(interval / usual) - 1)
+        if 0 < 2 * usual < interval < math.inf and self._initiation.has_clutter():
+            for track in self._tracks:
+                track.misses += track.is_live * (int(interval / usual) - 1)
 
-    def _note_visit(self, trail: Track, place: complex) -> None:
-        """The referee sees neither a candidate arrive, nor one under a captured attacker's name."""
-        if (trail.row is None or trail.is_loose) and not trail.visited:
-            trail.visited = self._reunion.passes_home(trail.place, place)
-            if trail.visited and trail.row is not None:
-                self._doubts.may_have_arrived.add(trail.row)
-                self._doubts.muddled.add(trail.row)
+    def _note_arrival(self, track: Track, place: complex) -> None:
+        """Note a tentative or misnamed track in the target, where the referee cannot see it."""
+        if (track.row is None or track.may_be_another) and not track.may_have_arrived:
+            track.may_have_arrived = self._reidentification.passes_target(track.place, place)
+            if track.may_have_arrived and track.row is not None:
+                self._doubts.may_have_arrived.add(track.row)
+                self._doubts.muddled.add(track.row)
 
-    def _miss(self, trail: Track, interval: float, robots: Sequence[Gate]) -> None:
-        trail.miss()
-        if not (trail.is_out and any(gate.holds(trail.place) for gate in robots)):  # merely hidden
-            trail.absence += min(interval, self._timeout)
-        if trail.row is None:
-            if trail.misses > 1:
-                self._drop(trail)
-                self._glimpses.keep(trail)
-        elif trail.absence > (_MEMORY_IF_OUT if trail.is_out else MEMORY):
-            self._drop(trail)
+    def _miss(self, track: Track, interval: float, robots: Sequence[Gate]) -> None:
+        """Let a track with no detection coast, and delete it once it has been missing too long."""
+        track.miss()
+        is_occluded = track.is_out and any(gate.contains(track.place) for gate in robots)
+        if not is_occluded:
+            track.absence += min(interval, self._timeout)
+        if track.row is None:
+            if track.misses > 1:
+                self._drop(track)
+                self._initiation.keep_fragment(track)
+        elif track.absence > (_SEARCH_TIME_IF_OUT if track.is_out else SEARCH_TIME):
+            self._drop(track)
 
-    def _confuse(self, trail: Track, rival: Track | None) -> None:
-        if trail.row is not None:
-            self._doubts.muddled.add(trail.row)
+    def _note_ambiguity(self, track: Track, rival: Track | None) -> None:
+        """Record that a track could have had its rival's detection, or else a free one."""
+        if track.row is not None:
+            self._doubts.muddled.add(track.row)
         if rival and rival.is_out:
-            rival.doubted = True
+            rival.maybe_swapped = True
         elif rival and rival.row is not None:
             self._doubts.muddled.add(rival.row)
-            if trail.row is not None:
-                self._doubts.swapped.add((rival.row, trail.row))
+            if track.row is not None:
+                self._doubts.swapped.add((rival.row, track.row))
 
-    def _admit(self, now: float, defenders: Sequence[Gate]) -> None:
-        """Candidates that can be believed are attackers found again, or else new ones."""
-        missing = [trail for trail in self._trails if trail.row is not None and trail.misses]
-        labels = {trail.label for trail in missing if trail.label}
-        seen = [trail for trail in self._trails if trail.row is None and not trail.misses]
-        believed = [trail for trail in seen if self._is_believed(trail, defenders)]
-        for trail in believed:
-            self._glimpses.inherit(trail)
-        expected = [(n, old) for n in seen for old in missing if self._is_due(n, old, defenders)]
-        likely = {*believed, *(new for new, _ in expected)}
-        known = [trail for trail in seen if trail in likely or trail.label in labels]
-        for new, trail, others in self._reunion.pairs(known, missing):
+    def _confirm(self, now: float, defenders: Sequence[Gate]) -> None:
+        """Confirm tentative tracks: as attackers found again, departing captives or newcomers."""
+        missing = [track for track in self._tracks if track.row is not None and track.misses]
+        labels = {track.label for track in missing if track.label}
+        detected = [track for track in self._tracks if track.row is None and not track.misses]
+        confirmed = [track for track in detected if self._is_confirmed(track, defenders)]
+        for track in confirmed:
+            self._initiation.inherit(track)
+        expected = [
+            (n, old) for n in detected for old in missing if self._is_expected(n, old, defenders)
+        ]
+        likely = {*confirmed, *(new for new, _ in expected)}
+        known = [track for track in detected if track in likely or track.label in labels]
+        for new, track, others in self._reidentification.pairs(known, missing):
             if (
-                new in believed
-                or (new, trail) in expected
-                or (new.label and new.label == trail.label)
+                new in confirmed
+                or (new, track) in expected
+                or (new.label and new.label == track.label)
             ):
-                self._glimpses.explain(new)
-                self._trails.remove(new)
-                if (new, trail) in expected:
-                    gap = new.seen - trail.seen
-                    new.velocity, new.patience = (new.place - trail.place) / gap, trail.misses
-                trail.resume(new)
-                for other in others if trail.is_live else ():
-                    self._confuse(other, trail)
-        believed = [trail for trail in believed if trail in self._trails]
-        for new, trail in self._reunion.departures(believed, [t for t in missing if t.misses]):
-            self._glimpses.explain(new)
-            self._trails.remove(new)
-            trail.depart(new)
-        for trail in believed:
-            if trail in self._trails:
-                self._glimpses.explain(trail)
-                self._name(trail, now)
+                self._initiation.explain(new)
+                self._tracks.remove(new)
+                if (new, track) in expected:
+                    gap = new.last_seen - track.last_seen
+                    new.velocity, new.allowed_misses = (new.place - track.place) / gap, track.misses
+                track.resume(new)
+                for other in others if track.is_live else ():
+                    self._note_ambiguity(other, track)
+        confirmed = [track for track in confirmed if track in self._tracks]
+        missing = [track for track in missing if track.misses]
+        for new, track in self._reidentification.departures(confirmed, missing):
+            self._initiation.explain(new)
+            self._tracks.remove(new)
+            track.depart(new)
+        for track in confirmed:
+            if track in self._tracks:
+                self._initiation.explain(track)
+                self._name(track, now)
 
-    def _is_beside(self, trail: Track, defenders: Sequence[Gate]) -> bool:
+    def _is_beside(self, track: Track, defenders: Sequence[Gate]) -> bool:
         near = 1.5 * self._scenario.capture_radius + self._noise
-        return any(abs(trail.place - gate.centre) < near for gate in defenders)
+        return any(abs(track.place - gate.centre) < near for gate in defenders)
 
-    def _is_believed(self, trail: Track, defenders: Sequence[Gate]) -> bool:
-        hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(trail, defenders) else _HITS
-        steady = trail.hits >= hits and trail.seen - trail.born >= _LEAST_AGE
-        if steady and trail.hits < _HITS_IN_CLUTTER + _MORE_GLIMPSES * trail.has_skipped:
-            steady = not self._glimpses.has_clutter()
-        return steady or self._glimpses.confirms(trail, hits + _MORE_GLIMPSES)
+    def _is_confirmed(self, track: Track, defenders: Sequence[Gate]) -> bool:
+        """Whether a tentative track has had enough detections, in a row or in a chain."""
+        hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(track, defenders) else _HITS
+        steady = track.hits >= hits and track.last_seen - track.first_seen >= _LEAST_AGE
+        if steady and track.hits < _HITS_IN_CLUTTER + _EXTRA_IF_INTERMITTENT * track.has_skipped:
+            steady = not self._initiation.has_clutter()
+        return steady or self._initiation.confirms(track, hits + _EXTRA_IF_INTERMITTENT)
 
-    def _is_due(self, new: Track, old: Track, defenders: Sequence[Gate]) -> bool:
+    def _is_expected(self, new: Track, old: Track, defenders: Sequence[Gate]) -> bool:
         """Whether one detection will do, because an attacker that was just seen should be there."""
-        if not (old.is_live and old.seen < new.born == new.seen <= old.seen + self._timeout):
+        if not (
+            old.is_live
+            and old.last_seen < new.first_seen == new.last_seen <= old.last_seen + self._timeout
+        ):
             return False
-        gate = old.gate(new.seen, self._noise)
-        if not gate.holds(new.place):
+        gate = old.gate(new.last_seen, self._noise)
+        if not gate.contains(new.place):
             return False
         radius = max(abs(new.place - gate.expected), self._noise)
         most = _CHANCE_BESIDE_A_DEFENDER if self._is_beside(new, defenders) else _CHANCE
-        return old.misses * self._glimpses.false_detections(new, radius) <= most
+        return old.misses * self._initiation.false_detections(new, radius) <= most
 
-    def _name(self, trail: Track, now: float) -> None:
+    def _name(self, track: Track, now: float) -> None:
+        """Give a track the next free slot. If none is free, drop the one missing the longest."""
         names = self._poses.names
         for number in range(self._number, self._number + MAX_TRACKS):
             row = self._rows[number % MAX_TRACKS]
             if not (names[row] or row in self._vacated):
-                self._number, trail.row = number + 1, row
+                self._number, track.row = number + 1, row
                 self._poses.assign_slot(row, track_name(self._number))
-                if self._reunion.has_strayed(trail):
+                if self._reidentification.may_have_come_via_target(track):
                     self._doubts.may_have_arrived.add(row)
-                trail.visited = False
-                trail.neighbors.clear()
+                track.may_have_arrived = False
+                track.seen_with.clear()
                 fresh = self._poses.fresh(now)
-                trail.suspects = [listed for listed in self._listed if not fresh[listed]]
+                track.may_be_robots = [listed for listed in self._listed if not fresh[listed]]
                 return
-        longest = max(self._trails, key=lambda other: (other.row is not None) * other.absence)
+        longest = max(self._tracks, key=lambda other: (other.row is not None) * other.absence)
         if longest.absence > self._timeout and not self._vacated:
             self._drop(longest)
 
-    def _drop(self, trail: Track) -> None:
-        self._trails.remove(trail)
-        if trail.row is not None:
-            self._poses.assign_slot(trail.row, "")
-            self._vacated.add(trail.row)
-            trail.row = None
+    def _drop(self, track: Track) -> None:
+        self._tracks.remove(track)
+        if track.row is not None:
+            self._poses.assign_slot(track.row, "")
+            self._vacated.add(track.row)
+            track.row = None
 
     def _gate(self, row: int, now: float, moment: float) -> Gate:
         """Where a tracker can see a listed robot. One that was never heard may be at its start."""

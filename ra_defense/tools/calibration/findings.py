@@ -13,7 +13,10 @@ from ra_defense.tools.calibration.step_response import StepResponse
 
 @dataclass
 class Findings:
-    """Each is by name. `faults` says why something could not be measured."""
+    """The results of a calibration, each by the name of its robot or tracker.
+
+    `faults` says why something could not be measured.
+    """
 
     scenario: Scenario
     sources: dict[str, SourceStatistics] = field(default_factory=dict)
@@ -24,23 +27,24 @@ class Findings:
 
     @property
     def latency(self) -> float:
-        """Any source's pose can be behind any defender's command."""
+        """The worst pose age plus the worst reaction, since any pose can be behind any command."""
         reaction = max(map(self._reaction, self.driving), default=0.0)
-        return _up(max(source.age for source in self.sources.values()) + reaction)
+        return _rounded_up(max(source.age for source in self.sources.values()) + reaction)
 
     @property
     def pose_error(self) -> float:
-        """To 0.1 mm, since a whole one is much of a good source's noise."""
-        return _up(max(source.noise or 0.0 for source in self.sources.values()), digits=4)
+        """The worst noise, to 0.1 mm, since a whole millimetre is much of a good source's."""
+        return _rounded_up(max(source.noise or 0.0 for source in self.sources.values()), digits=4)
 
     @property
     def is_complete(self) -> bool:
+        """Whether every defender could be measured."""
         return self.faults.keys().isdisjoint(d.name for d in self.scenario.defenders)
 
     def to_json(self) -> dict[str, Any]:
         robots: dict[str, dict[str, Any]] = {n: s._asdict() for n, s in self.sources.items()}
         for name in self.driving:
-            robots[name] |= {"reaction": _up(self._reaction(name)), **self._limits(name)}
+            robots[name] |= {"reaction": _rounded_up(self._reaction(name)), **self._limits(name)}
         for name, fault in self.faults.items():
             robots.setdefault(name, {})["fault"] = fault
         return {"latency": self.latency, "pose_error": self.pose_error, "robots": robots}
@@ -74,6 +78,7 @@ class Findings:
         )
 
     def lines(self) -> Iterator[str]:
+        """The report for a terminal, with the keys to put in the scenario file."""
         for name, s in self.sources.items():
             delay = "unknown" if s.delay is None else f"{s.delay:.3f} s"
             error = "unknown" if s.noise is None else f"{s.noise:.4f} m"
@@ -93,21 +98,22 @@ class Findings:
         return max(driving, turning.reaction) if turning else driving
 
     def _limits(self, name: str) -> dict[str, float]:
+        """A defender's measured speeds and accelerations, by their keys in the scenario file."""
         robot, limits = self.scenario.defender(name), {}
         for response, declared, speed, acceleration in (
             (self.driving[name], robot.speed, "speed", "acceleration"),
             (self.turning.get(name), robot.turn_rate, "turn_rate", "turn_acceleration"),
         ):
             if response:
-                limits[speed] = _down(min(response.speed, declared))
-                limits[acceleration] = _down(response.acceleration)
+                limits[speed] = _rounded_down(min(response.speed, declared))
+                limits[acceleration] = _rounded_down(response.acceleration)
         return limits
 
 
-def _up(value: float, digits: int = 3) -> float:
+def _rounded_up(value: float, digits: int = 3) -> float:
     scale = 10.0**digits
     return math.ceil(value * scale - 1e-6) / scale
 
 
-def _down(value: float) -> float:
+def _rounded_down(value: float) -> float:
     return math.floor(value * 1000) / 1000

@@ -1,7 +1,4 @@
-"""What a pose source's messages tell of it: its interval, its delay and its noise.
-
-Recording a tracker, whose noise shows only along the tracks that are made of its messages.
-"""
+"""Recordings of pose sources and trackers, and their interval, delay and noise."""
 
 import math
 from collections import defaultdict
@@ -19,15 +16,15 @@ from ra_defense.util.arrays import Floats, length
 
 FEWEST_POSES = 10
 
-_USUAL = 95  # percent of the poses; the planner pays for the others as they come
-_UNSEEN = 1.05  # the next error may be larger than any so far
-_WANDER = 0.15  # metres; a robot that seems to move less is taken to stand
+_AGE_PERCENTILE = 95  # percent of the poses; the planner pays for the others as they come
+_HEADROOM = 1.05  # the next error may be larger than any so far
+_LEAST_MOTION = 0.15  # metres; a robot that seems to move less is taken to stand
 _WINDOWS = 0.3, 0.6, 1.2, 2.4  # seconds each way, over which a moving robot's track may be smooth
 _AS_SMOOTH = 1.15  # a short window follows the noise, and so hides about this much of it
 
 
 class Sample(NamedTuple):
-    """`moment` is when the pose was true, as far as its stamp tells."""
+    """One recorded pose. `moment` is when it was true, as far as its stamp tells."""
 
     arrived: float
     moment: float
@@ -37,7 +34,16 @@ class Sample(NamedTuple):
 
 
 class SourceStatistics(NamedTuple):
-    """`age` is how old a pose gets until the next replaces it. `delay` is None without stamps."""
+    """What was measured of one pose source or tracker, in seconds and metres.
+
+    poses:       how many came.
+    interval:    the median time between two.
+    longest_gap: the longest wait for one.
+    delay:       the median age on arrival, or None without stamps.
+    age:         how old a pose gets until the next replaces it.
+    noise:       the largest error, or None if a tracker followed nobody.
+    moving:      whether the robot moved, which hides a slow drift.
+    """
 
     poses: int
     interval: float
@@ -49,6 +55,8 @@ class SourceStatistics(NamedTuple):
 
 
 class PoseRecording:
+    """The poses heard from one source. `lead` is the most that a stamp lay in the future."""
+
     def __init__(self) -> None:
         self.samples: list[Sample] = []
         self.not_finite = self._unstamped = 0
@@ -66,11 +74,11 @@ class PoseRecording:
             self.samples.append(Sample(now, moment, *pose))
 
     def since(self, time: float) -> Floats:
-        """A row for each sample."""
+        """The samples that arrived from that time on, as rows."""
         return np.array([s for s in self.samples if s.arrived >= time]).reshape(-1, 5)
 
     def source(self, start: float, end: float) -> SourceStatistics | None:
-        """None if too little was heard."""
+        """The statistics between two times, or None if too little was heard."""
         if len(rows := self.since(start)) < FEWEST_POSES:
             return None
         arrived, moments = rows[:, 0], rows[:, 1]
@@ -80,7 +88,7 @@ class PoseRecording:
             float(np.median(np.diff(moments))),
             float(np.diff(arrived, append=end).max()),
             float(np.median(arrived - moments)) if stamped else None,
-            float(np.percentile(arrived[1:] - moments[:-1], _USUAL)),
+            float(np.percentile(arrived[1:] - moments[:-1], _AGE_PERCENTILE)),
             *noise(moments, rows[:, 2:4]),
         )
 
@@ -89,15 +97,18 @@ def noise(times: Floats, places: Floats) -> tuple[float, bool]:
     """The largest error of the places, and whether the robot moved, which hides a slow drift."""
     errors = length(places - places.mean(axis=0))
     jitter = float(np.median(length(np.diff(places, axis=0))))
-    if moving := bool(errors.max() > max(_WANDER, 4 * jitter)):
-        fits = [np.array(list(_off_the_track(times, places, window))) for window in _WINDOWS]
+    if moving := bool(errors.max() > max(_LEAST_MOTION, 4 * jitter)):
+        fits = [np.array(list(_residuals(times, places, window))) for window in _WINDOWS]
         sizes = np.linalg.norm(fits, axis=1)
         errors = fits[np.flatnonzero(sizes <= _AS_SMOOTH * sizes[0])[-1]]
-    doubt = math.sqrt((errors**2).mean() / len(errors))  # the mean is no more exact than this
-    return _UNSEEN * float(errors.max()) + doubt, moving
+    standard_error = math.sqrt(
+        (errors**2).mean() / len(errors)
+    )  # the mean is no more exact than this
+    return _HEADROOM * float(errors.max()) + standard_error, moving
 
 
-def _off_the_track(times: Floats, places: Floats, window: float) -> Iterator[float]:
+def _residuals(times: Floats, places: Floats, window: float) -> Iterator[float]:
+    """The distance of each place from a quadratic fitted to those within `window` seconds."""
     half = max(round(window / np.median(np.diff(times))), 4)
     for index, (time, place) in enumerate(zip(times, places, strict=True)):
         near = slice(
@@ -107,19 +118,21 @@ def _off_the_track(times: Floats, places: Floats, window: float) -> Iterator[flo
 
 
 class TrackerRecording:
+    """A tracker's messages, and the tracks made of them, along which alone its noise shows."""
+
     def __init__(self, scenario: Scenario, poses: PoseBuffer) -> None:
         self.source = self.refusal = ""
         self.messages = PoseRecording()
         self._scenario, self._poses = scenario, poses
-        self._tracking = TrackManager(scenario, poses)
+        self._manager = TrackManager(scenario, poses)
         self._tracks: dict[str, dict[float, list[float]]] = defaultdict(dict)
 
     def hear(
         self, now: float, detections: Sequence[Detection], stamp: float | None, waited: float
     ) -> None:
         self.messages.add(now, (0.0, 0.0, 0.0), stamp, waited)
-        self._tracking.hear(now, detections, stamp, waited)
-        self._tracking.before_plan(now, np.zeros(len(self._scenario.attackers), bool))
+        self._manager.hear(now, detections, stamp, waited)
+        self._manager.before_plan(now, np.zeros(len(self._scenario.attackers), bool))
         for name, (x, y, seen) in self._poses.sightings().items():
             self._tracks[name][seen] = [x, y]
 
@@ -127,7 +140,7 @@ class TrackerRecording:
         self.refusal = cause
 
     def measured(self, start: float, end: float) -> SourceStatistics | None:
-        """Its noise is None if it has followed nobody for long enough."""
+        """The statistics between two times. The noise is None if no track was long enough."""
         found = [
             noise(np.array(list(track)), np.array(list(track.values())))
             for track in self._tracks.values()

@@ -1,4 +1,4 @@
-"""How a robot answers steps in its command, along one axis: forwards, or turning."""
+"""System identification of a robot's step response along one axis: forwards, or turning."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,19 +12,27 @@ Steps = Sequence[tuple[float, float]]
 """When each command was first sent, and its size. The robot is at rest before the first."""
 
 _PLAUSIBLE = 6.0  # variances by which a fit may be worse than the best
-_BETTER = 15.0  # variances that it takes to believe in unequal ways
-_SHADE = 0.03  # for all that the model leaves out
+_BETTER = 15.0  # variances that it takes to believe in an asymmetric model
+_SAFETY_SHARE = 0.03  # for all that the model leaves out
 _LEAST_RAMP = 0.01  # seconds
 
 
 class StepResponse(NamedTuple):
+    """A robot's measured reaction time, top speed and acceleration along one axis."""
+
     reaction: float
     speed: float
     acceleration: float
 
 
 class RampModel(NamedTuple):
-    """Speeds are shares of the command, and ramps the seconds to gain or lose the whole command."""
+    """A model of the response: a dead time, and then a linear ramp to a share of the command.
+
+    origin:              the position at rest.
+    reaction:            the dead time, in seconds.
+    forwards, backwards: the share of the commanded speed that is reached each way.
+    gaining, losing:     the seconds that it takes to gain or lose the whole command.
+    """
 
     origin: float
     reaction: float
@@ -34,6 +42,7 @@ class RampModel(NamedTuple):
     losing: float
 
     def places(self, steps: Steps, times: Floats) -> Floats:
+        """The positions that it predicts at these times."""
         full = max(abs(size) for _, size in steps)
         knots, speeds = [steps[0][0]], [0.0]
         ends = [time for time, _ in steps[1:]] + [max(times.max(), steps[-1][0]) + 1]
@@ -55,19 +64,22 @@ class RampModel(NamedTuple):
 
 
 class StepResponseFit:
-    """Least squares. A late start and a slow ramp look much alike, so `safe` tries every ramp."""
+    """The least-squares fit of a `RampModel` to measured positions, which is `best`.
+
+    A late start and a slow ramp look much alike, so `safe` tries every ramp.
+    """
 
     def __init__(self, steps: Steps, times: Floats, places: Floats) -> None:
         self._steps = [(time - steps[0][0], size) for time, size in steps]
         self._times, self._places = times - steps[0][0], places
         self._full = max(abs(size) for _, size in steps)
-        self._even = True
+        self._symmetric = True
         guesses = (RampModel(places[0], 0.1, 1, 1, ramp, ramp) for ramp in (0.1, 0.5, 2.0))
         self._cost, self.best = min(self._solve(guess) for guess in guesses)
-        self._even = False
+        self._symmetric = False
         cost, model = self._solve(self.best)
-        self._even = self._cost - cost <= _BETTER * cost / len(times)
-        if not self._even:
+        self._symmetric = self._cost - cost <= _BETTER * cost / len(times)
+        if not self._symmetric:
             self._cost, self.best = cost, model
 
     @property
@@ -77,7 +89,7 @@ class StepResponseFit:
 
     @property
     def travel(self) -> float:
-        """Between the model's two extremes."""
+        """The distance between the model's two extremes."""
         return float(np.ptp(self.best.places(self._steps, self._times)))
 
     def safe(self) -> StepResponse:
@@ -93,17 +105,17 @@ class StepResponseFit:
         speed = min(min(m.forwards, m.backwards) for m in models) * self._full
         ramp = max(_LEAST_RAMP, *(max(m.gaining, m.losing) for m in models))
         return StepResponse(
-            max(m.reaction for m in models) * (1 + _SHADE),
-            speed * (1 - _SHADE / 3),
-            self._full / ramp * (1 - _SHADE),
+            max(m.reaction for m in models) * (1 + _SAFETY_SHARE),
+            speed * (1 - _SAFETY_SHARE / 3),
+            self._full / ramp * (1 - _SAFETY_SHARE),
         )
 
     def _solve(self, guess: RampModel, ramp: float | None = None) -> tuple[float, RampModel]:
-        """With `ramp`, the slower of the two is held to that."""
+        """The sum of squares and the fit from a guess. `ramp` fixes the slower of its two ramps."""
 
         def model(values: Floats) -> RampModel:
             found = RampModel(*values)
-            if self._even:
+            if self._symmetric:
                 found = found._replace(backwards=found.forwards, losing=found.gaining)
             scale = ramp / max(found.gaining, found.losing) if ramp else 1.0
             return found._replace(gaining=found.gaining * scale, losing=found.losing * scale)

@@ -1,7 +1,4 @@
-"""The short moves by which one defender is measured.
-
-A straight stretch of free space, in which a robot can be tried without steering.
-"""
+"""The driving trial: short open-loop moves by which one defender's step response is measured."""
 
 from __future__ import annotations
 
@@ -39,7 +36,7 @@ _STEP = 0.05  # metres
 
 
 class TrialError(Exception):
-    """The trial has to end. The message says why."""
+    """The reason that a trial has to end early."""
 
 
 class OtherRobots(NamedTuple):
@@ -49,12 +46,14 @@ class OtherRobots(NamedTuple):
     radii: Floats
 
     def gaps(self, points: Floats) -> Floats:
-        """From each point to the nearest of their bodies."""
+        """The distance from each point to the nearest of their bodies."""
         gaps = length(points[..., None, :] - self.places) - self.radii
         return np.fmin.reduce(gaps, axis=-1, initial=np.inf)
 
 
 class Corridor(NamedTuple):
+    """A straight stretch of free space, from `start` along the unit vector `way`, to drive in."""
+
     start: Floats
     way: Floats
     length: float
@@ -68,7 +67,7 @@ class Corridor(NamedTuple):
         noise: float,
         most: float,
     ) -> Corridor:
-        """Up to `most` metres. Of those about as long, the one that needs least turning."""
+        """The longest, up to `most` metres. Of those about as long, it needs the least turning."""
         ways = compass(24) @ direction(np.array([pose[2], pose[2] + np.pi / 2]))
         points = pose[:2] + np.arange(0, most + _STEP, _STEP)[:, None, None] * ways
         room, free = robot.radius + 2 * SLACK + noise, scenario.terrain.free
@@ -79,17 +78,19 @@ class Corridor(NamedTuple):
         return Corridor(pose[:2], ways[best], float(lengths[best]))
 
     def along(self, places: Floats) -> Floats:
+        """How far along it each place is."""
         return (places - self.start) @ self.way
 
-    def holds(self, place: Floats, noise: float) -> bool:
+    def contains(self, place: Floats, noise: float) -> bool:
         along, across = float(self.along(place)), float(cross(self.way, place - self.start))
         return max(-along, along - self.length, abs(across)) <= SLACK + noise
 
 
 class Trial:
-    """Holds no clock. Send what `command` returns, until that is None or it raises a TrialError.
+    """The sequence of moves that measures one defender. It has no clock of its own.
 
-    `driving` and `turning` have the fits, once they are made.
+    Send what `command` returns, until that is None or it raises a TrialError. `driving` and
+    `turning` have the fits, once they are made.
     """
 
     def __init__(
@@ -105,10 +106,10 @@ class Trial:
         self._script = self._run()
 
     def command(self, now: float, others: OtherRobots) -> Command | None:
-        """The caller sees to it that the robot's pose is fresh."""
+        """The next command, or None at the end. The caller sees to it that the pose is fresh."""
         self._now, self._others = now, others
         place, robot = self._pose[:2], self.robot
-        if self._corridor and not self._corridor.holds(place, self._noise):
+        if self._corridor and not self._corridor.contains(place, self._noise):
             raise TrialError("it left the stretch that it was to drive; check its heading")
         if self._corridor and others.gaps(place) < robot.radius + SLACK:
             raise TrialError("another robot came too close")
@@ -120,6 +121,7 @@ class Trial:
         return np.array(self._recording.samples[-1][2:])
 
     def _settled_pose(self) -> Floats:
+        """The mean of the latest poses, for a robot at rest."""
         rows = self._recording.since(self._now - _REST / 2)[:, 2:]
         if not len(rows):
             return self._pose
@@ -127,6 +129,7 @@ class Trial:
         return np.append(rows[:, :2].mean(axis=0), heading)
 
     def _run(self) -> Script[None]:
+        """Find a corridor, measure turning if the drive is differential, and then driving."""
         robot = self.robot
         yield from self._hold(STOP, _REST)
         most = robot.speed * LONGEST_LEG / _USED
@@ -154,7 +157,10 @@ class Trial:
     def _measure(
         self, command: Command, along: Callable[[Floats], Floats], longest: float
     ) -> Script[StepResponseFit]:
-        """There and back with rests, and then to and fro, whose reversals show the ramp best."""
+        """Move there and back with rests, then to and fro, and fit the positions `along` the axis.
+
+        The reversals show the ramp best.
+        """
         steps: list[tuple[float, float]] = []
         start, size = self._now - _REST / 2, math.hypot(*command)
 
@@ -173,27 +179,27 @@ class Trial:
                 yield from move(sign, leg)
                 yield from move(0, leg + self._source.age)
             yield from self._hold(STOP, _REST / 2)
-            probe = fit()
+            fitted = fit()
             yield from self._catch_up()
-            if probe.travel < max(3 * probe.misfit, 0.02 * size * leg):
+            if fitted.travel < max(3 * fitted.misfit, 0.02 * size * leg):
                 raise TrialError("it did not follow its commands; check its cmd_topic and cmd_type")
-            ramp = max(probe.best.gaining, probe.best.losing)
+            ramp = max(fitted.best.gaining, fitted.best.losing)
             if ramp < 0.7 * leg or leg == longest:
                 break
             leg = min(2.5 * leg, longest)
-        even = abs(probe.best.forwards - probe.best.backwards) * leg * size < SLACK / 4
-        if even and 2.2 * ramp <= longest:
+        symmetric = abs(fitted.best.forwards - fitted.best.backwards) * leg * size < SLACK / 4
+        if symmetric and 2.2 * ramp <= longest:
             leg = min(max(3 * ramp, 0.6), longest)
             for _ in range(math.ceil(_SHUTTLING / leg / 2)):
                 for sign in (1, -1):
                     yield from move(sign, leg)
             yield from move(0, ramp + self._source.age + _REST)
-            probe = fit()
+            fitted = fit()
             yield from self._catch_up()
-        return probe
+        return fitted
 
     def _face(self, wanted: float, turning: StepResponseFit) -> Script[None]:
-        """By timed turns with a rest after each, which no delay can set swinging."""
+        """Turn to a heading by timed turns with rests between, which no delay can set swinging."""
         rate = self.robot.spin_rate / 4
         for _ in range(6):
             error = math.remainder(wanted - self._settled_pose()[2], math.tau)
@@ -207,7 +213,7 @@ class Trial:
             yield from self._hold(STOP, _REST + self._source.age + turning.best.reaction)
 
     def _catch_up(self) -> Script[None]:
-        """A fit takes time, in which the clock was not read and no pose was taken."""
+        """Stand still after a fit, during which the clock was not read and no pose was taken."""
         yield STOP
         yield from self._hold(STOP, _REST)
 
@@ -217,6 +223,6 @@ class Trial:
             yield command
 
     def responses(self) -> tuple[StepResponse | None, StepResponse | None]:
-        """Driving and turning, on the safe side. This takes a second or so."""
+        """The responses in driving and in turning, on the safe side. This takes a second or so."""
         driving, turning = (fit.safe() if fit else None for fit in (self.driving, self.turning))
         return driving, turning

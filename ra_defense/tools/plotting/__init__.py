@@ -1,4 +1,4 @@
-"""Pictures. They are drawn on bare figures, so no display is needed."""
+"""Figures of a game, drawn without pyplot so that no display is needed."""
 
 import warnings
 

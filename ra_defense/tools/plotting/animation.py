@@ -14,12 +14,12 @@ from PIL import Image
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.game import Tick
 from ra_defense.tools.plotting.arena import (
+    arena_legend,
     aspect,
-    draw_ground,
+    draw_arena,
     draw_lines,
     draw_posts,
     draw_robot,
-    ground_legend,
     legend_below,
     pairing_line,
     posts_legend,
@@ -34,10 +34,11 @@ _FRAME_MS, _PAUSE_MS = 80, 1200
 
 
 def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None:
+    """Write the arena beside a chart of the bound, in frames spread evenly over the ticks."""
     figure = Figure(figsize=(8.6, 4.2 * aspect(scenario) + 0.9), dpi=90, layout="constrained")
     canvas = FigureCanvasAgg(figure)
     arena, chart = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
-    draw_ground(arena, scenario)
+    draw_arena(arena, scenario)
     times = np.array([tick.plan.time for tick in ticks])
     tracks = np.array([tick.poses for tick in ticks])
     # The last plan has no pairs left, so its bound says nothing about attackers that were held.
@@ -60,9 +61,11 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
         pairing_line(*entry)
         for entry in (("defender", "guaranteed"), ("uncertain", "uncertain"), ("attacker", "lost"))
     ]
-    orders = [assignment for tick in ticks for assignment in tick.plan.assignments]
-    posts = posts_legend(posts=any(a.post for a in orders), lines=any(a.line for a in orders))
-    legend_below(figure, [*ground_legend(scenario), *posts, *pairings], 6)
+    assignments = [assignment for tick in ticks for assignment in tick.plan.assignments]
+    posts = posts_legend(
+        posts=any(a.post for a in assignments), lines=any(a.line for a in assignments)
+    )
+    legend_below(figure, [*arena_legend(scenario), *posts, *pairings], 6)
 
     warn_if_illegible(scenario.name)
     name, style = legible(scenario.name)
@@ -87,6 +90,7 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
 
 
 def _draw_moment(axes: Axes, scenario: Scenario, tick: Tick, tracks: Floats) -> list[Artist]:
+    """Draw the robots, their tracks and assignments at one tick. Returns what was drawn."""
     artists: list[Artist] = []
     for row, robot in enumerate(scenario.robots):
         attacks = row < len(scenario.attackers)

@@ -1,7 +1,4 @@
-"""The ground and the robots on it, as every picture shows them.
-
-Posts with their capture discs, and the lines that sentries guard.
-"""
+"""What all figures share: the arena, robots, posts and guarded lines, and their legends."""
 
 import math
 from collections.abc import Iterable
@@ -36,7 +33,7 @@ LINE_STYLES: dict[str, LineStyle] = {"defender": "-", "uncertain": "--", "attack
 
 # What is within this share of the arena's longer side gets a close view.
 _SMALL, _SMALL_IN_A_BUILDING = 0.3, 0.45
-_SPECK = 0.06  # of a view's longer side
+_TINY_TARGET = 0.06  # of a view's longer side
 _ENTRANCE: dict[str, Any] = {
     "facecolor": palette.rgba(palette.ATTACKER, 0.2),
     "edgecolor": palette.ATTACKER,
@@ -48,7 +45,7 @@ _LINE: dict[str, Any] = {"color": palette.POST, "linewidth": 3}
 
 
 def aspect(scenario: Scenario) -> float:
-    """Height over width, within what a panel can sensibly have."""
+    """The arena's height over its width, within what a panel can sensibly have."""
     xmin, ymin, xmax, ymax = scenario.terrain.free.region.bounds
     return float(min(max((ymax - ymin) / (xmax - xmin), 0.45), 1.7))
 
@@ -64,12 +61,16 @@ def close_view(scenario: Scenario, posts: Floats) -> Bounds | None:
 
 
 def outline_view(axes: Axes, view: Bounds) -> None:
+    """Mark the bounds of a close view on the whole arena."""
     xmin, ymin, xmax, ymax = view
     axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, fill=False, zorder=5))
 
 
-def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> None:
-    """Robots show through the target, and a target that one could hide is also a star."""
+def draw_arena(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> None:
+    """Draw the walls, the target and the entrances.
+
+    Robots show through the target, and a target that one could hide is also a star.
+    """
     free = scenario.terrain.free.region
     xmin, ymin, xmax, ymax = free.bounds
     rim = max(xmax - xmin, ymax - ymin) / 60
@@ -85,7 +86,7 @@ def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> N
     veil = palette.rgba(palette.TARGET, 0.5)
     fill(axes, scenario.target, facecolor=veil, edgecolor="black", linewidth=0.6, zorder=8)
     for part in polygons(scenario.target):
-        if math.sqrt(part.area) < _SPECK * max(xmax - xmin, ymax - ymin):
+        if math.sqrt(part.area) < _TINY_TARGET * max(xmax - xmin, ymax - ymin):
             axes.plot(
                 *part.centroid.xy, "*", color=palette.TARGET, mec="black", mew=0.5, ms=11, zorder=8
             )
@@ -101,6 +102,7 @@ def draw_ground(axes: Axes, scenario: Scenario, view: Bounds | None = None) -> N
 def draw_robot(
     axes: Axes, scenario: Scenario, row: int, place: Floats, *, out: bool = False
 ) -> list[Artist]:
+    """Draw one robot with its name, and a defender's capture disc. Returns what was drawn."""
     defends = row >= len(scenario.attackers)
     colour = palette.OUT if out else palette.DEFENDER if defends else palette.ATTACKER
     x, y = place[:2]
@@ -118,11 +120,12 @@ def draw_robot(
 
 
 def tidy_labels(axes: Axes, scenario: Scenario) -> None:
+    """Move the robots' names off each other and off the target."""
     spread_labels(axes, [part.centroid.coords[0] for part in polygons(scenario.target)])
 
 
 def finish(figure: Figure, scenario: Scenario, title: str = "") -> Figure:
-    """Give it the scenario's name, lay it out, and move its labels apart."""
+    """Title the figure with the scenario's name, lay it out, and move its labels apart."""
     warn_if_illegible(scenario.name)
     text, style = legible(scenario.name + title)
     figure.suptitle(text, **style)
@@ -132,7 +135,7 @@ def finish(figure: Figure, scenario: Scenario, title: str = "") -> Figure:
     return figure
 
 
-def ground_legend(scenario: Scenario) -> list[Artist]:
+def arena_legend(scenario: Scenario) -> list[Artist]:
     return [
         Line2D([], [], marker="^", linestyle="", color=palette.ATTACKER, label="attacker"),
         Line2D([], [], marker="o", linestyle="", color=palette.DEFENDER, label="defender"),
@@ -142,13 +145,17 @@ def ground_legend(scenario: Scenario) -> list[Artist]:
 
 
 def legend_below(figure: Figure, handles: list[Artist], columns: int) -> None:
-    """By hand, since Ubuntu 24.04's matplotlib cannot yet make room for a figure's legend."""
+    """Put a legend under the panels.
+
+    Room is made by hand, since Ubuntu 24.04's matplotlib cannot yet do so for a figure's legend.
+    """
     share = (0.22 * math.ceil(len(handles) / columns) + 0.2) / figure.get_figheight()
     figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
     figure.legend(handles=handles, loc="lower center", ncols=columns, frameon=False)
 
 
 def pairing_line(verdict: str, label: str = "", width: float = 1.6) -> Line2D:
+    """An empty line in the colour and dashes of a verdict."""
     colour, style = palette.BY_VERDICT[verdict], LINE_STYLES[verdict]
     return Line2D([], [], color=colour, linestyle=style, linewidth=width, label=label, zorder=4)
 
@@ -162,7 +169,7 @@ def fill(axes: Axes, region: BaseGeometry, **style: object) -> None:
 def draw_posts(
     axes: Axes, scenario: Scenario, posts: Floats, *, gaps: bool = False
 ) -> list[Artist]:
-    """`gaps` are posts that nobody holds."""
+    """Draw posts with their capture discs. With `gaps`, they are posts that nobody holds."""
     style, posts = _GAP if gaps else _POST, posts.reshape(-1, 2)
     discs = [Circle((x, y), scenario.capture_radius, zorder=4, **style) for x, y in posts.tolist()]
     centres = axes.plot(*posts.T, "x" if gaps else "+", color="black", ms=5, zorder=5)
@@ -170,6 +177,7 @@ def draw_posts(
 
 
 def draw_lines(axes: Axes, lines: Iterable[Line]) -> list[Artist]:
+    """Draw the lines that line guards hold."""
     return [axes.plot(*np.reshape(line, (2, 2)).T, zorder=4, **_LINE)[0] for line in lines]
 
 

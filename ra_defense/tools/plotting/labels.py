@@ -34,6 +34,7 @@ def warn_if_illegible(name: str) -> None:
 
 @cache
 def _family_with(letter: str) -> str | None:
+    """The name of an installed font that has this character, the usual one if it does."""
     usual = font_manager.findfont(font_manager.FontProperties())
     others = (font.fname for font in font_manager.fontManager.ttflist if "Resort" not in font.name)
     for path in itertools.chain([usual], sorted(others)):
@@ -47,7 +48,7 @@ def _family_with(letter: str) -> str | None:
 
 
 def label(axes: Axes, name: str, place: tuple[float, float], **style: Any) -> Annotation:
-    """`spread_labels` moves it to where there is room."""
+    """Add a name at a place. `spread_labels` later moves it to where there is room."""
     made = axes.annotate(
         name, place, (6, 4), textcoords="offset points", arrowprops=_LEADER, **style
     )

@@ -1,7 +1,4 @@
-"""The start of a game in one figure: a slice for each attacker, and the graph.
-
-Who beats whom, and the matching: the paper's figure 7. A cordon is a node between the teams.
-"""
+"""The start of a game in one figure: a slice for each attacker, and the graph of who beats whom."""
 
 import math
 
@@ -16,12 +13,12 @@ from ra_defense.pairwise.strategy import Verdict
 from ra_defense.planning.analysis import Analysis, analyze
 from ra_defense.tools.plotting.arena import (
     MOST_LABELS,
+    arena_legend,
     aspect,
     close_view,
     draw_lines,
     draw_posts,
     finish,
-    ground_legend,
     legend_below,
     outline_view,
     pairing_line,
@@ -38,6 +35,7 @@ _THICK, _TOGETHER, _THIN = 3.5, 2, 0.9
 
 
 def overview(strategies: Strategies) -> Figure:
+    """The figure that `ra-defense plot` writes as a PNG or an SVG."""
     analysis = analyze(strategies)
     scenario = analysis.scenario
     attackers = scenario.attackers[:MOST_SLICES]
@@ -57,24 +55,27 @@ def overview(strategies: Strategies) -> Figure:
         _draw_teamwork(axes, analysis, attacker.name)
         if close and index == 0:
             outline_view(axes, close)
-    edges = draw_graph(figure.add_subplot(panels[:, -1]), analysis)
+    edges = _draw_graph(figure.add_subplot(panels[:, -1]), analysis)
     posts = posts_legend(posts=bool(analysis.posts), lines=bool(analysis.lines))
-    handles = [*ground_legend(scenario), *painter.legend(), *posts, *edges]
+    handles = [*arena_legend(scenario), *painter.legend(), *posts, *edges]
     legend_below(figure, handles, min(columns + 2, 5))
     partial = f" (the first {MOST_SLICES} attackers)" * (len(scenario.attackers) > MOST_SLICES)
     return finish(figure, scenario, partial)
 
 
 def _draw_teamwork(axes: Axes, analysis: Analysis, attacker: str) -> None:
-    """The posts and lines by which several defenders stop this attacker."""
+    """Draw the posts and lines by which several defenders stop this attacker."""
     team = [d for c in analysis.cordons if attacker in c.attackers for d in c.defenders]
     posts = [analysis.posts[name] for name in team if name in analysis.posts]
     draw_posts(axes, analysis.scenario, np.array(posts))
     draw_lines(axes, [analysis.lines[name] for name in team if name in analysis.lines])
 
 
-def draw_graph(axes: Axes, analysis: Analysis) -> list[Artist]:
-    """Draw the graph, and return its entries for a legend."""
+def _draw_graph(axes: Axes, analysis: Analysis) -> list[Artist]:
+    """Draw who beats whom and the matching, as in the paper's figure 7. Returns legend entries.
+
+    A cordon is a node between the teams.
+    """
     scenario = analysis.scenario
     named = len(scenario.robots) <= 2 * MOST_LABELS
     height = {}

@@ -10,14 +10,14 @@ from matplotlib.patches import Patch
 from ra_defense.cordons.placement import Placement
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.tools.plotting.arena import (
+    arena_legend,
     aspect,
     close_view,
-    draw_ground,
+    draw_arena,
     draw_posts,
     draw_robot,
     fill,
     finish,
-    ground_legend,
     legend_below,
     outline_view,
     posts_legend,
@@ -29,6 +29,7 @@ _SEALED: dict[str, Any] = {"facecolor": palette.rgba(palette.TARGET, 0.2), "line
 
 
 def placement_figure(placement: Placement) -> Figure:
+    """The figure that `ra-defense place --plot` writes."""
     title = (
         f"{placement.defenders_needed} needed, {len(placement.gaps)} missing "
         f"(lower bound {placement.fewest_possible})"
@@ -37,7 +38,7 @@ def placement_figure(placement: Placement) -> Figure:
 
 
 def sketch_figure(scenario: Scenario, placement: Placement | None) -> Figure:
-    """With a grid, to read coordinates from."""
+    """The figure that `ra-defense init` writes, with a grid to read coordinates from."""
     figure = _figure(scenario, placement, "the target and the starts")
     for axes in figure.axes:
         axes.set_axisbelow(False)
@@ -53,11 +54,11 @@ def _figure(scenario: Scenario, placement: Placement | None, title: str) -> Figu
     figure = Figure(figsize=(max(sum(widths), 5) + 1, height + 1.5), dpi=110, layout="constrained")
     panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     for axes, view in zip(panels, (None, close), strict=False):
-        draw_ground(axes, scenario, view)
+        draw_arena(axes, scenario, view)
         _draw(axes, scenario, placement)
     if close:
         outline_view(panels[0], close)
-    legend = ground_legend(scenario)
+    legend = arena_legend(scenario)
     if placement:
         posts = posts_legend(posts=True, gaps=bool(len(placement.gaps)))
         legend += [Patch(label="sealed", **_SEALED), *posts]

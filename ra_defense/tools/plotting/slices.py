@@ -1,6 +1,6 @@
-"""Where a defender must stand to beat one attacker: the paper's figure 6.
+"""Slices of the winning region: where a defender must stand to beat one attacker at its start.
 
-The verdict for a defender on each square of a grid, against one attacker at its start.
+They are the paper's figure 6.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from ra_defense.pairwise.registry import Strategies
 from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.scenario.robot import Robot, kinds
 from ra_defense.scenario.scenario import Distances, Scenario
-from ra_defense.tools.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_ground, draw_robot
+from ra_defense.tools.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_arena, draw_robot
 from ra_defense.util import palette
 from ra_defense.util.arrays import Flags, Floats, Integers, length, spread
 
@@ -40,7 +40,7 @@ _FOR_WINS, _FOR_LOSSES = (4, 1), (12, 4)  # squares between samples, at first an
 
 
 class SlicePainter:
-    """Slices are for the first defender, and so for all of its kind."""
+    """The painter of one figure's slices, which are for the first defender and all of its kind."""
 
     def __init__(self, strategies: Strategies, scenario: Scenario) -> None:
         self._strategies, self._scenario = strategies, scenario
@@ -49,7 +49,7 @@ class SlicePainter:
         self._boundaries: dict[str, Artist] = {}
 
     def draw(self, axes: Axes, attacker: Robot, view: Bounds | None = None) -> None:
-        """The whole arena, or a close view."""
+        """Draw the slice for one attacker, over the whole arena or a close view."""
         scenario = self._scenario
         defender, start = scenario.defenders[0], np.array(attacker.start[:2])
         grid = Grid.covering(view, _POINTS // 2) if view else self._grid
@@ -60,7 +60,7 @@ class SlicePainter:
         if not (view or scenario.terrain.detail):  # in a building they would only be clutter
             self._draw_boundaries(axes, defender, attacker, start)
 
-        draw_ground(axes, scenario, view)
+        draw_arena(axes, scenario, view)
         draw_robot(axes, scenario, scenario.rows[attacker.name], start)
         alike = kinds(scenario.defenders)[0]
         for index in alike[:MOST_LABELS]:
@@ -77,7 +77,7 @@ class SlicePainter:
         return [*fills, *self._boundaries.values()]
 
     def _draw_boundaries(self, axes: Axes, defender: Robot, attacker: Robot, start: Floats) -> None:
-        """Where the values of the paper's two methods change sign."""
+        """Draw where the values of the paper's two methods change sign."""
         strategy = self._strategies(defender, attacker)
         if not isinstance(strategy, PathStrategy):
             table = (
@@ -94,6 +94,7 @@ class SlicePainter:
     def _path_slice(
         self, defender: Robot, attacker: Robot, start: Floats
     ) -> tuple[PathStrategy, Floats]:
+        """The path defense strategy, and its value for a defender on each square of the grid."""
         scenario = self._scenario
         if attacker.build not in self._slicers:
             strategy = self._strategies(defender, attacker)
@@ -109,6 +110,7 @@ class SlicePainter:
     def _boundary(
         self, axes: Axes, value: Floats, label: str, colour: str, style: LineStyle
     ) -> None:
+        """Draw the zero contour of a value, if it has one, and note it for the legend."""
         if (value > 0).any() and (value < 0).any():
             x, y = np.moveaxis(self._grid.centres, -1, 0)
             axes.contour(
@@ -124,8 +126,10 @@ class SlicePainter:
 
 
 def verdicts(strategies: Strategies, defender: Robot, attacker: Robot, grid: Grid) -> Integers:
-    """As `query` gives them. But safe routes are slow to find, so losses have the coarser edge, and
-    those that take a detour are left uncertain.
+    """The verdict for a defender on each square of a grid, against an attacker at its start.
+
+    They are as `query` gives them. But safe routes are slow to find, so losses have the coarser
+    edge, and those that take a detour are left uncertain.
     """
     scenario, centres = strategies.scenario, grid.centres
     selector = StrategySelector.of(strategies(defender, attacker), scenario, defender, attacker)
@@ -133,13 +137,13 @@ def verdicts(strategies: Strategies, defender: Robot, attacker: Robot, grid: Gri
     start = np.array(attacker.start[:2])
 
     def wins(places: Floats) -> Flags:
-        reading = selector.choose(PairStates(start[None], None, places))
-        return reading.value > reading.margin
+        evaluation = selector.choose(PairStates(start[None], None, places))
+        return evaluation.value > evaluation.margin
 
     def loses(places: Floats) -> Flags:
         lost = spread(selector.choose(PairStates(start[None], None, places)).lost, (len(places),))
-        runners, found = spread(start, places.shape), lost.copy()
-        found[~lost] = routes.exist(runners[~lost], places[~lost, None])
+        attackers, found = spread(start, places.shape), lost.copy()
+        found[~lost] = routes.exist(attackers[~lost], places[~lost, None])
         return found
 
     free = scenario.terrain.fits(centres.reshape(-1, 2), defender.radius).reshape(centres.shape[:2])
@@ -152,16 +156,16 @@ def _region(
     holds: Callable[[Floats], Flags], centres: Floats, asked: Flags, coarse: int, fine: int
 ) -> Flags:
     """Where something holds, from a sample in each block. Blocks by its edge are split."""
-    found, open_ = np.zeros_like(asked), asked
+    found, undecided = np.zeros_like(asked), asked
     for size in (coarse, fine):
-        blocks = np.argwhere(open_) // size
+        blocks = np.argwhere(undecided) // size
         if not len(blocks):
             break
         _, which, counts = np.unique(blocks @ [1 << 20, 1], return_inverse=True, return_counts=True)
         middle = np.argsort(which, kind="stable")[counts.cumsum() - counts // 2 - 1]
-        found[open_] = answers = holds(centres[open_][middle])[which]
+        found[undecided] = answers = holds(centres[undecided][middle])[which]
         yes, no = np.zeros((2, *(-(-np.array(asked.shape) // size))), bool)
         yes[tuple(blocks[answers].T)] = no[tuple(blocks[~answers].T)] = True
-        open_ = np.zeros_like(asked)
-        open_[asked] = (grown(yes) & grown(no))[tuple((np.argwhere(asked) // size).T)]
+        undecided = np.zeros_like(asked)
+        undecided[asked] = (grown(yes) & grown(no))[tuple((np.argwhere(asked) // size).T)]
     return found

@@ -49,9 +49,9 @@ def test_no_flood_gets_through_a_cordon_that_is_guaranteed(tmp_path, layout):
         for cordon in analysis.cordons:
             if analysis.posts.keys() >= set(cordon.defenders):
                 posts = [analysis.posts[name] for name in cordon.defenders]
-                wards = np.array([game.attacker(name).start[:2] for name in cordon.attackers])
-                assert not floods(game, posts, wards).any()
-                assert floods(game, [], wards).any()
+                covered = np.array([game.attacker(name).start[:2] for name in cordon.attackers])
+                assert not floods(game, posts, covered).any()
+                assert floods(game, [], covered).any()
                 checked += 1
     assert checked
 

@@ -1,3 +1,5 @@
+"""The CSV files of states that `query` reads, as people and spreadsheets save them."""
+
 import numpy as np
 import pytest
 

@@ -12,7 +12,7 @@ from support.scenarios import watched_room
 
 
 class Watch:
-    """The defenders stand in their doors. The tracker sees them too, in any order."""
+    """A defense whose defenders stand in their doors. The tracker sees them too, in any order."""
 
     def __init__(self, path):
         self.scenario = ra.load_scenario(path)
@@ -51,7 +51,7 @@ def test_a_silent_tracker_is_not_an_empty_arena(watch):
 
 
 @pytest.mark.parametrize(("steps", "unaccounted"), [(15, ()), (300, ("track1",))])
-def test_a_newcomer_may_have_been_home_while_the_tracker_was_silent(watch, steps, unaccounted):
+def test_a_newcomer_may_have_arrived_while_the_tracker_was_silent(watch, steps, unaccounted):
     watch.see([], 3)
     watch.see(None, steps)
     watch.see([(7, 3)], 5)
@@ -64,7 +64,7 @@ def test_a_newcomer_that_leaves_the_target_before_it_has_a_name_still_counts(wat
     assert (watch.plan.unaccounted, watch.plan.max_reaching) == (("track1",), 1)
 
 
-def test_a_captured_attacker_that_stays_in_view_is_not_born_again(watch):
+def test_a_captured_attacker_that_stays_in_view_gets_no_new_track(watch):
     watch.see(lambda share: [(4.7 + share, 1.2)], 30)
     assert watch.plan.captured == ("track1",)
     watch.see([(5.7, 1.2)], 100)
@@ -80,8 +80,8 @@ def test_a_false_detection_beside_a_defender_is_no_capture(watch):
 
 
 def test_a_false_detection_after_a_silence_is_no_capture_of_a_known_attacker(watch):
-    for ghost in ((2, 5), (8, 0.5), (3, 0.5), (2, 2), (4, 5)):
-        watch.see([(5.2, 1.2), ghost])
+    for false_detection in ((2, 5), (8, 0.5), (3, 0.5), (2, 2), (4, 5)):
+        watch.see([(5.2, 1.2), false_detection])
         watch.see([(5.2, 1.2)], 3)
     assert watch.plan.in_play == ("track1",)
     watch.see(None, 8)
@@ -143,7 +143,7 @@ def test_a_captured_one_that_runs_on_counts_again_once_it_could_be_another(watch
     assert {p.max_reaching for p in watch.see(lambda s: [(5.6, 1.55 + 0.3 * s)], 7)} == {1}
 
 
-def test_a_captured_one_that_could_be_another_in_the_target_counts_but_is_not_born_again(write):
+def test_a_captured_one_that_could_be_another_in_the_target_counts_but_gets_no_new_track(write):
     watch = Watch(write(**watched_room() | {"target": [{"box": [5.5, 1.7, 5.9, 2]}]}))
     watch.see(lambda share: [(4.7 + 0.9 * share, 1.2)], 20)
     watch.see(lambda share: [(5.6, 1.2 + 0.3 * share)], 7)

@@ -1,3 +1,5 @@
+"""The figures and the animation that `ra-defense plot` writes."""
+
 from xml.etree import ElementTree
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The measurements, against robots whose figures are known."""
+"""Calibration, against simulated robots whose figures are known."""
 
 import cmath
 import math
@@ -12,6 +12,7 @@ from ra_defense.tools.calibration.recording import PoseRecording
 from ra_defense.tools.calibration.trial import OtherRobots, Trial, TrialError
 from support.inertial_base import Base
 from support.scenarios import ROOM, robot
+from support.wheeled_base import WheeledBase, wheel_speeds
 
 NOBODY = OtherRobots(np.empty((0, 2)), np.empty(0))
 WHEELS = {"drive": "differential", "turn_rate": 2}
@@ -26,7 +27,7 @@ def listened(base, delay=0.08, interval=0.05, velocity=0j, stamped=True):
 
 
 def tried(scenario, base, others=NOBODY, delay=0.08):
-    """Returns the trial, and every place that the robot has been to."""
+    """Run a trial to its end. Returns it, and every place that the robot has been to."""
     recording, source = listened(base, delay)
     trial, track, under_way = Trial(scenario, scenario.defender(), recording, source), [], []
     for tick in range(10_000):
@@ -112,3 +113,36 @@ def test_a_trial_ends_for_a_robot_that_is_hemmed_in_stuck_or_askew(write):
         with pytest.raises(TrialError, match=cause):
             tried(scenario, base)
         assert abs(base.place - (3 + 2j)) < 0.3
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model": "turtlebot3_burger"},
+        {"model": "turtlebot3_waffle", "speed": 0.15},
+        {"model": "turtlebot4"},
+    ],
+)
+def test_a_trial_keeps_to_the_wheels_and_finds_what_they_can_do(write, keys):
+    team = [{"name": "d1", "start": [5.2, 0.8, -0.5], **keys}]
+    scenario = load_scenario(write(**ROOM | {"capture_radius": 0.8, "defenders": team}))
+    body, recording, commands = scenario.defender(), PoseRecording(), []
+    base = WheeledBase(body, body.min_wheel_speed)
+    for now in np.arange(-2, 0, 0.02).tolist():
+        recording.add(now, base.pose, now)
+    trial = Trial(scenario, body, recording, source := recording.source(-2, 0))
+    for now in np.arange(0, 200, 0.02).tolist():
+        recording.add(now, base.pose, now)
+        if (command := trial.command(now, NOBODY)) is None:
+            break
+        base.drive(command, 0.02)
+        commands.append(command)
+    wheels = abs(np.array([wheel_speeds(body.track_width, command) for command in commands]))
+    assert wheels.max() == pytest.approx(body.speed, rel=1e-12)
+    assert wheels[wheels > 0].min() >= body.min_wheel_speed
+    assert max(abs(command.turn) for command in commands) <= body.turn_rate
+    driving, turning = trial.responses()
+    assert 0.95 <= driving.speed / body.speed <= 1
+    assert 0.95 <= turning.speed / min(body.turn_rate, 2 * body.speed / body.track_width) <= 1
+    notes = Findings(scenario, {"d1": source}, {"d1": driving}).notes()
+    assert f"track_width of {body.track_width:g} m" in " ".join(notes)
