@@ -72,7 +72,7 @@ def test_a_feint_switches_between_targets(write):
     assert np.count_nonzero(np.diff(headings)) >= 2
 
 
-@pytest.mark.parametrize("reckoned", [False, True])
+@pytest.mark.parametrize("estimated", [False, True])
 @pytest.mark.parametrize("build", [HOLONOMIC, WHEELED])
 def test_an_attacker_with_inertia_sprints_as_the_closed_form_does(write, build, estimated):
     (track,) = tracks(

@@ -31,7 +31,7 @@ def test_a_robot_with_inertia_that_sticks_stops_dead_and_starts_again_from_rest(
 
 
 @pytest.mark.parametrize(
-    ("kind", "size", "plain"),
+    ("kind", "size", "evident"),
     [
         (FaultKind.STUCK, 0, 0.6**0.5),
         (FaultKind.SLOW, 0.5, 1.35),
