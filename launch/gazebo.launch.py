@@ -30,6 +30,7 @@ def setup(game: Game) -> list[Action]:
 
 
 def simulator(game: Game) -> list[Action]:
+    """Write the world, and return the actions that start Gazebo and its bridge and clean up."""
     command = gazebo_command()
     folder = tempfile.TemporaryDirectory(prefix="ra_defense-")
     world, bridge = Path(folder.name, "world.sdf"), Path(folder.name, "bridge.yaml")
@@ -67,7 +68,10 @@ def simulator(game: Game) -> list[Action]:
 
 
 def end_children(process: ExecuteProcess) -> None:
-    """launch signals only the process itself, and Gazebo 10 opens its window through a shell."""
+    """End a process's descendants, which launch does not signal.
+
+    Gazebo 10 opens its window through a shell.
+    """
     if process.process_details and process.return_code is None:
         with contextlib.suppress(psutil.NoSuchProcess):
             for child in psutil.Process(process.process_details["pid"]).children(recursive=True):

@@ -1,6 +1,6 @@
-"""What the launch files share: their common arguments, and the actions that start our nodes.
+"""The toolkit of the launch files: their common arguments, and the actions that start the nodes.
 
-When a launch ends, and with which status.
+Users copy the launch files, so all that those use from here is stable. docs/launch.md is the guide.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,6 +33,7 @@ from ra_defense.util.errors import InputError
 
 
 def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
+    """Declare a launch argument that is true or false. `Game.flag` reads it."""
     return DeclareLaunchArgument(
         name,
         default_value=str(default).lower(),
@@ -42,11 +43,12 @@ def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
 
 
 def option(name: str, default: str, description: str) -> DeclareLaunchArgument:
+    """Declare a launch argument that is text. `Game.text` reads it."""
     return DeclareLaunchArgument(name, default_value=default, description=description)
 
 
 def installed(package: str) -> str:
-    """The package's name, or a refusal before anything has started.
+    """Return a ROS package's name, or refuse before anything has started if it is missing.
 
     launch would notice only when it came to the package, and leave the earlier nodes running.
     """
@@ -58,7 +60,7 @@ def installed(package: str) -> str:
 
 
 def _check_syntax(params_file: Path) -> None:
-    """ROS reads less than all of YAML: no aliases, and no list of mixed types."""
+    """Refuse a file that ROS cannot read. It takes no aliases, and no list of mixed types."""
     context = Context()
     try:
         context.init(["--ros-args", "--params-file", str(params_file)], initialize_logging=False)
@@ -68,6 +70,7 @@ def _check_syntax(params_file: Path) -> None:
 
 
 def simulation_arguments() -> list[DeclareLaunchArgument]:
+    """Declare the launch arguments that `Game.opponents` reads."""
     policies = [policy.value for policy in Policy]
     return [
         DeclareLaunchArgument(
@@ -80,11 +83,15 @@ def simulation_arguments() -> list[DeclareLaunchArgument]:
 
 def describe(
     setup: Callable[["Game"], Sequence[Action]],
-    scenario: str,
+    scenario: str | None,
     *arguments: DeclareLaunchArgument,
     use_sim_time: bool = False,
 ) -> LaunchDescription:
-    """A launch description with the common arguments. `scenario` is its default, if it has one."""
+    """Make a launch description with the common arguments, and the given ones after them.
+
+    `setup` is called once the arguments are known, and returns what to start. `scenario` is the
+    default of that argument, or else empty or None.
+    """
 
     def start(context: LaunchContext) -> list[Action]:
         game = Game(context)
@@ -92,7 +99,9 @@ def describe(
 
     return LaunchDescription(
         [
-            option("scenario", scenario, "A file or a shipped name; or set it in params_file"),
+            option(
+                "scenario", scenario or "", "A file or a shipped name; or set it in params_file"
+            ),
             option("namespace", "", "Holds the whole game"),
             option("params_file", "", "Node parameters, which override all others"),
             switch("use_sim_time", use_sim_time, "Follow /clock"),
@@ -105,7 +114,12 @@ def describe(
 
 
 class Game:
-    """The launch arguments, and the nodes that follow from them."""
+    """One launch of a game: its arguments, its scenario, and a factory for its nodes.
+
+    scenario:  the scenario, wired for the simulator once `simulate_on` has been called.
+    namespace: the ROS namespace of the whole game.
+    ending:    the launch's exit policy. Give `ending.on_exit(name)` to a process of your own.
+    """
 
     def __init__(self, context: LaunchContext) -> None:
         self._arguments = context.launch_configurations
@@ -126,13 +140,18 @@ class Game:
         self.ending = ExitPolicy()
 
     def text(self, name: str) -> str:
+        """Return the value of a launch argument."""
         return str(self._arguments[name])
 
     def flag(self, name: str) -> bool:
+        """Return the value of a launch argument that is true or false."""
         return self.text(name).lower() == "true"
 
     def simulate_on(self, platform: Platform) -> list[Action]:
-        """Wire the game for a simulator. The actions keep it away from real robots' networks."""
+        """Wire the game for a simulator, and return actions that keep it off real robots' networks.
+
+        Call this before making any node, and put its actions first.
+        """
         require_isolation(self.namespace, confined=True)
         self.ending.is_simulation = True
         self._platform, self.scenario = platform, on_platform(self.scenario, platform)
@@ -141,10 +160,11 @@ class Game:
         ]
 
     def planner(self, **parameters: Any) -> Node:
+        """Make the planner node, which guarantees nothing for a controller that is unheard."""
         return self.node("planner", require_controllers=True, **parameters)
 
     def controllers(self, names: str | None = None, **parameters: Any) -> list[Node]:
-        """For every defender, or for those named, with commas between."""
+        """Make the controller nodes of every defender, or of those named, with commas between."""
         groups = controller_groups(self.scenario)
         if names is not None:
             robots = [
@@ -157,7 +177,7 @@ class Game:
         ]
 
     def opponents(self, executable: str, **parameters: Any) -> Node:
-        """The node that plays the attackers. When it exits, so does the launch."""
+        """Make the node that plays the attackers: `simulator` or `attackers`."""
         if not self.text("seed").isdecimal():
             raise InputError(f"seed must be a whole number, not '{self.text('seed')}'")
         settings: dict[str, Any] = {
@@ -169,6 +189,7 @@ class Game:
         )
 
     def node(self, executable: str, name: str | None = None, **parameters: Any) -> Node:
+        """Make any node of this package. The user's `params_file` overrides `parameters`."""
         if (table := self._setting("table", name or executable)) not in self._tables:
             self._tables.add(table)
             Strategies(self.scenario, table)  # one error now, in place of one from every node
@@ -195,6 +216,7 @@ class Game:
         )
 
     def rviz(self) -> list[Node]:
+        """Make the RViz node, if it was asked for. `describe` adds it."""
         if not self.flag("rviz"):
             return []
         arguments = ["-d", str(config_directory() / "ra_defense.rviz"), "-f", self.scenario.frame]
@@ -210,7 +232,7 @@ class Game:
         ]
 
     def _setting(self, name: str, node: str | None = None) -> str:
-        """A launch argument, unless the parameter file overrides it."""
+        """Return a launch argument, or the parameter file's value if that overrides it."""
         value = self._file.text(name, node) if self._file else None
         return self.text(name) if value is None else value
 
@@ -219,8 +241,10 @@ _BAD_INPUT = 2  # a node's exit status
 
 
 class ExitPolicy:
-    """A simulation ends with any of its processes. On real robots the rest carry on, unless it was
-    for bad input. Either way, a launch in which a process has failed ends with status 1.
+    """The rule for when a launch ends, and with which status.
+
+    A simulation ends with any of its processes. On real robots the rest carry on, unless one has
+    refused its input. Either way, a launch in which a process has failed ends with status 1.
     """
 
     def __init__(self) -> None:
@@ -230,7 +254,7 @@ class ExitPolicy:
         self._has_failed = False
 
     def on_exit(self, name: str) -> Callable[[Any, LaunchContext], list[Action]]:
-        """The handler for one process that is about to start."""
+        """Return the exit handler for one process that is about to start."""
         self._running += 1
 
         def react(event: Any, context: LaunchContext) -> list[Action]:
