@@ -1,4 +1,4 @@
-"""Where the executables start. Each takes charge of signals before its second or so of imports."""
+"""The entry points of the executables. Each handles signals before it starts its slow imports."""
 
 import importlib
 from functools import partial
@@ -7,11 +7,13 @@ from ra_defense.util.signals import INTERRUPTED, STOP_SIGNALS, exit_on, heeded_s
 
 
 def command() -> int:
+    """Run `ra-defense`, and return its exit status."""
     exit_on(heeded_signals(), INTERRUPTED)
     return _main_of("cli.main")
 
 
 def _node(name: str) -> int:
+    """Run a node, and return its exit status."""
     exit_on(STOP_SIGNALS, 0)
     return _main_of(f"nodes.{name}")
 

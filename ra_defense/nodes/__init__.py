@@ -1,4 +1,8 @@
-"""Thin rclpy shells around the planner, the controllers and the simulator."""
+"""The ROS 2 nodes: thin rclpy shells around the planner, the controllers and the simulator.
+
+Each node is a module here, beside the base classes that they share. `topics` has the adapters for
+their messages, and `starting` has all that starts their processes.
+"""
 
 import sys
 

@@ -18,7 +18,10 @@ from ra_defense.util.errors import InputError
 
 
 class AttackersNode(OpponentsNode):
-    """Waits until every defender is in play, and stops with the defense."""
+    """The node that drives the attacking robots, on any platform but the built-in simulator.
+
+    It waits until every defender has an attacker assigned, and stops when the defense does.
+    """
 
     def __init__(self) -> None:
         super().__init__("attackers")
@@ -26,14 +29,14 @@ class AttackersNode(OpponentsNode):
         if not scenario.attackers:
             raise InputError(f"{scenario.name} lists no attackers to drive")
         manual = self.text("manual", "")
-        spared = scenario.attacker(manual) if manual else None
+        driven_by_hand = scenario.attacker(manual) if manual else None
         self._team: AttackerTeam | None = None
-        self._heard = -math.inf
+        self._plan_heard_at = -math.inf
         self._feed = PoseFeed(self, scenario.robots)
         self._commands = {
             row: CommandPublisher(self, robot)
             for row, robot in enumerate(scenario.attackers)
-            if robot is not spared
+            if robot is not driven_by_hand
         }
         self.every_period(self._drive)
         self.every(HEARTBEAT, self._heartbeat)
@@ -46,22 +49,23 @@ class AttackersNode(OpponentsNode):
             self._team = None  # a new game
         super().on_plan(plan)
         self._feed.follow_game(running=plan.phase is Phase.RUNNING, resets=plan.resets)
-        self._heard = self.now() - self.time.waited()
+        self._plan_heard_at = self.now() - self.time.waited()
         if self._team is None and all(assignment.attacker for assignment in plan.assignments):
             self._team = self.new_team(2 * (self.scenario.period + self.scenario.latency))
 
     def _heartbeat(self) -> None:
-        """A stop must not wait for the next period, which a paused clock never brings."""
+        """Stop the robots if need be, without waiting for a period: a paused clock brings none."""
         if self._team and not self._is_running(self.now()):
             for publisher in self._commands.values():
                 publisher.send(STOP)
 
     def _is_running(self, now: float) -> bool:
+        """Whether the clock works and a recent plan says that the game is running."""
         return (
             not self.outage()
             and self.plan is not None
             and self.plan.phase is Phase.RUNNING
-            and 0 <= now - self._heard <= DEFAULT_ASSIGNMENT_TIMEOUT
+            and 0 <= now - self._plan_heard_at <= DEFAULT_ASSIGNMENT_TIMEOUT
         )
 
     def _drive(self, now: float) -> None:

@@ -1,4 +1,4 @@
-"""The node behind `ra-defense calibrate`: it listens, and then tries each defender in turn."""
+"""The node behind `ra-defense calibrate`, which measures pose sources and robots' responses."""
 
 import math
 import os
@@ -22,11 +22,14 @@ from ra_defense.tools.calibration.trial import OtherRobots, Trial, TrialError
 from ra_defense.util.errors import InputError
 
 _TICK = 0.02  # seconds
-_PATIENCE = 250  # ticks for a base to be discovered
+_DISCOVERY_TICKS = 250  # to wait for a robot's base to subscribe
 
 
 class CalibratorNode(GameNode):
-    """`findings` is set only if it gets to the end. Without `drive` it commands nothing."""
+    """The node that records every pose source, and then test-drives each defender in turn.
+
+    `findings` is set only if it gets to the end. Without `drive` it commands nothing.
+    """
 
     def __init__(self, seconds: float, say: Callable[[str], None], *, drive: bool) -> None:
         super().__init__("calibrator")
@@ -41,7 +44,7 @@ class CalibratorNode(GameNode):
             self._recordings[TRACKER] = self._sightings.messages
         self._commands: list[CommandPublisher] = []
         self._last_time = -math.inf
-        self._script = self._run(seconds, drive)
+        self._procedure = self._calibrate(seconds, drive)
         self.every(_TICK, self._tick)
 
     def finish(self) -> None:
@@ -53,6 +56,7 @@ class CalibratorNode(GameNode):
         self._recordings[name].add(now, pose, stamp, waited)
 
     def _tick(self) -> None:
+        """Advance the procedure by one step, unless the clock has failed."""
         if self.done:
             return
         self._feed.notice_time(now := self.now())
@@ -61,22 +65,23 @@ class CalibratorNode(GameNode):
         self._last_time = now
         if (outage := self.time.outage()) and self.time.settled and not self.time.waited():
             raise InputError(outage)
-        if next(self._script, True):  # never clear `done`, which a signal may just have set
+        if next(self._procedure, True):  # never clear `done`, which a signal may just have set
             self.done = True
 
-    def _run(self, seconds: float, drive: bool) -> Iterator[None]:
+    def _calibrate(self, seconds: float, drive: bool) -> Iterator[None]:
+        """Carry out the whole procedure. It yields whenever it must wait for the next tick."""
         while not (self.time.settled or all(r.samples for r in self._recordings.values())):
             yield
         self._say(f"listening for {seconds:g} s")
         start = self.now()
         while self.now() < start + seconds:
             yield
-        self._conclude(start, self.now())
+        self._assess_sources(start, self.now())
         trials = []
         for robot in self.scenario.defenders if drive else ():
             try:
                 if robot.name in self._found.sources:
-                    trials.append((yield from self._try(robot)))
+                    trials.append((yield from self._run_trial(robot)))
             except TrialError as error:
                 self._found.faults[robot.name] = f"its trial was ended: {error}"
             stop_all(self._commands[-1:])
@@ -88,7 +93,8 @@ class CalibratorNode(GameNode):
                     found[trial.robot.name] = response
         self.findings = self._found
 
-    def _conclude(self, start: float, end: float) -> None:
+    def _assess_sources(self, start: float, end: float) -> None:
+        """Turn what was recorded between two times into findings about each source."""
         found, poses = self._found, self._feed.poses
         for name, recording in self._recordings.items():
             row = self.scenario.rows.get(name, self.scenario.slot_rows.start)
@@ -116,10 +122,11 @@ class CalibratorNode(GameNode):
             causes = "; ".join(f"{name}: {fault}" for name, fault in found.faults.items())
             raise InputError(f"nothing could be measured: {causes}")
 
-    def _try(self, robot: Robot) -> Generator[None, None, Trial]:
+    def _run_trial(self, robot: Robot) -> Generator[None, None, Trial]:
+        """Drive one defender through its trial, a tick at a time, and return that trial."""
         scenario, poses = self.scenario, self._feed.poses
         self._commands.append(commands := CommandPublisher(self, robot))
-        for _ in range(_PATIENCE):
+        for _ in range(_DISCOVERY_TICKS):
             if commands.publisher.get_subscription_count() and self.time.settled:
                 break
             yield

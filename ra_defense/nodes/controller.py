@@ -20,6 +20,11 @@ from ra_defense.util.errors import InputError
 
 
 class ControllerNode(GameNode):
+    """The node that turns the planner's assignments and the robots' poses into twists.
+
+    It runs one `Controller` for each of its defenders, and reports their statuses to the planner.
+    """
+
     def __init__(self) -> None:
         super().__init__("controller")
         scenario = self.scenario
@@ -48,9 +53,9 @@ class ControllerNode(GameNode):
         self._has_driven = False
 
         self.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
-        solid = any(defender.radius for defender in scenario.defenders)
-        watched = scenario.listed if solid else (*self.strategies.scenario.attackers, *robots)
-        self._feed = PoseFeed(self, watched, self._answer)
+        have_bodies = any(defender.radius for defender in scenario.defenders)
+        watched = scenario.listed if have_bodies else (*self.strategies.scenario.attackers, *robots)
+        self._feed = PoseFeed(self, watched, self._drive_in_lockstep)
         self._tracks = TrackListener(self, self._feed) if scenario.tracker else None
         self._commands = [CommandPublisher(self, robot) for robot in robots]
         self._status_publisher = self.create_publisher(DiagnosticArray, "controllers", NEWEST)
@@ -86,11 +91,12 @@ class ControllerNode(GameNode):
             self._check_agreement(name, theirs.get(name, {}))
             controller.assign(now, [] if name in self._refusals else assignments)
         if self.lockstep:
-            self._answer()
+            self._drive_in_lockstep()
         elif any(c.state.moves and not c.has_orders for c in self._controllers):
             self._stop_where_needed()
 
     def _check_agreement(self, name: str, theirs: dict[str, str]) -> None:
+        """Refuse to drive a defender while its scenario or tables differ from the planner's."""
         ours = self._fingerprints[name]
         if theirs.get("scenario", ours.scenario) != ours.scenario:
             self._refusals[name] = "its scenario differs from the planner's"
@@ -101,7 +107,8 @@ class ControllerNode(GameNode):
             return
         self.warn(f"{name}/refusal", f"{name} refuses to drive: {self._refusals[name]}")
 
-    def _answer(self) -> None:
+    def _drive_in_lockstep(self) -> None:
+        """In lockstep, drive once as soon as a step's poses and assignments are both in."""
         if self._answered_stamp != self._feed.stamp == self._assigned_stamp:
             self._answered_stamp = self._feed.stamp
             self._drive(self._feed.now())
@@ -116,7 +123,7 @@ class ControllerNode(GameNode):
         self._announce_changes()
 
     def _stop_where_needed(self) -> None:
-        """A stop must not wait for the next period, which a paused clock never brings."""
+        """Stop those that must stop, without waiting for a period: a paused clock brings none."""
         now, outage = self.now(), self.outage()
         self._feed.notice_time(now)
         for controller, publisher in zip(self._controllers, self._commands, strict=True):
@@ -127,6 +134,7 @@ class ControllerNode(GameNode):
         self._announce_changes()
 
     def _heartbeat(self) -> None:
+        """Do what must go on by the wall clock: stop if no period came, and report the statuses."""
         paced = bool(self.count_publishers(PACED))
         for controller in self._controllers:
             controller.paced = paced
@@ -139,6 +147,7 @@ class ControllerNode(GameNode):
         self._report()
 
     def _announce_changes(self) -> None:
+        """Log and report at once any change in a controller's state or in its command monitor."""
         states = [(c.state, bool(c.monitor.fault)) for c in self._controllers]
         if states == self._reported:
             return
@@ -149,7 +158,7 @@ class ControllerNode(GameNode):
             elif state is State.GUARDING and before is State.DRIVING:
                 self.warn(f"{name}/{state}", f"{name} is {state.value}")
             if (fault := controller.monitor.fault) and not failed:
-                self.warn(f"{name}/obedience", f"{name}: {fault}")
+                self.warn(f"{name}/command_monitor", f"{name}: {fault}")
         self._reported = states
         self._report()
 

@@ -1,4 +1,4 @@
-"""What all the nodes share: the scenario, parameters, timers and the kinds of QoS."""
+"""The base class of the nodes that load a scenario, and the QoS profiles that they use."""
 
 import math
 import time
@@ -27,23 +27,40 @@ RELIABLE = QoSProfile(depth=1)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """A subscription with this hears every kind of publisher, and never works through a backlog."""
 
-HEARTBEAT = 0.1  # seconds
+HEARTBEAT = 0.1
+"""Seconds of wall time between the checks and reports that go on even if the clock is paused."""
 
 PACED = "paced"
 """A publisher on this topic says that the robots wait for the controllers, and so seem slow."""
 
-_WARNING_INTERVAL = 30.0
+_WARNING_INTERVAL = 30.0  # seconds
 
 _Enum = TypeVar("_Enum", bound=Enum)
 
 
 class GameNode(ProcessNode):
-    """In `lockstep`, a node answers each set of the simulator's poses once, in the game's time."""
+    """A node that has a scenario, checked parameters, a clock and timers.
+
+    scenario:       the game as this node sees it; see `view_of`.
+    strategies:     the pairs' strategies, for the scenario as the file has it.
+    time:           the node's clock. `now` is short for `time.now`.
+    lockstep:       whether it answers each step of the built-in simulator once, in the game's
+                    time, in place of running on a timer.
+    missed_periods: how many periods its timer has skipped.
+    simulates:      whether it plays robots itself, and so must be kept away from real ones.
+    """
 
     simulates = False
 
     def __init__(self, name: str) -> None:
-        super().__init__(name)
+        try:
+            # This is rclpy's only public way to learn which parameters were given.
+            super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        except ValueError as error:
+            if "PARAMETER_NOT_SET" not in str(error):
+                raise
+            raise InputError("a parameter is given as an empty list, which none can be") from None
+        self._check_parameters()
         self.missed_periods = 0
         self.time = NodeClock(self)
         self.now = self.time.now
@@ -51,7 +68,6 @@ class GameNode(ProcessNode):
         self._wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer_callbacks: dict[float, list[Callable[[], object]]] = {}
         self.every(HEARTBEAT, self.time.waited)
-        self._check_parameters()
         path = self.text("scenario", "")
         if not path:
             raise InputError("the parameter 'scenario' is not set")
@@ -67,11 +83,11 @@ class GameNode(ProcessNode):
         self.lockstep = self.flag("lockstep", False)
 
     def view_of(self, scenario: Scenario) -> Scenario:
-        """The scenario as this node keeps it. Its `strategies` are for the one in the file."""
+        """Return the scenario as this node needs it: by default, with a slot for each track."""
         return scenario.with_track_slots
 
     def outage(self) -> str | None:
-        """Why the node's clock cannot be trusted, if so. That is logged too."""
+        """Return why the node's clock cannot be trusted, if so, and log it."""
         cause = None if self.lockstep else self.time.outage()
         if cause and (self.now() or self.time.settled):
             self.warn(cause, f"{cause}, so the robots stand still and nothing is guaranteed")
@@ -87,7 +103,10 @@ class GameNode(ProcessNode):
         self._timer_callbacks.setdefault(seconds, []).append(callback)
 
     def _call_all(self, seconds: float) -> None:
-        """An InputError becomes the `refusal`. The executor would log it with a traceback."""
+        """Run the callbacks of one timer, and end the node if one raises InputError.
+
+        The executor would log that error with a traceback.
+        """
         try:
             for callback in self._timer_callbacks[seconds]:
                 callback()
@@ -112,25 +131,25 @@ class GameNode(ProcessNode):
             period, on_timer, clock=None if self.time.is_simulated else self._wall_clock
         )
 
-    def warn(self, topic: str, message: str) -> None:
-        """Log a warning, unless there has lately been one on the same topic."""
-        if time.monotonic() - self._warned.get(topic, -math.inf) > _WARNING_INTERVAL:
-            self._warned[topic] = time.monotonic()
+    def warn(self, key: str, message: str) -> None:
+        """Log a warning, unless there has lately been one with the same key."""
+        if time.monotonic() - self._warned.get(key, -math.inf) > _WARNING_INTERVAL:
+            self._warned[key] = time.monotonic()
             self.get_logger().warning(message)
 
     def text(self, name: str, default: str) -> str:
+        """Declare and read a parameter that is a string."""
         value = self._parameter(name, default)
         if not isinstance(value, str):
             raise InputError(f"the parameter '{name}' must be text, not {value!r}; quote it")
         return value
 
     def flag(self, name: str, default: bool) -> bool:
-        value = self._parameter(name, default)
-        if not isinstance(value, bool):
-            raise InputError(f"the parameter '{name}' must be true or false, not {value!r}")
-        return value
+        """Declare and read a parameter that is true or false."""
+        return _require_flag(name, self._parameter(name, default))
 
     def seconds(self, name: str, default: float) -> float:
+        """Declare and read a parameter that is a positive duration."""
         value = self._parameter(name, default)
         number = default if value == default else parse_number(str(value))
         if number is None or number < 1e-6:
@@ -138,12 +157,14 @@ class GameNode(ProcessNode):
         return number
 
     def whole_number(self, name: str, default: int) -> int:
+        """Declare and read a parameter that is an integer, and not negative."""
         value = self._parameter(name, default)
         if not str(value).isdecimal():
             raise InputError(f"the parameter '{name}' must be a whole number, not {value!r}")
         return int(value)
 
     def choice(self, name: str, default: _Enum) -> _Enum:
+        """Declare and read a parameter that names a member of the enum of `default`."""
         word = self.text(name, default.value).lower()
         known = [option.value for option in type(default)]
         if word not in known:
@@ -154,9 +175,13 @@ class GameNode(ProcessNode):
 
     def _check_parameters(self) -> None:
         """Refuse a misspelt parameter, which ROS would ignore, and a change of clock in play."""
-        for name in self._parameter_overrides:  # rclpy has no public way to list them
+        for name, given in self.get_parameters_by_prefix("").items():
             if cause := why_unread(name):
                 raise InputError(cause)
+            if name in PARAMETERS:  # `_parameter` declares it again, if this node reads it
+                self.undeclare_parameter(name)
+            elif name == "use_sim_time":
+                _require_flag(name, given.value)
         self.add_on_set_parameters_callback(_refuse_clock_change)
 
     def _parameter(self, name: str, default: object) -> Any:
@@ -165,6 +190,12 @@ class GameNode(ProcessNode):
             description=PARAMETERS[name].description, read_only=True, dynamic_typing=True
         )
         return self.declare_parameter(name, default, descriptor).value
+
+
+def _require_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"the parameter '{name}' must be true or false, not {value!r}")
+    return value
 
 
 def _refuse_clock_change(parameters: list[Any]) -> SetParametersResult:

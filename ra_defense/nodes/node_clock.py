@@ -1,4 +1,4 @@
-"""A node's time, and the two ways in which it fails: the clock stops, or the process does."""
+"""A node's clock, and the two ways in which it fails: time stops, or the process stalls."""
 
 import time
 
@@ -14,7 +14,10 @@ _BACKLOG = 0.1  # seconds to read what has queued up
 
 
 class NodeClock:
-    """`waited` must be called several times a second, or the process counts as having stalled."""
+    """A node's source of time, which notices a paused `/clock` and a stall of the process.
+
+    `waited` must be called several times a second, or the process counts as having stalled.
+    """
 
     def __init__(self, node: Node) -> None:
         self.is_simulated = bool(node.get_parameter("use_sim_time").value)
@@ -26,11 +29,11 @@ class NodeClock:
         self._last_call = 0.0
 
     def now(self) -> float:
-        """The game's time, which `clock` keeps from stepping back."""
+        """Return the game's time, which `clock` keeps from stepping back."""
         return self.clock.read(self.reading())
 
     def reading(self) -> float:
-        """By the node's clock. The system's is read directly, which is cheaper than rclpy."""
+        """Return ROS's time in seconds. The system's is read directly, which is cheaper."""
         return self._source.now().nanoseconds * 1e-9 if self.is_simulated else time.time()
 
     @property
@@ -39,7 +42,7 @@ class NodeClock:
         return self._first_call is not None and self._last_call - self._first_call > DISCOVERY
 
     def waited(self) -> float:
-        """How long a message that is read now may have lain unread, as the process stood still."""
+        """Return how long a message that is read now may have lain unread during a stall."""
         wall = time.monotonic()
         if self._first_call is None:
             self._first_call = wall
@@ -49,7 +52,7 @@ class NodeClock:
         return wall - self._stall_began if wall - self._stall_ended < _BACKLOG else 0.0
 
     def outage(self) -> str | None:
-        """Why simulated time cannot be trusted, if so. The robots may be moving all the same."""
+        """Return why simulated time cannot be trusted, if so. The robots may be moving still."""
         if not self.is_simulated:
             return None
         if (now := self.reading()) != self._reading:
@@ -64,13 +67,14 @@ class NodeClock:
 
 
 class Stopwatch:
-    """When a piece of work began."""
+    """A timer of the wall time and the CPU time that have passed since it was made."""
 
     def __init__(self) -> None:
         self._wall, self._work = time.monotonic(), time.thread_time()
 
     @property
     def age(self) -> float:
+        """Seconds of wall time since it was made."""
         return time.monotonic() - self._wall
 
     @property

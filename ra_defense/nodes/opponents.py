@@ -1,4 +1,4 @@
-"""What the two nodes that play the attackers share."""
+"""The base class of the two nodes that play the attackers: `attackers` and `simulator`."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from ra_defense.sim.policy import Policy
 
 
 class OpponentsNode(GameNode):
-    """Follows the planner's game, with the latest of it in `plan`."""
+    """A node that plays the attackers by a policy. `plan` is the planner's latest."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -27,8 +27,10 @@ class OpponentsNode(GameNode):
         return replace(scenario, tracker=None)
 
     def new_team(self, foresight: float = 0.0) -> AttackerTeam:
+        """Make the attackers for a new game, with the policy and the seed of the parameters."""
         return AttackerTeam(self.scenario, self.strategies, self._policy, self.seed, foresight)
 
     def on_plan(self, plan: Plan) -> None:
+        """Take a new plan, and exit if it ends the game and `exit_when_over` is set."""
         self.plan = plan
         self.done |= self._exit_when_over and plan.phase is Phase.OVER

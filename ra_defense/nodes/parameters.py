@@ -1,4 +1,4 @@
-"""Every parameter, and which nodes take it. The launch files check a user's file against this."""
+"""The table of the nodes' parameters, against which nodes and launch files check a user's."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -13,6 +13,8 @@ _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
 class Parameter(NamedTuple):
+    """A ROS parameter's description, and the nodes that read it."""
+
     description: str
     nodes: tuple[str, ...] = NODES
 
@@ -39,7 +41,7 @@ PARAMETERS = {
 
 
 def why_unread(name: str, nodes: Collection[str] = NODES) -> str | None:
-    """Why none of these nodes would read a parameter of that name, if so."""
+    """Return why none of these nodes would read a parameter of that name, if so."""
     if name.split(".", maxsplit=1)[0] in _ROS_OWN:
         return None
     if name not in PARAMETERS:

@@ -28,6 +28,11 @@ from ra_defense.scenario.tracker import TRACKER
 
 
 class PlannerNode(GameNode):
+    """The node that runs the `Planner` once a period and publishes its plan.
+
+    It also serves `start`, `stop` and `reset`, and publishes markers and diagnostics.
+    """
+
     def __init__(self) -> None:
         super().__init__("planner")
         scenario = self.scenario
@@ -66,6 +71,7 @@ class PlannerNode(GameNode):
         self._assignments.wait_for_all_acked(Duration(seconds=0.5))
 
     def _update(self) -> None:
+        """Make a new plan, and publish and log it if it differs. In lockstep, always publish."""
         if self.lockstep and self._feed.stamp < 0:
             return
         self._since_update = (
@@ -108,7 +114,10 @@ class PlannerNode(GameNode):
             publish(*contents)
 
     def _refresh(self) -> None:
-        """Never repeat an old plan: the period may be long, or the clock or the process paused."""
+        """Plan again if the plan is not recent, so that an old one is never repeated.
+
+        The period may be long, or the clock or the process may have been paused.
+        """
         if not self.lockstep and self._since_update.age > HEARTBEAT / 2:
             self._update()
 
@@ -121,6 +130,7 @@ class PlannerNode(GameNode):
     def _serve(
         self, name: str, _request: Trigger.Request, response: Trigger.Response
     ) -> Trigger.Response:
+        """Answer a call of the service `start`, `stop` or `reset`."""
         if name == "reset":
             self._planner.reset()
             self._feed.forgive()
@@ -138,6 +148,7 @@ class PlannerNode(GameNode):
 
     @property
     def _tracker_is_due(self) -> bool:
+        """Whether there is a tracker, and it has had time enough to be heard."""
         tracker = self.scenario.tracker
         return bool(
             tracker and self.time.settled and not self._feed.frames.is_filling(tracker.tf_topic)

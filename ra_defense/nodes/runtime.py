@@ -1,4 +1,4 @@
-"""Running a node as a process: signals, logging, the executor and a clean exit."""
+"""The life of a node's process: signals, logging, the executor and a clean exit."""
 
 import contextlib
 import gc
@@ -23,13 +23,18 @@ _SHUTDOWN_LIMIT = 10  # seconds
 
 
 class ProcessNode(Node):
-    """A node that has a process to itself, which ends once it is `done`."""
+    """A node that has a process to itself, which ends once it is `done`.
+
+    refusal:      the bad input, if any, for which the process is to exit with status 2.
+    uses_kernels: whether the compiled kernels must be loaded before it spins.
+    """
 
     done = False
     refusal: InputError | None = None
+    uses_kernels = True
 
     def finish(self) -> None:
-        """Called before any exit, while messages can still be sent."""
+        """Send any last messages. This is called before every exit."""
 
 
 def run(make_node: Callable[[], ProcessNode], arguments: list[str] | None = None) -> int:
@@ -42,11 +47,12 @@ def run(make_node: Callable[[], ProcessNode], arguments: list[str] | None = None
     node: ProcessNode | None = None
 
     def prepare() -> ProcessNode:
-        """This may be cut short anywhere, since no robot has been set moving."""
+        """Make the node. A signal may cut this short anywhere, since no robot is moving yet."""
         nonlocal node
         _init(arguments)
         node = make_node()
-        load_kernels()  # or a first run would compile while its robots keep their last command
+        if node.uses_kernels:
+            load_kernels()  # or a first run would compile while its robots keep their last command
         return node
 
     def on_signal(_number: int, _frame: FrameType | None) -> None:
@@ -100,7 +106,7 @@ def _spin(node: ProcessNode) -> None:
 
 
 def _executor() -> Executor:
-    """The events executor, where there is one, costs half as much for each message."""
+    """Make an events executor if rclpy has one, since it costs half as much for each message."""
     with contextlib.suppress(ImportError):
         from rclpy.experimental import EventsExecutor  # noqa: PLC0415
 
@@ -109,6 +115,8 @@ def _executor() -> Executor:
 
 
 class _RosLogHandler(logging.Handler):
+    """A logging handler that passes this package's records on to ROS's log."""
+
     def emit(self, record: logging.LogRecord) -> None:
         logger = rclpy.logging.get_logger("ra_defense")
         if record.levelno >= logging.WARNING:

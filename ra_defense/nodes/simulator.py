@@ -36,9 +36,10 @@ _START_TIMEOUT = 2.0  # seconds
 
 
 class SimulatorNode(OpponentsNode):
-    """Steps at most once a period, and only when every controller has answered the last step.
+    """The node that simulates every robot, with its sensors and delays, and plays the attackers.
 
-    So a busy machine slows the game down. In lockstep it cannot change the game at all.
+    It steps at most once a period, and only when every controller has answered the last step. So a
+    busy machine slows the game down. In lockstep it cannot change the game at all.
     """
 
     simulates = True
@@ -54,7 +55,7 @@ class SimulatorNode(OpponentsNode):
         self._relay = CommandDelay(scenario, delays.command)
         self._referee = AttackerStates(scenario)
         self._measured = self._sensors.read(self._bodies.pose)
-        self._count = len(scenario.attackers)
+        self._attacker_count = len(scenario.attackers)
         self._commands = np.zeros((len(scenario.robots), 3))
         self._commanded_at = np.full(len(scenario.robots), -np.inf)
         self._answered = np.zeros(len(scenario.robots), bool)
@@ -71,7 +72,7 @@ class SimulatorNode(OpponentsNode):
             self._detections = self.create_publisher(PoseArray, listed.tracker.topic, sending)
         for robot in listed.robots:
             row = scenario.rows[robot.name]
-            qos = LATCHED if self.lockstep and row >= self._count else NEWEST
+            qos = LATCHED if self.lockstep and row >= self._attacker_count else NEWEST
             self.create_subscription(
                 COMMAND_TYPES[robot.cmd_type], robot.cmd_topic, partial(self._on_command, row), qos
             )
@@ -96,7 +97,7 @@ class SimulatorNode(OpponentsNode):
         self._commands[row] = command_in(message)
         self._commanded_at[row] = time.monotonic()
         self._answered[row] = True
-        if self._due and self._answered[self._count :].all() and self._may_step():
+        if self._due and self._answered[self._attacker_count :].all() and self._may_step():
             self._step()
 
     def _on_timer(self) -> None:
@@ -108,23 +109,27 @@ class SimulatorNode(OpponentsNode):
             self._publish()
 
     def _may_step(self) -> bool:
+        """Whether all that the next step waits for has come."""
         if self._awaits_spectator:
             return False
-        answered = self._answered[self._count :]
+        answered = self._answered[self._attacker_count :]
         if self.lockstep:
             return bool(answered.all()) and self._phase is not Phase.OVER
         if not (self.count_subscribers("assignments") or self.count_publishers("assignments")):
             return bool(np.isfinite(self._commanded_at).any())  # driven from outside: run freely
         if self._steps or not answered.all():
             return bool(answered.all())
-        # Controllers send zeros until they have orders. Some may have good reason to go on so.
+        # Controllers send zeros until they have assignments. Some may have good reason to go on so.
         if self._phase is not None and self._waiting_since is None:
             self._waiting_since = time.monotonic()
         waited = time.monotonic() - (self._waiting_since or np.inf)
-        return bool(self._commands[self._count :].any(axis=1).all() or waited > _START_TIMEOUT)
+        return bool(
+            self._commands[self._attacker_count :].any(axis=1).all() or waited > _START_TIMEOUT
+        )
 
     def _step(self) -> None:
-        scenario, count = self.scenario, self._count
+        """Move every robot on by one period, and publish the new poses."""
+        scenario, count = self.scenario, self._attacker_count
         now = self._steps * scenario.period
         attackers, defenders = self._measured[:count, :2], self._measured[count:, :2]
         in_reach = caught(scenario, length(defenders[:, None] - attackers))
@@ -148,6 +153,7 @@ class SimulatorNode(OpponentsNode):
         self._publish()
 
     def _publish(self) -> None:
+        """Publish the poses, and the clock and the tracker's detections if there are any."""
         stamp = stamp_at(
             round((self._steps if self.lockstep else self._ticks) * self.scenario.period * 1e9)
         )

@@ -1,4 +1,4 @@
-"""The demo's spectator node: writes each new plan to standard output, as a line of JSON."""
+"""The spectator node, through which `ra-defense demo` follows the game without joining DDS."""
 
 import os
 import sys
@@ -13,17 +13,24 @@ from ra_defense.nodes.runtime import ProcessNode, run
 
 
 class SpectatorNode(ProcessNode):
+    """A node that writes each new plan to a stream, as a line of JSON.
+
+    Once it has heard the first, it tells the simulator, which has been holding the game for it.
+    """
+
+    uses_kernels = False
+
     def __init__(self, output: TextIO) -> None:
         super().__init__("spectator")
         self._output = output
         self._last_line = ""
-        self._watching = self.create_publisher(Empty, "spectator", LATCHED)
+        self._ready = self.create_publisher(Empty, "spectator", LATCHED)
         every_plan = QoSProfile(depth=1000, durability=LATCHED.durability)
         self.create_subscription(String, "game", self._on_plan, every_plan)
 
     def _on_plan(self, message: String) -> None:
-        if not self._last_line:  # only now is it sure to hear the game, which waits for this word
-            self._watching.publish(Empty())
+        if not self._last_line:  # only now is it sure to miss no plan
+            self._ready.publish(Empty())
         if (line := message.data) != self._last_line:
             self._last_line = line
             try:

@@ -1,4 +1,4 @@
-"""Sets turtlesim up for a game: draws the map, then spawns the robots, and exits."""
+"""The turtle_stage node, which sets turtlesim up for a game."""
 
 import sys
 from typing import Any
@@ -13,12 +13,16 @@ from ra_defense.nodes.topics.pose_messages import turtlesim_interfaces
 from ra_defense.util.errors import InputError
 
 _PEN = "turtle1"  # turtlesim starts with this one
-_PATIENCE = 30.0  # seconds
+_SERVICE_TIMEOUT = 30.0  # seconds
 _WALL, _TARGET = (20, 20, 20), (240, 228, 66)
 _ATTACKER, _DEFENDER = (230, 120, 0), (255, 255, 255)
 
 
 class TurtleStageNode(GameNode):
+    """A node that draws the map with turtlesim's first turtle, spawns the robots, and is done."""
+
+    uses_kernels = False
+
     def __init__(self) -> None:
         super().__init__("turtle_stage")
         self._types = turtlesim_interfaces("srv")
@@ -46,7 +50,7 @@ class TurtleStageNode(GameNode):
                 self._set_pen(_PEN, colour, width=4)
 
     def _await_frame(self) -> None:
-        """Teleports are drawn at the next frame, with the pen as it is by then."""
+        """Wait for turtlesim's next frame, when it draws teleports with the pen as it is then."""
         frames: list[object] = []
         watch = self.create_subscription(
             turtlesim_interfaces("msg").Pose, f"{_PEN}/pose", frames.append, 1
@@ -62,13 +66,14 @@ class TurtleStageNode(GameNode):
         )
 
     def _call(self, kind: str, service: str, **fields: object) -> None:
+        """Call one of turtlesim's services, and wait for its answer."""
         service_type = getattr(self._types, kind)
         if service not in self._service_clients:
             self._service_clients[service] = self.create_client(service_type, service)
         client = self._service_clients[service]
-        if client.wait_for_service(_PATIENCE):
+        if client.wait_for_service(_SERVICE_TIMEOUT):
             future = client.call_async(service_type.Request(**fields))
-            rclpy.spin_until_future_complete(self, future, timeout_sec=_PATIENCE)
+            rclpy.spin_until_future_complete(self, future, timeout_sec=_SERVICE_TIMEOUT)
             if future.done():
                 return
         raise InputError(

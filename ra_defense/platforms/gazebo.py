@@ -18,7 +18,7 @@ from ra_defense.util.palette import ATTACKER, DEFENDER, FLOOR, TARGET, WALL, rgb
 _WALL = rgba(WALL)
 _LONGEST_STEP = 0.01  # seconds; /clock comes at every step, and each costs every node
 # Times a ball's inertia, against tipping over. With more, a wheel that lifts would stay up.
-_STEADY = {Drive.HOLONOMIC: 1e6, Drive.DIFFERENTIAL: 1e3}
+_TILT_INERTIA = {Drive.HOLONOMIC: 1e6, Drive.DIFFERENTIAL: 1e3}
 _DEFENDERS_MASS = 100.0  # kg, to an attacker's 1; or a crowd would shove it off its post
 _AXLE = 0.6  # radii each way without a track width, so that the tyres stay under the hull
 _ENDLESS = 1e16  # radians; SDF's limit for a joint that turns freely
@@ -26,7 +26,7 @@ _WORLD_SYSTEMS = ("Physics", "UserCommands", "SceneBroadcaster")
 
 
 def world_sdf(scenario: Scenario, namespace: str = "") -> str:
-    """The world in SDF 1.9: floor, walls, target and robots."""
+    """Write the world in SDF 1.9: floor, walls, target and robots."""
     sdf = Element("sdf", version="1.9")
     world = _add(sdf, "world", name="ra_defense")
     _fill(
@@ -49,7 +49,7 @@ def world_sdf(scenario: Scenario, namespace: str = "") -> str:
 
 
 def bridge_config(scenario: Scenario, namespace: str = "") -> list[dict[str, str]]:
-    """The entries of parameter_bridge's `config_file`. ROS names are relative to its namespace."""
+    """Return the entries of parameter_bridge's `config_file`. ROS names are relative."""
     routes = [("/clock", "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")]
     for robot in scenario.robots:
         pose, command = (_topic(namespace, robot, name) for name in ("world_pose", "cmd_vel"))
@@ -62,7 +62,7 @@ def bridge_config(scenario: Scenario, namespace: str = "") -> list[dict[str, str
 
 
 def gazebo_command() -> list[str]:
-    """Harmonic and later, or else Fortress, which comes with Humble."""
+    """Return the command that runs Gazebo: Harmonic and later, or else Humble's Fortress."""
     for program, verb in (("gz", "sim"), ("ign", "gazebo")):
         if path := shutil.which(program):
             return [path, verb]
@@ -74,11 +74,12 @@ def _topic(namespace: str, robot: Robot, name: str) -> str:
 
 
 def _height(scenario: Scenario) -> float:
-    """Of the walls and of every hull. Hulls that differ ride over or under each other."""
+    """Return the one height of walls and hulls, since unequal hulls ride over each other."""
     return 2 * max(scenario.capture_radius / 4, *(robot.radius for robot in scenario.robots))
 
 
 def _ground(world: Element, scenario: Scenario) -> None:
+    """Add the floor, the walls and the target, as one static model."""
     # A hyphen keeps this name apart from every legal robot name.
     model = _fill(_add(world, "model", name="the-arena"), static="true")
     link = _add(model, "link", name="ground")
@@ -118,6 +119,7 @@ def _ground(world: Element, scenario: Scenario) -> None:
 
 
 def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> None:
+    """Add a robot's model, with the plugins that drive it and publish its pose."""
     radius = robot.radius or scenario.capture_radius / 4
     axle = robot.half_track or _AXLE * radius
     # On a wide track the tyres are smaller, to stay under the hull if they can.
@@ -125,7 +127,7 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
     x, y, heading = robot.start
     model = _fill(_add(world, "model", name=robot.name), pose=(x, y, wheel, 0, 0, heading))
     mass, colour = (_DEFENDERS_MASS, DEFENDER) if robot in scenario.defenders else (1.0, ATTACKER)
-    body = _link(model, "body", mass, radius, _STEADY[robot.drive])
+    body = _link(model, "body", mass, radius, _TILT_INERTIA[robot.drive])
     height = _height(scenario) - wheel / 2
     pose = (0, 0, (height - wheel) / 2, 0, 0, 0)
     # A point robot is drawn but has no body, as in the game that was solved for it.
@@ -191,6 +193,7 @@ def _robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) -> 
 def _undercarriage(
     model: Element, body: Element, radius: float, *, axle: float, wheel: float, mass: float
 ) -> None:
+    """Add a differential robot's two wheels and two casters."""
     for side, offset in (("left", axle), ("right", -axle)):
         link = _fill(_link(model, f"{side}_wheel", mass / 10, wheel), pose=(0, offset, 0, 0, 0, 0))
         # A cylinder would touch along a line, and turn the robot about its inner edge.
@@ -214,18 +217,21 @@ def _undercarriage(
 
 
 def _slippery(link: Element) -> None:
-    """Take the friction from its last solid."""
+    """Remove the friction from a link's last solid."""
     solid = link.findall("collision")[-1]
     _fill(_add(_add(_add(solid, "surface"), "friction"), "ode"), mu=0, mu2=0)
 
 
-def _link(model: Element, name: str, mass: float, radius: float, steady: float = 1.0) -> Element:
+def _link(
+    model: Element, name: str, mass: float, radius: float, tilt_factor: float = 1.0
+) -> Element:
+    """Add a link with a ball's inertia, multiplied by `tilt_factor` about the horizontal axes."""
     link = _add(model, "link", name=name)
     moment = 0.4 * mass * radius**2
     _fill(
         _add(_fill(_add(link, "inertial"), mass=mass), "inertia"),
-        ixx=steady * moment,
-        iyy=steady * moment,
+        ixx=tilt_factor * moment,
+        iyy=tilt_factor * moment,
         izz=moment,
     )
     return link
@@ -241,6 +247,7 @@ def _solid(
     collides: bool = True,
     **dimensions: object,
 ) -> None:
+    """Add a shape to a link: visible, and with collisions unless told otherwise."""
     for kind in ("visual", "collision")[: 1 + collides]:
         element = _fill(_add(link, kind, name=f"{name}_{kind}"), pose=pose)
         _fill(_add(_add(element, "geometry"), shape), **dimensions)
@@ -249,9 +256,14 @@ def _solid(
 
 
 def _plugin(parent: Element, system: str, **settings: object) -> None:
-    catalogue = "".join(f"-{letter.lower()}" if letter.isupper() else letter for letter in system)
+    library_suffix = "".join(
+        f"-{letter.lower()}" if letter.isupper() else letter for letter in system
+    )
     plugin = _add(
-        parent, "plugin", filename=f"gz-sim{catalogue}-system", name=f"gz::sim::systems::{system}"
+        parent,
+        "plugin",
+        filename=f"gz-sim{library_suffix}-system",
+        name=f"gz::sim::systems::{system}",
     )
     _fill(plugin, **settings)
 

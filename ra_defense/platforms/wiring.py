@@ -1,4 +1,4 @@
-"""A scenario as a simulator plays it: the same game, wired the way that simulator is."""
+"""The platforms that can play a game, and the topics and message types that each one uses."""
 
 import math
 from dataclasses import replace
@@ -25,6 +25,8 @@ _TURTLE_TURN_RATE = 8.0  # turtlesim has no limit of its own
 
 
 class Platform(str, Enum):
+    """What plays the robots: real ones, or one of the simulators."""
+
     ROBOTS = "robots"
     SIMULATOR = "simulator"
     GAZEBO = "gazebo"
@@ -36,9 +38,10 @@ _POSE_TYPES = {Platform.SIMULATOR: PoseType.POSE_STAMPED, Platform.GAZEBO: PoseT
 
 
 def on_platform(scenario: Scenario, platform: Platform) -> Scenario:
-    """Every simulator uses the default topics, so that it never commands a lab's real ones.
+    """Return the same game with the topics, message types and drives of a platform.
 
-    Only the built-in one has a tracker. The others play the listed attackers, or stand-ins.
+    Every simulator uses the default topics, so that it never commands a lab's real ones. Only the
+    built-in one has a tracker. The others play the listed attackers, or stand-ins.
     """
     if platform is Platform.ROBOTS:
         return scenario

@@ -1,4 +1,4 @@
-"""Messages as bytes, against rclpy's own serialisation."""
+"""Pose messages as bytes, against rclpy's own serialisation."""
 
 import struct
 
@@ -6,15 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ra_defense.scenario.kinematics import Command
 from ra_defense.scenario.robot import PoseType
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
-from geometry_msgs.msg import Twist
 from rclpy.serialization import deserialize_message, serialize_message
 
-from ra_defense.nodes.topics.wire import WireError, read_pose, twist_bytes
+from ra_defense.nodes.topics.wire import WireError, read_pose
 from support.harness import POSE_TYPES
 
 NUMBERS = st.floats(allow_nan=False)
@@ -49,10 +47,3 @@ def test_other_bytes_are_refused():
     for broken in (b"", data[:10], data[:-9], b"\x00\x07" + data[2:]):
         with pytest.raises(WireError):
             read_pose(broken, PoseType.POSE_STAMPED)
-
-
-@given(st.builds(Command, NUMBERS, NUMBERS, NUMBERS))
-def test_rclpy_reads_our_twists(command):
-    expected = Twist()
-    expected.linear.x, expected.linear.y, expected.angular.z = command
-    assert deserialize_message(twist_bytes(command), Twist) == expected

@@ -1,3 +1,5 @@
+"""The generated Gazebo world and bridge configuration, as text."""
+
 import shutil
 import subprocess
 from xml.etree import ElementTree

@@ -105,14 +105,14 @@ def test_a_whole_game_keeps_its_guarantee(name, policy):
     track = []
     for now in itertools.count(0, scenario.period):
         track.append(poses := world.poses())
-        orders, plan = defense.step(now, dict(zip(names, poses.tolist(), strict=True)))
+        commands, plan = defense.step(now, dict(zip(names, poses.tolist(), strict=True)))
         assert plan.max_reaching == 0, plan.causes
         if not plan.in_play or now > 30:
             break
-        for captive in plan.captured:  # one that the crowd shoves off its place counts again
-            world.pin(captive)
+        for captured in plan.captured:  # one that the crowd shoves off its place counts again
+            world.pin(captured)
         attacks = attackers.commands(now, poses, np.isin(names[:count], plan.in_play))
-        world.run(scenario.period, dict(zip(names, attacks, strict=False)) | orders)
+        world.run(scenario.period, dict(zip(names, attacks, strict=False)) | commands)
     assert plan.captured
-    runs = shapely.linestrings(np.array(track)[:, :count, :2].swapaxes(0, 1))
-    assert not shapely.intersects(scenario.target, runs).any()
+    paths = shapely.linestrings(np.array(track)[:, :count, :2].swapaxes(0, 1))
+    assert not shapely.intersects(scenario.target, paths).any()

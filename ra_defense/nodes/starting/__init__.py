@@ -1,1 +1,1 @@
-"""Starting processes: the launch files, the demo, and how the processes find each other."""
+"""All that starts the nodes' processes: for the launch files, the demo and DDS discovery."""

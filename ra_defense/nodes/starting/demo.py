@@ -22,6 +22,7 @@ from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.processes import controller_groups
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.jit import load_kernels
 
 PATIENCE = 60.0  # seconds
 
@@ -33,7 +34,7 @@ Child = subprocess.Popen[bytes]
 
 
 class NodeDiedError(RuntimeError):
-    """A node has exited or stopped answering."""
+    """The error for a node that has exited or stopped answering."""
 
 
 def play_on_ros(
@@ -45,7 +46,7 @@ def play_on_ros(
 ) -> Plan:
     """Run the game in lockstep and return its last plan. `parameters` go to every node.
 
-    It is given up if it stands still for `patience` seconds.
+    It is given up if it stands still for `patience` seconds. Time to compile comes on top of that.
     """
     switches = dict.fromkeys(("lockstep", "timed", "await_spectator"), True)
     shared = {**parameters, "platform": "simulator", **switches}
@@ -56,6 +57,10 @@ def play_on_ros(
         "simulator": "simulator",
         "spectator": "spectator",
     }
+    # The nodes then find the kernels in the cache. If none can be written, each compiles again.
+    started = time.monotonic()
+    load_kernels()
+    compile_time = (time.monotonic() - started) * len(layout)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ra_defense-")))
         children: dict[str, Child] = {}
@@ -70,12 +75,15 @@ def play_on_ros(
             children[name] = _start(module, name, namespace, file, output)
         lines = _lines_of(children["spectator"])
         while True:
-            on_plan(plan := _next_plan(lines, children, patience))
+            on_plan(plan := _next_plan(lines, children, patience + compile_time))
+            if plan.time > 0:  # every node has taken a step
+                compile_time = 0.0
             if plan.phase is Phase.OVER:
                 return plan
 
 
 def _start(module: str, name: str, namespace: str, parameters: Path, output: int) -> Child:
+    """Start one node as a child process, which cannot outlive this one."""
     prctl = ctypes.CDLL(None).prctl  # looked up here, as that is not safe after a fork
     command = [sys.executable, "-m", f"ra_defense.nodes.{module}", "--ros-args"]
     command += ["-r", f"__node:={name}", "-r", f"__ns:={namespace}"]
@@ -94,7 +102,7 @@ def _start(module: str, name: str, namespace: str, parameters: Path, output: int
 
 
 def _lines_of(child: Child) -> queue.SimpleQueue[bytes]:
-    """The whole lines of a child's output, as they come."""
+    """Return a queue that gets the whole lines of a child's output, as they come."""
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def read(output: IO[bytes]) -> None:
@@ -110,6 +118,7 @@ def _lines_of(child: Child) -> queue.SimpleQueue[bytes]:
 def _next_plan(
     lines: queue.SimpleQueue[bytes], children: Mapping[str, Child], patience: float
 ) -> Plan:
+    """Wait for the spectator's next line, and raise NodeDiedError if none will come."""
     # Polls are counted, not seconds, so that time spent suspended by Ctrl-Z is no stall.
     for _ in range(round(patience / _POLL)):
         with suppress(queue.Empty):
@@ -124,6 +133,7 @@ def _next_plan(
 
 
 def _stop(children: Collection[Child]) -> None:
+    """Ask the children to end, and kill those that do not."""
     for child in children:
         child.terminate()
     deadline = time.monotonic() + _EXIT_TIMEOUT

@@ -12,7 +12,7 @@ _KILTED_RCLPY = 9
 
 
 def simulation_environment() -> dict[str, str]:
-    """Settings that keep DDS on this machine, where a late process is then found at once.
+    """Return settings that keep DDS on this machine, where a late process is then found at once.
 
     config/fastdds.xml says how, and why real robots go without.
     """
@@ -27,9 +27,9 @@ def simulation_environment() -> dict[str, str]:
 
 
 def node_environment() -> dict[str, str]:
-    """Settings for a node that has been given no Fast DDS profile.
+    """Return settings for a node that has been given no Fast DDS profile.
 
-    They leave out shared memory, where a process that freezes with a port's lock in hand blocks
+    They leave out shared memory, where a process that freezes while it holds a port's lock blocks
     all who send to that port, for seconds. The range LOCALHOST uses it whatever is set.
     """
     settings = _shipped_profile("fastdds_network.xml")
@@ -39,12 +39,13 @@ def node_environment() -> dict[str, str]:
 
 
 def own_profiles() -> list[str]:
-    """The profiles that Fast DDS would load as things are."""
+    """Return the user's own profiles: those that Fast DDS would load as things are."""
     named = filter(None, map(os.environ.get, (_PROFILE, _PROFILE_UNTIL_JAZZY)))
     return [*named, *map(str, Path().glob("DEFAULT_FAST*_PROFILES.xml"))]
 
 
 def _shipped_profile(name: str) -> dict[str, str]:
+    """Return the setting that selects a shipped profile, unless the user has one already."""
     if own_profiles():
         return {}
     try:

@@ -1,4 +1,4 @@
-"""Keeping a simulation's commands away from real robots, which listen on the same topics."""
+"""The check that keeps a simulation's commands from real robots, which use the same topics."""
 
 import os
 import re
@@ -27,7 +27,7 @@ def require_isolation(namespace: str, *, confined: bool) -> None:
 
 
 def _outside_link() -> str | None:
-    """What reaches past ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST here, if anything."""
+    """Return what reaches past ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST here, if anything."""
     if (middleware := os.environ.get("RMW_IMPLEMENTATION", "")) not in _LOCAL_MIDDLEWARE:
         return f"{middleware} does not keep to this machine"
     for name in _PEERS:
@@ -40,6 +40,7 @@ def _outside_link() -> str | None:
 
 
 def _open_range() -> str | None:
+    """Return a cause if discovery is not kept to this host, and the host is on a network."""
     if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF"):
         return None
     links = (name for name, link in psutil.net_if_stats().items() if link.isup and name != "lo")
@@ -49,7 +50,7 @@ def _open_range() -> str | None:
 
 
 def _text_of(profile: str) -> str:
-    """Cyclone DDS takes the XML itself as well as a file's name."""
+    """Return a profile's XML. Cyclone DDS takes the XML itself as well as a file's name."""
     try:
         return Path(profile.removeprefix("file://")).read_text("utf-8", "replace")
     except OSError:

@@ -1,4 +1,4 @@
-"""A user's ROS parameter file, checked before any node starts. ROS ignores what it cannot place."""
+"""The check of a user's ROS parameter file, since ROS silently ignores what it cannot place."""
 
 import re
 from collections.abc import Iterator
@@ -14,20 +14,24 @@ _CONTROLLER = re.compile(r"controllers?_\w+")
 
 
 class _Section(NamedTuple):
-    """The parameters under one node's name or pattern, each with the entry of its key."""
+    """The parameters under one node's name or pattern, each with the entries of key and value."""
 
     pattern: str
     place: Entry
     keys: dict[str, tuple[Entry, Entry]]
 
     def reaches(self, node: str) -> bool:
+        """Whether the section applies to the node with this full name."""
         wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
         tokens = (wildcards.get(t, "/" + re.escape(t)) for t in self.pattern.split("/") if t)
         return bool(re.fullmatch("".join(tokens), node))
 
 
 class ParamsFile:
-    """Sections for other programs, and for games in other namespaces, are left alone."""
+    """A ROS parameter file, as the nodes of one game will read it.
+
+    Sections for other programs, and for games in other namespaces, are left alone.
+    """
 
     def __init__(self, path: Path, namespace: str) -> None:
         self.path = path
@@ -51,7 +55,7 @@ class ParamsFile:
             raise InputError(f"{self.path}: no section is for a node in '{self._prefix or '/'}'")
 
     def text(self, name: str, node: str | None = None) -> str | None:
-        """A parameter as the last section for that node, or for any of the game's, has it."""
+        """Return a parameter from the last section for that node, or for any of the game's."""
         for section in reversed(self._sections):
             own = node or section.pattern.rpartition("/")[2].replace("*", "planner")
             if name in section.keys and section.reaches(self._full(own)):
@@ -63,6 +67,7 @@ class ParamsFile:
         return f"{self._prefix}/{node}"
 
     def _check_name(self, section: _Section, nodes: list[str]) -> None:
+        """Refuse a section that reaches no node, if it seems to be meant for one of this game."""
         namespace, _, name = section.pattern.rpartition("/")
         if not _is_ours(section):
             return
@@ -81,6 +86,7 @@ class ParamsFile:
 
 
 def _is_ours(section: _Section) -> bool:
+    """Whether a section has parameters of this package, and no others."""
     names = section.keys.keys() - {"use_sim_time"}
     return bool(names) and names <= PARAMETERS.keys()
 
@@ -98,7 +104,7 @@ def _sections(entry: Entry, pattern: str) -> Iterator[_Section]:
 
 
 def _members(entry: Entry) -> Iterator[tuple[str, Entry, Entry]]:
-    """Unlike a scenario's, these keys are told apart by case."""
+    """Yield a mapping's names, keys and values. Unlike in a scenario, case matters."""
     if not entry.is_mapping:
         raise entry.error("expected a mapping of 'key: value' pairs")
     for nodes in entry.node.value:

@@ -1,4 +1,4 @@
-"""How a game is laid out in processes. The demo and the launch files share this."""
+"""The division of the controllers among processes, for the demo and the launch files."""
 
 import os
 
@@ -9,7 +9,10 @@ _MOST_PROCESSES = 8
 
 
 def controller_groups(scenario: Scenario) -> dict[str, str]:
-    """Each controller node's name and its `defender` parameter: one each, unless there are many."""
+    """Return each controller node's `defender` parameter, by the node's name.
+
+    Each defender has a node of its own, unless there are many.
+    """
     names = [defender.name for defender in scenario.defenders]
     if len(names) <= _MOST_PROCESSES:
         return {f"controller_{name}": name for name in names}

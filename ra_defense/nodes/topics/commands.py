@@ -1,4 +1,4 @@
-"""Velocity commands on the wire."""
+"""The robots' velocity commands as Twist or TwistStamped messages."""
 
 import time
 from collections.abc import Iterable
@@ -9,7 +9,6 @@ from rclpy.duration import Duration
 
 from ra_defense.nodes.game_node import LATCHED, RELIABLE, GameNode
 from ra_defense.nodes.topics.pose_messages import type_name
-from ra_defense.nodes.topics.wire import twist_bytes
 from ra_defense.scenario.kinematics import STOP, Command
 from ra_defense.scenario.robot import CommandType, Robot
 
@@ -19,11 +18,14 @@ _DELIVERY_TIMEOUT = 1.0  # seconds
 
 
 def command_in(message: Any) -> Command:
+    """Return the command that a message of either type carries."""
     twist = message.twist if isinstance(message, TwistStamped) else message
     return Command(twist.linear.x, twist.linear.y, twist.angular.z)
 
 
 class CommandPublisher:
+    """The publisher of one robot's twists. It warns if nothing listens, or for another type."""
+
     def __init__(self, node: GameNode, robot: Robot) -> None:
         self._node = node
         self._robot = robot
@@ -34,17 +36,17 @@ class CommandPublisher:
         node.every(1.0, self._inspect_subscribers)
 
     def send(self, command: Command) -> None:
+        message, twist = self._stamped, self._stamped.twist
+        twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
         if self._robot.cmd_type is CommandType.TWIST:
-            self.publisher.publish(twist_bytes(command))
+            self.publisher.publish(twist)
             return
-        message = self._stamped
         # By the node's clock: a base drops commands that look old, in simulated time too.
         message.header.stamp = self._node.get_clock().now().to_msg()
-        twist = message.twist
-        twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
         self.publisher.publish(message)
 
     def _inspect_subscribers(self) -> None:
+        """Warn if the commands cannot be reaching the robot."""
         robot, ours = self._robot, type_name(self.publisher.msg_type)
         listeners = self._node.get_subscriptions_info_by_topic(self.publisher.topic_name)
         if not listeners and self._node.time.settled:

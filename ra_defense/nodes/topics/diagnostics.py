@@ -1,4 +1,4 @@
-"""What the nodes report on /diagnostics."""
+"""The statuses that the nodes publish on /diagnostics."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ _TOLERATED_MISSES = 0.1  # of the periods
 
 
 class Diagnostics:
-    """Publishes statuses under the node's name, along with how well it keeps its period."""
+    """A node's publisher on /diagnostics. It adds a status for how well the period is kept."""
 
     def __init__(self, node: GameNode) -> None:
         self._node = node
@@ -46,7 +46,10 @@ class Diagnostics:
 
 
 def bound_status(scenario: Scenario, plan: Plan, last_rise: str) -> DiagnosticStatus:
-    """`last_rise` stays, for a rise that was over before anybody looked."""
+    """Make the status of the bound on how many attackers can get through.
+
+    `last_rise` is the cause of its latest rise, which may have been over before anybody looked.
+    """
     cause = each_once(plan.causes.values())
     return status(
         "bound",
@@ -63,6 +66,7 @@ def bound_status(scenario: Scenario, plan: Plan, last_rise: str) -> DiagnosticSt
 def robot_statuses(
     scenario: Scenario, plan: Plan, now: float, poses: PoseBuffer
 ) -> Iterator[DiagnosticStatus]:
+    """Yield a status for each listed robot's pose, and one for the tracker."""
     fresh, ages = poses.fresh(now).tolist(), now - poses.seen
     for row, name in enumerate(poses.names):
         level, message = OK, "fresh"
@@ -77,7 +81,7 @@ def robot_statuses(
 
 
 def _tracker_status(plan: Plan) -> DiagnosticStatus:
-    """One for all tracks, since a monitor would keep every name that has ever come and gone."""
+    """Make one status for all tracks, since a monitor would keep every name that it has seen."""
     troubled = [name for name in plan.in_play if name in plan.faults and slot_of(name) is not None]
     level, message = OK, f"following {len(plan.tracks)}"
     if TRACKER in plan.faults:

@@ -1,7 +1,4 @@
-"""Bringing poses from other frames into the scenario's, through tf2 where it is installed.
-
-A robot's pose as a transform.
-"""
+"""Poses and points in other frames, brought into the scenario's through tf2."""
 
 from collections.abc import Callable, Sequence
 from itertools import chain
@@ -20,15 +17,18 @@ from ra_defense.util.errors import InputError
 
 
 class FrameError(Exception):
-    """A pose cannot be placed in the scenario's frame. The message says why."""
+    """The error for a pose that cannot be put in the scenario's frame. Its text says why."""
 
 
 class TooEarlyError(FrameError):
-    """tf2 has only begun to listen, so nothing need be wrong."""
+    """A `FrameError` from when tf2 has only begun to listen, so that nothing need be wrong."""
 
 
 class Frames:
-    """All is done in 3D, since a motion-capture frame may well have y up."""
+    """The transforms into the scenario's frame, with a `TfTree` for each tf topic in use.
+
+    All is done in 3D, since a motion-capture frame may well have y up.
+    """
 
     def __init__(self, node: GameNode, clock: GameClock, notice_time: Callable[[], None]) -> None:
         self._node, self._clock, self._notice_time = node, clock, notice_time
@@ -36,7 +36,10 @@ class Frames:
         self._trees: dict[str, TfTree | None] = {}
 
     def tree(self, topic: str) -> TfTree | None:
-        """None without tf2. Listening starts only now: most games never need to, and tf is busy."""
+        """Return the tree of a tf topic, or None without tf2.
+
+        Listening starts at the first call, since most games never need it and tf is busy.
+        """
         if topic not in self._trees:
             try:
                 self._trees[topic] = TfTree(self._node, topic, self._clock, self._notice_time)
@@ -45,13 +48,16 @@ class Frames:
         return self._trees[topic]
 
     def is_filling(self, topic: str) -> bool:
+        """Whether a transform that is missing from that topic may simply not have come yet."""
         return bool((tree := self._trees.get(topic)) and tree.is_filling)
 
     def forget(self, before: float, now: float) -> None:
+        """Drop the moving transforms, since the clock has restarted."""
         for tree in filter(None, self._trees.values()):
             tree.forget(before, now)
 
     def transform(self, robot: Robot, frame: str, pose: SpatialPose) -> SpatialPose:
+        """Return a robot's pose in the scenario's frame, or raise FrameError."""
         users = self._users.setdefault((robot.tf_topic, frame), set())
         users.add(robot.name)
         if len(users) > 1 and frame.endswith("odom"):
@@ -65,14 +71,15 @@ class Frames:
             orientation=_product(_quaternion(link), pose.orientation),
         )
 
-    def places(self, topic: str, frame: str, stamp: int, points: Floats) -> Floats:
-        """Where points are that were seen at one time, perhaps by a sensor that moves."""
+    def transform_points(self, topic: str, frame: str, stamp: int, points: Floats) -> Floats:
+        """Return points in the scenario's frame. They were seen at `stamp`, perhaps on the move."""
         return _moved(self._link(topic, frame, stamp, "set `frame`"), points)
 
     def _problem(self, frame: str) -> str:
         return f"its poses are in the frame '{frame}', not '{self._node.scenario.frame}', and"
 
     def _link(self, topic: str, frame: str, stamp: int, remedy: str) -> Any:
+        """Return the transform from a frame to the scenario's, or raise FrameError."""
         problem, wanted = self._problem(frame), self._node.scenario.frame
         if not (tree := self.tree(topic)):
             raise FrameError(f"{problem} tf2 is not installed; {remedy}")
@@ -101,7 +108,7 @@ def _quaternion(link: Any) -> tuple[float, ...]:
 
 
 def _product(first: Sequence[float], second: Sequence[float]) -> tuple[float, ...]:
-    """Of two quaternions. It keeps their lengths, so one of zeros stays so."""
+    """Multiply two quaternions. Neither is normalised, so one of zeros gives zeros."""
     (a, b, c, d), (x, y, z, w) = first, second
     return (
         d * x + a * w + b * z - c * y,
@@ -112,7 +119,7 @@ def _product(first: Sequence[float], second: Sequence[float]) -> tuple[float, ..
 
 
 def rotated(quaternion: Sequence[float], vectors: Floats) -> Floats:
-    """The vectors, turned by a quaternion of any length. One that is no rotation gives NaN.
+    """Rotate vectors by a quaternion of any length. One that is no rotation gives NaN.
 
     scipy can do this, but importing it at a robot's first pose would stall the node.
     """
@@ -123,9 +130,10 @@ def rotated(quaternion: Sequence[float], vectors: Floats) -> Floats:
 
 
 class TfPose:
-    """Calls `take` with each new pose, stamped with the latest time that all its links have.
+    """The pose source of a robot whose `pose_type` is tf.
 
-    While a link is unusable, `refuse` is called instead, with the cause.
+    It calls `take` with each new pose, stamped with the latest time that all its links have. While
+    a link is unusable, it calls `refuse` instead, with the cause.
     """
 
     def __init__(
@@ -148,7 +156,7 @@ class TfPose:
         tree.listeners.append(self._on_moved)
 
     def fault(self) -> str | None:
-        """What is missing from tf, if anything is."""
+        """Return what is missing from tf, if anything is."""
         what = "transform from '{}' to '{}' on {}".format(*self._ends, self.topic)
         if cause := self._tree.fault(*self._ends):
             return cause

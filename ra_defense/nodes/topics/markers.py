@@ -22,6 +22,8 @@ _TERRAIN_EVERY = 10  # messages; a map's outline is large and never changes
 
 
 class MarkerPublisher:
+    """The publisher of the terrain, the robots and the plan on the topic `markers`."""
+
     def __init__(self, node: GameNode) -> None:
         self._scenario = node.scenario
         self._size = node.scenario.capture_radius
@@ -31,18 +33,18 @@ class MarkerPublisher:
         self._most_shown: Counter[str] = Counter()
 
     def publish(self, plan: Plan, known: PoseBuffer) -> None:
-        """Does nothing at all while nobody subscribes."""
+        """Publish the markers of a plan. Nothing is built while nobody subscribes."""
         if self._publisher.get_subscription_count() == 0:
             self._sent = 0
             return
-        ground = (
+        terrain = (
             self._terrain_markers
             if self._sent < _TERRAIN_EVERY or self._sent % _TERRAIN_EVERY == 0
             else []
         )
         poses = known.pose
         markers = [
-            *ground,
+            *terrain,
             *self._robots(plan, poses, known.names),
             self._pairings(plan, poses),
             *self._cordon_markers(plan, poses),
@@ -115,7 +117,7 @@ class MarkerPublisher:
         return marker
 
     def _cordon_markers(self, plan: Plan, poses: Floats) -> Iterator[Marker]:
-        """A disc on each post, the guarded lines, and each cordon joined to those that it stops."""
+        """Yield the posts, the guarded lines, and each cordon joined to its covered attackers."""
         rows, wide = self._scenario.rows, (self._size / 4, 0.0, 0.0)
         posts, cordons = [], []
         for number, post in enumerate(plan.posts(poses[len(self._scenario.attackers) :])):
@@ -170,7 +172,7 @@ class MarkerPublisher:
 
 
 def _text_scale(height: float) -> tuple[float, float, float]:
-    """A text's scale. RViz takes x for the width of a space, and 0 for a metre."""
+    """Return a text marker's scale. RViz takes x for the width of a space, and 0 for a metre."""
     return height / 3, 0.0, height
 
 

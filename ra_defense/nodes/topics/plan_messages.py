@@ -1,4 +1,4 @@
-"""What the planner and the controllers tell each other, in standard message types."""
+"""The planner's messages on the topics `assignments` and `game`, in standard message types."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping
@@ -19,6 +19,7 @@ from ra_defense.util.text import parse_number
 def status(
     name: str, message: str, level: bytes = DiagnosticStatus.OK, **values: object
 ) -> DiagnosticStatus:
+    """Make a DiagnosticStatus with a key and a value for each keyword."""
     pairs = [
         KeyValue(key=key, value=str(value).lower() if isinstance(value, bool) else str(value))
         for key, value in values.items()
@@ -31,19 +32,24 @@ def values_of(entry: DiagnosticStatus) -> dict[str, str]:
 
 
 class Fingerprints(NamedTuple):
-    """Of the scenario, and of one defender's tables or paths."""
+    """The digests by which planner and controller check that they play the same game.
+
+    scenario: of the scenario.
+    strategy: of one defender's tables or paths.
+    """
 
     scenario: str
     strategy: str
 
 
 def fingerprints_of(strategies: Strategies, defenders: Iterable[Robot]) -> dict[str, Fingerprints]:
-    """By name. This solves or loads all that those defenders need."""
+    """Return these defenders' fingerprints by name. This solves or loads all that they need."""
     digest = strategies.scenario.digest
     return {d.name: Fingerprints(digest, strategies.signature(d)) for d in defenders}
 
 
 def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) -> DiagnosticArray:
+    """Make the message for the topic `assignments`, with an entry for each defender."""
     return DiagnosticArray(
         status=[
             status(
@@ -71,7 +77,10 @@ def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) ->
 
 
 def assignment_in(entry: DiagnosticStatus) -> Assignment:
-    """What a controller needs. Only the names are required, so any program can act as planner."""
+    """Read what a controller needs from one entry of `assignments`.
+
+    Only the names are required, so that any program can act as the planner.
+    """
     values = values_of(entry)
 
     def numbers(key: str, count: int) -> Any:
@@ -94,17 +103,19 @@ def assignment_in(entry: DiagnosticStatus) -> Assignment:
 
 
 def game_in(message: DiagnosticArray) -> tuple[bool, int]:
-    """Whether the game is running, and how often it has been reset. Neither need be given."""
+    """Read whether the game is running, and how often it has been reset. Neither is required."""
     values = values_of(message.status[0]) if message.status else {}
     running = values.get("phase") not in (Phase.STOPPED.value, Phase.OVER.value)
     return running, int(parse_number(values.get("resets", "")) or 0)
 
 
 def plan_message(plan: Plan) -> String:
+    """Make the message for the topic `game`: the whole plan as JSON."""
     return String(data=json.dumps(plan.to_json()))
 
 
 def follow_plan(node: Node, callback: Callable[[Plan], None]) -> None:
+    """Call back with each plan that comes on the topic `game`."""
     node.create_subscription(
         String, "game", lambda m: callback(Plan.from_json(json.loads(m.data))), LATCHED
     )

@@ -1,4 +1,4 @@
-"""Subscribing to robots' poses."""
+"""The subscriptions to the robots' poses."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -25,12 +25,12 @@ from ra_defense.scenario.robot import PoseType, Robot
 _TOLERATED_LEAD = 0.2  # seconds; /clock may come seldom
 _NO_POSE = math.nan, math.nan, math.nan
 
-Report = Callable[[float, float | None, float], None]
-"""Takes the time, a message's stamp if it has one, and how long it may have waited unread."""
+Delivery = Callable[[float, float | None, float], None]
+"""A call that hands one message over, given the time, its stamp if any, and its wait unread."""
 
 
 class PoseFeed:
-    """Hands the given robots' poses to `poses`, and logs what is wrong with them.
+    """A node's subscriptions to some robots' poses. It fills `poses`, and logs what is wrong.
 
     In lockstep, poses are held back until every source has sent one with the new `stamp`, so that
     none lies in the game's future. Then `on_complete` is called.
@@ -54,7 +54,7 @@ class PoseFeed:
         self._robots = list(robots)
         self._on_complete, self._on_pose = on_complete, on_pose
         self.frames = Frames(node, self.clock, lambda: self.notice_time(self.now()))
-        self._held: dict[str, tuple[int, Report] | None] = {}
+        self._held: dict[str, tuple[int, Delivery] | None] = {}
         self._on_tf: dict[str, TfPose] = {}
         self._latched: set[str] = set()
         self._leads: dict[int, float] = {}  # the least since the last inspection
@@ -70,6 +70,7 @@ class PoseFeed:
             node.every(0.5, self._inspect)
 
     def notice_time(self, now: float) -> None:
+        """Tell the buffer the time, and drop what a step of the clock has made invalid."""
         if restarted := self.poses.notice_time(now):
             self.forgive()
         if self.clock.steps != self._clock_steps:
@@ -78,13 +79,16 @@ class PoseFeed:
                 self.frames.forget(*self.clock.last_step)
 
     def forgive(self) -> None:
-        """Every robot may have been put somewhere else, so its next pose is no jump."""
+        """Accept each robot's next pose wherever it is, since the robot may have been moved."""
         self.poses.forgive()
         for level in self._levels.values():
             level.forget()
 
     def follow_game(self, *, running: bool, resets: int) -> bool:
-        """Take the planner's word on when robots may be carried. Has the game just been reset?"""
+        """Take the game's phase from the planner, and return whether it has just been reset.
+
+        While it is not running, robots may be carried about.
+        """
         self.poses.carried[:] = not running
         if is_reset := resets != self._resets:
             self._resets = resets
@@ -92,15 +96,16 @@ class PoseFeed:
         return is_reset
 
     def now(self) -> float:
-        """The time by which poses age: in lockstep the game's, and otherwise the node's."""
+        """Return the time by which poses age: in lockstep the game's, and otherwise the node's."""
         if not self._node.lockstep:
             return self._node.now()
         return self.clock.read(self.stamp * 1e-9) if self.stamp >= 0 else self.stamp * 1e-9
 
     def expect(self, source: str) -> None:
+        """Add a source that each step waits for in lockstep."""
         self._held[source] = None
 
-    def deliver(self, source: str, stamp: int, report: Report) -> None:
+    def deliver(self, source: str, stamp: int, report: Delivery) -> None:
         """Call `report` now, or in lockstep once all is in, in the order of `expect`."""
         if not self._node.lockstep:
             self.notice_time(now := self.now())
@@ -154,6 +159,7 @@ class PoseFeed:
             self._take_spatial(robot, row, pose)
 
     def _take_spatial(self, robot: Robot, row: int, pose: SpatialPose) -> None:
+        """Check a 3D pose in the scenario's frame, and pass it on as a planar one or refuse it."""
         level = self._levels[robot.name]
         if self.poses.carried[row]:
             level.forget()
@@ -177,6 +183,7 @@ class PoseFeed:
     def _report(
         self, row: int, pose: Planar, doubt: str, now: float, stamp: float | None, waited: float
     ) -> None:
+        """Put a pose in the buffer, and log why if that refuses or doubts it."""
         if self._on_pose:
             self._on_pose(self.poses.names[row], now, pose, stamp, waited)
         robot, poses = self._node.scenario.robots[row], self.poses
@@ -192,7 +199,7 @@ class PoseFeed:
         self._leads[row] = min(lead(now, stamp), self._leads.get(row, math.inf))
 
     def _publishers(self, robot: Robot, row: int) -> int:
-        """How many there are of its poses. Those on tf say nothing, as all robots share it."""
+        """Count the publishers of a robot's poses. On tf, which all robots share, return 0."""
         is_shared = robot.name in self._on_tf
         return 0 if is_shared else int(self._node.count_publishers(self.poses.sources[row]))
 
@@ -200,6 +207,7 @@ class PoseFeed:
         self._node.warn(f"{robot.name}/pose/{kind_of(cause)}", f"{robot.name} is ignored: {cause}")
 
     def _inspect(self) -> None:
+        """Warn of robots whose poses are missing, late or stamped in the future."""
         node, poses = self._node, self.poses
         now = node.now()
         fresh, clock_is_unusable = poses.fresh(now), node.outage() or node.time.waited()

@@ -23,7 +23,7 @@ _TYPES = {
 
 
 def turtlesim_interfaces(kind: str) -> ModuleType:
-    """turtlesim's `msg` or `srv` module, which moved to a package of its own in Kilted."""
+    """Import turtlesim's `msg` or `srv` module, which moved to a package of its own in Kilted."""
     for package in ("turtlesim_msgs", "turtlesim"):
         try:
             return importlib.import_module(f"{package}.{kind}")
@@ -39,25 +39,26 @@ def message_type(pose_type: PoseType) -> Any:
 
 
 def type_name(message_class: Any) -> str:
-    """The name that the ROS graph uses, such as geometry_msgs/msg/Twist."""
+    """Return the name that the ROS graph uses, such as geometry_msgs/msg/Twist."""
     return f"{message_class.__module__.split('.')[0]}/msg/{message_class.__name__}"
 
 
 def planar(pose: SpatialPose) -> Planar:
-    """x, y and yaw. The quaternion need not be normalised, and a NaN in it gives a NaN yaw."""
+    """Return x, y and yaw. The quaternion need not be normalised; a NaN in it gives a NaN yaw."""
     x, y, z, w = pose.orientation
     yaw = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
     return pose.position[0], pose.position[1], yaw if math.isfinite(x + y + z + w) else math.nan
 
 
 def composed(frame: Planar, pose: Planar) -> Planar:
-    """A pose given in a frame, as seen from where that frame's own pose is given."""
+    """Compose planar transforms: return a pose that is given in a frame, in that frame's parent."""
     cos, sin = math.cos(frame[2]), math.sin(frame[2])
     x, y, yaw = pose
     return frame[0] + cos * x - sin * y, frame[1] + sin * x + cos * y, frame[2] + yaw
 
 
 def inverse(frame: Planar) -> Planar:
+    """Invert a planar transform."""
     return composed((0.0, 0.0, -frame[2]), (-frame[0], -frame[1], 0.0))
 
 

@@ -1,4 +1,4 @@
-"""The controllers' word to the planner: nothing is guaranteed for one that cannot keep it."""
+"""The topic `controllers`, on which each controller reports its status to the planner."""
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.qos import QoSProfile
@@ -9,20 +9,24 @@ from ra_defense.planning.controller_status import READY, ControllerStatus, Statu
 from ra_defense.util.text import parse_number
 
 
-def status_entry(name: str, word: ControllerStatus, doing: str, period: float) -> DiagnosticStatus:
+def status_entry(
+    name: str, report: ControllerStatus, doing: str, period: float
+) -> DiagnosticStatus:
+    """Write a controller's status as an entry of the message. `doing` describes its state."""
     return status(
         name,
-        word.fault or doing,
-        DiagnosticStatus.ERROR if word.fault else DiagnosticStatus.OK,
-        ready=word.able,
-        unseen=",".join(word.unseen),
+        report.fault or doing,
+        DiagnosticStatus.ERROR if report.fault else DiagnosticStatus.OK,
+        ready=report.able,
+        unseen=",".join(report.unseen),
         period=period,
-        sound=word.fault is None,
-        late=",".join(f"{robot}:{now:.3f}:{rule:.3f}" for robot, now, rule in word.late),
+        sound=report.fault is None,
+        late=",".join(f"{robot}:{now:.3f}:{rule:.3f}" for robot, now, rule in report.late),
     )
 
 
 def controller_status_in(entry: DiagnosticStatus) -> ControllerStatus:
+    """Read a controller's status from an entry of the message."""
     values = values_of(entry)
     able = values.get("ready") == "true"
     sound = able and values.get("sound") != "false"

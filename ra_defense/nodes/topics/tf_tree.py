@@ -1,4 +1,4 @@
-"""One tf topic and its static twin, kept by tf2."""
+"""The transforms of one tf topic and of its static counterpart."""
 
 import math
 import time
@@ -23,7 +23,9 @@ _UNIT_TOLERANCE = 0.01  # tf2's, for the square of a quaternion's length
 
 
 class TfTree:
-    """Raises ImportError without tf2. `listeners` are told which frames have just moved.
+    """A tf2 buffer with its subscriptions, which also knows why a link is unusable.
+
+    Making one raises ImportError without tf2. `listeners` are told which frames have just moved.
 
     tf2 is given the game's time, so that its links outlast a correction of the clock. The stamps
     that `lookup` takes and returns are the clock's.
@@ -54,14 +56,14 @@ class TfTree:
         return not self._node.time.settled or time.monotonic() - self._emptied < DISCOVERY
 
     def forget(self, before: float, now: float) -> None:
-        """The clock has restarted. tf2 would go on serving the latest transform from before."""
+        """Empty the buffer after a restart of the clock, or tf2 would serve what came before."""
         self._jump, self._emptied = (before, now), time.monotonic()
         self._buffer.clear()
         for link in self._fixed.values():  # since Lyrical these go too, and they come only once
             self._buffer.set_transform_static(link, self.topic)
 
     def lookup(self, target: str, source: str, stamp: int = 0) -> Any:
-        """At that stamp, or at the latest time that all links have. None if there is none."""
+        """Return the transform at that stamp, or else the latest. None if there is none."""
         when = Time(nanoseconds=self._in_game_time(stamp))
         try:
             found = self._buffer.lookup_transform_core(target, source, when)
@@ -72,14 +74,14 @@ class TfTree:
         return found
 
     def fault(self, target: str, source: str) -> str | None:
-        """What is wrong with a link between two frames, if its last transform was unusable."""
+        """Return what is wrong with a link between two frames, if its last transform was bad."""
         if not self._faults:
             return None
         between = set(self.ancestors(target)) ^ set(self.ancestors(source))
         return next((cause for child, cause in self._faults.items() if child in between), None)
 
     def ancestors(self, frame: str) -> Iterator[str]:
-        """A frame and all those above it."""
+        """Yield a frame and all those above it."""
         seen = set()
         while frame and frame not in seen:
             yield frame
@@ -87,7 +89,7 @@ class TfTree:
             frame = self._parents.get(frame, "")
 
     def _in_game_time(self, stamp: int) -> int:
-        """Zero is no time, and stays so."""
+        """Convert a stamp to the game's time. Zero means no time, and stays zero."""
         seconds = stamp * 1e-9
         return stamp and stamp + round((self._clock.converted(seconds) - seconds) * 1e9)
 
@@ -128,7 +130,10 @@ class TfTree:
 
 
 def _transform_fault(transform: Any) -> str | None:
-    """Why tf2 would drop it. It would log that each time, and go on serving the one before."""
+    """Return why tf2 would drop a transform, if so.
+
+    It would log that each time, and go on serving the one before.
+    """
     t, q = transform.translation, transform.rotation
     length = math.hypot(q.x, q.y, q.z, q.w)
     if not math.isfinite(t.x + t.y + t.z + length):

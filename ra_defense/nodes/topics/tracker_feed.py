@@ -1,7 +1,4 @@
-"""Subscribing to the tracker.
-
-The message types that carry a tracker's detections.
-"""
+"""The subscription to an outside tracker, and the message types that carry its detections."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -22,6 +19,8 @@ from ra_defense.util.errors import InputError
 
 
 class DetectionSink(Protocol):
+    """The receiver of a tracker's detections: the planner's tracking, or the calibrator."""
+
     source: str
 
     def hear(
@@ -32,7 +31,10 @@ class DetectionSink(Protocol):
 
 
 class TrackerFeed:
-    """Gives the `sink` each message in the scenario's frame, and then calls `on_heard`."""
+    """A node's subscription to the tracker.
+
+    It gives the `sink` each message in the scenario's frame, and then calls `on_heard`.
+    """
 
     def __init__(
         self,
@@ -57,7 +59,9 @@ class TrackerFeed:
         if frame not in ("", self._node.scenario.frame):
             self._feed.notice_time(self._feed.now())
             try:
-                points = self._feed.frames.places(self._tracker.tf_topic, frame, stamp, points)
+                points = self._feed.frames.transform_points(
+                    self._tracker.tf_topic, frame, stamp, points
+                )
             except TooEarlyError:
                 return
             except FrameError as error:
@@ -81,6 +85,7 @@ class TrackerFeed:
 
 
 def detections_type(kind: TrackerType) -> Any:
+    """Return the message class of a type of tracker."""
     if kind is TrackerType.POSE_ARRAY:
         return PoseArray
     try:
@@ -94,7 +99,7 @@ def detections_type(kind: TrackerType) -> Any:
 
 
 def detections_in(message: Any) -> tuple[Floats, list[str]]:
-    """A row of x, y and z for each, and their ids."""
+    """Read a message's detections: a row of x, y and z for each, and their ids."""
     if isinstance(message, PoseArray):
         found = [(pose.position, "") for pose in message.poses]
     else:
@@ -103,7 +108,7 @@ def detections_in(message: Any) -> tuple[Floats, list[str]]:
 
 
 def _centre(detection: Any) -> Any:
-    """Some trackers leave the box blank, and give the place with their first hypothesis."""
+    """Return a detection's position. Some trackers give it only with their first hypothesis."""
     is_blank = detection.bbox == type(detection.bbox)()
     if is_blank and detection.results:
         return detection.results[0].pose.pose.position
@@ -111,6 +116,7 @@ def _centre(detection: Any) -> Any:
 
 
 def pose_array(detections: Iterable[Detection], stamp: Time, frame: str) -> PoseArray:
+    """Make a tracker's message from detections, for the simulator."""
     message = PoseArray(poses=[Pose(position=Point(x=x, y=y)) for x, y, _ in detections])
     message.header.stamp, message.header.frame_id = stamp, frame
     return message

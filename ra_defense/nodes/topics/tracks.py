@@ -1,4 +1,4 @@
-"""The planner's tracks on their way to the controllers, so that all agree on who is who."""
+"""The topic `tracks`, by which the controllers get the planner's tracks and their names."""
 
 import json
 import math
@@ -17,6 +17,8 @@ TrackPositions = dict[str, tuple[float, float, float]]
 
 
 class TrackPublisher:
+    """The planner's publisher of its tracks."""
+
     def __init__(self, node: GameNode, feed: PoseFeed) -> None:
         self._node, self._feed = node, feed
         self._publisher = node.create_publisher(String, _TOPIC, LATCHED)
@@ -30,7 +32,7 @@ class TrackPublisher:
 
 
 class TrackListener:
-    """Keeps the seats among a controller's poses as the planner has them."""
+    """A controller's subscription to the tracks, which keeps its track slots as the planner's."""
 
     def __init__(self, node: GameNode, feed: PoseFeed) -> None:
         self._node, self._feed = node, feed
@@ -41,6 +43,7 @@ class TrackListener:
         feed.expect(TRACKER)
 
     def is_fresh(self, now: float) -> bool:
+        """Whether the planner's tracks have been heard within the pose time-out."""
         return 0 <= now - self._heard <= self._feed.poses.timeout[self._node.scenario.slot_rows[0]]
 
     def _on_message(self, message: String) -> None:

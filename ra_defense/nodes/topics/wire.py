@@ -1,29 +1,30 @@
-"""The two busiest messages, read and written as bytes.
+"""A reader of pose messages in their serialised form, which is plain CDR.
 
-rclpy builds six Python objects for each pose that arrives, which adds up at 100 Hz a robot.
-The layout here is plain CDR, as in bags and on the wire; tests hold it to rclpy's.
+rclpy builds a Python object for every part of a message, so that a pose costs 60 to 110 µs more
+than here. For eight robots at 100 Hz that is 5 to 9% of a core, in each process that listens. Tests
+hold this code to rclpy's serialisation.
 """
 
 import struct
 from typing import NamedTuple
 
 from ra_defense.estimation.pose_checks import largest_sigma
-from ra_defense.scenario.kinematics import Command
 from ra_defense.scenario.robot import PoseType
 
 _PLAIN_CDR = {b"\x00\x00": ">", b"\x00\x01": "<"}
 _BODY = 4  # fields are aligned from here, past the encapsulation header
-_TWIST = struct.Struct("<4s6d")
 
 
 class WireError(Exception):
-    """The bytes are not such a message. The text says why."""
+    """The error for bytes that are not a pose message. Its text says why."""
 
 
 class SpatialPose(NamedTuple):
-    """The stamp is in nanoseconds, and the orientation is x, y, z, w.
+    """A stamped pose in three dimensions.
 
-    `sigma` is the position's largest standard deviation in the plane, if the message gives one.
+    stamp:       in nanoseconds.
+    orientation: a quaternion as x, y, z, w.
+    sigma:       the position's largest standard deviation in the plane, if the message gives one.
     """
 
     stamp: int
@@ -34,7 +35,7 @@ class SpatialPose(NamedTuple):
 
 
 def read_pose(data: bytes, pose_type: PoseType) -> SpatialPose:
-    """The header and the pose with which each of the stamped types begins."""
+    """Read the header and the pose with which each of the stamped message types begins."""
     if (order := _PLAIN_CDR.get(data[:2])) is None:
         raise WireError("its poses are not encoded as plain CDR, which is what ROS 2 sends")
     try:
@@ -51,7 +52,3 @@ def read_pose(data: bytes, pose_type: PoseType) -> SpatialPose:
         raise WireError("its pose messages are cut short") from None
     sigma = 0.0 if is_bare else largest_sigma(*numbers[7:])
     return SpatialPose(seconds * 10**9 + nanoseconds, frame, numbers[:3], numbers[3:7], sigma)
-
-
-def twist_bytes(command: Command) -> bytes:
-    return _TWIST.pack(b"\x00\x01", command.forward, command.left, 0, 0, 0, command.turn)
