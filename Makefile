@@ -15,10 +15,7 @@ else
 EXTRAS := test,lint,ros
 endif
 
-# These play against the wall clock, one at a time. The others get only the time that they leave.
-REAL_TIME_TESTS := test/nodes test/launch_files
-
-.PHONY: demo test test-computing test-real-time lint install
+.PHONY: demo test lint install
 
 demo: install
 	$(BIN)/python -m ra_defense demo $(SCENARIO)
@@ -26,14 +23,7 @@ demo: install
 # Bytecode first: where Python is told to write none, each of the tests' processes would compile it.
 test: install
 	$(BIN)/python -m compileall -q ra_defense
-	$(MAKE) --jobs 2 --keep-going --output-sync --no-print-directory test-computing test-real-time
-
-test-computing:
-	chrt --idle 0 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal \
-		$(addprefix --ignore=,$(REAL_TIME_TESTS))
-
-test-real-time:
-	$(BIN)/python -m pytest $(REAL_TIME_TESTS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

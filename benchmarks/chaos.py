@@ -49,6 +49,8 @@ DELIVERY = 0.4  # seconds allowed for a busy machine, beyond each limit
 
 
 class TimedBody(harness.Body):
+    """A robot that notes when it was last commanded."""
+
     commanded = -math.inf
 
     def obey(self, message: object) -> None:
@@ -57,7 +59,10 @@ class TimedBody(harness.Body):
 
 
 class Game:
-    """`gone` has since when each node has been dead or frozen, and `back` when it last woke."""
+    """A running game whose nodes can be disrupted, and the checks on what its robots are told.
+
+    `gone` has since when each node has been dead or frozen, and `back` when it last woke.
+    """
 
     def __init__(
         self, path: Path, folder: Path, findings: list[str], worst: dict[str, float]
@@ -66,7 +71,7 @@ class Game:
         self.gone: dict[str, tuple[float, str]] = {}
         self.back: dict[str, float] = defaultdict(float)
         self._findings, self._worst = findings, worst
-        self._promised: set[str] = set()
+        self._guaranteed: set[str] = set()
         self.nodes = {name: self._start(name) for name in ("planner", *DEFENDERS)}
         subscribe = self.field.node.create_subscription
         subscribe(DiagnosticArray, "assignments", self._on_assignments, 100)
@@ -76,16 +81,16 @@ class Game:
             self.field[name].velocity = (SPEED / 2, 0.0, 0.1)
 
     def is_whole(self) -> bool:
-        """Whether both attackers are guaranteed, with every defender in play."""
+        """Return whether both attackers are guaranteed, with every defender in play."""
         playing = all(attacker for attacker, _ in self.field.assignments.values())
         driven = all(self.field[name].commanded > self.back[name] for name in DEFENDERS)
         return playing and driven and len(self.field.guarantees()) == 2
 
-    def strike(self, name: str, how: str) -> None:
+    def disrupt(self, name: str, how: str) -> None:
         self.nodes[name].send_signal(SIGNALS[how])
         self.gone[name] = time.monotonic(), how
 
-    def mend(self, name: str) -> None:
+    def restore(self, name: str) -> None:
         _, how = self.gone.pop(name)
         self.back[name] = time.monotonic()
         if how == "freeze":
@@ -101,7 +106,7 @@ class Game:
         return self.field.controller(name)
 
     def _for(self, name: str, *hows: str) -> float:
-        """How long a node has been gone, in one of these ways if any are named."""
+        """Return how long a node has been gone, in one of these ways if any are named."""
         since, how = self.gone.get(name, (math.inf, ""))
         return time.monotonic() - since if how in hows or not hows else -math.inf
 
@@ -115,20 +120,20 @@ class Game:
             print(f"{finding}: {seconds:.2f} s with {self.gone}{since}", flush=True)
 
     def _on_assignments(self, message: DiagnosticArray) -> None:
-        self._promised = {s.name for s in message.status if s.values[0].value == "true"}
-        self._check_promises(self._promised)
+        self._guaranteed = {s.name for s in message.status if s.values[0].value == "true"}
+        self._check_guarantees(self._guaranteed)
 
     def _on_game(self, message: String) -> None:
         assignments = json.loads(message.data)["assignments"]
-        self._check_promises({a["defender"] for a in assignments if a["verdict"] == "defender"})
+        self._check_guarantees({a["defender"] for a in assignments if a["verdict"] == "defender"})
 
-    def _check_promises(self, defenders: set[str]) -> None:
+    def _check_guarantees(self, defenders: set[str]) -> None:
         for name in defenders:
             self._limit("guaranteed after its controller was lost", self._for(name), SILENCE_LIMIT)
 
     def _check_robots(self) -> None:
         now = time.monotonic()
-        if self._promised:
+        if self._guaranteed:
             self._limit(
                 "guaranteed after the planner was told to exit",
                 self._for("planner", "terminate"),
@@ -154,18 +159,18 @@ class Game:
 
 
 def play(game: Game, events: int, rng: random.Random, done: Counter[str]) -> list[float]:
-    """Returns how long the game took to be whole again, each time that all was mended."""
+    """Disrupt nodes at random. Return how long the game took to be whole again each time."""
     field, recoveries = game.field, []
     field.until(game.is_whole)
     while events:
         names = rng.sample(["planner", *DEFENDERS], min(events, rng.choice([1, 1, 2])))
         for name in names:
-            game.strike(name, how := rng.choice(list(SIGNALS)))
+            game.disrupt(name, how := rng.choice(list(SIGNALS)))
             done[f"{how} {'the planner' if name == 'planner' else 'a controller'}"] += 1
             field.run(rng.uniform(0, 0.5))
         field.run(rng.choice([rng.uniform(0.1, 1), rng.uniform(1, 3.5)]))
         for name in rng.sample(names, len(names)):
-            game.mend(name)
+            game.restore(name)
             field.run(rng.uniform(0, 0.5))
         field.assignments = {}
         field.until(game.is_whole)

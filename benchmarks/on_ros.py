@@ -29,8 +29,8 @@ from support import harness
 from support.strategies import shipped, strategy_of
 
 
-class Creeper(harness.Body):
-    """Notes when it is commanded, and how long after its last pose.
+class TimingBody(harness.Body):
+    """A robot that notes when it is commanded, and how long after its last pose.
 
     It deals in bytes, to leave the cores to the nodes as real robots would.
     """
@@ -76,14 +76,14 @@ def start_game(
     for key, team in (("attackers", game.attackers), ("defenders", game.defenders)):
         document[key] = [{"name": r.name, "start": list(r.start), "speed": speed} for r in team]
     (path := folder / "game.yaml").write_text(yaml.safe_dump(document))
-    field = harness.Field(path, folder, body=Creeper, step=pose_period, executor=EventsExecutor)
+    field = harness.Field(path, folder, body=TimingBody, step=pose_period, executor=EventsExecutor)
     field.start("planner")
     for group in ["*"] if shared else controller_groups(load_scenario(path)).values():
         field.controller(group)
     return field
 
 
-def defenders_of(field: harness.Field) -> list[Creeper]:
+def defenders_of(field: harness.Field) -> list[TimingBody]:
     return [body for name, body in field.robots.items() if name.startswith("d")]
 
 
@@ -144,7 +144,7 @@ def bare_node(field: harness.Field, defender: str) -> subprocess.Popen:
 
 
 def measure_floor(field: harness.Field) -> None:
-    """What the machine makes of a 5 ms period when the nodes do nothing but publish."""
+    """Measure what the machine makes of a 5 ms period when the nodes do nothing but publish."""
     for process in field.processes:
         process.terminate()
     field.processes += [bare_node(field, body.name) for body in defenders_of(field)]
@@ -153,7 +153,7 @@ def measure_floor(field: harness.Field) -> None:
 
 
 def measure_startup(field: harness.Field) -> None:
-    """From starting a process to its first command's arrival, beside a node that does no more."""
+    """Time a controller from its start to its first command, beside a bare rclpy node."""
     field.until(lambda: all(body.moving for body in defenders_of(field)))
     for process in field.processes[1:]:
         process.terminate()

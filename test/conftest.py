@@ -1,14 +1,18 @@
+"""The fixtures that tests in every folder share."""
+
 import contextlib
+import functools
+import importlib
 import logging
 import os
-import subprocess
-import sys
+import signal
+import socket
 
 import hypothesis
 import pytest
 import yaml
 
-from ra_defense.nodes.starting.discovery import simulation_environment
+from ra_defense.util.jit import KERNELS
 from support.environment import ROOT
 from support.scenarios import OPEN_FIELD, robot
 from support.strategies import shipped
@@ -16,10 +20,34 @@ from support.strategies import shipped
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 
+MODULES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in (ROOT / "ra_defense").rglob("*.py")
+]
+ROS_DOMAINS = range(40, 102)  # the ports of any higher are handed out by Linux
+
 # ROS's pytest plugins import launch, after which no new logger propagates, even to `caplog`.
-for module in (ROOT / "ra_defense").rglob("*.py"):
-    dotted = ".".join(module.relative_to(ROOT).with_suffix("").parts)
-    logging.getLogger(dotted.removesuffix(".__init__")).propagate = True
+for module in MODULES:
+    logging.getLogger(module).propagate = True
+
+# A script's `&` tells us to ignore Ctrl-C, and the programs under test would inherit that. They
+# do not inherit a handler.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, lambda *_: None)
+
+
+@contextlib.contextmanager
+def unused_domain():
+    """Reserve a ROS domain against all other tests on this machine, in this run or another."""
+    with socket.socket(socket.AF_UNIX) as reservation:
+        for domain in ROS_DOMAINS:
+            try:
+                reservation.bind(f"\0ra_defense test domain {domain}")
+            except OSError:
+                continue
+            yield domain
+            return
+    pytest.fail("every ROS domain is taken: run fewer tests at once")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -27,11 +55,11 @@ def private_environment(tmp_path_factory):
     """Keep the tests off the user's cache, off the network and off their ROS domain."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, unused_domain() as domain:
         patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
         patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.mktemp("ros_log")))
         patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-        patch.setenv("ROS_DOMAIN_ID", str(40 + os.getpid() % 30))
+        patch.setenv("ROS_DOMAIN_ID", str(domain))
         patch.setenv("QT_QPA_PLATFORM", "offscreen")
         yield
 
@@ -63,26 +91,60 @@ def paper(private_environment):
 
 @pytest.fixture(scope="session")
 def compiled(private_environment):
-    """After a fresh install, a node would spend a test's whole time-out on compiling."""
-    words = [sys.executable, "-m", "ra_defense", "solve", "open_field", "--grid", "25"]
-    subprocess.run(words, check=True, capture_output=True)
+    """Fill the kernels' cache, or after a fresh install a node would compile while a test waits."""
+    for module in MODULES:
+        if not module.startswith("ra_defense.nodes") and not module.endswith("__main__"):
+            importlib.import_module(module)
+    for kernel in KERNELS:
+        kernel.load()
+
+
+@pytest.fixture(scope="session")
+def stepped_domain():
+    """A domain in which this process is alone, so that no test waits for discovery."""
+    with unused_domain() as domain:
+        yield domain
 
 
 @pytest.fixture
-def field(tmp_path, monkeypatch, compiled):
-    """Make `harness.Field`s, and end their processes afterwards."""
+def scheduler(stepped_domain):
+    """The simulated time of the nodes that run in this process."""
+    pytest.importorskip("rclpy", reason="rclpy is not installed")
+    from support.stepped import Scheduler  # noqa: PLC0415
+
+    with Scheduler(stepped_domain) as entered:
+        yield entered
+
+
+@pytest.fixture
+def stepped(scheduler):
+    """Make `SteppedField`s, whose nodes run in this process and share one simulated time."""
+    from support.stepped import SteppedField  # noqa: PLC0415
+
+    return functools.partial(SteppedField, scheduler)
+
+
+@pytest.fixture(scope="session")
+def field_domain():
+    """A domain apart, since Fast DDS can hang as peers come and go, and other tests start many."""
+    with unused_domain() as domain:
+        yield domain
+
+
+@pytest.fixture
+def field(tmp_path, monkeypatch, compiled, field_domain):
+    """Make `Field`s, whose nodes are processes on the wall clock, and end those afterwards."""
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     from support.harness import Field  # noqa: PLC0415
 
-    for name, value in simulation_environment().items():
-        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(field_domain))
     with contextlib.ExitStack() as stack:
         yield lambda *a, **k: stack.enter_context(contextlib.closing(Field(*a, tmp_path, **k)))
 
 
 @pytest.fixture
 def slow(write):
-    """Write a game that is slow enough to be played in real time on a busy machine."""
+    """Write a game of slow robots on a small grid, and return its path."""
 
     def write_slow(name="game", pairs=1, attacker=(), defender=(), speed=0.2, **changes):
         teams = {

@@ -1,4 +1,4 @@
-"""What real sensors send, over DDS. The test holds the clock, so a busy host changes nothing."""
+"""The nodes name and refuse the bad poses that real sensors send."""
 
 import importlib.util
 import itertools
@@ -29,7 +29,10 @@ MOCAP = MOCAP_ROOM | {
 
 
 class Marker(Body):
-    """It stands still. `spoil` changes each message, and `places` are reported in turn."""
+    """A motion-capture marker that stands still.
+
+    `spoil` changes each message, and `places` are reported in turn.
+    """
 
     spoil = places = None
 
@@ -55,16 +58,16 @@ def fault(game, name):
     return game.plans[-1]["faults"].get(name, "")
 
 
-def is_promised(game):
+def is_guaranteed(game):
     return game.plans[-1]["max_reaching"] == 0 and not game.plans[-1]["faults"]
 
 
-def test_each_bad_pose_is_named_and_none_is_a_capture(field, write):
-    game = field(write(**MOCAP), body=Marker, sim_time=True)
+def test_each_bad_pose_is_named_and_none_is_a_capture(stepped, write):
+    game = stepped(write(**MOCAP), body=Marker, sim_time=True)
     planner, a1 = game.start("planner"), game["a1"]
 
     def check(words, name="a1", **changes):
-        game.until(lambda: is_promised(game))
+        game.until(lambda: is_guaranteed(game))
         vars(game[name]).update(changes)
         game.until(lambda: words in fault(game, name) and words in planner.output())
         assert game.plans[-1]["max_reaching"] == 1
@@ -90,9 +93,9 @@ def test_each_bad_pose_is_named_and_none_is_a_capture(field, write):
     assert not any(plan["captured"] or plan["reached"] for plan in game.plans)
 
 
-def test_a_captive_moves_on_and_the_record_outlives_all_but_a_restart(field, write):
+def test_a_captured_attacker_moves_on_and_the_record_outlives_all_but_a_restart(stepped, write):
     attackers = [robot("a1", 1.35, 0, **SENSOR)]
-    game = field(write(**MOCAP | {"attackers": attackers}), body=Marker, sim_time=True)
+    game = stepped(write(**MOCAP | {"attackers": attackers}), body=Marker, sim_time=True)
     planner, a1 = game.start("planner"), game["a1"]
     game.until(lambda: game.plans[-1]["phase"] == "over")
     a1.places = ((min(1.35 + 0.005 * step, 2), 0) for step in itertools.count())
@@ -109,11 +112,11 @@ def test_a_captive_moves_on_and_the_record_outlives_all_but_a_restart(field, wri
     game.until(lambda: len(game.plans) > heard + 3)
     assert {tuple(plan["reached"]) for plan in game.plans[first:]} == {("a1",)}
     game.sim_time = 5.0
-    game.until(lambda: is_promised(game) and "which is a restart" in planner.output())
+    game.until(lambda: is_guaranteed(game) and "which is a restart" in planner.output())
 
 
-def test_a_controller_takes_a_reset_as_leave_to_move_robots(field, write):
-    game = field(write(**MOCAP), body=Marker, sim_time=True)
+def test_a_controller_takes_a_reset_as_leave_to_move_robots(stepped, write):
+    game = stepped(write(**MOCAP), body=Marker, sim_time=True)
     game.start("planner")
     controller = game.controller("d1")
     game.until(lambda: game.guarantees() and game.says("controller_1: d1", "driving"))
@@ -121,17 +124,16 @@ def test_a_controller_takes_a_reset_as_leave_to_move_robots(field, write):
     game.until(lambda: "two sources" in controller.output())
     game["d1"].places = itertools.repeat((-2.5, -1.5))
     game.until(lambda: "to (-2.500, -1.500)" in game.diagnostics["controller_1: d1"].message)
-    game.step = 1e-4  # so that the new place has not held for long enough before the time-out
+    game.step = 1e-4  # slow /clock down, so that the new place never holds long enough to count
     assert game.call("reset").success
     game.until(lambda: game.assignments["d1"][1]["resets"] == "1")
     game.until(lambda: game.says("controller_1: d1", "driving") and not fault(game, "d1"))
 
 
-def test_an_intermittent_intruder_is_captured_and_passers_by_are_ignored(field, write):
+def test_an_intermittent_intruder_is_captured_and_passers_by_are_ignored(stepped, write):
     tracker = {"topic": "tracker", "speed": 1, "pose_timeout": 1}
-    game = field(write(**MOCAP | {"attackers": None, "tracker": tracker}), body=Marker)
+    game = stepped(write(**MOCAP | {"attackers": None, "tracker": tracker}), robots=False)
     planner = game.start("planner", lockstep=True)
-    game["d1"].step = lambda _: None
     poses = game.node.create_publisher(PoseWithCovarianceStamped, "d1/pose", LATCHED)
     detections = game.node.create_publisher(PoseArray, "tracker", LATCHED)
     for step in range(1, 60):
@@ -149,17 +151,17 @@ def test_an_intermittent_intruder_is_captured_and_passers_by_are_ignored(field, 
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_ros"), reason="tf2_ros is not installed")
-def test_tilt_is_judged_after_tf(field, write):
+def test_tilt_is_judged_after_tf(stepped, write):
     from tf2_ros import StaticTransformBroadcaster  # noqa: PLC0415
 
-    game = field(write(**MOCAP), body=Marker, sim_time=True)
+    game = stepped(write(**MOCAP), body=Marker, sim_time=True)
     link = TransformStamped(child_frame_id="y_up")
     link.header.frame_id = "map"
     link.transform.rotation.x = link.transform.rotation.w = math.sqrt(0.5)
     StaticTransformBroadcaster(game.node).sendTransform(link)
     game["a1"].frame, game["a1"].spoil = "y_up", quaternion(-1, 0, 0, 1)
     game.start("planner")
-    game.until(lambda: is_promised(game))
+    game.until(lambda: is_guaranteed(game))
     game["a1"].spoil = None
     game.until(lambda: "tilts by 90°" in fault(game, "a1"))
 

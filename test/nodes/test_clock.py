@@ -17,14 +17,14 @@ from rclpy.time import Time
 from support.harness import Body
 
 
-def test_a_paused_clock_stops_every_robot_and_cannot_be_swapped(field, slow):
-    game = field(slow(speed=CRAWL), sim_time=True)
+def test_a_paused_clock_stops_every_robot_and_cannot_be_swapped(stepped, slow):
+    game = stepped(slow(speed=CRAWL), sim_time=True)
     nodes = game.start("planner"), game.controller("d1"), game.start("attackers")
     bodies = game.robots.values()
     game.until(lambda: all(body.moving for body in bodies) and game.guarantees())
 
     game.paused = True
-    game.until(lambda: all(b.told_to_stop for b in bodies) and not game.guarantees(), timeout=5)
+    game.until(lambda: all(b.told_to_stop for b in bodies) and not game.guarantees(), within=0.8)
     game.until(lambda: all("/clock is paused" in node.output() for node in nodes))
     game.until(lambda: game.says("planner: bound", "/clock is paused"))
     game.until(lambda: game.says("controller_1: timing", "/clock is paused"))
@@ -32,7 +32,7 @@ def test_a_paused_clock_stops_every_robot_and_cannot_be_swapped(field, slow):
     answer = game.call("stop")
     assert answer.success
     assert answer.message == "the defense is stopped; /clock is paused or no longer published"
-    game.until(lambda: game["d1"].told_to_stop, timeout=5)
+    game.until(lambda: game["d1"].told_to_stop, within=0.2)
 
     change = Parameter("use_sim_time", value=False).to_parameter_msg()
     for name in ("planner", "controller_1"):
@@ -47,8 +47,8 @@ def test_a_paused_clock_stops_every_robot_and_cannot_be_swapped(field, slow):
     game.until(lambda: all(body.moving for body in bodies) and game.guarantees())
 
 
-def test_a_clock_that_never_comes_is_named_and_zeros_are_sent(field, slow):
-    game = field(slow())
+def test_a_clock_that_never_comes_is_named_and_zeros_are_sent(stepped, slow):
+    game = stepped(slow(period=0.1), step=0.1)
     nodes = game.start("planner", use_sim_time=True), game.controller("d1", use_sim_time=True)
     missing = "use_sim_time is set, but no time has come on /clock"
     game.until(lambda: all(missing in node.output() for node in nodes))
@@ -58,15 +58,17 @@ def test_a_clock_that_never_comes_is_named_and_zeros_are_sent(field, slow):
     assert {plan["max_reaching"] for plan in game.plans} == {1}
 
 
-def test_stamps_that_are_always_ahead_get_a_warning_and_a_late_clock_does_not(field, slow):
+def test_stamps_that_are_always_ahead_get_a_warning_and_a_late_clock_does_not(stepped, slow):
     class Hasty(Body):
+        """A robot whose stamps are ahead by each of `leads` in turn, in seconds."""
+
         leads = (0,)
 
         def report(self, stamp):
             lead = Duration(seconds=self.leads[len(self.track) % len(self.leads)])
             super().report((Time.from_msg(stamp) + lead).to_msg())
 
-    game = field(slow(speed=CRAWL), sim_time=True, body=Hasty)
+    game = stepped(slow(speed=CRAWL), sim_time=True, body=Hasty)
     planner, _ = game.start("planner"), game.controller("d1")
     game.until(game.guarantees)
     game["a1"].leads, game["d1"].leads = (2,), (0, 2, 2)
@@ -77,10 +79,10 @@ def test_stamps_that_are_always_ahead_get_a_warning_and_a_late_clock_does_not(fi
 
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_ros"), reason="tf2_ros is not installed")
 @pytest.mark.parametrize("straggler", [False, True])
-def test_tf2_serves_no_transform_from_before_a_jump_back(field, slow, straggler):
+def test_tf2_serves_no_transform_from_before_a_jump_back(stepped, slow, straggler):
     from tf2_ros import TransformBroadcaster  # noqa: PLC0415
 
-    game = field(slow(speed=CRAWL), sim_time=True)
+    game = stepped(slow(speed=CRAWL), sim_time=True)
     d1, link = game["d1"], TransformStamped(child_frame_id="d1/odom")
     d1.frame, d1.x, d1.y, d1.heading = "d1/odom", 0.0, -0.4, 0.0
     link.header.frame_id, link.transform.translation.x = "map", 0.4
@@ -103,4 +105,4 @@ def test_tf2_serves_no_transform_from_before_a_jump_back(field, slow, straggler)
         broadcast(left_at)
     link.transform.rotation.z, link.transform.rotation.w = 1.0, 0.0  # it now faces the other way
     timer.reset()
-    game.until(lambda: d1.velocity[0] > CRAWL / 2 and game.guarantees(), timeout=10)
+    game.until(lambda: d1.velocity[0] > CRAWL / 2 and game.guarantees(), within=10)

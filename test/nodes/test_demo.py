@@ -1,4 +1,7 @@
-"""`ra-defense demo`: its result, and how it ends when something goes wrong."""
+"""`ra-defense demo`: its result, and how it ends when something goes wrong.
+
+Its nodes are processes in lockstep, so a busy machine slows a game down and does not change it.
+"""
 
 import json
 import os
@@ -6,100 +9,129 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 
 from ra_defense import simulate
-from support.commands import command
+from support.processes import TIMEOUT, eventually
 from support.scenarios import robot
 from support.strategies import shipped
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
+pytestmark = pytest.mark.usefixtures("compiled")
+
+# The command, but it keeps its nodes after the game until its standard input is closed. So a test
+# that is slow to act still finds them.
+DEMO = """
+import sys
+from ra_defense import programs
+from ra_defense.cli import demo
+
+def tell(narrator, plan, tell=demo.Narrator.tell):
+    tell(narrator, plan)
+    if plan.phase.value == "over":
+        sys.stdin.read()
+
+demo.Narrator.tell, demo.PATIENCE = tell, {patience}
+sys.exit(programs.command())
+"""
 
 
-def test_the_demo_defends_the_papers_game():
-    done = command("demo", "--json")
-    result = json.loads(done.stdout)
-    assert (result["guaranteed_at_start"], result["reached"], len(result["captured"])) == (4, [], 4)
-    assert all(words in done.stderr for words in ("pairs: d1-a1", "a4 is captured"))
+@pytest.fixture
+def spawn():
+    """Start demos, and end any that a failed test leaves."""
+    demos = []
+
+    def spawn_demo(*words, patience=TIMEOUT, preamble=""):
+        program = preamble + DEMO.format(patience=patience)
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [sys.executable, "-c", program, "demo", *words, "--json"]
+        demos.append(psutil.Popen(command, text=True, **pipes))
+        return demos[-1]
+
+    yield spawn_demo
+    for demo in demos:
+        if demo.poll() is None:
+            demo.kill()
+            demo.wait()
 
 
-def spawn_demo(path, program=("-m", "ra_defense")):
-    return psutil.Popen(
-        [sys.executable, *program, "demo", path, "--json"],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
+def finish(demo):
+    """Return a demo's output and errors. The pipes stay open for as long as any node lives."""
+    return demo.communicate(timeout=TIMEOUT)
 
 
-def after(statement):
-    """Python's arguments to run ra-defense after that statement."""
-    return "-c", f"import sys, ra_defense.cli.main as cli; {statement}; sys.exit(cli.main())"
-
-
-def spectator_of(demo):
-    return next((c for c in demo.children() if "ra_defense.nodes.spectator" in c.cmdline()), None)
-
-
-def start_demo(path, **options):
-    demo, lines = spawn_demo(path, **options), []
+def nodes_in_play(demo):
+    """Wait for a demo's first assignments, and return its child processes."""
+    lines = []
     for line in demo.stderr:
         if "pairs:" in line:
-            return demo, demo.children()
+            assert line.startswith("t =  0.00 s")
+            return demo.children()
         lines.append(line)
     pytest.fail("the demo told of no pairs:\n" + "".join(lines))
 
 
-def test_a_narrator_that_is_found_late_misses_nothing(slow):
-    demo = spawn_demo(slow(attackers=[robot("a1", 0.1, -0.3, speed=0.2)]))
-    while not (spectator := spectator_of(demo)):
-        assert demo.poll() is None
-        time.sleep(0.005)
-    spectator.suspend()
-    time.sleep(6)  # left to themselves, the nodes would finish the game
-    spectator.resume()
-    assert "t =  0.00 s  pairs: d1-a1" in demo.communicate(timeout=120)[1]
+def has_ended(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
-def test_a_stalled_node_slows_the_demo_but_does_not_change_it(slow):
+def test_the_demo_defends_the_papers_game(spawn):
+    output, errors = finish(spawn())
+    result = json.loads(output)
+    assert (result["guaranteed_at_start"], result["reached"], len(result["captured"])) == (4, [], 4)
+    assert all(words in errors for words in ("pairs: d1-a1", "a4 is captured"))
+
+
+def test_a_stalled_node_slows_the_demo_but_does_not_change_it(spawn, slow):
     path = slow(defenders=[robot("on", 0.4, -0.1, speed=0.2)])
-    demo, children = start_demo(path)
-    for child in children:
-        assert child.environ()["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
-        child.suspend()
-        time.sleep(0.7)
-        child.resume()
-    result = json.loads(demo.communicate(timeout=120)[0])
-    assert result == json.loads(json.dumps(simulate(shipped(path)).to_json()))
-    assert not any(child.is_running() for child in children)
+    nodes = nodes_in_play(demo := spawn(path, "--attackers", "rush"))
+    for node in nodes:
+        assert node.environ()["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+        parameters = json.loads(Path(node.cmdline()[-1]).read_text())["/**"]["ros__parameters"]
+        assert {"await_spectator": True, "policy": "rush"}.items() <= parameters.items()
+        node.suspend()
+        time.sleep(0.7)  # the stall, which is longer than any watchdog allows
+        node.resume()
+    expected = simulate(shipped(path), "rush").to_json()
+    assert json.loads(finish(demo)[0]) == json.loads(json.dumps(expected))
+    assert all(map(has_ended, nodes))
 
 
-def test_a_node_that_is_stuck_for_good_ends_the_demo_with_an_error(slow):
-    impatient = after("import ra_defense.cli.demo as demo; demo.PATIENCE = 15")
-    assert command("solve", slow()).returncode == 0  # a solve would add to its patience
-    demo, children = start_demo(slow(), program=impatient)
-    spectator_of(demo).suspend()
-    result, errors = demo.communicate(timeout=120)
-    assert (demo.returncode, result) == (1, "")
+def test_a_node_that_is_stuck_for_good_ends_the_demo_with_an_error(
+    spawn, slow, tmp_path, monkeypatch
+):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import signal, sys\n"
+        "if 'ra_defense.nodes.spectator' in sys.orig_argv: signal.raise_signal(signal.SIGSTOP)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    output, errors = finish(demo := spawn(slow(), patience=1))
+    assert (demo.returncode, output) == (1, "")
     assert "error: the game has stood still" in errors
-    assert not any(child.is_running() for child in children)
 
 
-def test_the_demo_says_so_if_ros_is_missing(slow):
-    demo = spawn_demo(slow(), after("sys.modules['rclpy'] = None"))
-    assert demo.communicate(timeout=120)[1].startswith("error: demo needs ROS 2")
+def test_the_demo_says_so_if_ros_is_missing(spawn, slow):
+    demo = spawn(slow(), preamble="import sys; sys.modules['rclpy'] = None")
+    assert finish(demo)[1].startswith("error: demo needs ROS 2")
     assert demo.returncode == 2
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, None])
-def test_the_demo_leaves_no_process_behind(slow, number):
-    demo, children = start_demo(slow())
-    os.kill(demo.pid if number else children[0].pid, number or signal.SIGKILL)
-    errors = demo.communicate(timeout=30)[1]  # returns once every child has closed the pipe too
+@pytest.mark.parametrize(
+    ("victim", "name"),
+    [("demo", "SIGINT"), ("demo", "SIGTERM"), ("demo", "SIGKILL"), ("node", "SIGKILL")],
+)
+def test_the_demo_leaves_no_process_behind(spawn, slow, victim, name):
+    endless = slow(speed=1e-4, time_limit=10 * TIMEOUT)
+    nodes = nodes_in_play(demo := spawn(endless))
+    assert len(nodes) == 4
+    (demo if victim == "demo" else nodes[0]).send_signal(signal.Signals[name])
+    _, errors = finish(demo)
     assert "Traceback" not in errors
-    assert number or "exited with status -9" in errors
-    psutil.wait_procs(children, timeout=2)
-    assert len(children) == 4
-    assert all(not c.is_running() or c.status() == psutil.STATUS_ZOMBIE for c in children)
+    assert victim == "demo" or "exited with status -9" in errors
+    eventually(lambda: all(map(has_ended, nodes)))

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from ra_defense.nodes.starting.discovery import node_environment, simulation_environment
+from support.processes import eventually
 
 PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
@@ -45,9 +46,8 @@ def test_a_profile_in_the_working_directory_is_left_alone():
     assert profiles_in(simulation_environment()) == profiles_in(node_environment()) == []
 
 
-@pytest.mark.parametrize("peers", ["", "127.0.0.1"], ids=["localhost", "network"])
-def test_no_node_runs_the_type_lookup_that_loses_topics(field, slow, monkeypatch, peers):
-    game = field(slow())
+def test_no_node_runs_the_type_lookup_that_loses_topics(field, slow, monkeypatch):
+    game = field(slow(), robots=False)
 
     def looks_up_types(**environment):
         with monkeypatch.context() as patch:
@@ -56,11 +56,12 @@ def test_no_node_runs_the_type_lookup_that_loses_topics(field, slow, monkeypatch
             for name, value in environment.items():
                 patch.setenv(name, value)
             planner = game.start("planner")
-        game.until(lambda: "pairs:" in planner.output())
+        eventually(lambda: "can get through" in planner.output())
         threads = Path(f"/proc/{planner.pid}/task").glob("*/comm")
         return any(thread.read_text().startswith("dds.tls.") for thread in threads)
 
     Path("mine.xml").write_text('<profiles xmlns="http://www.eprosima.com"/>')
     if not looks_up_types(FASTDDS_DEFAULT_PROFILES_FILE="mine.xml"):
         pytest.skip("this DDS has no type lookup to turn off")
-    assert not looks_up_types(ROS_STATIC_PEERS=peers)
+    assert not looks_up_types(ROS_STATIC_PEERS="")
+    assert not looks_up_types(ROS_STATIC_PEERS="127.0.0.1")

@@ -4,23 +4,20 @@ import pytest
 
 from ra_defense import InputError
 
-rclpy = pytest.importorskip("rclpy", reason="rclpy is not installed")
+pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from rclpy.parameter import Parameter
-from rclpy.signals import SignalHandlerOptions
 
 from ra_defense.nodes.game_node import GameNode
 
 
 @pytest.fixture
-def node_with():
+def node_with(scheduler):
     def make(*settings):
         words = [word for each in ("scenario:=open_field", *settings) for word in ("-p", each)]
-        rclpy.init(args=["--ros-args", *words], signal_handler_options=SignalHandlerOptions.NO)
-        return GameNode("planner")
+        return scheduler.adopt(GameNode, ["--ros-args", *words])("planner")
 
-    yield make
-    rclpy.try_shutdown()
+    return make
 
 
 def test_a_given_parameter_is_described_and_read_only_and_another_nodes_is_not_declared(node_with):

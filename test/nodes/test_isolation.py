@@ -9,6 +9,7 @@ from ra_defense import InputError
 from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.isolation import require_isolation
 from support.commands import command
+from support.processes import refusal
 
 
 @pytest.mark.parametrize(
@@ -47,14 +48,11 @@ def test_an_open_range_counts_unless_it_will_be_narrowed_or_there_is_no_network(
     require_isolation("", confined=False)
 
 
-def test_the_demo_and_the_nodes_refuse(field, slow, monkeypatch):
-    game = field(slow(), robots=False, namespace="/")
+def test_the_demo_and_the_nodes_refuse(slow, monkeypatch):
+    pytest.importorskip("rclpy", reason="rclpy is not installed")
     monkeypatch.setenv("ROS_STATIC_PEERS", "127.0.0.1")
-    monkeypatch.setenv("ROS_DOMAIN_ID", "71")  # alone, or they would exit in mid-discovery
     done = command("demo", slow(), "--namespace", "/")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "ROS_STATIC_PEERS is set; give it a namespace" in done.stderr
     for module, platform in (("simulator", "robots"), ("controller", "gazebo")):
-        node = game.start(module, platform=platform)
-        assert node.wait(60) == 2
-        assert "give it a namespace" in node.output()
+        assert "give it a namespace" in refusal(module, scenario=slow(), platform=platform)

@@ -1,15 +1,12 @@
-"""Whole games on real DDS."""
+"""Whole games, played by the nodes in simulated time."""
 
 import math
-import signal
-import time
 
 import numpy as np
-import psutil
 import pytest
 
 from ra_defense import load_scenario
-from support.scenarios import robot
+from support.scenarios import CRAWL, robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
@@ -17,37 +14,30 @@ from geometry_msgs.msg import PoseStamped, Twist
 from visualization_msgs.msg import MarkerArray
 
 
-def test_a_defender_captures_an_attacker_played_from_outside(field, slow):
+def test_a_defender_captures_an_attacker_played_from_outside(stepped, slow):
     path = slow(obstacles=[{"box": [-0.1, -0.35, 0.1, 0.1]}], latency=0.06)
-    game = field(path)
+    game = stepped(path)
     game.start("planner")
     game.controller("d1")
     game.until(lambda: game.guarantees() == {"d1": "a1"} and game["d1"].moving)
-    count, started = game.assignment_count, time.monotonic()
     game["a1"].velocity = (0.15, -0.03, 0.0)
     game.until(lambda: game.assignments["d1"][1]["phase"] == "over" and game["d1"].told_to_stop)
     assert game.assignments["d1"][0] == ""
     assert min(map(math.dist, game["a1"].track, game["d1"].track)) <= 0.21
     assert load_scenario(path).terrain.free.contains(np.array(game["d1"].track)).all()
-    assert game.assignment_count - count >= 5 * (time.monotonic() - started)
 
 
-def test_five_nodes_that_start_together_solve_once(field, slow, empty_cache):
-    game = field(slow(defenders=[robot(f"d{i}", 0.3, 0.2 * i, speed=0.2) for i in range(4)]))
-    for body in game.robots.values():
-        body.frozen = True
+def test_assignments_are_repeated_at_each_heartbeat_however_long_the_period(stepped, slow):
+    game = stepped(slow(speed=CRAWL, period=1))
     game.start("planner")
-    for index in range(4):
-        game.controller(f"d{index}")
-    game.until(lambda: all(game[f"d{index}"].moving for index in range(4)))
-    assert sum(process.output().count("solving the table") for process in game.processes) == 1
-    (table,) = empty_cache.glob("*.table")
-    for process in game.processes:
-        assert str(table) in [region.path for region in psutil.Process(process.pid).memory_maps()]
+    game.until(lambda: game.assignments)
+    for _ in range(15):
+        game.assignments = {}
+        game.until(lambda: game.assignments, within=0.15)
 
 
-def test_two_games_in_separate_namespaces(field, slow):
-    games = [field(slow()), field(slow())]
+def test_two_games_in_separate_namespaces(stepped, slow):
+    games = [stepped(slow()), stepped(slow())]
     games[1]["a1"].x, games[1]["a1"].y = 0.55, 0.3
     for game in games:
         game.start("planner")
@@ -57,23 +47,23 @@ def test_two_games_in_separate_namespaces(field, slow):
     games[1].until(lambda: games[1]["d1"].told_to_stop)
 
 
-def test_forty_controllers_in_one_process_all_take_part(field, slow):
+def test_forty_controllers_in_one_process_all_take_part(stepped, slow):
     places = np.linspace(-0.9, 0.9, 40).tolist()
     teams = {
         "attackers": [robot("a1", -0.9, 0, speed=0.2)],
         "defenders": [robot(f"d{i}", 0.2, y, speed=0.2) for i, y in enumerate(places)],
     }
-    game = field(slow(**teams, period=0.1))
-    for body in game.robots.values():
-        body.frozen = True
+    game = stepped(slow(**teams, period=0.1), step=0.1)
+    game.hold_still()
     game.start("planner")
     controllers = game.controller("*")
     game.until(lambda: all(game[f"d{index}"].moving for index in range(40)))
-    assert "number of timers" not in controllers.output()
+    timers = [timer for timer in game.scheduler.timers if timer.node is controllers]
+    assert len(timers) <= 8  # rclpy complains of more
 
 
-def test_markers_show_the_game(field, slow):
-    game = field(slow(obstacles=[{"box": [-0.1, 0.7, 0.1, 2]}]))
+def test_markers_show_the_game(stepped, slow):
+    game = stepped(slow(obstacles=[{"box": [-0.1, 0.7, 0.1, 2]}]))
     game.start("planner")
     seen = {}
     game.node.create_subscription(
@@ -97,8 +87,8 @@ def test_markers_show_the_game(field, slow):
     assert "at most 0" in seen["bound"].text
 
 
-def test_the_simulator_waits_for_the_controllers_and_then_plays(field, slow):
-    game = field(slow(), robots=False)
+def test_the_simulator_waits_for_the_controllers_and_then_plays(stepped, slow):
+    game = stepped(slow(), robots=False)
     track = []
     game.node.create_subscription(
         PoseStamped, "a1/pose", lambda m: track.append(m.pose.position.x), 1
@@ -109,17 +99,17 @@ def test_the_simulator_waits_for_the_controllers_and_then_plays(field, slow):
     assert set(track) == {-0.8}
     controller = game.controller("d1")
     game.until(lambda: track[-1] > -0.75)
-    controller.send_signal(signal.SIGSTOP)
-    game.run(0.3)
+    controller.frozen = True
+    game.run(0.1)
     paused = len(track)
     game.run(0.5)
     assert len(set(track[paused - 1 :])) == 1
-    controller.send_signal(signal.SIGCONT)
+    controller.frozen = False
     game.until(lambda: "a1 is captured" in planner.output())
 
 
-def test_the_simulator_obeys_body_frame_commands_from_outside(field, slow):
-    game = field(slow(), robots=False)
+def test_the_simulator_obeys_body_frame_commands_from_outside(stepped, slow):
+    game = stepped(slow(), robots=False)
     game.stop_listening()
     track = []
     game.node.create_subscription(

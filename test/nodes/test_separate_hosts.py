@@ -5,12 +5,12 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 from support.environment import ROOT
+from support.processes import TIMEOUT, eventually
 from support.scenarios import CRAWL, crawlers
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
@@ -23,14 +23,19 @@ import json, pathlib, sys
 from support.harness import Field
 
 scenario, folder, host = pathlib.Path(sys.argv[1]), pathlib.Path(sys.argv[2]), sys.argv[3]
-field = Field(scenario, folder, namespace="/lab")
+field = Field(scenario, folder, namespace="/lab", step=0.1)
+field.hold_still()
 for name, body in field.robots.items():
     body.silent = name != {"planner": "a1"}.get(host, host)
-field.start("planner") if host == "planner" else field.controller(host)
+if host == "planner":
+    field.start("planner", require_controllers=True)
+else:
+    field.controller(host)
 try:
     while not (folder / "end").exists():
         field.run(0.1)
-        state = {"moving": host != "planner" and field[host].moving, "sure": field.guarantees()}
+        state = {"moving": host != "planner" and field[host].moving}
+        state["guarantees"] = field.guarantees()
         state["playing"] = [name for name, (attacker, _) in field.assignments.items() if attacker]
         (folder / "draft").write_text(json.dumps(state))
         (folder / "draft").replace(folder / "state")
@@ -45,7 +50,7 @@ def ip(*words):
 
 @pytest.fixture
 def network():
-    """Three hosts on a bridge, all inside new network namespaces, with no way out."""
+    """Make three hosts on a bridge, all inside new network namespaces, with no way out."""
     names = {host: f"ra{os.getpid()}{host}" for host in ("switch", *HOSTS)}
     switch = names["switch"]
     if not shutil.which("ip"):
@@ -58,19 +63,8 @@ def network():
         ip("-n", switch, "link", "add", "hub", "up", "type", "bridge", "mcast_snooping", "0")
         for number, host in enumerate(HOSTS, 1):
             ip("netns", "add", names[host])
-            ip(
-                "-n",
-                switch,
-                "link",
-                "add",
-                host,
-                "type",
-                "veth",
-                "peer",
-                "eth0",
-                "netns",
-                names[host],
-            )
+            cable = host, "type", "veth", "peer", "eth0", "netns", names[host]
+            ip("-n", switch, "link", "add", *cable)
             ip("-n", switch, "link", "set", host, "master", "hub", "up")
             ip("-n", names[host], "address", "add", f"10.77.0.{number}/24", "dev", "eth0")
             ip("-n", names[host], "link", "set", "eth0", "up")
@@ -83,8 +77,9 @@ def network():
 
 
 @pytest.fixture
-def state_of(network, slow, tmp_path):
-    path = slow(speed=CRAWL, defenders=crawlers(d1=(0.3, 0), d2=(0.5, 0)))
+def state_of(network, slow, tmp_path, compiled):
+    """Start the hosts, and return a function that reads what one of them last wrote down."""
+    path = slow(speed=CRAWL, period=0.1, defenders=crawlers(d1=(0.3, 0), d2=(0.5, 0)))
     environment = {
         **os.environ,
         "PYTHONPATH": os.pathsep.join([str(ROOT / "test"), *sys.path]),
@@ -94,38 +89,31 @@ def state_of(network, slow, tmp_path):
     processes = []
     for host in HOSTS:
         (tmp_path / host).mkdir()
-        (tmp_path / host / "state").write_text('{"moving": false, "sure": {}, "playing": []}')
+        (tmp_path / host / "state").write_text('{"moving": false, "guarantees": {}, "playing": []}')
         words = ["ip", "netns", "exec", network[host], sys.executable, "-c", HOST]
         processes.append(subprocess.Popen([*words, path, tmp_path / host, host], env=environment))
     yield lambda host: json.loads((tmp_path / host / "state").read_text())
-    for host, process in zip(HOSTS, processes, strict=True):
+    for host in HOSTS:
         (tmp_path / host / "end").touch()
-        process.wait(30)
-
-
-def eventually(condition, timeout=60):
-    deadline = time.monotonic() + timeout
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
+    for process in processes:
+        process.wait(TIMEOUT)
 
 
 def test_a_cut_off_robot_stops_is_replaced_and_rejoins(network, state_of):
     eventually(lambda: state_of("d1")["moving"] and state_of("d2")["moving"])
-    time.sleep(1)
-    (first,) = eventually(lambda: state_of("planner")["sure"])
+    (first,) = eventually(lambda: state_of("planner")["guarantees"])
     (second,) = {"d1", "d2"} - {first}
 
     ip("-n", network["switch"], "link", "set", first, "nomaster")
-    eventually(lambda: not state_of(first)["moving"], timeout=5)
-    eventually(lambda: state_of("planner")["sure"] == {second: "a1"} and state_of(second)["moving"])
-    assert state_of("planner")["playing"] == [second]
+    eventually(lambda: not state_of(first)["moving"])
+    replaced = {"moving": False, "guarantees": {second: "a1"}, "playing": [second]}
+    eventually(lambda: state_of("planner") == replaced and state_of(second)["moving"])
 
     ip("-n", network["switch"], "link", "set", first, "master", "hub")
     eventually(lambda: state_of(first)["moving"] and first in state_of("planner")["playing"])
 
 
+@pytest.mark.usefixtures("compiled")
 @pytest.mark.parametrize("transports", [None, "DEFAULT"])
 def test_a_node_on_a_network_shares_no_memory_unless_told_to(network, slow, tmp_path, transports):
     environment = {name: value for name, value in os.environ.items() if "FAST" not in name}

@@ -20,6 +20,7 @@ from rclpy.time import Duration, Time
 from ra_defense.nodes.topics.frames import rotated
 from support.harness import Body
 from support.intruders import Intruders
+from support.processes import refusal
 
 HAS_TF2 = bool(importlib.util.find_spec("tf2_ros"))
 needs_tf2 = pytest.mark.skipif(not HAS_TF2, reason="tf2_ros is not installed")
@@ -35,7 +36,7 @@ def link(parent, child, stamp, place=0j, yaw=0.0):
 
 
 class Localised(Body):
-    """As Nav2 has it: odometry from the start, and now and then a correction that is post-dated."""
+    """A robot as Nav2 localises it: odometry, and now and then a correction that is post-dated."""
 
     def __init__(self, field, entry, qos):
         from tf2_msgs.msg import TFMessage  # noqa: PLC0415
@@ -99,11 +100,11 @@ def test_vectors_are_rotated_as_scipy_does_it():
 @pytest.mark.parametrize(
     ("layout", "pose_type"), [("one", "tf"), ("each", "tf"), ("each", "odometry")]
 )
-def test_a_game_is_won_without_a_warning(field, slow, layout, pose_type):
+def test_a_game_is_won_without_a_warning(stepped, slow, layout, pose_type):
     path = wired(slow(pairs=2, latency=0.06), layout, pose_type)
-    game = field(path, body=Localised, sim_time=True)
+    game = stepped(path, body=Localised, sim_time=True)
     nodes = [game.start("planner", require_controllers=True, autostart=False), game.controller("*")]
-    # Or the defender that is heard first may seal the target alone, and leave the other no guarantee.
+    # Or the defender that is heard first may seal the target alone, and leave the other idle.
     game.until(lambda: not game.plans[-1]["faults"])
     assert game.call("start").success
     game.until(lambda: len(game.guarantees()) == 2)
@@ -121,8 +122,8 @@ def test_a_game_is_won_without_a_warning(field, slow, layout, pose_type):
 
 
 @needs_tf2
-def test_a_link_that_stops_makes_the_pose_stale(field, slow):
-    game = field(wired(slow(speed=CRAWL), "each"), body=Localised)
+def test_a_link_that_stops_makes_the_pose_stale(stepped, slow):
+    game = stepped(wired(slow(speed=CRAWL), "each"), body=Localised)
     game["d1"].localised = False
     game.start("planner")
     game.controller("d1")
@@ -131,40 +132,35 @@ def test_a_link_that_stops_makes_the_pose_stale(field, slow):
         game["d1"].localised, game["d1"].silent = True, False
         game.until(lambda: game["d1"].moving and game.guarantees())
         setattr(game["d1"], fault, fault == "silent")
-        game.until(lambda: game["d1"].told_to_stop and not game.guarantees(), timeout=3)
+        game.until(lambda: game["d1"].told_to_stop and not game.guarantees(), within=3)
 
 
 @needs_tf2
 @pytest.mark.parametrize("pose_type", ["tf", "odometry"])
-def test_transforms_outlast_a_correction_of_the_clock(field, slow, pose_type):
+def test_transforms_outlast_a_correction_of_the_clock(stepped, slow, pose_type):
     path = wired(slow(speed=CRAWL, latency=0.15), "each", pose_type)
-    game = field(path, body=Localised, sim_time=True)
+    game = stepped(path, body=Localised, sim_time=True)
     planner = game.start("planner")
-
-    def play(seconds):
-        end = game.sim_time + seconds
-        game.until(lambda: game.sim_time > end)
-
     game.until(game.guarantees)
-    play(1.5)
+    game.run(1.5)
     for back in (0.1, 0.8):
         game.sim_time -= game.step + back
-        play(1.5)
+        game.run(1.5)
     assert planner.output().count("the game goes on") == 2
     assert "is stale" not in planner.output()
     game.until(game.guarantees)
     game["a1"].localised = False
-    play(2.5 if pose_type == "tf" else 4)  # post-dating, then the time-outs
+    game.run(2.5 if pose_type == "tf" else 4)  # post-dating, then the time-outs
     assert "a1" in game.plans[-1]["faults"]
 
 
 @needs_tf2
-def test_static_links_outlast_a_restart_of_the_clock(field, slow):
-    game = field(wired(slow(speed=CRAWL, latency=0.15), "each"), body=Localised, sim_time=True)
+def test_static_links_outlast_a_restart_of_the_clock(stepped, slow):
+    game = stepped(wired(slow(speed=CRAWL, latency=0.15), "each"), body=Localised, sim_time=True)
     planner = game.start("planner")
     game.until(game.guarantees)
     game.sim_time = 5.0
-    game.until(lambda: 6 < game.planned_at.sec < 100 and game.guarantees(), timeout=10)
+    game.until(lambda: 6 < game.planned_at.sec < 100 and game.guarantees(), within=10)
     assert "which is a restart" in planner.output()
 
 
@@ -173,27 +169,29 @@ def test_static_links_outlast_a_restart_of_the_clock(field, slow):
     ("layout", "pose_type", "child"),
     [("one", "tf", "a1/base_footprint"), ("each", "odometry", "odom")],
 )
-def test_a_link_that_tf2_would_drop_is_refused_and_named(field, slow, layout, pose_type, child):
+def test_a_link_that_tf2_would_drop_is_refused_and_named(
+    stepped, slow, capfd, layout, pose_type, child
+):
     path = wired(slow(speed=CRAWL, latency=0.15), layout, pose_type)
-    game = field(path, body=Localised, sim_time=True)
+    game = stepped(path, body=Localised, sim_time=True)
     planner = game.start("planner")
     for w, words in [(0.0, "quaternion is zero"), (math.nan, "not finite"), (2.0, "length of 2.0")]:
         game.until(game.guarantees)
         game["a1"].rotations[child] = Quaternion(w=w)
-        game.until(lambda words=words: words in game.plans[-1]["faults"]["a1"], timeout=10)
+        game.until(lambda words=words: words in game.plans[-1]["faults"]["a1"], within=10)
         assert list(game.plans[-1]["faults"]) == ["a1"]
         assert game.plans[-1]["max_reaching"] == 1
         game["a1"].rotations.clear()
     game.until(game.guarantees)
     assert f"to '{child}' on tf" in planner.output()
-    assert "ERROR" not in planner.output()
+    assert "ERROR" not in planner.output() + "".join(capfd.readouterr())  # tf2 logs from C++
 
 
 @needs_tf2
-def test_a_tracker_in_its_own_frame_is_placed(field, write):
+def test_a_tracker_in_its_own_frame_is_placed(stepped, write):
     from tf2_ros import StaticTransformBroadcaster  # noqa: PLC0415
 
-    game = field(write(**watched_room()))
+    game = stepped(write(**watched_room()))
     broadcaster = StaticTransformBroadcaster(game.node)
     broadcaster.sendTransform(link("map", "camera", Time().to_msg(), 1 + 3j, -math.pi / 2))
     game.start("planner")
@@ -204,7 +202,6 @@ def test_a_tracker_in_its_own_frame_is_placed(field, write):
 
 
 @pytest.mark.skipif(HAS_TF2, reason="tf2_ros is installed")
-def test_tf_without_tf2_is_one_error(field, slow):
-    planner = field(wired(slow(), "each"), robots=False).start("planner")
-    assert planner.wait(60) == 2
-    assert "a1: the pose type 'tf' needs ROS's tf2_ros_py package" in planner.output()
+def test_tf_without_tf2_is_one_error(slow):
+    said = refusal("planner", scenario=wired(slow(), "each"))
+    assert "a1: the pose type 'tf' needs ROS's tf2_ros_py package" in said

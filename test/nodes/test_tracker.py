@@ -1,28 +1,26 @@
-"""Attackers that only a tracker reports, on real DDS."""
+"""The nodes against attackers that only a tracker reports."""
 
 import importlib.util
-import json
 
 import pytest
 
-from support.commands import command
 from support.scenarios import ROOM, robot, watched_room
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
-from geometry_msgs.msg import PoseStamped
 from visualization_msgs.msg import MarkerArray
 
 from support.intruders import Intruders
+from support.processes import refusal
 
 HAS_VISION_MSGS = bool(importlib.util.find_spec("vision_msgs"))
 
 
-def test_nameless_intruders_are_hunted_and_each_captured_once(field, write):
+def test_nameless_intruders_are_pursued_and_each_captured_once(stepped, write):
     tracker = {"topic": "tracker", "speed": 0.6}
     team = [robot("d1", 4.2, 1.4), robot("d2", 4.2, 2.6)]
     changes = {"attackers": None, "tracker": tracker, "defenders": team, "latency": 0.06}
-    game, names = field(write(**ROOM | changes | {"capture_radius": 0.5, "grid": 25})), set()
+    game, names = stepped(write(**ROOM | changes | {"capture_radius": 0.5, "grid": 25})), set()
     game.start("planner", require_controllers=True)
     game.controller("d1")
     game.controller("d2")
@@ -53,37 +51,25 @@ def test_nameless_intruders_are_hunted_and_each_captured_once(field, write):
     game.until(lambda: game.says("planner: tracker", "nothing has been heard"))
 
 
-def test_a_tracker_of_another_type_or_frame_is_named(field, write):
-    game = field(write(**watched_room()))
+def test_a_tracker_in_another_frame_is_named(stepped, write):
+    game = stepped(write(**watched_room()))
     game.start("planner")
-    wrong = game.node.create_publisher(PoseStamped, "tracker", 1)
-    game.until(lambda: game.says("planner: tracker", "carries geometry_msgs/msg/PoseStamped"))
-    game.node.destroy_publisher(wrong)
     Intruders(game, 0.5).frame = "camera"
     game.until(lambda: game.says("planner: tracker", "in the frame 'camera'"))
     assert game.plans[-1]["max_reaching"] == 1
 
 
-def test_the_simulator_plays_intruders(write):
-    near = {"entrances": [{"box": [4.2, 0, 4.6, 6]}], "time_limit": 5, "period": 0.025}
-    result = json.loads(command("demo", write(**watched_room(speed=2) | near), "--json").stdout)
-    assert len(result["captured"]) >= 3
-    assert result["held"] == result["reached"] == []
-
-
 @pytest.mark.skipif(HAS_VISION_MSGS, reason="vision_msgs is installed")
-def test_detections_without_vision_msgs_are_one_error(field, write):
-    game = field(write(**watched_room(type="detection_3d_array")))
-    planner = game.start("planner")
-    assert planner.wait(60) == 2
-    assert "needs ROS's vision_msgs package" in planner.output()
+def test_detections_without_vision_msgs_are_one_error(write):
+    path = write(**watched_room(type="detection_3d_array"))
+    assert "needs ROS's vision_msgs package" in refusal("planner", scenario=path)
 
 
 @pytest.mark.skipif(not HAS_VISION_MSGS, reason="vision_msgs is not installed")
-def test_ids_keep_a_name_across_a_gap(field, write):
+def test_ids_keep_a_name_across_a_gap(stepped, write):
     from vision_msgs.msg import Detection3D, Detection3DArray  # noqa: PLC0415
 
-    game = field(write(**watched_room(type="detection_3d_array")))
+    game = stepped(write(**watched_room(type="detection_3d_array")))
     publisher, seen = game.node.create_publisher(Detection3DArray, "tracker", 1), {}
 
     def publish():

@@ -1,17 +1,20 @@
-"""Playing the robots from outside, over DDS, against nodes that run as processes.
+"""Robots that are played from outside, over DDS, against nodes that run as processes.
 
-This uses only the public topics, and has kinematics of its own.
+This uses only the public topics, and has kinematics of its own. It runs on the wall clock, so it is
+for benchmarks, and for tests of what only a process has: signals, exit statuses and discovery. Such
+a test holds the robots still and waits for conditions. Any other uses support/stepped.py.
 """
 
 import contextlib
 import functools
 import json
 import math
+import os
 import subprocess
-import sys
 import time
 import uuid
 from collections import deque
+from unittest.mock import patch
 
 import rclpy
 import yaml
@@ -21,8 +24,10 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import String
-from std_srvs.srv import Trigger
+from std_msgs.msg import Empty, String
+
+from ra_defense.nodes.starting.discovery import node_environment
+from support.processes import TIMEOUT, NodeProcess, ros_arguments
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 POSE_TYPES = {
@@ -34,18 +39,27 @@ COMMAND_TYPES = {"twist": Twist, "twist_stamped": TwistStamped}
 
 
 @functools.cache
-def shared_context():
-    """One DDS participant for all fields, and an idle node that keeps it alive.
+def shared_context(domain=None):
+    """Return the one DDS participant of a ROS domain, and an idle node that keeps it alive.
 
     Fast DDS can crash or hang if a participant is destroyed while its peers come and go.
     """
     context = rclpy.Context()
-    rclpy.init(context=context)
-    return context, rclpy.create_node("keeper", context=context)
+    with patch.dict(os.environ, node_environment()):
+        rclpy.init(context=context, domain_id=domain)
+        return context, rclpy.create_node("keeper", context=context)
 
 
 class Body:
-    """A robot that keeps its last command for ever, as many real ones do."""
+    """A robot that keeps its last command for ever, as many real ones do.
+
+    A test may set these at any time:
+
+    silent, frozen: it reports no pose; it does not move.
+    power:          the share of each command that it carries out.
+    delay:          the seconds for which each pose is under way.
+    frame, stamp:   what its poses' headers say. Without a `stamp`, they have the true time.
+    """
 
     raw = False
 
@@ -59,7 +73,7 @@ class Body:
         self.power, self.delay = 1.0, 0.0
         self._under_way = deque()
         self.track = []
-        self._duration = field.step
+        self._duration, self._elapsed = field.step, field.elapsed
         self._type = POSE_TYPES[entry.get("pose_type", "pose_stamped")]
         self.publisher = field.node.create_publisher(
             self._type, entry.get("pose_topic", f"{self.name}/pose"), qos
@@ -104,13 +118,21 @@ class Body:
             math.sin(self.heading / 2),
             math.cos(self.heading / 2),
         )
-        self._under_way.append((time.monotonic() + self.delay, message))
-        while self._under_way and self._under_way[0][0] <= time.monotonic():
+        self._under_way.append((self._elapsed() + self.delay, message))
+        while self._under_way and self._under_way[0][0] <= self._elapsed():
             self.publisher.publish(self._under_way.popleft()[1])
 
 
 class Field:
-    """The robots of a scenario file in a namespace of their own, and the nodes started for them."""
+    """The robots of a scenario file in a namespace of their own, and the nodes started for them.
+
+    Every `step` seconds, each robot moves and reports its pose. With `sim_time`, the field also
+    publishes that attribute on /clock, unless it is `paused`.
+
+    assignments: by defender, its latest attacker and the values that came with that.
+    plans:       all that have been heard on `game`, as JSON.
+    diagnostics: the latest of each status, by a name such as "planner: bound".
+    """
 
     def __init__(
         self,
@@ -127,15 +149,12 @@ class Field:
     ):
         self.scenario, self.folder, self.step = scenario, folder, step
         self.namespace = namespace or f"/game_{uuid.uuid4().hex[:8]}"
-        context, _ = shared_context()
-        self.node = rclpy.create_node("field", namespace=self.namespace, context=context)
-        self._executor = executor(context=context)
-        self._executor.add_node(self.node)
+        self.node = self._make_node(executor)
         document = yaml.safe_load(scenario.read_text())
         entries = document.get("attackers", []) + document["defenders"] if robots else []
         self.robots = {entry["name"]: body(self, entry, pose_qos) for entry in entries}
         self.assignments, self.diagnostics, self.processes, self.plans = {}, {}, [], []
-        self.assignment_count, self.planned_at = 0, None
+        self.planned_at = None
         self.listen()
         self.sim_time = 100.0 if sim_time else None
         self.paused = False
@@ -157,23 +176,18 @@ class Field:
         for subscription in self._reports:
             self.node.destroy_subscription(subscription)
 
-    def start(self, module, name=None, program=None, **parameters):
-        """`program` is Python source to run in place of the module."""
-        parameters = {
-            "scenario": self.scenario,
-            "use_sim_time": self.sim_time is not None,
-            **parameters,
-        }
-        source = ["-c", program] if program else ["-m", f"ra_defense.nodes.{module}"]
-        words = [sys.executable, *source, "--ros-args"]
-        words += ["-r", f"__ns:={self.namespace}", "-r", f"__node:={name or module}"]
-        words += [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-        log = self.folder / f"{self.namespace[1:]}_{len(self.processes)}_{module}.log"
-        with log.open("w") as file:
-            process = subprocess.Popen(words, stdout=file, stderr=file)
-        process.output = log.read_text
-        self.processes.append(process)
-        return process
+    def hold_still(self):
+        """Freeze the robots, so that the game stays as it is however long a node takes."""
+        for body in self.robots.values():
+            body.frozen = True
+        self.node.create_publisher(Empty, "paced", 1)  # or they would be taken for broken
+
+    def start(self, module, name=None, **parameters):
+        """Start the node of that module in ra_defense.nodes, with these ROS parameters."""
+        defaults = {"scenario": self.scenario, "use_sim_time": self.sim_time is not None}
+        arguments = ros_arguments(self.namespace, name or module, defaults | parameters)
+        self.processes.append(self._launch(module, arguments))
+        return self.processes[-1]
 
     def controller(self, defender, **parameters):
         return self.start(
@@ -183,36 +197,21 @@ class Field:
             **parameters,
         )
 
-    def until(self, condition, timeout=60):
-        """DDS connects each topic on its own, so `condition` may look up what is yet to come."""
-        deadline = time.monotonic() + timeout
-        while time.monotonic() < deadline:
-            with contextlib.suppress(LookupError):
-                if condition():
-                    return
-            self._executor.spin_once(0.02)
-        assert condition(), self._state()
+    def elapsed(self):
+        """Return the seconds on a clock that never steps back."""
+        return time.monotonic()
+
+    def until(self, condition):
+        """Play until the condition holds. It may look up a key or an index that is yet to come."""
+        self._play_until(condition, TIMEOUT)
 
     def run(self, seconds):
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0:
             self._executor.spin_until_future_complete(rclpy.Future(), left)
 
-    def catch_up(self):
-        """Read what is waiting. A frozen node can hold DDS up for the whole of a `run`."""
-        body = next(iter(self.robots.values()))
-        steps = len(body.track)
-        self.until(lambda: len(body.track) > steps + 10)
-
-    def call(self, service, kind=Trigger, **fields):
-        client = self.node.create_client(kind, service)
-        self.until(client.service_is_ready)
-        self.run(0.3)  # the server must discover the client too, or its reply is lost
-        future = client.call_async(kind.Request(**fields))
-        self.until(future.done)
-        return future.result()
-
     def guarantees(self):
+        """Return the attacker of each defender that has a guarantee."""
         return {
             name: attacker
             for name, (attacker, values) in self.assignments.items()
@@ -220,7 +219,7 @@ class Field:
         }
 
     def says(self, status, words):
-        """Whether the latest of that status on /diagnostics has these words."""
+        """Return whether the latest of that status on /diagnostics has these words."""
         return status in self.diagnostics and words in self.diagnostics[status].message
 
     def close(self):
@@ -233,6 +232,29 @@ class Field:
             process.wait()
         self._executor.shutdown()
         self.node.destroy_node()
+
+    def _make_node(self, executor):
+        context, _ = shared_context()
+        node = rclpy.create_node("field", namespace=self.namespace, context=context)
+        self._executor = executor(context=context)
+        self._executor.add_node(node)
+        return node
+
+    def _launch(self, module, arguments):
+        log = self.folder / f"{self.namespace[1:]}_{len(self.processes)}_{module}.log"
+        return NodeProcess(module, arguments, log)
+
+    def _play_until(self, condition, seconds):
+        deadline = self.elapsed() + seconds
+        while self.elapsed() < deadline:
+            with contextlib.suppress(LookupError):
+                if condition():
+                    return
+            self._advance()
+        assert condition(), self._state()
+
+    def _advance(self):
+        self._executor.spin_once(0.02)
 
     def _state(self):
         return "\n".join([str(self.assignments), *(process.output() for process in self.processes)])
@@ -248,7 +270,6 @@ class Field:
             body.step(stamp)
 
     def _on_assignments(self, message):
-        self.assignment_count += 1
         self.planned_at = message.header.stamp
         self.assignments = {
             s.name: (s.message, {v.key: v.value for v in s.values}) for s in message.status

@@ -10,8 +10,9 @@ from importlib.util import find_spec
 
 import pytest
 
-from ra_defense.util import signals as interrupts
+from ra_defense.util import signals
 from ra_defense.util.signals import interruptibly
+from support.processes import TIMEOUT
 
 # Places in which an exception is lost, changed or met by another. Each then waits to be ended.
 MISHAPS = {
@@ -34,7 +35,7 @@ def python(*words, **options):
         [sys.executable, *map(str, words)],
         capture_output=True,
         text=True,
-        timeout=60,
+        timeout=TIMEOUT,
         check=False,
         **options,
     )
@@ -75,7 +76,7 @@ def test_a_node_ends_while_it_prepares(mishap):
 
 @pytest.fixture
 def signalled_on_import(tmp_path):
-    """An environment in which importing numpy, the first slow import, brings a Ctrl-C."""
+    """Return an environment in which importing numpy, the first slow import, brings a Ctrl-C."""
     (tmp_path / "numpy.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)\n")
     path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
     return os.environ | {"PYTHONPATH": path}
@@ -124,7 +125,8 @@ def interrupted(clean_up):
 
 
 def test_neither_a_second_signal_nor_a_retry_cuts_the_clean_up_short(monkeypatch):
-    monkeypatch.setattr(interrupts, "_RETRY", 0.01)
+    monkeypatch.setattr(signals, "_RETRY", 0.01)
+    monkeypatch.setattr(signals, "_CLEAN_UP_LIMIT", TIMEOUT)
     steps = []
 
     def clean_up():
@@ -132,7 +134,7 @@ def test_neither_a_second_signal_nor_a_retry_cuts_the_clean_up_short(monkeypatch
         try:
             raise OSError
         except OSError:
-            time.sleep(0.1)
+            time.sleep(0.1)  # several retries come meanwhile
         steps.append("done")
 
     interrupted(clean_up)
@@ -140,9 +142,9 @@ def test_neither_a_second_signal_nor_a_retry_cuts_the_clean_up_short(monkeypatch
 
 
 def test_a_clean_up_that_is_stuck_is_given_up(monkeypatch):
-    monkeypatch.setattr(interrupts, "_CLEAN_UP_LIMIT", 0.0)
+    monkeypatch.setattr(signals, "_CLEAN_UP_LIMIT", 0.0)
     steps = []
-    interrupted(lambda: (time.sleep(30), steps.append("done")))
+    interrupted(lambda: (time.sleep(TIMEOUT), steps.append("done")))
     assert not steps
 
 

@@ -1,8 +1,7 @@
-"""Over real DDS, the planner says nothing false when poses or robots fail."""
+"""The planner node says nothing false when poses or robots fail."""
 
 import math
 import re
-import signal
 
 import pytest
 
@@ -12,6 +11,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from builtin_interfaces.msg import Time
 
+from ra_defense.nodes import planner as planner_module
 from support.harness import LATCHED, Body
 
 STRAIGHT = (4.5 / math.hypot(4.5, 1), 1 / math.hypot(4.5, 1), 0.0)
@@ -22,11 +22,11 @@ def gap(first, second):
 
 
 @pytest.fixture
-def room(field, write):
-    """The game, a moment after its first guarantee. Until then, d1 is held where it starts."""
+def room(stepped, write):
+    """Start a game, and play to just after its first guarantee. Until then, d1 stays put."""
 
     def start(**changes):
-        game = field(write(**ROOM | changes))
+        game = stepped(write(**ROOM | changes))
         game["d1"].silent = True
         game.planner = game.start("planner", require_controllers=True)
         game.controller("d1")
@@ -46,10 +46,10 @@ def test_an_unseen_attacker_is_not_captured_where_it_was_last_seen(room):
     a1.velocity = STRAIGHT
     game.until(lambda: gap(a1, d1) < 0.7)
     a1.silent, a1.velocity, last_known = True, (0.0, -0.5, 0.0), (a1.x, a1.y)
-    game.until(lambda: game.says("controller_1: d1", "guarding the target"), timeout=5)
+    game.until(lambda: game.says("controller_1: d1", "guarding the target"), within=5)
     assert min(math.dist(place, last_known) for place in d1.track) < 0.3
     a1.velocity = (0.0, 0.0, 0.0)
-    game.until(lambda: math.dist((d1.x, d1.y), (5, 2)) < 0.4, timeout=15)
+    game.until(lambda: math.dist((d1.x, d1.y), (5, 2)) < 0.4, within=15)
     assert not any(plan["captured"] for plan in game.plans)
     assert (game.plans[-1]["phase"], game.plans[-1]["max_reaching"]) == ("running", 1)
     assert "a1: its pose" in game.plans[-1]["causes"]["a1"]
@@ -58,8 +58,8 @@ def test_an_unseen_attacker_is_not_captured_where_it_was_last_seen(room):
 
 
 @pytest.mark.parametrize("delay", [0.3, 0.45])
-def test_late_poses_get_no_guarantee_and_their_true_age(field, write, delay):
-    game = field(write(**ROOM))
+def test_late_poses_get_no_guarantee_and_their_true_age(stepped, write, delay):
+    game = stepped(write(**ROOM))
     game["a1"].delay = game["d1"].delay = delay
     planner = game.start("planner", pose_timeout=1)
     game.controller("d1", pose_timeout=1)
@@ -71,8 +71,8 @@ def test_late_poses_get_no_guarantee_and_their_true_age(field, write, delay):
     assert all(plan["max_reaching"] == 1 for plan in game.plans if not plan["captured"])
 
 
-def test_a_pose_that_is_newer_than_the_plan_does_not_lower_the_reported_age(field, slow):
-    game = field(slow(period=0.045))
+def test_a_pose_that_is_newer_than_the_plan_does_not_lower_the_reported_age(stepped, slow):
+    game = stepped(slow(period=0.045))
     game["a1"].delay = 0.1
     game.start("planner", pose_timeout=30)
     game.until(lambda: game.says("planner: a1", "beyond the stated latency"))
@@ -82,8 +82,8 @@ def test_a_pose_that_is_newer_than_the_plan_does_not_lower_the_reported_age(fiel
         game.until(lambda: "planner: a1" in game.diagnostics)
 
 
-def test_in_lockstep_half_a_set_of_poses_is_no_fault(field, slow):
-    game = field(slow(), pose_qos=LATCHED)
+def test_in_lockstep_half_a_set_of_poses_is_no_fault(stepped, slow):
+    game = stepped(slow(), pose_qos=LATCHED)
     game["a1"].stamp = game["d1"].stamp = Time(sec=1)
     game.start("planner", lockstep=True)
     game.controller("d1", lockstep=True)
@@ -99,19 +99,18 @@ def test_in_lockstep_half_a_set_of_poses_is_no_fault(field, slow):
 def test_a_defender_that_disobeys_loses_its_guarantee_and_regains_it(room, power):
     game = room()
     d1 = game["d1"]
-    d1.power, steps = power, len(d1.track)
-    game.until(lambda: not game.guarantees(), timeout=10)
-    assert (len(d1.track) - steps) * game.step <= 1.5
+    d1.power = power
+    game.until(lambda: not game.guarantees(), within=1.5)
     cause = "d1: it does not follow its commands"
     game.until(lambda: game.says("planner: bound", cause) and game.plans[-1]["causes"])
     assert cause in game.plans[-1]["causes"]["a1"]
     assert f"the bound rises to 1: {cause}" in game.planner.output()
     d1.power = 1
-    game.until(game.guarantees, timeout=10)
+    game.until(game.guarantees, within=10)
 
 
-def test_poses_that_are_late_only_at_the_controller_are_paid_for(field, slow):
-    game = field(slow(speed=0.1))
+def test_poses_that_are_late_only_at_the_controller_are_paid_for(stepped, slow):
+    game = stepped(slow(speed=0.1))
     game.start("planner")
     game.controller(
         "d1",
@@ -122,63 +121,50 @@ def test_poses_that_are_late_only_at_the_controller_are_paid_for(field, slow):
     game.robots["relay"] = relay
     game.until(lambda: game["d1"].moving and game.guarantees() and game.plans)
     relay.delay = 3
-    game.until(lambda: "its controller's poses are" in game.plans[-1]["causes"].get("a1", ""), 5)
+    game.until(lambda: "its controller's poses are" in game.plans[-1]["causes"]["a1"], within=5)
 
 
-def test_a_planner_that_wakes_repeats_no_old_guarantee(field, slow):
-    game = field(slow(speed=CRAWL))
+def test_a_planner_that_wakes_repeats_no_old_guarantee(stepped, slow):
+    game = stepped(slow(speed=CRAWL))
     game["a1"].stamp = game["d1"].stamp = Time()
     planner, driver = game.start("planner"), game.controller("d1")
     game.until(lambda: game["d1"].moving and game.guarantees() and game.plans)
-    planner.send_signal(signal.SIGSTOP)
-    game.run(0.3)
-    driver.kill()
+    planner.frozen = True
+    game.run(0.3)  # the controller's last status waits for the planner, and is no longer true
+    driver.frozen = True
     game.run(1)
-    game.catch_up()
-    heard = len(game.plans)
-    planner.send_signal(signal.SIGCONT)
+    heard, planner.frozen = len(game.plans), False
     game.until(lambda: len(game.plans) > heard + 8)
-    # It may have been stopped in the very act of sending one.
-    assert {plan["max_reaching"] for plan in game.plans[heard + 1 :]} == {1}
-
-
-FREEZING_PLANNER = """
-import pathlib, signal
-from ra_defense.nodes import planner
-
-def freezing(*arguments, build=planner.{builder}, cue=pathlib.Path({cue!r})):
-    if cue.exists():
-        cue.unlink()
-        signal.raise_signal(signal.SIGSTOP)
-    return build(*arguments)
-
-planner.{builder} = freezing
-planner.main()
-"""
+    assert {plan["max_reaching"] for plan in game.plans[heard:]} == {1}
 
 
 @pytest.mark.parametrize(
     ("builder", "period"), [("Stopwatch", 1), ("assignments_message", 0.02), ("plan_message", 0.02)]
 )
-def test_a_planner_frozen_with_a_guarantee_in_hand_drops_it(field, slow, tmp_path, builder, period):
-    game, cue = field(slow(speed=CRAWL, period=period)), tmp_path / "freeze"
-    planner = game.start("planner", program=FREEZING_PLANNER.format(builder=builder, cue=str(cue)))
-    driver = game.controller("d1")
+def test_a_planner_frozen_with_a_guarantee_in_hand_drops_it(
+    stepped, slow, monkeypatch, builder, period
+):
+    game = stepped(slow(speed=CRAWL, period=period))
+    planner, driver = game.start("planner"), game.controller("d1")
     game.until(lambda: game["d1"].moving and game.guarantees() and game.plans)
-    cue.touch()
-    game.until(lambda: not cue.exists())
-    driver.kill()
-    game.run(1)
-    game.catch_up()
-    heard, game.assignments = len(game.plans), {}
-    planner.send_signal(signal.SIGCONT)
-    game.until(lambda: game.guarantees() or len(game.plans) > heard + 3)
+    build = getattr(planner_module, builder)
+
+    def freeze_and_build(*arguments):
+        monkeypatch.setattr(planner_module, builder, build)
+        planner.frozen = driver.frozen = True
+        game.run(1)
+        game.plans, game.assignments, planner.frozen = [], {}, False
+        return build(*arguments)
+
+    monkeypatch.setattr(planner_module, builder, freeze_and_build)
+    game.until(lambda: driver.frozen)
+    game.until(lambda: game.guarantees() or len(game.plans) > 3)
     assert not game.guarantees()
-    assert {plan["max_reaching"] for plan in game.plans[heard:]} == {1}
+    assert {plan["max_reaching"] for plan in game.plans} == {1}
 
 
-def test_whatever_was_never_heard_is_named_with_its_topic(field, slow):
-    alone, leaderless = field(slow(), robots=False), field(slow(), robots=False)
+def test_whatever_was_never_heard_is_named_with_its_topic(stepped, slow):
+    alone, leaderless = stepped(slow(), robots=False), stepped(slow(), robots=False)
     planner, driver = alone.start("planner", require_controllers=True), leaderless.controller("d1")
     lines = [
         f"a1: no pose has been heard on {alone.namespace}/a1/pose",
