@@ -78,7 +78,7 @@ def test_fields_are_marched_once_and_never_beyond_the_limit(empty_cache, caplog)
     assert fields_within(Space(SQUARE), WEST, 0.001, 1) is None
     assert not empty_cache.exists()
     first, second = (fields_within(Space(SQUARE), WEST, 0.2, tolerance) for tolerance in (0.1, 1))
-    assert caplog.text.count("marching") == 1
+    assert caplog.text.count("marching to") == 1
     np.testing.assert_array_equal(first.detours, second.detours)
 
 

@@ -104,7 +104,7 @@ def test_no_flood_gets_past_a_defender_that_is_guaranteed_for_standing(tmp_path,
     tried = 0
     for place in valid_states(scenario, 150)[:, 2:]:
         if (won := stand.outcomes(attackers, place).won).any():
-            open_ground = free & (np.linalg.norm(cells - place, axis=-1) > stand.terms.reach)
+            open_ground = free & (np.linalg.norm(cells - place, axis=-1) > stand.model.reach)
             rooms, _ = ndimage.label(open_ground)
             assert not np.isin(rooms[free][::40][won], rooms[target & open_ground]).any()
             tried += 1
