@@ -1,3 +1,5 @@
+"""`python -m ra_defense`, which is the `ra-defense` command."""
+
 import sys
 
 from ra_defense.programs import command

@@ -2,13 +2,16 @@
 
 import ast
 import re
+from collections import Counter
 from xml.etree import ElementTree
 
 import pytest
 
 import ra_defense
+from ra_defense.pairwise import registry
 from support.environment import ROOT
 
+ARCHITECTURE = ROOT / "docs" / "architecture.md"
 LAYERS = [
     "util",
     "geometry",
@@ -74,3 +77,52 @@ def test_every_link_in_the_manual_leads_somewhere():
 
 def test_every_public_name_resolves():
     assert [getattr(ra_defense, name).__name__ for name in ra_defense.__all__] == ra_defense.__all__
+
+
+def source_trees():
+    for path in sorted((ROOT / "ra_defense").rglob("*.py")):
+        yield path.relative_to(ROOT), ast.parse(path.read_text("utf-8"))
+
+
+def classes():
+    for path, tree in source_trees():
+        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+
+
+def test_every_module_and_class_has_a_docstring():
+    missing = [str(path) for path, tree in source_trees() if not ast.get_docstring(tree)]
+    missing += [f"{path}: {node.name}" for path, node in classes() if not ast.get_docstring(node)]
+    assert missing == []
+
+
+def test_no_public_class_name_means_two_things():
+    names = Counter(node.name for _, node in classes() if not node.name.startswith("_"))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_private_name_of_a_library_is_imported():
+    modules = [module for module in imports(ROOT / "ra_defense") if module[0] != "__future__"]
+    assert [module for module in modules if any(part.startswith("_") for part in module)] == []
+
+
+def test_the_architecture_page_uses_real_names():
+    page = re.sub(r"```.*?```", "", ARCHITECTURE.read_text("utf-8"), flags=re.S)
+    members = {node.name: {getattr(n, "name", "") for n in node.body} for _, node in classes()}
+    for name in re.findall(r"`([\w/.]+)`", page):
+        if name.endswith(".py"):
+            assert list((ROOT / "ra_defense").rglob(name)), name
+        elif found := re.fullmatch(r"(_?[A-Z][a-z]\w+)(?:\.(\w+))?", name):
+            assert found[1] in members, name
+            assert not found[2] or found[2] in members[found[1]], name
+
+
+def test_a_strategy_that_is_added_as_the_architecture_page_says_is_played(write, monkeypatch):
+    (example,) = re.findall(r"```python\n(.*?)```", ARCHITECTURE.read_text("utf-8"), re.S)
+    monkeypatch.setattr(registry, "METHODS", {})
+    exec(example, {})
+    scenario = ra_defense.load_scenario(write())
+    strategies = ra_defense.Strategies(scenario)
+    verdicts, _ = ra_defense.query(strategies, [[0, 0, 0.05, 0], [-0.7, 0, 0.3, 0.3]])
+    assert verdicts.tolist() == ["defender", "uncertain"]
+    plan = ra_defense.Defense(strategies).step(0, {r.name: r.start for r in scenario.robots}).plan
+    assert plan.assignments[0].strategy == "within_reach"

@@ -18,7 +18,7 @@ Costs = Mapping[str, float]
 
 
 def advice(strategies: Strategies, analysis: Analysis) -> Iterator[str]:
-    """Sentences about the most hopeful open pair whose attacker is uncovered, if there is one."""
+    """Sentences about the best undecided pair whose attacker is uncovered, if there is one."""
     scenario, covered = analysis.scenario, analysis.covered
     open_pairs = [
         pair

@@ -1,3 +1,5 @@
+"""The controller: its drives, its reasons to stop, and the walls and bodies that it avoids."""
+
 import math
 
 import numpy as np

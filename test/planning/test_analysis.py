@@ -1,3 +1,5 @@
+"""The bounds of `analyze`, at a scenario's starts."""
+
 from ra_defense import analyze
 from support.scenarios import robot
 from support.strategies import shipped

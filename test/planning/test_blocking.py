@@ -8,7 +8,7 @@ from support.strategies import shipped
 from support.user_loop import Loop
 
 BODY = {"speed": 0.5, "radius": 0.17}
-RUNNERS = [robot(f"a{i}", 1, 5 + i, **BODY) for i in (2, 3, 4)]
+DISTANT = [robot(f"a{i}", 1, 5 + i, **BODY) for i in (2, 3, 4)]
 TARGET = 16 + 8.5j
 OPEN_HALL = {
     "arena": {"box": [0, 0, 24, 10]},
@@ -43,7 +43,7 @@ def bounds(game):
 
 @pytest.mark.parametrize("keys", [{}, {"drive": "differential", "turn_rate": 8, "acceleration": 4}])
 def test_with_one_door_blocked_the_defender_takes_the_other(write, keys):
-    attackers = [robot("a1", 17, 3.4, **BODY), *RUNNERS]
+    attackers = [robot("a1", 17, 3.4, **BODY), *DISTANT]
     defenders = [robot("d1", 17, 2, radius=0.17, **keys)]
     room = guard_room((16.55, 17.45), (18.5, 19.4)) | {"capture_radius": 0.6 + 0.2 * bool(keys)}
     game = played(write(**room, attackers=attackers, defenders=defenders), {"a1": 17 + 3.1j})
@@ -52,11 +52,11 @@ def test_with_one_door_blocked_the_defender_takes_the_other(write, keys):
 
 
 def test_a_body_in_a_door_takes_the_way_round_off_the_value_at_once(write):
-    attackers = [robot("a1", 17, 3.1, **BODY), *RUNNERS]
+    attackers = [robot("a1", 17, 3.1, **BODY), *DISTANT]
     room = guard_room((16.55, 17.45), (18.5, 19.4))
     defenders = [robot("d1", 17, 2.55, radius=0.17)]
     values = []
-    for present in (attackers, RUNNERS):
+    for present in (attackers, DISTANT):
         game = Loop(write(**room, attackers=present, defenders=defenders))
         game.step()
         values.append(game.plan.assignments[0].value)
@@ -77,14 +77,14 @@ def test_nothing_is_guaranteed_on_a_way_that_the_attackers_can_shut(write, doors
     spots = {f"b{index}": complex(x, 3.1) for index, x in enumerate(blockers)}
     attackers = [robot(name, spot.real, 3.5, **BODY) for name, spot in spots.items()]
     defenders = [robot("d1", 17, 1, radius=0.17)]
-    path = write(**guard_room(*doors), attackers=attackers + RUNNERS, defenders=defenders)
+    path = write(**guard_room(*doors), attackers=attackers + DISTANT, defenders=defenders)
     game = played(path, spots)
     assert game.plan.reached == ("a2", "a3", "a4")
     assert min(bounds(game)) == 3
 
 
 def test_one_body_cannot_shut_a_wide_door(write):
-    attackers = [robot("a1", 17, 3.5, **BODY), *RUNNERS]
+    attackers = [robot("a1", 17, 3.5, **BODY), *DISTANT]
     defenders = [robot("d1", 17, 1, radius=0.17)]
     path = write(**guard_room((16.25, 17.75)), attackers=attackers, defenders=defenders)
     assert set(bounds(played(path, {"a1": 17 + 3.1j}))) == {0}
@@ -118,9 +118,9 @@ def test_a_race_in_the_open_must_afford_the_way_round_a_body(write, spare, guara
         "target": [{"circle": {"center": [12, 5], "radius": 0.3}}],
         "defenders": [robot("d1", 3.9 + spare, 5, radius=0.2)],
     }
-    runner, blocker = robot("a2", 20.3, 5, radius=0.2), robot("a1", 9, 5, radius=0.2, speed=0.1)
-    assert ra.analyze(shipped(write(**scenario, attackers=[runner]))).covered == {"a2"}
-    game = played(write(**scenario, attackers=[blocker, runner]), {"a1": 9 + 5j}, goal=12 + 5j)
+    distant, blocker = robot("a2", 20.3, 5, radius=0.2), robot("a1", 9, 5, radius=0.2, speed=0.1)
+    assert ra.analyze(shipped(write(**scenario, attackers=[distant]))).covered == {"a2"}
+    game = played(write(**scenario, attackers=[blocker, distant]), {"a1": 9 + 5j}, goal=12 + 5j)
     assert ("a2" in game.plans[0].covered) == guaranteed
     assert len(game.plan.reached) <= min(bounds(game))
 

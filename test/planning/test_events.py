@@ -1,3 +1,5 @@
+"""The events between two plans."""
+
 from ra_defense.pairwise.strategy import Verdict
 from ra_defense.planning.events import rise
 from ra_defense.planning.plan import Assignment, Phase, Plan

@@ -1,3 +1,5 @@
+"""The matching, against brute force and networkx."""
+
 import itertools
 
 import networkx as nx
@@ -49,24 +51,24 @@ def test_a_large_matching_is_as_large_as_networkx_finds():
 
 
 @given(STANDINGS, st.integers(0, 1000))
-def test_mending_meets_the_first_two_aims(standing, seed):
+def test_incremental_matching_meets_the_first_two_aims(standing, seed):
     rng = np.random.default_rng(seed)
     defenders, attackers = standing.shape
     previous = rng.permutation([*range(attackers), *[NOBODY] * defenders])[:defenders]
-    counted, preference = rng.random(attackers) < 0.5, rng.random(standing.shape)
+    covered, preference = rng.random(attackers) < 0.5, rng.random(standing.shape)
     found = []
     for solver in (match_incrementally, match):
-        matching = solver(standing == 2, standing >= 1, previous, preference, counted)
+        matching = solver(standing == 2, standing >= 1, previous, preference, covered)
         chosen = matching[matching != NOBODY]
         assert len(set(chosen)) == len(chosen)
         assert standing[matching != NOBODY, chosen].all()
         assert not np.delete(standing[matching == NOBODY], chosen, axis=1).any()
         stopped = chosen[standing[matching != NOBODY, chosen] == 2]
-        found.append((len(stopped), counted[stopped].sum()))
+        found.append((len(stopped), covered[stopped].sum()))
     assert found[0] == found[1]
 
 
-def test_a_swap_never_gives_up_an_attacker_that_is_counted_as_stopped():
+def test_a_swap_never_gives_up_an_attacker_that_is_covered():
     guaranteed, preference = np.array([[True, True]]), np.array([[0.0, 1.0]])
     assert match(guaranteed, guaranteed, None, preference).tolist() == [1]
     assert match(guaranteed, guaranteed, None, preference, np.array([True, False])).tolist() == [0]

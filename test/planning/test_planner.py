@@ -1,3 +1,5 @@
+"""The planner, on strategies whose values the test sets."""
+
 import itertools
 import json
 import math

@@ -41,20 +41,20 @@ def test_an_error_against_the_way_that_it_takes_does_not_hold_a_defender_up(
 def test_no_error_takes_a_steadied_pose_further_from_the_truth_than_it_creeps(write):
     scenario = ra.load_scenario(write(pose_error=0.1, period=0.05))
     defender, rng = scenario.defender(), np.random.default_rng(0)
-    whereabouts = DeadReckoning(scenario, defender, CommandMonitor(scenario, defender))
+    reckoning = DeadReckoning(scenario, defender, CommandMonitor(scenario, defender))
     offsets = []
     for tick in range(200):
         error = 0.1 * np.exp(1j * rng.uniform(0, math.tau))
-        estimate = whereabouts.steadied(0.05 * tick, 0.0, np.array([error.real, error.imag, 0]))
+        estimate = reckoning.steadied(0.05 * tick, 0.0, np.array([error.real, error.imag, 0]))
         offsets.append(math.hypot(*estimate[:2]))
     assert np.diff(offsets).max() <= 0.1 * defender.speed * 0.05 + 1e-9
     assert np.mean(offsets[50:]) < 0.025
 
 
 @pytest.mark.parametrize("method", ["auto", "hji", "path"])
-@pytest.mark.parametrize(("y", "promised"), [(2.04, False), (2.5, True)])
+@pytest.mark.parametrize(("y", "guaranteed"), [(2.04, False), (2.5, True)])
 def test_no_chase_is_guaranteed_from_a_door_that_noise_can_leave_on_either_side(
-    write, method, y, promised
+    write, method, y, guaranteed
 ):
     """d1 fits in the door, but its routes do not, and the way round the wall is too long."""
     scenario = {
@@ -74,4 +74,4 @@ def test_no_chase_is_guaranteed_from_a_door_that_noise_can_leave_on_either_side(
         defense.step(0.05 * tick, {"d1": (0.95, y + error, 0), "a1": (7, 4, 0)}).plan.max_reaching
         for tick, error in enumerate([0, 0, -0.09, -0.09])
     ]
-    assert bounds == [0 if promised else 1] * 4
+    assert bounds == [0 if guaranteed else 1] * 4
