@@ -116,7 +116,7 @@ def _piece(pieces: Matrix, piece: int) -> tuple[float, float, float, float]:
     return pieces[piece, 0], pieces[piece, 1], pieces[piece, 2], pieces[piece, 3]
 
 
-@kernel
+@helper
 def is_clear(walls: Walls, x: float, y: float, to_x: float, to_y: float) -> bool:
     """Whether a straight line touches no wall. False for NaN."""
     if not abs(x) + abs(y) + abs(to_x) + abs(to_y) < _FAR:

@@ -31,7 +31,7 @@ def pair_warnings(
     excused = any(strategy.refines for strategy in built)
     found = [] if excused else [strategy.warning for strategy in built if strategy.warning]
     if not any(strategy.parks for strategy in built):
-        margin = min(sum(strategy.costs.values()) for strategy in built if strategy.costs)
+        margin = min((sum(s.costs.values()) for s in built if s.costs), default=0.0)
         if margin >= scenario.capture_radius - defender.lookahead:
             found.append(
                 f"the margin of {margin:.3g} m leaves nothing of the capture radius to guarantee "

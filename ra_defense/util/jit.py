@@ -12,6 +12,7 @@ import os
 import shutil
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
@@ -54,6 +55,9 @@ DenseBytes = Annotated[Integers, _ArrayType("uint8", 2, "C")]
 
 Out = Annotated[_T, "written"]
 """Marks an array that the kernel writes to, as in `Out[Matrix]`. All others are read-only."""
+
+# numba only reads the flag that this warning is about. Kernels write to no array but their `Out`.
+warnings.filterwarnings("ignore", "future versions will not create a writeable", module="numba")
 
 # A division by zero gives infinity or NaN, as in numpy.
 _OPTIONS = {"error_model": "numpy"}
