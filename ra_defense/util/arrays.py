@@ -73,9 +73,3 @@ def spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     if array.ndim:
         return np.broadcast_to(array, shape)
     return np.ndarray(shape, array.dtype, array.tobytes(), 0, (0,) * len(shape))
-
-
-def broadcast_pair(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Two arrays at their common shape. Those of `np.broadcast_arrays` make numba warn."""
-    shape = np.broadcast(first, second).shape
-    return spread(first, shape), spread(second, shape)
