@@ -1,18 +1,18 @@
 """The maximum matching of defenders to attackers, and the preferences that break its ties."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.optimize import linear_sum_assignment
 
 from ra_defense.planning.allocation import NOBODY
-from ra_defense.planning.incremental_matching import match_incrementally
 from ra_defense.planning.snapshot import Snapshot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Flags, Floats, Integers, spread
-from ra_defense.util.jit import Dense, Indices, Mask, MaskMatrix, Matrix, Out, kernel
+from ra_defense.util.jit import Dense, Indices, Mask, MaskMatrix, Matrix, Out, helper, kernel
 
 _MOST_TO_WEIGH = 128  # pairs
 _COMFORTABLE = 0.8  # capture radii
@@ -112,3 +112,80 @@ def _uncrossed(scenario: Scenario, places: Floats, value: Floats, previous: Inte
     (kept,) = np.nonzero(previous != NOBODY)
     costs[kept, previous[kept]] -= radius**2 / 4
     return (costs.max() - costs) / max(np.ptp(costs), 1e-12)
+
+
+class _PathSearch(NamedTuple):
+    """The state of a search for augmenting paths.
+
+    `matching` has each defender's attacker, and `partner` the reverse. A defender is `closed` once
+    no path can lead through it. The rest is room to work in.
+    """
+
+    matching: Out[Indices]
+    partner: Out[Indices]
+    closed: Out[Mask]
+    reached_from: Out[Indices]
+    queue: Out[Indices]
+
+
+def match_incrementally(
+    guaranteed: Flags, likely: Flags, previous: Integers, preference: Floats, covered: Flags
+) -> Integers:
+    """A matching with the most guaranteed pairs, and as many of the `covered` attackers as can be.
+
+    A path never unmatches an attacker. The defenders that are left make the most likely pairs.
+    """
+    rows, columns = guaranteed.shape
+    matching, partner = np.full(rows, NOBODY), np.full(columns, NOBODY)
+    everyone = np.ones(columns, bool)
+    guaranteed = np.asfortranarray(guaranteed)  # the search reads down the columns
+    for edges, wanted in ((guaranteed, covered), (guaranteed, everyone), (likely, everyone)):
+        if edges is likely and NOBODY not in matching:
+            break
+        closed = (matching != NOBODY) & (edges is likely)
+        search = _PathSearch(matching, partner, closed, np.full(rows, NOBODY), np.empty(rows, int))
+        _extend(search, np.asfortranarray(edges), wanted, previous, preference)
+    return matching
+
+
+@kernel
+def _extend(
+    search: _PathSearch, edges: MaskMatrix, wanted: Mask, previous: Indices, preference: Matrix
+) -> None:
+    matching, partner = search.matching, search.partner
+    for row in range(len(previous)):
+        column = previous[row]
+        free = column != NOBODY and matching[row] == NOBODY and partner[column] == NOBODY
+        if free and wanted[column] and edges[row, column]:
+            matching[row], partner[column] = column, row
+    for column in range(len(partner)):
+        if wanted[column] and partner[column] == NOBODY:
+            _find_a_defender(search, edges, column, preference)
+
+
+@helper
+def _find_a_defender(
+    search: _PathSearch, edges: MaskMatrix, column: int, preference: Matrix
+) -> None:
+    """Match one attacker by a breadth-first search, so that the fewest pairs change."""
+    matching, reached_from, queue = search.matching, search.reached_from, search.queue
+    head, tail, found, most = 0, 0, NOBODY, -math.inf
+    while True:
+        for row in range(len(matching)):
+            if edges[row, column] and not search.closed[row] and reached_from[row] == NOBODY:
+                reached_from[row], queue[tail] = column, row
+                tail += 1
+                if matching[row] == NOBODY and not preference[row, column] <= most:
+                    found, most = row, preference[row, column]
+        if found != NOBODY or head == tail:
+            break
+        column = matching[queue[head]]
+        head += 1
+    row = found
+    while row != NOBODY:
+        column = reached_from[row]
+        before = search.partner[column]
+        matching[row], search.partner[column] = column, row
+        row = before
+    for at in range(tail):
+        search.closed[queue[at]], reached_from[queue[at]] = found == NOBODY, NOBODY

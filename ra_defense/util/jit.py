@@ -8,6 +8,7 @@ With `NUMBA_DISABLE_JIT=1`, every kernel runs as the Python that it is written i
 """
 
 import hashlib
+import logging
 import os
 import shutil
 import sys
@@ -85,6 +86,8 @@ class Kernel:
 KERNELS: list[Kernel] = []
 """Those of the modules that have been imported."""
 
+_log = logging.getLogger(__name__)
+
 _LOADING = threading.Lock()
 _KERNEL_MODULES: set[str] = set()
 # What kernels may call and numba has yet to be told of: the name in Python, its code and options.
@@ -116,10 +119,13 @@ def bulk_helper(function: _Function) -> _Function:
     return function
 
 
-def load_kernels() -> None:
-    """Load or compile now every kernel that a period could call, so that no period waits."""
+def load_kernels(*, bulk: bool = False) -> None:
+    """Load or compile now every kernel that a period could call, or else every `bulk` one.
+
+    Then no period waits for the compiler, and no thread does where a signal cannot interrupt it.
+    """
     for one in KERNELS:
-        if one.options is _OPTIONS:
+        if one.options is (_BULK_OPTIONS if bulk else _OPTIONS):
             one.load()
 
 
@@ -180,6 +186,8 @@ def _compiled(function: Callable[..., Any], options: dict[str, Any]) -> Callable
         numba.extending.overload(name, its_options, strict=False)(lambda *_, code=code: code)
     signature = tuple(map(_numba_type, _hints(function)))
     with _cache_of(function.__module__) as folder:
+        if not (folder and folder.exists()):
+            _log.info("compiling %s", function.__module__)
         compile_it = numba.njit(signature, cache=bool(folder), **options)
         try:
             return cast(Callable[..., Any], compile_it(function))

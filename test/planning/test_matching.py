@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from ra_defense.planning.allocation import NOBODY
-from ra_defense.planning.incremental_matching import match_incrementally
-from ra_defense.planning.matching import match
+from ra_defense.planning.matching import match, match_incrementally
 
 STANDINGS = arrays(
     int,

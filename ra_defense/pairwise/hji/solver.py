@@ -37,7 +37,7 @@ from ra_defense.pairwise.hji.resolution import distortion
 from ra_defense.pairwise.hji.table import PADDING, ValueTable, value_floor
 from ra_defense.pairwise.hji.thin_target import thin_parts, widened
 from ra_defense.util.arrays import Flags, Floats, Integers
-from ra_defense.util.jit import packed
+from ra_defense.util.jit import load_kernels, packed
 from ra_defense.util.progress import ProgressMeter
 
 _COURANT = 0.5  # what Koren's limiter needs
@@ -144,6 +144,7 @@ def converged(problem: kernel.DiscreteGame, nodes: Integers, waits: Floats, thre
     tiles, colours = _chequerboard(nodes, problem.attacker[:, 2] + waits)
     done = 1
 
+    load_kernels(bulk=True)
     with ThreadPoolExecutor(threads) as pool, ProgressMeter("solving") as meter:
         everyone = np.array_split(np.arange(len(nodes)), threads)
         list(pool.map(lambda rows: kernel.fill(values, rows, problem), everyone))
