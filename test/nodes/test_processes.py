@@ -9,7 +9,7 @@ import signal
 import psutil
 import pytest
 
-from support.processes import refusal
+from support.processes import TIMEOUT, refusal
 from support.scenarios import CRAWL, robot, watched_room
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
@@ -30,8 +30,8 @@ def test_a_signal_delivers_a_last_zero_and_exits_cleanly(field, slow, number):
     game.until(lambda: game["d1"].moving and game.guarantees())
     for node in (driver, planner):
         node.send_signal(number)
-        game.until(lambda node=node: node.poll() is not None and game["d1"].told_to_stop)
-        assert node.returncode == 0
+        assert node.wait(TIMEOUT) == 0  # its last messages are read only once it has gone
+        game.until(lambda: game["d1"].told_to_stop)
         assert "Traceback" not in node.output()
     game.until(lambda: game.assignments["d1"][1]["phase"] == "stopped")
     assert not game.guarantees()
