@@ -15,15 +15,20 @@ else
 EXTRAS := test,lint,ros
 endif
 
-.PHONY: demo test lint install
+.PHONY: demo test test-long lint install
 
 demo: install
 	$(BIN)/python -m ra_defense demo $(SCENARIO)
 
 # Bytecode first: where Python is told to write none, each of the tests' processes would compile it.
-test: install
-	$(BIN)/python -m compileall -q ra_defense
+PYTEST := $(BIN)/python -m compileall -q ra_defense && \
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+test: install
+	$(PYTEST) -m 'not long'
+
+test-long: install
+	$(PYTEST) -m long
 
 lint: install
 	$(BIN)/ruff check .

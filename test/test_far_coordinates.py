@@ -32,6 +32,7 @@ def both(write):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "distances", "within"),
     [

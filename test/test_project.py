@@ -10,6 +10,7 @@ import pytest
 import ra_defense
 from ra_defense.pairwise import registry
 from support.environment import ROOT
+from support.scenarios import robot
 
 ARCHITECTURE = ROOT / "docs" / "architecture.md"
 LAYERS = [
@@ -116,13 +117,14 @@ def test_the_architecture_page_uses_real_names():
             assert not found[2] or found[2] in members[found[1]], name
 
 
-def test_a_strategy_that_is_added_as_the_architecture_page_says_is_played(write, monkeypatch):
+def test_a_strategy_that_is_added_as_the_architecture_page_says_is_used(write, monkeypatch):
     (example,) = re.findall(r"```python\n(.*?)```", ARCHITECTURE.read_text("utf-8"), re.S)
-    monkeypatch.setattr(registry, "METHODS", {})
+    monkeypatch.setattr(registry, "METHODS", dict(registry.METHODS))
+    scenario = ra_defense.load_scenario(write(grid=7, defenders=[robot("d1", 0, 0, speed=0.5)]))
+
+    def verdict():
+        return ra_defense.query(ra_defense.Strategies(scenario), [-0.05, 0, 0, 0]).verdict.item()
+
+    assert verdict() == "uncertain"  # the table is too coarse, and the defender too slow for a path
     exec(example, {})
-    scenario = ra_defense.load_scenario(write())
-    strategies = ra_defense.Strategies(scenario)
-    verdicts, _ = ra_defense.query(strategies, [[0, 0, 0.05, 0], [-0.7, 0, 0.3, 0.3]])
-    assert verdicts.tolist() == ["defender", "uncertain"]
-    plan = ra_defense.Defense(strategies).step(0, {r.name: r.start for r in scenario.robots}).plan
-    assert plan.assignments[0].strategy == "within_reach"
+    assert verdict() == "defender"

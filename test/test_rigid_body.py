@@ -148,6 +148,7 @@ def test_a_defender_drives_round_an_obstacle_and_parks_on_a_small_target(write):
     assert (covers & stands & [bool(plan.in_play) for plan in game.plans[1:]]).any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", [ra.Policy.RACE, ra.Policy.FEINT])
 def test_a_defender_tracks_an_attacker_before_a_target_too_wide_to_cover(write, policy):
     game = play(write(**WIDE_TARGET), policy)

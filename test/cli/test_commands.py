@@ -12,6 +12,7 @@ from support.commands import command
 from support.scenarios import robot, two_doors
 
 
+@pytest.mark.long
 def test_analyze(paper):
     done = command("analyze", "paper_4v4", "--grid", 45, "--json")
     result = json.loads(done.stdout)
@@ -38,6 +39,7 @@ def test_analyze_names_a_cordon_and_whom_it_leaves(write):
     assert "Uncovered: inside, because it has a safe route" in words
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_the_hash_seed():
     for name in ("analyze", "simulate"):
         runs = [
@@ -47,6 +49,7 @@ def test_results_do_not_depend_on_the_hash_seed():
         assert runs[0].stdout == runs[1].stdout == runs[2].stdout != ""
 
 
+@pytest.mark.long
 def test_query_answers_row_for_row(tmp_path):
     (states := tmp_path / "s.csv").write_text(
         "ax,ay,dx,dy\n-.5,0,.3,.5\n0,.4,0,0\n.7,0,-.5,0\nnan,0,0,0\n"
@@ -72,6 +75,7 @@ def test_simulate(write):
     assert result == {"guaranteed_at_start": 1, "reached": [], "captured": ["a1"], "held": []}
 
 
+@pytest.mark.long
 def test_audit_exits_with_1_on_a_violation_and_prints_its_replay(write):
     clean = command("audit", write(), "--games", 8, "--json")
     assert (clean.returncode, json.loads(clean.stdout)["violations"]) == (0, [])
@@ -81,6 +85,7 @@ def test_audit_exits_with_1_on_a_violation_and_prints_its_replay(write):
     assert any("The attackers win" in command(*words).stdout for words in replays)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "words", "message"),
     [

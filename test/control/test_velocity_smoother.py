@@ -78,6 +78,7 @@ def test_a_moving_defender_is_not_guaranteed_what_one_at_rest_is(write):
     assert (game.plan.captured, game.plan.max_reaching) == (("a1",), 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 1, 3, 9])
 def test_the_guarantee_holds_with_inertia_delay_noise_and_bodies(tmp_path, seed):
     report = audit(Strategies(real_robots(tmp_path / "game.yaml", seed, grid=31)), games=15)

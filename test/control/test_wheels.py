@@ -90,6 +90,7 @@ def test_the_simulator_limits_each_wheel(hall, build):
     assert max(abs(wheel_speeds(body.track_width, t)).max() for t in twists) > 0.99 * body.speed
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("strategy", ["cover", "hji"])
 @pytest.mark.parametrize("build", BUILDS)
 def test_a_defender_wins_on_a_base_that_limits_its_wheels(hall, build, strategy):
@@ -103,6 +104,7 @@ def test_a_defender_wins_on_a_base_that_limits_its_wheels(hall, build, strategy)
         assert_within_limits(body, [STOP, *commands[:-1]], scenario.period)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("latency", "target_radius"), [(0.15, 0.7348), (0.3, 0.683)])
 @pytest.mark.parametrize("deadband", [0, 0.03])
 def test_a_turtlebot4_parks_although_slow_wheels_stand(hall, latency, target_radius, deadband):

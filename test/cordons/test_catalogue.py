@@ -29,6 +29,7 @@ def floods(scenario, posts, attackers):
     return np.isin(labels[tuple(((attackers - (xmin, ymin)) / CELL).round().astype(int).T)], wet)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("layout", list(Layout))
 def test_no_flood_gets_through_a_cordon_that_is_guaranteed(tmp_path, layout):
     """The defenders are far quicker, so that any cordon can be had; there are too few for pairs."""

@@ -33,6 +33,7 @@ def wide_doors(speed=1.0, width=1.8):
     return two_doors(width) | teams | {"grid": 41}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("document", "role"),
     [(TWO_TARGETS, "part"), (wide_doors(), "line"), (wide_doors(0.7, 1.5), "line")],
@@ -88,6 +89,7 @@ def test_the_closest_shapes_share_a_defender(write):
     assert sizes == [[], [2, 2], [1, 2, 1]]
 
 
+@pytest.mark.long
 def test_a_table_file_has_the_parts_and_one_without_them_still_serves(write, tmp_path):
     path, table = write(**TWO_TARGETS), tmp_path / "game.table"
     for method, count in (("auto", 3), ("hji", 1)):

@@ -51,6 +51,7 @@ def is_one_capture(plan):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("every", [2, 3, 4, 5, 8, 12])
 @pytest.mark.parametrize("steady_for", [0, 6, 60, 150])
 def test_an_intermittent_intruder_is_counted_tracked_and_captured(play, every, steady_for):
@@ -72,6 +73,7 @@ def test_an_intruder_that_gets_a_new_id_each_time_is_captured(play):
     assert is_one_capture(plans[-1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rate", "box"), [(0.1, (0, 10, 0, 6)), (0.5, (0, 10, 0, 6)), (0.05, (6, 8, 2, 4))]
 )

@@ -84,6 +84,7 @@ def test_a_wall_is_thin_if_the_error_is_over_the_radius_and_half_of_it(
     assert walls.is_empty != is_thin
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["hji", "path"])
 def test_a_chase_does_not_count_on_a_thin_wall(write, method):
     """Round the wall a1 has 11 m to go, and through it 1.9. d1 is 5 m from there."""

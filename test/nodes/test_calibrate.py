@@ -124,6 +124,7 @@ def calibrate(write, tmp_path, compiled, monkeypatch):
     return run
 
 
+@pytest.mark.long
 def test_it_is_within_a_quarter_and_safe(calibrate):
     run = calibrate("--seconds", "3", "--drive", "--json", answer="y")
     assert run.status == 0, run.said
@@ -153,6 +154,7 @@ def test_silence_is_one_error(calibrate):
     assert "File" not in run.said
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("fault", "status"), [("silence", 1), ("interrupt", 130)])
 def test_it_stops_as_a_controller_does(calibrate, fault, status):
     run = calibrate("--seconds", "1", "--drive", "--yes", fault=fault)

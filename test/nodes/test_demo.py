@@ -88,6 +88,7 @@ def test_the_demo_defends_the_papers_game(spawn):
     assert all(words in errors for words in ("pairs: d1-a1", "a4 is captured"))
 
 
+@pytest.mark.long
 def test_a_stalled_node_slows_the_demo_but_does_not_change_it(spawn, slow):
     path = slow(defenders=[robot("on", 0.4, -0.1, speed=0.2)])
     nodes = nodes_in_play(demo := spawn(path, "--attackers", "rush"))
@@ -103,6 +104,7 @@ def test_a_stalled_node_slows_the_demo_but_does_not_change_it(spawn, slow):
     assert all(map(has_ended, nodes))
 
 
+@pytest.mark.long
 def test_a_node_that_is_stuck_for_good_ends_the_demo_with_an_error(
     spawn, slow, tmp_path, monkeypatch
 ):
@@ -122,6 +124,7 @@ def test_the_demo_says_so_if_ros_is_missing(spawn, slow):
     assert demo.returncode == 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("victim", "name"),
     [("demo", "SIGINT"), ("demo", "SIGTERM"), ("demo", "SIGKILL"), ("node", "SIGKILL")],

@@ -46,6 +46,7 @@ def test_a_profile_in_the_working_directory_is_left_alone():
     assert profiles_in(simulation_environment()) == profiles_in(node_environment()) == []
 
 
+@pytest.mark.long
 def test_no_node_runs_the_type_lookup_that_loses_topics(field, slow, monkeypatch):
     game = field(slow(), robots=False)
 

@@ -48,6 +48,7 @@ def test_an_open_range_counts_unless_it_will_be_narrowed_or_there_is_no_network(
     require_isolation("", confined=False)
 
 
+@pytest.mark.long
 def test_the_demo_and_the_nodes_refuse(slow, monkeypatch):
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     monkeypatch.setenv("ROS_STATIC_PEERS", "127.0.0.1")

@@ -37,6 +37,7 @@ def test_a_signal_delivers_a_last_zero_and_exits_cleanly(field, slow, number):
     assert not game.guarantees()
 
 
+@pytest.mark.long
 def test_nodes_that_start_together_solve_once_and_share_the_table(field, slow, empty_cache):
     team = [robot(f"d{i}", 0.3, 0.2 * i, speed=0.2) for i in range(3)]
     game = field(slow(defenders=team, period=PERIOD), step=PERIOD)
@@ -71,6 +72,7 @@ def test_a_tracker_of_another_type_is_named(field, write):
     game.until(lambda: game.says("planner: tracker", "carries geometry_msgs/msg/PoseStamped"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [

@@ -99,6 +99,7 @@ def state_of(network, slow, tmp_path, compiled):
         process.wait(TIMEOUT)
 
 
+@pytest.mark.long
 def test_a_cut_off_robot_stops_is_replaced_and_rejoins(network, state_of):
     eventually(lambda: state_of("d1")["moving"] and state_of("d2")["moving"])
     (first,) = eventually(lambda: state_of("planner")["guarantees"])
@@ -113,6 +114,7 @@ def test_a_cut_off_robot_stops_is_replaced_and_rejoins(network, state_of):
     eventually(lambda: state_of(first)["moving"] and first in state_of("planner")["playing"])
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("compiled")
 @pytest.mark.parametrize("transports", [None, "DEFAULT"])
 def test_a_node_on_a_network_shares_no_memory_unless_told_to(network, slow, tmp_path, transports):

@@ -59,6 +59,7 @@ def test_a_tracker_in_another_frame_is_named(stepped, write):
     assert game.plans[-1]["max_reaching"] == 1
 
 
+@pytest.mark.long
 @pytest.mark.skipif(HAS_VISION_MSGS, reason="vision_msgs is installed")
 def test_detections_without_vision_msgs_are_one_error(write):
     path = write(**watched_room(type="detection_3d_array"))

@@ -104,6 +104,7 @@ def test_slopes_are_third_order_where_the_value_is_smooth():
     assert np.log2(error(0.1) / error(0.05)) == pytest.approx(3, abs=0.1)
 
 
+@pytest.mark.long
 def test_the_error_falls_as_the_grid_is_refined():
     states = random_states(40_000)
     truth = open_field_slack(states) > 0
@@ -158,6 +159,7 @@ def test_a_long_way_round_is_followed_to_its_end(write):
     assert outcomes.value[0] < -0.05
 
 
+@pytest.mark.long
 def test_errors_do_not_add_up_along_an_attackers_zigzag(write):
     """Twenty-four corners on grid nodes for the attacker, and a straight run for the defender."""
     baffles = [

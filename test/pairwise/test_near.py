@@ -25,6 +25,7 @@ def hall(side, **changes):
     }
 
 
+@pytest.mark.long
 def test_it_guarantees_nearly_all_of_the_closed_form_and_nothing_else(write):
     strategy = Only(shipped(write(**hall(60))), "near", "approach")
     scenario = strategy.scenario
@@ -39,6 +40,7 @@ def test_it_guarantees_nearly_all_of_the_closed_form_and_nothing_else(write):
     assert won[1500:].sum() > 0.7 * truth[1500:].sum()
 
 
+@pytest.mark.long
 def test_its_table_does_not_grow_with_the_arena(write):
     small, large = (strategy_of(shipped(write(**hall(side)))).by_name["near"] for side in (20, 200))
     assert small.table.grid == large.table.grid
@@ -52,6 +54,7 @@ def test_the_race_hands_over_to_the_table(write):
     assert (list(dict.fromkeys(names)), last.plan.captured) == (["approach", "near"], ("a1",))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("heavy", [False, True])
 def test_the_guarantee_holds_between_walls_that_cross_the_window(write, heavy):
     racks = [{"box": [x, -5, x + 0.4, 5]} for x in (-1.9, 1.5)]
@@ -64,6 +67,7 @@ def test_the_guarantee_holds_between_walls_that_cross_the_window(write, heavy):
     assert report.promised >= 4
 
 
+@pytest.mark.long
 def test_a_named_file_holds_both_tables(write, tmp_path, empty_cache):
     path = write(**hall(60, grid=15))
     assert command("solve", path, "-o", tmp_path / "hall.table").stdout.count("table: ") == 2

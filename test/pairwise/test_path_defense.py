@@ -89,6 +89,7 @@ def test_the_winning_region_matches_tangents_to_the_open_fields_target(write, ra
     assert won[slack > 0].mean() > 0.93
 
 
+@pytest.mark.long
 def test_a_slice_agrees_with_the_verdicts_and_thirty_anchors_give_nearly_all_of_it():
     grid = Grid.covering((-1, -1, 1, 1), 201)
     few, many = paper_paths(30), paper_paths(937)

@@ -93,6 +93,7 @@ def test_each_of_three_pose_errors_is_paid_because_it_can_hide_a_capture(write, 
     assert (first.max_reaching == 0, bool(last.captured)) == (guaranteed, guaranteed)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 8])
 def test_no_flood_gets_past_a_defender_that_is_guaranteed_for_standing(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", 2 * seed, grid=9)
@@ -111,6 +112,7 @@ def test_no_flood_gets_past_a_defender_that_is_guaranteed_for_standing(tmp_path,
     assert tried
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 8, 9])
 def test_no_state_with_a_safe_route_is_guaranteed(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", seed, grid=31)
@@ -121,6 +123,7 @@ def test_no_state_with_a_safe_route_is_guaranteed(tmp_path, seed):
     assert not routes.exist(guaranteed[:, :2], guaranteed[:, None, 2:]).any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("heavy", [False, True])
 def test_the_defender_covers_each_point_in_the_time_that_the_race_allows(write, heavy):
     scenario = shipped(write(**AMCL)).scenario
@@ -134,6 +137,7 @@ def test_the_defender_covers_each_point_in_the_time_that_the_race_allows(write, 
     assert 0 < min(spares) < 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("seed", "strategy"), [(3, "cover"), (4, "cover"), (5, "door"), (16, "door")]
 )

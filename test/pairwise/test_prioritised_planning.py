@@ -107,6 +107,7 @@ def replayed(scenario, seed=0):
     return len(departures)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("speed", [1, 0.9, 0.8, 0.6])
 def test_no_more_are_guaranteed_than_can_pass_the_door_in_single_file(door, speed):
     """In the door a centre has |y| <= 0.05, so bodies follow each other at 0.48 m or more. From
@@ -129,6 +130,7 @@ def test_with_plenty_of_time_all_pass_the_door(door, build):
     assert replayed(door(team(QUEUE, **BUILDS[build]), CRAWL, pose_error=0.01)) == 6
 
 
+@pytest.mark.long
 def test_forty_pass_the_door_with_plenty_of_time(door):
     starts = [(3 - 0.7 * (n // 8), 0.7 * (n % 8) - 2.45) for n in range(40)]
     assert replayed(door(team(starts, radius=0.15), CRAWL)) == 40
@@ -162,6 +164,7 @@ def test_point_robots_are_in_nobodys_way_and_need_no_planning(door, monkeypatch)
     assert analyze(Strategies(door(team(QUEUE, radius=0)))).min_reaching == 6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(12))
 def test_a_crowd_of_mixed_builds_can_drive_its_plan(door, seed):
     rng, builds = np.random.default_rng(seed), list(BUILDS.values())

@@ -95,6 +95,7 @@ def test_a_slow_defender_in_the_way_is_driven_round(write):
     assert drive_courses(load_scenario(path), np.array([[-0.8, 0.3, -0.3, 0.3]])) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "layout"), list(enumerate(Layout)))
 def test_no_defender_can_meet_a_route_that_is_found(tmp_path, seed, layout):
     """By brute force: for each point of the route, try every place from which it is captured."""
@@ -136,6 +137,7 @@ def test_capture_reaches_through_a_thin_wall(write):
     assert routes.exist(attackers, np.full((2, 1, 2), [-0.5, -0.78])).tolist() == [False, True]
 
 
+@pytest.mark.long
 def test_a_team_closes_routes_that_each_defender_alone_leaves_open(write):
     goals = [{"box": [0.7, y, 0.9, y + 0.1]} for y in (-0.8, 0.7)]
     both = [robot("d1", 0.6, 0.9), robot("d2", 0.6, -0.9)]
@@ -152,6 +154,7 @@ def test_a_team_closes_routes_that_each_defender_alone_leaves_open(write):
     )
 
 
+@pytest.mark.long
 def test_an_attacker_that_is_guaranteed_to_arrive_does(paper):
     arrivals = 0
     states = random_states(60, 5)

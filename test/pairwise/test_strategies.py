@@ -64,6 +64,7 @@ def test_auto_says_which_strategies_it_has(write, caplog):
     assert "for pairs like d1 and a1: hji, path" in caplog.text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 2, 8])
 def test_auto_guarantees_whatever_a_method_alone_does(tmp_path, seed):
     scenario = real_robots(tmp_path / "game.yaml", seed, grid=31, distances="exact")

@@ -37,6 +37,7 @@ def lost(states, depth, edge):
     return beaten_to(arc, states)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("depth", "edge", "changes"),
     [
@@ -56,6 +57,7 @@ def test_no_lost_state_is_guaranteed(write, depth, edge, changes):
     assert won.sum() > 0.8 * (~truly_lost).sum()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cells", [0.5, 1.02, 1.5, 2.05])
 def test_the_grids_term_alone_covers_a_small_target(write, cells):
     centre, radius = np.array([0.825, 0.125]), 0.05 * cells  # midway between nodes

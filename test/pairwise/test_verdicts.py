@@ -26,6 +26,7 @@ def test_the_papers_grid_has_the_papers_outcomes(paper):
     assert len(analysis.matching) == 4
 
 
+@pytest.mark.long
 def test_the_default_grid_guarantees_all_the_papers_outcomes():
     analysis = analyze(shipped("paper_4v4"))
     assert matrix(analysis, lambda pair: pair.verdict == "defender") == PAPER_HJI
@@ -52,6 +53,7 @@ def test_neither_guarantee_contradicts_the_closed_form(write, method, ratio):
     assert np.mean(verdict[~wins] == "attacker") > 0.98
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("seed", "layout"), list(enumerate(Layout)))
 def test_no_state_with_a_safe_route_is_guaranteed_to_the_defender(tmp_path, method, seed, layout):
@@ -111,6 +113,7 @@ def test_a_state_off_the_map_is_never_a_win(method):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 def test_what_is_thinner_than_a_cell_errs_against_the_defender(write, method):
     def verdict(state, **changes):

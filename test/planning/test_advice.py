@@ -17,6 +17,7 @@ def advised(path, **options):
     return " ".join(advice(strategies, analyze(strategies)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("changes", "cost", "change"),
     [
@@ -41,6 +42,7 @@ def test_the_advised_change_wins_the_guarantee(write):
     assert advised(write(pose_error=0.01)) == ""
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "hji", "path"])
 def test_a_slower_defender_is_never_sent_to_path_defense(write, method):
     slower = {"defenders": [robot("d1", 0.5, 0.3, speed=0.9)], "attackers": [robot("a1", -0.7, 0)]}

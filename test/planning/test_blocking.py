@@ -41,6 +41,7 @@ def bounds(game):
     return [plan.max_reaching for plan in game.plans]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [{}, {"drive": "differential", "turn_rate": 8, "acceleration": 4}])
 def test_with_one_door_blocked_the_defender_takes_the_other(write, keys):
     attackers = [robot("a1", 17, 3.4, **BODY), *DISTANT]
@@ -64,6 +65,7 @@ def test_a_body_in_a_door_takes_the_way_round_off_the_value_at_once(write):
     assert values[1] - values[0] == pytest.approx(1.95 / 2, abs=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("doors", "blockers"),
     [
@@ -125,6 +127,7 @@ def test_a_race_in_the_open_must_afford_the_way_round_a_body(write, spare, guara
     assert len(game.plan.reached) <= min(bounds(game))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "hji"])
 def test_a_teammate_that_has_failed_in_a_door_is_an_obstacle(write, method):
     defenders = [robot("d1", 17, 2, radius=0.17, method=method), robot("d2", 17, 3.1, radius=0.17)]

@@ -69,6 +69,7 @@ def test_defenders_swap_attackers_that_cross(write):
     assert [pairs for pairs, _ in itertools.groupby(pairings)] == [("a1", "a2"), ("a2", "a1")]
 
 
+@pytest.mark.long
 def test_a_chase_with_nothing_to_spare_is_not_guaranteed_if_another_attacker_can_cut_in(write):
     strategies = shipped(write(**GOAL_LINE | {"grid": None}))
     scenario = strategies.scenario
@@ -77,6 +78,7 @@ def test_a_chase_with_nothing_to_spare_is_not_guaranteed_if_another_attacker_can
     assert analyze(strategies).pairs["d1", "a1"].verdict.value == "uncertain"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "aims", [(1, 5, 1), (5, 1, 5), (5, 5, 1), (1, 1, 1), (5, 5, 5), (None,) * 3]
 )

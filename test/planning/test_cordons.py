@@ -144,6 +144,7 @@ def test_a_member_that_drops_out_ends_the_guarantee_until_it_is_back(write):
     assert game.plan.max_reaching == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("body", "thickness"), [({}, 0.2), (BODY, 2.0)])
 @pytest.mark.parametrize("waiting_at", [0.5, 4.5])
 def test_a_spare_takes_the_post_of_one_that_fails(write, body, thickness, waiting_at):
@@ -228,6 +229,7 @@ def test_it_never_guarantees_less_than_the_matching_nor_takes_anything_back(writ
     assert kinds >= {0, 1}
 
 
+@pytest.mark.long
 def test_a_cordon_gives_way_to_pairs_that_stop_more(write):
     attackers = [
         robot("out", 0.5, 3, speed=1.2),
@@ -242,6 +244,7 @@ def test_a_cordon_gives_way_to_pairs_that_stop_more(write):
     assert (game.plan.cordons, game.plan.covered) == ((), {"in1", "in2"})
 
 
+@pytest.mark.long
 def test_two_doors_of_a_hospital_room(write):
     places = [(-1, 12), (3, 9), (-5, 9), (0, -8.8), (4, -15)]
     path = write(

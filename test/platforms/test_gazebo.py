@@ -29,6 +29,7 @@ def sdformat(tmp_path, flag, text):
     return "\n".join(line for line in lines if "Improved backtrace" not in line)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["paper_4v4", "turtlebot3", "office"])
 def test_sdformat_accepts_the_world_without_a_warning(tmp_path, name):
     world = world_sdf(for_gazebo(name))

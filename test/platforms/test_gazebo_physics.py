@@ -95,6 +95,7 @@ def test_the_clock_ticks_no_faster_than_the_period_needs(write, period, step):
     assert Replay(world_sdf(ra.load_scenario(write(period=period)))).step == pytest.approx(step)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", [ra.Policy.SHORTEST, ra.Policy.FEINT])
 @pytest.mark.parametrize("name", ["turtlebot3", "vault"])
 def test_a_whole_game_keeps_its_guarantee(name, policy):

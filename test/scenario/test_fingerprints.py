@@ -150,6 +150,7 @@ def test_a_shape_counts_differently_as_ground_and_as_obstacle():
     assert Terrain(left | right).digest != Terrain(left, [right]).digest
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("file", RELEASED)
 def test_a_released_table_opens_whichever_geos_saved_it(file):
     strategies = Strategies(load_scenario(RELEASED[file]), DATA / file)

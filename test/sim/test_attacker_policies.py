@@ -81,6 +81,7 @@ def test_an_attacker_with_inertia_sprints_as_the_closed_form_does(write, build, 
     assert (len(track) - 1) * PERIOD == pytest.approx(4.25, abs=1.5 * PERIOD)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("build", "radius"), [(HOLONOMIC, 0), (HOLONOMIC, 0.1), (WHEELED, 0.1)])
 @pytest.mark.parametrize("policy", [p for p in Policy if p not in (Policy.BAIT, Policy.BLOCK)])
 def test_attackers_with_inertia_lose_little_in_a_slalom(write, policy, build, radius):

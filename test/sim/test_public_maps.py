@@ -10,6 +10,7 @@ from support.random_scenarios import map_scenario
 from support.strategies import strategy_of
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "method", "capture_radius"),
     [

@@ -15,6 +15,7 @@ def room(write):
     return lambda **tracker: write(**watched_room(speed=1.5, **tracker) | near)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "faults"), [("pose_array", False), ("detection_3d_array", True)])
 def test_the_audit_finds_nothing(room, kind, faults):
     strategies = ra.Strategies(ra.load_scenario(room(type=kind)))
@@ -30,6 +31,7 @@ def test_the_audit_catches_a_planner_that_believes_every_detection(room, monkeyp
     assert any("said to be captured" in violation.cause for violation in report.violations)
 
 
+@pytest.mark.long
 def test_a_scenario_without_attackers_is_analysed_drawn_and_staged(room, tmp_path):
     scenario = ra.load_scenario(path := room())
     assert ra.analyze(ra.Strategies(scenario)).covered == {"intruder1"}

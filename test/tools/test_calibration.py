@@ -92,6 +92,7 @@ def test_driving_is_within_a_quarter_and_safe(write, keys, reaction, acceleratio
     assert base.velocity == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_that_hides_the_ramp_errs_on_the_safe_side(write, seed):
     scenario = load_scenario(write(**ROOM | {"defenders": [robot("d1", 3, 2, speed=0.22)]}))

@@ -18,6 +18,7 @@ from support.scenarios import robot, two_doors
 from support.strategies import shipped
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["hji", "path"])
 def test_the_overview_shows_target_walls_and_both_teams(tmp_path, method):
     done = command("plot", "paper_4v4", "--grid", 45, "--method", method, "-o", tmp_path / "x.PNG")
@@ -29,6 +30,7 @@ def test_the_overview_shows_target_walls_and_both_teams(tmp_path, method):
         )
 
 
+@pytest.mark.long
 def test_an_svg_is_well_formed_and_labelled(write, tmp_path):
     path = write("$x^$ & <y>", attackers=[robot("a_1_b", -0.7, 0)])
     assert command("plot", path, "-o", tmp_path / "x.svg").returncode == 0
@@ -39,6 +41,7 @@ def test_an_svg_is_well_formed_and_labelled(write, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_cordon_and_its_posts_are_drawn(write, tmp_path):
     path = write(**two_doors() | {"attackers": two_doors()["attackers"][:2]})
     assert command("plot", path, "-o", tmp_path / "x.svg").returncode == 0
@@ -85,6 +88,7 @@ def test_in_a_large_hall_the_target_is_on_top_and_labels_keep_apart(write):
         assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
 
 
+@pytest.mark.long
 def test_a_name_in_chinese_gives_no_raw_warnings(write, tmp_path):
     done = command("plot", write("仓库", grid=15), "-o", tmp_path / "x.png")
     assert done.returncode == 0
@@ -92,6 +96,7 @@ def test_a_name_in_chinese_gives_no_raw_warnings(write, tmp_path):
     assert done.stderr.count("font") <= 1
 
 
+@pytest.mark.long
 def test_the_game_is_animated(write, tmp_path):
     assert command("plot", write(period=0.02), "-o", tmp_path / "x.gif").returncode == 0
     with Image.open(tmp_path / "x.gif") as image:

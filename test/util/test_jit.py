@@ -91,6 +91,7 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
     strategy_of(games[0]).outcomes(-places[:3].swapaxes(0, 1), places)
     for state in rng.uniform(-1, 1, (300, 2, 2)) * [[1, 1], [0.12, 0.7]]:  # some are by a corner
         strategy_of(games[0]).velocity(*games[0].scenario.terrain.free.snap(state)[0])
+    heavy.terrain.free.sees_among(places[:, 0], places[:5, 0], np.ones((30, 5), bool))
     heavy.terrain.fits(places[:, 0], 0.1)
     match(*rng.random((2, 130, 140)) < 0.01)
     assert [one.function for one in known if one not in calls] == []
@@ -139,6 +140,7 @@ def test_kernels_run_where_no_cache_can_be_written(toy, tmp_path):
     assert toy(cache=tmp_path / "toy.py") == "(7.0, 3) True"
 
 
+@pytest.mark.long
 def test_a_game_without_the_compiler_ends_as_it_does_with_it(write):
     path = write(grid=9, period=0.05, capture_radius=0.5)
     results = [

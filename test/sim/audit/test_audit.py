@@ -14,12 +14,14 @@ from support.strategies import StandingStill, shipped
 NOISY = {"latency": 0.008, "pose_error": 0.002}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["paper_4v4", "l_obstacle", "open_field"])
 def test_the_guarantee_holds_on_shipped_scenarios(name):
     report = audit(shipped(name, grid=45), games=40)
     assert (report.violations, report.promised) == ([], 40)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", [Method.HJI, Method.PATH])
 @pytest.mark.parametrize(("seed", "layout"), list(enumerate(Layout)))
 def test_the_guarantee_holds_on_random_maps(tmp_path, method, seed, layout):
@@ -35,6 +37,7 @@ def test_the_guarantee_holds_on_random_maps(tmp_path, method, seed, layout):
     assert report.strategies == {method.value: report.promised}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", [Method.HJI, Method.PATH])
 def test_differential_drives_keep_the_guarantee_and_touch_nothing(method):
     scenario = load_scenario("turtlebot3").with_options(method=method, grid=45)

@@ -19,6 +19,7 @@ from support.scenarios import ROOM
 from support.strategies import shipped
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "method"), [("room", "hji"), ("room", "path"), ("turtlebot3", "auto")]
 )
@@ -29,6 +30,7 @@ def test_the_plan_tells_the_truth_under_faults(write, name, method):
     assert report.faults["faulty"] > report.faults["shaken"] > report.faults["regained"] > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("attacker", "defender", "policy", "seed"),
     [
@@ -66,6 +68,7 @@ def gives_no_causes(patch):
     patch.setattr(Causes, "explain", lambda _self, plan, *_: plan)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rule", "finding"),
     [
@@ -84,6 +87,7 @@ def test_it_fails_a_planner_that(write, paper, monkeypatch, rule, finding):
     assert any(finding in found.cause for report in reports for found in report.violations)
 
 
+@pytest.mark.long
 def test_the_command_reports_the_faults_and_replays_them(write):
     path = write(**ROOM | {"grid": 45})
     done = command("audit", path, "--faults", "--games", 4, "--json")

@@ -17,6 +17,7 @@ from support.scenarios import ROOM, SIDE_ROOM, behind_a_rack, robot, with_tracke
 from support.strategies import shipped
 
 
+@pytest.mark.long
 def test_it_finds_the_door_that_an_attacker_can_shut(write, monkeypatch):
     strategies = shipped(write(**SIDE_ROOM))
     report = ra.audit(strategies, 40, workers=1)
@@ -26,6 +27,7 @@ def test_it_finds_the_door_that_an_attacker_can_shut(write, monkeypatch):
     assert any(v.policy is ra.Policy.BLOCK for v in report.violations)
 
 
+@pytest.mark.long
 def test_it_finds_a_defender_that_wavers(write, monkeypatch):
     teams = {
         "attackers": [robot("a1", 9, 0, speed=0.25)],
@@ -40,6 +42,7 @@ def test_it_finds_a_defender_that_wavers(write, monkeypatch):
     assert any(x < 3 and abs(y) < 0.2 for x, y, _ in starts)
 
 
+@pytest.mark.long
 def test_it_finds_a_captive_that_moves_on_unnoticed(write, monkeypatch):
     strategies = shipped(write(**ROOM | {"grid": 25, "time_limit": 10}))
 
@@ -58,6 +61,7 @@ def test_it_finds_a_captive_that_moves_on_unnoticed(write, monkeypatch):
     assert any("still called captured" in (cause or "") for _, cause in walks())
 
 
+@pytest.mark.long
 def test_varied_attacks_come_closer_than_fresh_ones(write, monkeypatch):
     played, play_one = {True: [], False: []}, audits._Auditor.play
 
@@ -72,6 +76,7 @@ def test_varied_attacks_come_closer_than_fresh_ones(write, monkeypatch):
     assert np.median(played[True]) < np.percentile(played[False], 30)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("make", "seed"), [(with_bodies, 2), (with_bodies, 3), (with_bodies, 7), (with_models, 5)]
 )
@@ -125,6 +130,7 @@ def test_no_chase_is_guaranteed_that_one_body_can_spoil(tmp_path, make, seed, st
         assert (pair[1] in ra.analyze(strategies, game).covered) == is_covered
 
 
+@pytest.mark.long
 def test_no_line_guard_is_guaranteed_a_line_that_a_captive_lies_on(tmp_path):
     with_models(path := tmp_path / "room.yaml", 5935)
     strategies = ra.Strategies(with_tracker(path, ids=True))
