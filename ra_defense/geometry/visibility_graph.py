@@ -172,7 +172,7 @@ def jutting_corners(space: Space) -> tuple[Floats, Floats, Floats]:
 
 def arc_lengths(route: Floats) -> Floats:
     """The distance along a route to each of its waypoints."""
-    return np.concatenate([[0.0], np.cumsum(length(np.diff(route, axis=0)))])
+    return np.concatenate([[0.0], np.cumsum(length(route[1:] - route[:-1]))])
 
 
 def point_along(route: Floats, distance: float) -> Floats:
