@@ -53,7 +53,7 @@ class Controller:
 
     state:   what it did in the last period.
     monitor: whether the robot follows its commands.
-    paced:   the world waits for the controller, so that the robot's speed means nothing.
+    paced:   a simulator waits for each command, so the monitor and dead reckoning are off.
     """
 
     def __init__(

@@ -1,11 +1,11 @@
 """The rule by which a guarantee is given, kept and withdrawn.
 
 Pairs, the roles of coalitions, a controller that chooses its own strategy, `analyze` and `query`
-all ask `is_guaranteed`. Nothing else compares a value with a margin to decide on a guarantee.
+all hold their values to `required_value`, most of them through `is_guaranteed`.
 
 - It is **given** when the value exceeds the margin.
-- It is **kept** while the value is positive. Delay and noise make the value sink into the margin,
-  which is what the margin is for.
+- It is **kept** while the value is positive, unless a failed teammate is in the defender's way.
+  Delay and noise make the value sink into the margin, which is what the margin is for.
 - It is **withdrawn** when neither holds. So that takes something that the margin did not assume.
 
 Poses that are older than the margin assumes raise both thresholds. The planner reports each
@@ -21,10 +21,12 @@ from ra_defense.util.arrays import Flags, Floats
 
 
 class Staleness(NamedTuple):
-    """The staleness margins of some pairs: the cost in metres of poses that are overdue.
+    """The staleness margins of some pairs: the metres that old poses add to the thresholds.
 
-    new:        what a new guarantee pays. It includes the recent jitter.
-    held:       what a guarantee that is already held pays.
+    estimation/pose_age.py says when a pose is overdue, and when it is late.
+
+    new:        what is added for a new guarantee. It includes the recent jitter.
+    held:       what is added for a guarantee that is already held.
     persistent: what the usual age of the poses costs, if they are late.
     late:       the pairs with a late pose, or None if there is no such pair.
     """

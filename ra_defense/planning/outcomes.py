@@ -35,7 +35,7 @@ class PairGraph(NamedTuple):
     value:      each pair's value in metres, by its best choice.
     likely:     the usable pairs whose value is positive.
     guaranteed: those of them that the defender is sure to win.
-    lost:       the pairs that the attacker is sure to win.
+    lost:       the pairs that the attacker is sure to win; none while any pose is late.
     options:    the index of each pair's choice, among those of its selector.
     kinds:      the index of each pair's selector.
     """

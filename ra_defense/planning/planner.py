@@ -48,7 +48,7 @@ class Planner:
     running: the operator's switch.
     outage:  why time itself cannot be trusted, if so.
 
-    While either of those says no, nothing is judged or guaranteed.
+    While `running` is false or there is an `outage`, nothing is judged or guaranteed.
     """
 
     def __init__(
@@ -119,7 +119,7 @@ class Planner:
         return plan
 
     def _play(self, observation: Observation, muddled: set[int]) -> Plan:
-        """One period in play. Each stage takes the values above it, and returns one."""
+        """One period in play. Each stage is given the results of those above it."""
         scenario, evaluator, last = self._scenario, self._evaluator, self._decision
 
         # 1. Captures and arrivals.
