@@ -19,15 +19,6 @@ ROS_WHEELS = [
     "std-srvs",
     "visualization-msgs",
 ]
-# dartpy comes only as wheels. These are the platforms and Pythons that have one.
-DART = (
-    "dartpy>=6.20,<7; platform_python_implementation == 'CPython' and ("
-    "sys_platform == 'linux' and python_version < '3.16'"
-    " and (platform_machine == 'x86_64' or platform_machine == 'aarch64')"
-    " or python_version >= '3.12' and python_version < '3.15' and ("
-    "sys_platform == 'darwin' and platform_machine == 'arm64'"
-    " or sys_platform == 'win32' and platform_machine == 'AMD64'))"
-)
 
 
 def files(*patterns: str) -> list[str]:
@@ -69,7 +60,7 @@ setup(
         "ros": [f"ros-{wheel}" for wheel in ROS_WHEELS],
         "ros-jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],
         # launch_pytest fails with pytest 8.4.
-        "test": ["hypothesis", "pytest<8.4", "pytest-xdist", DART],
+        "test": ["hypothesis", "pytest<8.4", "pytest-xdist"],
         "lint": ["mypy", "ruff", "types-PyYAML"],
         "benchmark": ["hj_reachability==0.7.0"],
     },

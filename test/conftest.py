@@ -14,6 +14,7 @@ import yaml
 
 from ra_defense.util.jit import KERNELS
 from support.environment import ROOT
+from support.gazebo import Gazebo, with_exact_poses
 from support.scenarios import OPEN_FIELD, robot
 from support.strategies import shipped
 
@@ -34,6 +35,13 @@ for module in MODULES:
 # do not inherit a handler.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, lambda *_: None)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """List what tests have recorded as their "result", such as the games in Gazebo."""
+    for report in terminalreporter.stats.get("passed", []):
+        if result := dict(report.user_properties).get("result"):
+            terminalreporter.write_line(f"{report.head_line}: {result}")
 
 
 @contextlib.contextmanager
@@ -60,6 +68,10 @@ def private_environment(tmp_path_factory):
         patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.mktemp("ros_log")))
         patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         patch.setenv("ROS_DOMAIN_ID", str(domain))
+        patch.setenv("GZ_IP", "127.0.0.1")
+        patch.setenv("GZ_HOMEDIR", str(tmp_path_factory.mktemp("gazebo")))
+        for name in ("GZ_PARTITION", "IGN_PARTITION"):  # so that each Gazebo gets a new one
+            patch.delenv(name, raising=False)
         patch.setenv("QT_QPA_PLATFORM", "offscreen")
         yield
 
@@ -122,6 +134,18 @@ def stepped(scheduler):
     from support.stepped import SteppedField  # noqa: PLC0415
 
     return functools.partial(SteppedField, scheduler)
+
+
+@pytest.fixture
+def gazebo_world(tmp_path):
+    """Make a connected `Gazebo` for a scenario, with exact poses, and end it afterwards."""
+
+    def make(scenario, edit=lambda _: None):
+        world = Gazebo(scenario, tmp_path, edit=lambda xml: (with_exact_poses(xml), edit(xml)))
+        return stack.enter_context(contextlib.closing(world)).connect()
+
+    with contextlib.ExitStack() as stack:
+        yield make
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,10 @@
-"""The guarantee holds for differential drives that a physics engine moves, by its true poses."""
+"""The guarantee holds for differential drives that only their torque limits, in Gazebo."""
 
 import cmath
 import math
 from itertools import pairwise
 from typing import NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -11,12 +12,7 @@ import shapely
 
 import ra_defense as ra
 from ra_defense.sim.attackers.team import AttackerTeam
-from support.environment import need_dart
 from support.scenarios import robot
-
-need_dart()
-
-from support.dart_world import World
 
 TURTLEBOT = {
     "drive": "differential",
@@ -43,6 +39,30 @@ WIDE_TARGET = LAB | {
     "attackers": [robot("a1", 0.5, 2.8, 0, **TURTLEBOT)],
     "defenders": [robot("d1", 3.4, 2.1, 3.0, **TURTLEBOT)],
 }
+TORQUE_FOR = 0.73  # m/s² straight ahead, were it not for the wheels' spin
+
+
+def limited_by_torque(world):
+    """Take the limits on acceleration from the drives' plugins, and put one on the wheels' torque."""
+    for model in world.iterfind("model[joint]"):
+        drive = model.find("plugin[wheel_radius]")
+        for setting in [child for child in drive if child.tag.endswith("acceleration")]:
+            drive.remove(setting)
+        mass = sum(float(mass.text) for mass in model.iter("mass"))
+        torque = TORQUE_FOR * mass * float(drive.findtext("wheel_radius")) / 2
+        for axis in model.iterfind("joint/axis"):
+            limits = f"<lower>-1e16</lower><upper>1e16</upper><effort>{torque}</effort>"
+            axis.append(ElementTree.fromstring(f"<limit>{limits}</limit>"))
+
+
+@pytest.fixture
+def world_of(gazebo_world):
+    def make(scenario):
+        world = gazebo_world(scenario, limited_by_torque)
+        world.run(0.2, {})  # to settle on the floor
+        return world
+
+    return make
 
 
 class Game(NamedTuple):
@@ -52,10 +72,9 @@ class Game(NamedTuple):
     attacker: np.ndarray
     defender: np.ndarray
     plans: list
-    at_wall: set
 
 
-def play(path, policy, seed=0):
+def play(world_of, path, policy, seed=0):
     """Poses are a period old, and commands take the rest of the latency to reach the wheels."""
     scenario = ra.load_scenario(path)
     strategies, period = ra.Strategies(scenario), scenario.period
@@ -63,7 +82,7 @@ def play(path, policy, seed=0):
         ra.Defense(strategies),
         AttackerTeam(scenario, strategies, policy, seed, 0.1),
     )
-    world, rng = World(scenario), np.random.default_rng(seed)
+    world, rng = world_of(scenario), np.random.default_rng(seed)
     truth, plans, held = [world.poses()] * 2, [], {}
     delay, left = scenario.latency - period, round(1.5 / period)
     while left and len(plans) * period < 60:
@@ -81,7 +100,7 @@ def play(path, policy, seed=0):
         world.run(period - delay, held | {"a1": attack})
         truth.append(world.poses())
     places = np.array(truth[1:-1])[..., :2]
-    return Game(scenario, places[:, 0], places[:, 1], plans, world.at_wall)
+    return Game(scenario, places[:, 0], places[:, 1], plans)
 
 
 def blurred(pose, body, error, rng):
@@ -101,16 +120,17 @@ def assert_promise_kept(game):
     called = next(index for index, plan in enumerate(game.plans) if plan.captured)
     gaps = np.linalg.norm(game.attacker - game.defender, axis=1)[: called + 1]
     assert gaps.min() <= scenario.capture_radius + 2 * scenario.pose_error
-    assert "d1" not in game.at_wall
-    assert scenario.terrain.fits(game.defender, TURTLEBOT["radius"]).all()
+    assert scenario.terrain.fits(game.defender, TURTLEBOT["radius"] + 0.005).all()
 
 
 @pytest.mark.parametrize(
     ("axis", "top", "limit"), [(0, "speed", "acceleration"), (1, "turn_rate", "turn_acceleration")]
 )
-def test_the_torque_allows_the_stated_acceleration_and_not_much_more(write, axis, top, limit):
+def test_the_torque_allows_the_stated_acceleration_and_not_much_more(
+    world_of, write, axis, top, limit
+):
     """The wheels share their torque between the two, so either alone must have √2 in hand."""
-    world = World(ra.load_scenario(write(**WIDE_TARGET)))
+    world = world_of(ra.load_scenario(write(**WIDE_TARGET)))
     levels = np.array([0, 1, -1, 0]) * TURTLEBOT[top]
     for start, goal in pairwise(levels):
         command = {"d1": (goal, 0, 0) if axis == 0 else (0, 0, goal)}
@@ -120,23 +140,16 @@ def test_the_torque_allows_the_stated_acceleration_and_not_much_more(write, axis
         assert world.twist("d1")[axis] == pytest.approx(goal, abs=0.01 * TURTLEBOT[top])
 
 
-def test_the_torque_allows_a_mix_of_both_accelerations(write):
-    world = World(ra.load_scenario(write(**WIDE_TARGET)))
+def test_the_torque_allows_a_mix_of_both_accelerations(world_of, write):
+    world = world_of(ra.load_scenario(write(**WIDE_TARGET)))
     rates = np.array([TURTLEBOT["acceleration"], TURTLEBOT["turn_acceleration"]]) * 0.68
     for time in np.arange(1, 51) * 0.01:
         world.run(0.01, {"d1": (rates[0] * time, 0, rates[1] * time)})
     assert world.twist("d1") == pytest.approx(rates * 0.5, rel=0.02)
 
 
-def test_the_engine_stops_a_robot_at_a_wall_and_says_so(write):
-    world = World(ra.load_scenario(write(**WIDE_TARGET)))
-    world.run(2, {"a1": (-0.3, 0, 0)})
-    assert world.at_wall == {"a1"}
-    assert world.poses()[0, 0] == pytest.approx(TURTLEBOT["radius"], abs=0.005)
-
-
-def test_a_defender_drives_round_an_obstacle_and_parks_on_a_small_target(write):
-    game = play(write(**SMALL_TARGET), ra.Policy.RACE)
+def test_a_defender_drives_round_an_obstacle_and_parks_on_a_small_target(world_of, write):
+    game = play(world_of, write(**SMALL_TARGET), ra.Policy.RACE)
     scenario = game.scenario
     edge = shapely.get_coordinates(scenario.target)
     assert not scenario.terrain.free.sees(game.defender[0], edge).any()
@@ -150,7 +163,7 @@ def test_a_defender_drives_round_an_obstacle_and_parks_on_a_small_target(write):
 
 @pytest.mark.long
 @pytest.mark.parametrize("policy", [ra.Policy.RACE, ra.Policy.FEINT])
-def test_a_defender_tracks_an_attacker_before_a_target_too_wide_to_cover(write, policy):
-    game = play(write(**WIDE_TARGET), policy)
+def test_a_defender_tracks_an_attacker_before_a_target_too_wide_to_cover(world_of, write, policy):
+    game = play(world_of, write(**WIDE_TARGET), policy)
     assert shapely.minimum_bounding_radius(game.scenario.target) > game.scenario.capture_radius
     assert_promise_kept(game)

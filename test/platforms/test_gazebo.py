@@ -1,14 +1,13 @@
-"""The generated Gazebo world and bridge configuration, as text."""
+"""The generated Gazebo world and bridge configuration, and the choice of a Gazebo to run them."""
 
-import shutil
-import subprocess
+import os
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 from ra_defense import InputError, load_scenario
-from ra_defense.platforms.gazebo import bridge_config, world_sdf
+from ra_defense.platforms.gazebo import bridge_config, gazebo_command, gazebo_environment, world_sdf
 from ra_defense.platforms.wiring import Platform, on_platform
 from support.scenarios import robot
 
@@ -17,30 +16,77 @@ def for_gazebo(name):
     return on_platform(load_scenario(name), Platform.GAZEBO)
 
 
-def sdformat(tmp_path, flag, text):
-    """All that it prints, since its exit status can be 0 after an error."""
-    if not (tool := shutil.which("ign") or shutil.which("gz")):
-        pytest.skip("sdformat's command (ign sdf, gz sdf) is not installed")
-    (tmp_path / "world.sdf").write_text(text)
-    done = subprocess.run(
-        [tool, "sdf", flag, tmp_path / "world.sdf"], capture_output=True, text=True, check=False
-    )
-    lines = (done.stdout + done.stderr).splitlines()
-    return "\n".join(line for line in lines if "Improved backtrace" not in line)
-
-
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["paper_4v4", "turtlebot3", "office"])
-def test_sdformat_accepts_the_world_without_a_warning(tmp_path, name):
-    world = world_sdf(for_gazebo(name))
-    assert sdformat(tmp_path, "-k", world).strip() == "Valid."
-    assert "Warning" not in sdformat(tmp_path, "-p", world)
-    assert "uri" not in world
+def test_gazebo_loads_the_world_without_a_warning(gazebo_world, name):
+    scenario = for_gazebo(name)
+    world = gazebo_world(scenario)
+    assert world.poses() == pytest.approx(scenario.starts, abs=1e-3)
+    assert world.output() == ""
+    assert "uri" not in world_sdf(scenario)
 
 
-def test_that_check_would_notice_a_broken_world(tmp_path):
-    world = world_sdf(for_gazebo("turtlebot3"))
-    assert "Error" in sdformat(tmp_path, "-k", world.replace("<child>left_wheel", "<child>nothing"))
+def test_that_check_would_notice_a_broken_world(gazebo_world):
+    def misspell(world):
+        world.findall("plugin")[-1].set("filename", "gz-sim-no-such-system")
+
+    assert "no-such-system" in gazebo_world(for_gazebo("turtlebot3"), misspell).output()
+
+
+@pytest.mark.parametrize(("period", "step"), [(0.05, 0.01), (0.025, 0.025 / 3), (0.004, 0.004)])
+def test_the_clock_ticks_no_faster_than_the_period_needs(write, period, step):
+    world = ElementTree.fromstring(world_sdf(load_scenario(write(period=period))))
+    assert float(world.findtext("world/physics/max_step_size")) == pytest.approx(step)
+
+
+def test_the_clock_is_that_of_the_generated_world():
+    scenario = for_gazebo("turtlebot3")
+    name = ElementTree.fromstring(world_sdf(scenario)).find("world").get("name")
+    (clock,) = (r for r in bridge_config(scenario) if r["ros_topic_name"] == "/clock")
+    assert clock["gz_topic_name"] == f"/world/{name}/clock"
+
+
+@pytest.fixture
+def programs(tmp_path, monkeypatch):
+    """Put scripts on an empty PATH, each in a folder of its own, and return their paths."""
+
+    def put(*scripts):
+        paths = [tmp_path / str(index) / name for index, (name, _) in enumerate(scripts)]
+        for path, (_, text) in zip(paths, scripts, strict=True):
+            path.parent.mkdir()
+            path.write_text(f"#!/bin/sh\n{text}\n")
+            path.chmod(0o755)
+        monkeypatch.setenv("PATH", os.pathsep.join(str(path.parent) for path in paths))
+        return list(map(str, paths))
+
+    return put
+
+
+CLASSIC = "gz", "echo 'This tool modifies various aspects of a running Gazebo simulation.'"
+
+
+def test_gazebo_classics_command_is_passed_over(programs):
+    _, fortress = programs(CLASSIC, ("ign", "echo 6.16.0"))
+    assert gazebo_command() == [fortress, "gazebo"]
+
+
+def test_the_newer_gazebo_is_taken_wherever_it_is_on_the_path(programs):
+    *_, harmonic = programs(CLASSIC, ("ign", "echo 6.16.0"), ("gz", "echo 8.9.0"))
+    assert gazebo_command() == [harmonic, "sim"]
+
+
+@pytest.mark.parametrize(("found", "cause"), [((), "not on the PATH"), ((CLASSIC,), "Classic")])
+def test_a_missing_gazebo_is_named(programs, found, cause):
+    programs(*found)
+    with pytest.raises(InputError, match=f"{cause}.*ros_gz_sim"):
+        gazebo_command()
+
+
+def test_each_simulation_gets_a_partition_unless_the_user_has_chosen_one(monkeypatch):
+    first, second = (gazebo_environment(["/opt/gz", "sim"]) for _ in range(2))
+    assert first["IGN_PARTITION"] == first["GZ_PARTITION"] != second["GZ_PARTITION"]
+    monkeypatch.setenv("GZ_PARTITION", "mine")
+    assert gazebo_environment(["/opt/gz", "sim"])["GZ_PARTITION"] == "mine"
 
 
 def test_the_bridge_carries_the_topics_that_the_plugins_use():
