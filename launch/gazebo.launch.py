@@ -7,7 +7,7 @@ from pathlib import Path
 import psutil
 import yaml
 from launch import Action, LaunchDescription
-from launch.actions import ExecuteProcess, RegisterEventHandler
+from launch.actions import ExecuteProcess, LogInfo, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
@@ -18,7 +18,7 @@ from ra_defense.nodes.starting.launching import (
     simulation_arguments,
     switch,
 )
-from ra_defense.platforms.gazebo import bridge_config, gazebo_command, world_sdf
+from ra_defense.platforms.gazebo import bridge_config, gazebo_command, gazebo_environment, world_sdf
 from ra_defense.platforms.wiring import Platform
 
 
@@ -32,6 +32,7 @@ def setup(game: Game) -> list[Action]:
 def simulator(game: Game) -> list[Action]:
     """Write the world, and return the actions that start Gazebo and its bridge and clean up."""
     command = gazebo_command()
+    environment = gazebo_environment(command)
     folder = tempfile.TemporaryDirectory(prefix="ra_defense-")
     world, bridge = Path(folder.name, "world.sdf"), Path(folder.name, "bridge.yaml")
     world.write_text(world_sdf(game.scenario, game.namespace), "utf-8")
@@ -44,7 +45,11 @@ def simulator(game: Game) -> list[Action]:
     }
     processes = [
         ExecuteProcess(
-            cmd=[*command, *flags], name=name, output="screen", on_exit=game.ending.on_exit(name)
+            cmd=[*command, *flags],
+            name=name,
+            output="screen",
+            additional_env=environment,
+            on_exit=game.ending.on_exit(name, must_last=name == "gazebo"),
         )
         for name, flags in parts.items()
     ]
@@ -55,13 +60,15 @@ def simulator(game: Game) -> list[Action]:
         folder.cleanup()
 
     return [
+        LogInfo(msg=f"Gazebo's own tools need GZ_PARTITION={environment['GZ_PARTITION']}"),
         *processes,
         Node(
             package=installed("ros_gz_bridge"),
             executable="parameter_bridge",
             namespace=game.namespace,
             parameters=[{"config_file": str(bridge)}],
-            on_exit=game.ending.on_exit("the bridge"),
+            additional_env=environment,
+            on_exit=game.ending.on_exit("the bridge", must_last=True),
         ),
         RegisterEventHandler(OnShutdown(on_shutdown=clean_up)),
     ]

@@ -2,11 +2,14 @@
 
 import os
 import re
+import signal
+import threading
 
 import psutil
 import pytest
 
 from support.environment import ROOT
+from support.gazebo import installation
 from support.launches import LaunchRecord, is_installed, launch_pytest, wait_until
 from support.releases import python_in
 from support.scenarios import robot
@@ -175,7 +178,8 @@ def idlers(tmp_path, monkeypatch):
     wait = 'echo "waiting as $$" >&2; exec sleep 3000'
     for name in ("bin/gz", "lib/ros_gz_bridge/parameter_bridge"):
         (program := tmp_path / name).parent.mkdir(parents=True)
-        program.write_text(f"#!/bin/sh\n[ \"$2\" = -g ] && {{ sh -c '{wait}'; exit; }}\n{wait}\n")
+        cases = f"--versions) echo 10.0.0;; -g) sh -c '{wait}';; *) {wait};;"
+        program.write_text(f'#!/bin/sh\ncase "$2" in {cases} esac\n')
         program.chmod(0o755)
     (index := tmp_path / "share/ament_index/resource_index/packages").mkdir(parents=True)
     (index / "ros_gz_bridge").touch()
@@ -201,6 +205,46 @@ def test_gazebos_server_and_window_end_with_the_launch(record):
     yield
     pids = re.findall(r"waiting as (\d+)", record.output)
     wait_until(lambda: not any(is_running(int(pid)) for pid in pids))
+
+
+needs_the_bridge = pytest.mark.skipif(
+    not is_installed("ros_gz_bridge"), reason="ros_gz_bridge is not installed"
+)
+
+
+@needs_the_bridge
+def test_a_game_in_gazebo(record):
+    """Gazebo does not wait for the nodes here, so who wins depends on the machine's load."""
+    installation()
+    assert record.run("gazebo", gui="false", namespace="gazebo_game") == 0
+    assert "the game is over" in record.output
+
+
+@needs_the_bridge
+@pytest.mark.parametrize("victim", ["gazebo", "parameter_bridge"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_gazebo_or_a_bridge_that_dies_fails_the_launch(record, slow, victim, name):
+    installation()
+
+    def kill():
+        record.wait_for("pairs:")
+        os.kill(next(p for n, p in record.pids.items() if victim in n), signal.Signals[name])
+
+    threading.Thread(target=kill, daemon=True).start()
+    endless = slow(speed=1e-3, period=0.05)
+    assert record.run("gazebo", scenario=endless, gui="false", namespace="dying") == 1
+    assert len(record.exit_codes) == len(record.started)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_nodes_own_section_overrides_the_one_for_all(record, slow, tmp_path, order):
+    sections = [
+        "/**: {ros__parameters: {pose_timeout: 5}}",
+        "/own/controller_d1: {ros__parameters: {pose_timeout: -1}}",
+    ]
+    (parameters := tmp_path / "params.yaml").write_text("\n".join(sections[::order]))
+    assert record.run("demo", scenario=slow(), namespace="own", params_file=parameters) == 1
+    assert [name for name, code in record.exit_codes.items() if code == 2] == ["controller-2"]
 
 
 @launch_pytest.fixture

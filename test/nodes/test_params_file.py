@@ -1,5 +1,6 @@
 """A parameter file is checked whole before anything starts."""
 
+import itertools
 import re
 
 import pytest
@@ -74,6 +75,52 @@ def test_other_programs_and_other_games_may_share_the_file(read):
     assert file.text("scenario") == "lab.yaml"
     assert (file.text("table", "planner"), file.text("table", "controller_d1")) == ("all.table", "")
     assert file.text("period") is None
+
+
+@pytest.mark.parametrize(
+    "patterns",
+    itertools.permutations(["/**", "/lab/*", "/**/controller_d1", "/lab/controller_d1"]),
+    ids=" ".join,
+)
+def test_the_most_specific_section_wins_in_any_order(read, patterns):
+    sections = (f"{p}: {{ros__parameters: {{table: '{p}'}}}}\n" for p in patterns)
+    file = read("".join(sections), "lab")
+    for node, winner in (("controller_d1", "/lab/controller_d1"), ("planner", "/lab/*")):
+        assert file.text("table", node) == winner
+        assert file.values(node) == {"table": f'"{winner}"'}
+
+
+def test_ros_reads_a_nodes_values_as_it_reads_the_file(read):
+    rclpy = pytest.importorskip("rclpy", reason="rclpy is not installed")
+    from support.harness import shared_context  # noqa: PLC0415
+
+    file = read(
+        """
+        /**:
+          ros__parameters:
+            period: 1e-1
+            seed: 7
+            autostart: y
+            defender: "on"
+            table: ""
+            scenario: /tmp/ü b.yaml
+            qos_overrides: {/clock: {depth: 3, names: [a, "1"]}}
+        """
+    )
+
+    def parameters(arguments):
+        node = rclpy.create_node(
+            "planner",
+            context=shared_context()[0],
+            cli_args=["--ros-args", *arguments],
+            automatically_declare_parameters_from_overrides=True,
+        )
+        found = {name: (p.type_, p.value) for name, p in node.get_parameters_by_prefix("").items()}
+        node.destroy_node()
+        return found
+
+    rules = [word for k, v in file.values("planner").items() for word in ("-p", f"{k}:={v}")]
+    assert parameters(rules) == parameters(["--params-file", str(file.path)])
 
 
 def test_the_manual_lists_every_parameter():

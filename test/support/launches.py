@@ -32,7 +32,7 @@ class LaunchRecord:
 
     def __init__(self, folder):
         self.folder = folder
-        self.output, self.started, self.exit_codes = "", [], {}
+        self.output, self.started, self.exit_codes, self.pids = "", [], {}, {}
 
     def describe(self, name, **arguments):
         """Return a launch description that includes `name`.launch.py, and records what it does."""
@@ -79,6 +79,7 @@ class LaunchRecord:
         self.output += event.text.decode()
 
     def _on_start(self, event, _context):
+        self.pids[event.process_name] = event.pid
         self.started.append(getattr(event.action, "node_name", event.process_name).rsplit("/")[-1])
 
     def _on_exit(self, event, _context):

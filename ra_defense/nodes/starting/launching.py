@@ -18,6 +18,7 @@ from launch.actions import (
 )
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.utilities import prefix_namespace
 from rclpy.context import Context
 
 from ra_defense.nodes.starting.discovery import simulation_environment
@@ -29,7 +30,7 @@ from ra_defense.platforms.wiring import Platform, on_platform
 from ra_defense.scenario.loading import config_directory, find_scenario, load_scenario
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.policy import Policy
-from ra_defense.util.errors import InputError
+from ra_defense.util.errors import InputError, path_of
 
 
 def switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
@@ -127,7 +128,9 @@ class Game:
         self._platform = Platform.ROBOTS
         self._file = None
         if path := self.text("params_file"):
-            self._file = ParamsFile(Path(path).expanduser().absolute(), self.namespace)
+            pushed = self._arguments.get("ros_namespace")  # by a launch file that includes this one
+            namespace = prefix_namespace(pushed, self.namespace) or ""
+            self._file = ParamsFile(path_of(path, "params_file").absolute(), namespace)
         if not (scenario := self._setting("scenario")):
             raise InputError("no scenario is given; add scenario:=FILE, or set it in params_file")
         self._path = find_scenario(scenario).absolute()
@@ -200,17 +203,20 @@ class Game:
             "use_sim_time": self.flag("use_sim_time"),
             **parameters,
         }
+        overrides = self._file.values(name or executable) if self._file else {}
         # Without a stated type, launch would read a robot called `on` as a boolean.
         typed = {
             key: ParameterValue(v, value_type=str) if isinstance(v, str) else v
             for key, v in settings.items()
+            if key not in overrides
         }
         return Node(
             package="ra_defense",
             executable=executable,
             name=name or executable,
             namespace=self.namespace,
-            parameters=[typed, *([str(self._file.path)] if self._file else [])],
+            parameters=[typed],
+            ros_arguments=[word for k, v in overrides.items() for word in ("-p", f"{k}:={v}")],
             output="screen",
             on_exit=self.ending.on_exit(name or executable),
         )
@@ -253,16 +259,24 @@ class ExitPolicy:
         self._failure: str | None = None
         self._has_failed = False
 
-    def on_exit(self, name: str) -> Callable[[Any, LaunchContext], list[Action]]:
-        """Return the exit handler for one process that is about to start."""
+    def on_exit(
+        self, name: str, *, must_last: bool = False
+    ) -> Callable[[Any, LaunchContext], list[Action]]:
+        """Return the exit handler for one process that is about to start.
+
+        One that `must_last` has failed if it ends before the launch does, whatever its status.
+        Gazebo exits with 0 when it is signalled, and some versions do when it has crashed.
+        """
         self._running += 1
 
         def react(event: Any, context: LaunchContext) -> list[Action]:
             self._running -= 1
             status = 0 if context.is_shutdown else event.returncode
-            if status:
-                self._failure = self._failure or f"{name} failed, with status {status}"
-            is_fatal = status == _BAD_INPUT or (status and self.is_simulation)
+            has_failed = bool(status) or (must_last and not context.is_shutdown)
+            if has_failed and not self._failure:
+                how = f"failed, with status {status}" if status else "ended before the game did"
+                self._failure = f"{name} {how}"
+            is_fatal = status == _BAD_INPUT or (has_failed and self.is_simulation)
             if self._failure and (is_fatal or not self._running):
                 # Deferred, so that the other handlers of this exit are not skipped.
                 failing = [OpaqueFunction(function=self._fail)]

@@ -1,9 +1,16 @@
-"""The check of a user's ROS parameter file, since ROS silently ignores what it cannot place."""
+"""A user's ROS parameter file: its check, and each node's values.
 
+ROS silently ignores what it cannot place. It also applies sections in the order in which it first
+meets their names, so under launch a `/**` would override a node's own section.
+"""
+
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
+
+import yaml
 
 from ra_defense.nodes.parameters import NODES, PARAMETERS, why_unread
 from ra_defense.util.errors import InputError
@@ -26,17 +33,23 @@ class _Section(NamedTuple):
         tokens = (wildcards.get(t, "/" + re.escape(t)) for t in self.pattern.split("/") if t)
         return bool(re.fullmatch("".join(tokens), node))
 
+    def specificity(self) -> tuple[bool, int, int]:
+        """A key by which a section that names a node, or more of its namespace, sorts later."""
+        tokens = self.pattern.split("/")
+        return "*" not in tokens[-1], sum("*" not in t for t in tokens), -tokens.count("**")
+
 
 class ParamsFile:
     """A ROS parameter file, as the nodes of one game will read it.
 
+    The most specific section that reaches a node has the last word, and of equal ones the last.
     Sections for other programs, and for games in other namespaces, are left alone.
     """
 
     def __init__(self, path: Path, namespace: str) -> None:
         self.path = path
         self._prefix = f"/{namespace.strip('/')}".rstrip("/")
-        self._sections = list(_sections(read_document(path), ""))
+        self._sections = sorted(_sections(read_document(path), ""), key=_Section.specificity)
 
     def check(self, controllers: list[str]) -> None:
         """Refuse what no node would read, given all the names that this game's controllers take."""
@@ -55,13 +68,23 @@ class ParamsFile:
             raise InputError(f"{self.path}: no section is for a node in '{self._prefix or '/'}'")
 
     def text(self, name: str, node: str | None = None) -> str | None:
-        """Return a parameter from the last section for that node, or for any of the game's."""
+        """Return a parameter as that node gets it, or else as any of the game's does."""
         for section in reversed(self._sections):
             own = node or section.pattern.rpartition("/")[2].replace("*", "planner")
             if name in section.keys and section.reaches(self._full(own)):
                 value = section.keys[name][1]
                 return value.text() if value.node.value else ""
         return None
+
+    def values(self, node: str) -> dict[str, str]:
+        """Return all of a node's parameters, each as YAML for ROS's `-p name:=value`."""
+        return dict(
+            setting
+            for section in self._sections
+            if section.reaches(self._full(node))
+            for name, (_, value) in section.keys.items()
+            for setting in _flattened(name, value.node)
+        )
 
     def _full(self, node: str) -> str:
         return f"{self._prefix}/{node}"
@@ -89,6 +112,26 @@ def _is_ours(section: _Section) -> bool:
     """Whether a section has parameters of this package, and no others."""
     names = section.keys.keys() - {"use_sim_time"}
     return bool(names) and names <= PARAMETERS.keys()
+
+
+def _flattened(name: str, node: yaml.Node) -> Iterator[tuple[str, str]]:
+    """Yield the names and values in a parameter, which ROS joins with dots if they are nested."""
+    if isinstance(node, yaml.MappingNode):
+        for key, value in node.value:
+            yield from _flattened(f"{name}.{key.value}", value)
+    else:
+        yield name, _on_one_line(node)
+
+
+def _on_one_line(node: yaml.Node) -> str:
+    """A value as it was written, quoted or not, so that ROS gives it the same type."""
+    if isinstance(node, yaml.ScalarNode):
+        return (
+            node.value
+            if node.value and not node.style
+            else json.dumps(node.value, ensure_ascii=False)
+        )
+    return f"[{', '.join(map(_on_one_line, node.value))}]"
 
 
 def _sections(entry: Entry, pattern: str) -> Iterator[_Section]:
