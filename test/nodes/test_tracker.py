@@ -1,6 +1,8 @@
 """The nodes against attackers that only a tracker reports."""
 
 import importlib.util
+import math
+from types import SimpleNamespace as Fields
 
 import pytest
 
@@ -10,6 +12,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from visualization_msgs.msg import MarkerArray
 
+from ra_defense.nodes.topics.tracker_feed import detections_in
 from support.intruders import Intruders
 from support.processes import refusal
 
@@ -90,3 +93,41 @@ def test_ids_keep_a_name_across_a_gap(stepped, write):
     game.run(1.2)
     seen.update({"7": (2.0, 2.8), "9": (2.0, 2.0)})
     game.until(lambda: game.plans[-1]["tracks"] == {"track1": [2, 2.8], "track2": [2, 2]})
+
+
+@pytest.mark.skipif(not HAS_VISION_MSGS, reason="vision_msgs is not installed")
+def test_a_depth_cameras_box_in_pixels_is_not_taken_for_metres(stepped, write):
+    from vision_msgs import msg  # noqa: PLC0415
+
+    game = stepped(write(**watched_room(type="detection_3d_array")))
+    publisher = game.node.create_publisher(msg.Detection3DArray, "tracker", 1)
+    seen = msg.Detection3D(results=[msg.ObjectHypothesisWithPose()])
+    box, place = seen.bbox, seen.results[0].pose.pose.position
+    box.center.position.x, box.center.position.y = 208.0, 190.0
+    box.size.x, box.size.y, box.size.z = 90.0, 300.0, 0.01
+    game.node.create_timer(0.05, lambda: publisher.publish(msg.Detection3DArray(detections=[seen])))
+    game.start("planner")
+    game.run(1)  # the camera has no depth for it
+    assert (game.plans[-1]["tracks"], game.plans[-1]["max_reaching"]) == ({}, 1)
+    place.x, place.y = 2.0, 2.5
+    game.until(lambda: game.plans[-1]["tracks"] == {"track1": [2, 2.5]})
+
+
+@pytest.mark.parametrize(
+    ("centre", "size", "hypothesis", "expected"),
+    [
+        ((2, 3, 1), (0.5, 0.5, 1.8), None, (2, 3)),
+        ((2, 3, 0), (0, 0, 0), (0, 0, 0), (2, 3)),
+        ((0, 0, 0), (0, 0, 0), (2, 3, 0), (2, 3)),
+        ((208, 190, 0), (90, 300, 0.01), (2, 3, 4), (2, 3)),
+        ((3, 2, 0), (6, 4, 0.01), (0, 0, 0), (math.nan, math.nan)),
+    ],
+)
+def test_a_detections_place_is_its_hypothesis_or_else_its_box(centre, size, hypothesis, expected):
+    def xyz(values):
+        return Fields(**dict(zip("xyz", values, strict=True)))
+
+    results = [Fields(pose=Fields(pose=Fields(position=xyz(hypothesis))))] if hypothesis else []
+    box = Fields(center=Fields(position=xyz(centre)), size=xyz(size))
+    places, _ = detections_in(Fields(detections=[Fields(id="", bbox=box, results=results)]))
+    assert places[0, :2] == pytest.approx(expected, nan_ok=True)

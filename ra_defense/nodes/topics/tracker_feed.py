@@ -1,5 +1,6 @@
 """The subscription to an outside tracker, and the message types that carry its detections."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol
@@ -16,6 +17,8 @@ from ra_defense.nodes.topics.pose_messages import nanoseconds, type_name
 from ra_defense.scenario.tracker import TRACKER, Tracker, TrackerType
 from ra_defense.util.arrays import Floats
 from ra_defense.util.errors import InputError
+
+_FLAT, _WIDEST_INTRUDER = 0.01, 5.0  # metres; a box that is so flat and wider is in pixels
 
 
 class DetectionSink(Protocol):
@@ -108,10 +111,18 @@ def detections_in(message: Any) -> tuple[Floats, list[str]]:
 
 
 def _centre(detection: Any) -> Any:
-    """Return a detection's position. Some trackers give it only with their first hypothesis."""
-    is_blank = detection.bbox == type(detection.bbox)()
-    if is_blank and detection.results:
-        return detection.results[0].pose.pose.position
+    """Return a detection's position: its first hypothesis's if that is set, or else its box's.
+
+    depthai-ros gives the box in pixels, and leaves the hypothesis at zero where it has no depth.
+    Such a detection is somebody whose place is unknown, so it is NaN.
+    """
+    for result in detection.results[:1]:
+        place = result.pose.pose.position
+        if place.x or place.y or place.z:
+            return place
+    size = detection.bbox.size
+    if size.z <= _FLAT and max(size.x, size.y) > _WIDEST_INTRUDER:
+        return Point(x=math.nan, y=math.nan)
     return detection.bbox.center.position
 
 
