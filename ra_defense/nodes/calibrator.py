@@ -86,11 +86,7 @@ class CalibratorNode(GameNode):
                 self._found.faults[robot.name] = f"its trial was ended: {error}"
             stop_all(self._commands[-1:])
         for trial in trials:
-            for found, response in zip(
-                (self._found.driving, self._found.turning), trial.responses(), strict=True
-            ):
-                if response:
-                    found[trial.robot.name] = response
+            self._found.add(trial)
         self.findings = self._found
 
     def _assess_sources(self, start: float, end: float) -> None:

@@ -102,6 +102,41 @@ def test_noise_that_hides_the_ramp_errs_on_the_safe_side(write, seed):
     assert driving.acceleration <= 2.5
 
 
+class StallingBase(Base):
+    """A base on a busy host, which hears no command for up to 0.2 s at a time."""
+
+    def __init__(self, seed):
+        super().__init__((3, 2, 0), 0.1, 0.9, 3.2, 0.003, seed)
+        self._stalls, self._until = np.random.default_rng(seed), -1
+
+    def tell(self, now, command):
+        if now > self._until and self._stalls.random() < 0.1:
+            self._until = now + self._stalls.uniform(0, 0.2)
+        if now >= self._until:
+            super().tell(now, command)
+
+
+@pytest.mark.long
+def test_uneven_delays_give_a_safe_figure_or_none(write):
+    team = [{"name": "d1", "model": "turtlebot4", "start": [3, 2]}]
+    scenario, refused = load_scenario(write(**ROOM | {"defenders": team})), 0
+    for seed in range(3):
+        trial, _ = tried(scenario, base := StallingBase(seed))
+        (found := Findings(scenario, {"d1": listened(base)[1]})).add(trial)
+        figures = found.to_json()["robots"]["d1"]
+        assert figures.get("acceleration", 0) <= 0.9
+        assert figures.get("turn_acceleration", 0) <= 3.2
+        assert found.is_complete == ("turn_acceleration" in figures) == ("fault" not in figures)
+        refused += not found.is_complete
+    assert refused
+
+
+def test_no_ramp_is_claimed_that_would_fall_between_two_poses(write):
+    scenario = load_scenario(write(**ROOM | {"defenders": [robot("d1", 3, 2, speed=0.5)]}))
+    driving, _ = tried(scenario, Base((3, 2, 0), 0.1, math.inf))[0].responses()
+    assert driving.acceleration == pytest.approx(0.5 / 0.04, rel=0.1)
+
+
 def test_a_trial_ends_for_a_robot_that_is_hemmed_in_stuck_or_askew(write):
     scenario = load_scenario(write(**ROOM | {"defenders": [robot("d1", 3, 2, speed=0.5)]}))
     ring = [3 + 2j + cmath.rect(0.5, turn * math.tau / 8) for turn in range(8)]

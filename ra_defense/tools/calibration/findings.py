@@ -9,6 +9,7 @@ from ra_defense.scenario.robot import Drive
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.tools.calibration.recording import SourceStatistics
 from ra_defense.tools.calibration.step_response import StepResponse
+from ra_defense.tools.calibration.trial import Trial
 
 
 @dataclass
@@ -24,6 +25,20 @@ class Findings:
     turning: dict[str, StepResponse] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+
+    def add(self, trial: Trial) -> None:
+        """Take a finished trial's figures. Those that its poses cannot support make a fault."""
+        name, (driving, turning) = trial.robot.name, trial.responses()
+        if driving:
+            self.driving[name] = driving
+        if driving and turning:
+            self.turning[name] = turning
+        if not driving or (trial.turning and not turning):
+            self.faults[name] = (
+                f"no figures are given for its {'turning' if driving else 'motion'}, since it "
+                "answered its commands too unevenly. Measure it again on a quiet host and network, "
+                "with stamped poses"
+            )
 
     @property
     def latency(self) -> float:

@@ -14,7 +14,8 @@ Steps = Sequence[tuple[float, float]]
 _PLAUSIBLE = 6.0  # variances by which a fit may be worse than the best
 _BETTER = 15.0  # variances that it takes to believe in an asymmetric model
 _SAFETY_SHARE = 0.03  # for all that the model leaves out
-_LEAST_RAMP = 0.01  # seconds
+_DOUBTFUL = 1.5  # times the longest ramp that noise alone would allow
+_BRIEF = 0.15  # seconds; to take a ramp for as long as this costs little
 
 
 class StepResponse(NamedTuple):
@@ -40,6 +41,11 @@ class RampModel(NamedTuple):
     backwards: float
     gaining: float
     losing: float
+
+    @property
+    def ramp(self) -> float:
+        """The slower of its two ramps, in seconds."""
+        return max(self.gaining, self.losing)
 
     def places(self, steps: Steps, times: Floats) -> Floats:
         """The positions that it predicts at these times."""
@@ -73,6 +79,7 @@ class StepResponseFit:
         self._steps = [(time - steps[0][0], size) for time, size in steps]
         self._times, self._places = times - steps[0][0], places
         self._full = max(abs(size) for _, size in steps)
+        self._least_ramp = float(np.median(np.diff(times)))  # a shorter one falls between poses
         self._symmetric = True
         guesses = (RampModel(places[0], 0.1, 1, 1, ramp, ramp) for ramp in (0.1, 0.5, 2.0))
         self._cost, self.best = min(self._solve(guess) for guess in guesses)
@@ -92,23 +99,41 @@ class StepResponseFit:
         """The distance between the model's two extremes."""
         return float(np.ptp(self.best.places(self._steps, self._times)))
 
-    def safe(self) -> StepResponse:
-        """The longest reaction and the least speed and acceleration that fit about as well."""
-        models, limit = [self.best], self._cost * (1 + _PLAUSIBLE / len(self._times))
-        for factor in (1.02, 1 / 1.05):
-            model = self.best
-            while _LEAST_RAMP / 2 < (ramp := max(model.gaining, model.losing) * factor) < 30:
-                cost, model = self._solve(model, ramp)
-                models.append(model)
-                if cost > limit:
-                    break
+    def safe(self) -> StepResponse | None:
+        """The longest reaction and the least speed and acceleration that fit about as well.
+
+        It is None if the robot strayed so far from every model that its ramp could be much
+        longer. Uneven delays do that, as on a busy host, and can make a slow ramp look instant.
+        """
+        noise_alone = self._plausible(len(self._times))
+        models = self._plausible(self._independent_samples())
+        ramp = max(self._least_ramp, *(model.ramp for model in models))
+        if ramp > max(_DOUBTFUL * max(model.ramp for model in noise_alone), _BRIEF):
+            return None
         speed = min(min(m.forwards, m.backwards) for m in models) * self._full
-        ramp = max(_LEAST_RAMP, *(max(m.gaining, m.losing) for m in models))
         return StepResponse(
             max(m.reaction for m in models) * (1 + _SAFETY_SHARE),
             speed * (1 - _SAFETY_SHARE / 3),
             self._full / ramp * (1 - _SAFETY_SHARE),
         )
+
+    def _independent_samples(self) -> float:
+        """The effective sample size: less than the poses, if each error resembles the last."""
+        errors = self.best.places(self._steps, self._times) - self._places
+        alike = max(float(errors[1:] @ errors[:-1] / (errors @ errors or 1)), 0.0)
+        return max(len(errors) * (1 - alike) / (1 + alike), 1.0)
+
+    def _plausible(self, samples: float) -> list[RampModel]:
+        """The models with other ramps that so many samples cannot tell from the best."""
+        models, limit = [self.best], self._cost * (1 + _PLAUSIBLE / samples)
+        for factor in (1.02, 1 / 1.05):
+            model = self.best
+            while (ramp := max(model.ramp, self._least_ramp) * factor) < 30:
+                cost, model = self._solve(model, ramp)
+                models.append(model)
+                if cost > limit or ramp < self._least_ramp:
+                    break
+        return models
 
     def _solve(self, guess: RampModel, ramp: float | None = None) -> tuple[float, RampModel]:
         """The sum of squares and the fit from a guess. `ramp` fixes the slower of its two ramps."""
@@ -117,7 +142,7 @@ class StepResponseFit:
             found = RampModel(*values)
             if self._symmetric:
                 found = found._replace(backwards=found.forwards, losing=found.gaining)
-            scale = ramp / max(found.gaining, found.losing) if ramp else 1.0
+            scale = ramp / found.ramp if ramp else 1.0
             return found._replace(gaining=found.gaining * scale, losing=found.losing * scale)
 
         def errors(values: Floats) -> Floats:

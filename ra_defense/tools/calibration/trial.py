@@ -183,7 +183,7 @@ class Trial:
             yield from self._catch_up()
             if fitted.travel < max(3 * fitted.misfit, 0.02 * size * leg):
                 raise TrialError("it did not follow its commands; check its cmd_topic and cmd_type")
-            ramp = max(fitted.best.gaining, fitted.best.losing)
+            ramp = fitted.best.ramp
             if ramp < 0.7 * leg or leg == longest:
                 break
             leg = min(2.5 * leg, longest)
@@ -223,6 +223,9 @@ class Trial:
             yield command
 
     def responses(self) -> tuple[StepResponse | None, StepResponse | None]:
-        """The responses in driving and in turning, on the safe side. This takes a second or so."""
+        """The responses in driving and in turning, on the safe side. This takes a second or so.
+
+        One is None if it was not tried, or if the poses cannot support its figures.
+        """
         driving, turning = (fit.safe() if fit else None for fit in (self.driving, self.turning))
         return driving, turning
