@@ -6,8 +6,10 @@ BIN := $(VENV)/bin
 ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
 EXTRAS := test,lint
-# ROS's messages are compiled against numpy 1.
-PINS := 'numpy<2'
+# Up to Kilted, ROS's messages are compiled against numpy 1, which has no wheels from Python 3.13 on.
+ifneq ($(filter humble iron jazzy kilted,$(ROS_DISTRO)),)
+PINS := 'numpy<2; python_version < "3.13"'
+endif
 # launch finds only a full install, so put a fresh one where it looks.
 export AMENT_PREFIX_PATH := $(abspath $(VENV)):$(AMENT_PREFIX_PATH)
 REFRESH := $(BIN)/python -m pip install --quiet --no-deps .
@@ -38,7 +40,16 @@ lint: install
 install: $(VENV)/installed
 	$(REFRESH)
 
+# The Debian and Ubuntu packages that the install needs and does not find. pip compiles scikit-fmm.
+unless = $(shell { $(1); } >/dev/null 2>&1 || echo $(2))
+HAS_HEADERS := import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")
+MISSING = $(strip \
+	$(call unless,$(PYTHON) -c 'import ensurepip',python3-venv) \
+	$(call unless,command -v $(CXX) || command -v c++,build-essential) \
+	$(call unless,$(PYTHON) -c '$(HAS_HEADERS)',python3-dev))
+
 $(VENV)/installed: setup.py
+	$(if $(MISSING),$(error Something is missing. Run: sudo apt install $(MISSING)))
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' $(PINS)
