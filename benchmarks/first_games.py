@@ -2,7 +2,8 @@
 
     python benchmarks/first_games.py [--radius M] [--robot MODEL]
 
-The target is on a random spot of each map's largest open part.
+The target is on a random spot of each map's largest open part. Then forty attackers are put
+elsewhere on the ground that `init` says it guards against, and `analyze` gives its bound.
 """
 
 import argparse
@@ -14,7 +15,7 @@ from pathlib import Path
 from measure import empty_cache
 
 from support.commands import command
-from support.random_scenarios import open_spot
+from support.random_scenarios import open_spot, with_attackers_elsewhere
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
@@ -23,7 +24,7 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     for file in sorted(Path(os.environ["RA_DEFENSE_TEST_MAPS"]).glob("*/*.yaml")):
-        if not (spot := open_spot(file, options.seed)):
+        if not (spot := open_spot(file, options.seed, known=True)):
             print(f"{file.parent.name}: no room for a game")
             continue
         with empty_cache() as folder:
@@ -38,3 +39,10 @@ if __name__ == "__main__":
                 done.stderr.splitlines()[-1] if done.returncode else json.loads(done.stdout),
                 flush=True,
             )
+            if not done.returncode:
+                done = command("analyze", with_attackers_elsewhere(path, 40), "--json")
+                print(
+                    "  of 40 elsewhere, at most",
+                    json.loads(done.stdout)["max_reaching"],
+                    flush=True,
+                )

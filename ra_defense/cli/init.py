@@ -78,5 +78,7 @@ def _summary(
     yield "Assumed:"
     yield from (f"  {assumption}" for assumption in options.assumptions())
     yield f"Attackers: {attackers}."
-    yield f"Defenders{', on posts that seal the target' * bool(found.placement)}: {defenders}."
+    yield f"Defenders: {defenders}."
+    who = "They seal" if found.placement else "No posts were found that seal"
+    yield f"{who} the target from anywhere more than {found.distance:g} m from its centre."
     yield f"Next: ra-defense simulate {shlex.quote(str(path))}"

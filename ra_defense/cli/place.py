@@ -22,6 +22,12 @@ def run(arguments: Namespace) -> int:
     for path in filter(None, [arguments.plot, arguments.output]):
         require_writable(path)
     placement = place(load_scenario(arguments.scenario))
+    if (start := placement.unguarded_start) is not None:
+        _log.warning(
+            "these posts hold only against attackers that start where the listed ones do: one "
+            "from %s would get through. Add `entrances` for wherever attackers may come from",
+            named(start),
+        )
     if arguments.plot:
         _plot(placement, arguments.plot)
     if arguments.output:

@@ -8,17 +8,21 @@ import numpy as np
 import shapely
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
-from shapely.geometry.base import BaseGeometry
 
 from ra_defense.cordons.ground import Ground
+from ra_defense.cordons.no_posts import smallest_change, why_no_posts
 from ra_defense.cordons.seal import Seal
-from ra_defense.cordons.search.fewest_posts import clear_of_starts, fewest_posts, keep_out
+from ra_defense.cordons.search.fewest_posts import clear_of_starts, fewest_posts
 from ra_defense.cordons.search.lower_bound import fewest_possible
-from ra_defense.cordons.search.sources import Sources, away_from, starts_of
+from ra_defense.cordons.search.sources import away_from, starts_of
+from ra_defense.geometry.free_space import polygons
+from ra_defense.scenario.intruders import rooms_with
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Floats
 from ra_defense.util.errors import InputError, of_kind
-from ra_defense.util.text import named
+
+FAR_FROM_TARGET = 8.0
+"""Metres. Unless a scenario has entrances, an attacker is expected from anywhere beyond this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,25 @@ class Placement:
     scenario: Scenario
     seal: Seal
     fewest_possible: int
+
+    @cached_property
+    def unguarded_start(self) -> Floats | None:
+        """A place far from the target from which these posts would stop nobody, if there is one.
+
+        Far is as far as the nearest listed attacker, or `FAR_FROM_TARGET` if that is less. With
+        entrances there is none, since those say where attackers come from.
+        """
+        scenario = self.scenario
+        if scenario.entrances:
+            return None
+        listed = scenario.target.distance(shapely.multipoints(starts_of(scenario.attackers)))
+        far = self.seal.inside.difference(scenario.target.buffer(min(listed, FAR_FROM_TARGET)))
+        rooms = polygons(
+            far.intersection(rooms_with(self.seal.ground.goal, self.seal.ground.space))
+        )
+        if not rooms:
+            return None
+        return np.array(max(rooms, key=lambda room: room.area).point_on_surface().coords[0])
 
     @property
     def posts(self) -> Floats:
@@ -77,7 +100,12 @@ class Placement:
 
 def place(scenario: Scenario) -> Placement:
     """The fewest posts found that seal the target. If there are none, an InputError says why."""
-    of_kind(Scenario, scenario, "scenario")
+    seal = find_seal(of_kind(Scenario, scenario, "scenario"))
+    return Placement(scenario, seal, fewest_possible(scenario, len(seal.posts)))
+
+
+def find_seal(scenario: Scenario) -> Seal:
+    """The seal of `place`, without the proof of its lower bound."""
     if not (scenario.attackers or scenario.entrances):
         raise InputError(
             f"{scenario.name}: posts seal the target from the attackers' starts and from "
@@ -86,50 +114,7 @@ def place(scenario: Scenario) -> Placement:
     ground = Ground.of(scenario, scenario.defenders)
     if (seal := fewest_posts(scenario, ground, starts_of(scenario.attackers))) is None:
         raise InputError(
-            f"{scenario.name}: no posts seal the target: {_why_no_posts(scenario, ground)}"
+            f"{scenario.name}: no posts seal the target: {why_no_posts(scenario, ground)}. "
+            f"{smallest_change(scenario, ground)}"
         )
-    return Placement(scenario, seal, fewest_possible(scenario, len(seal.posts)))
-
-
-def _why_no_posts(scenario: Scenario, ground: Ground) -> str:
-    """The reason, in words, that no posts were found."""
-    places = starts_of(scenario.attackers)
-    if ground.widest <= 0:
-        return (
-            f"the capture radius of {scenario.capture_radius:g} m is too small for a standing "
-            f"defender, as delay and pose error cost {scenario.capture_radius - ground.reach:.3g} m"
-        )
-    if not ground.stands.rings:
-        return "the arena has no room for a defender to stand"
-    entrances = Sources.of(scenario, ground, places).entrances
-    starts = {attacker.name: shapely.Point(attacker.start[:2]) for attacker in scenario.attackers}
-    for name, start in starts.items():
-        if ground.goal.intersects(start):
-            return f"{name} starts in it, at {_named(start)}"
-
-    bare = _beyond_reach(ground)
-    for source in (*starts.values(), *shapely.get_parts(entrances)):
-        if bare.intersects(source):
-            where = _named(source.intersection(bare))
-            return f"no defender can stand near enough to the way in from {where}"
-
-    bare = _beyond_reach(clear_of_starts(scenario, ground, places))
-    rule = f"and a post must be {keep_out(scenario):g} m from every attacker's start"
-    for name, start in starts.items():
-        if bare.intersects(start):
-            return f"{name} starts too near it, at {_named(start)}, {rule}"
-    if bare.intersects(entrances):
-        return f"the entrance at {_named(entrances.intersection(bare))} is too near it, {rule}"
-    return (
-        f"none were found round {_named(ground.goal)} whose discs of {ground.widest:.3g} m close "
-        f"every way, as bodies have to stand {ground.apart:.3g} m apart, {rule}"
-    )
-
-
-def _beyond_reach(ground: Ground) -> BaseGeometry:
-    """What would still be open to the goal with a post in every place that can have one."""
-    return ground.inside(ground.stands.region.buffer(ground.widest))
-
-
-def _named(place: BaseGeometry) -> str:
-    return named(place.point_on_surface().coords[0])
+    return seal

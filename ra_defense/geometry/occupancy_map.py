@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import warnings
 from dataclasses import dataclass
 from enum import Enum
@@ -11,14 +10,14 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ra_defense.util.arrays import Flags, Floats
+from ra_defense.util.arrays import Flags, Floats, direction
+from ra_defense.util.errors import path_of
 from ra_defense.util.parsing import MAX_BYTES, MAX_COORDINATE, Entry, read_document
 
 MAX_PIXELS = 25_000_000
 
 _UNKNOWN_GREY = 205 / 255
 _LUMINANCE = np.array([306, 601, 117], np.uint32)  # in 1024ths, as GraphicsMagick has it
-_ABSOLUTE = re.compile(r"[/\\~]|[A-Za-z]:")
 _log = logging.getLogger(__name__)
 
 
@@ -35,21 +34,29 @@ class OccupancyMap:
     """The free cells of a Nav2 map.
 
     `free[row, column]` with row 0 at the bottom; `origin` is that corner's x, y and yaw.
+    `grey` has the cells that were meant as unknown, and yet count as free.
     """
 
     path: Path
     free: Flags
     resolution: float
     origin: tuple[float, ...]
+    grey: Flags
+
+    def centres(self, cells: Flags) -> Floats:
+        """The centres of the marked cells, in the map's frame."""
+        x, y, yaw = self.origin
+        axes = self.resolution * direction(np.array([yaw, yaw + np.pi / 2]))
+        return (x, y) + (np.argwhere(cells)[:, ::-1] + 0.5) @ axes
 
 
 def relative_path(entry: Entry) -> Path:
     """The file that an entry names, relative to the document. Windows separators are fine."""
-    return entry.file.parent / Path(entry.text().replace("\\", "/")).expanduser()
+    return entry.file.parent / path_of(entry.text().replace("\\", "/"), "a file's name")
 
 
 def read_map(path: Path) -> OccupancyMap:
-    """Read a map's YAML and image. Unknown and graded cells are not free."""
+    """Read a map's YAML and image. A cell is free if map_server would make it so."""
     keys = read_document(path).mapping(
         ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"),
         ("mode",),
@@ -74,18 +81,18 @@ def read_map(path: Path) -> OccupancyMap:
     free = opaque & (occupancy <= limit) & (occupancy < occupied_limit)
     if not free.any():
         raise keys["image"].error("the map has no free cell; check negate and free_thresh")
-    if grey := np.count_nonzero(free & (np.abs(shade - _UNKNOWN_GREY) < 1e-4)):
+    if (grey := free & (np.abs(shade - _UNKNOWN_GREY) < 1e-4)).any():
         _log.warning(
             "%s: %d grey cells (205, meant as unknown) count as free, as they do in Nav2, because "
             "free_thresh is %g; set it to %g to keep robots out of them",
-            *(path, grey, free_limit, 0.19 if mode is MapMode.SCALE else 0.196),
+            *(path, np.count_nonzero(grey), free_limit, 0.19 if mode is MapMode.SCALE else 0.196),
         )
     if origin[2]:
         _log.warning(
             "%s: the map is turned by its origin's yaw of %g, which Nav2's costmap and AMCL ignore",
             *(path, origin[2]),
         )
-    return OccupancyMap(path, free[::-1], resolution, origin)
+    return OccupancyMap(path, free[::-1], resolution, origin, grey[::-1])
 
 
 def _origin(entry: Entry) -> tuple[float, ...]:
@@ -98,10 +105,13 @@ def _origin(entry: Entry) -> tuple[float, ...]:
 
 
 def _image_path(entry: Entry) -> Path:
-    """The image's file, or one of that name beside the YAML if an absolute path is out of date."""
+    """The image's file, or else one of that name beside the YAML.
+
+    A path can be another machine's, or relative to where map_saver ran and not to the YAML.
+    """
     path = relative_path(entry)
     beside = entry.file.parent / path.name
-    if _ABSOLUTE.match(entry.text()) and beside.is_file() and not os.access(path, os.F_OK):
+    if not os.access(path, os.F_OK) and os.access(beside, os.F_OK):
         _log.warning("%s: there is no %s, so %s is used", entry.file, entry.text(), beside)
         return beside
     return path

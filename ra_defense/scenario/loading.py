@@ -15,7 +15,7 @@ from ra_defense.geometry.free_space import polygons
 from ra_defense.geometry.terrain import Terrain
 from ra_defense.scenario.robot import PoseType, Robot
 from ra_defense.scenario.robot_entry import read_robot, read_topic
-from ra_defense.scenario.scenario import GRID_RANGE, Distances, Scenario
+from ra_defense.scenario.scenario import GRID_RANGE, Distances, Scenario, default_period
 from ra_defense.scenario.shapes import SHAPE_KEYS, read_shape, read_shapes
 from ra_defense.scenario.tracker import TRACKER, Tracker, TrackerType, slot_of, track_name
 from ra_defense.util.errors import InputError, path_of
@@ -102,9 +102,8 @@ def read_scenario(document: Entry) -> Scenario:
     if "entrances" in keys:
         settings["entrances"] = _read_entrances(keys["entrances"], terrain, target)
 
-    # The paper's period: the fastest robot covers a twentieth of the capture radius.
     fastest = max(robot.speed for robot in robots + tracked)
-    settings.setdefault("period", min(float(f"{capture_radius / fastest / 20:.3g}"), 0.05))
+    settings.setdefault("period", default_period(capture_radius, fastest))
     xmin, ymin, xmax, ymax = terrain.free.region.bounds
     slowest = min(attacker.point_speed for attacker in attacking + tracked)
     crossing = math.hypot(xmax - xmin, ymax - ymin) / slowest
@@ -211,7 +210,7 @@ def _check_way(
 def _read_entrances(
     entry: Entry, terrain: Terrain, target: BaseGeometry
 ) -> tuple[BaseGeometry, ...]:
-    shapes = read_shapes(entry)
+    shapes = read_shapes(entry, within=terrain.arena.bounds)
     for item, shape in shapes:
         if not polygons(shape.intersection(terrain.free.region)):
             where = "in an obstacle or outside the arena"

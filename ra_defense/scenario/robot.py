@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any
@@ -141,6 +141,23 @@ class Robot:
     def teams_up(self) -> bool:
         """Whether a defender may work with others."""
         return self.method is Method.AUTO
+
+    def with_capture_radius(self, old: float, new: float) -> "Robot":
+        """The robot with the `new` radius's default lookahead, if it has the `old` one's."""
+        if self.drive is Drive.HOLONOMIC:
+            return self
+        before, after = (
+            default_lookahead(
+                self.speed,
+                self.turn_rate,
+                radius,
+                self.acceleration,
+                self.turn_acceleration,
+                track_width=self.track_width,
+            )
+            for radius in (old, new)
+        )
+        return replace(self, lookahead=after) if self.lookahead == before else self
 
     @cached_property
     def build(self) -> tuple[float, ...]:

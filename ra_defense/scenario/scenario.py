@@ -178,6 +178,25 @@ class Scenario:
             period=self.period if period is None else positive(period, "period"),
         )
 
+    def with_capture_radius(self, radius: float) -> Scenario:
+        """A copy as if the file gave that radius, so with the defaults that follow from it."""
+        old, fastest = (
+            self.capture_radius,
+            max(r.speed for r in self.possible_attackers + self.defenders),
+        )
+
+        def refitted(team: tuple[Robot, ...]) -> tuple[Robot, ...]:
+            return tuple(robot.with_capture_radius(old, radius) for robot in team)
+
+        is_default = self.period == default_period(old, fastest)
+        return replace(
+            self,
+            capture_radius=radius,
+            period=default_period(radius, fastest) if is_default else self.period,
+            attackers=refitted(self.attackers),
+            defenders=refitted(self.defenders),
+        )
+
     def starting_from(self, starts: Mapping[str, Sequence[float]]) -> Scenario:
         """A copy with only the named robots, each starting from its given [x, y, heading]."""
         moved = {}
@@ -206,6 +225,11 @@ class Scenario:
                 return robot
         hint = suggestion(str(name), [robot.name for robot in team])
         raise InputError(f"{self.name} has no {role} '{name}'; {hint}")
+
+
+def default_period(capture_radius: float, top_speed: float) -> float:
+    """The paper's period, in which the fastest robot covers a twentieth of the capture radius."""
+    return min(float(f"{capture_radius / top_speed / 20:.3g}"), 0.05)
 
 
 def _with_inertia(clearance: float, defender: Robot) -> float:

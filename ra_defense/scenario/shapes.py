@@ -16,6 +16,10 @@ CIRCLE_EXCESS = 1 / math.cos(math.pi / CIRCLE_SIDES) - 1
 
 SHAPE_KEYS = ("box", "circle", "polygon")
 
+Bounds = tuple[float, float, float, float]
+
+_RIM = 0.123  # metres; not a round number, or rounding in a wall could move the box by a metre
+
 
 def read_shape(entry: Entry, *, inscribed: bool = False) -> Polygon:
     """Read one shape. A circle's polygon encloses it, or with `inscribed` lies within it."""
@@ -29,17 +33,31 @@ def read_shape(entry: Entry, *, inscribed: bool = False) -> Polygon:
     return _polygon(keys["polygon"])
 
 
-def read_shapes(entry: Entry) -> list[tuple[Entry, Polygon]]:
-    """Read a list of shapes, or a lone one, and return each beside its entry."""
+def read_shapes(entry: Entry, within: Bounds | None = None) -> list[tuple[Entry, Polygon]]:
+    """Read a list of shapes, or a lone one, and return each beside its entry.
+
+    Given bounds to be `within`, an item can also be `outside: shape`, for all the rest of those.
+    """
     shapes = []
     vertices = 0
     for item in [entry] if entry.is_mapping else entry.items(MAX_SHAPES):
-        shape = read_shape(item)
+        keys = item.mapping((), (*SHAPE_KEYS, "outside")) if within else {}
+        if within and list(keys) == ["outside"]:
+            shape = _outside(read_shape(keys["outside"], inscribed=True), within)
+        else:
+            shape = read_shape(item)
         shapes.append((item, shape))
-        vertices += len(shape.exterior.coords) - 1
+        vertices += sum(len(ring.coords) - 1 for ring in shapely.get_rings(shape))
         if vertices > MAX_VERTICES:
             raise entry.error(f"more than the limit of {MAX_VERTICES} vertices")
     return shapes
+
+
+def _outside(hole: Polygon, bounds: Bounds) -> Polygon:
+    """A box with the shape as a hole. Its corners are whole metres, so that all hosts agree."""
+    corners = np.reshape([bounds, hole.bounds], (4, 2))
+    box = shapely.box(*np.floor(corners.min(axis=0) - _RIM), *np.ceil(corners.max(axis=0) + _RIM))
+    return Polygon(box.exterior, [hole.exterior])
 
 
 def _box(entry: Entry) -> Polygon:

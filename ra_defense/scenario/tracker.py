@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -51,6 +52,11 @@ def slot_of(name: str) -> int | None:
     """
     found = _TRACK.fullmatch(name)
     return (int(found[1]) - 1) % MAX_TRACKS if found else None
+
+
+def with_tracks_renamed(text: str, name_of: Callable[[str], str]) -> str:
+    """A message in which each track's name is replaced."""
+    return re.sub(rf"\b{_TRACK.pattern}\b", lambda found: name_of(found[0]), text)
 
 
 class SlotRows(dict[str, int]):

@@ -3,14 +3,15 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 
-from ra_defense.cordons.placement import Placement, place
+from ra_defense.cordons.placement import FAR_FROM_TARGET, Placement, find_seal
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.occupancy_map import OccupancyMap, read_map
 from ra_defense.geometry.visibility_graph import visibility_graph
@@ -22,7 +23,7 @@ from ra_defense.scenario.models import RobotModel
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.saving import seen_from
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Floats, direction, length
+from ra_defense.util.arrays import Floats, length
 from ra_defense.util.errors import InputError
 from ra_defense.util.parsing import parse_document
 
@@ -54,14 +55,15 @@ period: {period}  # between updates
 defenders:
 {defenders}
 
-# These make a first game. Move them to wherever attackers may come from.
+# Where attackers may come from: here, anywhere outside a circle round the target. If you change
+# this or the target, `ra-defense place` finds the defenders' posts again.
+entrances:
+  - outside: {{circle: {{center: {centre}, radius: {distance}}}}}
+
+# These make a first game. For intruders that publish no pose, put this in their place:
+# tracker: {{topic: /tracker, type: pose_array, speed: {keys[speed]}, radius: {keys[radius]}}}
 attackers:
 {attackers}
-
-# For intruders that publish no pose, put these in place of `attackers`, and run `ra-defense place`:
-# tracker: {{topic: /tracker, type: pose_array, speed: {keys[speed]}, radius: {keys[radius]}}}
-# entrances:
-#   - circle: {{center: {entrance}, radius: 0.5}}
 """
 
 _LONGEST_RUN = 15.0  # metres; further off, a game only takes longer
@@ -130,36 +132,39 @@ class InitOptions:
 class ScenarioDraft(NamedTuple):
     """A first scenario, with the text of its file.
 
-    Without a `placement`, nothing seals the target, and one of the `warnings` says why.
+    The `placement` seals the target from anywhere further than `distance` from its centre. Without
+    one, nothing does, and one of the `warnings` says why.
     """
 
     text: str
     scenario: Scenario
+    distance: float
     placement: Placement | None
     warnings: list[str]
 
 
 def draft_scenario(options: InitOptions, path: Path) -> ScenarioDraft:
     """A scenario with defenders on posts that seal its target. Nothing is written to `path`."""
-    defenders, attackers = _rough_starts(options)
+    defenders, attackers, distance = _rough_starts(options)
     map_name = seen_from(path, options.map_file)
 
     def with_defenders(starts: Floats) -> tuple[str, Scenario]:
-        text = _scenario_text(options, map_name, starts, attackers)
+        text = _scenario_text(options, map_name, starts, attackers, distance)
         return text, read_scenario(parse_document(path, text))
 
     text, scenario = with_defenders(defenders)
     warnings = list(_warnings(scenario))
     try:
-        placement = place(scenario)
+        seal = find_seal(scenario)
     except InputError as error:
         cause = str(error).removeprefix(f"{scenario.name}: ")
-        return ScenarioDraft(
-            text, scenario, None, [*warnings, f"little can be guaranteed, as {cause}"]
-        )
-    if len(placement.posts):
-        text, scenario = with_defenders(_facing(placement.posts.round(3), attackers[0, :2]))
-    return ScenarioDraft(text, scenario, replace(placement, scenario=scenario), warnings)
+        warning = f"against attackers from over {distance:g} m away, {cause}"
+        return ScenarioDraft(text, scenario, distance, None, [*warnings, warning])
+    if len(seal.posts):
+        # To millimetres, unless the discs have less than that to spare.
+        posts = seal.posts.round(3 if seal.ground.widest - seal.radius > 1e-3 else 9)
+        text, scenario = with_defenders(_facing(posts, attackers[0, :2]))
+    return ScenarioDraft(text, scenario, distance, Placement(scenario, seal, 0), warnings)
 
 
 def _warnings(scenario: Scenario) -> Iterator[str]:
@@ -177,7 +182,7 @@ def _warnings(scenario: Scenario) -> Iterator[str]:
 
 
 def _scenario_text(
-    options: InitOptions, map_name: str, defenders: Floats, attackers: Floats
+    options: InitOptions, map_name: str, defenders: Floats, attackers: Floats, distance: float
 ) -> str:
     """The text of the scenario file. The starts are rows of x, y and heading."""
 
@@ -195,12 +200,15 @@ def _scenario_text(
         period=PERIOD,
         defenders=team("d", defenders),
         attackers=team("a", attackers),
-        entrance=attackers[0, :2].tolist(),
+        distance=distance,
     )
 
 
-def _rough_starts(options: InitOptions) -> tuple[Floats, Floats]:
-    """The starts of one defender at the target, and of an attacker or two far from it."""
+def _rough_starts(options: InitOptions) -> tuple[Floats, Floats, float]:
+    """The starts of one defender and of an attacker or two, and the distance to guard against.
+
+    The defender is at the target, and the attackers are further than that distance from its centre.
+    """
     radius, centre = options.model.keys["radius"], np.array(options.centre)
     grid = read_map(options.map_file)
     near = _free_cells_in_target(options, grid)
@@ -216,7 +224,11 @@ def _rough_starts(options: InitOptions) -> tuple[Floats, Floats]:
     space = Space(max(rooms, key=lambda room: room.area))
     at_target, _ = Space(space.region.buffer(-0.002)).snap(centre)
     places = _spread_over(space.region.buffer(-_ROOM), centre)
-    places = places[length(places - centre) > options.radius + 2 * options.capture_radius]
+    if grid.grey.any():
+        to_grey, _ = cKDTree(grid.centres(grid.grey)).query(places)
+        places = places[to_grey > radius + grid.resolution]
+    distance = _distance_to_guard(options, length(places - centre).max(initial=0))
+    places = places[length(places - centre) > distance]
     graph = visibility_graph(space)
     runs = graph.distances(places, graph.goals(at_target[None]))[:, 0] - options.radius
     places, runs = places[np.isfinite(runs)], runs[np.isfinite(runs)]
@@ -224,12 +236,23 @@ def _rough_starts(options: InitOptions) -> tuple[Floats, Floats]:
         raise InputError(
             f"{options.map_file}: round the target at {_in_words(centre)} there is no room for an "
             f"attacker to start {2 * options.capture_radius:g} m away from it"
+            + ", but on grey cells, which are unknown"
+            * bool(grid.grey.any())
         )
     misfit = np.abs(runs - min(runs.max(), _LONGEST_RUN))
     first, far = places[misfit.argmin()], places[misfit <= misfit.min() + runs[misfit.argmin()] / 4]
     second = far[length(far - first).argmax()]
     chosen = np.array([first, second][: 1 + int(math.dist(first, second) > 1)])
-    return _facing(at_target[None].round(3), first), _facing(chosen, centre)
+    return _facing(at_target[None].round(3), first), _facing(chosen, centre), distance
+
+
+def _distance_to_guard(options: InitOptions, farthest: float) -> float:
+    """`FAR_FROM_TARGET`, or on a small map half of the way to its farthest place.
+
+    It leaves room for posts between the target and an attacker.
+    """
+    least = math.ceil(10 * (options.radius + 2 * options.capture_radius) - 1e-6) / 10
+    return max(min(FAR_FROM_TARGET, math.floor(10 * farthest / 2) / 10), least)
 
 
 def _facing(places: Floats, point: Floats) -> Floats:
@@ -240,9 +263,7 @@ def _facing(places: Floats, point: Floats) -> Floats:
 
 def _free_cells_in_target(options: InitOptions, grid: OccupancyMap) -> Floats:
     """The centres of a sample of the map's free cells in the target."""
-    x, y, yaw = grid.origin
-    axes = grid.resolution * direction(np.array([yaw, yaw + np.pi / 2]))
-    cells = (x, y) + (np.argwhere(grid.free)[:, ::-1] + 0.5) @ axes
+    cells = grid.centres(grid.free)
     if not len(cells):
         raise InputError(f"{options.map_file}: the map has no free cell")
     centre = np.array(options.centre)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -106,6 +107,42 @@ def test_a_map_is_still_found_from_where_the_scenario_is_written(tmp_path):
 def test_where_no_posts_will_do_it_says_why(write, changes, message):
     with pytest.raises(ra.InputError, match=message):
         ra.place(ra.load_scenario(write(**two_doors() | changes)))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "robots", [{}, {"drive": "differential", "turn_rate": 0.5}], ids=["holonomic", "differential"]
+)
+def test_the_capture_radius_that_it_names_does_it_and_a_smaller_does_not(write, robots):
+    """With a differential drive, a larger radius also lengthens the default lookahead."""
+    keys = two_doors() | {"pose_error": 0.2, "period": None}
+    keys["defenders"] = [defender | robots for defender in keys["defenders"]]
+    with pytest.raises(ra.InputError) as refusal:
+        ra.place(ra.load_scenario(write(**keys)))
+    (radius,) = map(float, re.findall(r"capture radius of (\S+) m would do it", str(refusal.value)))
+    assert ra.place(ra.load_scenario(write(**keys | {"capture_radius": radius}))).defenders_needed
+    with pytest.raises(ra.InputError, match="no posts"):
+        ra.place(ra.load_scenario(write(**keys | {"capture_radius": 0.8 * radius})))
+
+
+def test_the_start_that_it_names_for_an_attacker_in_the_target_does_it(write):
+    with pytest.raises(ra.InputError) as refusal:
+        ra.place(ra.load_scenario(write(**two_doors() | {"attackers": [robot("a1", 9, 3)]})))
+    (start,) = re.findall(r"to start a1 at \((\S+), (\S+)\)", str(refusal.value))
+    moved = [robot("a1", *map(float, start))]
+    assert ra.place(ra.load_scenario(write(**two_doors() | {"attackers": moved}))).defenders_needed
+
+
+def test_posts_that_only_shut_in_the_listed_attackers_get_a_warning(write):
+    closet = [{"box": box} for box in ([0, 1.2, 1.4, 1.4], [1.2, 0.6, 1.4, 1.4])]
+    keys = two_doors() | {"attackers": [robot("a1", 0.3, 0.6)]}
+    keys |= {"obstacles": closet, "arena": {"box": [0, 0, 20, 6]}}
+    said = command("place", write(**keys)).stderr
+    (start,) = re.findall(r"only against attackers that start .* from \((\S+), (\S+)\)", said)
+    scenario = ra.load_scenario(write(**keys))
+    moved = ra.load_scenario(write(**keys | {"attackers": [robot("a1", *map(float, start))]}))
+    assert Raster(moved, surely=True).leaks(ra.place(scenario).posts, scenario.capture_radius)
+    assert ra.place(ra.load_scenario(write(**two_doors()))).unguarded_start is None
 
 
 def test_a_building(tmp_path):

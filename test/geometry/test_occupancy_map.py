@@ -86,12 +86,14 @@ def test_a_yaw_that_is_no_number_is_zero_with_a_warning(save, caplog, yaw):
         read_map(save(origin=[1, yaw, yaw]))
 
 
-@pytest.mark.parametrize("image", ["/home/someone/maps/m.pgm", r"C:\maps\m.pgm"])
-def test_an_image_from_another_machine_is_found_beside_the_yaml(save, caplog, image):
+@pytest.mark.parametrize(
+    "image", ["/home/someone/maps/m.pgm", r"C:\maps\m.pgm", "maps/m.pgm", "~nobody_here/m.pgm"]
+)
+def test_an_image_whose_folder_is_wrong_is_found_beside_the_yaml(save, caplog, image):
     assert read_map(save(name="m.pgm", image=image)).free.shape == (2, 3)
     assert f"there is no {image}" in caplog.text
     with pytest.raises(InputError, match="does not exist"):
-        read_map(save(name="m.pgm", image="elsewhere/m.pgm"))
+        read_map(save(name="m.pgm", image="elsewhere/other.pgm"))
 
 
 def test_grey_cells_load_as_in_nav2_with_a_warning(save, caplog):

@@ -209,7 +209,8 @@ def test_a_current_key_computes_no_old_one(hall, tmp_path, monkeypatch):
 
 def test_old_digests_allow_for_a_reach_that_was_simplified_differently():
     """In this round room, the release's envelope differs by 9 mm between GEOS 3.11 and 3.13."""
-    cells = OccupancyMap(DATA, np.hypot(*np.indices((40, 40)) - 20) < 14, 0.1, (0, 0, 0.5))
+    free = np.hypot(*np.indices((40, 40)) - 20) < 14
+    cells = OccupancyMap(DATA, free, 0.1, (0, 0, 0.5), np.zeros_like(free))
     terrain = MapTerrain(cells, [], np.array([[0.8, 2.7]]), 0.3)
     game = PairGame(terrain, shapely.box(1, 2, 1.5, 2.5), 0.5, 1, 1, 0.3, 0.3, 0.05, 0, 0, True)
     released = {"385df38ab4401675d1fe42a7", "e7b149e0b3a76eca28c895cb"}

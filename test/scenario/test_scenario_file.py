@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
+import shapely
 
 from ra_defense import InputError, load_scenario
 from ra_defense.scenario.loading import find_scenario, shipped_scenarios
@@ -48,6 +50,18 @@ def test_nodes_must_agree_on_entrances_but_not_on_their_order(write):
     assert plain.entrances == empty.entrances == ()
     assert listed.entrances[0].bounds == (-2, -0.2, -0.9, 0.2)
     assert plain.digest == empty.digest != listed.digest == turned.digest
+
+
+def test_an_entrance_can_be_everything_outside_a_shape(write):
+    circle = {"circle": {"center": [0.5, 0], "radius": 0.9}}
+    (entrance,) = load_scenario(write(entrances=[{"outside": circle}])).entrances
+    places = np.random.default_rng(0).uniform(-1, 1, (2000, 2))
+    gaps, inside = np.hypot(*(places - (0.5, 0)).T), shapely.intersects_xy(entrance, *places.T)
+    assert inside[gaps >= 0.9].all() and not inside[gaps < 0.898].any()
+    with pytest.raises(InputError, match="overlaps the target"):
+        load_scenario(write(entrances=[{"outside": {"box": [-1, -1, 0, 0]}}]))
+    with pytest.raises(InputError, match="unknown key 'outside'"):
+        load_scenario(write(obstacles=[{"outside": circle}]))
 
 
 def test_an_entrance_in_a_room_without_a_start_is_named(write, tmp_path):

@@ -10,6 +10,7 @@ import shapely
 import yaml
 from scipy import ndimage
 
+from ra_defense.geometry.free_space import scattered
 from ra_defense.geometry.occupancy_map import read_map
 from ra_defense.scenario.loading import load_scenario
 from ra_defense.scenario.scenario import Scenario
@@ -295,10 +296,14 @@ def with_models(path, seed):
         return with_models(path, seed + 30_000)
 
 
-def open_spot(map_file, seed=0):
-    """A random place in a map's largest part, 0.4 m or more from the walls, if there is one."""
+def open_spot(map_file, seed=0, *, known=False):
+    """A random place in a map's largest part, 0.4 m or more from the walls, if there is one.
+
+    With `known`, grey cells count as walls even where they are free.
+    """
     grid = read_map(map_file)
-    room = ndimage.distance_transform_edt(np.pad(grid.free, 1))[1:-1, 1:-1] * grid.resolution
+    free = grid.free & ~(grid.grey & known)
+    room = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1] * grid.resolution
     parts, count = ndimage.label(room > 0.4)
     if not count:
         return None
@@ -307,3 +312,22 @@ def open_spot(map_file, seed=0):
     x, y, yaw = grid.origin
     place = complex(x, y) + grid.resolution * complex(column, row) * np.exp(1j * yaw)
     return round(place.real, 2), round(place.imag, 2)
+
+
+def with_attackers_elsewhere(path, count, seed=0):
+    """The scenario that `init` wrote, with attackers all over the ground that it says it guards.
+
+    Half of them are within half a metre of that ground's inner edge.
+    """
+    document, scenario = yaml.safe_load(path.read_text()), load_scenario(path)
+    circle = document["entrances"][0]["outside"]["circle"]
+    places = scattered(scenario.terrain.free.region, 50_000, np.random.default_rng(seed))
+    places = places[scenario.terrain.fits(places, scenario.attacker().radius + 0.001)]
+    beyond = np.linalg.norm(places - circle["center"], axis=1) - circle["radius"]
+    near, far = places[(beyond > 0) & (beyond <= 0.5)][: count // 2], places[beyond > 0.5]
+    document["attackers"] = [
+        document["attackers"][0] | {"name": f"a{number}", "start": place}
+        for number, place in enumerate(np.vstack([near, far])[:count].tolist(), 1)
+    ]
+    (moved := path.with_stem(f"{path.stem}_moved")).write_text(yaml.safe_dump(document))
+    return moved

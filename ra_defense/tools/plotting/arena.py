@@ -18,12 +18,12 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.cordons.formation import Line
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.shapes import Bounds
 from ra_defense.tools.plotting.labels import label, legible, spread_labels, warn_if_illegible
 from ra_defense.util import palette
 from ra_defense.util.arrays import Floats
 
 LineStyle = Literal["-", "--", ":"]
-Bounds = tuple[float, float, float, float]
 
 MOST_LABELS = 24
 """With more robots than this, names would only cover each other."""
