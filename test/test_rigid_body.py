@@ -43,7 +43,7 @@ TORQUE_FOR = 0.73  # m/s² straight ahead, were it not for the wheels' spin
 
 
 def limited_by_torque(world):
-    """Take the limits on acceleration from the drives' plugins, and put one on the wheels' torque."""
+    """Replace the drive plugins' limits on acceleration by one on the wheels' torque."""
     for model in world.iterfind("model[joint]"):
         drive = model.find("plugin[wheel_radius]")
         for setting in [child for child in drive if child.tag.endswith("acceleration")]:

@@ -1,4 +1,4 @@
-"""The `analyze` command: the pair outcomes, the matching and the bounds at the starts."""
+"""The `analyze` command: the bounds at the starts, what they rest on, and every pair's outcome."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ def run(arguments: Namespace) -> int:
         print_json(analysis.to_json())
     else:
         summary = _summary(analysis, tracked=bool(strategies.scenario.tracker))
-        print("\n".join([*_table(analysis), *summary, *advice(strategies, analysis)]))
+        print("\n".join([*summary, *advice(strategies, analysis), *_table(analysis)]))
     return 0
 
 
@@ -34,24 +34,30 @@ def _table(analysis: Analysis) -> Iterator[str]:
     for defender in defenders:
         pairs = (analysis.pairs[defender.name, attacker.name] for attacker in attackers)
         rows.append([defender.name, *(f"{marks[p.verdict.value]} {p.value:+.3f}" for p in pairs)])
+    yield "\nOne against one, without any teammate:"
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "   ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
-    yield "D: the defender wins. A: the attacker wins. ?: uncertain. Values are in metres.\n"
+    yield "D: the defender wins. A: the attacker wins. ?: uncertain. Values are in metres."
 
 
 def _summary(analysis: Analysis, *, tracked: bool) -> Iterator[str]:
+    """The conclusion, then who stops whom, and then why the others are not stopped."""
     scenario, guaranteed = analysis.scenario, analysis.guaranteed
     total, least = len(scenario.attackers), len(analysis.covered)
-    likely = {d: a for d, a in analysis.matching.items() if d not in guaranteed}
-    yield f"Guaranteed pairs: {listed([f'{d}-{a}' for d, a in guaranteed.items()])}."
+    likely = {d: a for d, a in analysis.matching.items() if a not in analysis.covered}
+    most = total - analysis.min_reaching
+    answer = analysis.attackers_can_win.capitalize()
+    if least == total:
+        yield f"No attacker can get through: the defenders are sure to stop {least} of {total}."
+    else:
+        yield f"The defenders can stop at least {least} and at most {most} of {total}."
+        yield f"Can {scenario.attackers_to_win} of the attackers get through? {answer}."
     yield from (_teamwork(analysis, cordon) for cordon in analysis.cordons)
+    if guaranteed:
+        yield f"Guaranteed pairs: {listed([f'{d}-{a}' for d, a in guaranteed.items()])}."
     if likely:
         yield f"Likely, but within the margin: {listed([f'{d}-{a}' for d, a in likely.items()])}."
-    most = total - analysis.min_reaching
-    yield f"The defenders can stop at least {least} and at most {most} of {total}."
-    answer = analysis.attackers_can_win.capitalize()
-    yield f"Can {scenario.attackers_to_win} of the attackers get through? {answer}."
     if tracked:
         yield "The tracker may report more. `ra-defense simulate` plays some that come and go."
     if least < total:

@@ -6,19 +6,32 @@ import shlex
 from argparse import Namespace
 
 from ra_defense.cli.common import load, print_json
-from ra_defense.sim.audit import Violation, audit
+from ra_defense.sim.audit import Report, Violation, audit
 
 _log = logging.getLogger(__name__)
 
 
 def run(arguments: Namespace) -> int:
-    report = audit(
-        load(arguments),
-        arguments.games,
-        arguments.seed,
-        margin=not arguments.no_margin,
-        faults=arguments.faults,
-    )
+    report = Report()
+    try:
+        audit(
+            load(arguments),
+            arguments.games,
+            arguments.seed,
+            margin=not arguments.no_margin,
+            faults=arguments.faults,
+            report=report,
+        )
+    except KeyboardInterrupt:
+        _log.warning("interrupted after %d of %d games", report.games, arguments.games)
+        if report.games:
+            _print(arguments, report)
+        raise
+    _print(arguments, report)
+    return 1 if report.violations else 0
+
+
+def _print(arguments: Namespace, report: Report) -> None:
     if not report.promised:
         _log.warning("no start with a guarantee was found, so no guarantee was put to the test")
     if arguments.json:
@@ -42,7 +55,6 @@ def run(arguments: Namespace) -> int:
                 f"Of {faults['faulty']} games with a fault, the bound rose in {faults['shaken']}, "
                 f"and fell again in {faults['regained']} of those."
             )
-    return 1 if report.violations else 0
 
 
 def _replay(arguments: Namespace, violation: Violation) -> str:

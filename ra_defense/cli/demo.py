@@ -9,19 +9,25 @@ from ra_defense.cli.common import load, namespace_of, require_ros
 from ra_defense.cli.narrator import Narrator
 from ra_defense.nodes.starting.demo import PATIENCE, NodeDiedError, play_on_ros
 from ra_defense.nodes.starting.isolation import require_isolation
+from ra_defense.pairwise.registry import Strategies
 from ra_defense.scenario.loading import find_scenario
+from ra_defense.util.cache import some_cache
 
 
 def run(arguments: Namespace) -> int:
     strategies = load(arguments)
-    scenario = strategies.scenario
     # In a namespace of its own, a demo disturbs neither another demo nor a robot on this machine.
     namespace = namespace_of(arguments.namespace or f"demo_{os.getpid()}")
     require_isolation(namespace, confined=True)
     require_ros("demo", ". `simulate` plays without ROS")
-    started = time.monotonic()
+    with some_cache():  # or every node would solve and compile for itself
+        return _play(arguments, strategies, namespace)
+
+
+def _play(arguments: Namespace, strategies: Strategies, namespace: str) -> int:
+    scenario, started = strategies.scenario, time.monotonic()
     strategies.prepare(scenario.defenders)
-    # If the cache cannot be written, every node has that to do again.
+    # A scenario that is slow to solve is also slow for each node to load.
     patience = PATIENCE + (time.monotonic() - started) * (len(scenario.defenders) + 2)
     parameters = {
         "scenario": str(find_scenario(arguments.scenario).absolute()),

@@ -18,7 +18,7 @@ from ra_defense.geometry.walls import (
     move_onto,
     nearest,
 )
-from ra_defense.util.arrays import Flags, Floats, length
+from ra_defense.util.arrays import Flags, Floats, broadcast, length
 
 # Points and segments this close to the region count as in it, so that a route may run along a
 # wall and turn on its corner whatever the rounding.
@@ -75,7 +75,7 @@ class Space:
     def sees(self, starts: Floats, ends: Floats) -> Flags:
         """Whether the straight line from each start, inside the region, stays inside."""
         if starts.ndim > 1 and ends.ndim > 1 and starts.shape != ends.shape:
-            starts, ends = np.broadcast_arrays(starts, ends)
+            starts, ends = broadcast(starts, ends)
         clear = np.empty((starts if starts.ndim > 1 else ends).shape[:-1], bool)
         mark_clear(self.fence, starts.reshape(-1, 2), ends.reshape(-1, 2), clear.reshape(-1))
         return clear[()]

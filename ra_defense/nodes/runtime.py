@@ -86,7 +86,10 @@ def _init(arguments: list[str] | None) -> None:
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # such as a parameter file that is missing, or is not one
-        raise InputError(f"ROS cannot start: {str(error).partition(', at ')[0]}") from None
+        cause = str(error).partition(", at ")[0]
+        if "initialize logging" in cause:  # as for a container's user, who has no home folder
+            cause += ". Set ROS_LOG_DIR to a folder that can be written"
+        raise InputError(f"ROS cannot start: {cause}") from None
 
 
 def _spin(node: ProcessNode) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -25,6 +26,16 @@ NO_WAY = 100 * FAR
 """Metres. It stands for a defender's run to such a place, and loses to FAR at any speed."""
 
 _PROBES = np.vstack([[0, 0], compass(6)])
+
+
+def is_length(value: Any) -> Any:
+    """Whether each value is a true length: not NaN, and not one that rests on FAR or NO_WAY."""
+    return abs(value) < FAR / 2
+
+
+def reported(value: Any, capture_radius: float) -> Any:
+    """Values as users are shown them. One that is no length is ± the capture radius, NaN minus."""
+    return np.where(is_length(value), value, np.where(value > 0, capture_radius, -capture_radius))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.game import FAR, NO_WAY, PairGame
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.strategy import Outcomes, Strategy
-from ra_defense.util.arrays import Floats, distinct, length
+from ra_defense.util.arrays import Floats, broadcast, distinct, length
 
 _NOWHERE = shapely.Polygon()
 
@@ -58,7 +58,7 @@ class LineGuard(Strategy):
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         game, graph = self._game, visibility_graph(self._routes)
-        attackers, defenders = np.broadcast_arrays(attackers, defenders)
+        attackers, defenders = broadcast(attackers, defenders)
         shape = attackers.shape[:-1]
         attackers, attacker_moved = game.place(game.attacker_space, attackers.reshape(-1, 2))
         defenders, defender_moved = game.enter(self._routes, defenders.reshape(-1, 2))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ra_defense.pairwise.game import reported
 from ra_defense.pairwise.guarantee import is_guaranteed
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.registry import Strategies, scenario_of
@@ -49,7 +50,7 @@ def query(
     winners = [Verdict.DEFENDER.value, Verdict.ATTACKER.value]
     verdict[valid] = np.select([won, lost], winners, Verdict.UNCERTAIN.value)
     value = np.full(len(rows), np.nan)
-    value[valid] = np.nan_to_num(outcomes.value, nan=-scenario.capture_radius)
+    value[valid] = reported(outcomes.value, scenario.capture_radius)
     return Answers(verdict, value)
 
 

@@ -19,7 +19,7 @@ from ra_defense.pairwise.posts import build as posts
 from ra_defense.pairwise.selector import StrategySelector, heading_margin
 from ra_defense.pairwise.strategy import PairStrategy, Strategy
 from ra_defense.pairwise.target_parts import target_parts
-from ra_defense.pairwise.warnings import pair_warnings
+from ra_defense.pairwise.warnings import for_pairs_like, pair_warnings
 from ra_defense.scenario.robot import Method, Robot, kinds, pair_kind
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.cache import fingerprint
@@ -127,9 +127,7 @@ class Strategies:
         self._built_in.setdefault(pair_kind(defender, attacker), []).extend(built.values())
         selector = StrategySelector(built, heading_margin(defender, attacker))
         if not alone:
-            _log.info(
-                "for pairs like %s and %s: %s", defender.name, attacker.name, ", ".join(built)
-            )
+            _log.info("%s: %s", for_pairs_like(scenario, defender, attacker), ", ".join(built))
         for message in pair_warnings(scenario, defender, attacker, selector):
             if message not in self._said:
                 self._said.add(message)

@@ -15,17 +15,28 @@ from ra_defense.util.errors import InputError
 _MOST_TRIED = 12  # of each team
 
 
+def for_pairs_like(scenario: Scenario, defender: Robot, attacker: Robot) -> str:
+    """The opening of a message about one kind of pair."""
+    return f"for pairs like {defender.name} and {_in_words(scenario, attacker)}"
+
+
+def _in_words(scenario: Scenario, attacker: Robot) -> str:
+    """A listed attacker's name. The tracker's have none before they come."""
+    is_listed = any(attacker.name == robot.name for robot in scenario.listed)
+    return attacker.name if is_listed or not scenario.tracker else "a tracked intruder"
+
+
 def pair_warnings(
     scenario: Scenario, defender: Robot, attacker: Robot, selector: StrategySelector
 ) -> Iterator[str]:
     """Yield a message for each setting that leaves little to guarantee for pairs like this one."""
-    pair = f"for pairs like {defender.name} and {attacker.name}"
+    pair = for_pairs_like(scenario, defender, attacker)
     if defender.radius + attacker.radius >= scenario.capture_radius:
         yield f"{pair}: their bodies collide before they are within the capture radius"
     if attacker.radius < 2 * scenario.terrain.detail:
         yield (
-            f"{attacker.name} has no `radius` to speak of, so it is taken to fit through single "
-            "pixels of the map; give it one, and those gaps close"
+            f"{_in_words(scenario, attacker)} has no `radius` to speak of, so it is taken to fit "
+            "through single pixels of the map; give it one, and those gaps close"
         )
     built = list(selector.by_name.values())
     excused = any(strategy.refines for strategy in built)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.cordons.formation import Line
+from ra_defense.pairwise.game import reported
 from ra_defense.pairwise.open_loop.prioritised_planning import arriving_together
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.registry import Strategies, scenario_of
@@ -160,7 +161,7 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
     allocator = Allocator(evaluator, catalogue_of(strategies))
     coalitions, matching, *_ = allocator.allocate(snapshot, traffic, graph, (), nothing, turn)
 
-    value = np.nan_to_num(graph.value, nan=-scenario.capture_radius)
+    value = reported(graph.value, scenario.capture_radius)
     verdicts = [Verdict.UNCERTAIN, Verdict.DEFENDER, Verdict.ATTACKER]
     pairs = {
         (d.name, a.name): Pair(d.name, a.name, verdicts[code], round(estimate, 6))

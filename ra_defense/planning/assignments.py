@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ra_defense.cordons.catalogue import FormationCatalogue
-from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.game import PairGame, is_length, reported
 from ra_defense.pairwise.posts.model import travel_routes
 from ra_defense.pairwise.pursuit import Pursuit
 from ra_defense.pairwise.selector import Choice
@@ -139,6 +139,8 @@ class Assigner:
         if choice is None:
             return self._unassigned[row]
         names = self._scenario.defenders[row].name, self._scenario.attackers[column].name
+        if not (is_length(value) or math.isnan(value)):
+            value = float(reported(value, self._scenario.capture_radius))
         return Assignment(*names, matched, verdict, row, value, choice.name, choice.post)
 
     def _members(

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ra_defense.estimation.pose_age import late_pose_fault
+from ra_defense.pairwise.game import is_length
 from ra_defense.planning.allocation import Withdrawal
 from ra_defense.planning.plan import Plan
 from ra_defense.planning.snapshot import Observation, Snapshot
@@ -97,7 +98,8 @@ def _why_withdrawn(
         if attacker in plan.muddled:
             return f"{attacker} may have been swapped with something beside it"
         if value <= 0:
-            return f"{defender} has lost its lead over {attacker} ({value:+.3f} m)"
+            how = f"{value:+.3f} m" if is_length(value) else "it can no longer get in its way"
+            return f"{defender} has lost its lead over {attacker} ({how})"
     # A very narrow guarantee ends even for a pose that does not count as late.
     overdue_by = {name: ages.overdue.item(scenario.rows[name]) for name in late or pair}
     found = [

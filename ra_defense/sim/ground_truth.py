@@ -17,7 +17,7 @@ from ra_defense.defense import Defense, Step
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Cordon, Phase, Plan
-from ra_defense.scenario.tracker import TRACKER, slot_of
+from ra_defense.scenario.tracker import TRACKER, slot_of, with_tracks_renamed
 from ra_defense.sim.faults import Received
 from ra_defense.sim.intruders import IntruderSchedule, SimulatedTracker
 from ra_defense.util.arrays import Flags, Floats, every, length
@@ -192,6 +192,13 @@ class TrackLabels:
         def keyed(given: Mapping[str, _Value]) -> dict[str, _Value]:
             return {true: value for name, value in given.items() if (true := true_name(name))}
 
+        def reworded(texts: Mapping[str, str]) -> dict[str, str]:
+            known = {name: robots[row].name for name, row in self._released.items()} | names
+            return {
+                name: with_tracks_renamed(text, lambda track: known.get(track, "a false track"))
+                for name, text in texts.items()
+            }
+
         former = {
             robots[r].name: plan.causes[n] for n, r in self._released.items() if n in plan.causes
         }
@@ -201,9 +208,9 @@ class TrackLabels:
             assignments=tuple(a._replace(attacker=true_name(a.attacker)) for a in plan.assignments),
             cordons=tuple(Cordon(c.defenders, each(c.attackers)) for c in plan.cordons),
             muddled=tuple(true_name(name) or name for name in plan.muddled),
-            faults=keyed(plan.faults),
+            faults=reworded(keyed(plan.faults)),
             late=keyed(plan.late),
-            causes=former | keyed(plan.causes),
+            causes=reworded(former | keyed(plan.causes)),
             tracks=keyed(plan.tracks),
         )
         gone = (robots[row].name for row in sorted(self._carried_off))

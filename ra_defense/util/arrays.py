@@ -73,3 +73,9 @@ def spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     if array.ndim:
         return np.broadcast_to(array, shape)
     return np.ndarray(shape, array.dtype, array.tobytes(), 0, (0,) * len(shape))
+
+
+def broadcast(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Both arrays in one shape, read-only. numba warns of those from `np.broadcast_arrays`."""
+    shape = np.broadcast_shapes(first.shape, second.shape)
+    return np.broadcast_to(first, shape), np.broadcast_to(second, shape)

@@ -5,6 +5,7 @@ import hashlib
 import json
 import logging
 import os
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ra_defense.util.errors import InputError
+from ra_defense.util.errors import InputError, path_of
 from ra_defense.util.storage import Arrays, read_arrays, replacing, write_arrays
 
 _log = logging.getLogger(__name__)
@@ -32,8 +33,10 @@ def fingerprint(*parts: object) -> str:
 
 
 def cache_directory() -> Path:
-    """The cache's folder, which may not exist yet."""
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ra_defense"
+    """The cache's folder, which may not exist yet. For a user with no home, it cannot be made."""
+    home = path_of("~", "the home folder")
+    default = home / ".cache" if home.is_absolute() else Path(os.devnull)
+    return Path(os.environ.get("XDG_CACHE_HOME") or default) / "ra_defense"
 
 
 def cached(
@@ -83,9 +86,31 @@ def locked(path: Path) -> Iterator[OSError | None]:
         yield None
 
 
+@contextmanager
+def some_cache() -> Iterator[None]:
+    """Give this process and its children a temporary cache, if the user's cannot be written."""
+    with locked(cache_directory() / "probe") as failure:
+        pass
+    if not failure:
+        yield
+        return
+    _warn_of_no_cache(cache_directory(), failure.strerror)
+    before = os.environ.get("XDG_CACHE_HOME", "")
+    with tempfile.TemporaryDirectory(prefix="ra_defense-") as folder:
+        os.environ["XDG_CACHE_HOME"] = folder
+        try:
+            yield
+        finally:
+            os.environ["XDG_CACHE_HOME"] = before
+
+
 @cache
 def _warn_of_no_cache(folder: Path, cause: str | None) -> None:
-    _log.warning("%s cannot be used as a cache: %s", folder, cause)
+    _log.warning(
+        "%s cannot be used as a cache: %s. Every start will solve the game again, unless "
+        "XDG_CACHE_HOME names a folder that can be written",
+        *(folder, cause),
+    )
 
 
 def _load(path: Path) -> Arrays | None:

@@ -2,14 +2,18 @@
 
 import json
 import os
+import re
 import shlex
+import signal
 import subprocess
 import sys
 
 import pytest
 
+import ra_defense as ra
+from ra_defense.cli.main import main
 from support.commands import command
-from support.scenarios import robot, two_doors
+from support.scenarios import robot, two_doors, watched_room
 
 
 @pytest.mark.long
@@ -37,6 +41,64 @@ def test_analyze_names_a_cordon_and_whom_it_leaves(write):
     assert "Cordon against a1, a2 and a3: d1 stands at (6." in words
     assert "at least 3 and at most 3 of 4" in words
     assert "Uncovered: inside, because it has a safe route" in words
+
+
+def test_analyze_leads_with_its_conclusion(write):
+    lines = command("analyze", write(**two_doors())).stdout.splitlines()
+    assert lines[0] == "No attacker can get through: the defenders are sure to stop 5 of 5."
+    assert lines[1].startswith("Cordon against")
+    assert not any("none" in line for line in lines)
+
+
+def test_no_value_is_a_sentinel(write, tmp_path):
+    """A post beats by any length an attacker that is walled off from it."""
+    walled_off = [robot("a1", -0.8, 0), robot("a2", -0.8, 0.85)]
+    path = write(
+        obstacles=[{"box": [-1, 0.6, 1, 0.7]}],
+        target=[{"circle": {"center": [0.5, 0], "radius": 0.03}}],
+        attackers=walled_off,
+        defenders=[robot("d1", 0.9, -0.8, speed=0.1), robot("d2", 0.9, 0.85, speed=0.1)],
+        grid=15,
+    )
+    values = [p["value"] for p in json.loads(command("analyze", path, "--json").stdout)["pairs"]]
+    (states := tmp_path / "s.csv").write_text("ax,ay,dx,dy\n-.8,.85,.9,-.8\n-.8,0,.9,.85\n")
+    rows = command("query", path, states).stdout.split()[1:]
+    values += [float(row.split(",")[1]) for row in rows]
+    scenario = ra.load_scenario(path)
+    _, plan = ra.Defense(ra.Strategies(scenario)).step(
+        0, {r.name: r.start for r in scenario.robots}
+    )
+    values += [a.value for a in plan.assignments if a.attacker]
+    assert len(values) > 6 and max(map(abs, values)) < 30
+
+
+@pytest.mark.long
+def test_simulate_has_one_name_for_each_intruder(write, capsys):
+    path = write(**watched_room())
+    for seed in range(8):
+        assert main(["simulate", str(path), "--faults", "--seed", str(seed)]) == 0
+    said = "".join(capsys.readouterr())
+    assert re.search(r"the bound rises .*intruder\d", said)
+    assert not re.search(r"track\d", said)
+
+
+@pytest.mark.parametrize("to_all", [True, False], ids=["ctrl_c", "sigterm"])
+def test_an_interrupted_audit_prints_what_it_has(write, to_all):
+    script = (
+        "import sys\n"
+        "from ra_defense import programs\n"
+        "from ra_defense.util import progress\n"
+        "progress._INTERVAL = 0\n"
+        "sys.exit(programs.command())"
+    )
+    words = [sys.executable, "-c", script, "audit", write(), "--games", "1000000", "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(words, start_new_session=True, **pipes) as audit:
+        assert any("auditing" in line for line in audit.stderr)
+        os.killpg(audit.pid, signal.SIGINT) if to_all else audit.terminate()
+        errors, output = audit.stderr.read(), audit.stdout.read()  # until no worker is left
+    assert (audit.returncode, "Traceback" in errors) == (130, False)
+    assert f"interrupted after {json.loads(output)['games']} of 1000000 games" in errors
 
 
 @pytest.mark.long

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 from ra_defense import simulate
-from support.processes import TIMEOUT, eventually
+from support.processes import TIMEOUT, eventually, refusal
 from support.scenarios import robot
 from support.strategies import shipped
 
@@ -116,6 +116,21 @@ def test_a_node_that_is_stuck_for_good_ends_the_demo_with_an_error(
     output, errors = finish(demo := spawn(slow(), patience=1))
     assert (demo.returncode, output) == (1, "")
     assert "error: the game has stood still" in errors
+
+
+@pytest.mark.parametrize("home", ["/proc/nobody", None])
+def test_a_user_with_no_home_folder_can_run_the_demo_and_is_told_what_a_node_needs(
+    spawn, slow, monkeypatch, home
+):
+    for name in ("HOME", "XDG_CACHE_HOME", "ROS_LOG_DIR", "ROS_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    if home:
+        monkeypatch.setenv("HOME", home)
+    unknown_user = "import pwd; pwd.getpwuid = {}.__getitem__"
+    output, errors = finish(spawn(slow(speed=1), preamble=unknown_user))
+    assert json.loads(output)["captured"] == ["a1"]
+    assert errors.count("cannot be used as a cache") == errors.count("solving the table") == 1
+    assert "Set ROS_LOG_DIR" in refusal("planner", scenario=slow())
 
 
 def test_the_demo_says_so_if_ros_is_missing(spawn, slow):

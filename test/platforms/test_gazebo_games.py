@@ -58,7 +58,7 @@ def in_gazebo(scheduler, tmp_path):
 
 @pytest.fixture
 def judge(record_property):
-    """Hold a game to its guarantee that nobody arrives, and put the result in the tests' summary."""
+    """Hold a game to its guarantee that nobody arrives, and record the result for the summary."""
 
     def judge_game(field, world, plans):
         count, track = len(world.attackers), np.array(field.track)[..., :2]

@@ -117,7 +117,8 @@ class Gazebo:
         deadline = time.monotonic() + TIMEOUT
         while not select.select([self._client.stdout], [], [], 1)[0]:
             assert self._server.poll() is None and time.monotonic() < deadline, self.output()
-        assert (answer := self._client.stdout.readline()), self.output()
+        answer = self._client.stdout.readline()
+        assert answer, self.output()
         self.heard = json.loads(answer)
 
     def run(self, duration, commands):

@@ -46,7 +46,7 @@ def play_on_ros(
 ) -> Plan:
     """Run the game in lockstep and return its last plan. `parameters` go to every node.
 
-    It is given up if it stands still for `patience` seconds. Time to compile comes on top of that.
+    It is given up if it stands still for `patience` seconds.
     """
     switches = dict.fromkeys(("lockstep", "timed", "await_spectator"), True)
     shared = {**parameters, "platform": "simulator", **switches}
@@ -57,10 +57,7 @@ def play_on_ros(
         "simulator": "simulator",
         "spectator": "spectator",
     }
-    # The nodes then find the kernels in the cache. If none can be written, each compiles again.
-    started = time.monotonic()
-    load_kernels()
-    compile_time = (time.monotonic() - started) * len(layout)
+    load_kernels()  # the nodes then find them in the cache
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ra_defense-")))
         children: dict[str, Child] = {}
@@ -75,9 +72,7 @@ def play_on_ros(
             children[name] = _start(module, name, namespace, file, output)
         lines = _lines_of(children["spectator"])
         while True:
-            on_plan(plan := _next_plan(lines, children, patience + compile_time))
-            if plan.time > 0:  # every node has taken a step
-                compile_time = 0.0
+            on_plan(plan := _next_plan(lines, children, patience))
             if plan.phase is Phase.OVER:
                 return plan
 

@@ -21,7 +21,7 @@ from ra_defense.pairwise.hji.strategy import tracking_costs
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.race import Checkpoints, Race
 from ra_defense.pairwise.strategy import Outcomes, Strategy
-from ra_defense.util.arrays import Floats, length
+from ra_defense.util.arrays import Floats, broadcast, length
 from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.storage import Arrays
 
@@ -64,7 +64,7 @@ class ApproachStrategy(Strategy):
         self.signature = f"{near.signature}/approach"
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
-        attackers, defenders = np.broadcast_arrays(attackers, defenders)
+        attackers, defenders = broadcast(attackers, defenders)
         shape = attackers.shape[:-1]
         attackers, defenders = attackers.reshape(-1, 2), defenders.reshape(-1, 2)
         value, margin = np.empty((2, len(attackers)))

@@ -23,7 +23,7 @@ from ra_defense.pairwise.hji.resolution import advice, shortfall
 from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.hji.thin_target import is_shallow
 from ra_defense.pairwise.strategy import Evaluation, Outcomes, Strategy
-from ra_defense.util.arrays import Floats, spread
+from ra_defense.util.arrays import Floats, broadcast, spread
 
 GRID_ERROR = 0.4
 """In cells, how far a table may overstate V. docs/margins.md has the measurement."""
@@ -87,7 +87,7 @@ class HjiStrategy(Strategy):
             shape = size = len(defenders), attackers.shape[1]
         else:
             if attackers.shape != defenders.shape:
-                attackers, defenders = np.broadcast_arrays(attackers, defenders)
+                attackers, defenders = broadcast(attackers, defenders)
             shape, size = attackers.shape[:-1], (1, attackers.size // 2)
         their_stencils, theirs_on = _stencils(theirs, game.attacker_space, game.place, attackers)
         our_stencils, ours_on = _stencils(ours, game.defender_space, game.enter, defenders)

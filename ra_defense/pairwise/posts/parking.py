@@ -10,7 +10,7 @@ from ra_defense.pairwise.posts.model import PostModel
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.race import Race
 from ra_defense.pairwise.strategy import Evaluation, Outcomes, Post, Strategy
-from ra_defense.util.arrays import Floats, Integers, length, spread
+from ra_defense.util.arrays import Floats, Integers, broadcast, length, spread
 
 
 class ParkingStrategy(Strategy):
@@ -34,7 +34,7 @@ class ParkingStrategy(Strategy):
     ) -> Evaluation:
         game = self.model.game
         if attackers.shape != defenders.shape:
-            attackers, defenders = np.broadcast_arrays(attackers, defenders)
+            attackers, defenders = broadcast(attackers, defenders)
         shape, defenders = attackers.shape[:-1], defenders.reshape(-1, 2)
         attackers, moved = game.place(game.attacker_space, attackers.reshape(-1, 2))
         known = np.isfinite(defenders.sum(axis=1))

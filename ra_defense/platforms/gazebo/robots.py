@@ -91,7 +91,7 @@ class _Model:
             set_friction(self.body, mu=0, mu2=0)
 
     def add_wheel(self, name: str, x: float, y: float, yaw: float, **limits: float) -> Element:
-        """Add a wheel that rolls in the direction `yaw`, on a joint `name`_axle. Return its link."""
+        """Add a wheel that rolls towards `yaw`, on the joint `name`_axle. Return its link."""
         link = add_link(self.element, f"{name}_wheel", _WHEELS_SHARE * self.mass, self.wheel_radius)
         fill(link, pose=(x, y, 0, 0, 0, yaw))
         # A cylinder would touch along a line, and turn the robot about its inner edge.

@@ -9,6 +9,7 @@ import numpy as np
 from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.estimation.pose_age import DEFAULT_POSE_TIMEOUT
 from ra_defense.estimation.pose_checks import position_noise
+from ra_defense.pairwise.game import is_length
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.planning.captives import reaction_time
@@ -275,7 +276,8 @@ class GuaranteeChecker:
                 if late & {rows[name], rows[assignment.defender]}:
                     value = self._true_values.value(assignment, name, tick.poses)
                     if value <= 0:
-                        return f"{name} was guaranteed against, at a true {value:.3f} m,"
+                        how = f"at a true {value:.3f} m" if is_length(value) else "though lost"
+                        return f"{name} was guaranteed against, {how},"
         return None
 
 

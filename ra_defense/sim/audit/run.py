@@ -8,8 +8,9 @@ import math
 import multiprocessing
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, get_args
@@ -27,8 +28,9 @@ from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.starts import Starts
 from ra_defense.util.arrays import Floats
-from ra_defense.util.errors import InputError, whole
+from ra_defense.util.errors import InputError, of_kind, whole
 from ra_defense.util.progress import metered
+from ra_defense.util.signals import INTERRUPTED, exit_on, heeded_signals
 
 _ROUND = 24  # games, after which the search takes stock
 _VARIED_EVERY = 3  # games
@@ -95,12 +97,14 @@ def audit(
     workers: int = 0,
     faults: bool = False,
     only: CoalitionKind | None = None,
+    report: Report | None = None,
 ) -> Report:
     """Play `games` games on all cores, or on `workers`. The report does not depend on how many.
 
     Without `margin`, every positive value is guaranteed, which the audit should then disprove.
     With `faults`, poses and drives fail as well, and the plan must tell the truth about that.
     With `only`, every game is drawn to test "cordons", or "shared" work.
+    Each game is added to `report` as it ends, so one that is given survives an interruption.
     """
     scenario = scenario_of(strategies)
     games, seed, workers = whole(games, "games"), whole(seed, "seed"), whole(workers, "workers")
@@ -110,9 +114,10 @@ def audit(
     played = strategies if margin else without_margin(strategies)
     generator = AttackGenerator(scenario, played, seed, faults, only)
     auditor = _Auditor(scenario, played, generator, faults, seed)
-    report = Report()
-    for game in metered(_run(auditor, games, workers), "auditing", games):
-        report.add(game)
+    report = Report() if report is None else of_kind(Report, report, "report")
+    with closing(_run(auditor, games, workers)) as results:
+        for game in metered(results, "auditing", games):
+            report.add(game)
     return report
 
 
@@ -201,18 +206,28 @@ class _Auditor(NamedTuple):
 _auditor: _Auditor  # of a worker process
 
 
-def _run(auditor: _Auditor, games: int, workers: int) -> Iterator[Report]:
+def _run(auditor: _Auditor, games: int, workers: int) -> Generator[Report, None, None]:
     """Yield each game's report, in order, from this process or from a pool."""
     workers = min(workers or len(os.sched_getaffinity(0)), games // 4)
     if workers <= 1:
         yield from _rounds(partial(map, auditor.play), games)
         return
     # Forked workers inherit the strategies, which may hold things that cannot be pickled.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _adopt, (auditor,))
-    try:
-        yield from _rounds(partial(pool.map, _play_adopted), games)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    others = multiprocessing.active_children()
+    fork = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(workers, fork, _adopt, (auditor,)) as pool:
+
+        def play_all(batch: list[_AuditGame]) -> Iterator[_AuditResult]:
+            # Not `pool.map`, which cancels games. A pool that has lost a worker trips over those.
+            futures = [pool.submit(_play_adopted, game) for game in batch]
+            return (future.result() for future in futures)
+
+        try:
+            yield from _rounds(play_all, games)
+        except BaseException:  # such as Ctrl-C, which is not to wait for the games under way
+            for worker in set(multiprocessing.active_children()).difference(others):
+                worker.kill()
+            raise
 
 
 def _rounds(
@@ -236,8 +251,10 @@ def _rounds(
 
 
 def _adopt(auditor: _Auditor) -> None:
+    """Set up a worker. A stop signal ends it silently, and is for its parent to report."""
     global _auditor  # noqa: PLW0603
     _auditor = auditor
+    exit_on(heeded_signals(), INTERRUPTED)
 
 
 def _play_adopted(game: _AuditGame) -> _AuditResult:
