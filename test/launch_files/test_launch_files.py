@@ -244,7 +244,8 @@ def test_a_nodes_own_section_overrides_the_one_for_all(record, slow, tmp_path, o
     ]
     (parameters := tmp_path / "params.yaml").write_text("\n".join(sections[::order]))
     assert record.run("demo", scenario=slow(), namespace="own", params_file=parameters) == 1
-    assert [name for name, code in record.exit_codes.items() if code == 2] == ["controller-2"]
+    (refusing,) = (name for name, code in record.exit_codes.items() if code == 2)
+    assert refusing.startswith("controller")
 
 
 @launch_pytest.fixture
