@@ -16,6 +16,8 @@ import numpy as np
 from ra_defense.util.errors import InputError, path_of
 from ra_defense.util.storage import Arrays, read_arrays, replacing, write_arrays
 
+_NO_HOME = Path(os.devnull)  # no folder can be made in it
+
 _log = logging.getLogger(__name__)
 
 
@@ -35,7 +37,7 @@ def fingerprint(*parts: object) -> str:
 def cache_directory() -> Path:
     """The cache's folder, which may not exist yet. For a user with no home, it cannot be made."""
     home = path_of("~", "the home folder")
-    default = home / ".cache" if home.is_absolute() else Path(os.devnull)
+    default = home / ".cache" if home.is_absolute() else _NO_HOME
     return Path(os.environ.get("XDG_CACHE_HOME") or default) / "ra_defense"
 
 
@@ -106,10 +108,12 @@ def some_cache() -> Iterator[None]:
 
 @cache
 def _warn_of_no_cache(folder: Path, cause: str | None) -> None:
+    what = f"{folder} cannot be used as a cache: {cause}"
+    if folder.parent == _NO_HOME:
+        what = "this user has no home folder, and so no cache"
     _log.warning(
-        "%s cannot be used as a cache: %s. Every start will solve the game again, unless "
-        "XDG_CACHE_HOME names a folder that can be written",
-        *(folder, cause),
+        "%s. Every start solves the game again, unless XDG_CACHE_HOME names a folder to write to",
+        what,
     )
 
 

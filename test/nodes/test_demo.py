@@ -129,7 +129,7 @@ def test_a_user_with_no_home_folder_can_run_the_demo_and_is_told_what_a_node_nee
     unknown_user = "import pwd; pwd.getpwuid = {}.__getitem__"
     output, errors = finish(spawn(slow(speed=1), preamble=unknown_user))
     assert json.loads(output)["captured"] == ["a1"]
-    assert errors.count("cannot be used as a cache") == errors.count("solving the table") == 1
+    assert errors.count("unless XDG_CACHE_HOME") == errors.count("solving the table") == 1
     assert "Set ROS_LOG_DIR" in refusal("planner", scenario=slow())
 
 

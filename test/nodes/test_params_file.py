@@ -90,7 +90,7 @@ def test_the_most_specific_section_wins_in_any_order(read, patterns):
         assert file.values(node) == {"table": f'"{winner}"'}
 
 
-def test_ros_reads_a_nodes_values_as_it_reads_the_file(read):
+def test_ros_reads_a_nodes_values_as_it_reads_the_file(read, stepped_domain):
     rclpy = pytest.importorskip("rclpy", reason="rclpy is not installed")
     from support.harness import shared_context  # noqa: PLC0415
 
@@ -111,7 +111,7 @@ def test_ros_reads_a_nodes_values_as_it_reads_the_file(read):
     def parameters(arguments):
         node = rclpy.create_node(
             "planner",
-            context=shared_context()[0],
+            context=shared_context(stepped_domain)[0],
             cli_args=["--ros-args", *arguments],
             automatically_declare_parameters_from_overrides=True,
         )

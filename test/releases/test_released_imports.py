@@ -18,7 +18,8 @@ FILES = [path for release in RELEASES for path in sorted(release.glob("launch/*.
 
 def definition(module, name):
     """Return the function or class that a module has under a name, following its imports."""
-    source = ROOT.joinpath(*module.split(".")).with_suffix(".py").read_text("utf-8")
+    path = ROOT.joinpath(*module.split("."))
+    source = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text("utf-8")
     for node in ast.parse(source).body:
         if getattr(node, "name", None) == name:
             return node

@@ -38,12 +38,16 @@ POSE_TYPES = {
 COMMAND_TYPES = {"twist": Twist, "twist_stamped": TwistStamped}
 
 
-@functools.cache
 def shared_context(domain=None):
     """Return the one DDS participant of a ROS domain, and an idle node that keeps it alive.
 
     Fast DDS can crash or hang if a participant is destroyed while its peers come and go.
     """
+    return _context(int(os.environ.get("ROS_DOMAIN_ID", "0")) if domain is None else domain)
+
+
+@functools.cache
+def _context(domain):
     context = rclpy.Context()
     with patch.dict(os.environ, node_environment()):
         rclpy.init(context=context, domain_id=domain)
