@@ -53,7 +53,8 @@ class CalibratorNode(GameNode):
     def _record(
         self, name: str, now: float, pose: Planar, stamp: float | None, waited: float
     ) -> None:
-        self._recordings[name].add(now, pose, stamp, waited)
+        if now:  # simulated time is zero until the first /clock arrives
+            self._recordings[name].add(now, pose, stamp, waited)
 
     def _tick(self) -> None:
         """Advance the procedure by one step, unless the clock has failed."""

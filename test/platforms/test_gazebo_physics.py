@@ -12,6 +12,8 @@ import pytest
 import ra_defense as ra
 from ra_defense.platforms.gazebo import world_sdf
 from ra_defense.scenario.models import RobotModel
+from ra_defense.tools.calibration.recording import PoseRecording
+from ra_defense.tools.calibration.trial import OtherRobots, Trial
 from support.scenarios import robot
 
 AFLOAT, OMNI, WHEELS = {}, {"acceleration": 2.0}, {"drive": "differential", "turn_rate": 2.0}
@@ -153,3 +155,22 @@ def test_a_wheel_keeps_a_command_up_to_the_speed_and_is_no_faster(models, gazebo
     world.run(1.5, {body.name: (body.speed, 0, 1.5) for body in team})
     for body in team:
         assert world.twist(body.name) @ (1, body.half_track) == pytest.approx(body.speed, rel=0.02)
+
+
+@pytest.mark.long
+def test_calibration_finds_a_models_limits(write, gazebo_world):
+    """Its reversals at full speed also show a wheel that sticks at its joint's limit."""
+    team = [{"name": "d1", "model": "turtlebot4", "start": [2, 5]}]
+    room = {"arena": {"box": [-1, -1, 8, 8]}, "capture_radius": 0.8, "period": 0.05}
+    scenario, recording = ra.load_scenario(write(**room, defenders=team)), PoseRecording()
+    world, nobody = gazebo_world(scenario), OtherRobots(np.empty((0, 2)), np.empty(0))
+    for now in np.arange(-3, 0, 0.03).tolist():
+        recording.add(now, tuple(world.pose("d1")), now)
+    trial = Trial(scenario, scenario.defender(), recording, recording.source(-3, 0))
+    for now in np.arange(0, 200, 0.02).tolist():
+        recording.add(now, tuple(world.pose("d1")), now)
+        if (command := trial.command(now, nobody)) is None:
+            break
+        world.run(0.02, {"d1": command})
+    for found, limits in zip(trial.responses(), [(0.306, 0.9), (1.9, 3.2)], strict=True):
+        assert np.divide(found[1:], limits) == pytest.approx(0.95, abs=0.05)

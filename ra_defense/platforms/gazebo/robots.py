@@ -17,6 +17,8 @@ _TILT_INERTIA_ON_WHEELS, _TILT_INERTIA_AFLOAT = 1e3, 1e6
 _DEFENDERS_MASS = 100.0  # kg, to an attacker's 1; or a crowd would shove it off its post
 _WHEELS_SHARE = 0.1  # of the body's mass, for each wheel
 _AXLE = 0.6  # radii each way without a track width, so that the tyres stay under the hull
+# A wheel that runs at exactly its joint's limit can stay there, whatever it is then commanded.
+_OVERSPEED = 1.001
 _ENDLESS = 1e16  # radians; SDF's limit for a joint that turns freely
 _OMNI_WHEELS = {
     "front_left": (1, 1),
@@ -107,7 +109,7 @@ def _add_differential_drive(model: _Model, robot: Robot, topic: str) -> None:
     """Add two wheels under DiffDrive, and two casters."""
     wheel = model.wheel_radius
     # DiffDrive limits only the twist, so the joints limit the wheels.
-    limits = {"velocity": robot.speed / wheel} if robot.half_track else {}
+    limits = {"velocity": _OVERSPEED * robot.speed / wheel} if robot.half_track else {}
     for name, side in (("left", 1), ("right", -1)):
         model.add_wheel(name, 0, side * model.axle, 0, **limits)
     for name, end in (("front", 1), ("rear", -1)):
