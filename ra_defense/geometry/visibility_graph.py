@@ -27,7 +27,7 @@ from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.errors import InputError
 from ra_defense.util.storage import Arrays
 
-MAX_CORNERS = 12_000
+MAX_CORNERS = 14_000  # time and memory grow with the square; docs/performance.md has figures
 
 _GOALS = 256  # at a time; more than this are worth caching
 _SOURCES = 256  # of Dijkstra's search, at a time
