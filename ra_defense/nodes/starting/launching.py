@@ -265,7 +265,7 @@ class ExitPolicy:
         """Return the exit handler for one process that is about to start.
 
         One that `must_last` has failed if it ends before the launch does, whatever its status.
-        Gazebo exits with 0 when it is signalled, and some versions do when it has crashed.
+        Gazebo, for one, exits with 0 when it is signalled.
         """
         self._running += 1
 
