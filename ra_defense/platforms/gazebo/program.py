@@ -27,7 +27,7 @@ def gazebo_command() -> list[str]:
             return command
     cause = "Gazebo's command `gz` is not on the PATH"
     if found:
-        cause = "{} has no `{}`; it may be Gazebo Classic's, which will not do".format(*found[0])
+        cause = "{} has no `{}`, so it is Gazebo Classic's or another library's".format(*found[0])
     raise InputError(f"{cause}. Install the ROS package ros_gz_sim")
 
 
