@@ -43,9 +43,9 @@ def _table(analysis: Analysis) -> Iterator[str]:
 
 def _summary(analysis: Analysis, *, tracked: bool) -> Iterator[str]:
     """The conclusion, then who stops whom, and then why the others are not stopped."""
-    scenario, guaranteed = analysis.scenario, analysis.guaranteed
-    total, least = len(scenario.attackers), len(analysis.covered)
-    likely = {d: a for d, a in analysis.matching.items() if a not in analysis.covered}
+    scenario, guaranteed, covered = analysis.scenario, analysis.guaranteed, analysis.covered
+    total, least = len(scenario.attackers), len(covered)
+    likely = {d: a for d, a in analysis.matching.items() if a not in covered}
     most = total - analysis.min_reaching
     answer = analysis.attackers_can_win.capitalize()
     if least == total:

@@ -1,6 +1,7 @@
 """What to say when no posts seal the target: why not, and the smallest change that would do it."""
 
 import itertools
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -63,23 +64,15 @@ class _Figure(NamedTuple):
     def least(self, most: float) -> float | None:
         """The least changed value of two digits that does it, by a factor of at most `most`."""
         factors = [1, *(factor for factor in _FACTORS if factor < most), most]
-        return next(
-            filter(None, itertools.starmap(self._between, itertools.pairwise(factors))), None
-        )
+        for low, high in itertools.pairwise(factors):
+            exact = self.now * np.geomspace(low, high, 200) ** self.sense
+            values = list(dict.fromkeys(float(f"{value:.2g}") for value in exact))
+            if values[-1] != self.now and self._does_it(values[-1]):
+                return values[bisect_left(values[:-1], True, key=self._does_it)]
+        return None
 
-    def _between(self, low: float, high: float) -> float | None:
-        """The least that does it within a range of factors, by bisection, if the highest does."""
-        values = self.now * np.geomspace(low, high, 200) ** self.sense
-        untried = list(dict.fromkeys(float(f"{value:.2g}") for value in values))
-        if untried[-1] == self.now or not _is_sealable(self.changed(best := untried.pop())):
-            return None
-        while untried:
-            middle = len(untried) // 2
-            if _is_sealable(self.changed(untried[middle])):
-                best, untried = untried[middle], untried[:middle]
-            else:
-                untried = untried[middle + 1 :]
-        return best
+    def _does_it(self, value: float) -> bool:
+        return _is_sealable(self.changed(value))
 
 
 def _figures(scenario: Scenario) -> Iterator[_Figure]:

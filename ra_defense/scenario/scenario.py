@@ -180,10 +180,8 @@ class Scenario:
 
     def with_capture_radius(self, radius: float) -> Scenario:
         """A copy as if the file gave that radius, so with the defaults that follow from it."""
-        old, fastest = (
-            self.capture_radius,
-            max(r.speed for r in self.possible_attackers + self.defenders),
-        )
+        old = self.capture_radius
+        fastest = max(robot.speed for robot in self.possible_attackers + self.defenders)
 
         def refitted(team: tuple[Robot, ...]) -> tuple[Robot, ...]:
             return tuple(robot.with_capture_radius(old, radius) for robot in team)

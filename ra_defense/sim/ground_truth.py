@@ -182,6 +182,7 @@ class TrackLabels:
         self._label_tracks(plan)
         robots = self._intruders.scenario.robots
         names = {n: robots[row].name for n, row in (self._uncaptured | self._captured).items()}
+        known = {name: robots[row].name for name, row in self._released.items()} | names
 
         def true_name(name: str | None) -> str | None:
             return name if name is None or slot_of(name) is None else names.get(name)
@@ -193,7 +194,6 @@ class TrackLabels:
             return {true: value for name, value in given.items() if (true := true_name(name))}
 
         def reworded(texts: Mapping[str, str]) -> dict[str, str]:
-            known = {name: robots[row].name for name, row in self._released.items()} | names
             return {
                 name: with_tracks_renamed(text, lambda track: known.get(track, "a false track"))
                 for name, text in texts.items()

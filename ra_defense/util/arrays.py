@@ -76,6 +76,6 @@ def spread(values: Any, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def broadcast(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Both arrays in one shape, read-only. numba warns of those from `np.broadcast_arrays`."""
+    """Both arrays in one shape. numba warns of those from `np.broadcast_arrays`."""
     shape = np.broadcast_shapes(first.shape, second.shape)
-    return np.broadcast_to(first, shape), np.broadcast_to(second, shape)
+    return spread(first, shape), spread(second, shape)

@@ -21,7 +21,8 @@ from ra_defense.pairwise.registry import Strategies
 from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.scenario.robot import Robot, kinds
 from ra_defense.scenario.scenario import Distances, Scenario
-from ra_defense.tools.plotting.arena import MOST_LABELS, Bounds, LineStyle, draw_arena, draw_robot
+from ra_defense.scenario.shapes import Bounds
+from ra_defense.tools.plotting.arena import MOST_LABELS, LineStyle, draw_arena, draw_robot
 from ra_defense.util import palette
 from ra_defense.util.arrays import Flags, Floats, Integers, length, spread
 
