@@ -14,6 +14,7 @@ from ra_defense.estimation.tracking.track import Detection
 from ra_defense.pairwise.registry import Strategies, StrategyFor
 from ra_defense.planning.plan import Plan
 from ra_defense.planning.planner import Planner
+from ra_defense.planning.relief import Answer
 from ra_defense.scenario.kinematics import Command
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER
@@ -26,7 +27,10 @@ _log = logging.getLogger(__name__)
 
 
 class Step(NamedTuple):
-    """Every defender's (forward, left, turn) in its body frame, and the plan that they follow."""
+    """Each defender's (forward, left, turn) in its body frame, and the plan that they follow.
+
+    A defender that has been released has none.
+    """
 
     commands: dict[str, Command]
     plan: Plan
@@ -71,6 +75,8 @@ class Defense:
         poses: Mapping[str, Sequence[float]],
         stamps: Mapping[str, float] | None = None,
         detections: Iterable[Sequence[Any]] | None = None,
+        *,
+        requests: Mapping[str, Sequence[float]] | None = None,
     ) -> Step:
         """Take the (x, y, heading) of the robots heard since the last step, by name.
 
@@ -80,10 +86,14 @@ class Defense:
 
         `detections` is the tracker's message, if one has come: an (x, y) or an (x, y, id) for each
         thing that it sees. Its stamp goes by the name "tracker".
+
+        `requests` has the (forward, left, turn) that is wanted of some defenders in this step. One
+        that is not finite counts as none.
         """
         if not math.isfinite(now := _number(now, "now")):
             raise InputError(f"now must be a finite number, not {now}")
         reports = self._read(now, poses, stamps := {} if stamps is None else stamps)
+        wanted = self._requests({} if requests is None else requests)
         if detections is not None:
             if not self._tracks:
                 raise InputError("detections are given, but the scenario has no tracker")
@@ -101,12 +111,16 @@ class Defense:
                 self._warn(row, cause)
         if self._tracks and detections is not None:
             self._tracks.hear(now, message[0], converted(message[1]))
+        for controller in self._controllers:
+            controller.request = wanted.get(controller.robot.name)
         statuses = controller_statuses(self._with_slots, self._controllers, now, self._poses)
-        plan = self._planner.update(now, self._poses, statuses)
+        plan = self._planner.update(now, self._poses, statuses, reading)
         commands = {}
         for controller in self._controllers:
             controller.assign(now, plan.assignments)
-            commands[controller.robot.name] = controller.command(now, self._poses)
+            command = controller.command(now, self._poses)
+            if not controller.is_released:
+                commands[controller.robot.name] = command
         return Step(commands, plan)
 
     def stop(self) -> None:
@@ -122,6 +136,18 @@ class Defense:
         """Put every attacker back in play. Any robot may be somewhere else in the next step."""
         self._planner.reset()
         self._forgive()
+
+    def release(self, name: str, *, force: bool = False) -> Answer:
+        """Let a defender go, once a spare has taken over whatever rests on it.
+
+        It is then in `plan.released`. If nobody can take over, the answer is false and says so, and
+        nothing changes. With `force`, the defender is let go at once, whatever that leaves open.
+        """
+        return self._planner.release(name, force)
+
+    def recall(self, name: str) -> Answer:
+        """Take a released defender back as a spare, or call off its release."""
+        return self._planner.recall(name)
 
     def _warn(self, row: int, cause: str) -> None:
         """Log each way in which a robot's poses are implausible, once a game."""
@@ -147,15 +173,30 @@ class Defense:
                     raise InputError(f"{label}: no robot '{name}'; {suggestion(str(name), rows)}")
         reports = []
         for name, pose in poses.items():
-            try:
-                x, y, heading = map(float, pose)
-            except (TypeError, ValueError):
-                raise InputError(
-                    f"the pose of {name} must be (x, y, heading), not {pose!r}"
-                ) from None
-            stamp = _number(stamps.get(name, now), f"the stamp of {name}")
-            reports.append((rows[name], (x, y, heading), stamp))
+            triple = _triple(pose, f"the pose of {name}", "x, y, heading")
+            reports.append(
+                (rows[name], triple, _number(stamps.get(name, now), f"the stamp of {name}"))
+            )
         return reports
+
+    def _requests(self, given: Mapping[str, Sequence[float]]) -> dict[str, Command]:
+        if not isinstance(given, Mapping):
+            raise InputError(f"requests must be a mapping by name, not a {type(given).__name__}")
+        wanted = {}
+        for name, twist in given.items():
+            self.scenario.defender(str(name))
+            command = Command(*_triple(twist, f"the request for {name}", "forward, left, turn"))
+            if math.isfinite(sum(map(abs, command))):
+                wanted[name] = command
+        return wanted
+
+
+def _triple(given: Sequence[float], label: str, parts: str) -> tuple[float, float, float]:
+    try:
+        first, second, third = map(float, given)
+    except (TypeError, ValueError):
+        raise InputError(f"{label} must be ({parts}), not {given!r}") from None
+    return first, second, third
 
 
 def _detections(given: Iterable[Sequence[Any]]) -> list[Detection]:

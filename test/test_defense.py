@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ra_defense as ra
-from ra_defense.planning.events import events
+from ra_defense.planning.commentary import commentary
 from ra_defense.planning.plan import Plan
 from support.scenarios import ROOM, robot
 from support.strategies import strategy_of
@@ -132,7 +132,7 @@ def test_a_wide_guarantee_outlives_a_short_gap_and_no_more(room):
     lasted = game.until(lambda: game.plan.max_reaching == 1)
     assert 0.1 < lasted == pytest.approx(spare, abs=0.04)  # a1 does a metre a second
     assert f"a1: its pose is {lasted:.3f} s old" in game.plan.causes["a1"]
-    assert f"the bound rises to 1: {game.plan.causes['a1']}" in events(*game.plans[-2:])
+    assert f"the bound rises to 1: {game.plan.causes['a1']}" in commentary(*game.plans[-2:])
     game.unseen = set()
     game.step()
     assert (game.plan.max_reaching, game.plan.causes) == (0, {})

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ra_defense.cli.common import load, print_json
 from ra_defense.planning.advice import advice
 from ra_defense.planning.analysis import Analysis, analyze
-from ra_defense.planning.events import share_in_words
+from ra_defense.planning.commentary import share_in_words
 from ra_defense.planning.plan import Cordon
 from ra_defense.util.text import few, listed, named
 

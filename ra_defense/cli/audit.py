@@ -20,6 +20,7 @@ def run(arguments: Namespace) -> int:
             arguments.seed,
             margin=not arguments.no_margin,
             faults=arguments.faults,
+            requests=arguments.requests,
             report=report,
         )
     except KeyboardInterrupt:
@@ -48,6 +49,10 @@ def _print(arguments: Namespace, report: Report) -> None:
             print(f"Games by the strategy that guaranteed: {', '.join(tested)}.")
         if report.cordons or report.shared:
             print(f"A cordon guaranteed in {report.cordons}, and shared work in {report.shared}.")
+        if report.sealed:
+            print(f"The target was sealed in {report.sealed}.")
+        if arguments.requests:
+            print(f"A defender with a guarantee followed a request in {report.followed}.")
         if report.withdrawn:
             print(f"In {report.withdrawn} of them a guarantee was withdrawn because robots met.")
         if faults := report.faults:
@@ -60,7 +65,7 @@ def _print(arguments: Namespace, report: Report) -> None:
 def _replay(arguments: Namespace, violation: Violation) -> str:
     """The `simulate` command line that plays a violation again."""
     words = ["ra-defense", "simulate", arguments.scenario, *["--no-margin"] * arguments.no_margin]
-    words += ["--faults"] * arguments.faults
+    words += ["--faults"] * arguments.faults + ["--requests"] * arguments.requests
     for option in ("method", "grid", "table"):
         if value := getattr(arguments, option):
             words += [f"--{option}", str(value)]

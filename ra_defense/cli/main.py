@@ -81,6 +81,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "action": "store_true",
         "help": "let poses and drives fail, beyond what the scenario states",
     },
+    "--requests": {
+        "action": "store_true",
+        "help": "request random and hostile twists of the defenders",
+    },
     "--start": {
         "metavar": "JSON",
         "help": 'play only these robots, from {"name": [x, y, heading], ...}',
@@ -147,11 +151,11 @@ _COMMANDS = {
     ),
     "simulate": (
         "play the game without ROS",
-        "--method --grid --table --attackers --seed --start --no-margin --faults --json",
+        "--method --grid --table --attackers --seed --start --no-margin --faults --requests --json",
     ),
     "audit": (
         "try to break the guarantee",
-        "--method --grid --table --games --seed --no-margin --faults --json",
+        "--method --grid --table --games --seed --no-margin --faults --requests --json",
     ),
     "plot": (
         "draw the start (PNG, SVG) or the game (GIF)",

@@ -3,7 +3,7 @@
 import sys
 
 from ra_defense.cli.common import print_json
-from ra_defense.planning.events import events
+from ra_defense.planning.commentary import commentary
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.game import Result
@@ -23,9 +23,8 @@ class Narrator:
 
     def tell(self, plan: Plan) -> None:
         """Print what has changed since the last plan."""
-        if self._last is None or plan.orders != self._last.orders:
-            for line in events(self._last, plan):
-                self.say(plan.time, line)
+        for line in commentary(self._last, plan):
+            self.say(plan.time, line)
         self._last = plan
 
     def say(self, time: float, line: str) -> None:

@@ -20,7 +20,8 @@ def run(arguments: Namespace) -> int:
     chosen = without_margin(strategies) if arguments.no_margin else strategies
     narrator = Narrator(scenario, as_json=arguments.json)
     policy, raid, told = Policy(arguments.attackers), IntruderSchedule(scenario, arguments.seed), 0
-    for tick in play(scenario, chosen, policy, arguments.seed, faults=arguments.faults):
+    options = {"faults": arguments.faults, "requests": arguments.requests}
+    for tick in play(scenario, chosen, policy, arguments.seed, **options):
         for fault in tick.faults[told:]:
             narrator.say(fault.start, f"fault: {fault.describe(raid.scenario)}")
         told = len(tick.faults)

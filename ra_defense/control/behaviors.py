@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 
 from ra_defense.estimation.command_monitor import CommandMonitor
-from ra_defense.geometry.free_space import polygons
+from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.target_points import target_goals
 from ra_defense.geometry.visibility_graph import Goals, visibility_graph
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.pursuit import step_towards
-from ra_defense.pairwise.strategy import PairStrategy
+from ra_defense.pairwise.strategy import PairStrategy, Post
 from ra_defense.util.arrays import Floats, compass, length, limited
 
 _DEPTH = 0.7  # of the capture radius
@@ -66,14 +66,17 @@ class FallbackBehavior:
 
 _DIRECTIONS = compass(16)
 _RUN = 1.4  # times the travel that clears it
+_FURTHER = 1.2  # times that, for a run that ends by parking
 _CAUTION = 0.3  # seconds
+_FIRST_PAUSE, _LAST_PAUSE = 2.0, 16.0  # seconds
 
 
 class RecoveryBehavior:
     """The behavior of a defender that has not been following its commands.
 
     It plays on, since only good travel can clear it, but is kept from the walls that it would
-    really hit. If play has it stand still, it makes a short test run.
+    really hit. If play has it stand still, it makes a short test run. One that has no attacker
+    makes that run from its post, and tries less often the longer it fails.
     """
 
     def __init__(self, game: PairGame, monitor: CommandMonitor) -> None:
@@ -82,6 +85,8 @@ class RecoveryBehavior:
         self._duration = self._length / game.defender_speed
         self._started = -math.inf
         self._run: Floats | None = None
+        self._away: Post | None = None
+        self._due, self._pause = math.nan, _FIRST_PAUSE
 
     def test_run(
         self, now: float, strategy: PairStrategy, attacker: Floats, place: Floats
@@ -100,6 +105,40 @@ class RecoveryBehavior:
             self._started = now
             self._run = runs[merit.argmax()] / self._duration if merit.max() > -np.inf else None
         return self._run if 0 <= now - self._started < self._duration else None
+
+    def test_post(self, now: float, centre: Floats, routes: Space, bodies: Floats) -> Post | None:
+        """Where a defender with no attacker is to drive for a test run, if one is due.
+
+        It is as clear of the walls as it can be, and no nearer to any of the `bodies` close by. Of
+        the two sides of a door it is the target's, from which a guard still covers that door.
+        """
+        if not self._monitor.fault:
+            self._away, self._due, self._pause = None, math.nan, _FIRST_PAUSE
+            return None
+        if not abs(now - self._due) < 2 * _LAST_PAUSE:
+            self._away, self._due = None, now + self._pause
+        if now >= self._due and self._away:
+            self._pause = min(2 * self._pause, _LAST_PAUSE)
+            self._away, self._due = None, now + self._duration + self._pause
+        elif now >= self._due:
+            self._away = self._end_of_run(centre, routes, bodies)
+            self._due = now + (2 * self._duration if self._away else 0) + _FIRST_PAUSE
+        return self._away
+
+    def _end_of_run(self, centre: Floats, routes: Space, bodies: Floats) -> Post | None:
+        game, (start, _) = self._game, routes.snap(centre)
+        runs = _FURTHER * self._length * _DIRECTIONS
+        near = bodies[length(bodies - centre) < 3 * self._length + 4 * game.defender_radius]
+        distances = length(near - centre)
+        is_away = length(near - (centre + runs / 4)[:, None]) >= distances
+        is_far = length(near - (centre + runs)[:, None]) >= 2 * game.capture_radius
+        ends = (start + runs)[routes.sees(start, start + runs) & (is_away | is_far).all(axis=1)]
+        if not len(ends):
+            return None
+        nearer = shapely.distance(game.target, shapely.points([centre, *ends]))
+        room = [routes.room_at(start + (end - start) / 2, self._length) for end in ends]
+        x, y = ends[(np.array(room) + self._length * (nearer[1:] < nearer[0])).argmax()].tolist()
+        return Post(x, y, self._length / 10)
 
     def allows(self, velocity: Floats, place: Floats, horizon: float) -> bool:
         """Whether a robot that veers would stay off the walls, if told to take this velocity."""

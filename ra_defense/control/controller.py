@@ -16,6 +16,7 @@ from ra_defense.estimation.dead_reckoning import DeadReckoning, PositionFilter
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.pairwise.strategy import HOME
 from ra_defense.planning.plan import Assignment
 from ra_defense.scenario.kinematics import STOP, Command, control_point, point_velocity
 from ra_defense.scenario.robot import Robot
@@ -25,13 +26,21 @@ from ra_defense.util.jit import load_kernels
 
 DEFAULT_ASSIGNMENT_TIMEOUT = 2.0
 
+REQUEST_TIMEOUT = 0.5
+"""Seconds after which a request that has come as a message lapses."""
+
+_LEAVE_TIMEOUT = 0.3  # seconds, for which the planner's leave to follow requests is good
+_AFTER_A_REQUEST = 5.0  # seconds, for which a spare waits for the next one where it is
+
 
 class State(str, Enum):
-    """What a controller is doing. In every state but the first two, the robot stands still."""
+    """What a controller is doing. In every state but the first three, it moves no robot."""
 
     DRIVING = "driving"
     GUARDING = "guarding the target, as its attacker's pose is stale"
+    FOLLOWING = "following a request"
     NO_ATTACKER = "no attacker to play"
+    RELEASED = "released"
     NO_PLANNER = "no word from the planner"
     NO_CLOCK = "the clock stands still"
     OWN_POSE_STALE = "its own pose is stale"
@@ -39,11 +48,11 @@ class State(str, Enum):
 
     @property
     def moves(self) -> bool:
-        return self in (State.DRIVING, State.GUARDING)
+        return self in (State.DRIVING, State.GUARDING, State.FOLLOWING)
 
     @property
     def is_ready(self) -> bool:
-        return self.moves or self is State.NO_ATTACKER
+        return self.moves or self in (State.NO_ATTACKER, State.RELEASED)
 
 
 class Controller:
@@ -53,6 +62,7 @@ class Controller:
 
     state:   what it did in the last period.
     monitor: whether the robot follows its commands.
+    request: the twist that somebody wants of it in this period, if any.
     paced:   a simulator waits for each command, so the monitor and dead reckoning are off.
     """
 
@@ -67,6 +77,7 @@ class Controller:
         self.robot = robot
         self.state = State.NO_PLANNER
         self.paced = False
+        self.request: Command | None = None
         self.monitor = CommandMonitor(scenario, robot)
         self._scenario = scenario
         self._timeout = assignment_timeout
@@ -81,12 +92,18 @@ class Controller:
         self._attacker: int | None = None
         self._assignment = Assignment(robot.name, None)
         self._outranked_by, self._in_play, self._stopped = np.zeros((3, len(scenario.robots)), bool)
-        self._assigned_at = -np.inf
+        self._assigned_at = self._followed_at = -np.inf
         self._heading = math.nan
 
     @property
     def has_orders(self) -> bool:
-        return self._attacker is not None or self._assignment.post is not None
+        mine = self._assignment
+        return self._attacker is not None or mine.post is not None or mine.free
+
+    @property
+    def is_released(self) -> bool:
+        """Whether the planner has let its robot go, which is then to be sent nothing."""
+        return self._assignment.released
 
     def is_stranded(self, poses: PoseBuffer) -> bool:
         """Whether it was too far outside the free space, and is still outside by these poses.
@@ -101,7 +118,8 @@ class Controller:
         self._fallback.prepare()
         self._motion.prepare()
         self._executor.prepare()
-        self._game.body_space.snap(np.array(self.robot.start[:2]))
+        for space in (self._game.body_space, self._scenario.terrain.free):
+            space.prepare()
         load_kernels()
 
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
@@ -112,6 +130,8 @@ class Controller:
             mine = assignments[index]
         else:
             mine = next((a for a in assignments if a.defender == name), Assignment(name, None))
+        if mine.released != self._assignment.released:  # somebody else drives it meanwhile
+            self.monitor.forget()
         self._assignment = mine
         row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
@@ -169,6 +189,8 @@ class Controller:
         row, fresh = self._row, poses.is_fresh(self._row, now)
         pose, seen, last_seen = poses.pose[row], poses.seen.item(row), None
         self._heading = pose.item(2)
+        if self.is_released:
+            return State.RELEASED, pose, None
         if fresh and not self.paced:
             self.monitor.observe(now, seen, poses.first_heard[row])
         if not 0 <= now - self._assigned_at <= self._timeout:
@@ -182,6 +204,8 @@ class Controller:
             if poses.rules.is_late(now - seen):
                 last_seen = pose
             pose = self._reckoning.ahead(now, seen, delay, pose)
+        if self._may_follow(now) and self._scenario.terrain.free.contains(pose[:2]):
+            return State.FOLLOWING, pose, last_seen
         if self._assignment.post or (self._attacker is not None and self._assignment.stands):
             # A post needs no sight of the attacker, and less room than a chase.
             on_the_map = self._scenario.terrain.free.snap(pose[:2])[1] <= self._game.capture_radius
@@ -196,6 +220,11 @@ class Controller:
         in_view = poses.is_fresh(self._attacker, now)
         return State.DRIVING if in_view else State.GUARDING, pose, last_seen
 
+    def _may_follow(self, now: float) -> bool:
+        """Whether it has a request, and the planner's recent leave to follow it."""
+        is_free = self._assignment.free and now - self._assigned_at <= _LEAVE_TIMEOUT
+        return is_free and self.request is not None and not self.monitor.fault
+
     def _neighbors(self, now: float, poses: PoseBuffer) -> Neighbors:
         places = self._others.steadied(poses.pose[:, :2])
         neighbors = Neighbors(places, self._outranked_by, self._in_play, self._stopped)
@@ -206,10 +235,15 @@ class Controller:
         return neighbors._replace(drift=drift)
 
     def _steer(self, now: float, view: View) -> Command:
-        """The command of the behavior that applies: the fallback, a test run, a chase or a post."""
+        """The command of the behavior that applies: a request, the fallback, a test run, a chase or
+        a post.
+        """
         motion, attacker, assignment = self._motion, self._attacker, self._assignment
-        if attacker is None:
-            return motion.park(assignment.post, view)
+        if self.state is State.FOLLOWING and self.request:
+            self._followed_at = now
+            return motion.follow(self.request, view, committed=assignment.committed)
+        if attacker is None or assignment.docks:
+            return self._keep_post(now, view)
         position = view.neighbors.places[attacker]
         if not assignment.strategy and self.state is State.DRIVING:
             assignment = self._executor.choose(assignment, attacker, position, view.pose)
@@ -231,6 +265,23 @@ class Controller:
         wanted = choose(assignment, attacker, position, place)
         goal = partial(executor.goal, assignment, attacker, position, place)
         return motion.chase(wanted, place, goal, view)
+
+    def _keep_post(self, now: float, view: View) -> Command:
+        """The command of a defender that has only a post: a guard's, or a spare's place to wait."""
+        motion, mine, request = self._motion, self._assignment, self.request
+        others = np.delete(view.neighbors.places, self._row, axis=0)
+        if away := self._recovery.test_post(now, view.pose[:2], motion.parking.routes, others):
+            return motion.dock(away, view)
+        if mine.strategy == HOME and 0 <= now - self._followed_at < _AFTER_A_REQUEST:
+            return motion.park(None, view)
+        if not (mine.post and mine.docks):
+            return motion.park(mine.post, view)
+        command = motion.dock(mine.post, view)
+        if request and motion.parking.parked and not (request.forward or request.left):
+            return motion.follow(
+                request, view, committed=False
+            )  # to turn on the spot costs nothing
+        return command
 
     def _may_veer(self, command: Command, view: View) -> bool:
         """Whether a robot that is off course would meet no wall and no other body."""

@@ -11,6 +11,7 @@ from ra_defense.control.parking import Parking, PointVelocity
 from ra_defense.control.routes import ChaseDetour
 from ra_defense.control.safety_filter import Neighbors, SafetyFilter
 from ra_defense.control.velocity_smoother import VelocitySmoother
+from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import point_along
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.strategy import Post
@@ -21,10 +22,13 @@ from ra_defense.scenario.kinematics import (
     command_for,
     control_point,
     point_velocity,
+    within_limits,
 )
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Floats
+from ra_defense.util.arrays import Floats, shortening
+
+_SLOWER = 1.0, 0.5, 0.25
 
 
 class View(NamedTuple):
@@ -49,17 +53,22 @@ class MotionControl:
         self.safety = SafetyFilter(scenario, robot, scenario.planning_clearance(robot))
         self.smoother = VelocitySmoother(robot, scenario.period)
         self._scenario, self._robot = scenario, robot
-        self._parking = Parking(scenario, robot, game)
+        self.parking = Parking(scenario, robot, game)
         self._detour = ChaseDetour(self.safety.space, game.capture_radius / 2)
         self._backwards = False
         self._twist = STOP
 
     def prepare(self) -> None:
-        """Build now the spaces that a differential drive needs near a wall or a post."""
+        """Build now the spaces that are needed near a wall or a post."""
+        spaces = [self._travel_safety.space]
         if self._robot.drive is Drive.DIFFERENTIAL:
-            start = np.array(self._robot.start[:2])
-            for space in (self.safety.axle_space, self._travel_safety.space):
-                space.snap(start)
+            spaces.append(self.safety.axle_space)
+        if self._robot.request_topic:
+            spaces += [self._room_for_requests(committed=flag) for flag in (False, True)]
+        for space in spaces:
+            space.prepare()
+        if self._scenario.is_open:
+            self.parking.prepare()
 
     def point(self, pose: Floats) -> Floats:
         """The point that a strategy steers."""
@@ -87,10 +96,10 @@ class MotionControl:
         """The command that takes the robot to a post or, with none, stops it where it is."""
         if post is None:
             return self._braked(STOP, view, followed=False)
-        move = self._parking.step(
+        move = self.parking.step(
             post, view.pose, self.smoother.lead, self.safety.obstacles(view.neighbors)
         )
-        if self._parking.parked:  # it makes way for nobody, or a crowd could push it off its post
+        if self.parking.parked:  # it makes way for nobody, or a crowd could push it off its post
             view = view._replace(
                 neighbors=view.neighbors._replace(in_play=view.neighbors.in_play | True)
             )
@@ -98,6 +107,30 @@ class MotionControl:
             return self._follow(self._travel_safety, move, view)
         command = self._travel_safety.straight(move, view.pose, view.neighbors, view.horizon)
         return self._braked(command, view, followed=False)
+
+    def dock(self, post: Post, view: View) -> Command:
+        """The command that creeps straight onto a post, up to where bodies would touch."""
+        command = self.parking.dock(post, view.pose)
+        if speed := math.hypot(command.forward, command.left):
+            heading = view.pose.item(2)
+            way = point_velocity(self._robot, heading, command._replace(turn=0.0)) / speed
+            share = shortening(speed, self.safety.docking_speed(way, view.pose, view.neighbors))
+            command = Command(share * command.forward, share * command.left, command.turn)
+        return self._adopted(command, view)
+
+    def follow(self, request: Command, view: View, *, committed: bool) -> Command:
+        """The command for a request: that twist within the robot's limits, or slower along the same
+        arc if a wall or a body is ahead, or else only its turn.
+        """
+        robot, room = self._robot, self._room_for_requests(committed=committed)
+        request = within_limits(robot, request)
+        for share in _SLOWER:
+            command = Command(*(share * part for part in request))
+            twist = attainable(robot, self._twist, command, self._scenario.period)
+            if self.safety.allows(twist, view.pose, view.neighbors, view.horizon, room):
+                return self._adopted(command, view)
+        is_at_rest = not (self._twist.forward or self._twist.left)
+        return self._adopted(Command(turn=request.turn) if is_at_rest else STOP, view)
 
     def send(self, now: float, command: Command) -> Command:
         """Record a command as sent. Returns the twist that the robot will make of it."""
@@ -119,6 +152,19 @@ class MotionControl:
         return SafetyFilter(
             self._scenario, self._robot, self._scenario.travel_clearance(self._robot)
         )
+
+    def _room_for_requests(self, *, committed: bool) -> Space:
+        """Where a request may take the centre. A guarantee needs the room to turn and play."""
+        robot, scenario = self._robot, self._scenario
+        if committed:
+            return scenario.terrain.inner(scenario.planning_clearance(robot) + robot.lookahead)
+        return scenario.terrain.inner(robot.radius + scenario.keep_off(robot))
+
+    def _adopted(self, command: Command, view: View) -> Command:
+        """A command that no point's velocity has given. The point starts afresh from it."""
+        twist = attainable(self._robot, self._twist, command, self._scenario.period)
+        self.smoother.adopt(self._point_velocity(view.pose, twist))
+        return command
 
     def _follow(self, safety: SafetyFilter, travel: PointVelocity, view: View) -> Command:
         robot, (velocity, backwards) = self._robot, travel
@@ -143,10 +189,7 @@ class MotionControl:
         clear = robot.drive is Drive.HOLONOMIC or safety.axle_clears(twist, view.pose, view.horizon)
         if not (clear and safety.stops_short(twist, view.pose, view.neighbors, view.horizon)):
             command, followed = Command(turn=command.turn), False
-            twist = attainable(robot, self._twist, command, period)
-        if not followed:
-            self.smoother.adopt(self._point_velocity(view.pose, twist))
-        return command
+        return command if followed else self._adopted(command, view)
 
     def _lead_with(self, pose: Floats, *, backwards: bool) -> None:
         if backwards != self._backwards:

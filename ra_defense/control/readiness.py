@@ -54,9 +54,8 @@ def controller_statuses(
         name = controller.robot.name
         row = scenario.rows[name]
         cause = refusals.get(name) or _why_unable(controller, row, poses, ages, outage)
-        statuses.append(
-            ControllerStatus(cause or controller.monitor.fault, not cause, unseen, late)
-        )
+        fault, asking = cause or controller.monitor.fault, controller.request is not None
+        statuses.append(ControllerStatus(fault, not cause, unseen, late, asking))
     return statuses
 
 
@@ -65,6 +64,8 @@ def _why_unable(
 ) -> str | None:
     """Why the controller could not follow an assignment now, if so."""
     state = controller.state
+    if state is State.RELEASED:
+        return None
     if state is State.NO_CLOCK:
         return outage or state.value
     if not ages.fresh.item(row):

@@ -59,7 +59,7 @@ class SafetyFilter:
         self._scenario, self._robot = scenario, robot
         index, bodies = scenario.defenders.index(robot), separation(scenario)
         self._solid, self._range = bodies.solid[index], bodies.range[index]
-        self._contact = bodies.contact[index]
+        self._contact, self._touch = bodies.contact[index], bodies.touch[index]
         self._within_range = self._contact + self._range
         self._index, self._separation = index, bodies
         self.minds_bodies = bool(self._solid.any())
@@ -153,6 +153,37 @@ class SafetyFilter:
         )
         hit = self._solid & (after < before) & (after < self._contact - robot.tracking_error)
         return not some(hit & ~(neighbors.in_play & (before > self._caught + robot.tracking_error)))
+
+    def allows(
+        self, command: Command, pose: Floats, neighbors: Neighbors, horizon: float, room: Space
+    ) -> bool:
+        """Whether any twist at all could be held, and then braked, without nearing a wall or a body.
+
+        The centre has to stay in the `room`, and may use half of each gap between bodies.
+        """
+        speed = math.hypot(command.forward, command.left)
+        duration = horizon + self._scenario.latency / 2 + speed / self._robot.acceleration
+        shares = np.linspace(0, duration, 4).tolist()
+        path = np.array([advance(pose, np.array(command), time)[:2] for time in shares])
+        placed, depths = room.snap(path)
+        if not (depths[1:].max() <= depths[0] and room.sees(placed[:-1], placed[1:]).all()):
+            return False
+        distances = length(path[:, None] - neighbors.places)
+        closing, gaps = distances[0] - distances.min(axis=0), distances[0] - self._contact
+        return not some(self._solid & (closing > 0) & (2 * closing > gaps - neighbors.drift))
+
+    def docking_speed(self, way: Floats, pose: Floats, neighbors: Neighbors) -> float:
+        """The fastest that a robot may creep in a direction, to stop short of touching a body."""
+        if not self.minds_bodies:
+            return math.inf
+        offsets = neighbors.places - pose[:2]
+        distances = length(offsets)
+        is_ahead = self._solid & ~neighbors.in_play & (offsets @ way > 0)
+        gaps = (distances - self._touch - neighbors.drift)[is_ahead].clip(min=0)
+        travel = gaps * distances[is_ahead] / (offsets[is_ahead] @ way)
+        room, scenario = float(travel.min(initial=math.inf)), self._scenario
+        braking = math.sqrt(self._robot.acceleration * room / 2) if room else 0.0
+        return min(room / (3 * (scenario.latency + scenario.period)), braking)
 
     @cached_property
     def axle_space(self) -> Space:

@@ -11,6 +11,8 @@ from ra_defense.cordons.formation import Formation, Role
 from ra_defense.cordons.gate import gate_strategy
 from ra_defense.cordons.ground import Ground, game_between
 from ra_defense.cordons.seal import Seal
+from ra_defense.cordons.search.sources import Sources
+from ra_defense.cordons.ways import Way, ways_of
 from ra_defense.geometry.terrain import SKIN
 from ra_defense.pairwise.line_guard import LineGuard
 from ra_defense.pairwise.posts.model import PostModel
@@ -39,7 +41,7 @@ class FormationCatalogue:
 
     def prepare(self) -> None:
         """Build now all that a planner could need, so that no period waits."""
-        attackers = self._scenario.possible_attackers
+        attackers, _ = self._scenario.possible_attackers, self.ways
         for rows in kinds(self._team):
             for columns in kinds(attackers):
                 pair = self._team[rows[0]], attackers[columns[0]]
@@ -69,11 +71,20 @@ class FormationCatalogue:
             return self.standing(self._starts, outside[farthest])
         from ra_defense.cordons.search.fewest_posts import fewest_posts  # noqa: PLC0415 - slow import
 
-        seal = self._seal(self._starts, shapely.union_all(self._scenario.entrances))
+        ways_in = Sources.of(self._scenario, self.ground, self._attacker_starts[:0]).entrances
+        seal = self._seal(self._starts, shapely.union_all([*self._scenario.entrances, ways_in]))
         seal = seal or fewest_posts(self._scenario, self.ground, self._attacker_starts)
         if not seal or len(seal.posts) > len(self._team):
             seal = fewest_posts(self._scenario, self.ground, self._attacker_starts[:0])
         return self._cordon(seal) if seal and len(seal.posts) else None
+
+    @cached_property
+    def ways(self) -> list[Way]:
+        """The ways that the home cordon shuts, one for each of its roles."""
+        if not (self.home and self.home.seal):
+            return []
+        has_spare = len(self._team) > len(self.home.roles)
+        return ways_of(self._scenario, self.home.seal, alternates=has_spare)
 
     @cached_property
     def formations(self) -> list[Formation]:

@@ -19,6 +19,11 @@ _CHORDS = 16  # to a quarter of a disc
 _HALVINGS = 5
 
 
+def capture_discs(centres: Floats, radius: float) -> np.ndarray:
+    """A polygon within each of these discs."""
+    return np.asarray(shapely.buffer(shapely.points(centres), radius, quad_segs=_CHORDS))
+
+
 class Seal:
     """Discs of one `radius` about some `posts`, and the region `inside` that they seal off.
 
@@ -27,7 +32,7 @@ class Seal:
 
     def __init__(self, ground: Ground, posts: Floats, radius: float) -> None:
         self.ground, self.posts, self.radius = ground, posts, radius
-        self.discs = shapely.buffer(shapely.points(posts), radius, quad_segs=_CHORDS)
+        self.discs = capture_discs(posts, radius)
         self._barrier = shapely.union_all(self.discs)
         self.inside = ground.inside(self._barrier)
 

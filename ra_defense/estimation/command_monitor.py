@@ -141,6 +141,9 @@ class CommandMonitor:
         # From the shortest travel that shows it, lest the time before the fault be mixed in.
         if self._finding and (starts := np.flatnonzero(distance >= self.evidence / 3)).size:
             self.gain = complex(moved[starts[-1]] / told[starts[-1]])
+            aside = abs(self.gain - max(self.gain.real, 0)) * distance[starts[-1]]
+            if aside <= self._noise:  # which is no sign of a direction
+                self.gain = complex(max(self.gain.real, 0))
 
 
 class Travel(NamedTuple):

@@ -66,6 +66,10 @@ class Space:
         """The exact boundary of the region, indexed for the kernels."""
         return indexed(_segments(self.rings), self.padded)
 
+    def prepare(self) -> None:
+        """Index the boundary now, so that no query waits."""
+        _ = self.fence, self.walls
+
     def contains(self, points: Floats) -> Flags:
         """Whether each point is in the region. NaN never is."""
         inside = np.empty(points.size // 2, bool)

@@ -21,7 +21,8 @@ from ra_defense.nodes.topics.pose_messages import stamp_at
 from ra_defense.nodes.topics.status_feed import StatusFeed
 from ra_defense.nodes.topics.tracker_feed import TrackerFeed
 from ra_defense.nodes.topics.tracks import TrackPublisher
-from ra_defense.planning.events import events, rise
+from ra_defense.planning.commentary import commentary as events
+from ra_defense.planning.events import rise
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.scenario.tracker import TRACKER

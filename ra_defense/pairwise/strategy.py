@@ -17,7 +17,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.util.arrays import Flags, Floats, Integers, spread
 
-STAND, CORDON = "stand", "cordon"
+STAND, CORDON, HOME = "stand", "cordon", "home"
 """The names of the strategies that a controller can follow from its assignment alone."""
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ra_defense.cordons.formation import Formation
 from ra_defense.pairwise.selector import Choice
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, Integers
+from ra_defense.util.arrays import Flags, Floats, Integers, some
 
 NOBODY = -1
 
@@ -40,6 +40,9 @@ class Coalition(NamedTuple):
     covered:  the attackers that it guarantees to stop.
     assigned: those, and the ones that it once covered and may cover again.
     value:    that of the role with the least.
+    is_seal:  it is the roster's guards, who hold every way. Its `assigned` are those in view.
+    unseen:   it also stops attackers that are out of view, so it may not be given up for others.
+    lost:     the names of those of them whose tracks have been given up.
     """
 
     formation: Formation
@@ -47,6 +50,14 @@ class Coalition(NamedTuple):
     covered: Flags
     assigned: Flags
     value: Floats
+    is_seal: bool = False
+    unseen: bool = False
+    lost: tuple[str, ...] = ()
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it guarantees to stop any attacker that has a name."""
+        return bool(self.lost) or some(self.covered)
 
     @property
     def rows(self) -> list[int]:
@@ -81,6 +92,11 @@ class Allocation(NamedTuple):
     covered: Flags
     edges: bytes = b""
 
+    @property
+    def seal(self) -> Coalition | None:
+        """The coalition of the guards, if they hold the seal."""
+        return next((coalition for coalition in self.coalitions if coalition.is_seal), None)
+
     @staticmethod
     def empty(scenario: Scenario) -> Allocation:
         matching = np.full(len(scenario.defenders), NOBODY)
@@ -88,11 +104,12 @@ class Allocation(NamedTuple):
 
 
 class Withdrawal(NamedTuple):
-    """A guarantee that has ended: whose, against whom, and at what value."""
+    """A guarantee that has ended: whose, against whom, and at what value, or else the seal's."""
 
     row: int
     column: int
     value: float
+    by_seal: bool = False
 
 
 def covered_by(coalitions: Iterable[Coalition], attackers: int) -> Flags:

@@ -47,12 +47,17 @@ class Allocator:
         coalitions: Sequence[Coalition],
         previous: Allocation,
         turn: Turn,
+        seal: Coalition | None = None,
     ) -> Allocation:
-        """The best allocation that is found, starting from these coalitions and a matching."""
+        """The best allocation that is found, starting from these coalitions and a matching.
+
+        The `seal` is the guards' coalition, if they hold every way.
+        """
         for coalition in previous.coalitions:
-            self._schedule.queue_repair(snapshot, coalition)
+            if coalition.formation is not self._home:  # the roster repairs that one
+                self._schedule.queue_repair(snapshot, coalition)
         search = _Search(self._evaluator, snapshot, traffic, graph, previous, self._home)
-        best = search.complete(coalitions, previous.holders)
+        best = search.first(coalitions, seal)
         due = self._schedule.due(snapshot, graph, turn)
         while not search.is_final(best):
             due, formations = tee(due)  # a thorough search goes through them more than once
@@ -97,6 +102,16 @@ class _Search:
         self._wanted = snapshot.opposed & ~snapshot.barred
         self._deconfliction = Deconfliction(evaluator.scenario, snapshot, traffic)
 
+    def first(self, coalitions: Sequence[Coalition], seal: Coalition | None) -> Allocation:
+        """The allocation to start from. The seal is part of it, unless that would stop fewer."""
+        kept = self._previous.holders
+        if not seal:
+            return self.complete(coalitions, kept)
+        sealed = self.complete([*left_beside(seal, coalitions), seal], kept)
+        if self._previous.seal:
+            return sealed
+        return self._better(sealed, self.complete(coalitions, kept))
+
     def complete(self, coalitions: Sequence[Coalition], kept: PostHolders) -> Allocation:
         """The allocation of these coalitions, with a maximum matching of the rest.
 
@@ -135,6 +150,8 @@ class _Search:
         """
         inactive = [c.formation for c in best.coalitions if not some(c.covered)]
         for formation in chain(inactive, due):
+            if formation is self._home and best.seal:
+                continue
             if new := self._recruiter.recruit(formation, best.coalitions, self._graph.guaranteed):
                 kept = self._deconfliction.clear_of(best.holders, new.holders)
                 rival = self.complete([*left_beside(new, best.coalitions), new], kept)
@@ -148,7 +165,7 @@ class _Search:
 
     def is_final(self, allocation: Allocation) -> bool:
         """Whether no other allocation could be better."""
-        is_settled = not (self._home and some(self._wanted)) or self._is_home(allocation)
+        is_settled = not (self._home and some(self._wanted)) or self._preference(allocation) > 0
         return is_settled and every(allocation.covered[self._wanted])
 
     def with_substitutes(self, allocation: Allocation) -> Allocation:
@@ -180,9 +197,13 @@ class _Search:
 
     def _better(self, new: Allocation, old: Allocation) -> Allocation:
         """The one that stops more. The same guarantees are better kept by the home cordon."""
-        if self._is_home(new) and not self._is_home(old) and every(new.covered[old.covered]):
+        if old.seal and old.seal.unseen and not new.seal:
+            return old
+        if self._preference(new) > self._preference(old) and every(new.covered[old.covered]):
             return new
         return new if new.covered.sum() > old.covered.sum() else old
 
-    def _is_home(self, allocation: Allocation) -> bool:
-        return any(c.formation is self._home and some(c.covered) for c in allocation.coalitions)
+    def _preference(self, allocation: Allocation) -> int:
+        """Two for holding the seal, one for a guarantee by racing to it, and otherwise nothing."""
+        homes = (c for c in allocation.coalitions if c.formation is self._home)
+        return max((2 if c.is_seal else some(c.covered) for c in homes), default=0)

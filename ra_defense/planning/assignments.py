@@ -1,35 +1,30 @@
 """Assignments: an allocation as one order for each defender, also for those that it leaves spare.
 
-A spare defender gets the nearest attacker. With none to play, it waits on a post where attackers
-may yet appear.
+A spare defender gets the nearest attacker. Where attackers may yet appear, the roster's posts come
+first, and a spare that could not catch its attacker waits instead.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ra_defense.cordons.catalogue import FormationCatalogue
 from ra_defense.pairwise.game import PairGame, is_length, reported
-from ra_defense.pairwise.posts.model import travel_routes
 from ra_defense.pairwise.pursuit import Pursuit
 from ra_defense.pairwise.selector import Choice
-from ra_defense.pairwise.strategy import Post, Verdict
+from ra_defense.pairwise.strategy import CORDON, HOME, Verdict
 from ra_defense.planning.allocation import NOBODY, Allocation, Coalition, covered_by
+from ra_defense.planning.guarding.roster import Watch
 from ra_defense.planning.outcomes import PairGraph
 from ra_defense.planning.plan import Assignment, Cordon
 from ra_defense.planning.snapshot import Snapshot
-from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
-from ra_defense.util.arrays import Floats, Integers, length, some
+from ra_defense.util.arrays import Flags, Floats, Integers, some
 from ra_defense.util.jit import Indices, Mask, MaskMatrix, Matrix, Out, kernel
-
-Home = tuple[str, Post | None]
-"""Where a defender waits: the name of a strategy, and its post."""
 
 
 class Orders(NamedTuple):
@@ -37,20 +32,17 @@ class Orders(NamedTuple):
 
     opponents: each defender's attacker, or NOBODY.
     choices:   each defender's strategy and option, if it has an attacker.
-    idle:      the defenders that could drive and had no attacker, and in `homes` where they wait.
     """
 
     assignments: tuple[Assignment, ...]
     opponents: Integers
     choices: Sequence[Choice | None]
-    idle: list[int]
-    homes: Mapping[int, Home]
 
     @staticmethod
     def none(scenario: Scenario) -> "Orders":
         count = len(scenario.defenders)
         assignments = tuple(Assignment(defender.name, None) for defender in scenario.defenders)
-        return Orders(assignments, np.full(count, NOBODY), [None] * count, [], {})
+        return Orders(assignments, np.full(count, NOBODY), [None] * count)
 
 
 class Assigner:
@@ -58,22 +50,31 @@ class Assigner:
 
     def __init__(self, scenario: Scenario, catalogue: FormationCatalogue | None) -> None:
         self._scenario, self._home = scenario, catalogue.home if catalogue else None
+        self._is_slower = np.less.outer(
+            [defender.point_speed for defender in scenario.defenders],
+            [attacker.speed for attacker in scenario.attackers],
+        )
         self._unassigned = [
             Assignment(defender.name, None, rank=row)
             for row, defender in enumerate(scenario.defenders)
         ]
-        self._starts = [*map(self._start_post, scenario.defenders)] if scenario.is_open else []
         self._can_share_posts = not separation(scenario).among_defenders
         self._pursuits: dict[int, Choice] = {}
 
     def assign(
-        self, snapshot: Snapshot, graph: PairGraph, allocation: Allocation, previous: Orders
+        self,
+        snapshot: Snapshot,
+        graph: PairGraph,
+        allocation: Allocation,
+        watch: Watch,
+        previous: Orders,
     ) -> Orders:
         """Turn an allocation into one assignment for each defender."""
         covered = covered_by(allocation.coalitions, len(snapshot.in_play))
         matching, opponents = allocation.matching.tolist(), allocation.matching.copy()
         if NOBODY in matching:
-            seen = snapshot.playable, snapshot.blind, snapshot.present
+            worth = self._worth_playing(snapshot, allocation, watch)
+            seen = snapshot.playable & worth, snapshot.blind & worth, snapshot.present
             _find_spare_work(*seen, covered, snapshot.gaps, previous.opponents, opponents)
         assignments = list(self._unassigned)
         choices: list[Choice | None] = [None] * len(matching)
@@ -93,21 +94,45 @@ class Assigner:
             is_matched = matching[row] != NOBODY
             assignments[row] = self._assignment(pair, choices[row], is_matched, verdict, value)
 
+        for row, post in watch.waiting.items():
+            if opponents[row] == NOBODY:
+                assignments[row] = assignments[row]._replace(strategy=HOME, post=post)
+        for row, (post, docks) in watch.orders.items():
+            if opponents[row] == NOBODY:
+                assignments[row] = assignments[row]._replace(
+                    strategy=CORDON, post=post, docks=docks
+                )
+
         active = 0
         for coalition in allocation.coalitions:
-            index = active if some(coalition.covered) else None
+            index = active if coalition.is_active else None
             active += index is not None
             members = self._members(coalition, index, snapshot.gaps, previous.opponents)
             for row, column, choice, assignment in members:
-                opponents[row], choices[row], assignments[row] = column, choice, assignment
+                opponents[row], choices[row] = column, choice
+                assignments[row] = assignment._replace(docks=coalition.is_seal)
+        return Orders(tuple(assignments), opponents, choices)
 
-        idle, homes = previous.idle, previous.homes
-        if self._starts:
-            idle = np.flatnonzero((opponents == NOBODY) & snapshot.present).tolist()
-            homes = homes if idle == previous.idle else self._homes(snapshot, idle)
-        for row, (strategy, post) in homes.items():
-            assignments[row] = assignments[row]._replace(strategy=strategy, post=post)
-        return Orders(tuple(assignments), opponents, choices, idle, homes)
+    def _worth_playing(
+        self, snapshot: Snapshot, allocation: Allocation, watch: Watch
+    ) -> Flags | bool:
+        """The pairs that a defender which is left over may be given.
+
+        In a game that attackers can join, one with a post has none. A spare leaves alone an attacker
+        that is stopped anyway or is outside the home cordon, if it could not catch that one: it is
+        slower, or it is inside and the guards' bodies are in the way.
+        """
+        if not (self._scenario.is_open and some(snapshot.in_play)):
+            return True
+        no_danger, hopeless = allocation.covered, self._is_slower
+        if self._home:
+            no_danger = no_danger | self._home.faces(snapshot.attackers)
+            if watch.is_sealed and not self._can_share_posts:
+                outside = self._home.faces(snapshot.centres)
+                hopeless = hopeless | (outside[:, None] != self._home.faces(snapshot.attackers))
+        worth = ~(hopeless & no_danger) & ~(snapshot.blind & allocation.covered)
+        worth[list(watch.orders)] = False
+        return worth
 
     def _choice(self, graph: PairGraph, row: int, column: int, won: bool, covered: bool) -> Choice:
         """How a defender plays an attacker, which a coalition may have `covered` already.
@@ -149,10 +174,15 @@ class Assigner:
         """The row, column, choice and assignment of each member of a coalition.
 
         Each has an attacker of its own in name, while those last, and keeps its `last` if it can.
+        The seal may have none to name.
         """
-        free = coalition.covered.copy()
+        free = coalition.covered & coalition.assigned
         members = zip(coalition.members, coalition.formation.roles, strict=True)
         for (row, choice, *_), role in sorted(members, key=lambda m: not free[last[m[0].row]]):
+            if not some(coalition.assigned):
+                idle = self._unassigned[row]._replace(strategy=choice.name, post=choice.post)
+                yield row, NOBODY, choice, idle._replace(cordon=index)
+                continue
             is_own = some(free)
             (columns,) = np.nonzero(free if is_own else coalition.assigned)
             column = int(
@@ -163,36 +193,6 @@ class Assigner:
             value = coalition.value.item(column)
             named = self._assignment((row, column), choice, is_own, verdict, value)
             yield row, column, choice, named._replace(cordon=index, part=role.part, line=role.line)
-
-    def _homes(self, snapshot: Snapshot, idle: list[int]) -> dict[int, Home]:
-        """Where idle defenders wait: on the posts of the home cordon, or else at their starts."""
-        defenders, homes = self._scenario.defenders, {}
-        if self._home:
-            roles, team = self._home.roles, [row for row in idle if defenders[row].teams_up]
-            distances = length(snapshot.centres[team, None] - [role.place for role in roles])
-            for at, role in zip(*linear_sum_assignment(distances**2), strict=True):
-                if found := roles[role](defenders[team[at]], self._scenario.attackers[0]):
-                    homes[team[at]] = found.choices[0].name, found.choices[0].post
-        for row in idle:
-            if row not in homes and (post := self._starts[row]) and self._leaves_room(post):
-                homes[row] = "home", post
-        return homes
-
-    def _leaves_room(self, post: Post) -> bool:
-        """Whether a body there would leave room on the posts of the home cordon."""
-        bodies = separation(self._scenario)
-        if not (self._home and bodies.among_defenders):
-            return True
-        places = np.array([role.place for role in self._home.roles])
-        return bool(length(places - post[:2]).min() > (bodies.contact + bodies.range).max())
-
-    def _start_post(self, defender: Robot) -> Post | None:
-        """The nearest place to a defender's start that it can drive to."""
-        scenario = self._scenario
-        game = PairGame.between(scenario, defender, scenario.attackers[0])
-        (x, y), moved = travel_routes(scenario, defender, game).snap(np.array(defender.start[:2]))
-        tolerance = scenario.capture_radius / 10 + 3 * scenario.pose_error
-        return Post(float(x), float(y), tolerance) if np.isfinite(moved) else None
 
 
 @kernel
@@ -232,5 +232,5 @@ def cordons_of(scenario: Scenario, coalitions: Sequence[Coalition]) -> tuple[Cor
             tuple(attacker.name for attacker in compress(scenario.attackers, coalition.covered)),
         )
         for coalition in coalitions
-        if some(coalition.covered)
+        if coalition.is_active
     )

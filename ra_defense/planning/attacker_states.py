@@ -1,6 +1,7 @@
 """The state of each attacker: in play, captured or arrived, judged from its poses alone."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import shapely
@@ -19,10 +20,15 @@ class AttackerStates:
     moved_on:    it was released, and has not been captured again.
     reached:     it has been seen to get to the target, which is final.
     unaccounted: it may have been there unseen, which is final too.
+
+    `kept_out` says of an attacker and its position whether a seal has kept it from the target ever
+    since its last one.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(
+        self, scenario: Scenario, kept_out: Callable[[int, Floats], bool] = lambda *_: False
+    ) -> None:
+        self._scenario, self._kept_out = scenario, kept_out
         self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
         self._usual = scenario.latency + scenario.period + TIMING_JITTER
         count = len(scenario.attackers)
@@ -115,9 +121,8 @@ class AttackerStates:
         scenario, moved = self._scenario, math.dist(position, self._last[index])
         elapsed = seen - self._last_seen[index] + scenario.latency + TIMING_JITTER
         if 0 < moved <= 2 * (self._speeds[index] * elapsed + scenario.pose_error):
-            return bool(
-                scenario.target.intersects(shapely.linestrings([self._last[index], position]))
-            )
+            crosses = scenario.target.intersects(shapely.linestrings([self._last[index], position]))
+            return bool(crosses) and not self._kept_out(index, position)
         return bool(shapely.intersects_xy(scenario.target, *position))
 
     def _had_time(self, index: int, seen: float, position: Floats) -> bool:
@@ -127,7 +132,8 @@ class AttackerStates:
         """
         scenario, last = self._scenario, self._last[index]
         noise = 2 * scenario.pose_error
-        if length(position - last) <= noise + scenario.capture_radius / 100:
+        has_stood = length(position - last) <= noise + scenario.capture_radius / 100
+        if has_stood or self._kept_out(index, position):
             return False
         detour = shapely.distance(scenario.target, shapely.points([last, position])).sum()
         return bool(detour <= self._speeds[index] * (seen - self._last_seen[index]) + noise)

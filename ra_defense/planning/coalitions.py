@@ -38,14 +38,21 @@ class CoalitionEvaluator(NamedTuple):
     snapshot: Snapshot
     traffic: Traffic
 
-    def review(self, coalitions: Sequence[Coalition]) -> tuple[list[Coalition], list[Withdrawal]]:
-        """The last period's coalitions as things are now, and the guarantees that they withdraw."""
-        reviewed, withdrawn = list(coalitions), []
-        for index, coalition in enumerate(coalitions):
+    def review(
+        self, coalitions: Sequence[Coalition], home: Formation | None = None
+    ) -> tuple[list[Coalition], list[Withdrawal]]:
+        """The last period's coalitions as things are now, and the guarantees that they withdraw.
+
+        The seal is left out. So is a race to the `home` cordon that guarantees nothing any more,
+        since the roster staffs its posts anyway.
+        """
+        reviewed, withdrawn = [coalition for coalition in coalitions if not coalition.is_seal], []
+        for index, coalition in enumerate(list(reviewed)):
             taken = covered_by(reviewed, len(coalition.covered)) & ~coalition.covered
             reviewed[index], ended = self._review(coalition.without(taken), taken)
             withdrawn += ended
-        return [coalition for coalition in reviewed if some(coalition.assigned)], withdrawn
+        lasting = [c for c in reviewed if some(c.covered if c.formation is home else c.assigned)]
+        return lasting, withdrawn
 
     def role_outcomes(
         self,

@@ -24,12 +24,14 @@ class ControllerStatus(NamedTuple):
     able:   whether it can drive. One that can, but has a fault, plays on with no guarantee.
     unseen: the attackers of which it has no fresh pose, or the tracker for all of that one's.
     late:   for each robot whose pose is late there, how overdue that is now, and as a rule.
+    asking: whether somebody requests a twist of it.
     """
 
     fault: str | None = None
     able: bool = True
     unseen: tuple[str, ...] = ()
     late: tuple[tuple[str, float, float], ...] = ()
+    asking: bool = False
 
 
 READY = ControllerStatus()
@@ -41,6 +43,7 @@ class StatusTable:
     """Every controller's status as arrays, with a row for each defender.
 
     able, faultless: whether it can drive, and whether it has no fault.
+    asking:          whether it has a request.
     sees:            for each attacker, whether the controller has a fresh pose of it.
     overdue:         for each attacker, the seconds by which that one's pose and the defender's own
                      are overdue there, added together. `usually_overdue` is the same as a rule.
@@ -51,6 +54,7 @@ class StatusTable:
         self.statuses = tuple(statuses)
         self.able: Flags = np.array([status.able for status in statuses])
         self.faultless: Flags = np.array([status.fault is None for status in statuses])
+        self.asking: Flags = np.array([status.asking for status in statuses])
         self.sees: Flags = np.ones((len(statuses), count), bool)
         self.overdue, self.usually_overdue = seconds = np.zeros((2, *self.sees.shape))
         self.any_late = any(status.late for status in statuses)

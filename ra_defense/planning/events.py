@@ -1,151 +1,193 @@
-"""Events: what has happened between two plans, in words."""
+"""Events: the things that have happened between two plans, once each.
 
-from collections.abc import Iterator
+| Kind        | Subject              | When                                                       |
+|-------------|----------------------|------------------------------------------------------------|
+| `seen`      | an attacker          | It is named, or its pose is first heard.                   |
+| `captured`  | an attacker          |                                                            |
+| `moved_on`  | an attacker          | It has not stayed put after its capture.                   |
+| `reached`   | an attacker          | It is at the target.                                       |
+| `lost`      | a tracked attacker   | Its track is given up while it is in play.                 |
+| `sealed`    |                      |                                                            |
+| `unsealed`  |                      |                                                            |
+| `fault`     | a robot, the tracker | It gets a fault. A track that is out of view has none.     |
+| `recovered` | a robot, the tracker | It has none any more.                                      |
+| `bound`     |                      | `max_reaching` changes.                                    |
+"""
 
-from ra_defense.cordons.formation import Line
-from ra_defense.planning.plan import Assignment, Cordon, Phase, Plan
-from ra_defense.scenario.tracker import TRACKER
+import math
+from collections.abc import Collection, Iterator, Mapping
+
+from ra_defense.estimation.pose_buffer import PoseBuffer
+from ra_defense.planning.plan import Event, Phase, Plan
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.tracker import TRACKER, slot_of
 from ra_defense.util.text import each_once, few
 
+KINDS = (
+    "seen",
+    "captured",
+    "moved_on",
+    "reached",
+    "lost",
+    "sealed",
+    "unsealed",
+    "fault",
+    "recovered",
+    "bound",
+)
 
-def events(before: Plan | None, after: Plan) -> Iterator[str]:
-    """A line for each thing that has happened. With no plan `before`, the game has just begun."""
-    old = before or Plan(0.0, Phase.RUNNING, (), ())
-    for name in _newcomers(old, after):
-        yield "{} appears at ({:.2f}, {:.2f})".format(name, *after.tracks[name])
-    for name in after.captured:
-        if name not in old.captured:
-            yield f"{name} is captured"
-    for name in after.moved_on:
-        if name not in old.moved_on:
-            yield f"{name} has moved on after its capture, so it counts again"
-    for name in after.reached:
-        if name not in old.reached:
-            yield f"{name} reaches the target"
-    for name in after.speeding:
-        if name not in old.speeding:
-            yield f"{name} is faster than its declared speed, so nothing is guaranteed against it"
-    for name in after.unaccounted:
-        if name not in old.unaccounted:
-            yield f"{name} may have been to the target while unseen, so it never counts as stopped"
-    for name in dict.fromkeys(after.yielded):
-        yield f"{name} has another robot's body in its way, and its guarantee is withdrawn"
-    if after.phase is not old.phase:
-        yield (
-            "the game is over"
-            if after.phase is Phase.OVER
-            else f"the defense is {after.phase.value}"
+_STARTING = 4.0  # seconds, in which a robot that has never been sound may still be starting
+_NO_PLAN = Plan(0.0, Phase.RUNNING, (), ())
+
+_Found = tuple[str, str, str, str]
+"""An event's kind, subject, text and cause."""
+
+
+class EventLog:
+    """The finder of one planner's events. It remembers the last plan, and what it has reported."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._last: Plan | None = None
+        self._began = math.nan
+        self._unheard = {robot.name for robot in scenario.attackers[: scenario.slot_rows.start]}
+        self._starting = {*(robot.name for robot in scenario.listed), TRACKER}
+        self._faults: set[str] = set()
+        self._uncovered: dict[str, str] = {}  # why each attacker that appeared was not stopped
+        self._bound = 0
+
+    def stamped(self, plan: Plan, stamp: float, poses: PoseBuffer) -> Plan:
+        """The next plan, with its stamp and its events."""
+        before, self._last = self._last, plan
+        self._began = min(stamp, self._began) if before else stamp
+        found = [
+            *self._sightings(before or _NO_PLAN, plan, poses),
+            *self._fault_changes(plan, stamp),
+            *self._outcomes(before or _NO_PLAN, plan),
+            *_seal_changes(before or _NO_PLAN, plan),
+            *self._bound_changes(before, plan),
+        ]
+        events = tuple(
+            Event(kind, subject, stamp, self._place(kind, subject, before, poses), text, cause)
+            for kind, subject, text, cause in found
         )
-    if before and (cause := _failure(before, after)):
-        yield f"the bound rises to {after.max_reaching}: {cause}"
-    if after.phase is not Phase.RUNNING:
-        return
-    yield from _endings(old, after)
-    yield from _substitutions(old, after)
-    yield from _new_guarantees(old, after)
-    if set(pairs := _pairs(after)) - set(_pairs(old)):
-        yield "pairs: " + ", ".join(pairs)
-    if before is None or _settled(after) != _settled(old):
-        total = after.max_reaching + after.stopped
-        yield f"at most {after.max_reaching} of {total} attackers can get through"
+        return plan._replace(stamp=stamp, events=events)
+
+    def _sightings(self, before: Plan, plan: Plan, poses: PoseBuffer) -> Iterator[_Found]:
+        rows = self._scenario.rows
+        heard = sorted(n for n in self._unheard if math.isfinite(poses.pose.item(rows[n], 0)))
+        self._unheard.difference_update(heard)
+        for name in (*heard, *_newcomers(before, plan)):
+            x, y, _ = poses.pose[rows[name]].tolist()
+            yield "seen", name, f"{name} appears at ({x:.2f}, {y:.2f})", ""
+            self._uncovered[name] = _why_uncovered(name, plan)
+        for name in before.tracks:
+            if name not in plan.tracks:
+                self._uncovered.pop(name, None)
+                if name in plan.in_play:
+                    where = " outside the seal" * (name in plan.covered)
+                    yield "lost", name, f"{name} is lost from view{where}", ""
+
+    def _outcomes(self, before: Plan, plan: Plan) -> Iterator[_Found]:
+        for name in _added(before.captured, plan.captured):
+            yield "captured", name, f"{name} is captured", ""
+        for name in _added(before.moved_on, plan.moved_on):
+            text = f"{name} has moved on after its capture, so it counts again"
+            yield "moved_on", name, text, ""
+        for name in _added(before.reached, plan.reached):
+            cause = before.causes.get(name) or plan.causes.get(name) or self._uncovered.get(name)
+            cause = cause or _why_uncovered(name, plan)
+            yield "reached", name, f"{name} reaches the target: {cause}", cause
+
+    def _fault_changes(self, plan: Plan, stamp: float) -> Iterator[_Found]:
+        if self._starting:
+            is_early = stamp < self._began + _STARTING
+            self._starting = {n for n in self._starting if is_early and n in plan.faults}
+        if not (plan.faults or self._faults):
+            return
+        faults = {name for name in plan.faults if _is_fault(name, plan)} - self._starting
+        for name in sorted(faults - self._faults):
+            yield "fault", name, f"{name}: {plan.faults[name]}", plan.faults[name]
+        for name in sorted(self._faults - faults):
+            is_gone = name in plan.released or (
+                slot_of(name) is not None and name not in plan.tracks
+            )
+            if not (is_gone or name in plan.reached):
+                yield "recovered", name, f"{name} has recovered", ""
+        self._faults = faults
+
+    def _bound_changes(self, before: Plan | None, plan: Plan) -> Iterator[_Found]:
+        old, self._bound = self._bound, plan.max_reaching
+        if before and self._bound > old:
+            cause = rise(before, plan)
+            yield "bound", "", f"the bound rises to {self._bound}: {cause}", cause
+        elif before and self._bound < old:
+            yield "bound", "", f"the bound falls to {self._bound}", ""
+        elif not before and self._bound:
+            cause = "the game begins with no guarantee against every attacker"
+            yield "bound", "", f"the bound is {self._bound}: {cause}", cause
+
+    def _place(
+        self, kind: str, subject: str, before: Plan | None, poses: PoseBuffer
+    ) -> tuple[float, float] | None:
+        """Where the subject was last seen, or else the gap that the event is about."""
+        assert self._last
+        places = {**(before.tracks if before else {}), **self._last.tracks}
+        gaps = before.gaps if kind == "sealed" and before else self._last.gaps
+        if subject in places:
+            x, y = places[subject]
+        elif subject and subject != TRACKER and slot_of(subject) is None:
+            x, y, _ = poses.pose[self._scenario.rows[subject]].tolist()
+        else:
+            x, y = gaps[0] if gaps and not subject else (math.nan, math.nan)
+        return (x, y) if math.isfinite(x) else None
 
 
 def rise(before: Plan, after: Plan) -> str:
     """Why the bound is higher in one plan than in the last, or nothing if it is not."""
     if after.max_reaching <= before.max_reaching:
         return ""
-    arrivals = [f"{name} has appeared" for name in _newcomers(before, after)]
-    if after.unknown > before.unknown and TRACKER not in after.faults:
-        arrivals.append("the tracker reports something new")
-    return "; ".join(filter(None, [_failure(before, after), *arrivals]))
+    were_covered, covered = before.covered, after.covered
+    causes = [cause for name, cause in after.causes.items() if name in were_covered]
+    causes += [f"{name} has appeared" for name in _newcomers(before, after) if name not in covered]
+    if after.unknown > before.unknown:
+        fault = after.faults.get(TRACKER)
+        causes.append(f"{TRACKER}: {fault}" if fault else "the tracker reports something new")
+    if before.sealed or not causes:
+        causes.append(after.why_open)
+    if causes := [cause for cause in causes if cause]:
+        return each_once(causes)
+    if after.resets != before.resets:
+        return "the game was reset"
+    return f"nothing is guaranteed against {few(sorted(were_covered - covered))} any more"
 
 
-def _failure(before: Plan, after: Plan) -> str:
-    """What has gone wrong, if that has raised the bound."""
-    if after.max_reaching <= before.max_reaching:
+def _seal_changes(before: Plan, plan: Plan) -> Iterator[_Found]:
+    if plan.sealed and not before.sealed:
+        yield "sealed", "", "the target is sealed", ""
+    elif plan.sealed is False and before.sealed is not False:
+        yield "unsealed", "", f"the target is not sealed: {plan.why_open}", plan.why_open
+
+
+def _why_uncovered(name: str, plan: Plan) -> str:
+    """Why nothing stops an attacker that has just appeared. Blank if something does."""
+    if name in plan.covered:
         return ""
-    covered = before.covered
-    causes = [cause for name, cause in after.causes.items() if name in covered]
-    if TRACKER in after.faults and after.unknown > before.unknown:
-        causes.append(f"{TRACKER}: {after.faults[TRACKER]}")
-    return each_once(causes)
+    if plan.sealed:
+        return f"{name} was inside the seal when it was first seen"
+    return each_once(filter(None, [plan.why_open, f"no defender was sure to stop {name}"]))
+
+
+def _is_fault(name: str, plan: Plan) -> bool:
+    """Whether an entry of `faults` is a failure that has no other event."""
+    if name in plan.speeding or name in plan.unaccounted:
+        return True
+    return slot_of(name) is None and name not in plan.moved_on
 
 
 def _newcomers(before: Plan, after: Plan) -> list[str]:
-    return [name for name in after.tracks if name not in before.tracks]
+    return _added(before.tracks, after.tracks)
 
 
-def _settled(plan: Plan) -> tuple[int, int]:
-    """The bound and the total, but for detections that may yet prove false."""
-    bound = plan.max_reaching - plan.unknown * (TRACKER not in plan.faults)
-    return bound, bound + plan.stopped
-
-
-def share_in_words(part: int | None, line: Line | None) -> str:
-    """What a defender guards in shared work. Blank for any other."""
-    if line:
-        return "the line from ({:.2f}, {:.2f}) to ({:.2f}, {:.2f})".format(*line)
-    return "" if part is None else f"part {part} of the target"
-
-
-def _pairs(plan: Plan) -> list[str]:
-    """A coalition's members have their attackers only in name."""
-    return [
-        f"{a.defender}-{a.attacker}{'' if a.guaranteed else ' (likely)'}"
-        for a in plan.assignments
-        if a.matched and a.cordon is None
-    ]
-
-
-def _endings(old: Plan, new: Plan) -> Iterator[str]:
-    going_on = _coalitions(new)
-    for team, cordon in _coalitions(old).items():
-        who = few(cordon.defenders)
-        if team not in going_on:
-            yield f"the {'shared work' if team[0][1] else 'cordon'} of {who} ends"
-        elif lost := [a for a in cordon.attackers if a in new.in_play and a not in new.covered]:
-            yield f"{who} can no longer be sure to stop {few(lost)}"
-
-
-def _new_guarantees(old: Plan, new: Plan) -> Iterator[str]:
-    known = _coalitions(old)
-    for team, cordon in _coalitions(new).items():
-        who, whom = few(cordon.defenders), few(cordon.attackers)
-        alone = "s" * (len(team) == 1)
-        if team in known:
-            if more := [name for name in cordon.attackers if name not in known[team].attackers]:
-                yield f"{who} also stop{alone} {few(more)}"
-        elif team[0][1]:
-            shares = ", ".join(f"{name} guards {share}" for name, share in team)
-            yield f"{who} stop{alone} {whom}: {shares}"
-        else:
-            yield f"{who} seal{alone} the target against {whom}"
-
-
-def _substitutions(old: Plan, new: Plan) -> Iterator[str]:
-    """A defender that had no role is given one that was another's."""
-    holders = {role: a.defender for a in old.assignments if (role := _role(a))}
-    for assignment in new.assignments:
-        holder = holders.get(_role(assignment))
-        if holder and assignment.defender not in holders.values():
-            what = "place" if _share(assignment) else "post"
-            yield f"{assignment.defender} takes {holder}'s {what}"
-
-
-def _coalitions(plan: Plan) -> dict[tuple[tuple[str, str], ...], Cordon]:
-    """Each by its members and their shares of the work, which in a cordon are blank."""
-    return {
-        tuple((a.defender, _share(a)) for a in plan.assignments if a.cordon == index): cordon
-        for index, cordon in enumerate(plan.cordons)
-    }
-
-
-def _share(assignment: Assignment) -> str:
-    return share_in_words(assignment.part, assignment.line)
-
-
-def _role(assignment: Assignment) -> object:
-    """What a coalition has the defender guard, also while it guarantees nothing."""
-    if not (assignment.has_role and assignment.attacker):
-        return None
-    return _share(assignment) or assignment.post
+def _added(before: Collection[str] | Mapping[str, object], after: Collection[str]) -> list[str]:
+    return [] if before == after else [name for name in after if name not in before]

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ra_defense.cordons.ways import Way
 from ra_defense.estimation.pose_age import late_pose_fault
 from ra_defense.pairwise.game import is_length
-from ra_defense.planning.allocation import Withdrawal
+from ra_defense.planning.allocation import NOBODY, Withdrawal
+from ra_defense.planning.guarding.roster import Watch
 from ra_defense.planning.plan import Plan
 from ra_defense.planning.snapshot import Observation, Snapshot
 from ra_defense.planning.traffic import Traffic
@@ -16,6 +18,8 @@ from ra_defense.util.arrays import every, some
 from ra_defense.util.text import each_once
 
 _MOVED_ON = "it moved on after it was captured"
+_NO_POSTS = "no posts shut the ways from the entrances; `ra-defense place` says what would"
+_NEEDED_INSIDE = "the guards are needed against an attacker that the seal would not stop"
 
 
 def with_faults(scenario: Scenario, plan: Plan, observation: Observation) -> Plan:
@@ -39,7 +43,39 @@ def with_faults(scenario: Scenario, plan: Plan, observation: Observation) -> Pla
             late[name] = round(scenario.latency + ages.overdue.item(row), 3)
         else:
             faults[name] = poses.fault(row, ages.now)
+    for name in plan.released:
+        faults.pop(name, None)
     return plan._replace(faults={**plan.faults, **faults}, late=late)
+
+
+def with_seal(
+    scenario: Scenario, plan: Plan, ways: Sequence[Way], watch: Watch | None, reason: str = ""
+) -> Plan:
+    """The plan with its `gaps` and `why_open`, if it is not `sealed`.
+
+    With no `watch`, that reason keeps every post from being held.
+    """
+    if plan.sealed is not False:
+        return plan
+    if not ways:
+        gaps = [list(entrance.point_on_surface().coords[0]) for entrance in scenario.entrances]
+        return plan._replace(gaps=gaps, why_open=_NO_POSTS)
+    is_open = watch.open if watch and watch.open else range(len(ways))
+    gaps = [ways[way].home.place.tolist() for way in is_open]
+    if not (watch and watch.open):
+        return plan._replace(gaps=gaps, why_open=reason or _NEEDED_INSIDE)
+    causes = []
+    for way, (x, y) in zip(is_open, gaps, strict=True):
+        cause = "no defender is free, or can get there"
+        if (row := watch.guards[way]) != NOBODY:
+            name = scenario.defenders[row].name
+            cause = f"{name} is not on its post"
+            if name in plan.late:
+                cause = f"{name}: {late_pose_fault(plan.late[name], scenario)}"
+            if name in plan.faults:
+                cause = f"{name}: {plan.faults[name]}"
+        causes.append(f"the way at ({x:.2f}, {y:.2f}) is open, as {cause}")
+    return plan._replace(gaps=gaps, why_open="; ".join(causes))
 
 
 def yielded(
@@ -48,8 +84,8 @@ def yielded(
     """The defender of each guarantee that was withdrawn while another body was in its way."""
     return tuple(
         scenario.defenders[row].name
-        for row, column, _ in withdrawn
-        if snapshot.usable[row, column] and traffic.hindered[row]
+        for row, column, _, by_seal in withdrawn
+        if not by_seal and snapshot.usable[row, column] and traffic.hindered[row]
     )
 
 
@@ -77,14 +113,20 @@ def _why_withdrawn(
     scenario: Scenario, plan: Plan, observation: Observation, withdrawal: Withdrawal, attacker: str
 ) -> str:
     """The most basic cause of one withdrawal."""
-    (_, ages, controllers), (row, column, value) = observation, withdrawal
+    (_, ages, controllers), (row, column, value, by_seal) = observation, withdrawal
+    if by_seal and plan.why_open:
+        return plan.why_open
     defender, _ = pair = scenario.defenders[row].name, attacker
+    if defender in plan.released:
+        return f"{defender} was released"
     if found := [f"{name}: {plan.faults[name]}" for name in pair if name in plan.faults]:
         return "; ".join(found)
     if attacker in plan.reached:
         return f"{attacker} reached the target"
     if not controllers.sees[row, column]:
         return f"{defender}: its controller has no fresh pose of {attacker}"
+    if by_seal and not ages.overdue[column]:
+        return f"{attacker} is inside the seal"
     if math.isnan(value):
         return f"{defender} or {attacker} is too far outside the free space"
     late = [name for name in pair if name in plan.late]
@@ -117,6 +159,10 @@ class Causes:
         self._covered: set[str] = set()
         self._causes: dict[str, str] = {}
 
+    def forget(self) -> None:
+        """Drop the causes so far, for a new game."""
+        self._causes = {}
+
     def explain(self, plan: Plan, latest: Mapping[str, str], otherwise: str = "") -> Plan:
         """The plan with its causes. `latest` says, by attacker, why each guarantee has just ended.
 
@@ -125,7 +171,7 @@ class Causes:
         """
         covered = plan.covered
         if covered != self._covered:
-            shared = otherwise or each_once(latest.values())
+            shared = otherwise or each_once(latest.values()) or plan.why_open
             lost = {name: latest.get(name, shared) for name in sorted(self._covered - covered)}
             named = {*plan.in_play, *plan.captured, *plan.reached} - covered
             self._causes = {

@@ -6,6 +6,7 @@ captured may yet stop anywhere, even once it has arrived, and adds to the margin
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -123,6 +124,13 @@ class Obstruction:
         self._distances: dict[Place, Floats] = {}
         self._blockades: dict[object, Blockade] = {}
         self._runs: dict[tuple[int, Place], Floats | None] = {}
+        self._delay = 0.0
+
+    def delayed_by(self, seconds: float) -> Obstruction:
+        """The same for a defender that may first go the wrong way for so many seconds."""
+        delayed = copy.copy(self)
+        delayed._delay, delayed._blockades = seconds, {}
+        return delayed
 
     @property
     def matters(self) -> bool:
@@ -301,7 +309,7 @@ class Obstruction:
             scenario.defenders[row].point_speed / speeds[chosen],
             radius,
             fixed.warning[row] - radius,
-            fixed.lag[row],
+            fixed.lag[row] + 2 * self._delay * scenario.defenders[row].top_point_speed,
         )
 
     def _runs_to(self, goal: Place) -> Floats:

@@ -1,11 +1,10 @@
 """The pairwise outcomes: the graph of which defender beats which attacker, in one period."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.cordons.formation import Role
 from ra_defense.pairwise.guarantee import is_guaranteed
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.pairwise.selector import (
@@ -27,6 +26,9 @@ from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot, kinds, pair_kind
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats, Integers, some, spread
+
+SelectorFor = Callable[[Robot, Robot], StrategySelector | None]
+"""From a defender and an attacker to their strategies for some job, such as a formation's role."""
 
 
 class PairGraph(NamedTuple):
@@ -132,7 +134,7 @@ class PairEvaluator:
 
     def evaluate_role(
         self,
-        role: Role,
+        role: SelectorFor,
         snapshot: Snapshot,
         traffic: Traffic,
         rows: Integers,

@@ -16,6 +16,9 @@ from ra_defense.util.arrays import Floats
 
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
+SHUT_OUT = "shut_out"
+"""The key, in a plan's `forgotten`, of the lost tracks that the seal stops."""
+
 
 class Phase(str, Enum):
     """Whether the game is running, stopped by the operator, or over."""
@@ -39,6 +42,9 @@ class Assignment(NamedTuple):
 
     `obstacles` names the robots that have stopped, for it to find a way round. A planner that does
     not say leaves that None.
+
+    One that `docks` creeps straight onto its post, and may come close to bodies there. One that is
+    `free` may follow a request in place of all this, and one that is `released` gets no commands.
     """
 
     defender: str
@@ -53,6 +59,9 @@ class Assignment(NamedTuple):
     part: int | None = None
     line: Line | None = None
     obstacles: tuple[str, ...] | None = None
+    docks: bool = False
+    free: bool = False
+    released: bool = False
 
     @property
     def stands(self) -> bool:
@@ -87,6 +96,23 @@ class Cordon(NamedTuple):
     attackers: tuple[str, ...]
 
 
+class Event(NamedTuple):
+    """One thing that has happened. planning/events.py has the kinds.
+
+    subject:  the robot that it happened to, if any.
+    time:     the `stamp` of the plan that found it.
+    position: where it happened, if that is known.
+    cause:    why, for an arrival, a fault, an open seal or a rise of the bound. `text` has it too.
+    """
+
+    kind: str
+    subject: str
+    time: float
+    position: tuple[float, float] | None
+    text: str
+    cause: str = ""
+
+
 class Plan(NamedTuple):
     """What the planner has decided in one period, and the bound that follows from it.
 
@@ -99,13 +125,21 @@ class Plan(NamedTuple):
     causes:      why each attacker that was once counted as stopped no longer is.
     moved_on:    attackers that did not stay put once captured, and have not been captured again.
     resets:      how often the game has started afresh.
+    stamp:       the time by the clock that the planner is run on.
+    events:      what has happened since the last plan.
+    released:    the defenders that have been let go, and in `leaving` those that are yet to be.
+
+    With entrances:
+
+    sealed:      whether the posts that are held shut every way from them to the target.
+    gaps:        if not, where the missing post would shut each way, and in `why_open` the cause.
 
     With a tracker:
 
     tracks:      where each tracked attacker was last seen, until it is given up.
     muddled:     those that cannot be told from something else beside them just now.
     unknown:     how many are counted that have no name: yet, or because the tracker has a fault.
-    forgotten:   how many were `captured`, `reached` or `lost` too long ago to be named.
+    forgotten:   how many were `captured`, `reached`, `lost` or `shut_out` too long ago to be named.
     """
 
     time: float
@@ -128,6 +162,13 @@ class Plan(NamedTuple):
     forgotten: Mapping[str, int] = _NONE
     moved_on: tuple[str, ...] = ()
     resets: int = 0
+    sealed: bool | None = None
+    gaps: Sequence[Sequence[float]] = ()
+    why_open: str = ""
+    released: tuple[str, ...] = ()
+    leaving: tuple[str, ...] = ()
+    stamp: float = 0.0
+    events: tuple[Event, ...] = ()
 
     @property
     def covered(self) -> set[str]:
@@ -141,7 +182,7 @@ class Plan(NamedTuple):
 
     @property
     def stopped(self) -> int:
-        return len(self.covered) + self.forgotten.get("captured", 0)
+        return len(self.covered) + sum(self.forgotten.get(key, 0) for key in ("captured", SHUT_OUT))
 
     @property
     def max_reaching(self) -> int:
@@ -153,7 +194,8 @@ class Plan(NamedTuple):
         """Equal for two plans unless one tells the robots or the user something new."""
         pairs = [a._replace(value=0) for a in self.assignments]
         doubts = self.speeding, self.unaccounted, self.unknown
-        return self.phase, pairs, self.in_play, self.reached, doubts, self.cordons, self.resets
+        attackers = self.in_play, self.reached, doubts, self.cordons
+        return self.phase, pairs, attackers, self.resets, self.sealed, self.gaps, self.leaving
 
     def posts(self, defenders: Floats) -> Floats:
         """Where defenders are to stand, from the poses of all of them."""
@@ -166,11 +208,13 @@ class Plan(NamedTuple):
 
     def to_json(self) -> dict[str, Any]:
         assignments = [
-            {**a._asdict(), "value": a.value if math.isfinite(a.value) else None}
+            a._asdict()
+            | {"value": a.value if math.isfinite(a.value) else None, "guaranteed": a.guaranteed}
             for a in self.assignments
         ]
         fields = {k: dict(v) if isinstance(v, Mapping) else v for k, v in self._asdict().items()}
         fields["cordons"] = [cordon._asdict() for cordon in self.cordons]
+        fields["events"] = [event._asdict() for event in self.events]
         return {**fields, "assignments": assignments, "max_reaching": self.max_reaching}
 
     @staticmethod
@@ -179,7 +223,7 @@ class Plan(NamedTuple):
         fields |= {key: tuple(names) for key, names in fields.items() if isinstance(names, list)}
         fields["phase"] = Phase(data["phase"])
         fields["assignments"] = tuple(
-            Assignment(**a)._replace(
+            Assignment(**{key: a[key] for key in Assignment._fields if key in a})._replace(
                 verdict=Verdict(a["verdict"]),
                 value=math.nan if a["value"] is None else a["value"],
                 post=Post(*a["post"]) if a.get("post") else None,
@@ -190,5 +234,9 @@ class Plan(NamedTuple):
         )
         fields["cordons"] = tuple(
             Cordon(tuple(c["defenders"]), tuple(c["attackers"])) for c in data.get("cordons", ())
+        )
+        fields["events"] = tuple(
+            Event(**e)._replace(position=e["position"] and tuple(e["position"]))
+            for e in data.get("events", ())
         )
         return Plan(**fields)

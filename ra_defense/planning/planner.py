@@ -12,32 +12,53 @@ from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.tracking.track_manager import TrackManager
 from ra_defense.pairwise.registry import StrategyFor
-from ra_defense.planning.allocation import Allocation
+from ra_defense.planning.allocation import Allocation, Coalition, Withdrawal
 from ra_defense.planning.allocator import Allocator, withdrawals
-from ra_defense.planning.assignments import Assigner, Orders, cordons_of
+from ra_defense.planning.assignments import Assigner, Orders
 from ra_defense.planning.coalitions import CoalitionEvaluator
 from ra_defense.planning.controller_status import READY, ControllerStatus, StatusTable
+from ra_defense.planning.events import EventLog
 from ra_defense.planning.explain import with_faults, yielded
-from ra_defense.planning.outcomes import PairEvaluator
-from ra_defense.planning.plan import Phase, Plan
+from ra_defense.planning.guarding.roster import Roster
+from ra_defense.planning.guarding.shut_out import ShutOut, seal_withdrawals
+from ra_defense.planning.outcomes import PairEvaluator, PairGraph
+from ra_defense.planning.plan import Assignment, Phase, Plan
 from ra_defense.planning.plan_builder import PlanBuilder
 from ra_defense.planning.referee import Referee
-from ra_defense.planning.snapshot import AssignmentHistory, Observation, take_snapshot
+from ra_defense.planning.relief import Answer, Releases
+from ra_defense.planning.requests import RequestFilter
+from ra_defense.planning.snapshot import AssignmentHistory, Observation, Snapshot, take_snapshot
 from ra_defense.planning.staleness import StalenessModel
 from ra_defense.planning.track_slots import TrackSlots
-from ra_defense.planning.traffic import RightOfWay, observe_traffic, with_right_of_way
+from ra_defense.planning.traffic import RightOfWay, Traffic, observe_traffic, with_right_of_way
 from ra_defense.planning.turn import Turn
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, every, some
+from ra_defense.util.errors import of_kind
 from ra_defense.util.jit import load_kernels
+
+_RETRY = 1.0  # seconds, between two tries to do without a defender that has a guarantee
 
 
 class _Decision(NamedTuple):
-    """All that one period's decision hands on to the next."""
+    """All that one period's decision hands on to the next. `free` ones may follow requests."""
 
     turn: Turn
     allocation: Allocation
     orders: Orders
     right_of_way: RightOfWay
+    free: Flags
+    snapshot: Snapshot | None = None
+    seal: Coalition | None = None
+
+
+class _Outcome(NamedTuple):
+    """The results of stages 3 and 4, and the traffic that they allowed for."""
+
+    traffic: Traffic
+    graph: PairGraph
+    allocation: Allocation
+    withdrawn: list[Withdrawal]
 
 
 class Planner:
@@ -61,9 +82,14 @@ class Planner:
         self._catalogue = catalogue_of(strategies)
         if self._catalogue:
             self._catalogue.prepare()
+        self._roster = Roster(scenario, self._catalogue)
+        self._shut_out = ShutOut(scenario, self._catalogue, self._roster)
+        self._releases = Releases(scenario)
+        self._requests = RequestFilter(self._evaluator)
         self._assigner = Assigner(scenario, self._catalogue)
         self._history = AssignmentHistory(scenario)
-        self._builder = PlanBuilder(scenario, time_limit)
+        self._builder = PlanBuilder(scenario, time_limit, self._roster.ways)
+        self._events = EventLog(scenario)
         self._controllers = StatusTable(scenario, [READY] * len(scenario.defenders))
         self._tracks: TrackManager | None = None
         self._undecided = _Decision(
@@ -71,6 +97,7 @@ class Planner:
             Allocation.empty(scenario),
             Orders.none(scenario),
             RightOfWay.at_start(len(scenario.defenders)),
+            np.zeros(len(scenario.defenders), bool),
         )
         self._decision = self._undecided
         load_kernels()
@@ -79,34 +106,72 @@ class Planner:
     def follow_tracker(self, poses: PoseBuffer) -> TrackManager:
         """What to give the tracker's messages to. Its attackers come and go among these poses."""
         self._tracks = TrackManager(self._scenario, poses)
-        self._slots = TrackSlots(self._scenario, self._tracks)
+        self._slots = TrackSlots(self._scenario, self._tracks, self._shut_out)
         return self._tracks
 
     def reset(self, cause: str = "the game was reset") -> None:
-        """Forget the game so far: every attacker is in play again."""
+        """Forget the game so far: every attacker is in play again. The guards keep their posts."""
         if self._tracks:
             self._tracks.reset()
-        self._slots = TrackSlots(self._scenario, self._tracks)
-        self._referee = Referee(self._scenario)
+        self._slots = TrackSlots(self._scenario, self._tracks, self._shut_out)
+        self._referee = Referee(self._scenario, self._shut_out.holds_for)
         self._staleness = StalenessModel(self._scenario)
         self._builder.restart(cause)
-        self._now = -np.inf
+        self._now = self._tried_release = -np.inf
         self._forget_decisions()
 
+    def release(self, name: str, force: bool = False) -> Answer:
+        """Let a defender go, once another has taken over whatever rests on it.
+
+        If none can, nothing changes, unless it is let go by `force`.
+        """
+        row, releases, last = self._row_of(name), self._releases, self._decision
+        if force or releases.released[row] or not self._is_needed(row):
+            releases.let_go(row)
+            return Answer(True, f"{name} is released")
+        relief: int | None = None
+        if last.snapshot is None:  # before the first plan, any spare may turn out to do
+            staying = int(np.count_nonzero(~releases.released)) - len(releases.leaving | {row})
+            can_go = staying >= len(self._roster.ways)
+        elif self._roster.holds(row):
+            relief = self._roster.find_relief(row, last.snapshot, last.allocation, releases.leaving)
+            can_go = relief is not None
+        else:
+            can_go = self._without(row, last.snapshot, last.seal) is not None
+        if not can_go:
+            return Answer(False, f"nobody can take over from {name}, so it stays")
+        releases.leaving.add(row)
+        self._tried_release = -np.inf
+        other = "another" if relief is None else self._scenario.defenders[relief].name
+        return Answer(True, f"{name} is released once {other} has taken over")
+
+    def recall(self, name: str) -> Answer:
+        """Take a defender back as a spare, or call off its release."""
+        return self._releases.recall(self._row_of(name))
+
     def update(
-        self, now: float, poses: PoseBuffer, statuses: Sequence[ControllerStatus] | None = None
+        self,
+        now: float,
+        poses: PoseBuffer,
+        statuses: Sequence[ControllerStatus] | None = None,
+        stamp: float | None = None,
     ) -> Plan:
-        """The plan for this period. Without `statuses`, the controllers are as they last were."""
+        """The plan for this period. Without `statuses`, the controllers are as they last were.
+
+        `stamp` is what the user's clock reads, if that is not `now`.
+        """
         if now < self._now:
             self.reset("the clock jumped back")
+            self._roster.forget()
         self._now = now
         if statuses is not None and tuple(statuses) != self._controllers.statuses:
             self._controllers = StatusTable(self._scenario, statuses)
         muddled = self._slots.update(now, poses, self._referee, running=self.running)
-        observation = Observation(poses, poses.ages(now), self._controllers)
+        observation = self._observe(now, poses)
 
         if self._builder.final:
-            plan = with_faults(self._scenario, self._builder.final, observation)
+            plan = self._with_releases(self._builder.final)
+            plan = with_faults(self._scenario, plan, observation)
         elif self.running and not self.outage:
             plan = self._play(observation, muddled)
         else:
@@ -115,57 +180,160 @@ class Planner:
         # Captives are still judged while the game is over, so their poses must still be plausible.
         count = len(self._scenario.attackers)
         poses.carried[:count] = not self.running or self._builder.final is not None
-        poses.carried[count:] = plan.phase is not Phase.RUNNING
-        return plan
+        poses.carried[count:] = self._releases.released | (plan.phase is not Phase.RUNNING)
+        return self._events.stamped(plan, now if stamp is None else stamp, poses)
 
     def _play(self, observation: Observation, muddled: set[int]) -> Plan:
         """One period in play. Each stage is given the results of those above it."""
-        scenario, evaluator, last = self._scenario, self._evaluator, self._decision
+        scenario, last, releases = self._scenario, self._decision, self._releases
 
         # 1. Captures and arrivals.
         ruling = self._referee.judge(observation.poses, observation.ages, last.allocation.covered)
         muddled = muddled | self._slots.put_in_play(ruling.play_again)
 
-        # 2. Who can play whom, what late poses cost, and which bodies are in the way.
+        # 2. Who can play whom, what late poses cost, and whether the guards hold the seal.
         snapshot = take_snapshot(observation, ruling, self._history, self._staleness)
-        traffic = observe_traffic(scenario, snapshot, last.right_of_way)
+        snapshot = self._requests.with_momentum(snapshot, last.free)
+        watch = self._roster.update(snapshot, last.allocation, releases.leaving, releases.released)
+        if seal := self._shut_out.update(snapshot, watch, observation.poses.seen):
+            seal = self._slots.with_unseen(seal, snapshot.now)
         turn = last.turn.next(snapshot)
+
+        # 3 and 4. The outcomes and the allocation, without any defender that can be let go now.
+        snapshot, outcome = self._let_go(snapshot, seal)
+        traffic, graph, allocation, withdrawn = outcome or self._allocate(
+            self._allocator, snapshot, seal, turn
+        )
+
+        # 5. An assignment for each defender.
+        orders = self._assigner.assign(snapshot, graph, allocation, watch, last.orders)
+        assignments, right_of_way = with_right_of_way(
+            scenario, snapshot, traffic, orders.assignments, last.right_of_way, watch.orders
+        )
+        stage = snapshot, traffic, graph, allocation, watch
+        free = self._requests.free(observation.controllers.asking, last.free, assignments, stage)
+        if some(free):
+            pairs = zip(assignments, free.tolist(), strict=True)
+            assignments = tuple(a._replace(free=is_free) for a, is_free in pairs)
+        self._decision = _Decision(turn, allocation, orders, right_of_way, free, snapshot, seal)
+
+        # 6. The plan: names, the bound, the seal, faults, and the cause of each withdrawal.
+        draft = self._draft(observation, muddled, assignments, allocation)
+        if withdrawn:
+            draft = draft._replace(yielded=yielded(scenario, snapshot, traffic, withdrawn))
+        plan = self._builder.in_play(
+            draft, observation, ruling, withdrawn, self._slots.names, watch
+        )
+        self._history.record(snapshot.now, plan.assignments)
+        return plan
+
+    def _allocate(
+        self, allocator: Allocator, snapshot: Snapshot, seal: Coalition | None, turn: Turn
+    ) -> _Outcome:
+        """Stages 3 and 4 of a period."""
+        evaluator, last = self._evaluator, self._decision.allocation
+        traffic = observe_traffic(self._scenario, snapshot, self._decision.right_of_way)
 
         # 3. Outcomes. Here each guarantee is given, kept or withdrawn, by pairwise/guarantee.py.
         roles = CoalitionEvaluator(evaluator, snapshot, traffic)
-        coalitions, ended = roles.review(last.allocation.coalitions)
-        graph = evaluator.graph(snapshot, traffic, coalitions, last.allocation, turn)
+        coalitions, ended = roles.review(last.coalitions, self._roster.home)
+        held = [*coalitions, seal] if seal and last.seal else coalitions
+        graph = evaluator.graph(snapshot, traffic, held, last, turn)
 
-        # 4. The allocation: coalitions, and a maximum matching of the rest.
-        allocation = self._allocator.allocate(
-            snapshot, traffic, graph, coalitions, last.allocation, turn
+        # 4. The allocation: the seal, other coalitions, and a maximum matching of the rest.
+        allocation = allocator.allocate(snapshot, traffic, graph, coalitions, last, turn, seal)
+        ended += seal_withdrawals(last.seal, allocation.seal)
+        return _Outcome(traffic, graph, allocation, withdrawals(last, allocation, graph, ended))
+
+    def _let_go(
+        self, snapshot: Snapshot, seal: Coalition | None
+    ) -> tuple[Snapshot, _Outcome | None]:
+        """Release one defender that is leaving, if nothing need rest on it any longer.
+
+        Returns the snapshot without it and, if others have just taken over its guarantees, how.
+        """
+        for row in sorted(self._releases.leaving):
+            if self._roster.is_guard(row):
+                continue
+            if not self._has_guarantee(row):
+                self._releases.let_go(row)
+                return snapshot.without(row), None
+            if snapshot.now >= self._tried_release + _RETRY:
+                self._tried_release = snapshot.now
+                if outcome := self._without(row, snapshot, seal):
+                    self._releases.let_go(row)
+                    return snapshot.without(row), outcome
+        return snapshot, None
+
+    def _without(self, row: int, snapshot: Snapshot, seal: Coalition | None) -> _Outcome | None:
+        """The best allocation without a defender, if that stops every attacker that is stopped."""
+        allocator, rest = Allocator(self._evaluator, self._catalogue), snapshot.without(row)
+        outcome = self._allocate(allocator, rest, seal, Turn(thorough=True))
+        stopped = self._decision.allocation.covered & snapshot.in_play
+        return outcome if every(outcome.allocation.covered[stopped]) else None
+
+    def _has_guarantee(self, row: int) -> bool:
+        """Whether one rested on a defender in the last period, other than the seal's."""
+        last = self._decision
+        is_guard = last.allocation.seal is not None and row in last.allocation.seal.rows
+        return last.orders.assignments[row].committed and not is_guard
+
+    def _is_needed(self, row: int) -> bool:
+        """Whether anything may rest on a defender."""
+        if not self.running or self._builder.final:
+            return False
+        return (
+            self._decision.snapshot is None or self._roster.holds(row) or self._has_guarantee(row)
         )
-        withdrawn = withdrawals(last.allocation, allocation, graph, ended)
-
-        # 5. An assignment for each defender.
-        orders = self._assigner.assign(snapshot, graph, allocation, last.orders)
-        assignments, right_of_way = with_right_of_way(
-            scenario, snapshot, traffic, orders.assignments, last.right_of_way
-        )
-        self._decision = _Decision(turn, allocation, orders, right_of_way)
-
-        # 6. The plan: names, the bound, faults, and the cause of each withdrawal.
-        cordons = cordons_of(scenario, allocation.coalitions)
-        draft = self._slots.draft(observation, self._referee, muddled, assignments, cordons)
-        if withdrawn:
-            draft = draft._replace(yielded=yielded(scenario, snapshot, traffic, withdrawn))
-        plan = self._builder.in_play(draft, observation, ruling, withdrawn, self._slots.names)
-        self._history.record(snapshot.now, plan.assignments)
-        return plan
 
     def _suspend(self, observation: Observation, muddled: set[int]) -> Plan:
         """A period in which the defense is stopped, or the time cannot be trusted."""
         self._forget_decisions()
+        self._roster.suspend()
         self._referee.suspend(carrying=not self.running)
-        idle = self._undecided.orders.assignments
-        draft = self._slots.draft(observation, self._referee, muddled, idle, ())
+        for row in () if self.running else list(self._releases.leaving):
+            self._releases.let_go(row)
+        idle, nothing = self._undecided.orders.assignments, self._undecided.allocation
+        draft = self._draft(observation, muddled, idle, nothing)
         return self._builder.suspended(draft, observation, self.outage if self.running else None)
+
+    def _observe(self, now: float, poses: PoseBuffer) -> Observation:
+        ages, released = poses.ages(now), self._releases.released
+        if some(released):
+            ages.fresh[len(self._scenario.attackers) :] &= ~released
+        return Observation(poses, ages, self._controllers)
+
+    def _draft(
+        self,
+        observation: Observation,
+        muddled: set[int],
+        assignments: tuple[Assignment, ...],
+        allocation: Allocation,
+    ) -> Plan:
+        coalitions = allocation.coalitions
+        draft = self._slots.draft(observation, self._referee, muddled, assignments, coalitions)
+        if self._scenario.entrances:
+            draft = draft._replace(sealed=allocation.seal is not None)
+        return self._with_releases(draft)
+
+    def _with_releases(self, plan: Plan) -> Plan:
+        """The plan with the defenders that are leaving, and with no work for the released."""
+        if not (self._releases.leaving or some(self._releases.released) or plan.released):
+            return plan
+        released, leaving = self._releases.names()
+        assignments = tuple(
+            Assignment(a.defender, None, rank=a.rank, released=True)
+            if a.defender in released
+            else a._replace(released=False)
+            for a in plan.assignments
+        )
+        return plan._replace(assignments=assignments, released=released, leaving=leaving)
+
+    def _row_of(self, name: str) -> int:
+        """A defender's index in its team. An unknown name is an InputError."""
+        return self._scenario.defenders.index(self._scenario.defender(of_kind(str, name, "name")))
 
     def _forget_decisions(self) -> None:
         self._decision = self._undecided
         self._allocator: Allocator = Allocator(self._evaluator, self._catalogue)
+        self._shut_out.forget()

@@ -128,7 +128,7 @@ def left_beside(new: Coalition, existing: Sequence[Coalition]) -> list[Coalition
         if set(old.rows).isdisjoint(new.rows)
         and not (old.formation is new.formation and new.formation.stationary)
     )
-    return [old for old in rest if old.assigned.any()]
+    return [old for old in rest if old.assigned.any() or old.is_seal]
 
 
 def _distances(snapshot: Snapshot, formation: Formation) -> Floats:

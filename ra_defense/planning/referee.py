@@ -1,7 +1,7 @@
 """The referee: it decides captures and arrivals from the poses, and finds who breaks the rules."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +44,8 @@ class Ruling(NamedTuple):
 class Referee:
     """The judge of one game. `states` has what has become of each attacker so far."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.states = AttackerStates(scenario)
+    def __init__(self, scenario: Scenario, kept_out: Callable[[int, Floats], bool]) -> None:
+        self.states = AttackerStates(scenario, kept_out)
         self._scenario, self._count = scenario, len(scenario.attackers)
         self._captives = CaptiveMonitor(scenario, self.states)
         self._speeds = SpeedMonitor(scenario)

@@ -20,7 +20,10 @@ from ra_defense.util.jit import Dense, DenseMask, DenseMasks, Mask, Out, kernel
 
 
 class Observation(NamedTuple):
-    """What the planner is given in one period: the poses, their ages and the controllers' word."""
+    """What the planner is given in one period: the poses, their ages and the controllers' word.
+
+    The pose of a defender that is released is never fresh, so that nothing rests on it.
+    """
 
     poses: PoseBuffer
     ages: PoseAges
@@ -43,6 +46,8 @@ class Snapshot(NamedTuple):
     bound_for:    the post, if any, for which each defender is well under way.
     drift:        how far each defender may be from its pose, because that is late.
     staleness:    what overdue poses cost each pair.
+    in_view:      the attackers whose poses are fresh.
+    located:      the defenders whose poses are fresh and good enough for a capture.
     """
 
     now: float
@@ -63,6 +68,23 @@ class Snapshot(NamedTuple):
     bound_for: Floats
     drift: Floats
     staleness: Staleness
+    in_view: Flags
+    located: Flags
+
+    def without(self, row: int) -> "Snapshot":
+        """The snapshot as it would be if that defender had been released."""
+        stays = np.arange(len(self.present)) != row
+        usable = self.usable & stays[:, None]
+        return self._replace(
+            present=self.present & stays,
+            playable=self.playable & stays[:, None],
+            usable=usable,
+            blind=self.blind & stays[:, None],
+            opposed=np.asarray(usable.any(axis=0)),
+            usable_count=int(usable.sum()),
+            most_matched=min(int(usable.any(axis=axis).sum()) for axis in (0, 1)),
+            located=self.located & stays,
+        )
 
     @property
     def attackers(self) -> Floats:
@@ -85,7 +107,8 @@ def take_snapshot(
     poses, ages, controllers = observation
     _, count = shape = ruling.gaps.shape
     drives = controllers.able & ages.fresh[count:]
-    present = drives & controllers.faultless & ~poses.doubted()[count:]
+    located = ages.fresh[count:] & ~poses.doubted()[count:]
+    present = drives & controllers.faultless & located
     pairs = np.empty(shape, bool), np.empty(shape, bool), np.empty(shape, bool)
     opposed = np.zeros(count, bool)
     counts = _classify_pairs(
@@ -102,6 +125,8 @@ def take_snapshot(
         history.bound_for(ages.now),
         poses.rules.drift(ages)[count:],
         staleness.margins(ages, controllers, poses.pose[:count, :2], ruling.gaps),
+        ages.fresh[:count],
+        located,
     )
 
 
@@ -130,6 +155,8 @@ def snapshot_at_start(scenario: Scenario) -> Snapshot:
         bound_for=np.full((len(defenders), 2), np.nan),
         drift=np.zeros(len(defenders)),
         staleness=NO_STALENESS,
+        in_view=attackers,
+        located=defenders,
     )
 
 
@@ -184,7 +211,10 @@ class AssignmentHistory:
         self._driving, self._any_post = np.zeros(count, bool), False
 
     def record(self, now: float, assignments: Sequence[Assignment]) -> None:
-        orders = [(a.post, bool(a.attacker or a.post) and not a.stands) for a in assignments]
+        orders = [
+            (None, True) if a.free else (a.post, bool(a.attacker or a.post) and not a.stands)
+            for a in assignments
+        ]
         if orders != self._orders:
             self._orders, self._driving = orders, np.array([drives for _, drives in orders])
             posts = np.array([post[:2] if post else (np.nan, np.nan) for post, _ in orders])

@@ -4,17 +4,20 @@ Listed attackers keep their rows. Tracked ones take turns in a fixed number of f
 """
 
 from collections import Counter, deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import compress
 
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.tracking.track_manager import TrackManager
-from ra_defense.planning.plan import Assignment, Cordon, Phase, Plan
+from ra_defense.planning.allocation import Coalition
+from ra_defense.planning.assignments import cordons_of
+from ra_defense.planning.guarding.shut_out import ShutOut
+from ra_defense.planning.plan import SHUT_OUT, Assignment, Cordon, Phase, Plan
 from ra_defense.planning.referee import Referee
 from ra_defense.planning.snapshot import Observation
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER
-from ra_defense.util.arrays import Flags
+from ra_defense.util.arrays import Flags, some
 
 MOST_REMEMBERED = 100
 
@@ -25,13 +28,17 @@ class TrackSlots:
     """The name in each attacker's row, and what became of the tracked attackers that left theirs.
 
     The latest of those stay in the plan by name. Earlier ones are only counted, in `forgotten`.
+
+    One that is lost outside the seal is *shut out*, until some way is no longer shut. It counts as
+    stopped whenever the seal is held.
     """
 
-    def __init__(self, scenario: Scenario, tracks: TrackManager | None) -> None:
+    def __init__(self, scenario: Scenario, tracks: TrackManager | None, seal: ShutOut) -> None:
         self.names = [attacker.name for attacker in scenario.attackers]
         self.names[scenario.slot_rows.start :] = [""] * scenario.track_slots
         self.forgotten: Counter[str] = Counter()
-        self._scenario, self._tracks = scenario, tracks
+        self._scenario, self._tracks, self._seal = scenario, tracks, seal
+        self._shut_out: dict[str, None] = {}
         self._past: deque[tuple[str, tuple[str, ...]]] = deque()
         self._gone: dict[str, tuple[str, ...]] = {}
 
@@ -48,14 +55,26 @@ class TrackSlots:
             if (old := self.names[row]) != (new := poses.names[row]):
                 # One that came and went while the game was suspended is no part of it.
                 if old and old not in doubts.listed_robots and states.has_seen(row):
-                    self._remember(old, tuple(key for key in _STATES if getattr(states, key)[row]))
-                self.names[row] = new
+                    its = tuple(key for key in _STATES if getattr(states, key)[row])
+                    if self._seal.outside[row] and "unaccounted" not in its:
+                        self._shut_out[old], its = None, ("in_play",)
+                    self._remember(old, its)
+                self.names[row], self._seal.outside[row] = new, False
                 referee.reassign(row, taken=bool(new))
         for row in doubts.may_have_arrived if running else ():
             states.unaccounted[row] = states.in_play[row] or states.captured[row]
         for row, other in doubts.swapped:
             states.confuse(row, other, poses.seen.item(row), poses.pose[row, :2])
         return doubts.muddled
+
+    def with_unseen(self, seal: Coalition, now: float) -> Coalition:
+        """The seal with what it stops out of view: tracks that are missing, lost or yet unnamed."""
+        unseen = bool(
+            self._shut_out or self.forgotten[SHUT_OUT] or some(seal.covered > seal.assigned)
+        )
+        if self._tracks and not unseen:
+            unseen = self._tracks.unknown(now) != self._tracks.unknown(now, self._seal.is_outside)
+        return seal._replace(unseen=unseen, lost=tuple(self._shut_out))
 
     def put_in_play(self, rows: Collection[int]) -> set[int]:
         """Follow these captives as attackers again. Returns those that may have been swapped."""
@@ -65,9 +84,11 @@ class TrackSlots:
         """Keep the name of an attacker that has left its slot, in these lists of the plan."""
         self._past.append((name, states))
         if len(self._past) > MOST_REMEMBERED:
-            _, oldest = self._past.popleft()
+            name, oldest = self._past.popleft()
             is_known = oldest == ("captured",) or "reached" in oldest
-            self.forgotten[oldest[0] if is_known else "lost"] += 1
+            lost = SHUT_OUT if name in self._shut_out else "lost"
+            self._shut_out.pop(name, None)
+            self.forgotten[oldest[0] if is_known else lost] += 1
         self._gone = {key: tuple(n for n, its in self._past if key in its) for key in _STATES}
 
     def draft(
@@ -76,10 +97,10 @@ class TrackSlots:
         referee: Referee,
         muddled: Collection[int],
         assignments: tuple[Assignment, ...],
-        cordons: tuple[Cordon, ...],
+        coalitions: Sequence[Coalition],
     ) -> Plan:
         """A draft of the plan, which has every attacker by name but no time, phase or cause."""
-        states = referee.states
+        states, cordons = referee.states, cordons_of(self._scenario, coalitions)
         plan = Plan(
             0.0,
             Phase.RUNNING,
@@ -98,6 +119,11 @@ class TrackSlots:
         if not self._scenario.track_slots:
             return plan
         names, rows = self.names, self._scenario.rows
+        is_sealed = any(coalition.is_seal for coalition in coalitions)
+        if not self._seal.is_shut and (self._shut_out or self.forgotten[SHUT_OUT]):
+            self._shut_out = {}
+            self.forgotten["lost"] += self.forgotten.pop(SHUT_OUT, 0)
+        lost = [coalition.lost for coalition in coalitions if coalition.is_active]
         plan = plan._replace(
             assignments=tuple(
                 a._replace(
@@ -107,18 +133,23 @@ class TrackSlots:
                 for a in assignments
             ),
             cordons=tuple(
-                Cordon(c.defenders, tuple(names[rows[a]] for a in c.attackers)) for c in cordons
+                Cordon(c.defenders, gone + tuple(names[rows[a]] for a in c.attackers))
+                for c, gone in zip(cordons, lost, strict=True)
             ),
         )
         if not self._tracks:
             return plan
-        unknown, fault = self._tracks.unknown(observation.ages.now)
+        now = observation.ages.now
+        unknown, fault = self._tracks.unknown(now, *[self._seal.is_outside] * is_sealed)
+        forgotten = {key: count for key, count in self.forgotten.items() if count}
+        if SHUT_OUT in forgotten and not is_sealed:
+            forgotten["lost"] = forgotten.get("lost", 0) + forgotten.pop(SHUT_OUT)
         counts = states.in_play | states.unaccounted
         return plan._replace(
             tracks=observation.poses.tracked(),
             muddled=tuple(names[row] for row in sorted(muddled) if counts[row]),
             unknown=unknown,
-            forgotten=dict(self.forgotten),
+            forgotten=forgotten,
             faults={TRACKER: fault} if fault else {},
         )
 

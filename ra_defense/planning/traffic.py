@@ -1,5 +1,6 @@
 """Traffic among robots with bodies: who is in whose way, and who has the right of way."""
 
+from collections.abc import Collection
 from itertools import compress
 from typing import NamedTuple
 
@@ -33,6 +34,10 @@ class Traffic(NamedTuple):
     disturbed: Flags
     detour: Floats
     obstruction: Obstruction | None
+
+    def delayed_by(self, seconds: float) -> "Traffic":
+        """The traffic for a defender that is to set out only after so many seconds."""
+        return self._replace(obstruction=self.obstruction and self.obstruction.delayed_by(seconds))
 
 
 class RightOfWay(NamedTuple):
@@ -82,12 +87,13 @@ def with_right_of_way(
     traffic: Traffic,
     assignments: tuple[Assignment, ...],
     before: RightOfWay,
+    guards: Collection[int] = (),
 ) -> tuple[tuple[Assignment, ...], RightOfWay]:
     """The assignments with their `rank` and `obstacles`, and what they were ranked by.
 
     A defender that is parked does not give way at all. Of the rest, one with a guarantee goes
-    first, and a narrow guarantee before a wide one. The slack of defenders that have met is
-    frozen, or two would take turns at yielding.
+    first, and a narrow guarantee before a wide one. The `guards` count as having one. The slack of
+    defenders that have met is frozen, or two would take turns at yielding.
     """
     if not separation(scenario).matters:
         return assignments, before
@@ -97,6 +103,7 @@ def with_right_of_way(
         for a, centre in zip(assignments, snapshot.centres.tolist(), strict=True)
     ]
     parked, committed = np.logical_and(parks, there), np.array([a.committed for a in assignments])
+    committed[list(guards)] = True
     slack = np.array([a.value if a.value > 0 else np.inf for a in assignments])
     slack = np.where(traffic.meeting & np.isfinite(before.slack), before.slack, slack)
     order = np.lexsort(np.array([slack, np.logical_not(parks), ~committed, ~parked]))

@@ -67,6 +67,15 @@ def within_wheel_limits(robot: Robot, command: Command) -> Command:
     )
 
 
+def within_limits(robot: Robot, command: Command) -> Command:
+    """Any finite twist, slowed along the same arc to one that the robot can hold."""
+    forward, left, turn = command
+    left *= robot.drive is Drive.HOLONOMIC
+    share = shortening(math.hypot(forward, left), robot.speed)
+    share = min(share, shortening(abs(turn), robot.turn_rate))
+    return within_wheel_limits(robot, Command(share * forward, share * left, share * turn))
+
+
 def attainable(robot: Robot, twist: Command, command: Command, duration: float) -> Command:
     """The twist nearest to a command that the robot can reach from `twist` in that time."""
     command = within_wheel_limits(robot, command)

@@ -144,7 +144,7 @@ def _check_unique(robots: list[tuple[Entry, Robot]], tracker: Tracker | None) ->
                     f"'{robot.base_frame}' on {robot.tf_topic} is {owner}'s frame too; give each "
                     "robot its own base_frame or tf_topic"
                 )
-        for topic in (robot.pose_topic, robot.cmd_topic):
+        for topic in filter(None, (robot.pose_topic, robot.cmd_topic, robot.request_topic)):
             if topic in topics:
                 raise entry.error(f"the topic '{topic}' is used twice")
             topics.add(topic)

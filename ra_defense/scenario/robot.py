@@ -75,6 +75,7 @@ class Robot:
         default=(), compare=False, repr=False, kw_only=True
     )
     track_width: float = 0.0
+    request_topic: str = field(default="", kw_only=True)
 
     @cached_property
     def half_track(self) -> float:
@@ -111,6 +112,16 @@ class Robot:
         # At a speed s, that accelerates a wheel by up to (1 + ratio) s² / (2 lookahead).
         push = self.acceleration * 2 / (1 + self._wheel_ratio)
         return min(self.wheel_bound, self.lookahead * swing, math.sqrt(self.lookahead * push))
+
+    @cached_property
+    def top_point_speed(self) -> float:
+        """The most that any command can make of the control point's speed."""
+        if self.drive is Drive.HOLONOMIC:
+            return self.speed
+        sideways = self.lookahead * self.spin_rate
+        if not self.half_track:
+            return math.hypot(self.speed, sideways)
+        return max(self.speed, math.hypot(self.speed - self.spin_rate * self.half_track, sideways))
 
     @cached_property
     def point_acceleration(self) -> float:

@@ -45,6 +45,7 @@ _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
     "method": lambda entry: entry.choice(Method),
     "pose_topic": read_topic,
     "cmd_topic": read_topic,
+    "request_topic": read_topic,
     "tf_topic": read_topic,
     "base_frame": lambda entry: entry.text().lstrip("/"),
     "pose_type": lambda entry: entry.choice(PoseType),
@@ -63,8 +64,9 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
             f"illegal robot name '{name}': use a letter, then up to 63 letters, digits "
             "or single underscores"
         )
-    if "method" in keys and not is_defender:
-        raise keys["method"].error("only defenders have a method")
+    for key in ("method", "request_topic"):
+        if key in keys and not is_defender:
+            raise keys[key].error(f"only defenders have a {key}")
     x, y, heading = (*keys["start"].numbers("x, y", "x, y, heading"), 0.0)[:3]
     given = {key: read(keys[key]) for key, read in _OPTIONAL.items() if key in keys}
     model = keys["model"].choice(RobotModel) if "model" in keys else None

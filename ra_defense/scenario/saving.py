@@ -20,7 +20,8 @@ from ra_defense.util.parsing import Entry, read_document
 from ra_defense.util.storage import replacing
 
 _DECIMALS = 6
-_WIRING = ("pose_topic", "cmd_topic", "pose_offset", "tf_topic", "base_frame")  # one robot's own
+# The keys that are one robot's own.
+_WIRING = ("pose_topic", "cmd_topic", "request_topic", "pose_offset", "tf_topic", "base_frame")
 
 
 def write_with_defenders(scenario: Scenario, source: Path, path: Path, starts: Floats) -> list[str]:

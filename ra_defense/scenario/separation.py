@@ -21,11 +21,14 @@ class Separation:
     contact: with their centres closer than this, they may.
     range:   the gap beyond `contact` within which the defender reacts to the other.
     berth:   how far its control point keeps from the centre of one that has stopped.
+    touch:   with their measured centres closer than this, they may touch even at rest. It is all
+             that a defender keeps while it docks: creeps straight onto a post.
 
     post_gap: how far apart two teammates' posts, or the routes to them, must be. It has a column
              for each defender, and is negative for two that cannot touch.
 
     `matters` says that some pair is solid, and `among_defenders` that two teammates are.
+    `docking_distance` is how close any two of those can park, or else zero.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -49,6 +52,10 @@ class Separation:
             self.contact + self.range / 8, [[d.lookahead] for d in defenders]
         )
         self.post_gap: Floats = np.where(self.solid, self.contact + self.range, -1)[:, count:]
+        self.touch: Floats = 1.01 * (radius[count:, None] + radius) + 2 * scenario.pose_error
+        closest = self.touch[:, count:].max(where=self.solid[:, count:], initial=0.0)
+        slack = max(1.5 * scenario.pose_error, scenario.capture_radius / 20)
+        self.docking_distance = float(closest and closest + slack)
         self._count = count
 
     def shares(self, places: Floats, drift: Floats) -> Floats:

@@ -22,6 +22,7 @@ from ra_defense.sim.faults import Fault, FaultInjector, FaultKind
 from ra_defense.sim.ground_truth import GroundTruth
 from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.policy import Policy
+from ra_defense.sim.requests import Requester
 from ra_defense.sim.sensors import AdversarialSensors, Sensors, is_adversarial
 from ra_defense.util.arrays import Floats, every
 from ra_defense.util.errors import chosen, whole
@@ -73,11 +74,15 @@ def simulate(
     seed: int = 0,
     *,
     faults: bool = False,
+    requests: bool = False,
 ) -> Result:
-    """Play the scenario to its end. With `faults`, poses and drives fail as the seed has it."""
+    """Play the scenario to its end. With `faults`, poses and drives fail as the seed has it.
+
+    With `requests`, random and hostile twists are requested of the defenders.
+    """
     scenario = scenario_of(strategies)
     policy, seed = chosen(Policy, policy, "policy"), whole(seed, "seed")
-    ticks = play(scenario, strategies, policy, seed, faults=faults)
+    ticks = play(scenario, strategies, policy, seed, faults=faults, requests=requests)
     (last,) = deque(ticks, maxlen=1)
     return Result.of(last.plan)
 
@@ -88,7 +93,13 @@ def _command_array(*teams: Iterable[Command]) -> Floats:
 
 
 def play(
-    scenario: Scenario, strategies: StrategyFor, policy: Policy, seed: int, *, faults: bool = False
+    scenario: Scenario,
+    strategies: StrategyFor,
+    policy: Policy,
+    seed: int,
+    *,
+    faults: bool = False,
+    requests: bool = False,
 ) -> Iterator[Tick]:
     """Yield the game period by period, up to and including the one in which it ends.
 
@@ -116,7 +127,9 @@ def play(
     truth = GroundTruth(defense, intruders, seed, exact=exact)
     if injector and truth.tracker and truth.tracker.flaky:
         injector.begun.append(Fault(FaultKind.FLAKY, (), 0.0, math.inf))
+    requester = Requester(scenario, seed) if requests else None
     at_wall: list[str] = []
+    plan = None
     for tick in itertools.count():
         now = tick * scenario.period
 
@@ -133,8 +146,9 @@ def play(
             received = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
 
         # 2. Run the defense, and see who is still in play.
-        defender_commands, plan = truth.step(now, stamp, received, poses)
-        goes_on, moving = plan.phase is not Phase.OVER, present & ~truth.out
+        wanted = requester.requests(now, poses, plan) if requester else None
+        defender_commands, plan = truth.step(now, stamp, received, poses, wanted)
+        goes_on, moving = plan.phase is not Phase.OVER, present & ~(truth.out | truth.halted)
         if injector:
             captured, reached = (
                 [scenario.rows[n] for n in out] for out in (plan.captured, plan.reached)
@@ -148,7 +162,7 @@ def play(
         if not goes_on:
             return
         if intruders.rows:
-            intruders.remove_later(now, present & ~moving)
+            intruders.remove_later(now, present & truth.out & ~moving)
 
         # 3. The attackers choose their commands, and every robot moves.
         attackers.observe_assignments(plan.assignments)

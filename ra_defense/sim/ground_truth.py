@@ -16,7 +16,8 @@ import shapely
 from ra_defense.defense import Defense, Step
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.planning.attacker_states import AttackerStates
-from ra_defense.planning.plan import Cordon, Phase, Plan
+from ra_defense.planning.plan import Cordon, Event, Phase, Plan
+from ra_defense.scenario.kinematics import Command
 from ra_defense.scenario.tracker import TRACKER, slot_of, with_tracks_renamed
 from ra_defense.sim.faults import Received
 from ra_defense.sim.intruders import IntruderSchedule, SimulatedTracker
@@ -30,6 +31,7 @@ class GroundTruth:
     """A wrapper of a `Defense` that corrects its plans by what has truly happened.
 
     out:       the attackers that have been captured or have arrived.
+    halted:    the intruders that have walked unseen into the reach of a guard, and stopped there.
     misreport: what the last plan had wrong about which attackers there are, if anything.
     tracker:   the simulated tracker, if the scenario has one.
     """
@@ -40,6 +42,7 @@ class GroundTruth:
         self._defense, self._intruders, tracker = defense, intruders, defense.scenario.tracker
         self._names = [attacker.name for attacker in intruders.scenario.attackers]
         self.out: Flags = np.zeros(len(self._names), bool)
+        self.halted: Flags = np.zeros(len(self._names), bool)
         self.misreport = ""
         self.tracker = SimulatedTracker(intruders, tracker.type, seed) if tracker else None
         self._labels = TrackLabels(intruders)
@@ -48,8 +51,16 @@ class GroundTruth:
         self._moving_on = np.zeros(len(self._names), bool)
         self._known = np.zeros(len(self._names), bool)
         self._last_places = np.full((len(self._names), 2), np.nan)
+        self._told: set[str] = set()  # whose arrival has had its event
 
-    def step(self, now: float, stamp: float, received: Received, poses: Floats) -> Step:
+    def step(
+        self,
+        now: float,
+        stamp: float,
+        received: Received,
+        poses: Floats,
+        requests: Mapping[str, Command] | None = None,
+    ) -> Step:
         """Run the defense for a period on the `received` poses, given the true `poses`.
 
         The plan comes back under the attackers' true names, and with their true arrivals.
@@ -61,10 +72,11 @@ class GroundTruth:
         if detections is not None:
             stamps[TRACKER] = stamp
         reported = {name: pose for name, (_, pose) in listed.items()}
-        commands, plan = self._defense.step(now, reported, stamps, detections)
+        commands, plan = self._defense.step(now, reported, stamps, detections, requests=requests)
         if self.tracker:
             plan = self._labels.relabelled(plan, poses)
             self.misreport = self._labels.misreport
+            self._halt_unseen(plan, poses)
         for name in set(plan.moved_on).intersection(plan.in_play, reported).difference(plan.faults):
             is_new = stamps[name] == stamp
             if is_new and shapely.contains_xy(self._defense.scenario.target, *reported[name][:2]):
@@ -81,6 +93,20 @@ class GroundTruth:
         if self._states and not self._moving_on[row]:
             self._states.release(row, arrived=False)
         self._moving_on[row] = True
+
+    def _halt_unseen(self, plan: Plan, poses: Floats) -> None:
+        """Stop each intruder that a guard captures while the planner cannot see it.
+
+        The seal's guarantee is about where attackers truly are. One that is in view is left to the
+        planner to call captured, which is later, and so the harder test.
+        """
+        scenario, count = self._intruders.scenario, len(self._names)
+        guards = [count + row for row, a in enumerate(plan.assignments) if a.docks]
+        gaps = length(poses[:count, None, :2] - poses[guards, :2]).min(axis=1, initial=np.inf)
+        is_in_reach = gaps <= scenario.capture_radius - 2 * scenario.pose_error
+        unseen = [n not in plan.tracks or n in plan.faults or n in plan.late for n in self._names]
+        is_intruder = np.arange(count) >= self._intruders.rows.start
+        self.halted = is_in_reach & (self.halted | is_intruder & unseen) & ~self._moving_on
 
     def _detect(self, stamp: float, received: Received, poses: Floats) -> list[Detection] | None:
         """This period's detections, or None if the tracker has lost sight of every intruder at
@@ -130,7 +156,14 @@ class GroundTruth:
             self.misreport = (
                 f"{arrived_count} had arrived, while the bound was {plan.max_reaching},"
             )
+        events = [e for e in plan.events if not (e.kind == "reached" and e.subject in self._told)]
+        self._told.update(event.subject for event in events if event.kind == "reached")
+        for name in (name for name in reached if name not in self._told):
+            self._told.add(name)
+            x, y, _ = poses[names.index(name)].tolist()
+            events.append(Event("reached", name, plan.stamp, (x, y), f"{name} reaches the target"))
         return plan._replace(
+            events=tuple(events),
             in_play=tuple(name for name in plan.in_play if name not in reached),
             captured=tuple(name for name in plan.captured if name not in reached),
             reached=reached,
@@ -193,11 +226,11 @@ class TrackLabels:
         def keyed(given: Mapping[str, _Value]) -> dict[str, _Value]:
             return {true: value for name, value in given.items() if (true := true_name(name))}
 
+        def told(text: str) -> str:
+            return with_tracks_renamed(text, lambda track: known.get(track, "a false track"))
+
         def reworded(texts: Mapping[str, str]) -> dict[str, str]:
-            return {
-                name: with_tracks_renamed(text, lambda track: known.get(track, "a false track"))
-                for name, text in texts.items()
-            }
+            return {name: told(text) for name, text in texts.items()}
 
         former = {
             robots[r].name: plan.causes[n] for n, r in self._released.items() if n in plan.causes
@@ -212,6 +245,10 @@ class TrackLabels:
             late=keyed(plan.late),
             causes=reworded(former | keyed(plan.causes)),
             tracks=keyed(plan.tracks),
+            events=tuple(
+                e._replace(subject=told(e.subject), text=told(e.text), cause=told(e.cause))
+                for e in plan.events
+            ),
         )
         gone = (robots[row].name for row in sorted(self._carried_off))
         relabelled = relabelled._replace(captured=(*relabelled.captured, *gone))

@@ -9,8 +9,8 @@ from collections import deque
 import pytest
 
 import ra_defense as ra
+from ra_defense.planning.commentary import commentary
 from ra_defense.planning.controller_status import READY, StatusTable
-from ra_defense.planning.events import events
 from ra_defense.planning.plan import Assignment, Plan
 from ra_defense.planning.referee import Referee
 from ra_defense.planning.snapshot import Observation
@@ -92,7 +92,7 @@ def test_a_captive_that_moves_on_counts_again_and_can_arrive(hall):
     )
     assert hall.plan.causes == {hall.name: f"{hall.name}: it moved on after it was captured"}
     assert "moved on" in hall.plan.faults[hall.name]
-    assert any("has moved on" in line for line in events(plans[0], hall.plan))
+    assert any("has moved on" in line for line in commentary(plans[0], hall.plan))
     assert Plan.from_json(json.loads(json.dumps(hall.plan.to_json()))).moved_on == (hall.name,)
 
     plans = hall.walk(10 + 3j) + hall.stand(2)  # straight through d1's reach

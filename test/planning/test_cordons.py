@@ -9,7 +9,7 @@ import pytest
 from scipy.sparse import csgraph, csr_matrix
 
 import ra_defense as ra
-from ra_defense.planning.events import events
+from ra_defense.planning.commentary import commentary
 from ra_defense.planning.plan import Cordon, Phase, Plan
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
@@ -274,7 +274,7 @@ def test_the_story_of_a_cordon(write):
     game.run(3)
     game.unseen = {"d1"}
     game.run(1)
-    story = [line for pair in itertools.pairwise([None, *game.plans]) for line in events(*pair)]
+    story = [line for pair in itertools.pairwise([None, *game.plans]) for line in commentary(*pair)]
     assert story[0] == "d1 and d2 seal the target against a1, a2, a3, a4 and a5"
     assert {"the cordon of d1 and d2 ends", "d3 takes d1's post"} <= set(story)
     assert not any(line.startswith("pairs") for line in story)

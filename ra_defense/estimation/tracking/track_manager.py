@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ra_defense.estimation.tracking.track import Detection, Gate, Track
 from ra_defense.geometry.free_space import polygons
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import MAX_TRACKS, track_name
-from ra_defense.util.arrays import Flags
+from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.text import named
 
 MAX_DETECTIONS = 4 * MAX_TRACKS
@@ -186,14 +186,27 @@ class TrackManager:
             if self._messages.moment - track.last_seen > self._timeout:
                 self._drop(track)
 
-    def unknown(self, now: float) -> tuple[int, str]:
-        """How many attackers to count that have no name, and the tracker's fault, if any."""
+    def unknown(
+        self, now: float, is_stopped: Callable[[Floats], bool] = lambda _: False
+    ) -> tuple[int, str]:
+        """How many attackers to count that have no name, and the tracker's fault, if any.
+
+        None is counted at a place where any attacker `is_stopped`.
+        """
+
+        def count(tracks: Iterable[Track]) -> int:
+            return sum(
+                track.may_have_arrived
+                or not is_stopped(np.array([track.place.real, track.place.imag]))
+                for track in tracks
+            )
+
         source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
         tentatives = {
             t for t in self._tracks if t.row is None and (t.hits > 1 or t.silence_before > 0)
         }
-        unnamed = len(tentatives | self._initiation.likely())
-        uncertain = sum(track.may_be_another for track in self._tracks)
+        unnamed = count(tentatives | self._initiation.likely())
+        uncertain = count(track for track in self._tracks if track.may_be_another)
         if self._refusal or age > self._timeout:
             silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
             return max(unnamed + uncertain, 1), self._refusal or silence

@@ -18,6 +18,7 @@ from ra_defense.planning.plan import Assignment, Phase, Plan
 from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.sim.audit.true_seal import TrueSeal
 from ra_defense.sim.faults import Fault, FaultKind
 from ra_defense.sim.game import Tick
 from ra_defense.sim.ground_truth import MESSAGES_TO_NAME, TIME_TO_NAME
@@ -35,6 +36,8 @@ class GuaranteeChecker:
     promised:  some guarantee was given.
     cordons:   one was given by defenders on posts.
     shared:    one was given by shared work.
+    sealed:    the plan said that the target was sealed.
+    followed:  a defender that had a guarantee was free to follow a request.
     withdrawn: one was taken back before any fault, because robots or tracks met.
     faulty:    a fault began.
     shaken:    the bound rose after that.
@@ -57,6 +60,7 @@ class GuaranteeChecker:
         self._scenario = scenario
         self._true_values = _TrueValues(scenario, strategies) if strategies else None
         self._count = len(scenario.attackers)
+        self._true_seal = TrueSeal(scenario)
         self._has_bodies = any(robot.radius for robot in scenario.robots)
         radii = np.array([defender.radius for defender in scenario.defenders])
         self._contact = np.triu(radii[:, None] + radii, 1)
@@ -95,6 +99,7 @@ class GuaranteeChecker:
             self._moved_on,
             self._contacts,
             self._bound,
+            self._seal,
             self._drives,
             self._stale_guarantees,
         )
@@ -120,6 +125,7 @@ class GuaranteeChecker:
             if a.committed:
                 self.tested.add(a.strategy or defender.method.value)
                 self.least_value = min(self.least_value, a.value)
+                self.tally["followed"] |= a.free
             if a.cordon is not None:
                 self.tally["cordons" if a.part is None and a.line is None else "shared"] = 1
 
@@ -248,14 +254,37 @@ class GuaranteeChecker:
             return "the bound rose with no cause given"
         return None
 
+    def _seal(self, tick: Tick) -> str | None:
+        """Check that the guards truly shut every way while the plan says so, and go on doing so.
+
+        Before any fault, they may leave their posts only to stop more attackers.
+        """
+        plan, before = tick.plan, self._before
+        if plan.sealed:
+            self.tally["sealed"] = 1
+            guards = [row for row, a in enumerate(plan.assignments, self._count) if a.post]
+            is_misled = any(fault.kind is FaultKind.ASKEW for fault in tick.faults)
+            if not (is_misled or self._true_seal.is_shut(tick.poses[guards, :2])):
+                return "the target was said to be sealed, with a way open,"
+        elif before.sealed and not (tick.faults or plan.covered - before.covered):
+            return f"the seal was given up: {plan.why_open}," * (plan.phase is Phase.RUNNING)
+        return None
+
     def _drives(self, tick: Tick) -> str | None:
         """Check that no guarantee still rests on a defender whose drive has evidently failed."""
         for fault in tick.faults:
             if fault.visible + TIME_TO_NOTICE < self._now < fault.end:
                 assignment = tick.plan.assignments[fault.rows[0] - self._count]
-                if assignment.committed:
+                if assignment.committed or (
+                    tick.plan.sealed and self._is_guard(tick, fault.rows[0])
+                ):
                     return f"{assignment.defender} was {fault.kind.value} and still guaranteed"
         return None
+
+    def _is_guard(self, tick: Tick, row: int) -> bool:
+        """Whether some way would be open without that defender."""
+        others = np.delete(tick.poses[self._count :, :2], row - self._count, axis=0)
+        return not TrueSeal(self._scenario).is_shut(others)
 
     def _stale_guarantees(self, tick: Tick) -> str | None:
         """Check that a guarantee on late or missing poses has a positive value by the true ones."""

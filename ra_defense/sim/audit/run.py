@@ -60,6 +60,8 @@ class Report:
     shared:      shared work gave one.
     outnumbered: there were more attackers than defenders.
     strategies:  for each strategy, a guarantee rested on it.
+    sealed:      the plan said that the target was sealed.
+    followed:    a defender that had a guarantee followed a request.
     """
 
     games: int = 0
@@ -71,6 +73,8 @@ class Report:
     shared: int = 0
     outnumbered: int = 0
     strategies: Counter[str] = field(default_factory=Counter)
+    sealed: int = 0
+    followed: int = 0
 
     def add(self, other: "Report") -> None:
         self.games += other.games
@@ -82,6 +86,8 @@ class Report:
         self.shared += other.shared
         self.outnumbered += other.outnumbered
         self.strategies.update(other.strategies)
+        self.sealed += other.sealed
+        self.followed += other.followed
 
     def to_json(self) -> dict[str, Any]:
         data = {**vars(self), "violations": [violation._asdict() for violation in self.violations]}
@@ -96,6 +102,7 @@ def audit(
     margin: bool = True,
     workers: int = 0,
     faults: bool = False,
+    requests: bool = False,
     only: CoalitionKind | None = None,
     report: Report | None = None,
 ) -> Report:
@@ -103,6 +110,7 @@ def audit(
 
     Without `margin`, every positive value is guaranteed, which the audit should then disprove.
     With `faults`, poses and drives fail as well, and the plan must tell the truth about that.
+    With `requests`, random and hostile twists are requested of the defenders.
     With `only`, every game is drawn to test "cordons", or "shared" work.
     Each game is added to `report` as it ends, so one that is given survives an interruption.
     """
@@ -113,7 +121,7 @@ def audit(
     strategies.prepare(scenario.defenders)
     played = strategies if margin else without_margin(strategies)
     generator = AttackGenerator(scenario, played, seed, faults, only)
-    auditor = _Auditor(scenario, played, generator, faults, seed)
+    auditor = _Auditor(scenario, played, generator, faults, requests, seed)
     report = Report() if report is None else of_kind(Report, report, "report")
     with closing(_run(auditor, games, workers)) as results:
         for game in metered(results, "auditing", games):
@@ -136,9 +144,8 @@ def _checked(
     scenario: Scenario, checker: GuaranteeChecker, ticks: Iterable[Tick]
 ) -> tuple[Report, str | None]:
     cause = next(filter(None, map(checker.check, ticks)), None)
-    counts = {
-        key: checker.tally.pop(key, 0) for key in ("promised", "withdrawn", "cordons", "shared")
-    }
+    keys = "promised", "withdrawn", "cordons", "shared", "sealed", "followed"
+    counts = {key: checker.tally.pop(key, 0) for key in keys}
     counts["outnumbered"] = int(len(scenario.attackers) > len(scenario.defenders))
     tested = Counter(sorted(checker.tested))
     return Report(1, violations=[], faults=checker.tally, strategies=tested, **counts), cause
@@ -183,6 +190,7 @@ class _Auditor(NamedTuple):
     strategies: StrategyFor
     generator: AttackGenerator
     faults: bool
+    requests: bool
     seed: int
 
     def play(self, game: _AuditGame) -> _AuditResult:
@@ -192,7 +200,8 @@ class _Auditor(NamedTuple):
         else:
             attack = self.generator.draw(game.number)
         scenario = self.scenario.starting_from(attack.start)
-        ticks = play(scenario, self.strategies, attack.policy, attack.seed, faults=self.faults)
+        options = {"faults": self.faults, "requests": self.requests}
+        ticks = play(scenario, self.strategies, attack.policy, attack.seed, **options)
         intruders = IntruderSchedule(scenario, attack.seed)
         checker = GuaranteeChecker(
             intruders.scenario, self.strategies, tracked=bool(intruders.rows)

@@ -1,0 +1,150 @@
+"""Requests: which defenders may follow somebody else's twists until the next plan.
+
+This is the least restrictive control. A defender is free while the worst that it could do in that
+time would leave each of its guarantees with the margin that a new one needs. It plays its strategy
+from the first plan in which that is not so.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ra_defense.pairwise.guarantee import required_value
+from ra_defense.pairwise.selector import Choice, SelectionContext, StrategySelector
+from ra_defense.pairwise.strategy import FixedOption, is_parked
+from ra_defense.planning.allocation import Allocation
+from ra_defense.planning.guarding.roster import Watch
+from ra_defense.planning.outcomes import PairEvaluator, PairGraph, SelectorFor
+from ra_defense.planning.plan import Assignment
+from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.traffic import Traffic
+from ra_defense.scenario.robot import Robot
+from ra_defense.scenario.separation import separation
+from ra_defense.util.arrays import Flags, Floats, Integers, length, some
+
+_HYSTERESIS = 2.0  # times the reserve that keeps a defender free is what makes it free
+_PERIODS = 2  # until a defender has heard the next plan
+_BERTH = 3.0  # ranges, from a teammate that is on its way
+
+
+class RequestFilter:
+    """The judge of requests in one scenario. It keeps nothing between periods."""
+
+    def __init__(self, evaluator: PairEvaluator) -> None:
+        self._evaluator, self._scenario = evaluator, evaluator.scenario
+        scenario = self._scenario
+        fastest = max(attacker.speed for attacker in scenario.attackers)
+        tops = np.array([defender.top_point_speed for defender in scenario.defenders])
+        usual = np.array([defender.point_speed for defender in scenario.defenders])
+        accelerations = np.array([defender.point_acceleration for defender in scenario.defenders])
+        # How fast a value can fall, and how long it takes to slow to the speed that margins assume.
+        self._rates = fastest + tops * np.maximum(fastest / usual, 1)
+        self._slowing = (tops - usual) / accelerations
+        self._seconds = _PERIODS * scenario.period + self._slowing
+
+    def with_momentum(self, snapshot: Snapshot, were_free: Flags) -> Snapshot:
+        """The snapshot, with a new guarantee dearer for one that a request may have sped up."""
+        if not some(were_free):
+            return snapshot
+        extra = (were_free * self._rates * self._slowing)[:, None] + np.zeros(snapshot.gaps.shape)
+        staleness = snapshot.staleness
+        return snapshot._replace(staleness=staleness._replace(new=staleness.new + extra))
+
+    def free(
+        self,
+        asking: Flags,
+        were_free: Flags,
+        assignments: Sequence[Assignment],
+        stage: tuple[Snapshot, Traffic, PairGraph, Allocation, Watch],
+    ) -> Flags:
+        """Which of the defenders that are `asking` may follow their requests."""
+        snapshot, traffic, graph, allocation, watch = stage
+        free = asking & snapshot.present
+        if not some(free):
+            return free
+        error = self._scenario.pose_error
+        is_needed = np.array([a.committed or a.has_role for a in assignments])
+        is_there = [
+            bool(a.post or a.stands) and is_parked(a.post, centre, error)
+            for a, centre in zip(assignments, snapshot.centres, strict=True)
+        ]
+        under_way = is_needed & ~np.array(is_there)
+        for row in np.flatnonzero(free).tolist():
+            mine, factor = assignments[row], 1.0 if were_free[row] else _HYSTERESIS
+            if self._is_in_the_way(row, assignments, under_way, snapshot.centres, factor):
+                free[row] = False
+            elif not mine.committed:
+                free[row] = not (mine.matched or mine.has_role)
+            elif row in watch.holders or mine.stands:
+                free[row] = False
+            else:
+                wary = traffic.delayed_by(factor * self._seconds.item(row))
+                surplus = self._surplus(row, snapshot, wary, graph, allocation)
+                free[row] = surplus > factor * self._rates[row] * self._seconds[row]
+        return free
+
+    def _is_in_the_way(
+        self,
+        row: int,
+        assignments: Sequence[Assignment],
+        under_way: Flags,
+        centres: Floats,
+        factor: float,
+    ) -> bool:
+        """Whether a defender's body could hold up a teammate that is needed, or be held up by it.
+
+        One that is close could. So could any that is yet to park, if this one is needed too.
+        """
+        bodies, count = separation(self._scenario), len(self._scenario.attackers)
+        others = under_way & bodies.solid[row, count:]
+        if not some(others):
+            return False
+        parking = [bool(a.post) for a in assignments]
+        if assignments[row].committed and some(others & parking):
+            return True
+        berth = bodies.contact[row, count:] + (_BERTH + factor - 1) * bodies.range[row, count:]
+        return some(others & (length(centres - centres[row]) < berth))
+
+    def _surplus(
+        self,
+        row: int,
+        snapshot: Snapshot,
+        traffic: Traffic,
+        graph: PairGraph,
+        allocation: Allocation,
+    ) -> float:
+        """The least by which a defender's values exceed what new guarantees would require."""
+        columns, choose = _work_of(row, graph, allocation)
+        rows = np.array([row])
+        staleness = snapshot.staleness.at((rows[:, None], columns))
+        context = SelectionContext(moving=True, staleness=staleness)
+        found = self._evaluator.evaluate_role(choose, snapshot, traffic, rows, columns, context)
+        surplus = found.value - required_value(found, staleness, detour=traffic.detour[row])
+        return float(np.nan_to_num(surplus, nan=-math.inf).min(initial=math.inf))
+
+
+def _work_of(row: int, graph: PairGraph, allocation: Allocation) -> tuple[Integers, SelectorFor]:
+    """The attackers that a defender is guaranteed against, and the choice by which it is."""
+    coalition = next((c for c in allocation.coalitions if row in c.rows), None)
+    if coalition is None:
+        columns = allocation.matching[[row]]
+        return columns, lambda *_: _only(graph.choice(row, columns.item(0)))
+    index = coalition.rows.index(row)
+    role, option = coalition.formation.roles[index], coalition.members[index].option
+
+    def choose(defender: Robot, attacker: Robot) -> StrategySelector | None:
+        selector = role(defender, attacker)
+        return _only(selector.choices[option]) if selector else None
+
+    return np.flatnonzero(coalition.covered), choose
+
+
+@lru_cache(maxsize=256)
+def _only(choice: Choice) -> StrategySelector:
+    """A selector that has no other choice."""
+    strategy = choice.strategy
+    return StrategySelector(
+        {choice.name: FixedOption(strategy, choice.option) if strategy.posts else strategy}
+    )
