@@ -51,7 +51,10 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml", "resource/activate.bash"]),
         (f"share/{NAME}/launch", files("launch/*.launch.py")),
-        (f"share/{NAME}/config", files("config/*.yaml", "config/*.rviz", "config/*.xml")),
+        (
+            f"share/{NAME}/config",
+            files("config/*.yaml", "config/*.rviz", "config/*.xml", "config/*.json"),
+        ),
         (f"share/{NAME}/config/maps", files("config/maps/*")),
         (f"lib/{NAME}", forwarders()),
     ],
@@ -59,8 +62,9 @@ setup(
     extras_require={
         "ros": [f"ros-{wheel}" for wheel in ROS_WHEELS],
         "ros-jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],
+        "record": ["mcap>=1.6", "rosbags>=0.10"],
         # launch_pytest fails with pytest 8.4.
-        "test": ["hypothesis", "pytest<8.4", "pytest-xdist"],
+        "test": ["hypothesis", "jsonschema", "pytest<8.4", "pytest-xdist"],
         "lint": ["mypy", "ruff", "types-PyYAML"],
         "benchmark": ["hj_reachability==0.7.0"],
     },

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ra_defense.control.controller import Controller, State
@@ -15,10 +16,12 @@ from ra_defense.pairwise.registry import Strategies, StrategyFor
 from ra_defense.planning.plan import Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.planning.relief import Answer
+from ra_defense.recording.files import DEFAULT_LIMIT, check_destination
+from ra_defense.recording.inputs import PlannerParts
 from ra_defense.scenario.kinematics import Command
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER
-from ra_defense.util.errors import InputError
+from ra_defense.util.errors import InputError, whole
 from ra_defense.util.parsing import suggestion
 
 Report = tuple[int, tuple[float, float, float], float]
@@ -41,6 +44,9 @@ class Defense:
 
     `pose_timeout` is for robots with none of their own. With `timed`, the game ends at the
     scenario's time limit. `scenario` replaces that of the strategies, as from `starting_from`.
+
+    `record` is an .mcap file or a folder to record the game in, of which `record_limit` megabytes
+    are kept. Call `close` at the end.
     """
 
     def __init__(
@@ -50,12 +56,16 @@ class Defense:
         pose_timeout: float = DEFAULT_POSE_TIMEOUT,
         timed: bool = False,
         scenario: Scenario | None = None,
+        record: str | Path | None = None,
+        record_limit: int = DEFAULT_LIMIT,
     ) -> None:
         scenario = scenario or getattr(strategies, "scenario", None)
         if not (callable(strategies) and isinstance(scenario, Scenario)):
             raise InputError(f"Defense takes a Strategies, not a {type(strategies).__name__}")
         if not 0 < (timeout := _number(pose_timeout, "pose_timeout")) < math.inf:
             raise InputError(f"pose_timeout must be a positive number, not {pose_timeout!r}")
+        limit = whole(record_limit, "record_limit")
+        destination = None if record is None else check_destination(record, limit)
         self.scenario = scenario
         self._with_slots = scenario.with_track_slots
         self._rows = {robot.name: self._with_slots.rows[robot.name] for robot in scenario.listed}
@@ -68,6 +78,12 @@ class Defense:
         for controller in self._controllers:
             controller.prepare()
             controller.state = State.NO_ATTACKER  # it need not wait to hear of a planner
+        self._recorder = None
+        if destination:
+            from ra_defense.recording.recorder import Recorder  # noqa: PLC0415 - an extra
+
+            parts = PlannerParts(self._planner, self._poses, self._tracks)
+            self._recorder = Recorder(destination, scenario, parts, limit)
 
     def step(
         self,
@@ -126,7 +142,7 @@ class Defense:
     def stop(self) -> None:
         """From the next step, halt every robot and guarantee nothing. Robots may be carried."""
         self._planner.running = False
-        self._poses.carried[:] = True
+        self._poses.allow_carrying()
 
     def start(self) -> None:
         """Resume after `stop`."""
@@ -148,6 +164,11 @@ class Defense:
     def recall(self, name: str) -> Answer:
         """Take a released defender back as a spare, or call off its release."""
         return self._planner.recall(name)
+
+    def close(self) -> None:
+        """Finish the record, if there is one. Without this, its last second may be missing."""
+        if self._recorder:
+            self._recorder.close()
 
     def _warn(self, row: int, cause: str) -> None:
         """Log each way in which a robot's poses are implausible, once a game."""
@@ -186,7 +207,7 @@ class Defense:
         for name, twist in given.items():
             self.scenario.defender(str(name))
             command = Command(*_triple(twist, f"the request for {name}", "forward, left, turn"))
-            if math.isfinite(sum(map(abs, command))):
+            if command.is_finite:
                 wanted[name] = command
         return wanted
 

@@ -23,6 +23,7 @@ LAYERS = [
     "cordons",
     "planning",
     "control",
+    "recording",
     "defense",
     "sim",
     "tools",

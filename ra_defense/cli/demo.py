@@ -10,6 +10,7 @@ from ra_defense.cli.narrator import Narrator
 from ra_defense.nodes.starting.demo import PATIENCE, NodeDiedError, play_on_ros
 from ra_defense.nodes.starting.isolation import require_isolation
 from ra_defense.pairwise.registry import Strategies
+from ra_defense.recording.files import check_destination
 from ra_defense.scenario.loading import find_scenario
 from ra_defense.util.cache import some_cache
 
@@ -20,6 +21,7 @@ def run(arguments: Namespace) -> int:
     namespace = namespace_of(arguments.namespace or f"demo_{os.getpid()}")
     require_isolation(namespace, confined=True)
     require_ros("demo", ". `simulate` plays without ROS")
+    arguments.record = arguments.record and check_destination(arguments.record)
     with some_cache():  # or every node would solve and compile for itself
         return _play(arguments, strategies, namespace)
 
@@ -34,6 +36,7 @@ def _play(arguments: Namespace, strategies: Strategies, namespace: str) -> int:
         "grid": arguments.grid or 0,
         "policy": arguments.attackers,
         "seed": arguments.seed,
+        "record": str(arguments.record or ""),
     }
     print(f"playing {scenario.name} on ROS 2 in the namespace {namespace}", file=sys.stderr)
     narrator = Narrator(scenario, as_json=arguments.json)

@@ -85,6 +85,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "action": "store_true",
         "help": "request random and hostile twists of the defenders",
     },
+    "--record": {
+        "type": Path,
+        "metavar": "FILE.mcap",
+        "help": "also record the game, for `explain`, rosbag2 and Foxglove",
+    },
+    "--breach": {
+        "type": _whole_number(1, 10**9),
+        "metavar": "N",
+        "help": "with -o: which one to draw (default: the first)",
+    },
+    "record": {"type": Path, "metavar": "FILE.mcap", "help": "a file of a record"},
     "--start": {
         "metavar": "JSON",
         "help": 'play only these robots, from {"name": [x, y, heading], ...}',
@@ -137,7 +148,7 @@ _COMMANDS = {
     ),
     "demo": (
         "play the game on ROS 2 with the real nodes",
-        "--grid --attackers --seed --namespace --json",
+        "--grid --attackers --seed --namespace --record --json",
     ),
     "solve": ("compute the tables", "--method --grid"),
     "analyze": (
@@ -151,7 +162,8 @@ _COMMANDS = {
     ),
     "simulate": (
         "play the game without ROS",
-        "--method --grid --table --attackers --seed --start --no-margin --faults --requests --json",
+        "--method --grid --table --attackers --seed --start --no-margin --faults --requests "
+        "--record --json",
     ),
     "audit": (
         "try to break the guarantee",
@@ -161,12 +173,18 @@ _COMMANDS = {
         "draw the start (PNG, SVG) or the game (GIF)",
         "--method --grid --table --attackers --seed",
     ),
+    "explain": ("tell what happened, from one file of a record", "record --breach --json"),
+    "replay": (
+        "check that a record's inputs give its plans again",
+        "record --table --no-margin --json",
+    ),
 }
 _OUTPUTS = {
     "init": "the scenario file, which must not exist yet",
     "solve": "where to write",
     "place": "write the scenario with the defenders on the posts",
     "plot": "where to write",
+    "explain": "also draw the half minute before a breach (GIF)",
 }
 
 
@@ -184,7 +202,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (summary, options) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
-        if name != "init":
+        if name not in ("init", "explain"):
             command.add_argument(
                 "scenario",
                 metavar="SCENARIO",

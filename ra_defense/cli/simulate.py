@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from ra_defense.cli.common import load
 from ra_defense.cli.narrator import Narrator
+from ra_defense.recording.files import check_destination
 from ra_defense.sim.audit import without_margin
 from ra_defense.sim.game import play
 from ra_defense.sim.intruders import IntruderSchedule
@@ -14,6 +15,8 @@ from ra_defense.util.errors import InputError
 
 def run(arguments: Namespace) -> int:
     strategies = load(arguments)
+    if arguments.record:
+        check_destination(arguments.record)  # before the wait for the tables
     scenario = strategies.scenario
     if arguments.start is not None:
         scenario = scenario.starting_from(_starts(arguments.start))
@@ -21,7 +24,7 @@ def run(arguments: Namespace) -> int:
     narrator = Narrator(scenario, as_json=arguments.json)
     policy, raid, told = Policy(arguments.attackers), IntruderSchedule(scenario, arguments.seed), 0
     options = {"faults": arguments.faults, "requests": arguments.requests}
-    for tick in play(scenario, chosen, policy, arguments.seed, **options):
+    for tick in play(scenario, chosen, policy, arguments.seed, **options, record=arguments.record):
         for fault in tick.faults[told:]:
             narrator.say(fault.start, f"fault: {fault.describe(raid.scenario)}")
         told = len(tick.faults)

@@ -26,9 +26,6 @@ from ra_defense.util.jit import load_kernels
 
 DEFAULT_ASSIGNMENT_TIMEOUT = 2.0
 
-REQUEST_TIMEOUT = 0.5
-"""Seconds after which a request that has come as a message lapses."""
-
 _LEAVE_TIMEOUT = 0.3  # seconds, for which the planner's leave to follow requests is good
 _AFTER_A_REQUEST = 5.0  # seconds, for which a spare waits for the next one where it is
 

@@ -157,7 +157,7 @@ class SafetyFilter:
     def allows(
         self, command: Command, pose: Floats, neighbors: Neighbors, horizon: float, room: Space
     ) -> bool:
-        """Whether any twist at all could be held, and then braked, without nearing a wall or a body.
+        """Whether any twist could be held, and then braked, without nearing a wall or a body.
 
         The centre has to stay in the `room`, and may use half of each gap between bodies.
         """

@@ -43,7 +43,7 @@ class PoseBuffer:
         self.names = ["" if row in scenario.slot_rows else r.name for row, r in enumerate(robots)]
         self.vacant: Flags = np.array([not name for name in self.names])
         self.rules = AgeRules(scenario, timeout)
-        self.timeout = self.rules.timeout
+        self.timeout, self.default_timeout = self.rules.timeout, timeout
         self.sources: dict[int, str] = {}
         self.pose: Floats = np.full((len(robots), 3), np.nan)
         self.first_heard = [_NOWHERE] * len(robots)
@@ -68,6 +68,10 @@ class PoseBuffer:
         """Every robot may have been put somewhere else, so its next pose is no jump."""
         for screen in self._screens.values():
             screen.forget()
+
+    def allow_carrying(self) -> None:
+        """Every robot may be carried about from now on, until the planner says otherwise."""
+        self.carried[:] = True
 
     def report(
         self,

@@ -6,13 +6,14 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from ra_defense.control.controller import DEFAULT_ASSIGNMENT_TIMEOUT, Controller, State
 from ra_defense.control.readiness import controller_statuses
-from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, NEWEST, PACED, GameNode
+from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, PACED, RELIABLE, GameNode
 from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
 from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics
 from ra_defense.nodes.topics.plan_messages import assignment_in, fingerprints_of, game_in, values_of
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds
+from ra_defense.nodes.topics.requests import RequestFeed
 from ra_defense.nodes.topics.status_feed import status_entry
 from ra_defense.nodes.topics.tracks import TrackListener
 from ra_defense.scenario.kinematics import STOP
@@ -49,7 +50,7 @@ class ControllerNode(GameNode):
             controller.paced = self.lockstep
         self._refusals: dict[str, str] = {}
         self._assigned_stamp = self._answered_stamp = -1
-        self._reported = [(State.NO_PLANNER, False)] * len(robots)
+        self._reported = [(State.NO_PLANNER, False, False)] * len(robots)
         self._has_driven = False
 
         self.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
@@ -58,7 +59,12 @@ class ControllerNode(GameNode):
         self._feed = PoseFeed(self, watched, self._drive_in_lockstep)
         self._tracks = TrackListener(self, self._feed) if scenario.tracker else None
         self._commands = [CommandPublisher(self, robot) for robot in robots]
-        self._status_publisher = self.create_publisher(DiagnosticArray, "controllers", NEWEST)
+        self._requests = [
+            (controller, RequestFeed(self, controller.robot))
+            for controller in self._controllers
+            if controller.robot.request_topic and not self.lockstep
+        ]
+        self._status_publisher = self.create_publisher(DiagnosticArray, "controllers", RELIABLE)
         self._diagnostics = Diagnostics(self)
         if not self.lockstep:
             self.every_period(self._drive)
@@ -66,9 +72,16 @@ class ControllerNode(GameNode):
         self.every(INTERVAL, lambda: self._diagnostics.publish(self._statuses()))
 
     def finish(self) -> None:
-        stop_all(self._commands)
+        stop_all(publisher for _, publisher in self._commanded())
         self._refusals = dict.fromkeys(self._fingerprints, "its controller has exited")
         self._report()
+
+    def _commanded(self) -> list[tuple[Controller, CommandPublisher]]:
+        """Return each controller with its publisher, but for those whose robots are released."""
+        pairs = zip(self._controllers, self._commands, strict=True)
+        return [
+            (controller, publisher) for controller, publisher in pairs if not controller.is_released
+        ]
 
     def _on_assignments(self, message: DiagnosticArray) -> None:
         self._assigned_stamp = nanoseconds(message.header.stamp)
@@ -76,20 +89,25 @@ class ControllerNode(GameNode):
             now = self._assigned_stamp * 1e-9 + self._feed.clock.offset
         else:
             now = self.now() - self.time.waited()
+        assignments = [assignment_in(entry) for entry in message.status]
+        ours = {defender.name for defender in self.scenario.defenders}
+        self.released = tuple(a.defender for a in assignments if a.released and a.defender in ours)
         running, resets = game_in(message)
         if self._feed.follow_game(running=running, resets=resets):
             for controller in self._controllers:
                 controller.monitor.forget()
-        assignments = [assignment_in(entry) for entry in message.status]
         theirs = {
             entry.name: values_of(entry)
             for entry in message.status
             if entry.name in self._fingerprints
         }
-        for controller in self._controllers:
-            name = controller.robot.name
+        for controller, publisher in zip(self._controllers, self._commands, strict=True):
+            name, was_released = controller.robot.name, controller.is_released
             self._check_agreement(name, theirs.get(name, {}))
-            controller.assign(now, [] if name in self._refusals else assignments)
+            refuses = name in self._refusals and name not in self.released
+            controller.assign(now, [] if refuses else assignments)
+            if controller.is_released and not was_released:  # its last command
+                publisher.send(controller.halt(now, State.RELEASED))
         if self.lockstep:
             self._drive_in_lockstep()
         elif any(c.state.moves and not c.has_orders for c in self._controllers):
@@ -118,7 +136,9 @@ class ControllerNode(GameNode):
             return
         self._feed.notice_time(now)
         self._has_driven = True
-        for controller, publisher in zip(self._controllers, self._commands, strict=True):
+        for controller, feed in self._requests:
+            controller.request = feed.request(now)
+        for controller, publisher in self._commanded():
             publisher.send(controller.command(now, self._feed.poses))
         self._announce_changes()
 
@@ -126,7 +146,7 @@ class ControllerNode(GameNode):
         """Stop those that must stop, without waiting for a period: a paused clock brings none."""
         now, outage = self.now(), self.outage()
         self._feed.notice_time(now)
-        for controller, publisher in zip(self._controllers, self._commands, strict=True):
+        for controller, publisher in self._commanded():
             if outage:
                 publisher.send(controller.halt(now, State.NO_CLOCK))
             elif controller.must_stop(now, self._feed.poses):
@@ -147,11 +167,13 @@ class ControllerNode(GameNode):
         self._report()
 
     def _announce_changes(self) -> None:
-        """Log and report at once any change in a controller's state or in its command monitor."""
-        states = [(c.state, bool(c.monitor.fault)) for c in self._controllers]
+        """Log and report at once any change in a controller's state, faults or being asked."""
+        states = [
+            (c.state, bool(c.monitor.fault), c.request is not None) for c in self._controllers
+        ]
         if states == self._reported:
             return
-        for controller, (before, failed) in zip(self._controllers, self._reported, strict=True):
+        for controller, (before, failed, _) in zip(self._controllers, self._reported, strict=True):
             name, state = controller.robot.name, controller.state
             if before.moves and not state.is_ready:
                 self.warn(f"{name}/{state}", f"{name} stops: {state.value}")

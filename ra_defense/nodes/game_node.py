@@ -43,14 +43,17 @@ class GameNode(ProcessNode):
 
     scenario:       the game as this node sees it; see `view_of`.
     strategies:     the pairs' strategies, for the scenario as the file has it.
+    platform:       what plays the robots.
     time:           the node's clock. `now` is short for `time.now`.
     lockstep:       whether it answers each step of the built-in simulator once, in the game's
                     time, in place of running on a timer.
     missed_periods: how many periods its timer has skipped.
+    released:       the defenders that have been let go, and of which nothing is expected.
     simulates:      whether it plays robots itself, and so must be kept away from real ones.
     """
 
     simulates = False
+    released: tuple[str, ...] = ()
 
     def __init__(self, name: str) -> None:
         try:
@@ -71,7 +74,7 @@ class GameNode(ProcessNode):
         path = self.text("scenario", "")
         if not path:
             raise InputError("the parameter 'scenario' is not set")
-        platform = self.choice("platform", Platform.ROBOTS)
+        self.platform = platform = self.choice("platform", Platform.ROBOTS)
         if self.simulates or platform is not Platform.ROBOTS:
             require_isolation(self.get_namespace(), confined=False)
         scenario = on_platform(load_scenario(path), platform)

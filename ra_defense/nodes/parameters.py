@@ -30,6 +30,8 @@ PARAMETERS = {
     "autostart": Parameter("Defend without waiting for `start`", ("planner",)),
     "require_controllers": Parameter("Guarantee nothing for an unheard controller", ("planner",)),
     "timed": Parameter("End the game at the scenario's time limit", ("planner",)),
+    "record": Parameter("A folder, or an .mcap file, to record the game in", ("planner",)),
+    "record_limit": Parameter("Megabytes of records to keep", ("planner",)),
     "defender": Parameter("Whom to drive; several with commas, or * for all", ("controller",)),
     "assignment_timeout": Parameter("Seconds to go on without the planner", ("controller",)),
     "policy": Parameter("How the attackers play", _OPPONENTS),

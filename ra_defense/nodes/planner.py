@@ -8,12 +8,19 @@ from functools import partial
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from std_msgs.msg import String
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from ra_defense.nodes.game_node import HEARTBEAT, LATCHED, GameNode
 from ra_defense.nodes.node_clock import Stopwatch
 from ra_defense.nodes.runtime import run
-from ra_defense.nodes.topics.diagnostics import INTERVAL, Diagnostics, bound_status, robot_statuses
+from ra_defense.nodes.topics.alarms import AlarmPublisher
+from ra_defense.nodes.topics.diagnostics import (
+    INTERVAL,
+    Diagnostics,
+    bound_status,
+    robot_statuses,
+    seal_status,
+)
 from ra_defense.nodes.topics.markers import MarkerPublisher
 from ra_defense.nodes.topics.plan_messages import assignments_message, fingerprints_of, plan_message
 from ra_defense.nodes.topics.pose_feed import PoseFeed
@@ -21,38 +28,46 @@ from ra_defense.nodes.topics.pose_messages import stamp_at
 from ra_defense.nodes.topics.status_feed import StatusFeed
 from ra_defense.nodes.topics.tracker_feed import TrackerFeed
 from ra_defense.nodes.topics.tracks import TrackPublisher
-from ra_defense.planning.commentary import commentary as events
-from ra_defense.planning.events import rise
-from ra_defense.planning.plan import Phase, Plan
+from ra_defense.planning.commentary import commentary
+from ra_defense.planning.events import level, rise
+from ra_defense.planning.plan import Event, Phase, Plan
 from ra_defense.planning.planner import Planner
+from ra_defense.recording.files import DEFAULT_LIMIT, check_destination
+from ra_defense.recording.inputs import PlannerParts
 from ra_defense.scenario.tracker import TRACKER
 
 
 class PlannerNode(GameNode):
     """The node that runs the `Planner` once a period and publishes its plan.
 
-    It also serves `start`, `stop` and `reset`, and publishes markers and diagnostics.
+    It also serves the operator's calls, publishes markers and diagnostics, and keeps the record.
     """
 
     def __init__(self) -> None:
         super().__init__("planner")
         scenario = self.scenario
-        timed = self.flag("timed", False)
-        self._planner = Planner(
-            scenario, self.strategies, scenario.time_limit if timed else math.inf
+        time_limit = scenario.time_limit if self.flag("timed", False) else math.inf
+        record, megabytes = (
+            self.text("record", ""),
+            self.whole_number("record_limit", DEFAULT_LIMIT),
         )
+        destination = check_destination(record, megabytes) if record else None
+        self._planner = Planner(scenario, self.strategies, time_limit)
         self._planner.running = self.flag("autostart", True)
         required = self.flag("require_controllers", False)
         self._status_feed = StatusFeed(self, required=required and not self.lockstep)
         self._fingerprints = fingerprints_of(self.strategies, scenario.defenders)
         self._plan: Plan | None = None
-        self._planned_at, self._since_update = -math.inf, Stopwatch()
+        self._since_update = Stopwatch()
         self._last_rise = ""
+        self._untold: tuple[Event, ...] = ()  # on `game`
 
         self._assignments = self.create_publisher(DiagnosticArray, "assignments", LATCHED)
         self._game = self.create_publisher(String, "game", LATCHED)
+        self._alarms = AlarmPublisher(self)
         self._diagnostics = Diagnostics(self)
         self._feed = PoseFeed(self, scenario.listed, self._update)
+        tracking = None
         if scenario.tracker:
             tracking = self._planner.follow_tracker(self._feed.poses)
             relay = TrackPublisher(self, self._feed)
@@ -60,50 +75,86 @@ class PlannerNode(GameNode):
         self._markers = MarkerPublisher(self)
         for name in ("start", "stop", "reset"):
             self.create_service(Trigger, name, partial(self._serve, name))
+        for defender in scenario.defenders:
+            name = defender.name
+            self.create_service(SetBool, f"{name}/release", partial(self._serve_release, name))
+            self.create_service(Trigger, f"{name}/force_release", partial(self._serve_force, name))
         if not self.lockstep:
             self.every_period(lambda _: self._update())
         self.every(HEARTBEAT, self._heartbeat)
         self.every(INTERVAL, self._diagnose)
+        self._recorder = None
+        if destination:
+            from ra_defense.recording.recorder import Recorder  # noqa: PLC0415 - an extra
+
+            parts = PlannerParts(self._planner, self._feed.poses, tracking)
+            self._recorder = Recorder(
+                destination,
+                self.strategies.scenario,
+                parts,
+                megabytes,
+                platform=self.platform.value,
+            )
 
     def finish(self) -> None:
         """Leave no guarantee behind on the latched topics, and stop the robots at once."""
         self._planner.running = False
         self._update()
         self._assignments.wait_for_all_acked(Duration(seconds=0.5))
+        if self._recorder:
+            self._recorder.close()
 
     def _update(self) -> None:
         """Make a new plan, and publish and log it if it differs. In lockstep, always publish."""
         if self.lockstep and self._feed.stamp < 0:
             return
-        self._since_update = (
-            Stopwatch()
-        )  # before the time is read, or a stall between them would be missed
+        self._since_update = Stopwatch()  # before the time is read, or a stall could go unnoticed
         now = self._feed.now()
         if not self.lockstep:
             self._feed.notice_time(now)
             self._planner.outage = self.outage()
         statuses = None if self.lockstep else self._status_feed.statuses(now)
-        before, self._plan = self._plan, self._planner.update(now, self._feed.poses, statuses)
-        self._planned_at = now - self._feed.clock.offset
-        changed = before is None or self._plan.orders != before.orders
+        stamp = self._feed.stamp * 1e-9 if self.lockstep else now - self._feed.clock.offset
+        before, plan = self._plan, self._planner.update(now, self._feed.poses, statuses, stamp)
+        self._plan, self.released = plan, plan.released
+        self._untold += plan.events
+        changed = before is None or bool(plan.events) or plan.orders != before.orders
         if changed or self.lockstep:
-            self._publish(self._plan, with_game=changed)
+            self._publish(plan, with_game=changed)
         if changed:
-            for line in events(before, self._plan):
-                self.get_logger().info(f"t = {self._plan.time:.2f} s: {line}")
-            if before and (cause := rise(before, self._plan)):
-                self._last_rise = f"t = {self._plan.time:.2f} s: {cause}"
-                self._diagnose()
+            self._alarms.publish_events(plan)
+            self._log(before, plan)
+
+    def _log(self, before: Plan | None, plan: Plan) -> None:
+        """Log what has changed, and report a rise of the bound or an open seal at once."""
+        grave = {event.text for event in plan.events if level(event)}
+        for line in commentary(before, plan):
+            if line in grave:
+                self.get_logger().warning(f"t = {plan.time:.2f} s: {line}")
+            else:
+                self.get_logger().info(f"t = {plan.time:.2f} s: {line}")
+        if before and plan.resets != before.resets:
+            self._last_rise = ""
+        elif before and (cause := rise(before, plan)):
+            self._last_rise = f"t = {plan.time:.2f} s: {cause}"
+        if before and grave:
+            self._diagnose()
 
     def _publish(self, plan: Plan, *, with_game: bool) -> None:
         message = assignments_message(plan, self._fingerprints)
         message.header.stamp = stamp_at(
-            self._feed.stamp if self.lockstep else round(self._planned_at * 1e9)
+            self._feed.stamp if self.lockstep else round(plan.stamp * 1e9)
         )
         message.header.frame_id = self.scenario.frame
         self._send(plan, self._assignments.publish, message)
+        self._send(plan, self._alarms.publish_state, plan)
         if with_game:
-            self._send(plan, self._game.publish, plan_message(plan))
+            self._send(plan, self._publish_game, plan)
+
+    def _publish_game(self, plan: Plan) -> None:
+        """Publish a plan with the events that `game` has not had, so that none is told twice."""
+        untold, self._untold = self._untold, ()
+        self._game.publish(plan_message(plan._replace(events=untold)))
 
     def _send(self, plan: Plan, publish: Callable[..., None], *contents: object) -> None:
         """Publish, unless the plan has a guarantee and the process has stalled since it was made.
@@ -111,7 +162,7 @@ class PlannerNode(GameNode):
         The heartbeat will then send a new plan.
         """
         stalled = not self.lockstep and self._since_update.has_stalled
-        if not (stalled and any(a.guaranteed for a in plan.assignments)):
+        if not (stalled and (plan.sealed or any(a.committed for a in plan.assignments))):
             publish(*contents)
 
     def _refresh(self) -> None:
@@ -147,6 +198,27 @@ class PlannerNode(GameNode):
             response.message += f"; {outage}"
         return response
 
+    def _serve_release(
+        self, name: str, request: SetBool.Request, response: SetBool.Response
+    ) -> SetBool.Response:
+        """Answer a call that lets a defender go or, with false, recalls it."""
+        planner = self._planner
+        response.success, response.message = (planner.release if request.data else planner.recall)(
+            name
+        )
+        if not response.success:
+            response.message += f"; to let it go anyway, call {name}/force_release"
+        self._refresh()
+        return response
+
+    def _serve_force(
+        self, name: str, _request: Trigger.Request, response: Trigger.Response
+    ) -> Trigger.Response:
+        """Answer a call that lets a defender go whatever that leaves open."""
+        response.success, response.message = self._planner.release(name, force=True)
+        self._refresh()
+        return response
+
     @property
     def _tracker_is_due(self) -> bool:
         """Whether there is a tracker, and it has had time enough to be heard."""
@@ -162,7 +234,8 @@ class PlannerNode(GameNode):
                 self.warn(TRACKER, f"the tracker cannot be relied on: {fault}")
             bound = bound_status(self.scenario, self._plan, self._last_rise)
             robots = robot_statuses(self.scenario, self._plan, self._feed.now(), self._feed.poses)
-            self._send(self._plan, self._diagnostics.publish, [bound, *robots])
+            seal = [seal_status(self._plan)] * bool(self.scenario.entrances)
+            self._send(self._plan, self._diagnostics.publish, [bound, *seal, *robots])
 
 
 def main() -> int:

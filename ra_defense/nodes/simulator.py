@@ -25,13 +25,13 @@ from ra_defense.nodes.topics.tracker_feed import pose_array
 from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Phase
 from ra_defense.planning.referee import caught
+from ra_defense.scenario.kinematics import COMMAND_TIMEOUT
 from ra_defense.sim.delays import CommandDelay, Delays
 from ra_defense.sim.dynamics import Bodies
 from ra_defense.sim.intruders import IntruderSchedule, SimulatedTracker
 from ra_defense.sim.sensors import Sensors
 from ra_defense.util.arrays import length
 
-_COMMAND_TIMEOUT = 0.5  # seconds
 _START_TIMEOUT = 2.0  # seconds
 
 
@@ -103,10 +103,18 @@ class SimulatorNode(OpponentsNode):
     def _on_timer(self) -> None:
         self._due = True
         self._ticks += 1
+        self._stop_released()
         if self._may_step():
             self._step()
         elif not self.lockstep:  # keep the poses fresh while waiting
             self._publish()
+
+    def _stop_released(self) -> None:
+        """Wait for no command of a released defender, and let the last one lapse."""
+        for row in (self.scenario.rows[name] for name in (self.plan.released if self.plan else ())):
+            self._answered[row] = True
+            if time.monotonic() - self._commanded_at[row] >= COMMAND_TIMEOUT:
+                self._commands[row] = 0.0
 
     def _may_step(self) -> bool:
         """Whether all that the next step waits for has come."""
@@ -137,7 +145,7 @@ class SimulatorNode(OpponentsNode):
         self._referee.observe(np.full(count, now), attackers, present, in_reach)
         moving = present & self._referee.in_play & (self._phase in (None, Phase.RUNNING))
 
-        live = self._answered | (time.monotonic() - self._commanded_at < _COMMAND_TIMEOUT)
+        live = self._answered | (time.monotonic() - self._commanded_at < COMMAND_TIMEOUT)
         commands = np.where(live[:, None], self._commands, 0.0)
         # An attacker that somebody has commanded is theirs from then on.
         piloted = np.isfinite(self._commanded_at[:count])
@@ -150,6 +158,7 @@ class SimulatorNode(OpponentsNode):
         self._measured = self._sensors.read(bodies.pose)
         self._steps += 1
         self._answered[:] = self._due = False
+        self._stop_released()
         self._publish()
 
     def _publish(self) -> None:

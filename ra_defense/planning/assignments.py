@@ -118,9 +118,10 @@ class Assigner:
     ) -> Flags | bool:
         """The pairs that a defender which is left over may be given.
 
-        In a game that attackers can join, one with a post has none. A spare leaves alone an attacker
-        that is stopped anyway or is outside the home cordon, if it could not catch that one: it is
-        slower, or it is inside and the guards' bodies are in the way.
+        In a game that attackers can join, an attacker is no danger while it is stopped anyway or is
+        outside the home cordon. A spare leaves such a one alone if it could not catch it: because
+        it is slower, or the guards' bodies are in the way. One that is on its way to a post always
+        does, and a guard that holds its post or has a fault leaves every attacker alone.
         """
         if not (self._scenario.is_open and some(snapshot.in_play)):
             return True
@@ -131,7 +132,8 @@ class Assigner:
                 outside = self._home.faces(snapshot.centres)
                 hopeless = hopeless | (outside[:, None] != self._home.faces(snapshot.attackers))
         worth = ~(hopeless & no_danger) & ~(snapshot.blind & allocation.covered)
-        worth[list(watch.orders)] = False
+        for row in watch.orders:
+            worth[row] &= ~no_danger & (snapshot.present[row] and row not in watch.holders)
         return worth
 
     def _choice(self, graph: PairGraph, row: int, column: int, won: bool, covered: bool) -> Choice:

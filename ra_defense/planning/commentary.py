@@ -25,7 +25,7 @@ def commentary(before: Plan | None, after: Plan) -> Iterator[str]:
             if after.phase is Phase.OVER
             else f"the defense is {after.phase.value}"
         )
-    yield from _releases(old, after)
+    yield from releases(old, after)
     if after.phase is not Phase.RUNNING:
         return
     yield from _endings(old, after)
@@ -47,7 +47,8 @@ def _is_news(event: Event, before: Plan | None, after: Plan) -> bool:
     return not (event.kind == "unsealed" and after.phase is Phase.OVER)
 
 
-def _releases(old: Plan, new: Plan) -> Iterator[str]:
+def releases(old: Plan, new: Plan) -> Iterator[str]:
+    """A line for each release that has been asked for or carried out, and for each recall."""
     for name in new.leaving:
         if name not in old.leaving:
             yield f"{name} is to be released once another has taken over"

@@ -54,15 +54,19 @@ class EventLog:
         self._starting = {*(robot.name for robot in scenario.listed), TRACKER}
         self._faults: set[str] = set()
         self._uncovered: dict[str, str] = {}  # why each attacker that appeared was not stopped
+        self._opening: dict[str, str] = {}  # why the seal was last opened while each was there
         self._bound = 0
 
     def stamped(self, plan: Plan, stamp: float, poses: PoseBuffer) -> Plan:
         """The next plan, with its stamp and its events."""
         before, self._last = self._last, plan
         self._began = min(stamp, self._began) if before else stamp
+        faults = list(self._fault_changes(plan, stamp))
+        if plan.why_open and ((plan.faults and faults) or (before and before.sealed)):
+            self._opening |= dict.fromkeys(self._uncovered, plan.why_open)
         found = [
             *self._sightings(before or _NO_PLAN, plan, poses),
-            *self._fault_changes(plan, stamp),
+            *faults,
             *self._outcomes(before or _NO_PLAN, plan),
             *_seal_changes(before or _NO_PLAN, plan),
             *self._bound_changes(before, plan),
@@ -84,6 +88,7 @@ class EventLog:
         for name in before.tracks:
             if name not in plan.tracks:
                 self._uncovered.pop(name, None)
+                self._opening.pop(name, None)
                 if name in plan.in_play:
                     where = " outside the seal" * (name in plan.covered)
                     yield "lost", name, f"{name} is lost from view{where}", ""
@@ -95,8 +100,9 @@ class EventLog:
             text = f"{name} has moved on after its capture, so it counts again"
             yield "moved_on", name, text, ""
         for name in _added(before.reached, plan.reached):
-            cause = before.causes.get(name) or plan.causes.get(name) or self._uncovered.get(name)
-            cause = cause or _why_uncovered(name, plan)
+            withdrawn = before.causes.get(name) or plan.causes.get(name, "")
+            causes = withdrawn or self._uncovered.get(name), self._opening.get(name)
+            cause = each_once(filter(None, causes)) or _why_uncovered(name, plan)
             yield "reached", name, f"{name} reaches the target: {cause}", cause
 
     def _fault_changes(self, plan: Plan, stamp: float) -> Iterator[_Found]:
@@ -141,6 +147,19 @@ class EventLog:
         else:
             x, y = gaps[0] if gaps and not subject else (math.nan, math.nan)
         return (x, y) if math.isfinite(x) else None
+
+
+def level(event: Event) -> int:
+    """How grave an event is, as ROS's diagnostics have it: 0 is OK, 1 a warning, 2 an error."""
+    if event.kind in ("reached", "unsealed"):
+        return 2
+    return int(event.kind in ("moved_on", "fault") or (event.kind == "bound" and bool(event.cause)))
+
+
+def details(event: Event) -> dict[str, str]:
+    """The `values` of an event's status in a diagnostics message."""
+    position = ",".join(map(repr, event.position or ()))
+    return {"time": repr(event.time), "position": position, "cause": event.cause}
 
 
 def rise(before: Plan, after: Plan) -> str:

@@ -15,7 +15,7 @@ from ra_defense.planning.snapshot import Observation, Snapshot
 from ra_defense.planning.traffic import Traffic
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import every, some
-from ra_defense.util.text import each_once
+from ra_defense.util.text import each_once, few
 
 _MOVED_ON = "it moved on after it was captured"
 _NO_POSTS = "no posts shut the ways from the entrances; `ra-defense place` says what would"
@@ -67,6 +67,7 @@ def with_seal(
     causes = []
     for way, (x, y) in zip(is_open, gaps, strict=True):
         cause = "no defender is free, or can get there"
+        cause += f", with {few(plan.released)} released" * bool(plan.released)
         if (row := watch.guards[way]) != NOBODY:
             name = scenario.defenders[row].name
             cause = f"{name} is not on its post"

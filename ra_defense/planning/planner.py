@@ -77,6 +77,7 @@ class Planner:
     ) -> None:
         self.running = True
         self.outage: str | None = None
+        self.time_limit = time_limit
         self._scenario = scenario = scenario.with_track_slots
         self._evaluator = PairEvaluator(scenario, strategies)
         self._catalogue = catalogue_of(strategies)

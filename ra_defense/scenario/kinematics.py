@@ -9,6 +9,8 @@ from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.util.arrays import Floats, direction, shortening
 from ra_defense.util.jit import Matrix, Out, kernel
 
+_HUGE = 1e100  # whose square is still finite
+
 
 class Command(NamedTuple):
     """A body-frame velocity command: a Twist's linear.x, linear.y and angular.z."""
@@ -17,8 +19,15 @@ class Command(NamedTuple):
     left: float = 0.0
     turn: float = 0.0
 
+    @property
+    def is_finite(self) -> bool:
+        return all(map(math.isfinite, self))
+
 
 STOP = Command()
+
+COMMAND_TIMEOUT = 0.5
+"""Seconds after which a command or a request that has come as a message lapses."""
 
 
 def control_point(poses: Floats, lookahead: Floats | float) -> Floats:
@@ -69,7 +78,7 @@ def within_wheel_limits(robot: Robot, command: Command) -> Command:
 
 def within_limits(robot: Robot, command: Command) -> Command:
     """Any finite twist, slowed along the same arc to one that the robot can hold."""
-    forward, left, turn = command
+    forward, left, turn = (_clipped(part, _HUGE) for part in command)
     left *= robot.drive is Drive.HOLONOMIC
     share = shortening(math.hypot(forward, left), robot.speed)
     share = min(share, shortening(abs(turn), robot.turn_rate))

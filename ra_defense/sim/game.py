@@ -6,6 +6,8 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,16 +102,33 @@ def play(
     *,
     faults: bool = False,
     requests: bool = False,
+    record: Path | None = None,
 ) -> Iterator[Tick]:
     """Yield the game period by period, up to and including the one in which it ends.
 
     With a tracker, the ticks are of `IntruderSchedule(scenario, seed).scenario`, which lists the
     intruders.
     """
-    defense, intruders = (
-        Defense(strategies, timed=True, scenario=scenario),
-        IntruderSchedule(scenario, seed),
-    )
+    intruders = IntruderSchedule(scenario, seed)
+    defense = Defense(strategies, timed=True, scenario=scenario, record=record)
+    with closing(defense):
+        game = _Game(intruders, strategies, policy, seed, faults, requests)
+        yield from _ticks(defense, game, is_recorded=record is not None)
+
+
+class _Game(NamedTuple):
+    """All that decides a simulated game."""
+
+    intruders: IntruderSchedule
+    strategies: StrategyFor
+    policy: Policy
+    seed: int
+    faults: bool
+    requests: bool
+
+
+def _ticks(defense: Defense, game: _Game, *, is_recorded: bool) -> Iterator[Tick]:
+    intruders, strategies, policy, seed, faults, requests = game
     scenario, count = intruders.scenario, len(intruders.scenario.attackers)
     attackers = AttackerTeam(scenario, strategies, policy, seed)
     bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
@@ -160,7 +179,7 @@ def play(
         begun = tuple(injector.begun) if injector else ()
         yield Tick(poses, plan, at_wall, begun, truth.misreport, sensors.skew)
         if not goes_on:
-            return
+            break
         if intruders.rows:
             intruders.remove_later(now, present & truth.out & ~moving)
 
@@ -174,3 +193,9 @@ def play(
         ):
             done = injector.execute(now, bodies, commands, duration) if injector else commands
             at_wall += [name for name in bodies.step(done, duration) if name not in at_wall]
+
+    # The game ends by the true poses. The record has only what the planner sees, which is later.
+    for later in range(1, 3 + math.ceil(scenario.latency / scenario.period) if is_recorded else 0):
+        now = (tick + later) * scenario.period
+        stamp, measured = now - sensors.stated_delay, sensors.read(bodies.pose)
+        truth.step(now, stamp, dict(enumerate((stamp, p) for p in measured.tolist())), poses)

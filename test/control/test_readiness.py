@@ -28,7 +28,7 @@ def status(write):
 
 
 def test_a_controller_is_ready_only_while_it_hears_a_planner(status):
-    assert status(0, assigned=False) == (State.NO_PLANNER.value, False, (), ())
+    assert status(0, assigned=False) == READY._replace(fault=State.NO_PLANNER.value, able=False)
     assert status(1) == READY
     assert not status(3.5, assigned=False).able
 

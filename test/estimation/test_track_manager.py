@@ -90,7 +90,14 @@ def test_a_false_detection_after_a_silence_is_no_capture_of_a_known_attacker(wat
     assert (watch.plan.in_play, watch.plan.max_reaching) == (("track1",), 0)
 
 
-def test_a_lost_track_is_never_counted_as_stopped(watch):
+@pytest.fixture
+def unsealed(write):
+    """The same room with no entrances, and so with no seal to stop those that are out of view."""
+    return Watch(write(**watched_room() | {"entrances": None}))
+
+
+def test_without_a_seal_a_lost_track_is_never_counted_as_stopped(unsealed):
+    watch = unsealed
     assert watch.see([(3, 3)], 5)[-1].covered == {"track1"}
     assert {plan.max_reaching for plan in watch.see([], 200)[15:]} == {1}
     watch.defense.reset()
@@ -113,7 +120,8 @@ def test_a_live_attacker_cannot_leave_under_a_captured_ones_name(watch):
     assert watch.plan.tracks["track2"] == pytest.approx([3.5, 0.6])
 
 
-def test_one_that_is_lost_on_the_spot_of_a_captured_one_is_muddled_as_it_goes_stale(watch):
+def test_one_that_is_lost_on_the_spot_of_a_captured_one_is_muddled_as_it_goes_stale(unsealed):
+    watch = unsealed
     watch.see(lambda share: [(4.7 + 0.9 * share, 1.2)], 30)
     watch.see([(5.6, 1.2)], 30)
     assert watch.plan.captured == ("track1",)
@@ -161,7 +169,9 @@ def test_one_that_comes_in_is_not_one_that_went_missing(write):
     watch.see([(3.2, 3)], 5)
     watch.see([], 4)
     watch.see([(3.05, 3)], 20)
-    assert (watch.plan.in_play, watch.plan.max_reaching) == (("track1", "track2"), 1)
+    assert (watch.plan.in_play, watch.plan.covered) == (("track1", "track2"), {"track1", "track2"})
+    watch.defense.stop()
+    assert watch.see([(3.05, 3)])[0].max_reaching == 2
 
 
 def test_one_that_is_first_seen_in_the_target_has_arrived(write):

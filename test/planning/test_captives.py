@@ -9,8 +9,9 @@ from collections import deque
 import pytest
 
 import ra_defense as ra
-from ra_defense.planning.commentary import commentary
 from ra_defense.planning.controller_status import READY, StatusTable
+from ra_defense.planning.guarding.roster import Roster
+from ra_defense.planning.guarding.shut_out import ShutOut
 from ra_defense.planning.plan import Assignment, Plan
 from ra_defense.planning.referee import Referee
 from ra_defense.planning.snapshot import Observation
@@ -92,7 +93,7 @@ def test_a_captive_that_moves_on_counts_again_and_can_arrive(hall):
     )
     assert hall.plan.causes == {hall.name: f"{hall.name}: it moved on after it was captured"}
     assert "moved on" in hall.plan.faults[hall.name]
-    assert any("has moved on" in line for line in commentary(plans[0], hall.plan))
+    assert [e.subject for plan in plans for e in plan.events if e.kind == "moved_on"] == [hall.name]
     assert Plan.from_json(json.loads(json.dumps(hall.plan.to_json()))).moved_on == (hall.name,)
 
     plans = hall.walk(10 + 3j) + hall.stand(2)  # straight through d1's reach
@@ -191,13 +192,16 @@ def test_one_that_is_speeding_is_not_captured(write):
 
 def test_obstacles_go_by_the_names_of_those_in_their_track_slots(write):
     scenario = ra.load_scenario(write(**TRACKED)).with_track_slots
-    slots, poses = TrackSlots(scenario, None), poses_at(scenario, 0)
+    seal = ShutOut(scenario, None, Roster(scenario, None))
+    slots, poses = TrackSlots(scenario, None, seal), poses_at(scenario, 0)
     slots.names[0] = "track65"
     given = (
         Assignment("d1", None, obstacles=("track1", "track2", "d1")),
         Assignment("d1", "track1"),
     )
     observation = Observation(poses, poses.ages(0), StatusTable(scenario, [READY]))
-    first, second = slots.draft(observation, Referee(scenario), (), given, ()).assignments
+    first, second = slots.draft(
+        observation, Referee(scenario, seal.holds_for), (), given, ()
+    ).assignments
     assert (first.obstacles, second.obstacles) == (("track65", "d1"), None)
     assert second.attacker == "track65"

@@ -52,7 +52,7 @@ def test_seeds_spend_the_latency_in_every_way_and_never_more(write):
 def test_a_game_delays_commands_and_stamps_poses_honestly(write, monkeypatch, seed):
     scenario, heard, step = hall(write, latency=0.07, time_limit=0.3), [], Defense.step
 
-    def go_ahead(defense, now, poses, stamps, _detections):
+    def go_ahead(defense, now, poses, stamps, _detections, **_requests):
         heard.append((stamps["d1"], poses["d1"][0]))
         return step(defense, now, poses, stamps)._replace(commands={"d1": (1.0, 0, 0)})
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -191,22 +191,18 @@ class TrackManager:
     ) -> tuple[int, str]:
         """How many attackers to count that have no name, and the tracker's fault, if any.
 
-        None is counted at a place where any attacker `is_stopped`.
+        One that is yet to be named is left out at a place where any attacker `is_stopped`.
         """
-
-        def count(tracks: Iterable[Track]) -> int:
-            return sum(
-                track.may_have_arrived
-                or not is_stopped(np.array([track.place.real, track.place.imag]))
-                for track in tracks
-            )
-
         source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
         tentatives = {
             t for t in self._tracks if t.row is None and (t.hits > 1 or t.silence_before > 0)
         }
-        unnamed = count(tentatives | self._initiation.likely())
-        uncertain = count(track for track in self._tracks if track.may_be_another)
+        is_full = all(self._poses.names[row] for row in self._rows)
+        unnamed = sum(
+            is_full or t.may_have_arrived or not is_stopped(np.array([t.place.real, t.place.imag]))
+            for t in tentatives | self._initiation.likely()
+        )
+        uncertain = sum(track.may_be_another for track in self._tracks)
         if self._refusal or age > self._timeout:
             silence = f"nothing has been heard{source}" + f" for {age:.2f} s" * (age < math.inf)
             return max(unnamed + uncertain, 1), self._refusal or silence
@@ -217,7 +213,7 @@ class TrackManager:
             fault = (
                 f"{self._misscaled} of its detections are far off the map: are they millimetres?"
             )
-        elif unnamed and all(self._poses.names[row] for row in self._rows):
+        elif unnamed and is_full:
             fault = f"it reports more than the limit of {MAX_TRACKS} attackers"
         return unnamed + uncertain + self._unusable + self._misscaled, fault
 

@@ -27,6 +27,7 @@ from ra_defense.nodes.starting.params_file import ParamsFile
 from ra_defense.nodes.starting.processes import controller_groups
 from ra_defense.pairwise.registry import Strategies
 from ra_defense.platforms.wiring import Platform, on_platform
+from ra_defense.recording.files import check_destination
 from ra_defense.scenario.loading import config_directory, find_scenario, load_scenario
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.policy import Policy
@@ -107,6 +108,7 @@ def describe(
             option("params_file", "", "Node parameters, which override all others"),
             switch("use_sim_time", use_sim_time, "Follow /clock"),
             option("table", "", "A file from `ra-defense solve`; by default, the cache"),
+            option("record", "", "A folder for MCAP files that record the game"),
             switch("rviz", False, "Show the game in RViz"),
             *arguments,
             OpaqueFunction(function=start),
@@ -164,6 +166,8 @@ class Game:
 
     def planner(self, **parameters: Any) -> Node:
         """Make the planner node, which guarantees nothing for a controller that is unheard."""
+        if record := parameters.get("record") or self._setting("record", "planner"):
+            parameters["record"] = str(check_destination(record))
         return self.node("planner", require_controllers=True, **parameters)
 
     def controllers(self, names: str | None = None, **parameters: Any) -> list[Node]:

@@ -63,6 +63,16 @@ def bound_status(scenario: Scenario, plan: Plan, last_rise: str) -> DiagnosticSt
     )
 
 
+def seal_status(plan: Plan) -> DiagnosticStatus:
+    """Make the status of the seal, for a scenario with entrances."""
+    gaps = ";".join(f"{x:.3f},{y:.3f}" for x, y in plan.gaps)
+    if plan.sealed:
+        return status("seal", "the target is sealed", OK, sealed=True, gaps=gaps)
+    return status(
+        "seal", f"the target is not sealed: {plan.why_open}", ERROR, sealed=False, gaps=gaps
+    )
+
+
 def robot_statuses(
     scenario: Scenario, plan: Plan, now: float, poses: PoseBuffer
 ) -> Iterator[DiagnosticStatus]:
@@ -70,7 +80,9 @@ def robot_statuses(
     fresh, ages = poses.fresh(now).tolist(), now - poses.seen
     for row, name in enumerate(poses.names):
         level, message = OK, "fresh"
-        if name in plan.faults:
+        if name in plan.released:
+            message = "released"
+        elif name in plan.faults:
             level, message = ERROR, plan.faults[name]
         elif name in plan.late:
             level, message = WARN, late_pose_fault(plan.late[name], scenario)
@@ -82,7 +94,8 @@ def robot_statuses(
 
 def _tracker_status(plan: Plan) -> DiagnosticStatus:
     """Make one status for all tracks, since a monitor would keep every name that it has seen."""
-    troubled = [name for name in plan.in_play if name in plan.faults and slot_of(name) is not None]
+    tracks, covered = (n for n in plan.in_play if slot_of(n) is not None), plan.covered
+    troubled = [name for name in tracks if name in plan.faults and name not in covered]
     level, message = OK, f"following {len(plan.tracks)}"
     if TRACKER in plan.faults:
         level, message = ERROR, plan.faults[TRACKER]

@@ -2,58 +2,79 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 import shapely
 from geometry_msgs.msg import Point
+from rclpy.qos import QoSProfile
 from shapely.geometry.base import BaseGeometry
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.geometry.free_space import polygons
-from ra_defense.nodes.game_node import RELIABLE, GameNode
+from ra_defense.nodes.game_node import GameNode
+from ra_defense.nodes.node_clock import Stopwatch
 from ra_defense.planning.plan import Plan
 from ra_defense.util import palette
-from ra_defense.util.arrays import Floats
+from ra_defense.util.arrays import Floats, length, some
 
-_TERRAIN_EVERY = 10  # messages; a map's outline is large and never changes
+_AT_REST = 1.0  # seconds between two messages while nothing changes
+_AFTER_TERRAIN = 0.3  # seconds without another, which could take its place in a subscriber's queue
+_KEPT = QoSProfile(depth=10)
 
 
 class MarkerPublisher:
-    """The publisher of the terrain, the robots and the plan on the topic `markers`."""
+    """The publisher of the terrain, the robots and the plan on the topic `markers`.
+
+    The terrain is large and never changes, so it goes out once whenever a subscriber joins. All
+    else is in every message, and those come seldom while nothing changes.
+    """
 
     def __init__(self, node: GameNode) -> None:
-        self._scenario = node.scenario
+        self._node, self._scenario = node, node.scenario
         self._size = node.scenario.capture_radius
-        self._publisher = node.create_publisher(MarkerArray, "markers", RELIABLE)
-        self._sent = 0
+        self._noise = 2 * node.scenario.pose_error + self._size / 50
+        self._publisher = node.create_publisher(MarkerArray, "markers", _KEPT)
+        self._subscribers: set[bytes] = set()
+        self._matched = 0
+        self._since_sent, self._has_terrain = Stopwatch(), False
+        self._shown: tuple[object, Floats] = None, np.full((len(node.scenario.robots), 2), np.nan)
         self._shown_rows: set[int] = set()
         self._most_shown: Counter[str] = Counter()
+        self._terrain = self._terrain_markers()  # now, as it would take a period too long
 
     def publish(self, plan: Plan, known: PoseBuffer) -> None:
-        """Publish the markers of a plan. Nothing is built while nobody subscribes."""
-        if self._publisher.get_subscription_count() == 0:
-            self._sent = 0
-            return
-        terrain = (
-            self._terrain_markers
-            if self._sent < _TERRAIN_EVERY or self._sent % _TERRAIN_EVERY == 0
-            else []
-        )
-        poses = known.pose
+        """Publish the markers of a plan, if they are due. None is built while nobody subscribes."""
+        has_joined, poses, age = self._has_new_subscriber(), known.pose, self._since_sent.age
+        if not has_joined:
+            if not self._matched or (self._has_terrain and age < _AFTER_TERRAIN):
+                return
+            orders, places = self._shown
+            has_moved = some(length(poses[:, :2] - places) > self._noise)
+            if age < _AT_REST and not has_moved and orders == plan.orders:
+                return
         markers = [
-            *terrain,
+            *(self._terrain if has_joined else ()),
             *self._robots(plan, poses, known.names),
             self._pairings(plan, poses),
-            *self._cordon_markers(plan, poses),
+            *self._cordon_markers(plan, poses, known.names),
             self._bound(plan),
         ]
         self._publisher.publish(MarkerArray(markers=markers))
-        self._sent += 1
+        self._since_sent, self._has_terrain = Stopwatch(), has_joined
+        self._shown = plan.orders, poses[:, :2].copy()
 
-    @cached_property
+    def _has_new_subscriber(self) -> bool:
+        """Whether one has joined since the last call, even if another has left meanwhile."""
+        before, self._matched = self._matched, self._publisher.get_subscription_count()
+        if not self._matched:
+            return False
+        found = self._node.get_subscriptions_info_by_topic(self._publisher.topic_name)
+        known, self._subscribers = self._subscribers, {bytes(info.endpoint_gid) for info in found}
+        is_replaced = bool(known - self._subscribers and self._subscribers - known)
+        return self._matched > before or (is_replaced and self._matched == before)
+
     def _terrain_markers(self) -> list[Marker]:
         terrain = self._scenario.terrain
         obstacles = terrain.arena.intersection(shapely.union_all(terrain.obstacles))
@@ -73,7 +94,7 @@ class MarkerPublisher:
         self._shown_rows.update(row for row, name in enumerate(names) if name)
         for row in sorted(self._shown_rows):
             robot = self._scenario.robots[row]
-            defends = row >= len(self._scenario.attackers)
+            defends = row >= len(self._scenario.attackers) and names[row] not in plan.released
             colour = (
                 palette.DEFENDER
                 if defends
@@ -91,10 +112,10 @@ class MarkerPublisher:
                 ),
             ]
             parts[1].text = names[row]
-            if defends:
+            if row >= len(self._scenario.attackers):
                 disc = (2 * self._size, 2 * self._size, self._size / 50)
                 parts.append(self._marker("capture", row, Marker.CYLINDER, colour, disc))
-                parts[2].color.a = 0.25
+                parts[2].color.a = 0.25 * defends
             for part in parts:
                 if np.isfinite(poses[row]).all():
                     part.pose.position = _point(
@@ -116,14 +137,19 @@ class MarkerPublisher:
         marker.action = Marker.ADD if marker.points else Marker.DELETE
         return marker
 
-    def _cordon_markers(self, plan: Plan, poses: Floats) -> Iterator[Marker]:
-        """Yield the posts, the guarded lines, and each cordon joined to its covered attackers."""
+    def _cordon_markers(self, plan: Plan, poses: Floats, names: list[str]) -> Iterator[Marker]:
+        """Yield the posts, gaps and guarded lines, and each cordon joined to its attackers."""
         rows, wide = self._scenario.rows, (self._size / 4, 0.0, 0.0)
         posts, cordons = [], []
         for number, post in enumerate(plan.posts(poses[len(self._scenario.attackers) :])):
             disc = (2 * self._size, 2 * self._size, self._size / 100)
             posts.append(self._marker("posts", number, Marker.CYLINDER, palette.POST, disc))
             posts[-1].pose.position, posts[-1].color.a = _point(post), 0.45
+        gaps = []
+        for number, gap in enumerate(np.reshape(plan.gaps, (-1, 2))):
+            disc = (2 * self._size, 2 * self._size, self._size / 8)
+            gaps.append(self._marker("gaps", number, Marker.CYLINDER, palette.ATTACKER, disc))
+            gaps[-1].pose.position, gaps[-1].color.a = _point(gap), 0.6
         lines = self._marker("lines", 0, Marker.LINE_LIST, palette.POST, wide)
         ends = np.array([a.line for a in plan.assignments if a.line]).reshape(-1, 2)
         lines.points.extend(map(_point, ends))
@@ -131,10 +157,11 @@ class MarkerPublisher:
             thin = (self._size / 16, 0.0, 0.0)
             cordons.append(self._marker("cordons", number, Marker.LINE_LIST, palette.POST, thin))
             middle = poses[[rows[name] for name in defenders]].mean(axis=0)
-            for name in (*defenders, *attackers):
+            for name in (*defenders, *(a for a in attackers if names[rows[a]] == a)):
                 cordons[-1].points.extend([_point(middle), _point(poses[rows[name]])])
         for name, shown in (
             ("posts", posts),
+            ("gaps", gaps),
             ("lines", [lines][: len(ends)]),
             ("cordons", cordons),
         ):
@@ -153,6 +180,8 @@ class MarkerPublisher:
         )
         marker.pose.position = Point(x=(xmin + xmax) / 2, y=ymax + height)
         marker.text = f"at most {plan.max_reaching} can get through ({plan.phase.value})"
+        if plan.sealed is not None:
+            marker.text += ", sealed" if plan.sealed else ", NOT SEALED"
         return marker
 
     def _outline(self, name: str, region: BaseGeometry, colour: str) -> Marker:

@@ -67,6 +67,9 @@ def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) ->
                 part="" if a.part is None else a.part,
                 line=",".join(map(repr, a.line or ())),
                 **({} if a.obstacles is None else {"obstacles": ",".join(a.obstacles)}),
+                docks=a.docks,
+                free=a.free,
+                released=a.released,
                 phase=plan.phase.value,
                 resets=plan.resets,
                 **fingerprints[a.defender]._asdict(),
@@ -99,6 +102,9 @@ def assignment_in(entry: DiagnosticStatus) -> Assignment:
         part=int(part[0]) if part else None,
         line=numbers("line", 4),
         obstacles=None if obstacles is None else tuple(filter(None, obstacles.split(","))),
+        docks=values.get("docks") == "true",
+        free=values.get("free") == "true",
+        released=values.get("released") == "true",
     )
 
 

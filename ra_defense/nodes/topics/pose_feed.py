@@ -87,9 +87,10 @@ class PoseFeed:
     def follow_game(self, *, running: bool, resets: int) -> bool:
         """Take the game's phase from the planner, and return whether it has just been reset.
 
-        While it is not running, robots may be carried about.
+        While it is not running, robots may be carried about. A released one may be at any time.
         """
         self.poses.carried[:] = not running
+        self.poses.carried[[self._node.scenario.rows[name] for name in self._node.released]] = True
         if is_reset := resets != self._resets:
             self._resets = resets
             self.forgive()
@@ -212,7 +213,7 @@ class PoseFeed:
         now = node.now()
         fresh, clock_is_unusable = poses.fresh(now), node.outage() or node.time.waited()
         leads, self._leads = self._leads, {}
-        for robot in self._robots:
+        for robot in (robot for robot in self._robots if robot.name not in node.released):
             row = node.scenario.rows[robot.name]
             if not fresh[row]:
                 self._inspect_publishers(robot, row)

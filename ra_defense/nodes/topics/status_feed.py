@@ -22,6 +22,7 @@ def status_entry(
         period=period,
         sound=report.fault is None,
         late=",".join(f"{robot}:{now:.3f}:{rule:.3f}" for robot, now, rule in report.late),
+        asking=report.asking,
     )
 
 
@@ -38,6 +39,7 @@ def controller_status_in(entry: DiagnosticStatus) -> ControllerStatus:
         tuple(
             (robot, parse_number(now) or 0, parse_number(rule) or 0) for robot, now, rule in late
         ),
+        values.get("asking") == "true",
     )
 
 
@@ -64,7 +66,11 @@ class StatusFeed:
 
     def _warn_of_faults(self) -> None:
         for defender, latest in zip(self._node.scenario.defenders, self._latest, strict=False):
-            if latest.fault and self._node.time.settled:
+            if (
+                latest.fault
+                and self._node.time.settled
+                and defender.name not in self._node.released
+            ):
                 self._node.warn(
                     f"{defender.name}/status", f"{defender.name} is left out: {latest.fault}"
                 )

@@ -385,11 +385,11 @@ class Roster:
         return None
 
     def _beside(self, guard: _Posting, finder: PostFinder) -> PostFinder:
-        """The bodies that a relief has to park beside: a guard that is sound will be on its goal."""
+        """The bodies that a relief has to park beside. A sound guard will be on its goal."""
         return finder.with_body(guard.row, guard.goal.place) if guard.held else finder
 
     def _send_relief(self, way: int, snapshot: Snapshot, finder: PostFinder, free: Flags) -> None:
-        """Post the nearest spare that can get there. A guard that is sound may have to move over."""
+        """Post the nearest spare that can get there. A sound guard may have to move over."""
         guard, posts = self._guards[way], self._posts_of(way)
         moves = [guard.goal]
         if guard.held and guard.post is self.ways[way].home:
@@ -417,9 +417,9 @@ class Roster:
         noise = 2 * self._scenario.pose_error
         is_free = finder._replace(stopped=everyone).clearance(guard.row, home.place) > 2 * noise
         guard.goal = home if is_free else guard.post
-        for row in np.flatnonzero(spare).tolist() if not is_free else ():
-            if row in waiting.posts and not waiting.has_start(row):
-                if waiting.crowds(finder.centre(row)) == way and waiting.free_start(
-                    guard.row, waiting.posts, finder.with_body(row, finder.centre(row))
-                ):
+        for row in () if is_free else np.flatnonzero(spare).tolist():
+            is_stuck = row in waiting.posts and not waiting.has_start(row)
+            if is_stuck and waiting.crowds(finder.centre(row)) == way:
+                beside = finder.with_body(row, finder.centre(row))
+                if waiting.free_start(guard.row, waiting.posts, beside):
                     self._stepping_down.add(guard.row)

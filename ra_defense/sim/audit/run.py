@@ -200,8 +200,8 @@ class _Auditor(NamedTuple):
         else:
             attack = self.generator.draw(game.number)
         scenario = self.scenario.starting_from(attack.start)
-        options = {"faults": self.faults, "requests": self.requests}
-        ticks = play(scenario, self.strategies, attack.policy, attack.seed, **options)
+        game_of = scenario, self.strategies, attack.policy, attack.seed
+        ticks = play(*game_of, faults=self.faults, requests=self.requests)
         intruders = IntruderSchedule(scenario, attack.seed)
         checker = GuaranteeChecker(
             intruders.scenario, self.strategies, tracked=bool(intruders.rows)

@@ -29,7 +29,7 @@ from ra_defense.tools.plotting.labels import legible, warn_if_illegible
 from ra_defense.util import palette
 from ra_defense.util.arrays import Floats
 
-_FRAMES = 60
+FRAMES = 60
 _FRAME_MS, _PAUSE_MS = 80, 1200
 
 
@@ -70,7 +70,7 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
     warn_if_illegible(scenario.name)
     name, style = legible(scenario.name)
     frames: list[Image.Image] = []
-    for index in np.unique(np.linspace(0, len(ticks) - 1, _FRAMES).round().astype(int)):
+    for index in np.unique(np.linspace(0, len(ticks) - 1, FRAMES).round().astype(int)):
         artists = _draw_moment(arena, scenario, ticks[index], tracks[: index + 1])
         arena.set_title(f"{name}, t = {times[index]:.2f} s", **style)
         for line, values in curves:
@@ -79,12 +79,22 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
             canvas.draw()
             figure.set_layout_engine("none")  # laid out once, so that nothing shifts between frames
         tidy_labels(arena, scenario)
-        canvas.draw()
-        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+        frames.append(frame_of(canvas))
         for artist in artists:
             artist.remove()
+    save_frames(file, frames, frames[len(frames) // 8])
+
+
+def frame_of(canvas: FigureCanvasAgg) -> Image.Image:
+    """Draw a figure as it is now."""
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def save_frames(file: BinaryIO, frames: Sequence[Image.Image], sample: Image.Image) -> None:
+    """Write a GIF that pauses at both ends, in the colours of one frame."""
     durations = [_PAUSE_MS if i in (0, len(frames) - 1) else _FRAME_MS for i in range(len(frames))]
-    colours = frames[len(frames) // 8].quantize(255)
+    colours = sample.quantize(255)
     first, *rest = (frame.quantize(palette=colours, dither=Image.Dither.NONE) for frame in frames)
     first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 

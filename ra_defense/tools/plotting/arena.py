@@ -103,7 +103,14 @@ def draw_robot(
     axes: Axes, scenario: Scenario, row: int, place: Floats, *, out: bool = False
 ) -> list[Artist]:
     """Draw one robot with its name, and a defender's capture disc. Returns what was drawn."""
-    defends = row >= len(scenario.attackers)
+    name = scenario.robots[row].name if len(scenario.robots) <= MOST_LABELS else ""
+    return draw_body(axes, scenario, name, place, defends=row >= len(scenario.attackers), out=out)
+
+
+def draw_body(
+    axes: Axes, scenario: Scenario, name: str, place: Floats, *, defends: bool, out: bool
+) -> list[Artist]:
+    """Draw a robot that need not be the scenario's, with its name if it is given one."""
     colour = palette.OUT if out else palette.DEFENDER if defends else palette.ATTACKER
     x, y = place[:2]
     marker = "o" if defends else "X" if out else "^"
@@ -113,9 +120,9 @@ def draw_robot(
             (x, y), scenario.capture_radius, fill=False, color=colour, linewidth=0.8, zorder=5
         )
         artists.append(axes.add_patch(disc))
-    if len(scenario.robots) <= MOST_LABELS:
+    if name:
         halo = [withStroke(linewidth=2.5, foreground="white")]
-        artists.append(label(axes, scenario.robots[row].name, (x, y), zorder=9, path_effects=halo))
+        artists.append(label(axes, name, (x, y), zorder=9, path_effects=halo))
     return artists
 
 
