@@ -1,7 +1,7 @@
 """The long audits behind docs/evidence.md.
 
 python benchmarks/audits.py [hji] [path] [differential] [real] [no_margin] [faults]
-                            [cordons] [shared] [tracker] [opponent]
+                            [cordons] [shared] [tracker] [opponent] [requests]
                             [--scale X] [--seed N] [--faults]
 python benchmarks/audits.py SCENARIO... [--games N] [--seed N]
 
@@ -10,6 +10,7 @@ map of a suite. A scenario is played as it is, and again with Nav2's default acc
 """
 
 import argparse
+import itertools
 import logging
 import os
 import time
@@ -198,6 +199,14 @@ def opponent(folder: Path, first: int) -> Iterator[Batch]:
         yield (with_tracker(path, ids=bool(seed // 6 % 2)) if seed % 6 == 1 else scenario), 100
 
 
+def requests(folder: Path, first: int) -> Iterator[Batch]:
+    """The shipped games and the maps of `opponent`, `real` and `tracker`, under requests."""
+    for name in ("paper_4v4", "turtlebot3", "lobby", "vault", "office"):
+        yield load_scenario(name), 100
+    for suite, maps in ((opponent, 30), (real, 10), (tracker, 10)):
+        yield from ((s, 30) for s, _ in itertools.islice(suite(folder, first), 1, maps + 1))
+
+
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:
     yield load_scenario("paper_4v4"), 200
 
@@ -217,6 +226,7 @@ if __name__ == "__main__":
             shared,
             tracker,
             opponent,
+            requests,
         )
     }
     parser = argparse.ArgumentParser(usage=__doc__)
@@ -238,6 +248,7 @@ if __name__ == "__main__":
                 start = time.perf_counter()
                 faulty = name == "faults" or arguments.faults
                 options = {"margin": name != "no_margin", "faults": faulty}
+                options["requests"] = name == "requests"
                 only = name if name in ("cordons", "shared") else None
                 total.add(report := audit(strategies, count, seed, only=only, **options))
                 print(
@@ -253,6 +264,8 @@ if __name__ == "__main__":
             f"{total.outnumbered} outnumbered",
             f"{total.cordons} with a cordon",
             f"{total.shared} with shared work",
+            f"{total.sealed} sealed",
+            f"{total.followed} with a guarantee under a request",
             *(f"{count} {what}" for what, count in total.faults.items()),
             *(f"{count} by {what}" for what, count in total.strategies.most_common()),
             sep=", ",

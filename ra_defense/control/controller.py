@@ -159,7 +159,12 @@ class Controller:
         view = View(pose, self._neighbors(now, poses), horizon, last_seen)
         command = self._steer(now, view)
         if self.monitor.veers and not self._may_veer(command, view):
-            return self._stop(now)
+            if self._attacker is not None:
+                return self._stop(now)
+            # Only travel can show that it is sound again, and a guard has no room to spare.
+            command = self._motion.slowed(
+                command, self._motion.safety.blind_speed(pose, view.neighbors), view
+            )
         command = self._motion.send(now, command)
         self.monitor.history.record(now, command)
         return command

@@ -26,7 +26,7 @@ from ra_defense.scenario.kinematics import (
 )
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Floats, shortening
+from ra_defense.util.arrays import Floats, length, shortening
 
 _SLOWER = 1.0, 0.5, 0.25
 
@@ -111,12 +111,17 @@ class MotionControl:
     def dock(self, post: Post, view: View) -> Command:
         """The command that creeps straight onto a post, up to where bodies would touch."""
         command = self.parking.dock(post, view.pose)
-        if speed := math.hypot(command.forward, command.left):
-            heading = view.pose.item(2)
-            way = point_velocity(self._robot, heading, command._replace(turn=0.0)) / speed
-            share = shortening(speed, self.safety.docking_speed(way, view.pose, view.neighbors))
-            command = Command(share * command.forward, share * command.left, command.turn)
-        return self._adopted(command, view)
+        way = point_velocity(self._robot, view.pose.item(2), command._replace(turn=0.0))
+        if speed := float(length(way)):
+            speed = self.safety.docking_speed(way / speed, view.pose, view.neighbors)
+        return self.slowed(command, speed, view)
+
+    def slowed(self, command: Command, speed: float, view: View) -> Command:
+        """The command with its turn, and no more than that speed."""
+        share = shortening(math.hypot(command.forward, command.left), speed)
+        return self._adopted(
+            Command(share * command.forward, share * command.left, command.turn), view
+        )
 
     def follow(self, request: Command, view: View, *, committed: bool) -> Command:
         """The command for a request: that twist within the robot's limits, or slower along the same

@@ -181,7 +181,18 @@ class SafetyFilter:
         is_ahead = self._solid & ~neighbors.in_play & (offsets @ way > 0)
         gaps = (distances - self._touch - neighbors.drift)[is_ahead].clip(min=0)
         travel = gaps * distances[is_ahead] / (offsets[is_ahead] @ way)
-        room, scenario = float(travel.min(initial=math.inf)), self._scenario
+        return self._creeping(float(travel.min(initial=math.inf)))
+
+    def blind_speed(self, pose: Floats, neighbors: Neighbors) -> float:
+        """The fastest that a robot may move if it could go in any direction."""
+        robot, scenario = self._robot, self._scenario
+        walls = scenario.terrain.free.room_at(pose[:2]) - robot.radius - scenario.keep_off(robot)
+        gaps = length(neighbors.places - pose[:2]) - self._touch - neighbors.drift
+        return self._creeping(max(float(np.fmin.reduce(gaps[self._solid], initial=walls)), 0.0))
+
+    def _creeping(self, room: float) -> float:
+        """The speed at which a robot uses up some room without ever overshooting it."""
+        scenario = self._scenario
         braking = math.sqrt(self._robot.acceleration * room / 2) if room else 0.0
         return min(room / (3 * (scenario.latency + scenario.period)), braking)
 

@@ -14,7 +14,7 @@ from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.route_search import GraphArrays, corner_link, way_to
 from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.geometry.walls import is_clear, share_along
-from ra_defense.util.arrays import Floats, compass, length
+from ra_defense.util.arrays import Floats, Integers, compass, length
 from ra_defense.util.jit import Indices, Mask, Matrix, Out, Vector, helper, kernel
 
 NO_DISCS: Floats = np.empty((0, 3))
@@ -22,7 +22,8 @@ NO_DISCS: Floats = np.empty((0, 3))
 _SIDES = 16
 _OUTSIDE = 1.001
 _POLYGON = compass(_SIDES) * _OUTSIDE / math.cos(math.pi / _SIDES)
-_START, _NONE = -1, -2
+_START, _NONE, _UNFINISHED = -1, -2, -3
+_FEW_NODES = 100
 
 
 class _AStarState(NamedTuple):
@@ -54,10 +55,19 @@ def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Float
     vertices = (discs[:, None, :2] + discs[:, None, 2:] * _POLYGON).reshape(-1, 2)
     nodes = np.vstack([graph.corners, vertices[space.contains(vertices)]])
     covered = (length(nodes[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1) < 0
-    cost, parent = np.full(len(nodes), np.inf), np.full(len(nodes), _START)
-    unrefined, (to_corners,) = np.zeros(len(nodes), bool), graph.to_corners(end[None])
-    search = _AStarState(nodes, cost, length(nodes - end), parent, covered, unrefined, to_corners)
-    node = _find_detour(graph.network, discs, start, end, search)
+
+    def search(first: Floats, last: Floats, most: int) -> tuple[int, Integers]:
+        cost, parent = np.full(len(nodes), np.inf), np.full(len(nodes), _START)
+        unrefined, (to_corners,) = np.zeros(len(nodes), bool), graph.to_corners(last[None])
+        onward, closed = length(nodes - last), covered.copy()
+        state = _AStarState(nodes, cost, onward, parent, closed, unrefined, to_corners)
+        return _find_detour(graph.network, discs, first, last, state, most), parent
+
+    node, parent = search(start, end, _FEW_NODES)
+    if node == _UNFINISHED:
+        # If the end is shut in a room, a search from there runs out long before one from outside.
+        is_shut_in = search(end, start, 2 * _FEW_NODES)[0] == _NONE
+        node, parent = (_NONE, parent) if is_shut_in else search(start, end, len(nodes) + 1)
     if node == _NONE:
         return None
     waypoints = [end]
@@ -101,13 +111,19 @@ def _misses(discs: Matrix, x: float, y: float, to_x: float, to_y: float) -> bool
 
 @kernel
 def _find_detour(
-    network: GraphArrays, discs: Matrix, start: Vector, end: Vector, search: _AStarState
+    network: GraphArrays, discs: Matrix, start: Vector, end: Vector, search: _AStarState, most: int
 ) -> int:
-    """Run the search, and return the last node before the end, or `_NONE` without a route."""
+    """Run the search, and return the last node before the end, or `_NONE` without a route.
+
+    It is given up as `_UNFINISHED` after expanding the `most` nodes.
+    """
     node, x, y = _START, start[0], start[1]
     while not (
         is_clear(network.fence, x, y, end[0], end[1]) and _misses(discs, x, y, end[0], end[1])
     ):
+        if not most:
+            return _UNFINISHED
+        most -= 1
         _expand(network, discs, search, node, x, y)
         node = _most_promising(network, end, search)
         if node == _NONE:

@@ -62,6 +62,7 @@ class RequestFilter:
         """Which of the defenders that are `asking` may follow their requests."""
         snapshot, traffic, graph, allocation, watch = stage
         free = asking & snapshot.present
+        free[list(watch.orders)] = False  # the seal needs those where they are, or at once
         if not some(free):
             return free
         error = self._scenario.pose_error
@@ -77,7 +78,7 @@ class RequestFilter:
                 free[row] = False
             elif not mine.committed:
                 free[row] = not (mine.matched or mine.has_role)
-            elif row in watch.holders or mine.stands:
+            elif mine.stands:
                 free[row] = False
             else:
                 wary = traffic.delayed_by(factor * self._seconds.item(row))

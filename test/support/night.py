@@ -5,7 +5,7 @@ It has its own judge of the seal, a flood fill on a grid, which shares nothing w
 
 import math
 import time
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -143,7 +143,9 @@ class Night:
         self.events += self.plan.events
         if self.plan.sealed:
             guards = [a.post is not None and not a.released for a in self.plan.assignments]
-            assert self.room.is_shut(true[guards, :2], scenario.capture_radius), (now, true)
+            # A shove cannot be known of until its poses have come.
+            moments = (poses[guards, :2] for poses in (true, old))
+            assert any(self.room.is_shut(m, scenario.capture_radius) for m in moments), (now, true)
         twists = [
             self.commands.get(n, (0, 0, 0)) if n not in self.dead else (0, 0, 0) for n in self.names
         ]
@@ -176,3 +178,129 @@ class Night:
         return place + size * self.scenario.pose_error * np.array(
             [math.cos(angle), math.sin(angle)]
         )
+
+
+class Shift:
+    """A script for a night: something happens every minute or two, and nobody is there to help.
+
+    `counts` has how often each thing happened, and `open_for` how long each fault left a way open.
+    """
+
+    def __init__(self, night, charger, strolls):
+        self.night, self._charger, self._strolls = night, charger, strolls
+        self.counts, self.open_for = Counter(), []
+
+    def play(self, seconds, reliefs):
+        """Play on until that time, with so many reliefs on the way."""
+        night, rng = self.night, self.night.rng
+        night.until(self._is_sealed)
+        due = [night.now + (seconds - night.now) * (n + 0.5) / reliefs for n in range(reliefs)]
+        things = self.passer_by, self.intruder, self.bump, self.jump, self.bump_with_intruder
+        while night.now < seconds or due:
+            thing = things[rng.choice(len(things), p=[0.5, 0.2, 0.1, 0.1, 0.1])]
+            if due and night.now >= due[0]:
+                thing, due = self.relief, due[1:]
+            self.counts[thing.__name__] += 1
+            thing()
+            self._quietly(lambda: not night.people and not night.plan.tracks)
+            night.run(rng.uniform(0, min(seconds / 100, 90)), self._is_sealed)
+
+    def passer_by(self):
+        night = self.night
+        night.walk(*self._strolls[night.rng.integers(len(self._strolls))])
+        told = len(night.events)
+        self._quietly(lambda: "lost" in night.kinds(told))
+        assert night.kinds(told) == ["seen", "lost"], night.events[told:]
+
+    def intruder(self):
+        told = len(self.night.events)
+        self._break_in()
+        self._quietly(lambda: not self.night.people)
+        assert self.night.kinds(told) == ["seen", "captured"], self.night.events[told:]
+
+    def bump(self):
+        self.night.pose(self._a_guard())[:2] += self._shove(0.25)
+        self._recover()
+
+    def jump(self):
+        """A guard's pose is wrong for a second, by an amount that may or may not be believed."""
+        night = self.night
+        night.offset[self._a_guard()] = self._shove(night.rng.choice([0.25, 2.5]))
+        night.run(1)
+        night.offset.clear()
+        self._recover()
+
+    def bump_with_intruder(self):
+        """A guard is shoved right out of its door, just as somebody comes to it."""
+        night, told, arrivals = self.night, len(self.night.events), self.night.arrivals
+        person = self._break_in()
+
+        def nearest():
+            return min(self._guards(), key=lambda guard: math.dist(guard[:2], person.place))
+
+        self._quietly(lambda: math.dist(nearest()[:2], person.place) < 2.5)
+        guard, room = nearest(), night.scenario.terrain.inner(0.5)
+        ahead = point_along(person.route, person.walked + 4)
+        places = guard[:2] + night.rng.uniform(-3, 3, (400, 2))
+        way = shapely.LineString(person.route)
+        others = np.array([pose[:2] for pose in night.bodies.pose])
+        fits = [
+            place
+            for place in places[room.contains(places)]
+            if way.distance(shapely.Point(place)) > 1.1 * night.scenario.capture_radius
+            and room.sees(room.snap(ahead)[0], place)
+            and np.linalg.norm(others - place, axis=1).min() > 1
+        ]
+        guard[:2] = fits[0] if fits else guard[:2]
+        self._recover()
+        night.until(lambda: not night.people)
+        breaches = night.arrivals - arrivals
+        self.counts["breach"] += breaches
+        assert night.kinds(told).count("reached") == breaches, night.events[told:]
+
+    def relief(self):
+        """A guard is released, is taken to the charger for a while, and is recalled."""
+        night, name = self.night, self._a_guard()
+        answer = night.defense.release(name)
+        assert answer, (answer, night.plan)
+        self._quietly(lambda: name in night.plan.released)
+        assert name not in night.commands
+        night.pose(name)[:2] = self._charger
+        night.run(20, self._is_sealed)
+        assert night.defense.recall(name)
+        night.run(5, self._is_sealed)
+
+    def _break_in(self):
+        night = self.night
+        return night.walk(night.entrances[night.rng.integers(len(night.entrances))], night.centre)
+
+    def _guards(self):
+        return [self.night.pose(a.defender) for a in self.night.plan.assignments if a.docks]
+
+    def _a_guard(self):
+        return str(
+            self.night.rng.choice([a.defender for a in self.night.plan.assignments if a.docks])
+        )
+
+    def _shove(self, size):
+        angle = self.night.rng.uniform(0, math.tau)
+        return (
+            size * self.night.scenario.capture_radius * np.array([math.cos(angle), math.sin(angle)])
+        )
+
+    def _is_sealed(self):
+        return self.night.plan.sealed
+
+    def _quietly(self, condition):
+        """Play until the condition holds, sealed all the while and with no rise of the bound."""
+        night, bound = self.night, self.night.plan.max_reaching
+        night.until(condition, 200, lambda: night.plan.sealed and night.plan.max_reaching <= bound)
+
+    def _recover(self):
+        night, start = self.night, self.night.now
+        night.run(4)
+        night.until(
+            lambda: night.plan.sealed and not night.plan.faults.keys() & set(night.names), 200
+        )
+        self.open_for.append(night.now - start)
+        night.run(3, self._is_sealed)

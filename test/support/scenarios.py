@@ -208,3 +208,58 @@ SIDE_ROOM = {
     "attackers": [robot(f"a{i}", 0.5, i, speed=0.5, radius=0.17) for i in (1, 2, 3)],
     "defenders": [robot("d1", 6, 1, radius=0.17)],
 }
+
+
+HOSPITAL_CHARGER = 9.5, -27
+HOSPITAL_STROLLS = ((-1, 13), (-6, -22)), ((-12, -34.5), (-6, -25)), ((-12, -35.2), (9, -35.2))
+WARD_CHARGER = 7.2, 5.6
+WARD_STROLLS = (((0.3, 0.6), (7.7, 0.6)), ((7.7, 0.6), (4, 1.5)))
+
+
+def hospital_night():
+    """A room with two doors in the public hospital, three TurtleBot 4s, and people."""
+    starts = [-3.6, -33.2, 1.35], [4.275, -27.15, 1.87], [8, -30, 3.14]
+    return {
+        "arena": {"map": str(public_map("hospital"))},
+        "obstacles": None,
+        "target": [{"circle": {"center": [3, -30], "radius": 1.2}}],
+        "capture_radius": 1.0,
+        "latency": 0.15,
+        "pose_error": 0.05,
+        "period": 0.05,
+        "grid": None,
+        "time_limit": None,
+        "attackers": None,
+        "defenders": [
+            {"name": f"d{n}", "model": "turtlebot4", "start": start}
+            for n, start in enumerate(starts, 1)
+        ],
+        "tracker": {"topic": "tracker", "speed": 1.4, "radius": 0.175},
+        "entrances": [
+            {"circle": {"center": centre, "radius": 0.5}} for centre in ([-1, 13], [-12, -34.5])
+        ],
+    }
+
+
+def ward():
+    """The same robots and people in a small room off a corridor, whose doors are as wide."""
+    walls = [0, 3, 1.3, 3.3], [2.7, 3, 5.3, 3.3], [6.7, 3, 8, 3.3]
+    starts = [2, 3.15, 1.4], [6, 3.15, -1.7], [4, 5.6, 0]
+    return {
+        "arena": {"box": [0, 0, 8, 8]},
+        "obstacles": [{"box": wall} for wall in walls],
+        "target": [{"box": [1, 7, 7, 7.8]}],
+        "capture_radius": 1.0,
+        "latency": 0.15,
+        "pose_error": 0.05,
+        "period": 0.05,
+        "grid": 15,
+        "time_limit": None,
+        "attackers": None,
+        "defenders": [
+            {"name": f"d{n}", "model": "turtlebot4", "start": start}
+            for n, start in enumerate(starts, 1)
+        ],
+        "tracker": {"topic": "tracker", "speed": 1.4, "radius": 0.175},
+        "entrances": [{"box": [0, 0, 0.6, 1.2]}, {"box": [7.4, 0, 8, 1.2]}],
+    }

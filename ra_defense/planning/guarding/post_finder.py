@@ -84,8 +84,6 @@ class PostFinder(NamedTuple):
             return True
         stands = self.catalogue.ground.stands
         (start, end), _ = stands.snap(np.array([self.centre(row), place]))
-        if self._is_inside(end):  # a search from there soon runs out if there is no way
-            start, end = end, start
         return route_past(stands, self._berths(row), start, end) is not None
 
     def _arrivals(self, row: int, post: GuardPost) -> Iterator[Arrival]:

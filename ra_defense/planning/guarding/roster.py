@@ -27,6 +27,8 @@ from ra_defense.util.arrays import Flags, Floats, length
 
 _SETTLING = 1.0  # seconds near a post, after which a defender is taken to have parked on it
 _REVIEW = 1.0  # seconds, between two searches for one way's posts
+_PATIENCE = 10.0  # seconds, in which a guard that has failed may prove itself before it is crowded
+_ROOM = 2.5  # capture radii, that it is left for that
 _ASTRAY = 1.5  # capture radii from its post, beyond which a guard that has failed loses it
 
 
@@ -70,9 +72,11 @@ _NO_WATCH = Watch((), (), False, {}, {})
 class _Posting:
     """A defender's job at one way.
 
-    post: the one that it holds, or is to.
-    goal: the one that it is moving over to, if that is another.
-    near: since when it has been near the goal.
+    post:   the one that it holds, or is to.
+    goal:   the one that it is moving over to, if that is another.
+    near:   since when it has been near the goal.
+    failed: since when it has had a fault.
+    stays:  where a relief waits for the time being.
     """
 
     row: int
@@ -81,6 +85,8 @@ class _Posting:
     arrival: Arrival
     held: bool = False
     near: float = math.inf
+    failed: float = math.inf
+    stays: Post | None = None
 
     @property
     def order(self) -> Order:
@@ -131,7 +137,9 @@ class Roster:
         free[list(leaving)] = False
         self._staff(snapshot, finder, free, going)
 
-        orders = {p.row: p.order for p in (*self._guards.values(), *self._reliefs.values())}
+        orders = {guard.row: guard.order for guard in self._guards.values()}
+        for way, relief in self._reliefs.items():
+            orders[relief.row] = self._relief_order(self._guards[way], relief, snapshot)
         spares = [row for row in np.flatnonzero(~released).tolist() if row not in orders]
         self._waiting.update(snapshot, spares, finder)
         guards = [self._guards.get(way) for way in range(len(self.ways))]
@@ -255,7 +263,9 @@ class Roster:
 
         if not snapshot.present[row]:
             posting.held, posting.goal, posting.near = False, posting.post, math.inf
+            posting.failed = min(posting.failed, now)
             return
+        posting.failed = math.inf
         posting.held = posting.held and is_near(posting.post)
         if posting.held and goal is posting.post:
             posting.near = math.inf
@@ -281,6 +291,18 @@ class Roster:
         return bool((snapshot.located & (farthest + snapshot.drift <= reach)).any())
 
     # Who goes where.
+
+    def _relief_order(self, guard: _Posting, relief: _Posting, snapshot: Snapshot) -> Order:
+        """A relief keeps its distance at first from a guard that is trying to prove itself."""
+        is_trying = (
+            snapshot.located[guard.row] and snapshot.now < guard.failed + _PATIENCE < math.inf
+        )
+        centre, radius = snapshot.centres[relief.row], self._scenario.capture_radius
+        if is_trying and (relief.stays or math.dist(centre, guard.post.post[:2]) < _ROOM * radius):
+            relief.stays = relief.stays or Post(centre.item(0), centre.item(1), radius / 2)
+            return Order(relief.stays)
+        relief.stays = None
+        return relief.order
 
     def _finder(self, snapshot: Snapshot) -> PostFinder:
         stopped = np.append(~snapshot.in_play, ~snapshot.present)
@@ -309,7 +331,7 @@ class Roster:
                 self._reviewed[way] = now
 
     def _with_reliefs(self, spare: Flags) -> Flags:
-        """The spares or, if there are none, the reliefs of the guards that still hold their ways."""
+        """The spares or, if there are none, the reliefs of guards that still hold their ways."""
         if spare.any():
             return spare
         rows = [r.row for way, r in self._reliefs.items() if self.holds(self._guards[way].row)]
