@@ -15,7 +15,8 @@ import yaml
 from ra_defense.util.jit import KERNELS
 from support.environment import ROOT
 from support.gazebo import Gazebo, with_exact_poses
-from support.scenarios import OPEN_FIELD, robot
+from support.night import Night
+from support.scenarios import OPEN_FIELD, robot, ward
 from support.strategies import shipped
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -164,6 +165,14 @@ def field(tmp_path, monkeypatch, compiled, field_domain):
     monkeypatch.setenv("ROS_DOMAIN_ID", str(field_domain))
     with contextlib.ExitStack() as stack:
         yield lambda *a, **k: stack.enter_context(contextlib.closing(Field(*a, tmp_path, **k)))
+
+
+@pytest.fixture
+def night(write):
+    """A `Night` in the ward, which has been sealed for a moment."""
+    watch = Night(write(**ward()))
+    watch.run(0.25)
+    return watch
 
 
 @pytest.fixture

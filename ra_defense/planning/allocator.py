@@ -66,6 +66,14 @@ class Allocator:
                 break
         return search.with_substitutes(best)
 
+    def with_choices(
+        self, snapshot: Snapshot, traffic: Traffic, graph: PairGraph, allocation: Allocation
+    ) -> Allocation | None:
+        """The same guarantees by the choices of another graph, unless their posts conflict."""
+        search = _Search(self._evaluator, snapshot, traffic, graph, allocation, self._home)
+        changed = search.complete(allocation.coalitions, allocation.holders)
+        return changed if changed.guarantees.keys() == allocation.guarantees.keys() else None
+
 
 def withdrawals(
     previous: Allocation, allocation: Allocation, graph: PairGraph, by_coalitions: list[Withdrawal]

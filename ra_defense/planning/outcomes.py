@@ -55,6 +55,12 @@ class PairGraph(NamedTuple):
         option = self.options.item(row, column) if option is None else option
         return self.selectors[self.kinds.item(row, column)].choices[option]
 
+    def with_choice(self, pair: tuple[int, int], option: int, value: float) -> "PairGraph":
+        """The graph with one guaranteed pair evaluated by another choice that guarantees it."""
+        options, values = self.options.copy(), self.value.copy()
+        options[pair], values[pair] = option, value
+        return self._replace(options=options, value=values)
+
 
 class _Batch(NamedTuple):
     """The pairs of one kind, which share a selector: a block of rows and columns."""

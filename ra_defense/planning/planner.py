@@ -26,7 +26,7 @@ from ra_defense.planning.plan import Assignment, Phase, Plan
 from ra_defense.planning.plan_builder import PlanBuilder
 from ra_defense.planning.referee import Referee
 from ra_defense.planning.relief import Answer, Releases
-from ra_defense.planning.requests import RequestFilter
+from ra_defense.planning.requests import RequestFilter, Stage
 from ra_defense.planning.snapshot import AssignmentHistory, Observation, Snapshot, take_snapshot
 from ra_defense.planning.staleness import StalenessModel
 from ra_defense.planning.track_slots import TrackSlots
@@ -206,13 +206,15 @@ class Planner:
             self._allocator, snapshot, seal, turn
         )
 
-        # 5. An assignment for each defender.
+        # 5. An assignment for each defender, and whether it may follow a request instead.
+        asking = observation.controllers.asking
+        stage = self._with_room_for(asking, Stage(snapshot, traffic, graph, allocation))
+        _, _, graph, allocation = stage
         orders = self._assigner.assign(snapshot, graph, allocation, watch, last.orders)
         assignments, right_of_way = with_right_of_way(
             scenario, snapshot, traffic, orders.assignments, last.right_of_way, watch.orders
         )
-        stage = snapshot, traffic, graph, allocation, watch
-        free = self._requests.free(observation.controllers.asking, last.free, assignments, stage)
+        free = self._requests.free(asking, last.free, assignments, watch, stage)
         if some(free):
             pairs = zip(assignments, free.tolist(), strict=True)
             assignments = tuple(a._replace(free=is_free) for a, is_free in pairs)
@@ -245,6 +247,16 @@ class Planner:
         allocation = allocator.allocate(snapshot, traffic, graph, coalitions, last, turn, seal)
         ended += seal_withdrawals(last.seal, allocation.seal)
         return _Outcome(traffic, graph, allocation, withdrawals(last, allocation, graph, ended))
+
+    def _with_room_for(self, asking: Flags, stage: Stage) -> Stage:
+        """The stage, with each of those defenders on a choice that leaves it free, if it has one."""
+        if not some(asking):
+            return stage
+        for choice in list(self._requests.wider_choices(asking, self._decision.free, stage)):
+            wider = stage._replace(graph=stage.graph.with_choice(*choice))
+            if allocation := self._allocator.with_choices(*wider):
+                stage = wider._replace(allocation=allocation)
+        return stage
 
     def _let_go(
         self, snapshot: Snapshot, seal: Coalition | None

@@ -6,14 +6,15 @@ from the first plan in which that is not so.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ra_defense.pairwise.guarantee import required_value
 from ra_defense.pairwise.selector import Choice, SelectionContext, StrategySelector
-from ra_defense.pairwise.strategy import FixedOption, is_parked
+from ra_defense.pairwise.strategy import Evaluation, FixedOption, is_parked
 from ra_defense.planning.allocation import Allocation
 from ra_defense.planning.guarding.roster import Watch
 from ra_defense.planning.outcomes import PairEvaluator, PairGraph, SelectorFor
@@ -27,6 +28,15 @@ from ra_defense.util.arrays import Flags, Floats, Integers, length, some
 _HYSTERESIS = 2.0  # times the reserve that keeps a defender free is what makes it free
 _PERIODS = 2  # until a defender has heard the next plan
 _BERTH = 3.0  # ranges, from a teammate that is on its way
+
+
+class Stage(NamedTuple):
+    """A period as far as its allocation."""
+
+    snapshot: Snapshot
+    traffic: Traffic
+    graph: PairGraph
+    allocation: Allocation
 
 
 class RequestFilter:
@@ -52,15 +62,31 @@ class RequestFilter:
         staleness = snapshot.staleness
         return snapshot._replace(staleness=staleness._replace(new=staleness.new + extra))
 
+    def wider_choices(
+        self, asking: Flags, were_free: Flags, stage: Stage
+    ) -> Iterator[tuple[tuple[int, int], int, float]]:
+        """Each guaranteed pair whose defender would be free by another choice, with its index and
+        its value. A table's value is at most the capture radius, but the lead in a race is not.
+        """
+        _, _, graph, allocation = stage
+        for pair in [pair for pair in allocation.guarantees if asking[pair[0]]]:
+            row, column = pair
+            if not self._can_spare(row, _factor(were_free[row]), stage):
+                every_choice = np.array([column]), self._evaluator.selector
+                found, surplus = self._evaluate(row, _HYSTERESIS, stage, *every_choice)
+                if surplus > 0 and (option := np.ravel(found.option).item()) != graph.options[pair]:
+                    yield pair, option, found.value.item()
+
     def free(
         self,
         asking: Flags,
         were_free: Flags,
         assignments: Sequence[Assignment],
-        stage: tuple[Snapshot, Traffic, PairGraph, Allocation, Watch],
+        watch: Watch,
+        stage: Stage,
     ) -> Flags:
         """Which of the defenders that are `asking` may follow their requests."""
-        snapshot, traffic, graph, allocation, watch = stage
+        snapshot = stage.snapshot
         free = asking & snapshot.present
         free[list(watch.orders)] = False  # the seal needs those where they are, or at once
         if not some(free):
@@ -73,17 +99,13 @@ class RequestFilter:
         ]
         under_way = is_needed & ~np.array(is_there)
         for row in np.flatnonzero(free).tolist():
-            mine, factor = assignments[row], 1.0 if were_free[row] else _HYSTERESIS
+            mine, factor = assignments[row], _factor(were_free[row])
             if self._is_in_the_way(row, assignments, under_way, snapshot.centres, factor):
                 free[row] = False
             elif not mine.committed:
                 free[row] = not (mine.matched or mine.has_role)
-            elif mine.stands:
-                free[row] = False
             else:
-                wary = traffic.delayed_by(factor * self._seconds.item(row))
-                surplus = self._surplus(row, snapshot, wary, graph, allocation)
-                free[row] = surplus > factor * self._rates[row] * self._seconds[row]
+                free[row] = not mine.stands and self._can_spare(row, factor, stage)
         return free
 
     def _is_in_the_way(
@@ -108,22 +130,29 @@ class RequestFilter:
         berth = bodies.contact[row, count:] + (_BERTH + factor - 1) * bodies.range[row, count:]
         return some(others & (length(centres - centres[row]) < berth))
 
-    def _surplus(
-        self,
-        row: int,
-        snapshot: Snapshot,
-        traffic: Traffic,
-        graph: PairGraph,
-        allocation: Allocation,
-    ) -> float:
-        """The least by which a defender's values exceed what new guarantees would require."""
-        columns, choose = _work_of(row, graph, allocation)
-        rows = np.array([row])
+    def _can_spare(self, row: int, factor: float, stage: Stage) -> bool:
+        """Whether each guarantee of a defender has so many times the reserve, by its own choice."""
+        work = _work_of(row, stage.graph, stage.allocation)
+        return self._evaluate(row, factor, stage, *work)[1] > 0
+
+    def _evaluate(
+        self, row: int, factor: float, stage: Stage, columns: Integers, choose: SelectorFor
+    ) -> tuple[Evaluation, float]:
+        """Evaluate a defender as if it had no guarantee, and had first gone the wrong way for so
+        many times the time to overrule it. Returns that, and the least that it has to spare.
+        """
+        snapshot, rows, seconds = stage.snapshot, np.array([row]), factor * self._seconds.item(row)
         staleness = snapshot.staleness.at((rows[:, None], columns))
-        context = SelectionContext(moving=True, staleness=staleness)
-        found = self._evaluator.evaluate_role(choose, snapshot, traffic, rows, columns, context)
+        staleness = staleness._replace(new=staleness.new + seconds * self._rates.item(row))
+        context, traffic = SelectionContext(moving=True, staleness=staleness), stage.traffic
+        wary = traffic.delayed_by(seconds)
+        found = self._evaluator.evaluate_role(choose, snapshot, wary, rows, columns, context)
         surplus = found.value - required_value(found, staleness, detour=traffic.detour[row])
-        return float(np.nan_to_num(surplus, nan=-math.inf).min(initial=math.inf))
+        return found, float(np.nan_to_num(surplus, nan=-math.inf).min(initial=math.inf))
+
+
+def _factor(was_free: bool) -> float:
+    return 1.0 if was_free else _HYSTERESIS
 
 
 def _work_of(row: int, graph: PairGraph, allocation: Allocation) -> tuple[Integers, SelectorFor]:

@@ -1,5 +1,6 @@
 """Replay: giving a record's inputs to a new planner, and comparing the plans."""
 
+import contextlib
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -48,7 +49,7 @@ def replay(path: Path, scenario: Scenario, solve: Callable[[Scenario], StrategyF
                 recorded[number] = content
                 continue
             if number != batches:
-                raise InputError(f"{file.path}: part of the record was never written, before this")
+                raise InputError(f"{file.path}: part of the record is missing before this point")
             batches += 1
             for plan in make_calls(parts, content):
                 plans += 1
@@ -105,7 +106,8 @@ def _planner_for(
     scenario = replace(scenario, defenders=team, period=setting["period"], grid=setting["grid"])
     played = scenario
     if starts != {robot.name: list(robot.start) for robot in scenario.listed}:
-        played = scenario.starting_from(starts) if starts.keys() <= scenario.rows.keys() else played
+        with contextlib.suppress(InputError):  # then it is another scenario, as the digest says
+            played = scenario.starting_from(starts)
     if played.digest != setting["digest"]:
         raise InputError(
             f"{path}: it was recorded with a scenario called {setting['name']}, which differs from "

@@ -252,14 +252,15 @@ class Roster:
             self._in_use[way] = guard.post
 
     def _judge_posting(self, posting: _Posting, snapshot: Snapshot) -> None:
-        """A post is taken within its tolerance, and kept while noise can explain the offset."""
+        """A post is taken within its tolerance, and kept while noise can explain the offset.
+
+        A pose that is late costs nothing, since the defender is sent nowhere but onto its post.
+        """
         row, goal, error = posting.row, posting.goal, self._scenario.pose_error
         centre, now = snapshot.centres[row], snapshot.now
 
         def is_near(post: GuardPost) -> bool:
-            offset, drift = post.offset(centre), snapshot.drift.item(row)
-            most = min(post.post.tolerance, post.slack - drift)
-            return bool(offset <= parking_radius(most, error))
+            return bool(post.offset(centre) <= parking_radius(post.post.tolerance, error))
 
         if not snapshot.present[row]:
             posting.held, posting.goal, posting.near = False, posting.post, math.inf
