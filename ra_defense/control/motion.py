@@ -63,8 +63,10 @@ class MotionControl:
         spaces = [self._travel_safety.space]
         if self._robot.drive is Drive.DIFFERENTIAL:
             spaces.append(self.safety.axle_space)
+        if self._robot.request_topic or self._scenario.is_open:
+            spaces.append(self._room_for_requests(committed=False))
         if self._robot.request_topic:
-            spaces += [self._room_for_requests(committed=flag) for flag in (False, True)]
+            spaces.append(self._room_for_requests(committed=True))
         for space in spaces:
             space.prepare()
         if self._scenario.is_open:

@@ -58,7 +58,7 @@ class Allocator:
                 self._schedule.queue_repair(snapshot, coalition)
         search = _Search(self._evaluator, snapshot, traffic, graph, previous, self._home)
         best = search.first(coalitions, seal)
-        due = self._schedule.due(snapshot, graph, turn)
+        due = self._schedule.due(snapshot, graph, turn, is_sealed=best.seal is not None)
         while not search.is_final(best):
             due, formations = tee(due)  # a thorough search goes through them more than once
             best, before = search.improve(best, formations), best

@@ -82,6 +82,7 @@ class PairEvaluator:
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
         attackers, defenders = scenario.attackers, scenario.defenders
         self.scenario = scenario
+        scenario.terrain.free.prepare()
         if can_be_obstructed(scenario):
             prepare_obstruction(scenario)
         self._shape = len(defenders), len(attackers)

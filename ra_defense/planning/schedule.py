@@ -37,12 +37,18 @@ class FormationSchedule:
         self._repairing: Iterator[Formation | None] = iter(())
         self._repaired: list[Formation] = []
 
-    def due(self, snapshot: Snapshot, graph: PairGraph, turn: Turn) -> Iterator[Formation]:
-        """The formations to try in this period. Each is found only when it is asked for."""
+    def due(
+        self, snapshot: Snapshot, graph: PairGraph, turn: Turn, *, is_sealed: bool
+    ) -> Iterator[Formation]:
+        """The formations to try in this period. Each is found only when it is asked for.
+
+        The cordon of the places where the defenders stand is slow to find, and is no use if those
+        are the seal's posts.
+        """
         catalogue = self._catalogue
         if turn.thorough:
             yield from self._all(graph)
-            if catalogue:
+            if catalogue and not is_sealed:
                 centres = snapshot.centres[snapshot.present & self._team]
                 standing = catalogue.standing(centres, snapshot.attackers[snapshot.opposed])
                 yield from filter(None, [standing])

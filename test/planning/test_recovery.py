@@ -6,6 +6,11 @@ import math
 import numpy as np
 import pytest
 
+import ra_defense as ra
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import VisibilityGraph
+from ra_defense.planning.planner import Planner
+from ra_defense.recording.replay import replay
 from support.night import Night, Shift
 from support.scenarios import (
     HOSPITAL_CHARGER,
@@ -87,3 +92,29 @@ def test_a_shift_with_no_operator_ends_sealed(write, document, charger, strolls,
     assert night.plan.sealed and night.plan.faults.keys().isdisjoint(night.names)
     assert shift.counts["relief"] == 2
     assert shift.counts["passer_by"] and shift.open_for
+
+
+@pytest.mark.long
+def test_a_planner_on_its_own_builds_nothing_large_in_play(write, tmp_path, monkeypatch):
+    """In a building, each space or visibility graph takes about a second. In a `Defense`, the
+    controllers may have built it first, so the planner is given the same inputs alone.
+    """
+    night = Night(path := write(**ward()), seed=1, record=tmp_path / "night.mcap")
+    shift = Shift(night, WARD_CHARGER, WARD_STROLLS)
+    night.run(2)
+    for thing in (shift.bump_with_intruder, shift.passer_by, shift.jump, shift.relief):
+        thing()
+    night.defense.close()
+
+    def refuse(*_):
+        raise AssertionError("it is built in play")
+
+    def update(*arguments):
+        with monkeypatch.context() as patch:
+            for kind in (Space, VisibilityGraph):
+                patch.setattr(kind, "__init__", refuse)
+            return planned(*arguments)
+
+    planned = Planner.update
+    monkeypatch.setattr(Planner, "update", update)
+    assert replay(tmp_path / "night.mcap", ra.load_scenario(path), ra.Strategies).difference == ""

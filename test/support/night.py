@@ -59,7 +59,7 @@ class Room:
         return not np.intersect1d(rooms[self._target & free], rooms[self._entrances & free]).size
 
 
-@dataclass
+@dataclass(eq=False)
 class Person:
     """Somebody who walks a route, and is gone at its end or a while after being stopped."""
 

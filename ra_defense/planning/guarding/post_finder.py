@@ -9,13 +9,29 @@ import shapely
 from ra_defense.cordons.catalogue import FormationCatalogue
 from ra_defense.cordons.ways import GuardPost
 from ra_defense.geometry.detours import avoids, route_past
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import visibility_graph
+from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.strategy import Post
+from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Flags, Floats, compass, length, some
 
 _DIRECTIONS = compass(24)
 _DISTANCES = np.linspace(0.2, 1.6, 8)  # berths, from a post to its staging point
+
+
+def prepare_post_finding(scenario: Scenario, catalogue: FormationCatalogue) -> None:
+    """Build now what a search for a post would call for, so that no period waits."""
+    visibility_graph(catalogue.ground.stands)
+    catalogue.ground.space.prepare()
+    for defender in scenario.defenders:
+        _docking_room(scenario, defender).prepare()
+
+
+def _docking_room(scenario: Scenario, defender: Robot) -> Space:
+    return PairGame.between(scenario, defender, scenario.attackers[0]).body_space
 
 
 class Arrival(NamedTuple):
@@ -104,7 +120,7 @@ class PostFinder(NamedTuple):
         near = max(_DISTANCES[-1] * separation(scenario).berth[row].max(), scenario.capture_radius)
         if length(place - centre) > near:
             return False
-        room = scenario.terrain.inner(scenario.defenders[row].radius + scenario.pose_error)
+        room = _docking_room(scenario, scenario.defenders[row])
         is_clear = room.sees(room.snap(centre)[0], room.snap(place)[0])
         return bool(is_clear) and avoids(np.array([centre, place]), self._touching(row))
 

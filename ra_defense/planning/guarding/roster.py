@@ -19,7 +19,7 @@ from ra_defense.cordons.catalogue import FormationCatalogue
 from ra_defense.cordons.ways import GuardPost
 from ra_defense.pairwise.strategy import Post, is_parked, parking_radius
 from ra_defense.planning.allocation import NOBODY, Allocation
-from ra_defense.planning.guarding.post_finder import Arrival, PostFinder
+from ra_defense.planning.guarding.post_finder import Arrival, PostFinder, prepare_post_finding
 from ra_defense.planning.guarding.waiting import WaitingPlaces
 from ra_defense.planning.snapshot import Snapshot
 from ra_defense.scenario.scenario import Scenario
@@ -109,6 +109,8 @@ class Roster:
         self.ways = catalogue.ways if catalogue else []
         self._team = np.array([defender.teams_up for defender in scenario.defenders])
         self._waiting = WaitingPlaces(scenario, self.ways)
+        if catalogue and scenario.is_open:
+            prepare_post_finding(scenario, catalogue)
         self.forget()
 
     def forget(self) -> None:
