@@ -1,8 +1,9 @@
-"""The script that draws the pictures of docs/concepts.md into docs/figures/.
+"""The script that draws the pictures of the manual into docs/figures/.
 
 python docs/figures.py [NAME...]
 
-`value`, `matching`, `table` and `cordon` show the package's own results. The rest are sketches.
+`value`, `matching`, `table`, `cordon` and `relief` show the package's own results. The rest are
+sketches.
 """
 
 import sys
@@ -23,6 +24,7 @@ from PIL import Image
 from shapely.plotting import patch_from_polygon
 
 import ra_defense as ra
+from ra_defense.sim.dynamics import Bodies
 from ra_defense.util.palette import ATTACKER, DEFENDER, DOUBT, OUT, POST, TARGET, WALL, rgba
 
 Point = Sequence[float]
@@ -473,6 +475,47 @@ def tracks() -> Figure:
     label(axes, "re-identification:\nit keeps its name", (18.5, 2.2), (15, 3.9))
     label(axes, "track2", (16, 7.6))
     label(axes, "may have\nbeen swapped", (26.75, 8.3))
+    return figure
+
+
+@picture
+def relief() -> Figure:
+    scenario = ra.load_scenario("lobby").with_options(grid=21)
+    defense, bodies, moments = ra.Defense(ra.Strategies(scenario)), Bodies(scenario), []
+    for tick in range(300):
+        poses = {d.name: pose for d, pose in zip(scenario.defenders, bodies.pose, strict=True)}
+        commands, plan = defense.step(tick * scenario.period, poses, detections=[])
+        if tick == 0:
+            defense.release("d1")
+        away = (0.3 * (tick > 150), 0, 0)
+        bodies.step(np.array([commands.get(name, away) for name in poses]))
+        moments.append((bodies.pose.copy(), bool(plan.released)))
+    figure, panel = panels(4, 2.3)
+    steps = {
+        0: "d1 is on its post",
+        35: "It moves over",
+        149: "d3 docks: d1 is let go",
+        215: "d3 moves up",
+    }
+    for axes, (tick, title) in zip(panel, steps.items(), strict=True):
+        draw_map(axes, scenario, title)
+        axes.set(xlim=(4.9, 7.5), ylim=(0, 2.6))
+        poses, is_released = moments[tick]
+        for row in (0, 2):
+            colour = OUT if is_released and not row else DEFENDER
+            if poses[row, 0] < 7.4:
+                disc(axes, poses[row, :2], scenario.defenders[row].radius, colour, 1.0)
+                axes.text(
+                    *poses[row, :2],
+                    f"d{row + 1}",
+                    color="white",
+                    ha="center",
+                    va="center",
+                    size=7,
+                    zorder=7,
+                )
+            if colour == DEFENDER:
+                disc(axes, poses[row, :2], scenario.capture_radius, colour)
     return figure
 
 

@@ -8,6 +8,7 @@ import threading
 import psutil
 import pytest
 
+from ra_defense.recording.timeline import read_timeline
 from support.environment import ROOT
 from support.gazebo import installation
 from support.launches import LaunchRecord, is_installed, launch_pytest, wait_until
@@ -34,6 +35,12 @@ def test_demo_plays_the_papers_game(record):
     assert record.ended_cleanly()
 
 
+def test_a_launch_records_its_game(record, tmp_path):
+    assert record.run("demo", scenario="open_field", record=str(tmp_path / "nights")) == 0
+    (file,) = (tmp_path / "nights").iterdir()
+    assert "captured" in [event.kind for _, event in read_timeline(file).events]
+
+
 def test_a_missing_package_is_refused_before_any_node_starts(record):
     if is_installed("rviz2"):
         pytest.skip("RViz is installed")
@@ -48,6 +55,7 @@ def test_a_missing_package_is_refused_before_any_node_starts(record):
         ("defense", {"scenario": "open_field", "params_file": "nope.yaml"}, {}),
         ("defense", {"scenario": "open_field", "params_file": "misspelt.yaml"}, {}),
         ("defense", {"scenario": "open_field", "params_file": "alias.yaml"}, {}),
+        ("defense", {"scenario": "open_field", "record": "misspelt.yaml"}, {}),
         ("defense", {}, {}),
         ("demo", {"table": "nope.table"}, {}),
         ("demo", {}, {"ROS_STATIC_PEERS": "127.0.0.1"}),

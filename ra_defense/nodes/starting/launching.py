@@ -95,8 +95,11 @@ def describe(
     default of that argument, or else empty or None.
     """
 
+    # A launch file from before `record` was a common argument may mean something else by it.
+    records = all(argument.name != "record" for argument in arguments)
+
     def start(context: LaunchContext) -> list[Action]:
-        game = Game(context)
+        game = Game(context, records=records)
         return [*setup(game), *game.rviz()]
 
     return LaunchDescription(
@@ -108,7 +111,7 @@ def describe(
             option("params_file", "", "Node parameters, which override all others"),
             switch("use_sim_time", use_sim_time, "Follow /clock"),
             option("table", "", "A file from `ra-defense solve`; by default, the cache"),
-            option("record", "", "A folder for MCAP files that record the game"),
+            *[option("record", "", "A folder for MCAP files that record the game")] * records,
             switch("rviz", False, "Show the game in RViz"),
             *arguments,
             OpaqueFunction(function=start),
@@ -124,8 +127,9 @@ class Game:
     ending:    the launch's exit policy. Give `ending.on_exit(name)` to a process of your own.
     """
 
-    def __init__(self, context: LaunchContext) -> None:
+    def __init__(self, context: LaunchContext, *, records: bool = False) -> None:
         self._arguments = context.launch_configurations
+        self._record = self.text("record") if records else ""
         self.namespace = self.text("namespace")
         self._platform = Platform.ROBOTS
         self._file = None
@@ -166,7 +170,8 @@ class Game:
 
     def planner(self, **parameters: Any) -> Node:
         """Make the planner node, which guarantees nothing for a controller that is unheard."""
-        if record := parameters.get("record") or self._setting("record", "planner"):
+        in_file = self._file.text("record", "planner") if self._file else None
+        if record := parameters.get("record", self._record) if in_file is None else in_file:
             parameters["record"] = str(check_destination(record))
         return self.node("planner", require_controllers=True, **parameters)
 
