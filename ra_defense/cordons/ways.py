@@ -22,7 +22,7 @@ from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Floats, length
 
-_RINGS = 0.56, 1.0, 1.15, 1.4  # times the distance at which two defenders can park
+_RINGS = 0.56, 1.0, 1.15, 1.3, 1.5  # times the distance at which two defenders can park
 _DIRECTIONS = 12
 _HALVINGS = 5
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 0.01, 0.1  # of the capture radius
@@ -97,14 +97,14 @@ def ways_of(scenario: Scenario, seal: Seal, *, alternates: bool) -> list[Way]:
 def _reach(scenario: Scenario, seal: Seal, place: Floats) -> float:
     """How near an attacker must pass for a defender that is parked there to be seen to capture it.
 
-    The ground's reach allows for the attacker's whole run in one delay. Half of that is enough for
-    one of its poses to fall within the capture radius. The other half matters only if the target is
-    so close that it could arrive before that pose is heard.
+    The ground's reach allows for the attacker's whole run in one delay. Its run in half a period is
+    enough for one of its poses to fall within the capture radius. The rest matters only if the
+    target is so close that it could arrive before that pose is heard.
     """
     fastest = max(attacker.speed for attacker in scenario.possible_attackers)
     run, reach = fastest * (scenario.latency + scenario.period), seal.ground.reach
     is_far = seal.ground.goal.distance(shapely.Point(place)) >= reach + 2 * run
-    return reach + is_far * run / 2
+    return reach + is_far * (run - fastest * scenario.period / 2)
 
 
 def _corners(lines: BaseGeometry) -> Floats:

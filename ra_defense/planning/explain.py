@@ -59,11 +59,11 @@ def with_seal(
         return plan
     if not ways:
         gaps = [list(entrance.point_on_surface().coords[0]) for entrance in scenario.entrances]
-        return plan._replace(gaps=gaps, why_open=_NO_POSTS)
+        return plan._replace(gaps=tuple(gaps), why_open=_NO_POSTS)
     is_open = watch.open if watch and watch.open else range(len(ways))
     gaps = [ways[way].home.place.tolist() for way in is_open]
     if not (watch and watch.open):
-        return plan._replace(gaps=gaps, why_open=reason or _NEEDED_INSIDE)
+        return plan._replace(gaps=tuple(gaps), why_open=reason or _NEEDED_INSIDE)
     causes = []
     for way, (x, y) in zip(is_open, gaps, strict=True):
         cause = "no defender is free, or can get there"
@@ -76,7 +76,7 @@ def with_seal(
             if name in plan.faults:
                 cause = f"{name}: {plan.faults[name]}"
         causes.append(f"the way at ({x:.2f}, {y:.2f}) is open, as {cause}")
-    return plan._replace(gaps=gaps, why_open="; ".join(causes))
+    return plan._replace(gaps=tuple(gaps), why_open="; ".join(causes))
 
 
 def yielded(

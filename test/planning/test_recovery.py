@@ -32,7 +32,7 @@ def test_a_bumped_guard_proves_itself_and_goes_back(night, degrees):
     shove = cmath.rect(0.25, math.radians(degrees))
     night.pose("d1")[:2] += shove.real, shove.imag
     assert night.until(lambda: not night.plan.sealed) < 0.5
-    assert night.plan.gaps == [[2, 3.15]]
+    assert night.plan.gaps == ([2, 3.15],)
     assert night.until(lambda: is_sound_and_sealed(night)) < 15
     night.run(2, lambda: night.plan.sealed)
     assert night.pose("d1")[:2] == pytest.approx([2, 3.15], abs=0.1)
@@ -118,3 +118,15 @@ def test_a_planner_on_its_own_builds_nothing_large_in_play(write, tmp_path, monk
     planned = Planner.update
     monkeypatch.setattr(Planner, "update", update)
     assert replay(tmp_path / "night.mcap", ra.load_scenario(path), ra.Strategies).difference == ""
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("shove", [(0, 0.25), (0.25, 0), (0, -0.25)])
+def test_a_guard_that_a_bump_has_killed_is_replaced(night, shove):
+    night.run(1.5)
+    night.dead.add("d2")
+    night.pose("d2")[:2] += shove
+    night.run(1)
+    night.until(lambda: night.plan.sealed, 45)
+    night.walk(night.entrances[1], night.centre)
+    night.until(lambda: night.plan.captured, 5, lambda: night.plan.max_reaching == 0)

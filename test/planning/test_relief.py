@@ -75,7 +75,7 @@ def test_if_nobody_can_take_over_the_answer_says_so_and_the_guard_stays(night):
         night.run(1, lambda: night.plan.sealed and night.plan.released == ("d3",))
     assert night.defense.release("d1", force=True)
     night.step()
-    assert (night.plan.sealed, night.plan.gaps) == (False, [[2, 3.15]])
+    assert (night.plan.sealed, night.plan.gaps) == (False, ([2, 3.15],))
     assert "d1 and d3 released" in night.plan.why_open
 
 

@@ -9,11 +9,11 @@ from support.night import Night
 from support.scenarios import WARD_STROLLS, robot, two_doors, ward, watched_room
 from support.user_loop import Loop
 
-DOORS = [[2, 3.15], [6, 3.15]]
+DOORS = [2, 3.15], [6, 3.15]
 
 
 def test_it_is_sealed_only_while_the_defense_runs(night):
-    assert (night.plan.sealed, list(night.plan.gaps), night.kinds()) == (True, [], ["sealed"])
+    assert (night.plan.sealed, night.plan.gaps, night.kinds()) == (True, (), ["sealed"])
     night.defense.stop()
     night.step()
     assert (night.plan.sealed, night.plan.gaps) == (False, DOORS)

@@ -18,6 +18,7 @@ from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Flags, Floats, compass, length, some
 
+_PENALTY = 3.0  # metres of slack, for each metre of clearance that is lacking
 _DIRECTIONS = compass(24)
 _DISTANCES = np.linspace(0.2, 1.6, 8)  # berths, from a post to its staging point
 
@@ -78,13 +79,15 @@ class PostFinder(NamedTuple):
         """The index of the best option that a defender can get to, and how it does.
 
         An option is the bodies as they would be, a post, and a cap on its merit. The merit is the
-        lesser of the post's slack and its clearance, and of equals the first is taken.
+        post's slack, less a penalty if noise could keep a defender off it.
         """
-        merits = [min(p.slack, f.clearance(row, p.place), cap) for f, p, cap in options]
+        clearances = np.array([finder.clearance(row, post.place) for finder, post, _ in options])
+        merits = np.array([min(post.slack, cap) for _, post, cap in options])
+        merits -= _PENALTY * (self.scenario.pose_error / 2 - clearances).clip(min=0)
         out_of_reach: set[bool] = set()  # sides of the seal; a search that fails takes the longest
         for index in np.argsort(np.negative(merits), kind="stable").tolist():
             finder, post, _ = options[index]
-            for arrival in finder._arrivals(row, post) if merits[index] >= 0 else ():
+            for arrival in finder._arrivals(row, post) if clearances[index] >= 0 else ():
                 end = np.array((arrival.staging or post.post)[:2])
                 if arrival.docks:
                     return index, arrival

@@ -152,3 +152,17 @@ def test_one_that_runs_on_under_the_name_of_a_captive_still_counts(tmp_path):
     assert {plan.captured for plan in swapped} == {("intruder1", "intruder3", "intruder4")}
     assert min(plan.max_reaching for plan in swapped) == 2  # intruder2 and intruder5
     assert inspect(IntruderSchedule(game, seed).scenario, ticks, tracked=True)[1] is None
+
+
+def test_it_finds_a_seal_that_is_claimed_too_soon(monkeypatch):
+    strategies = shipped("lobby", grid=21)
+    scenario = strategies.scenario.starting_from({"d1": [8, 0.5], "d2": [6.3, 4.8]})
+
+    def finding():
+        ticks = play(scenario, strategies, ra.Policy.SHORTEST, 0)
+        report, cause = inspect(IntruderSchedule(scenario, 0).scenario, ticks, tracked=True)
+        return report.sealed, cause
+
+    assert finding() == (1, None)
+    monkeypatch.setattr("ra_defense.cordons.ways.GuardPost.offset", lambda *_: 0.0)
+    assert "said to be sealed, with a way open" in finding()[1]
