@@ -249,7 +249,7 @@ class Planner:
         return _Outcome(traffic, graph, allocation, withdrawals(last, allocation, graph, ended))
 
     def _with_room_for(self, asking: Flags, stage: Stage) -> Stage:
-        """The stage, with each of those defenders on a choice that leaves it free, if it has one."""
+        """The stage, with each of those defenders on a choice that leaves it free, if any does."""
         if not some(asking):
             return stage
         for choice in list(self._requests.wider_choices(asking, self._decision.free, stage)):

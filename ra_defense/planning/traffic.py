@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.pairwise.strategy import is_parked
+from ra_defense.pairwise.strategy import HOME, is_parked
 from ra_defense.planning.obstruction import Obstruction, can_be_obstructed
 from ra_defense.planning.plan import Assignment
 from ra_defense.planning.snapshot import Snapshot
@@ -92,8 +92,9 @@ def with_right_of_way(
     """The assignments with their `rank` and `obstacles`, and what they were ranked by.
 
     A defender that is parked does not give way at all. Of the rest, one with a guarantee goes
-    first, and a narrow guarantee before a wide one. The `guards` count as having one. The slack of
-    defenders that have met is frozen, or two would take turns at yielding.
+    first, and a narrow guarantee before a wide one. The `guards` count as having one, and so
+    does a spare that has parked, since others have to route round both. The slack of defenders that
+    have met is frozen, or two would take turns at yielding.
     """
     if not separation(scenario).matters:
         return assignments, before
@@ -104,6 +105,7 @@ def with_right_of_way(
     ]
     parked, committed = np.logical_and(parks, there), np.array([a.committed for a in assignments])
     committed[list(guards)] = True
+    committed |= parked & [a.strategy == HOME for a in assignments]
     slack = np.array([a.value if a.value > 0 else np.inf for a in assignments])
     slack = np.where(traffic.meeting & np.isfinite(before.slack), before.slack, slack)
     order = np.lexsort(np.array([slack, np.logical_not(parks), ~committed, ~parked]))

@@ -126,3 +126,13 @@ def test_an_unknown_name_is_refused(night, name):
     for call in (night.defense.release, night.defense.recall):
         with pytest.raises(ra.InputError, match=r"no defender|must be a str"):
             call(name)
+
+
+def test_a_relief_finds_its_way_round_a_spare_that_waits(write):
+    """One cannot take a post, and waits right in the other's way."""
+    team = ward()["defenders"]
+    idle = team[2] | {"name": "d4", "start": [3.2, 4.9, 0], "method": "hji"}
+    night = Night(write(**ward() | {"defenders": [*team, idle]}))
+    night.run(0.25)
+    assert night.plan.assignments[2].obstacles == ("d1", "d2", "d3", "d4")
+    relieve(night, "d1")

@@ -1,4 +1,4 @@
-"""Records: what other readers make of them, their rotation, their failures, `explain` and `replay`."""
+"""Records: other readers, rotation, failures of the disk, `explain` and `replay`."""
 
 import errno
 import json

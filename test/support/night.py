@@ -21,7 +21,8 @@ from ra_defense.sim.dynamics import Bodies
 class Room:
     """The floor as cells, to find whether discs shut every way from the entrances to the target."""
 
-    def __init__(self, scenario, cell=0.04):
+    def __init__(self, scenario, cell=None):
+        cell = cell or scenario.capture_radius / 25
         free = scenario.terrain.outer(scenario.possible_attackers[0].radius).region
         xmin, ymin, xmax, ymax = free.bounds
         self._x, self._y = np.meshgrid(np.arange(xmin, xmax, cell), np.arange(ymin, ymax, cell))
