@@ -74,7 +74,7 @@ def test_no_value_is_a_sentinel(write, tmp_path):
 
 @pytest.mark.long
 def test_simulate_has_one_name_for_each_intruder(write, capsys):
-    path = write(**watched_room())
+    path = write(**watched_room() | {"entrances": None})  # so that a gap raises the bound
     for seed in range(8):
         assert main(["simulate", str(path), "--faults", "--seed", str(seed)]) == 0
     said = "".join(capsys.readouterr())
