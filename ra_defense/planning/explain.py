@@ -66,7 +66,7 @@ def with_seal(
         return plan._replace(gaps=tuple(gaps), why_open=reason or _NEEDED_INSIDE)
     causes = []
     for way, (x, y) in zip(is_open, gaps, strict=True):
-        cause = "no defender is free, or can get there"
+        cause = "no free defender can get there"
         cause += f", with {few(plan.released)} released" * bool(plan.released)
         if (row := watch.guards[way]) != NOBODY:
             name = scenario.defenders[row].name

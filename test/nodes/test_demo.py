@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 from ra_defense import simulate
+from ra_defense.recording.timeline import read_timeline
 from support.processes import TIMEOUT, eventually, refusal
 from support.scenarios import robot
 from support.strategies import shipped
@@ -81,11 +82,13 @@ def has_ended(process):
         return True
 
 
-def test_the_demo_defends_the_papers_game(spawn):
-    output, errors = finish(spawn())
+def test_the_demo_defends_the_papers_game(spawn, tmp_path):
+    output, errors = finish(spawn("paper_4v4", "--record", tmp_path / "game.mcap"))
     result = json.loads(output)
     assert (result["guaranteed_at_start"], result["reached"], len(result["captured"])) == (4, [], 4)
     assert all(words in errors for words in ("pairs: d1-a1", "a4 is captured"))
+    events = [event.kind for _, event in read_timeline(tmp_path / "game.mcap").events]
+    assert events.count("captured") == 4
 
 
 @pytest.mark.long

@@ -34,7 +34,7 @@ def test_a_team_that_is_too_small_says_where_the_gap_is(write):
     night.run(15, lambda: night.plan.sealed is False)
     (gap,) = night.plan.gaps
     assert gap == pytest.approx(DOORS[1], abs=0.3)
-    assert "no defender is free" in night.plan.why_open
+    assert "no free defender" in night.plan.why_open
 
 
 def test_with_no_posts_at_all_the_gaps_are_the_entrances(write):
