@@ -136,7 +136,7 @@ class Planner:
             can_go = staying >= len(self._roster.ways)
         elif self._roster.holds(row):
             relief = self._roster.find_relief(row, last.snapshot, last.allocation, releases.leaving)
-            can_go = relief is not None
+            can_go = relief is not None or releases.has_recalled or self._roster.is_freeing_a_spare
         else:
             can_go = self._without(row, last.snapshot, last.seal) is not None
         if not can_go:
@@ -168,7 +168,7 @@ class Planner:
         if statuses is not None and tuple(statuses) != self._controllers.statuses:
             self._controllers = StatusTable(self._scenario, statuses)
         muddled = self._slots.update(now, poses, self._referee, running=self.running)
-        observation = self._observe(now, poses)
+        observation, self._releases.has_recalled = self._observe(now, poses), False
 
         if self._builder.final:
             plan = self._with_releases(self._builder.final)

@@ -19,11 +19,15 @@ class Answer(NamedTuple):
 
 
 class Releases:
-    """The defenders that are `leaving` once another has taken over, and those `released`."""
+    """The defenders that are `leaving` once another has taken over, and those `released`.
+
+    `has_recalled` says that one has come back since the last plan.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.leaving: set[int] = set()
         self.released: Flags = np.zeros(len(scenario.defenders), bool)
+        self.has_recalled = False
         self._names = [defender.name for defender in scenario.defenders]
 
     def let_go(self, row: int) -> None:
@@ -34,6 +38,7 @@ class Releases:
         name, was_away = self._names[row], self.released.item(row)
         self.released[row] = False
         if was_away:
+            self.has_recalled = True
             return Answer(True, f"{name} is back as a spare")
         if row in self.leaving:
             self.leaving.remove(row)

@@ -61,7 +61,12 @@ class TrackSlots:
                     self._remember(old, its)
                 self.names[row], self._seal.outside[row] = new, False
                 referee.reassign(row, taken=bool(new))
-        for row in doubts.may_have_arrived if running else ():
+        had_time = (
+            row
+            for row, since in doubts.had_time.items()
+            if not self._seal.has_kept_out(poses.pose[row, :2], since)
+        )
+        for row in (*doubts.may_have_arrived, *had_time) if running else ():
             states.unaccounted[row] = states.in_play[row] or states.captured[row]
         for row, other in doubts.swapped:
             states.confuse(row, other, poses.seen.item(row), poses.pose[row, :2])

@@ -19,7 +19,7 @@ from ra_defense.util.errors import InputError
 _log = logging.getLogger(__name__)
 
 
-class Entry(NamedTuple):
+class RecordEntry(NamedTuple):
     """One message of a record. `time` is the wall clock's, in seconds."""
 
     topic: str
@@ -54,7 +54,7 @@ class RecordFile:
                 )
             self.run, self.number = marks["run"], int(marks["file"])
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> Iterator[RecordEntry]:
         """Its messages in order, of which the first is the setting. Use it within `checked`.
 
         A file that ends too soon, as after a power cut, is read as far as it goes, with a warning.
@@ -68,7 +68,7 @@ class RecordFile:
                 elif isinstance(record, Message):
                     topic = topics[record.channel_id]
                     has_plans |= topic == "/game"
-                    yield Entry(topic, record.log_time * 1e-9, record.sequence, record.data)
+                    yield RecordEntry(topic, record.log_time * 1e-9, record.sequence, record.data)
         except _CutShortError:
             if not has_plans:
                 raise

@@ -58,6 +58,13 @@ def test_a_newcomer_may_have_arrived_while_the_tracker_was_silent(watch, steps, 
     assert (watch.plan.in_play, watch.plan.unaccounted) == (("track1",), unaccounted)
 
 
+def test_but_not_if_it_is_outside_a_seal_that_has_held_meanwhile(watch):
+    watch.see([], 3)
+    watch.see(None, 300)
+    watch.see([(5, 3)], 5)
+    assert (watch.plan.in_play, watch.plan.max_reaching) == (("track1",), 0)
+
+
 def test_a_newcomer_that_leaves_the_target_before_it_has_a_name_still_counts(watch):
     watch.see([], 3)
     watch.see(lambda share: [(8.56 - 0.2 * share, 3)], 5)

@@ -136,3 +136,12 @@ def test_a_relief_finds_its_way_round_a_spare_that_waits(write):
     night.run(0.25)
     assert night.plan.assignments[2].obstacles == ("d1", "d2", "d3", "d4")
     relieve(night, "d1")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("pause", [0, 0.05, 1.2])
+def test_the_next_release_may_follow_a_recall_at_once(night, pause):
+    relieve(night, "d1")
+    night.defense.recall("d1")
+    night.run(pause)
+    relieve(night, "d2")

@@ -42,12 +42,15 @@ class IdentityDoubts(NamedTuple):
     muddled:          the rows whose detection may have been another's.
     swapped:          pairs of rows that may have changed places.
     may_have_arrived: the rows that may have been to the target with no name, or under a wrong one.
+    had_time:         the newcomers' rows that could have come by way of the target while the
+                      tracker was silent, each with when that silence began.
     listed_robots:    the names that have turned out to be listed robots.
     """
 
     muddled: set[int]
     swapped: set[tuple[int, int]]
     may_have_arrived: set[int]
+    had_time: dict[int, float]
     listed_robots: set[str]
 
 
@@ -104,7 +107,7 @@ class TrackManager:
         self._listed = [scenario.rows[robot.name] for robot in scenario.listed]
         self._shown = np.full(len(self._listed), -np.inf)  # when each last had a detection
         self._tracks: list[Track] = []
-        self._doubts = IdentityDoubts(set(), set(), set(), set())
+        self._doubts = IdentityDoubts(set(), set(), set(), {}, set())
         self._vacated: set[int] = set()
         self._number = self._unusable = self._misscaled = 0
         self._messages, self._refusal = PoseHistory(self._timeout), ""
@@ -162,7 +165,7 @@ class TrackManager:
                 if track.row is not None and gate.contains(track.place):
                     self._doubts.listed_robots.add(self._poses.names[track.row])
                     self._drop(track)
-        doubts, self._doubts = self._doubts, IdentityDoubts(set(), set(), set(), set())
+        doubts, self._doubts = self._doubts, IdentityDoubts(set(), set(), set(), {}, set())
         self._vacated = set()
         return doubts
 
@@ -376,8 +379,10 @@ class TrackManager:
             if not (names[row] or row in self._vacated):
                 self._number, track.row = number + 1, row
                 self._poses.assign_slot(row, track_name(self._number))
-                if self._reidentification.may_have_come_via_target(track):
+                if track.may_have_arrived:
                     self._doubts.may_have_arrived.add(row)
+                elif self._reidentification.may_have_come_via_target(track):
+                    self._doubts.had_time[row] = track.first_seen - track.silence_before
                 track.may_have_arrived = False
                 track.seen_with.clear()
                 fresh = self._poses.fresh(now)

@@ -116,6 +116,11 @@ class Roster:
             guard.arrival = Arrival()
         self._staffing = Staffing(self._scenario, self._postings, self._waiting)
 
+    @property
+    def is_freeing_a_spare(self) -> bool:
+        """Whether a guard is about to be a spare, as one that was in its doorway takes over."""
+        return bool(self._staffing.stepping_down)
+
     def is_guard(self, row: int) -> bool:
         """Whether a defender holds its way, or is sound and about to."""
         return any(

@@ -99,6 +99,10 @@ class ShutOut:
         """Whether an attacker that is now seen at that place has been outside all along."""
         return bool(self.outside[row]) and self.is_outside(place)
 
+    def has_kept_out(self, place: Floats, since: float) -> bool:
+        """Whether whoever is at that place has had no way to the target since that time."""
+        return self._shut_since <= since + 1e-6 and self.is_outside(place)
+
     def is_outside(self, place: Floats) -> bool:
         """Whether something that is measured at that place is surely outside the seal."""
         assert self._catalogue and self._catalogue.home

@@ -250,7 +250,7 @@ class GuaranteeChecker:
         self.tally["regained"] |= running and stopped > previous and self.tally["shaken"]
         self.tally["shaken"] |= stopped < previous
         rose = running and stopped < previous and plan.reached == before.reached
-        if rose and before.covered.isdisjoint(plan.causes):
+        if rose and before.covered.isdisjoint((*plan.causes, *plan.unaccounted)):
             return "the bound rose with no cause given"
         return None
 
