@@ -127,7 +127,8 @@ class PlannerNode(GameNode):
 
     def _log(self, before: Plan | None, plan: Plan) -> None:
         """Log what has changed, and report a rise of the bound or an open seal at once."""
-        grave = {event.text for event in plan.events if level(event)}
+        least = 1 if self.time.settled else 2  # at first, the nodes are still finding each other
+        grave = {event.text for event in plan.events if level(event) >= least}
         for line in commentary(before, plan):
             if line in grave:
                 self.get_logger().warning(f"t = {plan.time:.2f} s: {line}")
@@ -137,7 +138,7 @@ class PlannerNode(GameNode):
             self._last_rise = ""
         elif before and (cause := rise(before, plan)):
             self._last_rise = f"t = {plan.time:.2f} s: {cause}"
-        if before and grave:
+        if before and any(map(level, plan.events)):
             self._diagnose()
 
     def _publish(self, plan: Plan, *, with_game: bool) -> None:
@@ -148,22 +149,21 @@ class PlannerNode(GameNode):
         message.header.frame_id = self.scenario.frame
         self._send(plan, self._assignments.publish, message)
         self._send(plan, self._alarms.publish_state, plan)
-        if with_game:
-            self._send(plan, self._publish_game, plan)
+        if with_game:  # with the events that `game` has not had, so that none is told twice
+            game = plan_message(plan._replace(events=self._untold))
+            if self._send(plan, self._game.publish, game):
+                self._untold = ()
 
-    def _publish_game(self, plan: Plan) -> None:
-        """Publish a plan with the events that `game` has not had, so that none is told twice."""
-        untold, self._untold = self._untold, ()
-        self._game.publish(plan_message(plan._replace(events=untold)))
-
-    def _send(self, plan: Plan, publish: Callable[..., None], *contents: object) -> None:
+    def _send(self, plan: Plan, publish: Callable[..., None], *contents: object) -> bool:
         """Publish, unless the plan has a guarantee and the process has stalled since it was made.
 
-        The heartbeat will then send a new plan.
+        The heartbeat will then send a new plan. Returns whether this one was sent.
         """
         stalled = not self.lockstep and self._since_update.has_stalled
-        if not (stalled and (plan.sealed or any(a.committed for a in plan.assignments))):
-            publish(*contents)
+        if stalled and (plan.sealed or any(a.committed for a in plan.assignments)):
+            return False
+        publish(*contents)
+        return True
 
     def _refresh(self) -> None:
         """Plan again if the plan is not recent, so that an old one is never repeated.

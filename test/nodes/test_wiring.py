@@ -48,7 +48,7 @@ def test_zero_stamps_and_an_integer_period_are_accepted_quietly(stepped, slow):
     nodes = play(game, period=1, pose_timeout=3)
     game.until(lambda: game["d1"].moving)
     game.run(1)
-    assert not any("WARN" in node.output() for node in nodes)
+    assert not [node.output() for node in nodes if "WARN" in node.output()]
 
 
 def test_poses_that_are_old_on_arrival_are_refused(stepped, slow):
