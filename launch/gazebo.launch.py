@@ -39,8 +39,9 @@ def simulator(game: Game) -> list[Action]:
     bridge.write_text(yaml.safe_dump(bridge_config(game.scenario, game.namespace)), "utf-8")
     # Not through ros_gz_sim's launch file, whose shell keeps launch's signals from Gazebo. For the
     # same reason the server and the window are each a process of our own.
+    needs_no_display = game.scenario.has_lidars and not game.flag("gui")
     parts = {
-        "gazebo": ["-r", "-s", str(world)],
+        "gazebo": ["-r", "-s", *["--headless-rendering"] * needs_no_display, str(world)],
         **({"gazebo_gui": ["-g"]} if game.flag("gui") else {}),
     }
     processes = [

@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 from ra_defense.control.controller import Controller, State
 from ra_defense.control.readiness import controller_statuses
 from ra_defense.estimation.clock import GameClock
+from ra_defense.estimation.lidar.scans import Scan
 from ra_defense.estimation.pose_age import DEFAULT_POSE_TIMEOUT
 from ra_defense.estimation.pose_buffer import PoseBuffer, kind_of
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.pairwise.registry import Strategies, StrategyFor
+from ra_defense.planning.guarding.unseen import UnseenMap
 from ra_defense.planning.plan import Plan
 from ra_defense.planning.planner import Planner
 from ra_defense.planning.relief import Answer
 from ra_defense.recording.files import DEFAULT_LIMIT, check_destination
 from ra_defense.recording.inputs import PlannerParts
 from ra_defense.scenario.kinematics import Command
+from ra_defense.scenario.lidar import scan_topic
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER
 from ra_defense.util.errors import InputError, whole
@@ -70,10 +73,11 @@ class Defense:
         self._with_slots = scenario.with_track_slots
         self._rows = {robot.name: self._with_slots.rows[robot.name] for robot in scenario.listed}
         self._stamped = {*self._rows, *[TRACKER] * bool(scenario.tracker)}
+        self._stamped.update(scan_topic(d.name) for d in scenario.defenders if d.lidar)
         self._clock, self._poses = GameClock(), PoseBuffer(scenario, timeout)
         self._warned: set[tuple[int, str]] = set()
         self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
-        self._tracks = self._planner.follow_tracker(self._poses) if scenario.tracker else None
+        self._tracks = self._planner.follow_tracker(self._poses) if scenario.unlisted else None
         self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
         for controller in self._controllers:
             controller.prepare()
@@ -92,6 +96,7 @@ class Defense:
         stamps: Mapping[str, float] | None = None,
         detections: Iterable[Sequence[Any]] | None = None,
         *,
+        scans: Mapping[str, Any] | None = None,
         requests: Mapping[str, Sequence[float]] | None = None,
     ) -> Step:
         """Take the (x, y, heading) of the robots heard since the last step, by name.
@@ -103,6 +108,10 @@ class Defense:
         `detections` is the tracker's message, if one has come: an (x, y) or an (x, y, id) for each
         thing that it sees. Its stamp goes by the name "tracker".
 
+        `scans` has each defender's scan, or a list of them, if any has come: any object with a
+        LaserScan's `angle_min`, `angle_increment`, `range_min`, `range_max` and `ranges`. The stamp
+        of d1's goes by the name "d1/scan".
+
         `requests` has the (forward, left, turn) that is wanted of some defenders in this step. One
         that is not finite counts as none.
         """
@@ -110,8 +119,9 @@ class Defense:
             raise InputError(f"now must be a finite number, not {now}")
         reports = self._read(now, poses, stamps := {} if stamps is None else stamps)
         wanted = self._requests({} if requests is None else requests)
+        scanned = self._scans(now, {} if scans is None else scans, stamps)
         if detections is not None:
-            if not self._tracks:
+            if not self.scenario.tracker:
                 raise InputError("detections are given, but the scenario has no tracker")
             stamp = _number(stamps.get(TRACKER, now), "the tracker's stamp")
             message = _detections(detections), stamp
@@ -128,7 +138,12 @@ class Defense:
         if self._tracks and detections is not None:
             self._tracks.hear(now, message[0], converted(message[1]))
         for controller in self._controllers:
-            controller.request = wanted.get(controller.robot.name)
+            name, reader = controller.robot.name, controller.scans
+            controller.request = wanted.get(name)
+            if reader and name in scanned and not controller.is_released:
+                (scan, stamp), reader.learning = scanned[name], not self._planner.running
+                if report := reader.hear(now, scan, self._poses, converted(stamp)):
+                    self._planner.hear_scan(name, now, reader.moment, report)
         statuses = controller_statuses(self._with_slots, self._controllers, now, self._poses)
         plan = self._planner.update(now, self._poses, statuses, reading)
         commands = {}
@@ -138,6 +153,10 @@ class Defense:
             if not controller.is_released:
                 commands[controller.robot.name] = command
         return Step(commands, plan)
+
+    def unseen(self) -> UnseenMap | None:
+        """With lidars, a coarse map of the places where an intruder could be without being seen."""
+        return self._planner.unseen()
 
     def stop(self) -> None:
         """From the next step, halt every robot and guarantee nothing. Robots may be carried."""
@@ -180,7 +199,7 @@ class Defense:
         self._poses.forgive()
         self._warned.clear()
         for controller in self._controllers:
-            controller.monitor.forget()
+            controller.forget()
 
     def _read(
         self, now: float, poses: Mapping[str, Sequence[float]], stamps: Mapping[str, float]
@@ -199,6 +218,28 @@ class Defense:
                 (rows[name], triple, _number(stamps.get(name, now), f"the stamp of {name}"))
             )
         return reports
+
+    def _scans(
+        self, now: float, given: Mapping[str, Any], stamps: Mapping[str, float]
+    ) -> dict[str, tuple[Scan, float]]:
+        """Each defender's latest scan, with its stamp."""
+        if not isinstance(given, Mapping):
+            raise InputError(f"scans must be a mapping by name, not a {type(given).__name__}")
+        latest = {}
+        for name, heard in given.items():
+            if not self.scenario.defender(str(name)).lidar:
+                raise InputError(f"a scan is given for {name}, but it has no `lidar`")
+            is_list = isinstance(heard, Sequence) and not hasattr(heard, "ranges")
+            if heard is None or (is_list and not heard):
+                continue
+            stamp = _number(stamps.get(scan_topic(name), now), f"the stamp of {name}'s scan")
+            try:
+                latest[name] = Scan.of(heard[-1] if is_list else heard), stamp
+            except (AttributeError, TypeError, ValueError) as error:
+                raise InputError(
+                    f"the scan of {name} must have a LaserScan's fields: {error}"
+                ) from None
+        return latest
 
     def _requests(self, given: Mapping[str, Sequence[float]]) -> dict[str, Command]:
         if not isinstance(given, Mapping):
@@ -220,9 +261,13 @@ def _triple(given: Sequence[float], label: str, parts: str) -> tuple[float, floa
     return first, second, third
 
 
+def _detection(x: float, y: float, label: object = "") -> Detection:
+    return Detection(float(x), float(y), str(label))
+
+
 def _detections(given: Iterable[Sequence[Any]]) -> list[Detection]:
     try:
-        return [Detection(float(x), float(y), *map(str, label)) for x, y, *label in given]
+        return [_detection(*detection) for detection in given]
     except (TypeError, ValueError):
         raise InputError(f"each detection must be (x, y) or (x, y, id), not {given!r}") from None
 

@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print_json(analysis.to_json())
     else:
-        summary = _summary(analysis, tracked=bool(strategies.scenario.tracker))
+        summary = _summary(analysis, tracked=bool(strategies.scenario.unlisted))
         print("\n".join([*summary, *advice(strategies, analysis), *_table(analysis)]))
     return 0
 

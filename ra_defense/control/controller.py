@@ -8,11 +8,13 @@ from functools import partial
 import numpy as np
 
 from ra_defense.control.behaviors import FallbackBehavior, RecoveryBehavior
+from ra_defense.control.collision_check import BlockageMonitor
 from ra_defense.control.motion import MotionControl, View
 from ra_defense.control.safety_filter import Neighbors
 from ra_defense.control.strategy_executor import StrategyExecutor
 from ra_defense.estimation.command_monitor import CommandMonitor
 from ra_defense.estimation.dead_reckoning import DeadReckoning, PositionFilter
+from ra_defense.estimation.lidar.reader import ScanReader
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.registry import StrategyFor
@@ -41,6 +43,7 @@ class State(str, Enum):
     NO_PLANNER = "no word from the planner"
     NO_CLOCK = "the clock stands still"
     OWN_POSE_STALE = "its own pose is stale"
+    NO_SCAN = "it has no fresh scan"
     OFF_THE_MAP = "it is too far outside the free space"
 
     @property
@@ -59,6 +62,7 @@ class Controller:
 
     state:   what it did in the last period.
     monitor: whether the robot follows its commands.
+    scans:   the reader to give its lidar's scans to, if it has a lidar.
     request: the twist that somebody wants of it in this period, if any.
     paced:   a simulator waits for each command, so the monitor and dead reckoning are off.
     """
@@ -76,6 +80,8 @@ class Controller:
         self.paced = False
         self.request: Command | None = None
         self.monitor = CommandMonitor(scenario, robot)
+        self.scans = ScanReader(scenario, robot, self.monitor.history) if robot.lidar else None
+        self._blockage = BlockageMonitor(robot, scenario.pose_error)
         self._scenario = scenario
         self._timeout = assignment_timeout
         self._game = PairGame.between(scenario, robot, scenario.attackers[0])
@@ -101,6 +107,17 @@ class Controller:
     def is_released(self) -> bool:
         """Whether the planner has let its robot go, which is then to be sent nothing."""
         return self._assignment.released
+
+    @property
+    def fault(self) -> str | None:
+        """Why the robot cannot be relied on although it can drive, if so."""
+        return self.monitor.fault or self._blockage.fault
+
+    def forget(self) -> None:
+        """Start afresh, as the robot and the furniture may have been moved."""
+        self.monitor.forget()
+        if self.scans:
+            self.scans.forget()
 
     def is_stranded(self, poses: PoseBuffer) -> bool:
         """Whether it was too far outside the free space, and is still outside by these poses.
@@ -128,7 +145,7 @@ class Controller:
         else:
             mine = next((a for a in assignments if a.defender == name), Assignment(name, None))
         if mine.released != self._assignment.released:  # somebody else drives it meanwhile
-            self.monitor.forget()
+            self.forget()
         self._assignment = mine
         row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
@@ -150,6 +167,10 @@ class Controller:
     def command(self, now: float, poses: PoseBuffer) -> Command:
         """The twist to hold for this period."""
         self.state, pose, last_seen = self._assess(now, poses)
+        if self.scans:
+            hindrance = None if self.state is State.FOLLOWING else self._motion.hindrance
+            self._blockage.update(now, pose[:2], hindrance, self.scans.hazards)
+            self._motion.hindrance = None
         if not self.state.moves:
             return self.halt(now, self.state)
         # Poses that come late or seldom leave the robot blind, so look as much further ahead.
@@ -165,6 +186,13 @@ class Controller:
             command = self._motion.slowed(
                 command, self._motion.safety.blind_speed(pose, view.neighbors), view
             )
+        if (scans := self.scans) and len(scans.hazards):
+            here = (
+                scans.pose
+                if self.paced
+                else self._reckoning.ahead(now, scans.moment, 0, scans.pose)
+            )
+            command = self._motion.clear_of(scans.hazards, here, command, view)
         command = self._motion.send(now, command)
         self.monitor.history.record(now, command)
         return command
@@ -195,11 +223,15 @@ class Controller:
             return State.RELEASED, pose, None
         if fresh and not self.paced:
             self.monitor.observe(now, seen, poses.first_heard[row])
+        if self.scans:
+            self.scans.observe(poses)
         if not 0 <= now - self._assigned_at <= self._timeout:
             self._assigned_at = -np.inf  # also after a jump of the clock, for good
             return State.NO_PLANNER, pose, None
         if not fresh:
             return State.OWN_POSE_STALE, pose, None
+        if self.scans and self.scans.fault(now):
+            return State.NO_SCAN, pose, None
         if not self.paced:
             delay = poses.rules.hidden_delay(poses.histories[row])
             pose = self._reckoning.steadied(seen, delay, pose)
@@ -230,6 +262,8 @@ class Controller:
     def _neighbors(self, now: float, poses: PoseBuffer) -> Neighbors:
         places = self._others.steadied(poses.pose[:, :2])
         neighbors = Neighbors(places, self._outranked_by, self._in_play, self._stopped)
+        if self.scans:
+            neighbors = neighbors._replace(unmapped=self.scans.unmapped)
         if not self._motion.safety.minds_bodies:
             return neighbors
         drift = poses.rules.drift(poses.ages(now))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.control.collision_check import first_met
 from ra_defense.control.parking import Parking, PointVelocity
 from ra_defense.control.routes import ChaseDetour
 from ra_defense.control.safety_filter import Neighbors, SafetyFilter
@@ -47,6 +48,8 @@ class MotionControl:
     """The stages between a strategy and the drive: the safety filter, then the velocity smoother.
 
     Strategies and the filter steer a point that turns at once, and the smoother follows that.
+
+    hindrance: the point of an unmapped thing that has changed this period's command, if any has.
     """
 
     def __init__(self, scenario: Scenario, robot: Robot, game: PairGame) -> None:
@@ -57,6 +60,7 @@ class MotionControl:
         self._detour = ChaseDetour(self.safety.space, game.capture_radius / 2)
         self._backwards = False
         self._twist = STOP
+        self.hindrance: Floats | None = None
 
     def prepare(self) -> None:
         """Build now the spaces that are needed near a wall or a post."""
@@ -98,9 +102,8 @@ class MotionControl:
         """The command that takes the robot to a post or, with none, stops it where it is."""
         if post is None:
             return self._braked(STOP, view, followed=False)
-        move = self.parking.step(
-            post, view.pose, self.smoother.lead, self.safety.obstacles(view.neighbors)
-        )
+        discs = self._travel_safety.obstacles(view.neighbors)
+        move = self.parking.step(post, view.pose, self.smoother.lead, discs)
         if self.parking.parked:  # it makes way for nobody, or a crowd could push it off its post
             view = view._replace(
                 neighbors=view.neighbors._replace(in_play=view.neighbors.in_play | True)
@@ -138,6 +141,21 @@ class MotionControl:
                 return self._adopted(command, view)
         is_at_rest = not (self._twist.forward or self._twist.left)
         return self._adopted(Command(turn=request.turn) if is_at_rest else STOP, view)
+
+    def clear_of(self, hazards: Floats, pose: Floats, command: Command, view: View) -> Command:
+        """The command, or slower or only its turn if the body could not stop short of a hazard.
+
+        `pose` is the robot's in the frame of the scan that has shown those points.
+        """
+        robot, period = self._robot, self._scenario.period
+        reaction = view.horizon + self._scenario.latency
+        for share in _SLOWER:
+            slower = Command(share * command.forward, share * command.left, command.turn)
+            twist = attainable(robot, self._twist, slower, period)
+            if (met := first_met(robot, pose, twist, reaction, hazards)) is None:
+                return command if share == 1 else self._adopted(slower, view)
+            self.hindrance = met
+        return self._adopted(Command(turn=command.turn), view)
 
     def send(self, now: float, command: Command) -> Command:
         """Record a command as sent. Returns the twist that the robot will make of it."""
@@ -180,6 +198,8 @@ class MotionControl:
         if robot.tracking_error or backwards:
             shift = np.array([*self.smoother.lead.tolist(), math.pi * backwards])
             pose, last_seen = pose + shift, None if last_seen is None else last_seen + shift
+        if len(view.neighbors.unmapped):
+            self.hindrance = safety.thing_in_the_way(velocity, pose, view.neighbors, view.horizon)
         command = safety.command(velocity, pose, view.neighbors, view.horizon, last_seen)
         if robot.tracking_error:
             velocity = self.smoother.smooth(point_velocity(robot, float(pose[2]), command))

@@ -54,7 +54,7 @@ def controller_statuses(
         name = controller.robot.name
         row = scenario.rows[name]
         cause = refusals.get(name) or _why_unable(controller, row, poses, ages, outage)
-        fault, asking = cause or controller.monitor.fault, controller.request is not None
+        fault, asking = cause or controller.fault, controller.request is not None
         statuses.append(ControllerStatus(fault, not cause, unseen, late, asking))
     return statuses
 
@@ -70,6 +70,8 @@ def _why_unable(
         return outage or state.value
     if not ages.fresh.item(row):
         return poses.fault(row, ages.now)
+    if controller.scans and (cause := controller.scans.fault(ages.now)):
+        return cause
     if state is State.NO_PLANNER or controller.is_stranded(poses):
         return state.value
     return None

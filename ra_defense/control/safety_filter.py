@@ -12,8 +12,17 @@ from ra_defense.geometry.walls import stays_inside
 from ra_defense.scenario.kinematics import Command, advance, command_for, control_point
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import separation
-from ra_defense.util.arrays import Flags, Floats, Integers, direction, length, limited, some
+from ra_defense.scenario.separation import separation, unmapped_discs
+from ra_defense.util.arrays import (
+    NO_POINTS,
+    Flags,
+    Floats,
+    Integers,
+    direction,
+    length,
+    limited,
+    some,
+)
 
 # What may replace a blocked velocity, as complex factors: its projections on other directions,
 # then those slowed down, and at last nothing.
@@ -28,6 +37,7 @@ class Neighbors(NamedTuple):
     in_play:      the attackers in play, which are braked for but not steered round.
     stopped:      those that routes have to avoid.
     drift:        how far off each place may be.
+    unmapped:     besides the robots, the points of the things that its lidar has found standing.
     """
 
     places: Floats
@@ -35,6 +45,7 @@ class Neighbors(NamedTuple):
     in_play: Flags
     stopped: Flags
     drift: Floats | float = 0.0
+    unmapped: Floats = NO_POINTS
 
 
 class _InRange(NamedTuple):
@@ -56,7 +67,7 @@ class SafetyFilter:
 
     def __init__(self, scenario: Scenario, robot: Robot, clearance: float) -> None:
         self.space = scenario.terrain.inner(clearance)
-        self._scenario, self._robot = scenario, robot
+        self._scenario, self._robot, self._clearance = scenario, robot, clearance
         index, bodies = scenario.defenders.index(robot), separation(scenario)
         self._solid, self._range = bodies.solid[index], bodies.range[index]
         self._contact, self._touch = bodies.contact[index], bodies.touch[index]
@@ -85,7 +96,8 @@ class SafetyFilter:
         robot, period = self._robot, self._scenario.period
         point = control_point(pose, robot.lookahead)
         near = self._in_range(pose, neighbors, horizon)
-        if last_seen is None and near is _ALONE:
+        things, outwards, inwards = self._things_in_range(point, neighbors, horizon)
+        if last_seen is None and near is _ALONE and not len(things):
             (x, y), (vx, vy), fence = point.tolist(), wanted.tolist(), self.space.fence
             if stays_inside(fence, x, y, x + vx * horizon, y + vy * horizon):
                 return command_for(robot, pose.item(2), wanted, period)
@@ -107,6 +119,7 @@ class SafetyFilter:
                 velocities = velocities + astray / rejoining
                 speeds = np.maximum(length(velocities), robot.point_speed)
                 velocities *= robot.point_speed / speeds[:, None]
+            clear &= (velocities @ outwards.T >= -inwards).all(axis=1)
             return velocities, clear & (velocities @ normals.T >= -near.closing).all(axis=1)
 
         options, allowed = safe(wanted[None])
@@ -121,6 +134,26 @@ class SafetyFilter:
             if (-(near.away @ swing) > 1.5 * near.closing * horizon).any():
                 return command._replace(forward=0.0)
         return command
+
+    def thing_in_the_way(
+        self, wanted: Floats, pose: Floats, neighbors: Neighbors, horizon: float
+    ) -> Floats | None:
+        """The point of an unmapped thing that forbids a velocity, if there is one."""
+        point = control_point(pose, self._robot.lookahead)
+        things, outwards, inwards = self._things_in_range(point, neighbors, horizon)
+        spare = outwards @ wanted + inwards
+        return things[spare.argmin()] if spare.min(initial=0) < 0 else None
+
+    def _things_in_range(
+        self, point: Floats, neighbors: Neighbors, horizon: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The unmapped points in range, unit vectors from them, and how fast each may be neared."""
+        if not len(things := neighbors.unmapped):
+            return things, things, _ALONE.closing
+        distances = length(offsets := point - things)
+        closing = (distances - self._clearance).clip(min=0) / horizon
+        near = closing < self._robot.speed
+        return things[near], offsets[near] / distances[near, None].clip(1e-12), closing[near]
 
     def axle_clears(self, command: Command, pose: Floats, horizon: float) -> bool:
         """Whether a differential drive could obey, and then brake, without nearing a wall.
@@ -214,10 +247,13 @@ class SafetyFilter:
 
     def obstacles(self, neighbors: Neighbors) -> Floats:
         """The discs that the control point has to stay out of, as rows of x, y and radius."""
-        if not some(neighbors.stopped):
-            return NO_DISCS
-        return self._separation.discs(
-            self._index, neighbors.places, neighbors.stopped, neighbors.drift
+        discs, (places, _, _, stopped, drift, unmapped) = NO_DISCS, neighbors
+        if some(stopped):
+            discs = self._separation.discs(self._index, places, stopped, drift)
+        return (
+            np.vstack([discs, unmapped_discs(unmapped, self._clearance)])
+            if len(unmapped)
+            else discs
         )
 
     def may_be_blocked(self, neighbors: Neighbors) -> bool:

@@ -90,7 +90,7 @@ class FormationCatalogue:
     def formations(self) -> list[Formation]:
         """All formations: cordons, the nearest to the target first, and then shared work."""
         found = [self.home, self.standing(self._starts, self._attacker_starts)]
-        if len(self._team) > 1 or len(self._attacker_starts) > 1 or self._scenario.tracker:
+        if len(self._team) > 1 or len(self._attacker_starts) > 1 or self._scenario.unlisted:
             from ra_defense.cordons.search import candidates  # noqa: PLC0415 - slow import
 
             if self._can_seal:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
@@ -13,9 +14,16 @@ from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import PostModel
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import fingerprint
 
 _LEAST_TOLERANCE = 0.005  # of the capture radius
+_CHORDS = 16  # to a quarter of a disc
+
+
+def capture_discs(centres: Floats, radius: float) -> np.ndarray:
+    """A polygon within each of these discs."""
+    return np.asarray(shapely.buffer(shapely.points(centres), radius, quad_segs=_CHORDS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +37,7 @@ class Ground:
     stands: where any of the defenders can drive to and park.
     apart:  the least distance between two posts, for bodies not to be in each other's way.
     digest: a cache key, equal for two grounds that are the same.
+    sight:  with lidars, the free space. A post then holds only what it can see in that.
     """
 
     space: Space
@@ -38,6 +47,7 @@ class Ground:
     stands: Space
     apart: float
     digest: str
+    sight: Space | None = None
 
     @staticmethod
     def of(scenario: Scenario, defenders: Sequence[Robot]) -> Ground:
@@ -56,9 +66,16 @@ class Ground:
         apart = body and 2 * body + scenario.capture_radius / 4
         widest = model.reach - _LEAST_TOLERANCE * scenario.capture_radius
         figures = widest, clearance(bulkiest), apart, scenario.pose_error
-        digest = fingerprint(model.game.digest, figures)
+        sight = scenario.terrain.free if scenario.has_lidars else None
+        digest = fingerprint(model.game.digest, figures, *["sight"] * scenario.has_lidars)
         space = model.game.attacker_space
-        return Ground(space, model.goal, model.reach, widest, model.routes, apart, digest)
+        return Ground(space, model.goal, model.reach, widest, model.routes, apart, digest, sight)
+
+    def discs(self, posts: Floats, radius: float) -> np.ndarray:
+        """A polygon within what a disc of that radius holds, about each of these posts."""
+        if not self.sight:
+            return capture_discs(posts, radius)
+        return np.array([self.sight.in_sight(post, radius) for post in posts], object)
 
     def inside(self, barrier: BaseGeometry) -> BaseGeometry:
         """The goal, and all from where it can be reached without touching the barrier.

@@ -15,13 +15,7 @@ from ra_defense.cordons.ground import Ground
 from ra_defense.geometry.free_space import TOLERANCE
 from ra_defense.util.arrays import Floats
 
-_CHORDS = 16  # to a quarter of a disc
 _HALVINGS = 5
-
-
-def capture_discs(centres: Floats, radius: float) -> np.ndarray:
-    """A polygon within each of these discs."""
-    return np.asarray(shapely.buffer(shapely.points(centres), radius, quad_segs=_CHORDS))
 
 
 class Seal:
@@ -32,7 +26,7 @@ class Seal:
 
     def __init__(self, ground: Ground, posts: Floats, radius: float) -> None:
         self.ground, self.posts, self.radius = ground, posts, radius
-        self.discs = capture_discs(posts, radius)
+        self.discs = ground.discs(posts, radius)
         self._barrier = shapely.union_all(self.discs)
         self.inside = ground.inside(self._barrier)
 

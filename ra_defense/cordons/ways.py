@@ -14,7 +14,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.cordons.seal import Seal, capture_discs
+from ra_defense.cordons.ground import Ground, capture_discs
+from ra_defense.cordons.seal import Seal
 from ra_defense.geometry.free_space import TOLERANCE, polygons
 from ra_defense.geometry.walls import share_along
 from ra_defense.pairwise.strategy import Post
@@ -64,12 +65,16 @@ class Way:
 
     The alternates are checked within the `window`, with every other way shut from its home post.
     So of a way and its `neighbors`, whose discs reach into that window, only one may be off it.
+
+    A way through a hole in a wall has no `surroundings`. It is `too_wide` if no post shuts it.
     """
 
     home: GuardPost
     alternates: tuple[GuardPost, ...]
     window: BaseGeometry
     neighbors: tuple[int, ...]
+    surroundings: Surroundings | None = None
+    too_wide: bool = False
 
 
 def ways_of(scenario: Scenario, seal: Seal, *, alternates: bool) -> list[Way]:
@@ -88,10 +93,22 @@ def ways_of(scenario: Scenario, seal: Seal, *, alternates: bool) -> list[Way]:
         shapely.prepare(window)
         near = window.intersects(seal.discs[posts]) & (posts != index)
         others: tuple[GuardPost, ...] = ()
+        surroundings = Surroundings(scenario, seal, index, window)
         if alternates and spacing:
-            others = tuple(_Surroundings(scenario, seal, index, window).alternates(home, spacing))
-        ways.append(Way(home, others, window, tuple(np.flatnonzero(near).tolist())))
+            others = tuple(surroundings.alternates(home, spacing))
+        ways.append(Way(home, others, window, tuple(np.flatnonzero(near).tolist()), surroundings))
     return ways
+
+
+def way_across(scenario: Scenario, ground: Ground, gate: Floats, side: Floats) -> Way:
+    """The way over a line that the map has a wall along, with its post on the `side` of a point."""
+    middle, radius = gate.mean(axis=0), scenario.capture_radius
+    place, moved = ground.stands.snap(side)
+    slack = ground.reach - float(length(gate - place).max()) if moved <= radius else -math.inf
+    is_too_wide = not (slack > _LEAST_TOLERANCE * radius and ground.space.sees(side, place))
+    x, y = (middle if is_too_wide else place).tolist()
+    post = Post(x, y, min(max(slack, 0.0), _MOST_TOLERANCE * radius))
+    return Way(GuardPost(post, slack, gate), (), shapely.Polygon(), (), too_wide=is_too_wide)
 
 
 def _reach(scenario: Scenario, seal: Seal, place: Floats) -> float:
@@ -111,7 +128,7 @@ def _corners(lines: BaseGeometry) -> Floats:
     return shapely.get_coordinates(lines.convex_hull)
 
 
-class _Surroundings:
+class Surroundings:
     """The free space round one post of a seal, less the other posts' discs.
 
     A barrier there shuts the way if it parts the window's rim where that is inside the seal from
@@ -166,7 +183,7 @@ class _Surroundings:
         before, after = capture_discs(np.array([self._home, place]), radius)
         if (inside - self._inside - before).area + (self._inside - inside - after).area > TOLERANCE:
             return None
-        barrier = shapely.intersection_all(capture_discs(ends, high))
+        barrier = shapely.intersection_all(self._seal.ground.discs(ends, high))
         gate = _corners(inside.boundary.intersection(barrier.buffer(TOLERANCE)))
         shapely.prepare(inside)
         post = Post(place.item(0), place.item(1), min(reach - high, _MOST_TOLERANCE * radius))
@@ -174,7 +191,10 @@ class _Surroundings:
 
     def _sealed_by(self, centres: Floats, radius: float) -> BaseGeometry | None:
         """What is inside if the overlap of these discs is the barrier; None if that leaks."""
-        barrier = shapely.intersection_all(capture_discs(centres, radius))
+        return self.sealed_by(shapely.intersection_all(self._seal.ground.discs(centres, radius)))
+
+    def sealed_by(self, barrier: BaseGeometry) -> BaseGeometry | None:
+        """What is inside with this barrier in place of the post's disc; None if that leaks."""
         rooms = np.array(polygons(self._space.difference(barrier)), object)
         rooms = rooms[shapely.intersects(rooms, self._inner)]
         if shapely.intersects(rooms, self._outer).any():

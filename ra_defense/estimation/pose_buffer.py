@@ -33,6 +33,7 @@ class PoseBuffer:
     carried:     the robots that may be carried about. If `screened`, any other listed robot's pose
                  is refused where that robot cannot be.
     doubts:      why a pose is good enough to drive by, but for no guarantee or capture.
+    lidar_error: for a track that only lidars show, the `error` of its detection. Else zero.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class PoseBuffer:
         self.timeout, self.default_timeout = self.rules.timeout, timeout
         self.sources: dict[int, str] = {}
         self.pose: Floats = np.full((len(robots), 3), np.nan)
+        self.lidar_error: Floats = np.zeros(len(robots))
         self.first_heard = [_NOWHERE] * len(robots)
         self.carried: Flags = np.zeros(len(robots), bool)
         self._screens = {
@@ -123,7 +125,7 @@ class PoseBuffer:
         """Give a track slot to another tracked attacker, or with no name to nobody."""
         self.names[row], self.vacant[row] = name, not name
         self.pose[row] = self.first_heard[row] = _NOWHERE
-        self.seen[row], self.usually_overdue[row] = -np.inf, 0.0
+        self.seen[row], self.usually_overdue[row], self.lidar_error[row] = -np.inf, 0.0, 0.0
         self.histories[row] = PoseHistory(self.timeout.item(row))
         self._refusals.pop(row, None)
 

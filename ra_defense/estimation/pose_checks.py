@@ -10,9 +10,12 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ra_defense.estimation.pose_age import TIMING_JITTER
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Floats
 from ra_defense.util.text import named
 
 JUMP_HOLD_TIME = 2.0
@@ -31,6 +34,19 @@ _MOST_CLIMB = 0.25  # metres, beyond the noise
 def position_noise(scenario: Scenario) -> float:
     """How far apart two measured positions of something that stands still can be."""
     return 2 * scenario.pose_error + scenario.capture_radius / 10
+
+
+def track_noise(scenario: Scenario) -> float:
+    """The same for a track. A lidar sees only one side of a body, and at times only part of it."""
+    by_lidar = scenario.unlisted.radius if scenario.unlisted and scenario.has_lidars else 0.0
+    return position_noise(scenario) + by_lidar
+
+
+def attacker_noise(scenario: Scenario) -> Floats:
+    """The one of those two that applies, for each attacker."""
+    noise = np.full(len(scenario.attackers), position_noise(scenario))
+    noise[scenario.slot_rows] = track_noise(scenario)
+    return noise
 
 
 class Fix(NamedTuple):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ra_defense.estimation.pose_age import TIMING_JITTER
+from ra_defense.estimation.pose_checks import attacker_noise, position_noise
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats, length
 
@@ -19,6 +20,9 @@ class SpeedMonitor:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
+        self._noise = 2 * scenario.pose_error + (
+            attacker_noise(scenario) - position_noise(scenario)
+        )
         self._opened = -np.inf
         self._seen = np.full(len(self._speeds), np.nan)
         self._places = np.full((len(self._speeds), 2), np.nan)
@@ -33,7 +37,7 @@ class SpeedMonitor:
             return
         seen = np.where(fresh, seen, np.nan)
         elapsed = seen - self._seen + self._scenario.latency + TIMING_JITTER
-        allowed = _SPEED_TOLERANCE * self._speeds * elapsed + 2 * self._scenario.pose_error
+        allowed = _SPEED_TOLERANCE * self._speeds * elapsed + self._noise
         fast = length(attackers - self._places) > allowed
         unchanged = seen == self._seen  # a slow pose source has sent nothing in this window
         self.speeding = np.where(unchanged, self.speeding, fast & self._fast)

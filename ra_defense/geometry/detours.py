@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.route_search import GraphArrays, corner_link, way_to
@@ -23,7 +24,7 @@ _SIDES = 16
 _OUTSIDE = 1.001
 _POLYGON = compass(_SIDES) * _OUTSIDE / math.cos(math.pi / _SIDES)
 _START, _NONE, _UNFINISHED = -1, -2, -3
-_FEW_NODES = 100
+_FEW_NODES, _FEW_DISCS = 100, 12
 
 
 class _AStarState(NamedTuple):
@@ -47,11 +48,26 @@ class _AStarState(NamedTuple):
 
 def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
     """The waypoints of the shortest route, both ends included, or None if there is none."""
-    graph = visibility_graph(space)
-    route = graph.route(start, end)
+    route = visibility_graph(space).route(start, end)
     if route is None or not len(discs) or avoids(route, discs):
         return route
     discs = _fitted(discs, start, end)
+    if len(discs) <= _FEW_DISCS:
+        return _route_round(space, discs, start, end)
+    # Most of many discs are nowhere near the way, so take in only those that some route has met.
+    met = np.zeros(len(discs), bool)
+    while route is not None:
+        gaps = shapely.distance(shapely.LineString(route), shapely.points(discs[:, :2]))
+        if not (~met & (gaps < discs[:, 2])).any():
+            break
+        met |= gaps < 2 * discs[:, 2]
+        route = _route_round(space, discs[met], start, end)
+    return route
+
+
+def _route_round(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
+    """The shortest route past discs that hold neither end."""
+    graph = visibility_graph(space)
     vertices = (discs[:, None, :2] + discs[:, None, 2:] * _POLYGON).reshape(-1, 2)
     nodes = np.vstack([graph.corners, vertices[space.contains(vertices)]])
     covered = (length(nodes[:, None] - discs[:, :2]) - discs[:, 2]).min(axis=1) < 0

@@ -1,6 +1,7 @@
 """`Space`: the polygonal region in which a robot's centre or control point may move."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from shapely.geometry.polygon import orient
 from ra_defense.geometry.walls import (
     Walls,
     all_enclosed,
+    cast,
     encloses,
     indexed,
     keep_clear,
@@ -18,7 +20,7 @@ from ra_defense.geometry.walls import (
     move_onto,
     nearest,
 )
-from ra_defense.util.arrays import Flags, Floats, broadcast, length
+from ra_defense.util.arrays import Flags, Floats, broadcast, direction, length
 
 # Points and segments this close to the region count as in it, so that a route may run along a
 # wall and turn on its corner whatever the rounding.
@@ -89,6 +91,22 @@ class Space:
         seen = asked.copy()
         keep_clear(self.fence, points, ends, seen)
         return seen
+
+    def ranges(self, point: Sequence[float] | Floats, angles: Floats, limit: float) -> Floats:
+        """How far a ray from a point goes at each angle; infinite if that is beyond the limit."""
+        ranges = np.empty(len(angles))
+        cast(self.fence, float(point[0]), float(point[1]), angles, limit, ranges)
+        return ranges
+
+    def in_sight(self, point: Floats, radius: float, rays: int = 256) -> shapely.Polygon:
+        """A polygon of what is in sight from a point and within the radius.
+
+        Each ray is cut to its neighbors' length, so that it errs on the small side at a corner.
+        """
+        angles = np.arange(rays) * math.tau / rays
+        ranges = self.ranges(point, angles, radius).clip(TOLERANCE, radius)
+        ranges = np.minimum.reduce([ranges, np.roll(ranges, 1), np.roll(ranges, -1)])
+        return shapely.Polygon(point + ranges[:, None] * direction(angles))
 
     def room_at(self, point: Floats, enough: float = math.inf) -> float:
         """The distance to the nearest wall, up to `enough`. Outside it is negative."""

@@ -16,6 +16,7 @@ from ra_defense.util.jit import (
     MaskMatrix,
     Matrix,
     Out,
+    Vector,
     helper,
     kernel,
     read_only,
@@ -240,3 +241,35 @@ def keep_apart(walls: Walls, points: Matrix, distance: float, apart: Out[Mask]) 
     for at in range(len(points)):
         if apart[at]:
             apart[at] = math.isnan(nearest(walls, points[at, 0], points[at, 1], distance)[0])
+
+
+@kernel
+def cast(
+    walls: Walls, x: float, y: float, angles: Vector, limit: float, ranges: Out[Vector]
+) -> None:
+    """Fill in how far a ray at each angle goes before it meets a wall; infinite past the limit."""
+    for at in range(len(angles)):
+        ranges[at] = _first_hit(walls, x, y, math.cos(angles[at]), math.sin(angles[at]), limit)
+
+
+@helper
+def _first_hit(walls: Walls, x: float, y: float, dx: float, dy: float, limit: float) -> float:
+    """Walk the ray from cell to cell, and leap over those that are far from any wall."""
+    pieces, cells, (left, bottom, size, columns, rows) = walls
+    gone, best = 0.0, math.inf
+    while gone < min(best, limit):
+        u, v = (x + gone * dx - left) / size, (y + gone * dy - bottom) / size
+        if not (0 <= u < columns and 0 <= v < rows):
+            break
+        cell = int(u) * rows + int(v)
+        for piece in range(cells[cell, _FIRST], cells[cell, _END]):
+            x1, y1, x2, y2 = _piece(pieces, piece)
+            first, second = dx * (y1 - y) - dy * (x1 - x), dx * (y2 - y) - dy * (x2 - x)
+            if first * second <= 0 and first != second:
+                distance = ((x1 - x) * (y2 - y1) - (y1 - y) * (x2 - x1)) / (second - first)
+                if 0 <= distance < best:
+                    best = distance
+        across = (int(u) + (dx > 0) - u) / dx if dx else math.inf
+        up = (int(v) + (dy > 0) - v) / dy if dy else math.inf
+        gone += size * (max(min(across, up), cells[cell, _RINGS] - 1.0) + _OVERLAP / 2)
+    return best if best <= limit else math.inf

@@ -12,15 +12,21 @@ from ra_defense.nodes.runtime import run
 from ra_defense.nodes.topics.commands import CommandPublisher, stop_all
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.planning.plan import Phase, Plan
+from ra_defense.planning.referee import caught
 from ra_defense.scenario.kinematics import STOP
 from ra_defense.sim.attackers.team import AttackerTeam
+from ra_defense.util.arrays import length
 from ra_defense.util.errors import InputError
+
+_PATIENCE = 5.0  # seconds
+_WELL_WITHIN = 0.85  # of the capture radius
 
 
 class AttackersNode(OpponentsNode):
     """The node that drives the attacking robots, on any platform but the built-in simulator.
 
     It waits until every defender has an attacker assigned, and stops when the defense does.
+    Stand-ins that only the lidars are to find wait for the seal, and stop in a defender's reach.
     """
 
     def __init__(self) -> None:
@@ -31,6 +37,9 @@ class AttackersNode(OpponentsNode):
         manual = self.text("manual", "")
         driven_by_hand = scenario.attacker(manual) if manual else None
         self._team: AttackerTeam | None = None
+        listed = self.strategies.scenario.rows
+        self._unlisted = np.array([attacker.name not in listed for attacker in scenario.attackers])
+        self._caught = np.zeros_like(self._unlisted)
         self._plan_heard_at = -math.inf
         self._feed = PoseFeed(self, scenario.robots)
         self._commands = {
@@ -46,11 +55,14 @@ class AttackersNode(OpponentsNode):
 
     def on_plan(self, plan: Plan) -> None:
         if self.plan and plan.time < self.plan.time:
-            self._team = None  # a new game
+            self._team, self._caught[:] = None, False  # a new game
         super().on_plan(plan)
         self._feed.follow_game(running=plan.phase is Phase.RUNNING, resets=plan.resets)
         self._plan_heard_at = self.now() - self.time.waited()
-        if self._team is None and all(assignment.attacker for assignment in plan.assignments):
+        is_ready = all(assignment.attacker for assignment in plan.assignments)
+        if self._unlisted.any():
+            is_ready = bool(plan.sealed) or plan.time > _PATIENCE
+        if self._team is None and is_ready:
             self._team = self.new_team(2 * (self.scenario.period + self.scenario.latency))
 
     def _heartbeat(self) -> None:
@@ -77,6 +89,10 @@ class AttackersNode(OpponentsNode):
         # One that was captured stays put, even if it stopped too late or has been pushed.
         free = set(self.plan.in_play).difference(self.plan.moved_on)
         moving = np.array([running and attacker.name in free for attacker in attackers])
+        if self._unlisted.any():
+            theirs, ours = np.split(poses.pose[:, :2], [len(attackers)])
+            self._caught |= caught(self.scenario, length(ours[:, None] - theirs) / _WELL_WITHIN)
+            moving |= self._unlisted & ~self._caught & running
         self._team.observe_assignments(self.plan.assignments)
         commands = self._team.commands(now, poses.pose, moving & poses.fresh(now)[: len(attackers)])
         for row, publisher in self._commands.items():

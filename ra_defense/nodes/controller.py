@@ -14,6 +14,7 @@ from ra_defense.nodes.topics.plan_messages import assignment_in, fingerprints_of
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds
 from ra_defense.nodes.topics.requests import RequestFeed
+from ra_defense.nodes.topics.scans import ScanFeed
 from ra_defense.nodes.topics.status_feed import status_entry
 from ra_defense.nodes.topics.tracks import TrackListener
 from ra_defense.scenario.kinematics import STOP
@@ -54,10 +55,11 @@ class ControllerNode(GameNode):
         self._has_driven = False
 
         self.create_subscription(DiagnosticArray, "assignments", self._on_assignments, LATCHED)
-        have_bodies = any(defender.radius for defender in scenario.defenders)
+        have_bodies = any(defender.radius or defender.lidar for defender in scenario.defenders)
         watched = scenario.listed if have_bodies else (*self.strategies.scenario.attackers, *robots)
         self._feed = PoseFeed(self, watched, self._drive_in_lockstep)
-        self._tracks = TrackListener(self, self._feed) if scenario.tracker else None
+        self._tracks = TrackListener(self, self._feed) if scenario.unlisted else None
+        self._scans = [ScanFeed(self, self._feed, c) for c in self._controllers if c.scans]
         self._commands = [CommandPublisher(self, robot) for robot in robots]
         self._requests = [
             (controller, RequestFeed(self, controller.robot))
@@ -93,9 +95,12 @@ class ControllerNode(GameNode):
         ours = {defender.name for defender in self.scenario.defenders}
         self.released = tuple(a.defender for a in assignments if a.released and a.defender in ours)
         running, resets = game_in(message)
-        if self._feed.follow_game(running=running, resets=resets):
-            for controller in self._controllers:
-                controller.monitor.forget()
+        is_reset = self._feed.follow_game(running=running, resets=resets)
+        for controller in self._controllers:
+            if is_reset:
+                controller.forget()
+            if controller.scans:
+                controller.scans.learning = not running
         theirs = {
             entry.name: values_of(entry)
             for entry in message.status
@@ -168,9 +173,7 @@ class ControllerNode(GameNode):
 
     def _announce_changes(self) -> None:
         """Log and report at once any change in a controller's state, faults or being asked."""
-        states = [
-            (c.state, bool(c.monitor.fault), c.request is not None) for c in self._controllers
-        ]
+        states = [(c.state, bool(c.fault), c.request is not None) for c in self._controllers]
         if states == self._reported:
             return
         for controller, (before, failed, _) in zip(self._controllers, self._reported, strict=True):
@@ -179,8 +182,8 @@ class ControllerNode(GameNode):
                 self.warn(f"{name}/{state}", f"{name} stops: {state.value}")
             elif state is State.GUARDING and before is State.DRIVING:
                 self.warn(f"{name}/{state}", f"{name} is {state.value}")
-            if (fault := controller.monitor.fault) and not failed:
-                self.warn(f"{name}/command_monitor", f"{name}: {fault}")
+            if (fault := controller.fault) and not failed:
+                self.warn(f"{name}/fault", f"{name}: {fault}")
         self._reported = states
         self._report()
 

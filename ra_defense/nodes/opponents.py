@@ -5,6 +5,7 @@ from dataclasses import replace
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.plan_messages import follow_plan
 from ra_defense.planning.plan import Phase, Plan
+from ra_defense.platforms.wiring import Platform, with_opponents
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.attackers.team import AttackerTeam
 from ra_defense.sim.policy import Policy
@@ -24,7 +25,9 @@ class OpponentsNode(GameNode):
         follow_plan(self, self.on_plan)
 
     def view_of(self, scenario: Scenario) -> Scenario:
-        return replace(scenario, tracker=None)
+        if self.platform is Platform.GAZEBO:
+            return with_opponents(scenario)
+        return replace(scenario, tracker=None, intruders=None)
 
     def new_team(self, foresight: float = 0.0) -> AttackerTeam:
         """Make the attackers for a new game, with the policy and the seed of the parameters."""

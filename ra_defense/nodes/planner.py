@@ -20,11 +20,13 @@ from ra_defense.nodes.topics.diagnostics import (
     bound_status,
     robot_statuses,
     seal_status,
+    unseen_status,
 )
 from ra_defense.nodes.topics.markers import MarkerPublisher
 from ra_defense.nodes.topics.plan_messages import assignments_message, fingerprints_of, plan_message
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import stamp_at
+from ra_defense.nodes.topics.scans import ReportFeed
 from ra_defense.nodes.topics.status_feed import StatusFeed
 from ra_defense.nodes.topics.tracker_feed import TrackerFeed
 from ra_defense.nodes.topics.tracks import TrackPublisher
@@ -67,12 +69,14 @@ class PlannerNode(GameNode):
         self._alarms = AlarmPublisher(self)
         self._diagnostics = Diagnostics(self)
         self._feed = PoseFeed(self, scenario.listed, self._update)
-        tracking = None
-        if scenario.tracker:
-            tracking = self._planner.follow_tracker(self._feed.poses)
-            relay = TrackPublisher(self, self._feed)
-            TrackerFeed(self, self._feed, scenario.tracker, tracking, relay.publish)
-        self._markers = MarkerPublisher(self)
+        tracking = self._planner.follow_tracker(self._feed.poses) if scenario.unlisted else None
+        self._relay = TrackPublisher(self, self._feed, tracking) if tracking else None
+        if scenario.tracker and tracking and self._relay:
+            on_heard = (lambda: None) if scenario.has_lidars else self._relay.publish
+            TrackerFeed(self, self._feed, scenario.tracker, tracking, on_heard)
+        for defender in (defender for defender in scenario.defenders if defender.lidar):
+            ReportFeed(self, self._feed, defender, self._planner)
+        self._markers = MarkerPublisher(self, self._planner.unseen)
         for name in ("start", "stop", "reset"):
             self.create_service(Trigger, name, partial(self._serve, name))
         for defender in scenario.defenders:
@@ -118,6 +122,8 @@ class PlannerNode(GameNode):
         before, plan = self._plan, self._planner.update(now, self._feed.poses, statuses, stamp)
         self._plan, self.released = plan, plan.released
         self._untold += plan.events
+        if self._relay and self.scenario.has_lidars:  # the lidars' detections are fused in a period
+            self._relay.publish()
         changed = before is None or bool(plan.events) or plan.orders != before.orders
         if changed or self.lockstep:
             self._publish(plan, with_game=changed)
@@ -235,6 +241,7 @@ class PlannerNode(GameNode):
             bound = bound_status(self.scenario, self._plan, self._last_rise)
             robots = robot_statuses(self.scenario, self._plan, self._feed.now(), self._feed.poses)
             seal = [seal_status(self._plan)] * bool(self.scenario.entrances)
+            seal += [unseen_status(self._plan)] * self.scenario.has_lidars
             self._send(self._plan, self._diagnostics.publish, [bound, *seal, *robots])
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseArray
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Empty
 
 from ra_defense.nodes.game_node import LATCHED, NEWEST, PACED, RELIABLE
@@ -21,6 +22,7 @@ from ra_defense.nodes.topics.pose_messages import (
     pose_message,
     stamp_at,
 )
+from ra_defense.nodes.topics.scans import scan_message
 from ra_defense.nodes.topics.tracker_feed import pose_array
 from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Phase
@@ -29,6 +31,7 @@ from ra_defense.scenario.kinematics import COMMAND_TIMEOUT
 from ra_defense.sim.delays import CommandDelay, Delays
 from ra_defense.sim.dynamics import Bodies
 from ra_defense.sim.intruders import IntruderSchedule, SimulatedTracker
+from ra_defense.sim.lidars import SimulatedLidars
 from ra_defense.sim.sensors import Sensors
 from ra_defense.util.arrays import length
 
@@ -70,6 +73,12 @@ class SimulatorNode(OpponentsNode):
         if listed.tracker:
             self._tracker = SimulatedTracker(self._raid, listed.tracker.type, self.seed)
             self._detections = self.create_publisher(PoseArray, listed.tracker.topic, sending)
+        self._lidars = SimulatedLidars(scenario, self._raid.rows, [], self.seed, delays.pose)
+        self._scans = {
+            robot.name: self.create_publisher(LaserScan, robot.lidar.topic, sending)
+            for robot in scenario.defenders
+            if robot.lidar
+        }
         for robot in listed.robots:
             row = scenario.rows[robot.name]
             qos = LATCHED if self.lockstep and row >= self._attacker_count else NEWEST
@@ -162,7 +171,7 @@ class SimulatorNode(OpponentsNode):
         self._publish()
 
     def _publish(self) -> None:
-        """Publish the poses, and the clock and the tracker's detections if there are any."""
+        """Publish the poses, and the clock, the scans and the detections if there are any."""
         stamp = stamp_at(
             round((self._steps if self.lockstep else self._ticks) * self.scenario.period * 1e9)
         )
@@ -175,8 +184,14 @@ class SimulatorNode(OpponentsNode):
             robot, pose = scenario.robots[row], measured[row]
             pose = composed(inverse(robot.pose_offset), pose) if robot.pose_offset else pose
             publisher.publish(pose_message(robot.pose_type, pose, stamp, scenario.frame))
-        if self._raid.rows:
-            for row in np.flatnonzero(~self._raid.present(self._steps * scenario.period)).tolist():
+        (absent,) = np.nonzero(~self._raid.present(self._steps * scenario.period))
+        if self._scans:
+            poses = self._bodies.pose.copy()
+            poses[absent] = np.nan
+            for name, (_, scan) in self._lidars.scans(0.0, poses, due=self.lockstep).items():
+                self._scans[name].publish(scan_message(scan, stamp, f"{name}/lidar"))
+        if self.strategies.scenario.tracker:
+            for row in absent.tolist():
                 del measured[row]
             found = self._tracker.message(measured)
             self._detections.publish(pose_array(found, stamp, scenario.frame))

@@ -23,7 +23,7 @@ def for_pairs_like(scenario: Scenario, defender: Robot, attacker: Robot) -> str:
 def _in_words(scenario: Scenario, attacker: Robot) -> str:
     """A listed attacker's name. The tracker's have none before they come."""
     is_listed = any(attacker.name == robot.name for robot in scenario.listed)
-    return attacker.name if is_listed or not scenario.tracker else "a tracked intruder"
+    return attacker.name if is_listed or not scenario.unlisted else "a tracked intruder"
 
 
 def pair_warnings(

@@ -6,7 +6,7 @@ first, and a spare that could not catch its attacker waits instead.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import compress
+from itertools import compress, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -179,7 +179,8 @@ class Assigner:
         The seal may have none to name.
         """
         free = coalition.covered & coalition.assigned
-        members = zip(coalition.members, coalition.formation.roles, strict=True)
+        # A guard in a hole in a wall has no role in the formation.
+        members = zip_longest(coalition.members, coalition.formation.roles)
         for (row, choice, *_), role in sorted(members, key=lambda m: not free[last[m[0].row]]):
             if not some(coalition.assigned):
                 idle = self._unassigned[row]._replace(strategy=choice.name, post=choice.post)
@@ -194,7 +195,8 @@ class Assigner:
             verdict = Verdict.DEFENDER if is_own else Verdict.UNCERTAIN
             value = coalition.value.item(column)
             named = self._assignment((row, column), choice, is_own, verdict, value)
-            yield row, column, choice, named._replace(cordon=index, part=role.part, line=role.line)
+            part, line = (role.part, role.line) if role else (None, None)
+            yield row, column, choice, named._replace(cordon=index, part=part, line=line)
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ra_defense.estimation.pose_age import TIMING_JITTER
-from ra_defense.estimation.pose_checks import position_noise
+from ra_defense.estimation.pose_checks import attacker_noise
 from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Flags, Floats, length, some
@@ -42,7 +42,7 @@ class CaptiveMonitor:
     def __init__(self, scenario: Scenario, states: AttackerStates) -> None:
         count = len(scenario.attackers)
         self._scenario, self._states = scenario, states
-        self._noise = position_noise(scenario)
+        self._noise = attacker_noise(scenario)
         self._speeds = np.array([attacker.speed for attacker in scenario.attackers])
         self._reaction, self._braking = reaction_time(scenario), braking_times(scenario)
         self._rest_times = np.maximum(2 * self._noise / self._speeds, _LEAST_REST)
@@ -83,7 +83,7 @@ class CaptiveMonitor:
         (rows,) = (self._states.captured > self._held).nonzero()
         for row in rows.tolist():
             self._held[row], self._visited[row], self._carried[row] = True, False, False
-            self._spots[row], self._leeway[row] = places[row], self._noise
+            self._spots[row], self._leeway[row] = places[row], self._noise[row]
             self._stopping[row] = not self._escapes[row]
             if self._stopping[row]:
                 self._due[row] = now + self._reaction + self._braking[row]
@@ -97,9 +97,10 @@ class CaptiveMonitor:
             return strayed and self._visited.item(row)
         self._visited[row] |= self._states.has_arrived(row, seen, place)
         if not strayed and seen >= self._due[row]:
-            self._spots[row], self._leeway[row], self._stopping[row] = place, self._noise, False
+            self._spots[row], self._leeway[row] = place, self._noise[row]
+            self._stopping[row] = False
         return strayed
 
     def _await_rest(self, row: int, seen: float, place: Floats) -> None:
-        self._spots[row], self._leeway[row] = place, self._noise
+        self._spots[row], self._leeway[row] = place, self._noise[row]
         self._due[row] = seen + self._rest_times[row] * 2 ** (self._escapes[row] - 1)

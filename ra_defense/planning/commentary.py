@@ -28,6 +28,8 @@ def commentary(before: Plan | None, after: Plan) -> Iterator[str]:
     yield from releases(old, after)
     if after.phase is not Phase.RUNNING:
         return
+    if after.sealed is not False and after.unseen_can_reach != old.unseen_can_reach:
+        yield f"{'an' if after.unseen_can_reach else 'no'} unseen intruder can reach the target"
     yield from _endings(old, after)
     yield from _substitutions(old, after)
     yield from _new_guarantees(old, after)

@@ -178,7 +178,7 @@ class _Games(NamedTuple):
         value, surplus, pairs = self.value, self.surplus, self.pairs
         guarded, new = obstruction.goals(self.choice.strategy), ~pairs.held & (surplus > 0)
         everywhere = [(goal, np.ones(len(value), bool)) for goal in guarded]
-        stations = [*self._stations(pairs.held & some(obstruction.stopped) | new)]
+        stations = [*self._stations(pairs.held & obstruction.has_obstacles | new)]
         for goal, which in stations + everywhere * self._guards_a_line:
             if gap := obstruction.kept_from(self.row, goal):
                 left = self._final_value - gap - self.margin

@@ -11,6 +11,7 @@
 | `unsealed`  |                      |                                                            |
 | `fault`     | a robot, the tracker | It gets a fault. A track that is out of view has none.     |
 | `recovered` | a robot, the tracker | It has none any more.                                      |
+| both        | the map              | Beams pass through one of its walls, or do so no more.     |
 | `bound`     |                      | `max_reaching` changes.                                    |
 """
 
@@ -18,10 +19,11 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 
 from ra_defense.estimation.pose_buffer import PoseBuffer
+from ra_defense.planning.explain import hole_in_words
 from ra_defense.planning.plan import Event, Phase, Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER, slot_of
-from ra_defense.util.text import each_once, few
+from ra_defense.util.text import each_once, few, named
 
 KINDS = (
     "seen",
@@ -35,6 +37,9 @@ KINDS = (
     "recovered",
     "bound",
 )
+
+MAP = "map"
+"""The subject of an event about a hole in a wall."""
 
 _STARTING = 4.0  # seconds, in which a robot that has never been sound may still be starting
 _NO_PLAN = Plan(0.0, Phase.RUNNING, (), ())
@@ -71,11 +76,12 @@ class EventLog:
             *_seal_changes(before or _NO_PLAN, plan),
             *self._bound_changes(before, plan),
         ]
-        events = tuple(
+        events = (
             Event(kind, subject, stamp, self._place(kind, subject, before, poses), text, cause)
             for kind, subject, text, cause in found
         )
-        return plan._replace(stamp=stamp, events=events)
+        holes = _hole_changes(before or _NO_PLAN, plan, stamp)
+        return plan._replace(stamp=stamp, events=(*holes, *events))
 
     def _sightings(self, before: Plan, plan: Plan, poses: PoseBuffer) -> Iterator[_Found]:
         rows = self._scenario.rows
@@ -171,7 +177,7 @@ def rise(before: Plan, after: Plan) -> str:
     causes += [f"{name} has appeared" for name in _newcomers(before, after) if name not in covered]
     if after.unknown > before.unknown:
         fault = after.faults.get(TRACKER)
-        causes.append(f"{TRACKER}: {fault}" if fault else "the tracker reports something new")
+        causes.append(f"{TRACKER}: {fault}" if fault else "something new has been detected")
     if before.sealed or not causes:
         causes.append(after.why_open)
     if causes := [cause for cause in causes if cause]:
@@ -186,6 +192,21 @@ def _seal_changes(before: Plan, plan: Plan) -> Iterator[_Found]:
         yield "sealed", "", "the target is sealed", ""
     elif plan.sealed is False and before.sealed is not False:
         yield "unsealed", "", f"the target is not sealed: {plan.why_open}", plan.why_open
+
+
+def _hole_changes(before: Plan, plan: Plan, stamp: float) -> Iterator[Event]:
+    """A hole's middle moves as more of it is seen, so only a change in their number is an event."""
+    is_more = len(plan.holes) > len(before.holes)
+    more, fewer = (plan.holes, before.holes) if is_more else (before.holes, plan.holes)
+    changed = sorted(more, key=lambda hole: -min((math.dist(hole, h) for h in fewer), default=0))
+    for x, y in changed[: len(more) - len(fewer)]:
+        if is_more:
+            cause = hole_in_words((x, y))
+            yield Event("fault", MAP, stamp, (x, y), f"the map is wrong: {cause}", cause)
+        else:
+            yield Event(
+                "recovered", MAP, stamp, (x, y), f"the wall at {named((x, y))} counts again"
+            )
 
 
 def _why_uncovered(name: str, plan: Plan) -> str:

@@ -15,7 +15,7 @@ from ra_defense.planning.snapshot import Observation, Snapshot
 from ra_defense.planning.traffic import Traffic
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import every, some
-from ra_defense.util.text import each_once, few
+from ra_defense.util.text import each_once, few, named
 
 _MOVED_ON = "it moved on after it was captured"
 _NO_POSTS = "no posts shut the ways from the entrances; `ra-defense place` says what would"
@@ -60,6 +60,7 @@ def with_seal(
     if not ways:
         gaps = [list(entrance.point_on_surface().coords[0]) for entrance in scenario.entrances]
         return plan._replace(gaps=tuple(gaps), why_open=_NO_POSTS)
+    ways = watch.ways if watch else ways
     is_open = watch.open if watch and watch.open else range(len(ways))
     gaps = [ways[way].home.place.tolist() for way in is_open]
     if not (watch and watch.open):
@@ -71,12 +72,21 @@ def with_seal(
         if (row := watch.guards[way]) != NOBODY:
             name = scenario.defenders[row].name
             cause = f"{name} is not on its post"
+            if row in watch.blind:
+                cause = f"{name} cannot see across it, for furniture or its lidar's blind sector"
             if name in plan.late:
                 cause = f"{name}: {late_pose_fault(plan.late[name], scenario)}"
             if name in plan.faults:
                 cause = f"{name}: {plan.faults[name]}"
-        causes.append(f"the way at ({x:.2f}, {y:.2f}) is open, as {cause}")
+        if ways[way].too_wide:
+            cause = "no one post shuts it"
+        what = "way" if ways[way].surroundings else "hole in the wall"
+        causes.append(f"the {what} at ({x:.2f}, {y:.2f}) is open, as {cause}")
     return plan._replace(gaps=tuple(gaps), why_open="; ".join(causes))
+
+
+def hole_in_words(place: Sequence[float]) -> str:
+    return f"beams pass through the map's wall at {named(place)}"
 
 
 def yielded(
@@ -124,6 +134,8 @@ def _why_withdrawn(
         return "; ".join(found)
     if attacker in plan.reached:
         return f"{attacker} reached the target"
+    if plan.holes and not by_seal:
+        return hole_in_words(plan.holes[0])
     if not controllers.sees[row, column]:
         return f"{defender}: its controller has no fresh pose of {attacker}"
     if by_seal and not ages.overdue[column]:
@@ -174,11 +186,11 @@ class Causes:
         if covered != self._covered:
             shared = otherwise or each_once(latest.values()) or plan.why_open
             lost = {name: latest.get(name, shared) for name in sorted(self._covered - covered)}
-            named = {*plan.in_play, *plan.captured, *plan.reached} - covered
+            known = {*plan.in_play, *plan.captured, *plan.reached} - covered
             self._causes = {
                 name: cause
                 for name, cause in (self._causes | lost).items()
-                if cause and name in named
+                if cause and name in known
             }
             self._covered = covered
         return plan if plan.causes == self._causes else plan._replace(causes=self._causes)

@@ -27,7 +27,7 @@ from ra_defense.planning.allocation import NOBODY
 from ra_defense.planning.blockade import Blockade, Blockers
 from ra_defense.planning.snapshot import Snapshot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.separation import separation
+from ra_defense.scenario.separation import separation, unmapped_discs
 from ra_defense.util.arrays import Flags, Floats, Integers, every, length, some
 
 _MOST_GOALS = 6
@@ -60,7 +60,7 @@ def _setting(scenario: Scenario) -> _Setting:
     games = [PairGame.between(scenario, defender, fastest) for defender in defenders]
     braking = max(attacker.speed**2 / (2 * attacker.acceleration) for attacker in attackers)
     closest = scenario.capture_radius - 2 * scenario.pose_error - braking
-    doors = shapely.shortest_line(scenario.entrances if scenario.tracker else [], scenario.target)
+    doors = shapely.shortest_line(scenario.entrances if scenario.unlisted else [], scenario.target)
     return _Setting(
         space,
         shapely.get_coordinates(doors)[::2],
@@ -71,8 +71,8 @@ def _setting(scenario: Scenario) -> _Setting:
 
 
 def can_be_obstructed(scenario: Scenario) -> bool:
-    """Whether a third robot's body can be in a pair's way."""
-    return separation(scenario).matters and len(scenario.robots) > 2
+    """Whether a third robot's body, or an unmapped thing, can be in a pair's way."""
+    return scenario.has_lidars or (separation(scenario).matters and len(scenario.robots) > 2)
 
 
 def prepare_obstruction(scenario: Scenario) -> None:
@@ -105,7 +105,8 @@ class Obstruction:
     Lengths are metres of the defender's travel.
 
     `stopped` are the robots, attackers first, that are obstacles: the attackers that are out of
-    play, the defenders that have failed, and those that are `parked` on a post.
+    play, the defenders that have failed, and those that are `parked` on a post. The unmapped things
+    that lidars have found are obstacles too.
     """
 
     def __init__(self, scenario: Scenario, snapshot: Snapshot, parked: Flags) -> None:
@@ -116,7 +117,8 @@ class Obstruction:
         self._separation = separation(scenario)
         self._count, self._places = len(in_play), poses[:, :2]
         known = np.isfinite(self._places[:, 0])
-        self.stopped = stopped & known
+        self.stopped, self._unmapped = stopped & known, snapshot.unmapped
+        self.has_obstacles = some(self.stopped) or bool(len(self._unmapped))
         self._uncaptured = (in_play | snapshot.arrived) & known[: self._count]
         self._drift = np.append(np.zeros(self._count), drift)
         self._plain_routes: dict[object, Floats | None] = {}
@@ -135,7 +137,7 @@ class Obstruction:
     @property
     def matters(self) -> bool:
         threats = int(np.count_nonzero(self._uncaptured)) + len(self._setting.entrances)
-        return some(self.stopped) or threats > 1
+        return self.has_obstacles or threats > 1
 
     def goals(self, strategy: Strategy) -> list[Place]:
         """The places that a defender must be able to get to, in a chase by that strategy."""
@@ -148,11 +150,11 @@ class Obstruction:
 
     def detour(self, row: int, goal: Goal) -> float:
         """What the bodies that have stopped add to a defender's way; infinite if they shut it."""
-        return self._past(row, goal, 0.0)[0] if some(self.stopped) else 0.0
+        return self._past(row, goal, 0.0)[0] if self.has_obstacles else 0.0
 
     def kept_from(self, row: int, place: Place) -> float:
         """How far from a place the bodies that have stopped keep a defender."""
-        discs = self._discs(row, place, 0.0) if some(self.stopped) else NO_DISCS
+        discs = self._discs(row, place, 0.0) if self.has_obstacles else NO_DISCS
         return float((discs[:, 2] - length(discs[:, :2] - place)).max(initial=0))
 
     def is_beside_a_body(self, row: int) -> bool:
@@ -292,7 +294,14 @@ class Obstruction:
         if isinstance(goal, Post):
             holds = length(self._places - goal[:2]) < self._separation.berth[row] + doubt
             stopped = stopped & ~(self._parked & holds)
-        return self._separation.discs(row, self._places, stopped, doubt)
+        discs = self._separation.discs(row, self._places, stopped, doubt)
+        if not len(self._unmapped):
+            return discs
+        scenario, defender = self._scenario, self._scenario.defenders[row]
+        clearance = (
+            scenario.travel_clearance if isinstance(goal, Post) else scenario.planning_clearance
+        )
+        return np.vstack([discs, unmapped_discs(self._unmapped, clearance(defender) + noise / 2)])
 
     def _blockers(self, row: int, goal: Goal, end: Floats) -> Blockers:
         """A post may stop many, and so must allow for a newcomer at each entrance as well."""

@@ -134,7 +134,12 @@ class Plan(NamedTuple):
     sealed:      whether the posts that are held shut every way from them to the target.
     gaps:        if not, where the missing post would shut each way, and in `why_open` the cause.
 
-    With a tracker:
+    With lidars:
+
+    unseen_can_reach: whether an intruder that no sensor shows could be where nothing stops it.
+    holes:            where beams pass through a wall of the map.
+
+    With a tracker, or with intruders for the lidars to find:
 
     tracks:      where each tracked attacker was last seen, until it is given up.
     muddled:     those that cannot be told from something else beside them just now.
@@ -169,6 +174,8 @@ class Plan(NamedTuple):
     leaving: tuple[str, ...] = ()
     stamp: float = 0.0
     events: tuple[Event, ...] = ()
+    unseen_can_reach: bool | None = None
+    holes: Sequence[Sequence[float]] = ()
 
     @property
     def covered(self) -> set[str]:
@@ -195,7 +202,8 @@ class Plan(NamedTuple):
         pairs = [a._replace(value=0) for a in self.assignments]
         doubts = self.speeding, self.unaccounted, self.unknown
         attackers = self.in_play, self.reached, doubts, self.cordons
-        return self.phase, pairs, attackers, self.resets, self.sealed, self.gaps, self.leaving
+        seal = self.sealed, self.gaps, self.unseen_can_reach, self.holes
+        return self.phase, pairs, attackers, self.resets, seal, self.leaving
 
     def posts(self, defenders: Floats) -> Floats:
         """Where defenders are to stand, from the poses of all of them."""

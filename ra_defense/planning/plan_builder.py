@@ -28,7 +28,7 @@ class PlanBuilder:
 
     def __init__(self, scenario: Scenario, time_limit: float, ways: Sequence[Way]) -> None:
         self._scenario, self._time_limit, self._ways = scenario, time_limit, ways
-        self._is_endless = bool(scenario.tracker or (scenario.entrances and time_limit == np.inf))
+        self._is_endless = bool(scenario.unlisted or (scenario.entrances and time_limit == np.inf))
         self._idle = Orders.none(scenario).assignments
         self._causes = Causes()
         self._resets = -1
@@ -87,6 +87,8 @@ class PlanBuilder:
 
     def _unsealed(self, plan: Plan, reason: str) -> Plan:
         """The plan of a period in which no post is held, for that reason."""
+        if self._scenario.has_lidars:
+            plan = plan._replace(unseen_can_reach=True)
         if not self._scenario.entrances:
             return plan
         forgotten = dict(plan.forgotten)

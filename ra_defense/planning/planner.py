@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.cordons.catalogue import catalogue_of
+from ra_defense.estimation.lidar.report import ScanReport
 from ra_defense.estimation.pose_buffer import PoseBuffer
+from ra_defense.estimation.tracking.fusion import Frame
 from ra_defense.estimation.tracking.track_manager import TrackManager
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.allocation import Allocation, Coalition, Withdrawal
@@ -21,6 +23,8 @@ from ra_defense.planning.events import EventLog
 from ra_defense.planning.explain import with_faults, yielded
 from ra_defense.planning.guarding.roster import Roster
 from ra_defense.planning.guarding.shut_out import ShutOut, seal_withdrawals
+from ra_defense.planning.guarding.unseen import UnseenMap
+from ra_defense.planning.lidar_stage import LidarStage
 from ra_defense.planning.outcomes import PairEvaluator, PairGraph
 from ra_defense.planning.plan import Assignment, Phase, Plan
 from ra_defense.planning.plan_builder import PlanBuilder
@@ -85,13 +89,15 @@ class Planner:
             self._catalogue.prepare()
         self._roster = Roster(scenario, self._catalogue)
         self._shut_out = ShutOut(scenario, self._catalogue, self._roster)
+        self._lidars = LidarStage(scenario, self._roster) if scenario.has_lidars else None
         self._releases = Releases(scenario)
         self._requests = RequestFilter(self._evaluator)
         self._assigner = Assigner(scenario, self._catalogue)
         self._history = AssignmentHistory(scenario)
         self._builder = PlanBuilder(scenario, time_limit, self._roster.ways)
         self._events = EventLog(scenario)
-        self._controllers = StatusTable(scenario, [READY] * len(scenario.defenders))
+        self._statuses = (READY,) * len(scenario.defenders)
+        self._controllers = StatusTable(scenario, self._statuses)
         self._tracks: TrackManager | None = None
         self._undecided = _Decision(
             Turn(),
@@ -110,10 +116,23 @@ class Planner:
         self._slots = TrackSlots(self._scenario, self._tracks, self._shut_out)
         return self._tracks
 
+    def hear_scan(self, name: str, now: float, moment: float, report: ScanReport) -> None:
+        """Take the report of a scan that a defender's lidar took at some moment."""
+        assert self._lidars
+        self._lidars.hear(self._row_of(name), moment, report)
+        if self._tracks:
+            self._tracks.hear_lidar(name, now, Frame(moment, report.detections))
+
+    def unseen(self) -> UnseenMap | None:
+        """Where an intruder could be that no lidar shows, if there are lidars."""
+        return self._lidars.unseen.sketch() if self._lidars else None
+
     def reset(self, cause: str = "the game was reset") -> None:
         """Forget the game so far: every attacker is in play again. The guards keep their posts."""
         if self._tracks:
             self._tracks.reset()
+        if self._lidars:
+            self._lidars.forget()
         self._slots = TrackSlots(self._scenario, self._tracks, self._shut_out)
         self._referee = Referee(self._scenario, self._shut_out.holds_for)
         self._staleness = StalenessModel(self._scenario)
@@ -165,7 +184,10 @@ class Planner:
             self.reset("the clock jumped back")
             self._roster.forget()
         self._now = now
-        if statuses is not None and tuple(statuses) != self._controllers.statuses:
+        statuses = self._statuses = self._statuses if statuses is None else tuple(statuses)
+        if self._lidars:
+            statuses = self._lidars.begin(now, poses, statuses)
+        if statuses != self._controllers.statuses:
             self._controllers = StatusTable(self._scenario, statuses)
         muddled = self._slots.update(now, poses, self._referee, running=self.running)
         observation, self._releases.has_recalled = self._observe(now, poses), False
@@ -195,9 +217,13 @@ class Planner:
         # 2. Who can play whom, what late poses cost, and whether the guards hold the seal.
         snapshot = take_snapshot(observation, ruling, self._history, self._staleness)
         snapshot = self._requests.with_momentum(snapshot, last.free)
+        if self._lidars:
+            snapshot = self._lidars.applied(snapshot, observation.poses)
         watch = self._roster.update(snapshot, last.allocation, releases.leaving, releases.released)
         if seal := self._shut_out.update(snapshot, watch, observation.poses.seen):
             seal = self._slots.with_unseen(seal, snapshot.now)
+        if self._lidars:
+            self._lidars.update(snapshot, watch, self._shut_out.outside)
         turn = last.turn.next(snapshot)
 
         # 3 and 4. The outcomes and the allocation, without any defender that can be let go now.
@@ -222,6 +248,9 @@ class Planner:
 
         # 6. The plan: names, the bound, the seal, faults, and the cause of each withdrawal.
         draft = self._draft(observation, muddled, assignments, allocation)
+        if self._lidars:  # without entrances, the guards make no coalition
+            is_sealed = watch.is_sealed if draft.sealed is None else draft.sealed
+            draft = self._lidars.with_findings(draft, is_sealed=is_sealed)
         if withdrawn:
             draft = draft._replace(yielded=yielded(scenario, snapshot, traffic, withdrawn))
         plan = self._builder.in_play(
@@ -308,6 +337,9 @@ class Planner:
             self._releases.let_go(row)
         idle, nothing = self._undecided.orders.assignments, self._undecided.allocation
         draft = self._draft(observation, muddled, idle, nothing)
+        if self._lidars:
+            self._lidars.suspend(observation.ages.now, is_stopped=not self.running)
+            draft = self._lidars.with_findings(draft, is_sealed=False)
         return self._builder.suspended(draft, observation, self.outage if self.running else None)
 
     def _observe(self, now: float, poses: PoseBuffer) -> Observation:

@@ -102,8 +102,20 @@ class Referee:
         if least <= reach:
             near = (gaps <= reach) & fresh[count:, None] & (fresh[:count] & catchable)
             for row, column in np.argwhere(near).tolist():
-                found[column] = found[column] or poses.widest_gap(count + row, column) <= radius
+                found[column] = found[column] or self._captures(poses, count + row, column)
         return found, gaps
+
+    def _captures(self, poses: PoseBuffer, defender: int, attacker: int) -> bool:
+        """Whether two robots are surely within reach. Lidars capture nothing through a wall."""
+        scenario, gap = self._scenario, poses.widest_gap(defender, attacker)
+        if error := poses.lidar_error.item(attacker):
+            ends, _ = scenario.terrain.free.snap(poses.pose[[defender, attacker], :2])
+            gap += (
+                max(error - scenario.pose_error, 0)
+                if scenario.terrain.free.sees(*ends)
+                else math.inf
+            )
+        return gap <= scenario.capture_radius
 
 
 @kernel

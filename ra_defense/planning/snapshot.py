@@ -15,7 +15,7 @@ from ra_defense.planning.plan import Assignment
 from ra_defense.planning.referee import Ruling
 from ra_defense.planning.staleness import StalenessModel
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, length
+from ra_defense.util.arrays import NO_POINTS, Flags, Floats, length
 from ra_defense.util.jit import Dense, DenseMask, DenseMasks, Mask, Out, kernel
 
 
@@ -48,6 +48,8 @@ class Snapshot(NamedTuple):
     staleness:    what overdue poses cost each pair.
     in_view:      the attackers whose poses are fresh.
     located:      the defenders whose poses are fresh and good enough for a capture.
+    elusive:      the barred attackers that the seal stops all the same, if they are outside it.
+    unmapped:     the points of the things that the lidars have found standing.
     """
 
     now: float
@@ -70,6 +72,8 @@ class Snapshot(NamedTuple):
     staleness: Staleness
     in_view: Flags
     located: Flags
+    elusive: Flags | bool = False
+    unmapped: Floats = NO_POINTS
 
     def without(self, row: int) -> "Snapshot":
         """The snapshot as it would be if that defender had been released."""

@@ -61,9 +61,12 @@ class RightOfWay(NamedTuple):
 def observe_traffic(scenario: Scenario, snapshot: Snapshot, before: RightOfWay) -> Traffic:
     """The traffic in a snapshot, given the right of way of the last period."""
     bodies, count = separation(scenario), len(snapshot.in_play)
+    obstruction = None
+    if can_be_obstructed(scenario):
+        obstruction = Obstruction(scenario, snapshot, before.parked & before.committed)
     if not bodies.matters:
         nobody = np.zeros(len(snapshot.present), bool)
-        return Traffic(nobody, nobody, nobody, nobody, np.zeros(len(nobody)), None)
+        return Traffic(nobody, nobody, nobody, nobody, np.zeros(len(nobody)), obstruction)
     shares = bodies.shares(snapshot.poses[:, :2], np.append(np.zeros(count), snapshot.drift))
     teammates, nearest = shares[:, count:], shares[:, count:].min(axis=1)
     close = nearest < _CLOSE
@@ -73,11 +76,7 @@ def observe_traffic(scenario: Scenario, snapshot: Snapshot, before: RightOfWay) 
         hindered=close | (shares[:, :count][:, ~snapshot.in_play] < _CLOSE).any(axis=1),
         disturbed=(teammates[:, ~snapshot.present] < 1).any(axis=1) & ~before.parked,
         detour=(bodies.contact[:, count:] * (1 - teammates / _IMMINENT).clip(0, 1)).max(axis=1),
-        obstruction=(
-            Obstruction(scenario, snapshot, before.parked & before.committed)
-            if can_be_obstructed(scenario)
-            else None
-        ),
+        obstruction=obstruction,
     )
 
 

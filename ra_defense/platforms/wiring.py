@@ -7,6 +7,7 @@ from enum import Enum
 import shapely
 
 from ra_defense.scenario.intruders import with_stand_ins
+from ra_defense.scenario.lidar import scan_topic
 from ra_defense.scenario.robot import (
     CommandType,
     Drive,
@@ -35,21 +36,25 @@ class Platform(str, Enum):
 
 
 _POSE_TYPES = {Platform.SIMULATOR: PoseType.POSE_STAMPED, Platform.GAZEBO: PoseType.ODOMETRY}
+_WITH_LIDARS = Platform.SIMULATOR, Platform.GAZEBO
 
 
 def on_platform(scenario: Scenario, platform: Platform) -> Scenario:
     """Return the same game with the topics, message types and drives of a platform.
 
     Every simulator uses the default topics, so that it never commands a lab's real ones. Only the
-    built-in one has a tracker. The others play the listed attackers, or stand-ins.
+    built-in one has a tracker, and turtlesim has no lidars either. Where nothing could show the
+    attackers that no file lists, the listed ones are played, or else stand-ins.
     """
     if platform is Platform.ROBOTS:
         return scenario
     if scenario.tracker and platform is Platform.SIMULATOR:
         tracker = replace(scenario.tracker, topic=TRACKER, type=TrackerType.POSE_ARRAY)
         scenario = replace(scenario, tracker=tracker)
-    elif scenario.tracker:
-        scenario = replace(with_stand_ins(scenario), tracker=None)
+    elif scenario.intruders and platform in _WITH_LIDARS:
+        scenario = replace(scenario, tracker=None, intruders=scenario.unlisted)
+    elif scenario.unlisted:
+        scenario = replace(with_stand_ins(scenario), tracker=None, intruders=None)
     pose_type = _POSE_TYPES.get(platform, PoseType.TURTLESIM)
     window = shapely.box(0, 0, TURTLESIM_SIDE, TURTLESIM_SIDE)
     if pose_type is PoseType.TURTLESIM and not window.covers(scenario.terrain.free.region):
@@ -65,8 +70,10 @@ def on_platform(scenario: Scenario, platform: Platform) -> Scenario:
             robot = replace(
                 robot, drive=Drive.DIFFERENTIAL, turn_rate=turn_rate, lookahead=lookahead
             )
+        lidar = robot.lidar if platform in _WITH_LIDARS else None
         return replace(
             robot,
+            lidar=lidar and replace(lidar, topic=scan_topic(robot.name)),
             pose_type=pose_type,
             cmd_type=CommandType.TWIST,
             pose_offset=None,
@@ -77,3 +84,10 @@ def on_platform(scenario: Scenario, platform: Platform) -> Scenario:
         tuple(map(wired, team)) for team in (scenario.attackers, scenario.defenders)
     )
     return replace(scenario, attackers=attackers, defenders=defenders)
+
+
+def with_opponents(scenario: Scenario) -> Scenario:
+    """Return a game in Gazebo with all its robots, even the stand-ins for the lidars to find."""
+    if not scenario.intruders:
+        return scenario
+    return on_platform(replace(with_stand_ins(scenario), intruders=None), Platform.GAZEBO)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ra_defense.estimation.lidar.report import ScanReport
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.estimation.tracking.track_manager import TrackManager
@@ -22,6 +23,7 @@ _CALLS = {
     "carry": ("poses", "allow_carrying"),
     "detections": ("tracks", "hear"),
     "bad_detections": ("tracks", "refuse"),
+    "scan": ("planner", "hear_scan"),
     "reset": ("planner", "reset"),
     "release": ("planner", "release"),
     "recall": ("planner", "recall"),
@@ -111,6 +113,8 @@ def make_calls(parts: PlannerParts, calls: Iterable[Call]) -> Iterator[Plan]:
             given = list(_as_tuples(arguments))
             if name == "detections":
                 given[1] = [Detection(*detection) for detection in given[1]]
+            elif name == "scan":
+                given[3] = ScanReport.from_json(given[3])
             part, method = _CALLS[name]
             getattr(getattr(parts, part), method)(*given, **keywords)
 

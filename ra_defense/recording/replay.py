@@ -116,6 +116,6 @@ def _planner_for(
     planner = Planner(played, solve(scenario), setting["time_limit"] or math.inf)
     poses = PoseBuffer(played, setting["pose_timeout"])
     poses.sources = dict(setting["sources"])
-    if tracks := planner.follow_tracker(poses) if played.tracker else None:
+    if tracks := planner.follow_tracker(poses) if played.unlisted else None:
         tracks.source = setting["tracker"]
     return PlannerParts(planner, poses, tracks)

@@ -1,4 +1,4 @@
-"""Stand-ins for a tracker's attackers, which no file lists, for analysis and simulation."""
+"""Stand-ins for the attackers that no file lists, for analysis and simulation."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +13,13 @@ from ra_defense.util.arrays import Floats
 from ra_defense.util.errors import InputError
 
 _FAR = 0.7  # of the greatest distance from the target
+_LEAST_RADIUS = 0.05  # metres; no lidar would see a point
+
+
+def worst_intruder(scenario: Scenario) -> tuple[float, float]:
+    """The speed and the radius to assume of an attacker that the lidars are to see."""
+    attackers = scenario.possible_attackers
+    return max(a.speed for a in attackers), max(min(a.radius for a in attackers), _LEAST_RADIUS)
 
 
 def rooms_with(goal: BaseGeometry, space: Space) -> BaseGeometry:
@@ -31,7 +38,7 @@ def ways_in(scenario: Scenario) -> list[BaseGeometry]:
     space = scenario.terrain.inner(scenario.possible_attackers[-1].radius)
     room = rooms_with(scenario.target, space)
     if room.is_empty:
-        raise InputError(f"{scenario.name}: the target is unreachable for the tracker's attackers")
+        raise InputError(f"{scenario.name}: the target is unreachable for the tracked attackers")
     if not scenario.entrances:
         corners = shapely.points(shapely.get_coordinates(room))
         farthest = shapely.distance(scenario.target, corners).max()
@@ -46,7 +53,7 @@ def ways_in(scenario: Scenario) -> list[BaseGeometry]:
 
 
 def with_intruders(scenario: Scenario, starts: Mapping[str, Floats]) -> Scenario:
-    """A copy of the scenario with these attackers, by name and start, in place of the tracker."""
+    """A copy of the scenario with these attackers, by name and start, in place of the unlisted."""
     added = []
     for name, (x, y) in starts.items():
         free = name
@@ -56,7 +63,7 @@ def with_intruders(scenario: Scenario, starts: Mapping[str, Floats]) -> Scenario
         added.append(
             replace(scenario.possible_attackers[-1], name=free, start=start, **default_topics(free))
         )
-    return replace(scenario, attackers=(*scenario.attackers, *added), tracker=None)
+    return replace(scenario, attackers=(*scenario.attackers, *added), tracker=None, intruders=None)
 
 
 def with_stand_ins(scenario: Scenario) -> Scenario:

@@ -17,20 +17,30 @@ from ra_defense.scenario.robot import PoseType, Robot
 from ra_defense.scenario.robot_entry import read_robot, read_topic
 from ra_defense.scenario.scenario import GRID_RANGE, Distances, Scenario, default_period
 from ra_defense.scenario.shapes import SHAPE_KEYS, read_shape, read_shapes
-from ra_defense.scenario.tracker import TRACKER, Tracker, TrackerType, slot_of, track_name
+from ra_defense.scenario.tracker import (
+    TRACKER,
+    Intruders,
+    Tracker,
+    TrackerType,
+    slot_of,
+    track_name,
+    unlisted_attackers,
+)
 from ra_defense.util.errors import InputError, path_of
 from ra_defense.util.parsing import Entry, read_document, suggestion
 
 MAX_TEAM = 1000
 ANCHOR_RANGE = (2, 5000)
 
+_MOST_HEADING_ERROR = 0.3
 _REQUIRED = ("arena", "target", "capture_radius", "defenders")
-_OPTIONAL = ("attackers", "tracker", "obstacles", "entrances", "attackers_to_win")
+_OPTIONAL = ("attackers", "tracker", "intruders", "obstacles", "entrances", "attackers_to_win")
 _SETTINGS: dict[str, Callable[[Entry], Any]] = {
     "period": Entry.positive,
     "time_limit": Entry.positive,
     "latency": Entry.non_negative,
     "pose_error": Entry.non_negative,
+    "heading_error": Entry.non_negative,
     "grid": lambda entry: entry.integer(*GRID_RANGE),
     "anchors": lambda entry: entry.integer(*ANCHOR_RANGE),
     "distances": lambda entry: entry.choice(Distances),
@@ -77,27 +87,30 @@ def read_scenario(document: Entry) -> Scenario:
     keys = document.mapping(_REQUIRED, (*_OPTIONAL, *_SETTINGS))
     capture_radius = keys["capture_radius"].positive()
     tracker = _read_tracker(keys["tracker"]) if "tracker" in keys else None
-    if not (tracker or "attackers" in keys):
-        raise document.error("missing key 'attackers', or else 'tracker'")
+    intruders = _read_intruders(keys["intruders"]) if "intruders" in keys else None
+    unlisted = unlisted_attackers(tracker, intruders)
+    if not (unlisted or "attackers" in keys):
+        raise document.error("missing key 'attackers', or else 'tracker' or 'intruders'")
     attackers = []
-    if not tracker or ("attackers" in keys and keys["attackers"].items(MAX_TEAM)):
+    if not unlisted or ("attackers" in keys and keys["attackers"].items(MAX_TEAM)):
         attackers = _read_team(keys["attackers"], capture_radius, is_defender=False)
     defenders = _read_team(keys["defenders"], capture_radius, is_defender=True)
     entries, robots = zip(*attackers, *defenders, strict=True)
-    _check_unique(attackers + defenders, tracker)
+    _check_unique(attackers + defenders, tracker, has_tracks=bool(unlisted))
+    _check_lidars(keys, robots)
     settings = {key: read(keys[key]) for key, read in _SETTINGS.items() if key in keys}
     if "attackers_to_win" in keys:
-        most = MAX_TEAM if tracker else len(attackers)
+        most = MAX_TEAM if unlisted else len(attackers)
         settings["attackers_to_win"] = keys["attackers_to_win"].integer(1, most)
 
     # Wherever a tracked attacker comes from, it can matter only if it can get to a defender's room.
-    tracked = (tracker.robot(track_name(1), robots[-1].start),) if tracker else ()
+    tracked = (unlisted.robot(track_name(1), robots[-1].start),) if unlisted else ()
     terrain = _read_terrain(keys, robots + tracked)
     for entry, robot in zip(entries, robots, strict=True):
         _check_start(entry, robot, terrain)
     attacking, defending = robots[: len(attackers)], robots[len(attackers) :]
     target, settings["target_shapes"] = _read_target(keys["target"], terrain)
-    if not tracker:
+    if not unlisted:
         _check_way(keys["target"], target, terrain, attacking)
     if "entrances" in keys:
         settings["entrances"] = _read_entrances(keys["entrances"], terrain, target)
@@ -108,13 +121,27 @@ def read_scenario(document: Entry) -> Scenario:
     slowest = min(attacker.point_speed for attacker in attacking + tracked)
     crossing = math.hypot(xmax - xmin, ymax - ymin) / slowest
     settings.setdefault("time_limit", float(math.ceil(5 * crossing)))
-    settings["tracker"] = tracker
+    settings |= {"tracker": tracker, "intruders": intruders}
     return Scenario(path.stem, terrain, target, capture_radius, attacking, defending, **settings)
 
 
 def _read_tracker(entry: Entry) -> Tracker:
     keys = entry.mapping(("topic", "speed"), _TRACKER)
     return Tracker(**{key: _TRACKER[key](value) for key, value in keys.items()})
+
+
+def _read_intruders(entry: Entry) -> Intruders:
+    keys = entry.mapping(("speed", "radius"))
+    return Intruders(keys["speed"].positive(), keys["radius"].positive())
+
+
+def _check_lidars(keys: dict[str, Entry], robots: tuple[Robot, ...]) -> None:
+    """Refuse the keys that mean nothing without a lidar, and a heading error in degrees."""
+    for key in ("intruders", "heading_error"):
+        if key in keys and not any(robot.lidar for robot in robots):
+            raise keys[key].error("would be ignored, as no defender has a `lidar`")
+    if "heading_error" in keys and keys["heading_error"].non_negative() > _MOST_HEADING_ERROR:
+        raise keys["heading_error"].error(f"must be at most {_MOST_HEADING_ERROR:g}, in radians")
 
 
 def _read_team(
@@ -126,7 +153,9 @@ def _read_team(
     return [(item, read_robot(item, capture_radius, is_defender=is_defender)) for item in items]
 
 
-def _check_unique(robots: list[tuple[Entry, Robot]], tracker: Tracker | None) -> None:
+def _check_unique(
+    robots: list[tuple[Entry, Robot]], tracker: Tracker | None, *, has_tracks: bool
+) -> None:
     """Refuse two robots that share a name, a topic or a tf frame."""
     names: set[str] = set()
     topics = {tracker.topic} if tracker else set()
@@ -134,7 +163,7 @@ def _check_unique(robots: list[tuple[Entry, Robot]], tracker: Tracker | None) ->
     for entry, robot in robots:
         if robot.name in names:
             raise entry.error(f"duplicate robot name '{robot.name}'")
-        if tracker and (robot.name == TRACKER or slot_of(robot.name) is not None):
+        if has_tracks and (robot.name == TRACKER or slot_of(robot.name) is not None):
             raise entry.error(f"the name '{robot.name}' is kept for the tracker")
         names.add(robot.name)
         if robot.pose_type is PoseType.TF:
@@ -144,7 +173,8 @@ def _check_unique(robots: list[tuple[Entry, Robot]], tracker: Tracker | None) ->
                     f"'{robot.base_frame}' on {robot.tf_topic} is {owner}'s frame too; give each "
                     "robot its own base_frame or tf_topic"
                 )
-        for topic in filter(None, (robot.pose_topic, robot.cmd_topic, robot.request_topic)):
+        scans = robot.lidar.topic if robot.lidar else ""
+        for topic in filter(None, (robot.pose_topic, robot.cmd_topic, robot.request_topic, scans)):
             if topic in topics:
                 raise entry.error(f"the topic '{topic}' is used twice")
             topics.add(topic)

@@ -7,6 +7,8 @@ from enum import Enum
 from functools import cached_property
 from typing import Any
 
+from ra_defense.scenario.lidar import Lidar
+
 
 class Drive(str, Enum):
     """A robot's kinematics: whether it can move sideways."""
@@ -76,6 +78,7 @@ class Robot:
     )
     track_width: float = 0.0
     request_topic: str = field(default="", kw_only=True)
+    lidar: Lidar | None = field(default=None, kw_only=True)
 
     @cached_property
     def half_track(self) -> float:

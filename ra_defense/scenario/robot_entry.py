@@ -1,9 +1,11 @@
 """The reader of one robot's entry in a scenario file."""
 
+import math
 import re
 from collections.abc import Callable
 from typing import Any
 
+from ra_defense.scenario.lidar import Lidar, scan_topic
 from ra_defense.scenario.models import RobotModel
 from ra_defense.scenario.robot import (
     CommandType,
@@ -53,18 +55,25 @@ _OPTIONAL: dict[str, Callable[[Entry], Any]] = {
     "pose_timeout": Entry.positive,
     "pose_offset": lambda entry: entry.numbers("x, y, yaw"),
 }
+_LIDAR: dict[str, Callable[[Entry], Any]] = {
+    "topic": read_topic,
+    "range": Entry.positive,
+    "offset": lambda entry: entry.numbers("x, y, yaw"),
+    "upside_down": Entry.flag,
+    "noise": Entry.non_negative,
+}
 
 
 def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Robot:
     """Read and check a robot. Its own keys override the defaults of its model."""
-    keys = entry.mapping(("name", "start"), ("model", *_OPTIONAL))
+    keys = entry.mapping(("name", "start"), ("model", "lidar", *_OPTIONAL))
     name = keys["name"].text()
     if not _NAME.fullmatch(name):
         raise keys["name"].error(
             f"illegal robot name '{name}': use a letter, then up to 63 letters, digits "
             "or single underscores"
         )
-    for key in ("method", "request_topic"):
+    for key in ("method", "request_topic", "lidar"):
         if key in keys and not is_defender:
             raise keys[key].error(f"only defenders have a {key}")
     x, y, heading = (*keys["start"].numbers("x, y", "x, y, heading"), 0.0)[:3]
@@ -96,7 +105,22 @@ def read_robot(entry: Entry, capture_radius: float, *, is_defender: bool) -> Rob
     options = _for_its_drive(options, capture_radius)
     former = _for_its_drive(model.former_keys | given, capture_radius) if model else {}
     changed = tuple((key, value) for key, value in former.items() if value != options[key])
-    return Robot(name, (x, y, heading), former_figures=changed, **options)
+    lidar = _read_lidar(keys["lidar"], name, capture_radius) if "lidar" in keys else None
+    return Robot(name, (x, y, heading), former_figures=changed, lidar=lidar, **options)
+
+
+def _read_lidar(entry: Entry, name: str, capture_radius: float) -> Lidar:
+    given = {key: _LIDAR[key](value) for key, value in entry.mapping((), _LIDAR).items()}
+    lidar = Lidar(**{"topic": scan_topic(name), **given})
+    aside = math.hypot(*lidar.offset[:2])
+    if aside >= capture_radius:
+        raise entry.error("its offset must be within capture_radius: is it in metres?")
+    if lidar.range < capture_radius + aside:
+        raise entry.error(
+            f"its range of {lidar.range:g} m must reach as far as capture_radius, since a guard "
+            "holds only what it sees"
+        )
+    return lidar
 
 
 def _for_its_drive(options: dict[str, Any], capture_radius: float) -> dict[str, Any]:

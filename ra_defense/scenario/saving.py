@@ -41,6 +41,9 @@ def write_with_defenders(scenario: Scenario, source: Path, path: Path, starts: F
     for name in names:
         team.append(_copied(team[-1]))
         _change(team[-1], name=name, **dict.fromkeys(_WIRING))
+        for key, value in team[-1].value:
+            if _name(key) == "lidar":
+                _change(value, topic=None)
         if scenario.defenders[-1].pose_type is PoseType.TF:  # one frame cannot be two robots'
             _change(team[-1], pose_type=None)
     robots = itertools.chain(scenario.defenders, itertools.repeat(scenario.defenders[-1]))

@@ -14,8 +14,16 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.outlines import geometry_digest, union_digest
 from ra_defense.geometry.terrain import Terrain
+from ra_defense.scenario.lidar import DEFAULT_HEADING_ERROR
 from ra_defense.scenario.robot import Method, Robot
-from ra_defense.scenario.tracker import MAX_TRACKS, SlotRows, Tracker, track_name
+from ra_defense.scenario.tracker import (
+    MAX_TRACKS,
+    Intruders,
+    SlotRows,
+    Tracker,
+    track_name,
+    unlisted_attackers,
+)
 from ra_defense.util.arrays import Floats
 from ra_defense.util.cache import fingerprint
 from ra_defense.util.errors import InputError, chosen, of_kind, positive, whole
@@ -58,6 +66,8 @@ class Scenario:
     entrances: tuple[BaseGeometry, ...] = ()
     tracker: Tracker | None = None
     seats: int = 0  # the released name of `track_slots`
+    intruders: Intruders | None = None
+    heading_error: float = DEFAULT_HEADING_ERROR
 
     @cached_property
     def robots(self) -> tuple[Robot, ...]:
@@ -70,6 +80,15 @@ class Scenario:
         rows = {robot.name: row for row, robot in enumerate(self.robots)}
         return SlotRows(rows) if self.track_slots else rows
 
+    @cached_property
+    def unlisted(self) -> Intruders | None:
+        """The attackers that only the tracker or the lidars show, if there can be any."""
+        return unlisted_attackers(self.tracker, self.intruders)
+
+    @cached_property
+    def has_lidars(self) -> bool:
+        return any(defender.lidar for defender in self.defenders)
+
     @property
     def track_slots(self) -> int:
         """How many of the attackers are track slots: rows that tracked attackers take in turn."""
@@ -78,7 +97,7 @@ class Scenario:
     @property
     def with_track_slots(self) -> Scenario:
         """The scenario with a row among the attackers for each that can be tracked."""
-        return self._with_track_slots if self.tracker and not self.track_slots else self
+        return self._with_track_slots if self.unlisted and not self.track_slots else self
 
     @cached_property
     def _with_track_slots(self) -> Scenario:
@@ -99,10 +118,10 @@ class Scenario:
 
     @cached_property
     def possible_attackers(self) -> tuple[Robot, ...]:
-        """Attackers of every build that can come: those listed, and one of the tracker's."""
-        if self.track_slots or not self.tracker:
+        """Attackers of every build that can come: those listed, and one that is not."""
+        if self.track_slots or not self.unlisted:
             return self.attackers
-        return (*self.attackers, self.tracker.robot(track_name(1), (math.nan,) * 3))
+        return (*self.attackers, self.unlisted.robot(track_name(1), (math.nan,) * 3))
 
     # The released names of those properties.
     seated, seat_rows = with_track_slots, slot_rows
@@ -111,7 +130,7 @@ class Scenario:
     @property
     def is_open(self) -> bool:
         """Whether attackers may appear during play."""
-        return bool(self.entrances or self.tracker)
+        return bool(self.entrances or self.unlisted)
 
     @property
     def starts(self) -> Floats:
@@ -130,7 +149,8 @@ class Scenario:
                 for team in (self.attackers[: self.slot_rows.start], self.defenders)
             ],
             *sorted(map(geometry_digest, self.entrances)),
-            *([(self.tracker.speed, self.tracker.radius)] if self.tracker else []),
+            *([(self.unlisted.speed, self.unlisted.radius)] if self.unlisted else []),
+            *sorted((d.name, d.lidar.range, self.heading_error) for d in self.defenders if d.lidar),
         )
 
     def attacker(self, name: str | None = None) -> Robot:
@@ -212,9 +232,9 @@ class Scenario:
             moved[name] = replace(robot, start=(x, y, heading))
         attackers = tuple(moved[r.name] for r in self.attackers if r.name in moved)
         defenders = tuple(moved[r.name] for r in self.defenders if r.name in moved)
-        if not ((attackers or self.tracker) and defenders):
+        if not ((attackers or self.unlisted) and defenders):
             raise InputError("a game needs at least one attacker and one defender")
-        to_win = min(self.attackers_to_win, MAX_TRACKS if self.tracker else len(attackers))
+        to_win = min(self.attackers_to_win, MAX_TRACKS if self.unlisted else len(attackers))
         return replace(self, attackers=attackers, defenders=defenders, attackers_to_win=to_win)
 
     def _member(self, team: tuple[Robot, ...], role: str, name: str | None) -> Robot:

@@ -11,6 +11,9 @@ from ra_defense.util.arrays import Flags, Floats, Integers, length
 # within the second it slides past any.
 _YIELDING, _SLIDING = 0.7, 1 / 3
 
+UNMAPPED_SPACING = 0.15
+"""The metres between the points by which an unmapped thing is known."""
+
 
 class Separation:
     """A scenario's distances between bodies.
@@ -94,6 +97,11 @@ class Separation:
         berth = self.berth[index, rows] / np.maximum(distances, 1e-12)
         tangent = np.sign(berth - 1) * np.sqrt(np.abs(1 - np.minimum(berth, 1.3) ** 2))
         return np.where(stopped, tangent, np.maximum(least, -1))
+
+
+def unmapped_discs(points: Floats, clearance: float) -> Floats:
+    """The discs that keep a route as clear of unmapped things as it is of the walls."""
+    return np.column_stack([points, np.full(len(points), clearance + UNMAPPED_SPACING / 2)])
 
 
 @lru_cache(maxsize=2)

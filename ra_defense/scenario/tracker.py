@@ -1,4 +1,4 @@
-"""The tracker, which reports attackers that no file lists, and the names of its tracks."""
+"""Attackers that no file lists: the tracker that reports them, and the names of their tracks."""
 
 from __future__ import annotations
 
@@ -36,8 +36,30 @@ class Tracker:
     tf_topic: str = "/tf"
 
     def robot(self, name: str, start: tuple[float, float, float]) -> Robot:
-        """A robot for one of its attackers. Their drives are unknown, so it is holonomic."""
+        """A robot for one of its attackers."""
+        return Intruders(self.speed, self.radius, self.pose_timeout).robot(name, start)
+
+
+@dataclass(frozen=True)
+class Intruders:
+    """The top speed and least radius of the attackers that no file lists."""
+
+    speed: float
+    radius: float
+    pose_timeout: float | None = None
+
+    def robot(self, name: str, start: tuple[float, float, float]) -> Robot:
+        """A robot for one of them. Their drives are unknown, so it is holonomic."""
         return Robot(name, start, self.speed, self.radius, pose_timeout=self.pose_timeout)
+
+
+def unlisted_attackers(tracker: Tracker | None, intruders: Intruders | None) -> Intruders | None:
+    """What is assumed of every track, if there can be any: the worst of the two descriptions."""
+    if not tracker:
+        return intruders
+    other = intruders or tracker
+    speed, radius = max(tracker.speed, other.speed), min(tracker.radius, other.radius)
+    return Intruders(speed, radius, tracker.pose_timeout)
 
 
 def track_name(number: int) -> str:

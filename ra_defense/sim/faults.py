@@ -37,6 +37,7 @@ class FaultKind(str, Enum):
     ASKEW = "askew"
     FLAKY = "flaky"
     MOVES_ON = "moves on"
+    UNMAPPED = "unmapped"
 
     @property
     def is_of_drive(self) -> bool:
@@ -73,6 +74,8 @@ class Fault:
             FaultKind.FLAKY: "misses detections",
             FaultKind.MOVES_ON: "moves on after its capture",
         }
+        if self.kind is FaultKind.UNMAPPED:
+            return "things stand about that are not on the map"
         who = ", ".join(scenario.robots[row].name for row in self.rows) or TRACKER
         span = f"for {self.end - self.start:.2f} s" if self.end < math.inf else "for good"
         return f"{who}: {what[self.kind]}, {span}"
@@ -159,6 +162,11 @@ class FaultInjector:
         due = sorted(message for message in self._in_transit if message[0] <= now)
         self._in_transit = [message for message in self._in_transit if message[0] > now]
         return {row: (sent, pose) for _, row, sent, pose in due}
+
+    def silences(self, now: float, row: int) -> bool:
+        """Whether a defender's lidar is silent. It is in a gap of its own, or of an intruder's."""
+        rows = (row, *self._intruder_rows)
+        return any(fault.kind is FaultKind.GAP for one in rows for fault in self._active(now, one))
 
     def execute(self, now: float, bodies: Bodies, commands: Floats, duration: float) -> Floats:
         """The commands as the faulty robots carry them out. An attacker that is poorly seen dodges.

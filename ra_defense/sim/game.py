@@ -5,15 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
+from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.defense import Defense
 from ra_defense.pairwise.registry import Strategies, StrategyFor, scenario_of
+from ra_defense.planning.guarding.unseen import UnseenMap
 from ra_defense.planning.plan import Phase, Plan
 from ra_defense.scenario.kinematics import Command
 from ra_defense.scenario.scenario import Scenario
@@ -23,6 +26,7 @@ from ra_defense.sim.dynamics import Bodies
 from ra_defense.sim.faults import Fault, FaultInjector, FaultKind
 from ra_defense.sim.ground_truth import GroundTruth
 from ra_defense.sim.intruders import IntruderSchedule
+from ra_defense.sim.lidars import SimulatedLidars, unmapped_things
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.requests import Requester
 from ra_defense.sim.sensors import AdversarialSensors, Sensors, is_adversarial
@@ -40,6 +44,8 @@ class Tick(NamedTuple):
     faults:    all the faults that have begun.
     misreport: what the plan has wrong about which attackers there are, if anything.
     skew:      how many seconds apart the two teams' poses were taken, although stamped alike.
+    things:    the unmapped things that stand in the arena.
+    unseen:    with lidars, where the planner says that an unseen intruder could be.
     """
 
     poses: Floats
@@ -48,6 +54,8 @@ class Tick(NamedTuple):
     faults: tuple[Fault, ...] = ()
     misreport: str = ""
     skew: float = 0.0
+    things: Sequence[shapely.Polygon] = ()
+    unseen: UnseenMap | None = None
 
 
 class Result(NamedTuple):
@@ -127,6 +135,18 @@ class _Game(NamedTuple):
     requests: bool
 
 
+def _things_and_lidars(
+    game: _Game, delay: float
+) -> tuple[list[shapely.Polygon], SimulatedLidars | None]:
+    scenario = game.intruders.scenario
+    if not scenario.has_lidars:
+        return [], None
+    catalogue = catalogue_of(game.strategies)
+    posts = np.reshape([way.home.place for way in (catalogue.ways if catalogue else ())], (-1, 2))
+    things = unmapped_things(scenario, posts, game.seed)
+    return things, SimulatedLidars(scenario, game.intruders.rows, things, game.seed, delay)
+
+
 def _ticks(defense: Defense, game: _Game, *, is_recorded: bool) -> Iterator[Tick]:
     intruders, strategies, policy, seed, faults, requests = game
     scenario, count = intruders.scenario, len(intruders.scenario.attackers)
@@ -137,15 +157,19 @@ def _ticks(defense: Defense, game: _Game, *, is_recorded: bool) -> Iterator[Tick
         sensor_class(scenario, seed, delays.pose),
         CommandDelay(scenario, delays.command),
     )
+    has_tracker = bool(defense.scenario.tracker)
     injector = (
-        FaultInjector(intruders, seed, tracker_only=not faults)
-        if faults or intruders.rows
-        else None
+        FaultInjector(intruders, seed, tracker_only=not faults) if faults or has_tracker else None
     )
     exact = not (faults or scenario.latency or scenario.pose_error)
     truth = GroundTruth(defense, intruders, seed, exact=exact)
     if injector and truth.tracker and truth.tracker.flaky:
         injector.begun.append(Fault(FaultKind.FLAKY, (), 0.0, math.inf))
+    things, lidars = _things_and_lidars(game, delays.pose)
+    # A guarantee for a pair can pay only for the things that some lidar has seen.
+    surprises = [Fault(FaultKind.UNMAPPED, (), 0.0, math.inf)] * bool(
+        things and (has_tracker or defense.scenario.attackers)
+    )
     requester = Requester(scenario, seed) if requests else None
     at_wall: list[str] = []
     plan = None
@@ -158,15 +182,18 @@ def _ticks(defense: Defense, game: _Game, *, is_recorded: bool) -> Iterator[Tick
         if not every(present):
             poses = poses.copy()
             poses[:count][~present] = np.nan
+        scans = lidars.scans(now, poses) if lidars else {}
+        measured = lidars.with_heading_errors(measured) if lidars else measured
         if injector:
             injector.begin(now, bodies.pose, present & ~truth.out)
             received = injector.deliver(now, stamp, measured)
+            scans = {n: s for n, s in scans.items() if not injector.silences(now, scenario.rows[n])}
         else:
             received = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
 
         # 2. Run the defense, and see who is still in play.
         wanted = requester.requests(now, poses, plan) if requester else None
-        defender_commands, plan = truth.step(now, stamp, received, poses, wanted)
+        defender_commands, plan = truth.step(now, stamp, received, poses, wanted, scans)
         goes_on, moving = plan.phase is not Phase.OVER, present & ~(truth.out | truth.halted)
         if injector:
             captured, reached = (
@@ -176,8 +203,10 @@ def _ticks(defense: Defense, game: _Game, *, is_recorded: bool) -> Iterator[Tick
                 truth.mark_moving_on(row)
                 moving[row] = present[row]
             goes_on |= injector.is_still_moving_on(reached) and now < scenario.time_limit
-        begun = tuple(injector.begun) if injector else ()
-        yield Tick(poses, plan, at_wall, begun, truth.misreport, sensors.skew)
+        begun = (*surprises, *(injector.begun if injector else ()))
+        yield Tick(
+            poses, plan, at_wall, begun, truth.misreport, sensors.skew, things, defense.unseen()
+        )
         if not goes_on:
             break
         if intruders.rows:
@@ -198,4 +227,5 @@ def _ticks(defense: Defense, game: _Game, *, is_recorded: bool) -> Iterator[Tick
     for later in range(1, 3 + math.ceil(scenario.latency / scenario.period) if is_recorded else 0):
         now = (tick + later) * scenario.period
         stamp, measured = now - sensors.stated_delay, sensors.read(bodies.pose)
-        truth.step(now, stamp, dict(enumerate((stamp, p) for p in measured.tolist())), poses)
+        received = dict(enumerate((stamp, pose) for pose in measured.tolist()))
+        truth.step(now, stamp, received, poses, None, lidars.scans(now, poses) if lidars else {})

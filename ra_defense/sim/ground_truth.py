@@ -8,16 +8,19 @@ import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
-from typing import TypeVar
+from types import MappingProxyType
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
 
 from ra_defense.defense import Defense, Step
+from ra_defense.estimation.lidar.scans import Scan
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.planning.attacker_states import AttackerStates
 from ra_defense.planning.plan import Cordon, Event, Phase, Plan
 from ra_defense.scenario.kinematics import Command
+from ra_defense.scenario.lidar import scan_topic
 from ra_defense.scenario.tracker import TRACKER, slot_of, with_tracks_renamed
 from ra_defense.sim.faults import Received
 from ra_defense.sim.intruders import IntruderSchedule, SimulatedTracker
@@ -25,6 +28,9 @@ from ra_defense.util.arrays import Flags, Floats, every, length
 
 TIME_TO_NAME, MESSAGES_TO_NAME = 0.1, 7
 """How long an intruder can be in plain view before the plan has to know of it."""
+
+_LIDAR_DELAY, _LIDAR_ERROR = 0.4, 0.1  # seconds and metres, between a track and its intruder
+_NONE: Mapping[str, Any] = MappingProxyType({})
 
 
 class GroundTruth:
@@ -46,7 +52,7 @@ class GroundTruth:
         self.misreport = ""
         self.tracker = SimulatedTracker(intruders, tracker.type, seed) if tracker else None
         self._labels = TrackLabels(intruders)
-        self._states = None if exact and not tracker else AttackerStates(intruders.scenario)
+        self._states = None if exact and not intruders.rows else AttackerStates(intruders.scenario)
         self._in_view = np.zeros(len(self._names), int)
         self._moving_on = np.zeros(len(self._names), bool)
         self._known = np.zeros(len(self._names), bool)
@@ -60,6 +66,7 @@ class GroundTruth:
         received: Received,
         poses: Floats,
         requests: Mapping[str, Command] | None = None,
+        scans: Mapping[str, tuple[float, Scan]] = _NONE,
     ) -> Step:
         """Run the defense for a period on the `received` poses, given the true `poses`.
 
@@ -72,8 +79,12 @@ class GroundTruth:
         if detections is not None:
             stamps[TRACKER] = stamp
         reported = {name: pose for name, (_, pose) in listed.items()}
-        commands, plan = self._defense.step(now, reported, stamps, detections, requests=requests)
-        if self.tracker:
+        stamps |= {scan_topic(name): taken for name, (taken, _) in scans.items()}
+        latest = {name: scan for name, (_, scan) in scans.items()}
+        commands, plan = self._defense.step(
+            now, reported, stamps, detections, scans=latest, requests=requests
+        )
+        if unlisted:
             plan = self._labels.relabelled(plan, poses)
             self.misreport = self._labels.misreport
             self._halt_unseen(plan, poses)
@@ -102,8 +113,11 @@ class GroundTruth:
         """
         scenario, count = self._intruders.scenario, len(self._names)
         guards = [count + row for row, a in enumerate(plan.assignments) if a.docks]
-        gaps = length(poses[:count, None, :2] - poses[guards, :2]).min(axis=1, initial=np.inf)
-        is_in_reach = gaps <= scenario.capture_radius - 2 * scenario.pose_error
+        places, centres = poses[:count, None, :2], poses[guards, :2]
+        is_near = length(places - centres) <= scenario.capture_radius - 2 * scenario.pose_error
+        if scenario.has_lidars and is_near.any():
+            is_near &= scenario.terrain.free.sees(places, centres)
+        is_in_reach = is_near.any(axis=1)
         unseen = [n not in plan.tracks or n in plan.faults or n in plan.late for n in self._names]
         is_intruder = np.arange(count) >= self._intruders.rows.start
         self.halted = is_in_reach & (self.halted | is_intruder & unseen) & ~self._moving_on
@@ -189,11 +203,12 @@ class TrackLabels:
         self._uncaptured: dict[str, int] = {}
         self._released: dict[str, int] = {}
         self._carried_off: set[int] = set()
+        self._again: set[str] = set()  # captives that were lost from a lidar's view, and found anew
 
     def record(self, detections: Sequence[Detection], sources: Sequence[int | None]) -> None:
         """Note which intruders are behind the detections of the latest message."""
         self._message = {}
-        for (x, y, _), row in zip(detections, sources, strict=True):
+        for (x, y, *_), row in zip(detections, sources, strict=True):
             if row is not None and row in self._intruders.rows:
                 self._message.setdefault((x, y), []).append(row)
 
@@ -210,7 +225,7 @@ class TrackLabels:
             else:
                 self._uncaptured[name] = row
         for name in plan.captured:
-            if name in plan.tracks and name not in self._captured:
+            if name in plan.tracks and not (name in self._captured or name in self._again):
                 self._label_capture(name, plan.tracks[name])
         self._label_tracks(plan)
         robots = self._intruders.scenario.robots
@@ -264,11 +279,11 @@ class TrackLabels:
         """Put a capture down to the nearest uncaptured intruder. The audit checks its gap."""
         gaps = np.fmin.reduce(length(np.array(self._recent) - place), axis=0)
         free = [r for r in self._intruders.rows if r not in self._out and gaps[r] >= 0]
-        if free:
-            here, now = (
-                self._detected_at(place),
-                np.nan_to_num(length(self._recent[-1] - place), nan=1e3),
-            )
+        here = self._detected_at(place)
+        if self._intruders.scenario.has_lidars and here and here[0] in self._out:
+            self._again.add(name)
+        elif free:
+            now = np.nan_to_num(length(self._recent[-1] - place), nan=1e3)
             self._captured[name] = min(free, key=lambda r: (r not in here, gaps[r] + now[r] / 10))
         else:
             self.misreport = f"{name} was said to be captured, but was no attacker in play"
@@ -291,4 +306,15 @@ class TrackLabels:
                 taken.add(row)
 
     def _detected_at(self, place: Sequence[float]) -> list[int]:
-        return self._message.get((place[0], place[1]), [])
+        """The intruders that a track at that place can be of. A lidar's is near its intruder."""
+        scenario = self._intruders.scenario
+        if (rows := self._message.get((place[0], place[1]), [])) or not scenario.has_lidars:
+            return rows
+        lately = list(self._recent)[-math.ceil(_LIDAR_DELAY / scenario.period) :]
+        gaps = np.fmin.reduce(length(np.array(lately) - place), axis=0)
+        near = (
+            r
+            for r in self._intruders.rows
+            if gaps[r] <= 2 * scenario.robots[r].radius + _LIDAR_ERROR
+        )
+        return sorted(near, key=gaps.item)

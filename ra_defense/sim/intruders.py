@@ -33,7 +33,7 @@ class IntruderSchedule:
         listed = len(scenario.attackers)
         self.scenario, self.rows, self.span = scenario, range(listed, listed), 0.0
         self._enters, self._lingers = np.full(listed, -np.inf), np.full(listed, np.inf)
-        if scenario.tracker:
+        if scenario.unlisted:
             rng, entrances = np.random.default_rng([seed, 4]), ways_in(scenario)
             count = int(rng.integers(_FEWEST, _MOST + 1))
             starts = [
@@ -43,7 +43,7 @@ class IntruderSchedule:
             names = (f"intruder{number}" for number in range(1, count + 1))
             self.scenario = with_intruders(scenario, dict(zip(names, starts, strict=True)))
             self.rows = range(listed, listed + count)
-            run = scenario.target.distance(shapely.multipoints(starts)) / scenario.tracker.speed
+            run = scenario.target.distance(shapely.multipoints(starts)) / scenario.unlisted.speed
             times = (rng.exponential(run / 2, count) * (rng.random(count) > _TOGETHER)).cumsum()
             times *= scenario.time_limit / max(2 * times[-1], scenario.time_limit)
             lingers = np.where(rng.random(count) < 0.5, rng.uniform(0, _LINGERING, count), np.inf)

@@ -16,3 +16,4 @@ class Policy(str, Enum):
     SEARCH = "search"
     BLOCK = "block"
     BAIT = "bait"
+    HIDE = "hide"

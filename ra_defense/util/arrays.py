@@ -14,6 +14,8 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
+NO_POINTS: Floats = np.empty((0, 2))
+
 
 def length(vectors: Floats) -> Floats:
     """The Euclidean length of each vector."""

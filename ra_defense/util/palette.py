@@ -8,6 +8,7 @@ TARGET = "#009e73"
 POST = "#cc79a7"
 WALL = "#555555"
 OUT = "#999999"
+UNSEEN = "#6b6b8f"  # as a veil over the floor
 FLOOR = "#ffffff"
 
 BY_VERDICT = {"defender": DEFENDER, "attacker": ATTACKER, "uncertain": UNCERTAIN}

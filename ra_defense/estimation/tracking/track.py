@@ -17,11 +17,16 @@ _STEADY = 20  # messages in a row, after which something is no longer intermitte
 
 
 class Detection(NamedTuple):
-    """One position in a tracker's message. `label` is the tracker's own id for it, if any."""
+    """One position in a tracker's message, or from a lidar.
+
+    label: the tracker's own id for it, if any.
+    error: from a lidar, how much further off it may be than that lidar's own position. Else zero.
+    """
 
     x: float
     y: float
     label: str = ""
+    error: float = 0.0
 
 
 class Gate(NamedTuple):
@@ -50,6 +55,7 @@ class Track:
     speed:              the attackers' declared speed.
     max_speed:          the speed that its gate grows at, which may be more.
     lag:                by how much its last detection may be older than `last_seen`.
+    error:              that of its last detection.
     hits:               how many messages have had it.
     misses, absence:    how many messages in a row have lacked it, and how long those took.
     allowed_misses:     how many it is known to skip, if it is seen only now and then.
@@ -72,6 +78,7 @@ class Track:
     row: int | None = None
     velocity: complex = 0j
     lag: float = 0.0
+    error: float = 0.0
     hits: int = 1
     misses: int = 0
     allowed_misses: int = 0
@@ -191,7 +198,7 @@ class Track:
         self.place, self.last_seen = tentative.place, tentative.last_seen
         self.label = tentative.label
         self.misses, self.absence, self._streak = 0, 0.0, 0
-        self.velocity, self.lag = tentative.velocity, tentative.lag
+        self.velocity, self.lag, self.error = tentative.velocity, tentative.lag, tentative.error
         self.allowed_misses = max(self.allowed_misses, tentative.allowed_misses)
         if tentative.hits > 1:
             self.max_speed = max(self.max_speed, tentative.max_speed)

@@ -10,14 +10,15 @@ import shapely
 
 from ra_defense.estimation.pose_age import PoseHistory, dated
 from ra_defense.estimation.pose_buffer import PoseBuffer
-from ra_defense.estimation.pose_checks import position_noise
+from ra_defense.estimation.pose_checks import track_noise
 from ra_defense.estimation.tracking.association import Association
+from ra_defense.estimation.tracking.fusion import Frame, Fusion
 from ra_defense.estimation.tracking.initiation import TrackInitiation
 from ra_defense.estimation.tracking.reidentification import SEARCH_TIME, Reidentification
 from ra_defense.estimation.tracking.track import Detection, Gate, Track
 from ra_defense.geometry.free_space import polygons
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.scenario.tracker import MAX_TRACKS, track_name
+from ra_defense.scenario.tracker import MAX_TRACKS, TRACKER, track_name
 from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.text import named
 
@@ -86,10 +87,12 @@ class _ArenaFilter:
 
 
 class TrackManager:
-    """The tracks of one tracker. Each confirmed one gets a name and a track slot in `poses`.
+    """The tracks of a tracker and of lidars. A confirmed one gets a name and a slot in `poses`.
 
-    `hear` takes each message, and `before_plan` is called before each plan. `source` is the topic
-    to name in a fault.
+    `hear` takes each message of the tracker, `hear_lidar` each of a lidar, and `before_plan` is
+    called before each plan. `source` is the tracker's topic, to name in a fault.
+
+    updates: how many frames the tracks have had: the tracker's messages, or with lidars fused ones.
     """
 
     def __init__(self, scenario: Scenario, poses: PoseBuffer) -> None:
@@ -98,7 +101,7 @@ class TrackManager:
         self._rows = scenario.slot_rows
         self._speed = scenario.attackers[-1].speed
         self._timeout = poses.timeout.item(self._rows.start)
-        self._noise = position_noise(scenario)
+        self._noise = track_noise(scenario)
         self._reidentification = Reidentification(scenario, self._noise, self._timeout)
         self._initiation = TrackInitiation(
             scenario, self._reidentification, self._noise, self._timeout
@@ -111,6 +114,10 @@ class TrackManager:
         self._vacated: set[int] = set()
         self._number = self._unusable = self._misscaled = 0
         self._messages, self._refusal = PoseHistory(self._timeout), ""
+        self._frames, self.updates = PoseHistory(self._timeout), 0
+        self._fusion = None
+        if scenario.has_lidars:
+            self._fusion = Fusion(self._speed, scenario.attackers[-1].radius, self._timeout)
 
     def hear(
         self,
@@ -121,7 +128,7 @@ class TrackManager:
     ) -> None:
         """Take one message: all that the tracker saw at one time."""
         self._notice_time(now)
-        moment, before = dated(now, stamp, waited), self._messages.moment
+        moment = dated(now, stamp, waited)
         if stamp is not None and not math.isfinite(stamp):
             self.refuse("its stamp is not finite")
         elif now - moment > self._timeout:
@@ -137,12 +144,17 @@ class TrackManager:
             usable = inside[:MAX_DETECTIONS]
             self._unusable = len(detections) - len(finite) + len(inside) - len(usable)
             self._refusal = ""
-            self._update_tracks(now, moment, usable, moment - before)
-            for track in self._tracks:
-                if track.row is not None and not track.misses:
-                    place = track.resting_gate(0.0).centre if track.is_captive else track.place
-                    pose = place.real, place.imag, 0.0
-                    self._poses.report(track.row, now, pose, stamp, waited)
+            if self._fusion:
+                self._fusion.add(TRACKER, now, Frame(moment, usable))
+            else:
+                self._take(now, Frame(moment, usable), stamp, waited)
+
+    def hear_lidar(self, defender: str, now: float, message: Frame) -> None:
+        """Take the detections of one scan."""
+        assert self._fusion
+        self._notice_time(now)
+        inside, _ = self._arena_filter.split(message.detections) if message.detections else ((), 0)
+        self._fusion.add(defender, now, message._replace(detections=inside))
 
     def refuse(self, cause: str) -> None:
         """Note why a message that has come cannot be used."""
@@ -154,6 +166,10 @@ class TrackManager:
         A row that was vacated is free from now on.
         """
         self._notice_time(now)
+        if self._fusion and (frame := self._fusion.frame(now)):
+            self._take(
+                now, frame._replace(detections=frame.detections[:MAX_DETECTIONS]), frame.moment
+            )
         fresh = self._poses.fresh(now)
         for track in [track for track in self._tracks if track.row is not None]:
             if track.row not in self._vacated and out[track.row]:
@@ -183,10 +199,15 @@ class TrackManager:
         return maybe_swapped
 
     def reset(self) -> None:
-        """Put every attacker in view in play again, and forget the others."""
+        """Put every attacker in view in play again, and forget the others.
+
+        To the lidars, whatever is in view is furniture from now on.
+        """
+        if self._fusion:
+            self._fusion.forget()
         for track in list(self._tracks):
             track.put_in_play()
-            if self._messages.moment - track.last_seen > self._timeout:
+            if track.error or self._frames.moment - track.last_seen > self._timeout:
                 self._drop(track)
 
     def unknown(
@@ -197,6 +218,8 @@ class TrackManager:
         One that is yet to be named is left out at a place where any attacker `is_stopped`.
         """
         source, age = f" on {self.source}" * bool(self.source), now - self._messages.moment
+        if not self._scenario.tracker:
+            source, age = " from any lidar", now - self._frames.arrived
         tentatives = {
             t for t in self._tracks if t.row is None and (t.hits > 1 or t.silence_before > 0)
         }
@@ -222,18 +245,32 @@ class TrackManager:
 
     def _notice_time(self, now: float) -> None:
         """Forget everything if the clock has jumped back."""
-        if now < self._messages.arrived:
-            self._messages = PoseHistory(self._timeout)
+        if now < max(self._messages.arrived, self._frames.arrived):
+            self._messages, self._frames = PoseHistory(self._timeout), PoseHistory(self._timeout)
+            if self._fusion:
+                self._fusion.forget()
             for track in list(self._tracks):
                 self._drop(track)
             self._initiation.forget()
             self._shown[:] = -np.inf
 
+    def _take(self, now: float, frame: Frame, stamp: float | None, waited: float = 0.0) -> None:
+        """Update the tracks by one frame, and put those that it shows among the poses."""
+        interval = frame.moment - self._frames.moment
+        self._frames.add(now, frame.moment, stamp, 0.0, 0.0)
+        self._update_tracks(now, *frame, interval)
+        self.updates += 1
+        for track in self._tracks:
+            if track.row is not None and not track.misses:
+                place = track.resting_gate(0.0).centre if track.is_captive else track.place
+                self._poses.report(track.row, now, (place.real, place.imag, 0.0), stamp, waited)
+                self._poses.lidar_error[track.row] = track.error
+
     def _update_tracks(
         self, now: float, moment: float, detections: Sequence[Detection], interval: float
     ) -> None:
         """Run one cycle: associate, update or coast each track, start new ones, and confirm."""
-        places = np.array([complex(x, y) for x, y, _ in detections], complex)
+        places = np.array([complex(detection.x, detection.y) for detection in detections], complex)
         labels = [detection.label for detection in detections]
         robots = [self._gate(row, now, moment) for row in self._listed]
         lag = max(self._scenario.latency - (now - moment), 0.0)
@@ -251,10 +288,11 @@ class TrackManager:
             else:
                 self._note_arrival(track, places.item(index))
                 track.update(places.item(index), moment, labels[index], self._noise)
-                track.lag = lag
+                track.lag, track.error = lag, detections[index].error
         new_tracks = []
         for index in np.flatnonzero(association.free).tolist():
             new = Track(places.item(index), moment, self._speed, labels[index], lag=lag)
+            new.error = detections[index].error
             new.silence_before = interval if interval > self._timeout else 0.0
             new_tracks.append(new)
         self._initiation.link(new_tracks)
@@ -270,7 +308,7 @@ class TrackManager:
 
         A gate has grown meanwhile, and a false detection in it could be a false capture.
         """
-        usual = self._messages.usual_age
+        usual = self._frames.usual_age
         if 0 < 2 * usual < interval < math.inf and self._initiation.has_clutter():
             for track in self._tracks:
                 track.misses += track.is_live * (int(interval / usual) - 1)
@@ -351,7 +389,8 @@ class TrackManager:
 
     def _is_confirmed(self, track: Track, defenders: Sequence[Gate]) -> bool:
         """Whether a tentative track has had enough detections, in a row or in a chain."""
-        hits = _HITS_BESIDE_A_DEFENDER if self._is_beside(track, defenders) else _HITS
+        is_doubtful = self._is_beside(track, defenders) and not track.error  # a lidar is sure there
+        hits = _HITS_BESIDE_A_DEFENDER if is_doubtful else _HITS
         steady = track.hits >= hits and track.last_seen - track.first_seen >= _LEAST_AGE
         if steady and track.hits < _HITS_IN_CLUTTER + _EXTRA_IF_INTERMITTENT * track.has_skipped:
             steady = not self._initiation.has_clutter()

@@ -8,6 +8,7 @@ from ra_defense.estimation.pose_age import late_pose_fault
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.plan_messages import status
+from ra_defense.planning.explain import hole_in_words
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER, slot_of
@@ -73,6 +74,18 @@ def seal_status(plan: Plan) -> DiagnosticStatus:
     )
 
 
+def unseen_status(plan: Plan) -> DiagnosticStatus:
+    """Make the status of what the lidars do not see, and of the walls that they see through."""
+    message = f"{'an' if plan.unseen_can_reach else 'no'} unseen intruder can reach the target"
+    return status(
+        "unseen",
+        "; ".join([message, *map(hole_in_words, plan.holes)]),
+        WARN if plan.unseen_can_reach or plan.holes else OK,
+        unseen_can_reach=bool(plan.unseen_can_reach),
+        holes=";".join(f"{x:.3f},{y:.3f}" for x, y in plan.holes),
+    )
+
+
 def robot_statuses(
     scenario: Scenario, plan: Plan, now: float, poses: PoseBuffer
 ) -> Iterator[DiagnosticStatus]:
@@ -88,7 +101,7 @@ def robot_statuses(
             level, message = WARN, late_pose_fault(plan.late[name], scenario)
         if row not in scenario.slot_rows:
             yield status(name, message, level, fresh=fresh[row], age=f"{ages[row]:.3f}")
-    if scenario.tracker:
+    if scenario.unlisted:
         yield _tracker_status(plan)
 
 

@@ -1,7 +1,7 @@
 """The game as markers for RViz and Foxglove."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import shapely
@@ -15,23 +15,29 @@ from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.geometry.free_space import polygons
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.node_clock import Stopwatch
+from ra_defense.planning.guarding.unseen import UnseenMap
 from ra_defense.planning.plan import Plan
 from ra_defense.util import palette
-from ra_defense.util.arrays import Floats, length, some
+from ra_defense.util.arrays import Flags, Floats, length, some
 
 _AT_REST = 1.0  # seconds between two messages while nothing changes
 _AFTER_TERRAIN = 0.3  # seconds without another, which could take its place in a subscriber's queue
+_SHADING_CHANGE = 0.01  # of the unseen; less than that is the lidars' noise
 _KEPT = QoSProfile(depth=10)
 
 
 class MarkerPublisher:
     """The publisher of the terrain, the robots and the plan on the topic `markers`.
 
-    The terrain is large and never changes, so it goes out once whenever a subscriber joins. All
-    else is in every message, and those come seldom while nothing changes.
+    The terrain is large and never changes, so it goes out once whenever a subscriber joins. So
+    does the unseen, and again when it has changed. All else is in every message, and those come
+    seldom while nothing changes.
     """
 
-    def __init__(self, node: GameNode) -> None:
+    def __init__(self, node: GameNode, unseen: Callable[[], UnseenMap | None]) -> None:
+        self._unseen = unseen
+        self._shaded: tuple[object, Flags] | None = None
+        self._since_shaded = Stopwatch()
         self._node, self._scenario = node, node.scenario
         self._size = node.scenario.capture_radius
         self._noise = 2 * node.scenario.pose_error + self._size / 50
@@ -56,6 +62,7 @@ class MarkerPublisher:
                 return
         markers = [
             *(self._terrain if has_joined else ()),
+            *self._shading(plan, at_once=has_joined),
             *self._robots(plan, poses, known.names),
             self._pairings(plan, poses),
             *self._cordon_markers(plan, poses, known.names),
@@ -89,6 +96,24 @@ class MarkerPublisher:
                 else [self._outline("entrances", entrances, palette.ATTACKER)]
             ),
         ]
+
+    def _shading(self, plan: Plan, *, at_once: bool) -> Iterator[Marker]:
+        """Yield the unseen if it is due, as a wide line for each run of its squares."""
+        if not (at_once or self._since_shaded.age >= _AT_REST) or not (unseen := self._unseen()):
+            return
+        (origin, size, squares), self._since_shaded = unseen, Stopwatch()
+        if self._shaded and not at_once:
+            could_reach, before = self._shaded
+            is_alike = (squares != before).sum() <= _SHADING_CHANGE * squares.sum()
+            if is_alike and could_reach == plan.unseen_can_reach:
+                return
+        self._shaded = plan.unseen_can_reach, squares
+        marker = self._marker("unseen", 0, Marker.LINE_LIST, palette.UNSEEN, (size, 0.0, 0.0))
+        ends = np.argwhere(np.diff(squares, axis=1, prepend=False, append=False))
+        marker.points.extend(map(_point, origin + size * (ends + np.array([0.5, 0.0]))))
+        marker.color.a, marker.pose.position.z = 0.4, -size
+        marker.action = Marker.ADD if marker.points else Marker.DELETE
+        yield marker
 
     def _robots(self, plan: Plan, poses: Floats, names: list[str]) -> Iterator[Marker]:
         self._shown_rows.update(row for row, name in enumerate(names) if name)
@@ -182,6 +207,8 @@ class MarkerPublisher:
         marker.text = f"at most {plan.max_reaching} can get through ({plan.phase.value})"
         if plan.sealed is not None:
             marker.text += ", sealed" if plan.sealed else ", NOT SEALED"
+        if plan.unseen_can_reach and plan.sealed is not False:
+            marker.text += ", UNSEEN INTRUDERS CAN REACH THE TARGET"
         return marker
 
     def _outline(self, name: str, region: BaseGeometry, colour: str) -> Marker:

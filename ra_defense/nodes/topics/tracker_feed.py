@@ -128,6 +128,6 @@ def _centre(detection: Any) -> Any:
 
 def pose_array(detections: Iterable[Detection], stamp: Time, frame: str) -> PoseArray:
     """Make a tracker's message from detections, for the simulator."""
-    message = PoseArray(poses=[Pose(position=Point(x=x, y=y)) for x, y, _ in detections])
+    message = PoseArray(poses=[Pose(position=Point(x=x, y=y)) for x, y, *_ in detections])
     message.header.stamp, message.header.frame_id = stamp, frame
     return message

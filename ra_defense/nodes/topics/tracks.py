@@ -6,6 +6,7 @@ from functools import partial
 
 from std_msgs.msg import String
 
+from ra_defense.estimation.tracking.track_manager import TrackManager
 from ra_defense.nodes.game_node import LATCHED, NEWEST, GameNode
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.scenario.tracker import TRACKER, slot_of
@@ -19,11 +20,16 @@ TrackPositions = dict[str, tuple[float, float, float]]
 class TrackPublisher:
     """The planner's publisher of its tracks."""
 
-    def __init__(self, node: GameNode, feed: PoseFeed) -> None:
-        self._node, self._feed = node, feed
+    def __init__(self, node: GameNode, feed: PoseFeed, tracks: TrackManager) -> None:
+        self._node, self._feed, self._tracks = node, feed, tracks
         self._publisher = node.create_publisher(String, _TOPIC, LATCHED)
+        self._sent = 0
 
     def publish(self) -> None:
+        """Publish the tracks if they have been updated, or in lockstep for a step."""
+        if self._sent == self._tracks.updates and not self._node.lockstep:
+            return
+        self._sent = self._tracks.updates
         feed, now = self._feed, self._feed.now()
         offset, positions = feed.clock.offset, feed.poses.sightings()
         tracks = {name: (x, y, seen - offset) for name, (x, y, seen) in positions.items()}

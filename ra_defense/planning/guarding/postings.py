@@ -90,6 +90,13 @@ class Postings:
         self.guards: dict[int, Posting] = {}
         self.reliefs: dict[int, Posting] = {}
 
+    def set_ways(self, ways: Sequence[Way]) -> None:
+        """Go on with other ways. Those that there were before keep their postings."""
+        moved = {at: ways.index(way) for at, way in enumerate(self.ways) if way in ways}
+        self.guards = {moved[at]: guard for at, guard in self.guards.items() if at in moved}
+        self.reliefs = {moved[at]: relief for at, relief in self.reliefs.items() if at in moved}
+        self.ways = ways
+
     def holds(self, row: int) -> bool:
         """Whether a defender is a guard that holds its way."""
         return any(guard.row == row and guard.held for guard in self.guards.values())

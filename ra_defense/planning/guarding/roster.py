@@ -4,17 +4,19 @@ A guard hands over only once its relief holds the way too.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from ra_defense.cordons.catalogue import FormationCatalogue
+from ra_defense.cordons.ways import GuardPost, Way
 from ra_defense.pairwise.strategy import Post, is_parked, parking_radius
 from ra_defense.planning.allocation import NOBODY, Allocation
 from ra_defense.planning.guarding.post_finder import Arrival, PostFinder, prepare_post_finding
 from ra_defense.planning.guarding.postings import Order, Posting, Postings
+from ra_defense.planning.guarding.sight import Sight
 from ra_defense.planning.guarding.staffing import Staffing
 from ra_defense.planning.guarding.waiting import WaitingPlaces
 from ra_defense.planning.snapshot import Snapshot
@@ -32,6 +34,8 @@ class Watch(NamedTuple):
     is_shut:  every gate is within some defender's capture radius, be that defender sound or not.
     orders:   those of the guards and their reliefs.
     waiting:  where each spare waits.
+    ways:     those of the home cordon, and then those through holes in walls.
+    blind:    the guards that are on their posts, but cannot see across their ways.
     """
 
     guards: tuple[int, ...]
@@ -39,6 +43,8 @@ class Watch(NamedTuple):
     is_shut: bool
     orders: Mapping[int, Order]
     waiting: Mapping[int, Post]
+    ways: Sequence[Way] = ()
+    blind: Collection[int] = ()
 
     @property
     def is_sealed(self) -> bool:
@@ -56,14 +62,16 @@ _NO_WATCH = Watch((), (), False, {}, {})
 class Roster:
     """The guards and reliefs of a scenario's games. A way is an index into `ways`.
 
-    home: the cordon whose ways those are, if there is one.
+    home:  the cordon whose ways those are, if there is one. Holes in walls can add more.
+    sight: what each defender can see.
     """
 
     def __init__(self, scenario: Scenario, catalogue: FormationCatalogue | None) -> None:
         self._scenario, self._catalogue = scenario, catalogue
         self.home = catalogue.home if catalogue else None
-        self.ways = catalogue.ways if catalogue else []
-        self._team = np.array([defender.teams_up for defender in scenario.defenders])
+        self.ways = self._home_ways = catalogue.ways if catalogue else []
+        self.sight = Sight(scenario)
+        self._team = self.sight.can_guard & [defender.teams_up for defender in scenario.defenders]
         self._waiting = WaitingPlaces(scenario, self.ways)
         if catalogue and scenario.is_open:
             prepare_post_finding(scenario, catalogue)
@@ -74,6 +82,14 @@ class Roster:
         self._postings = Postings(self.ways)
         self._in_use = [way.home for way in self.ways]  # the post that each was last held from
         self.suspend()
+
+    def set_holes(self, ways: Sequence[Way]) -> None:
+        """Take the ways that lead inside through holes in walls."""
+        count = len(self._home_ways)
+        if self.ways[count:] != ways:
+            self.ways = [*self._home_ways, *ways]
+            self._postings.set_ways(self.ways)
+            self._in_use[count:] = [way.home for way in ways]
 
     def update(
         self, snapshot: Snapshot, last: Allocation, leaving: Collection[int], released: Flags
@@ -88,8 +104,7 @@ class Roster:
             guard.row for guard in self._postings.guards.values() if guard.held
         }
         going = self._staffing.stepping_down.union(leaving)
-        for way in range(len(self.ways)):
-            self._judge(way, snapshot, going)
+        blind = [row for way in range(len(self.ways)) for row in self._judge(way, snapshot, going)]
         self._staffing.update(snapshot, finder, self._free(snapshot, busy, leaving), going)
 
         orders = {guard.row: guard.order for guard in self._postings.guards.values()}
@@ -106,6 +121,8 @@ class Roster:
             bool(guards) and all(self._is_covered(way, snapshot) for way in gaps),
             orders,
             self._waiting.posts,
+            self.ways,
+            blind,
         )
 
     def suspend(self) -> None:
@@ -184,7 +201,7 @@ class Roster:
     def _take_on_whoever_is_there(self, way: int, snapshot: Snapshot) -> None:
         """Give a way that is not held to a sound defender that stands on its home post."""
         guard, home = self._postings.guards.get(way), self.ways[way].home
-        if guard and guard.held:
+        if (guard and guard.held) or self.ways[way].too_wide:
             return
         near = parking_radius(home.post.tolerance, self._scenario.pose_error)
         is_there = length(snapshot.centres - home.place) <= near
@@ -198,17 +215,29 @@ class Roster:
             self._postings.dismiss(row)
             self._postings.guards[way] = Posting(row, home, home, Arrival())
 
-    def _judge(self, way: int, snapshot: Snapshot, going: Collection[int]) -> None:
-        """See whether a way is held, and hand it over or dismiss its relief if it is time to."""
+    def _judge(self, way: int, snapshot: Snapshot, going: Collection[int]) -> list[int]:
+        """See whether a way is held, and hand it over or dismiss its relief if it is time to.
+
+        Returns those that would hold it, if only they could see across it.
+        """
         guard, relief = self._postings.guards.get(way), self._postings.reliefs.get(way)
+        blind = []
         for posting in filter(None, (guard, relief)):
             posting.judge(snapshot, self._scenario.pose_error)
+            if posting.held and not self._sees_across(posting.row, way, posting.post):
+                posting.held, posting.near = False, -math.inf  # it holds again as soon as it sees
+                blind.append(posting.row)
         if relief and guard and guard.held and guard.row not in going:
             del self._postings.reliefs[way]
         elif relief and (relief.held or not guard):
             guard = self._postings.guards[way] = self._postings.reliefs.pop(way)
         if guard and guard.held:
             self._in_use[way] = guard.post
+        return blind
+
+    def _sees_across(self, row: int, way: int, post: GuardPost) -> bool:
+        assert self._catalogue
+        return self.sight.sees_across(row, self.ways[way], post, self._catalogue.ground)
 
     def _is_covered(self, way: int, snapshot: Snapshot) -> bool:
         """Whether a way that is not held has its gate within a defender's capture radius anyway."""
@@ -216,7 +245,8 @@ class Roster:
             return False
         farthest = length(snapshot.centres[:, None] - self._in_use[way].gate).max(axis=1)
         reach = self._scenario.capture_radius - self._scenario.pose_error
-        return bool((snapshot.located & (farthest + snapshot.drift <= reach)).any())
+        rows = np.flatnonzero(snapshot.located & (farthest + snapshot.drift <= reach)).tolist()
+        return any(self._sees_across(row, way, self._in_use[way]) for row in rows)
 
     def _finder(self, snapshot: Snapshot) -> PostFinder:
         stopped = np.append(~snapshot.in_play, ~snapshot.present)

@@ -85,7 +85,7 @@ class ShutOut:
             )
         if not watch.is_sealed:
             return None
-        covered = self.outside & ~snapshot.barred
+        covered = self.outside & (~snapshot.barred | snapshot.elusive)
         if some(covered & self._is_listed):
             covered &= ~self._is_listed | self._affords_its_age(snapshot, watch, value)
         members = self._members_of(watch)

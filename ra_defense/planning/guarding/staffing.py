@@ -33,7 +33,7 @@ class Staffing:
 
     def __init__(self, scenario: Scenario, postings: Postings, waiting: WaitingPlaces) -> None:
         self._scenario, self._postings, self._waiting = scenario, postings, waiting
-        self._reviewed = [-math.inf] * len(postings.ways)
+        self._reviewed: dict[int, float] = {}
         self.stepping_down: set[int] = set()
 
     def relieve(self, way: int, snapshot: Snapshot, finder: PostFinder, free: Flags) -> int | None:
@@ -51,7 +51,11 @@ class Staffing:
     ) -> None:
         """Send the `free` defenders to the ways that need one, and review the ways that are due."""
         now = snapshot.now
-        due = [way for way, last in enumerate(self._reviewed) if now >= last + _REVIEW]
+        due = [
+            at
+            for at, way in enumerate(self._postings.ways)
+            if now >= self._reviewed.get(at, -math.inf) + _REVIEW and not way.too_wide
+        ]
         if not due:
             return
         spare = free.copy()

@@ -1,10 +1,11 @@
-"""The robots' models: a hull, a drive that keeps to the scenario's limits, and a pose publisher."""
+"""The robots' models: a hull, a drive with the scenario's limits, a pose publisher and a lidar."""
 
 import math
 from xml.etree.ElementTree import Element
 
-from ra_defense.platforms.gazebo.bridge import command_topic, pose_topic
+from ra_defense.platforms.gazebo.bridge import command_topic, lidar_topic, pose_topic
 from ra_defense.platforms.gazebo.sdf import add, add_link, add_plugin, add_solid, fill, set_friction
+from ra_defense.scenario.lidar import Lidar
 from ra_defense.scenario.robot import Drive, Robot
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.palette import ATTACKER, DEFENDER, WALL, rgba
@@ -20,6 +21,8 @@ _AXLE = 0.6  # radii each way without a track width, so that the tyres stay unde
 # A wheel that runs at exactly its joint's limit can stay there, whatever it is then commanded.
 _OVERSPEED = 1.001
 _ENDLESS = 1e16  # radians; SDF's limit for a joint that turns freely
+_LIDAR_HEIGHT = 0.7  # of the walls' and the hulls'
+_LIDAR_BEAMS, _LIDAR_RATE = 360, 10
 _OMNI_WHEELS = {
     "front_left": (1, 1),
     "front_right": (1, -1),
@@ -44,6 +47,9 @@ def add_robot(world: Element, scenario: Scenario, robot: Robot, namespace: str) 
         _add_omni_drive(model, robot, topic)
     else:
         _add_differential_drive(model, robot, topic)
+    if robot.lidar:
+        height = _LIDAR_HEIGHT * body_height(scenario) - model.wheel_radius
+        _add_lidar(model, robot.lidar, height, lidar_topic(robot, namespace))
     # A drive's own odometry starts at zero, so the world pose goes to a topic of its own.
     add_plugin(
         model.element,
@@ -157,6 +163,25 @@ def _add_omni_drive(model: _Model, robot: Robot, topic: str) -> None:
         wheel_radius=math.sqrt(2) * wheel,  # a mecanum wheel that rolls as far forwards in a turn
         **_either_way(acceleration=robot.acceleration),
     )
+
+
+def _add_lidar(model: _Model, lidar: Lidar, height: float, topic: str) -> None:
+    """Add a lidar within the hull. It measures only from beyond that."""
+    x, y, yaw = lidar.offset
+    sensor = add(model.body, "sensor", name="lidar", type="gpu_lidar")
+    pose = x, y, height, math.pi * lidar.upside_down, 0, yaw
+    beams = add(
+        fill(sensor, pose=pose, topic=topic, update_rate=_LIDAR_RATE, always_on="true"), "lidar"
+    )
+    last = math.pi - math.tau / _LIDAR_BEAMS
+    fill(
+        add(add(beams, "scan"), "horizontal"),
+        samples=_LIDAR_BEAMS,
+        min_angle=-math.pi,
+        max_angle=last,
+    )
+    fill(add(beams, "range"), min=model.radius + math.hypot(x, y) + 0.01, max=1.5 * lidar.range)
+    fill(add(beams, "noise"), type="gaussian", mean=0, stddev=lidar.noise)
 
 
 def _either_way(**limits: float) -> dict[str, float]:

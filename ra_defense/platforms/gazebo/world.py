@@ -11,6 +11,7 @@ from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.platforms.gazebo.bridge import WORLD
 from ra_defense.platforms.gazebo.robots import GRIP, add_robot, body_height
 from ra_defense.platforms.gazebo.sdf import add, add_plugin, add_solid, fill, set_friction
+from ra_defense.platforms.wiring import with_opponents
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import length
 from ra_defense.util.palette import FLOOR, TARGET, WALL, rgba
@@ -21,6 +22,7 @@ _WORLD_SYSTEMS = ("Physics", "UserCommands", "SceneBroadcaster")
 
 def world_sdf(scenario: Scenario, namespace: str = "") -> str:
     """Write the world in SDF 1.9: floor, walls, target and robots."""
+    scenario = with_opponents(scenario)
     sdf = Element("sdf", version="1.9")
     world = add(sdf, "world", name=WORLD)
     fill(
@@ -30,6 +32,8 @@ def world_sdf(scenario: Scenario, namespace: str = "") -> str:
     )
     for system in _WORLD_SYSTEMS:
         add_plugin(world, system)
+    if scenario.has_lidars:
+        add_plugin(world, "Sensors", render_engine="ogre2")
     fill(
         add(world, "light", name="sun-light", type="directional"),
         direction=(-0.4, 0.2, -0.9),

@@ -21,6 +21,9 @@ from ra_defense.sim.sensors import is_adversarial
 from ra_defense.sim.starts import Starts, random_points, valid_first_plan
 from ra_defense.util.arrays import direction, length
 
+POLICIES = [policy for policy in Policy if policy is not Policy.HIDE]
+"""The policies that every audit plays. To hide is of use only against lidars."""
+
 _KEPT = 4
 _TRIES = 4
 _STEPS = (0.03, 0.3, 1.5)  # capture radii
@@ -60,7 +63,7 @@ def varied(
     the policy often changes.
     """
     start = _moved(attack.start, scenario, strategies, rng)
-    policy = list(Policy)[rng.integers(len(Policy))] if rng.random() < 0.2 else attack.policy
+    policy = POLICIES[rng.integers(len(POLICIES))] if rng.random() < 0.2 else attack.policy
     reseeded = start is attack.start or rng.random() < 0.4
     return Attack(start, policy, int(rng.integers(2**31)) if reseeded else attack.seed)
 
@@ -70,7 +73,7 @@ def _moved(
 ) -> Starts:
     """The starts with one robot moved at random, or unchanged if each try loses a guarantee."""
     game = scenario.starting_from(start)
-    if scenario.tracker or not (before := valid_first_plan(game, strategies, game.starts)):
+    if scenario.unlisted or not (before := valid_first_plan(game, strategies, game.starts)):
         return start  # with a tracker, it is the seed that places the attackers
     for _ in range(_TRIES):
         poses, row = game.starts, int(rng.integers(len(game.robots)))
@@ -90,7 +93,7 @@ _NARROW_WITH_FAULTS = 0.4
 
 # The shares of lone games and of team games that are against a coalition.
 _COALITION_GAMES, _COALITION_GAMES_IF_OUTNUMBERED = (0.1, 0.3), (0.4, 0.8)
-_COALITION_POLICIES = (*Policy, *[Policy.RUSH] * 4, *[Policy.RACE] * 2, *[Policy.BLOCK] * 2)
+_COALITION_POLICIES = (*POLICIES, *[Policy.RUSH] * 4, *[Policy.RACE] * 2, *[Policy.BLOCK] * 2)
 _ROUTE_GAMES = (
     0.2  # the share of the games for blocking, and again for pose error, where they apply
 )
@@ -119,7 +122,7 @@ class AttackGenerator:
             catalogue.prepare()
         offered = (
             deployments(scenario, strategies, catalogue)
-            if catalogue and not scenario.tracker
+            if catalogue and not scenario.unlisted
             else []
         )
         self.deployments = [deployment for deployment in offered if only in (None, deployment.kind)]
@@ -134,8 +137,10 @@ class AttackGenerator:
         """The attack of that index."""
         scenario, rng = self._scenario, np.random.default_rng([self._seed, index])
         pairs, policy = game_kind(index)
-        if scenario.tracker:
-            policy = list(Policy)[index % len(Policy)]
+        if scenario.unlisted:
+            policy = POLICIES[index % len(POLICIES)]
+            if scenario.has_lidars and np.random.default_rng([self._seed, index, 4]).random() < 0.5:
+                policy = Policy.HIDE
             return Attack(self._against_intruders(rng), policy, _seed(rng))
         if attack := self._against_a_route(np.random.default_rng([self._seed, index, 2])):
             return attack
@@ -196,9 +201,9 @@ def game_kind(index: int) -> tuple[int, Policy]:
 
     `rush` ends each round, since it adds least where there is no cordon.
     """
-    team_games, place = divmod(index % (_TEAM_GAME_EVERY * len(Policy)), _TEAM_GAME_EVERY)
+    team_games, place = divmod(index % (_TEAM_GAME_EVERY * len(POLICIES)), _TEAM_GAME_EVERY)
     pairs = _LARGEST_TEAM if place == _TEAM_GAME_EVERY - 1 else 1
-    policies = [policy for policy in Policy if policy is not Policy.RUSH]
+    policies = [policy for policy in POLICIES if policy is not Policy.RUSH]
     if team_games == len(policies):
         return pairs, Policy.RUSH
     if pairs > 1:  # a short audit has few, so begin with the one made for teams

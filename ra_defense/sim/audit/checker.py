@@ -18,6 +18,7 @@ from ra_defense.planning.plan import Assignment, Phase, Plan
 from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.sim.audit.lidar_checker import LidarChecker
 from ra_defense.sim.audit.true_seal import TrueSeal
 from ra_defense.sim.faults import Fault, FaultKind
 from ra_defense.sim.game import Tick
@@ -37,6 +38,7 @@ class GuaranteeChecker:
     cordons:   one was given by defenders on posts.
     shared:    one was given by shared work.
     sealed:    the plan said that the target was sealed.
+    cleared:   it said that no unseen intruder could reach the target.
     followed:  a defender that had a guarantee was free to follow a request.
     withdrawn: one was taken back before any fault, because robots or tracks met.
     faulty:    a fault began.
@@ -61,6 +63,7 @@ class GuaranteeChecker:
         self._true_values = _TrueValues(scenario, strategies) if strategies else None
         self._count = len(scenario.attackers)
         self._true_seal = TrueSeal(scenario)
+        self._lidars = LidarChecker(scenario, self._true_seal, self.tally)
         self._has_bodies = any(robot.radius for robot in scenario.robots)
         radii = np.array([defender.radius for defender in scenario.defenders])
         self._contact = np.triu(radii[:, None] + radii, 1)
@@ -100,6 +103,7 @@ class GuaranteeChecker:
             self._contacts,
             self._bound,
             self._seal,
+            self._lidars.check,
             self._drives,
             self._stale_guarantees,
         )

@@ -62,6 +62,7 @@ class Report:
     strategies:  for each strategy, a guarantee rested on it.
     sealed:      the plan said that the target was sealed.
     followed:    a defender that had a guarantee followed a request.
+    cleared:     the plan said that no unseen intruder could reach the target.
     """
 
     games: int = 0
@@ -75,6 +76,7 @@ class Report:
     strategies: Counter[str] = field(default_factory=Counter)
     sealed: int = 0
     followed: int = 0
+    cleared: int = 0
 
     def add(self, other: "Report") -> None:
         self.games += other.games
@@ -88,6 +90,7 @@ class Report:
         self.strategies.update(other.strategies)
         self.sealed += other.sealed
         self.followed += other.followed
+        self.cleared += other.cleared
 
     def to_json(self) -> dict[str, Any]:
         data = {**vars(self), "violations": [violation._asdict() for violation in self.violations]}
@@ -144,7 +147,7 @@ def _checked(
     scenario: Scenario, checker: GuaranteeChecker, ticks: Iterable[Tick]
 ) -> tuple[Report, str | None]:
     cause = next(filter(None, map(checker.check, ticks)), None)
-    keys = "promised", "withdrawn", "cordons", "shared", "sealed", "followed"
+    keys = "promised", "withdrawn", "cordons", "shared", "sealed", "followed", "cleared"
     counts = {key: checker.tally.pop(key, 0) for key in keys}
     counts["outnumbered"] = int(len(scenario.attackers) > len(scenario.defenders))
     tested = Counter(sorted(checker.tested))

@@ -2,12 +2,14 @@
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import polygons
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Floats, length
 
 _SHRINKAGES = 0.1, 0.02, 0.0  # of the capture radius
+_RAYS = 1024
 
 
 class TrueSeal:
@@ -34,12 +36,20 @@ class TrueSeal:
                 return True
         return False
 
+    def inside(self, centres: Floats) -> BaseGeometry:
+        """All from where the target can be reached without meeting a capture disc."""
+        return shapely.union_all(self._rooms(centres, self._scenario.capture_radius))
+
     def _parts(self, centres: Floats, radius: float) -> bool:
-        scenario = self._scenario
-        floor = scenario.terrain.outer(min(a.radius for a in scenario.possible_attackers)).region
-        discs = shapely.union_all(shapely.buffer(shapely.points(centres), radius, quad_segs=32))
-        entrances = shapely.union_all(scenario.entrances)
-        rooms = polygons(floor.difference(discs))
-        return not any(
-            room.intersects(scenario.target) and room.intersects(entrances) for room in rooms
-        )
+        entrances = shapely.union_all(self._scenario.entrances)
+        return not any(room.intersects(entrances) for room in self._rooms(centres, radius))
+
+    def _rooms(self, centres: Floats, radius: float) -> list[shapely.Polygon]:
+        """The parts of the floor that the discs leave round the target. Walls block a lidar's."""
+        scenario, terrain = self._scenario, self._scenario.terrain
+        floor = terrain.outer(min(a.radius for a in scenario.possible_attackers)).region
+        discs = shapely.buffer(shapely.points(centres), radius, quad_segs=32)
+        if scenario.has_lidars:
+            discs = [terrain.free.in_sight(centre, radius, _RAYS) for centre in centres]
+        rooms = polygons(floor.difference(shapely.union_all(discs)))
+        return [room for room in rooms if room.intersects(scenario.target)]
