@@ -12,9 +12,11 @@ import hypothesis
 import pytest
 import yaml
 
+import ra_defense as ra
 from ra_defense.util.jit import KERNELS
 from support.environment import ROOT
 from support.gazebo import Gazebo, with_exact_poses
+from support.lidars import World, night_watch
 from support.night import Night
 from support.scenarios import OPEN_FIELD, robot, ward
 from support.strategies import shipped
@@ -173,6 +175,17 @@ def night(write):
     watch = Night(write(**ward()))
     watch.run(0.25)
     return watch
+
+
+@pytest.fixture
+def lidar_world(write):
+    """Make a `World` for the shipped night watch, with some of its keys replaced."""
+
+    def make(world=(), **changes):
+        scenario = ra.load_scenario(write(**night_watch(**changes)))
+        return World(ra.Strategies(scenario), **dict(world))
+
+    return make
 
 
 @pytest.fixture

@@ -186,13 +186,8 @@ class Controller:
             command = self._motion.slowed(
                 command, self._motion.safety.blind_speed(pose, view.neighbors), view
             )
-        if (scans := self.scans) and len(scans.hazards):
-            here = (
-                scans.pose
-                if self.paced
-                else self._reckoning.ahead(now, scans.moment, 0, scans.pose)
-            )
-            command = self._motion.clear_of(scans.hazards, here, command, view)
+        if self.scans and len(self.scans.hazards):
+            command = self._clear_of_hazards(now, self.scans, command, view)
         command = self._motion.send(now, command)
         self.monitor.history.record(now, command)
         return command
@@ -209,6 +204,17 @@ class Controller:
         self.state = state
         self.monitor.pause()
         return self._stop(now)
+
+    def _clear_of_hazards(
+        self, now: float, scans: ScanReader, command: Command, view: View
+    ) -> Command:
+        """The command, as far as the last scan allows it. A robot that is blocked stands still."""
+        here = scans.pose if self.paced else self._reckoning.ahead(now, scans.moment, 0, scans.pose)
+        command = self._motion.clear_of(scans.hazards, here, command, view)
+        is_blocked = self._blockage.fault and self._motion.hindrance is not None
+        if is_blocked and self.state is not State.FOLLOWING:
+            return self._motion.park(None, view)
+        return command
 
     def _stop(self, now: float) -> Command:
         self.monitor.history.record(now, self._motion.halt(now, self._heading))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ra_defense.estimation.lidar.holes import Hole
 from ra_defense.estimation.lidar.report import ScanReport
 from ra_defense.estimation.pose_age import DEFAULT_POSE_TIMEOUT
 from ra_defense.estimation.pose_buffer import PoseBuffer
@@ -32,6 +33,10 @@ class LidarStage:
         lag = max(robot.pose_timeout or DEFAULT_POSE_TIMEOUT for robot in scenario.robots)
         self.unseen = Unseen(scenario, home.inside if home else None, lag)
         self._was_in_view = np.zeros(len(scenario.attackers), bool)
+
+    @property
+    def holes(self) -> Sequence[Hole]:
+        return self._reports.holes
 
     def forget(self) -> None:
         """Take the map to be right, and the inside of the next seal to be empty."""

@@ -187,6 +187,7 @@ class Planner:
         statuses = self._statuses = self._statuses if statuses is None else tuple(statuses)
         if self._lidars:
             statuses = self._lidars.begin(now, poses, statuses)
+            self._referee.holes = self._lidars.holes
         if statuses != self._controllers.statuses:
             self._controllers = StatusTable(self._scenario, statuses)
         muddled = self._slots.update(now, poses, self._referee, running=self.running)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.estimation.lidar.holes import Hole
 from ra_defense.estimation.pose_age import PoseAges
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.speed_monitor import SpeedMonitor
@@ -42,10 +43,14 @@ class Ruling(NamedTuple):
 
 
 class Referee:
-    """The judge of one game. `states` has what has become of each attacker so far."""
+    """The judge of one game. `states` has what has become of each attacker so far.
+
+    holes: those that lidars have found in the map's walls.
+    """
 
     def __init__(self, scenario: Scenario, kept_out: Callable[[int, Floats], bool]) -> None:
         self.states = AttackerStates(scenario, kept_out)
+        self.holes: Sequence[Hole] = ()
         self._scenario, self._count = scenario, len(scenario.attackers)
         self._captives = CaptiveMonitor(scenario, self.states)
         self._speeds = SpeedMonitor(scenario)
@@ -109,13 +114,16 @@ class Referee:
         """Whether two robots are surely within reach. Lidars capture nothing through a wall."""
         scenario, gap = self._scenario, poses.widest_gap(defender, attacker)
         if error := poses.lidar_error.item(attacker):
-            ends, _ = scenario.terrain.free.snap(poses.pose[[defender, attacker], :2])
-            gap += (
-                max(error - scenario.pose_error, 0)
-                if scenario.terrain.free.sees(*ends)
-                else math.inf
-            )
+            gap += max(error - scenario.pose_error, 0)
+            if not self._is_in_sight(poses.pose[[defender, attacker], :2]):
+                return False
         return gap <= scenario.capture_radius
+
+    def _is_in_sight(self, ends: Floats) -> bool:
+        """Whether the line between two places meets no wall, or else goes through a hole."""
+        free = self._scenario.terrain.free
+        ends, _ = free.snap(ends)
+        return bool(free.sees(*ends)) or any(hole.is_crossed(ends) for hole in self.holes)
 
 
 @kernel

@@ -122,7 +122,9 @@ class GroundTruth:
         is_intruder = np.arange(count) >= self._intruders.rows.start
         self.halted = is_in_reach & (self.halted | is_intruder & unseen) & ~self._moving_on
 
-    def _detect(self, stamp: float, received: Received, poses: Floats) -> list[Detection] | None:
+    def _detect(
+        self, stamp: float, received: Received, poses: Floats
+    ) -> list[tuple[float, float, str]] | None:
         """This period's detections, or None if the tracker has lost sight of every intruder at
         once.
         """
@@ -137,7 +139,7 @@ class GroundTruth:
         self._in_view = (self._in_view + 1) * seen * self._is_apart(poses)
         enough = MESSAGES_TO_NAME + math.ceil(TIME_TO_NAME / self._intruders.scenario.period)
         self._known |= self._in_view >= enough
-        return message
+        return [detection[:3] for detection in message]
 
     def _is_apart(self, poses: Floats) -> Flags:
         """Which attackers can be told from a defender, and from one that has left their spot."""

@@ -23,12 +23,8 @@ def night_watch(**changes):
 
 
 def guard(name, x, y, heading=0.0, **keys):
-    return {
-        "name": name,
-        "start": [x, y, heading],
-        "model": "turtlebot4",
-        "lidar": {"range": 8},
-    } | keys
+    robot = {"name": name, "start": [x, y, heading], "model": "turtlebot4", "lidar": {"range": 8}}
+    return {key: value for key, value in (robot | keys).items() if value is not None}
 
 
 def segments_of(geometry):
@@ -83,6 +79,8 @@ class World:
     things: shapes that are not on the map.
     holes:  shapes that are free, whatever the map says.
     spoil:  by defender, a function that is given each scan and returns what is sent, or None.
+    holds:  whether a walker stops within a defender's reach.
+    tracked: whether the tracker, if there is one, covers a place.
     """
 
     strategies: ra.Strategies
@@ -91,6 +89,8 @@ class World:
     dropouts: float = 0.0
     no_return: float = math.inf
     jitter: bool = True
+    holds: bool = True
+    tracked: object = lambda _: False
     record: object = None
     things: list = field(default_factory=list)
     holes: list = field(default_factory=list)
@@ -166,9 +166,15 @@ class World:
             for row, robot in enumerate(scenario.robots)
             if robot.lidar and not (self.steps and (self.steps + row) % every)
         }
+        seen = [one.place for one in self.walkers if self.tracked(one.place)]
         began = time.thread_time()
         self.commands, self.plan = self.defense.step(
-            self.now, poses, scans=scans, requests=self.requests
+            self.now,
+            poses,
+            None,
+            seen if scenario.tracker else None,
+            scans=scans,
+            requests=self.requests,
         )
         self.spent.append(time.thread_time() - began)
         self.events += self.plan.events
@@ -184,7 +190,9 @@ class World:
             assert self.least_gap > 0, f"a thing was touched at {self.now}"
         for one in self.walkers:
             gap = np.linalg.norm(centres - one.place, axis=1).min()
-            one.stopped |= gap < scenario.capture_radius - 3 * scenario.pose_error - 0.1
+            one.stopped |= (
+                self.holds and gap < scenario.capture_radius - 3 * scenario.pose_error - 0.1
+            )
             one.walked += one.speed * scenario.period * (not one.stopped and not one.has_arrived)
         self.steps += 1
 

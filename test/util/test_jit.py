@@ -11,6 +11,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import shapely
 
 import ra_defense as ra
 from ra_defense.geometry.walls import keep_clear
@@ -19,6 +20,7 @@ from ra_defense.sim.game import play
 from ra_defense.util import jit
 from support.commands import command
 from support.environment import ROOT
+from support.lidars import World
 from support.random_scenarios import real_robots
 from support.strategies import shipped, strategy_of
 
@@ -93,6 +95,9 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
         strategy_of(games[0]).velocity(*games[0].scenario.terrain.free.snap(state)[0])
     heavy.terrain.free.sees_among(places[:, 0], places[:5, 0], np.ones((30, 5), bool))
     heavy.terrain.fits(places[:, 0], 0.1)
+    watch = World(shipped("night_watch", grid=13), things=[shapely.box(5, 5, 5.4, 5.4)]).settle()
+    watch.walk((2, 6), (7, 5.5))
+    watch.run(2)
     match(*rng.random((2, 130, 140)) < 0.01)
     assert [one.function for one in known if one not in calls] == []
 

@@ -54,6 +54,10 @@ class Hole(NamedTuple):
         """So many evenly spaced points, from end to end."""
         return np.linspace(self[:2], self[2:4], count)
 
+    def is_crossed(self, ends: Floats) -> bool:
+        """Whether the line between two points goes through it, or ends in it."""
+        return bool(shapely.distance(*shapely.linestrings([self.ends, ends])) <= _GROWTH)
+
     def is_near(self, other: Hole) -> bool:
         lines = shapely.linestrings([self.ends, other.ends])
         return bool(shapely.distance(*lines) <= _NEAR)

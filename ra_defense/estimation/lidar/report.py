@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ra_defense.estimation.lidar.holes import Hole
-from ra_defense.estimation.lidar.view import SECTORS, Shadow, View
+from ra_defense.estimation.lidar.view import SECTORS, LidarView, Shadow
 from ra_defense.estimation.tracking.track import Detection
 
 
@@ -21,7 +21,7 @@ class ScanReport(NamedTuple):
     """
 
     detections: tuple[Detection, ...]
-    view: View | None
+    view: LidarView | None
     shadows: tuple[Shadow, ...]
     holes: tuple[Hole, ...]
     unmapped: tuple[tuple[float, float], ...] | None
@@ -32,7 +32,7 @@ class ScanReport(NamedTuple):
         detections, view, shadows, holes, unmapped = data
         report = ScanReport(
             tuple(Detection._make([*_finite(x, y), "", *_finite(e)]) for x, y, _, e in detections),
-            view and View._make([*_finite(*view[:-1]), view[-1]]),
+            view and LidarView._make([*_finite(*view[:-1]), view[-1]]),
             tuple((a, b, c) for a, b, c in (_finite(*shadow) for shadow in shadows)),
             tuple(Hole._make(_finite(*hole)) for hole in holes),
             None if unmapped is None else tuple((x, y) for x, y in (_finite(*p) for p in unmapped)),

@@ -19,7 +19,7 @@ Shadow = tuple[float, float, float]
 """A sector that a lidar cannot see into: its first and last angle, and its least range."""
 
 
-class View(NamedTuple):
+class LidarView(NamedTuple):
     """Where the centre of no intruder can be: the star-shaped region about x and y.
 
     `levels` has a byte for each of `SECTORS` sectors, counter-clockwise from the map's x axis, in
@@ -65,7 +65,7 @@ def eroded(free: Floats, widths: Floats, step: float) -> Floats:
     return shorter
 
 
-def view_of(beams: Beams, free: Floats, radius: float) -> View:
+def view_of(beams: Beams, free: Floats, radius: float) -> LidarView:
     """The view of a scan with these free ranges.
 
     It goes right up to a wall, as long as an intruder that leant on that would stand out from it.
@@ -76,7 +76,7 @@ def view_of(beams: Beams, free: Floats, radius: float) -> View:
     ranges = _by_sector(beams, eroded(free, widths, sweep.step), SECTORS)
     levels = (ranges * (_LEVELS / sweep.reach)).clip(0, _LEVELS).astype(np.uint8)
     text = base64.b64encode(levels.tobytes()).decode()
-    return View(round(pose.x, 3), round(pose.y, 3), sweep.reach, text)
+    return LidarView(round(pose.x, 3), round(pose.y, 3), sweep.reach, text)
 
 
 def shadows_of(beams: Beams, free: Floats, furniture: Flags, within: float) -> tuple[Shadow, ...]:

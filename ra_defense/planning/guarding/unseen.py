@@ -20,7 +20,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.cordons.ways import Way
 from ra_defense.estimation.lidar.background import grid_for
-from ra_defense.estimation.lidar.view import View
+from ra_defense.estimation.lidar.view import LidarView
 from ra_defense.geometry.grid import Grid
 from ra_defense.scenario.intruders import worst_intruder
 from ra_defense.scenario.scenario import Scenario
@@ -80,11 +80,11 @@ class Unseen:
 
     def forget(self) -> None:
         self._set = np.zeros_like(self._floor.passable)
-        self._views: list[tuple[float, int, View]] = []
-        self._latest: dict[int, View] = {}
+        self._views: list[tuple[float, int, LidarView]] = []
+        self._latest: dict[int, LidarView] = {}
         self._time, self._shut_since, self._has_been_shut = -math.inf, math.inf, False
 
-    def see(self, row: int, moment: float, view: View) -> None:
+    def see(self, row: int, moment: float, view: LidarView) -> None:
         """Take the view that a defender's lidar had at some moment."""
         self._latest[row] = view
         if moment >= self._time - self._interval:
@@ -138,7 +138,7 @@ class Unseen:
         middles = slice(step // 2, None, step)
         return UnseenMap(grid.origin, step * grid.cell, squares[middles, middles].copy())
 
-    def _clear(self, squares: Flags, view: View) -> None:
+    def _clear(self, squares: Flags, view: LidarView) -> None:
         (left, bottom), cell = self._floor.grid.origin, self._floor.grid.cell
         _clear(squares, (view.x - left) / cell, (view.y - bottom) / cell, view.ranges / cell)
 
