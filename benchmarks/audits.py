@@ -1,7 +1,7 @@
 """The long audits behind docs/evidence.md.
 
 python benchmarks/audits.py [hji] [path] [differential] [real] [no_margin] [faults]
-                            [cordons] [shared] [tracker] [opponent] [requests]
+                            [cordons] [shared] [tracker] [opponent] [requests] [lidars]
                             [--scale X] [--seed N] [--faults]
 python benchmarks/audits.py SCENARIO... [--games N] [--seed N]
 
@@ -30,8 +30,10 @@ from support.random_scenarios import (
     Building,
     Layout,
     map_scenario,
+    map_with_lidars,
     random_scenario,
     real_robots,
+    room_with_lidars,
     with_bodies,
     with_models,
 )
@@ -207,6 +209,19 @@ def requests(folder: Path, first: int) -> Iterator[Batch]:
         yield from ((s, 30) for s, _ in itertools.islice(suite(folder, first), 1, maps + 1))
 
 
+def lidars(folder: Path, first: int) -> Iterator[Batch]:
+    """Guards with nothing but lidars, in the shipped room, in random ones and on public maps."""
+    yield replace(load_scenario("night_watch"), period=0.1, time_limit=12), 200
+    maps = ("tb3_world", "aws_house", "hospital", "fetch_office")
+    for seed in range(first, first + 120):
+        path = folder / f"lidars_{seed}.yaml"
+        if seed % 5 == 0:
+            name = maps[seed // 5 % len(maps)]
+            yield map_with_lidars(path.with_stem(f"{name}_{seed}"), public_map(name), seed), 40
+        else:
+            yield room_with_lidars(path, seed), 40
+
+
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:
     yield load_scenario("paper_4v4"), 200
 
@@ -227,6 +242,7 @@ if __name__ == "__main__":
             tracker,
             opponent,
             requests,
+            lidars,
         )
     }
     parser = argparse.ArgumentParser(usage=__doc__)
@@ -265,6 +281,7 @@ if __name__ == "__main__":
             f"{total.cordons} with a cordon",
             f"{total.shared} with shared work",
             f"{total.sealed} sealed",
+            f"{total.cleared} cleared of unseen intruders",
             f"{total.followed} with a guarantee under a request",
             *(f"{count} {what}" for what, count in total.faults.items()),
             *(f"{count} by {what}" for what, count in total.strategies.most_common()),

@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> int:
     if arguments.json:
         print_json(analysis.to_json())
     else:
-        summary = _summary(analysis, tracked=bool(strategies.scenario.unlisted))
+        summary = _summary(analysis, tracked=bool(strategies.scenario.tracker))
         print("\n".join([*summary, *advice(strategies, analysis), *_table(analysis)]))
     return 0
 
@@ -60,7 +60,13 @@ def _summary(analysis: Analysis, *, tracked: bool) -> Iterator[str]:
         yield f"Likely, but within the margin: {listed([f'{d}-{a}' for d, a in likely.items()])}."
     if tracked:
         yield "The tracker may report more. `ra-defense simulate` plays some that come and go."
-    if least < total:
+    if analysis.coverage:
+        yield f"From the starts, {analysis.coverage.in_words()}."
+    if analysis.seal_only:
+        yield "An intruder can keep out of the lidars' sight, so only the seal is a guarantee."
+        if least < total:
+            yield "The defenders do not start on its posts. `ra-defense place` finds them."
+    elif least < total:
         yield from _uncovered(analysis)
         if total > len(scenario.defenders):
             yield "`ra-defense place` finds the fewest posts that would stop them all."

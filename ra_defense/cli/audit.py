@@ -51,6 +51,8 @@ def _print(arguments: Namespace, report: Report) -> None:
             print(f"A cordon guaranteed in {report.cordons}, and shared work in {report.shared}.")
         if report.sealed:
             print(f"The target was sealed in {report.sealed}.")
+        if report.cleared:
+            print(f"No unseen intruder could reach the target in {report.cleared}.")
         if arguments.requests:
             print(f"A defender with a guarantee followed a request in {report.followed}.")
         if report.withdrawn:

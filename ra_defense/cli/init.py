@@ -51,6 +51,7 @@ def _options(arguments: Namespace) -> InitOptions:
         arguments.capture_radius,
         arguments.latency,
         arguments.pose_error,
+        arguments.lidar,
     )
 
 
@@ -77,7 +78,8 @@ def _summary(
     yield f"Wrote {path}, and a picture of it in {picture}."
     yield "Assumed:"
     yield from (f"  {assumption}" for assumption in options.assumptions())
-    yield f"Attackers: {attackers}."
+    if found.scenario.attackers:
+        yield f"Attackers: {attackers}."
     yield f"Defenders: {defenders}."
     who = "They seal" if found.placement else "No posts were found that seal"
     yield f"{who} the target from anywhere more than {found.distance:g} m from its centre."

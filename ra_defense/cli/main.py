@@ -72,6 +72,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "N",
         "help": "for all random choices",
     },
+    "--lidar": {
+        "action": "store_true",
+        "help": "guard against people, with nothing but the robots' own lidars",
+    },
     "--json": {"action": "store_true", "help": "print the result as JSON"},
     "--no-margin": {
         "action": "store_true",
@@ -140,7 +144,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _COMMANDS = {
     "init": (
         "write a first scenario for a saved map",
-        "map --target --robot --capture-radius --latency --pose-error",
+        "map --target --robot --lidar --capture-radius --latency --pose-error",
     ),
     "calibrate": (
         "measure the latency and the pose error of live robots",

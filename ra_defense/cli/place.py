@@ -68,6 +68,8 @@ def _summary(placement: Placement) -> Iterator[str]:
     if needed:
         slack = placement.seal.ground.reach - placement.seal.radius
         yield f"Each may stand {slack:.2g} m off its post."
+    if placement.coverage:
+        yield f"Each holds only what it can see. From there, {placement.coverage.in_words()}."
     if gaps := [named(gap) for gap in placement.gaps]:
         missing = "1 defender is" if len(gaps) == 1 else f"{len(gaps)} defenders are"
         yield f"{missing} missing, which leaves a gap at {listed(gaps)}."

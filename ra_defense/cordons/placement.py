@@ -16,6 +16,7 @@ from ra_defense.cordons.search.fewest_posts import clear_of_starts, fewest_posts
 from ra_defense.cordons.search.lower_bound import fewest_possible
 from ra_defense.cordons.search.sources import away_from, starts_of
 from ra_defense.geometry.free_space import polygons
+from ra_defense.scenario.coverage import Coverage, coverage
 from ra_defense.scenario.intruders import rooms_with
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import Floats
@@ -88,6 +89,11 @@ class Placement:
                     starts[spare] = room.snap(starts[[spare]])[0]
         return np.vstack([starts, self.gaps])
 
+    @cached_property
+    def coverage(self) -> Coverage | None:
+        """What the lidars would see with a defender on every post, if there are any."""
+        return coverage(self.scenario, self.starts())
+
     def to_json(self) -> dict[str, Any]:
         return {
             "posts": self.posts.tolist(),
@@ -95,6 +101,7 @@ class Placement:
             "fewest_possible": self.fewest_possible,
             "missing": len(self.gaps),
             "gaps": self.gaps.tolist(),
+            **({"in_sight": self.coverage.to_json()} if self.coverage else {}),
         }
 
 

@@ -25,7 +25,7 @@ def advice(strategies: Strategies, analysis: Analysis) -> Iterator[str]:
         for pair in analysis.pairs.values()
         if pair.verdict is Verdict.UNCERTAIN and pair.attacker not in covered
     ]
-    if not open_pairs:
+    if analysis.seal_only or not open_pairs:
         return
     pair = max(open_pairs, key=lambda pair: (pair.defender not in analysis.guaranteed, pair.value))
     defender, attacker = scenario.defender(pair.defender), scenario.attacker(pair.attacker)

@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ra_defense.cordons.catalogue import catalogue_of
+from ra_defense.cordons.catalogue import FormationCatalogue, catalogue_of
 from ra_defense.cordons.formation import Line
 from ra_defense.pairwise.game import reported
 from ra_defense.pairwise.open_loop.prioritised_planning import arriving_together
 from ra_defense.pairwise.open_loop.safe_route import SafeRoutes
 from ra_defense.pairwise.registry import Strategies, scenario_of
-from ra_defense.pairwise.strategy import Verdict
+from ra_defense.pairwise.strategy import Verdict, parking_radius
 from ra_defense.planning.allocation import NOBODY, Allocation
 from ra_defense.planning.allocator import Allocator
 from ra_defense.planning.assignments import cordons_of
+from ra_defense.planning.guarding.sight import Sight
 from ra_defense.planning.outcomes import PairEvaluator
 from ra_defense.planning.plan import Cordon
 from ra_defense.planning.snapshot import snapshot_at_start
 from ra_defense.planning.traffic import RightOfWay, observe_traffic
 from ra_defense.planning.turn import Turn
+from ra_defense.scenario.coverage import Coverage, coverage
 from ra_defense.scenario.intruders import with_stand_ins
 from ra_defense.scenario.robot import kinds
 from ra_defense.scenario.scenario import Scenario
@@ -51,6 +56,8 @@ class Analysis:
     `unstoppable` are attackers with safe routes past the whole team, which they can all drive
     together. The defenders of the `cordons` are in no pair. They have `posts` to stand on, or
     `lines` or `parts` to guard.
+
+    With `seal_only`, nothing but lidars would show the attackers, so no pair has a guarantee.
     """
 
     scenario: Scenario
@@ -61,6 +68,12 @@ class Analysis:
     posts: dict[str, tuple[float, float]] = field(default_factory=dict)
     lines: dict[str, Line] = field(default_factory=dict)
     parts: dict[str, int] = field(default_factory=dict)
+    seal_only: bool = False
+
+    @cached_property
+    def coverage(self) -> Coverage | None:
+        """What the lidars see from the starts, if there are any."""
+        return coverage(self.scenario)
 
     @property
     def guaranteed(self) -> dict[str, str]:
@@ -136,17 +149,19 @@ class Analysis:
             "attackers_can_win": self.attackers_can_win,
             "cordons": [{k: list(v) for k, v in c._asdict().items()} for c in self.cordons],
             "posts": {name: list(post) for name, post in self.posts.items()},
+            **({"in_sight": self.coverage.to_json()} if self.coverage else {}),
         }
 
 
 def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysis:
     """Analyse the game from its starts, by the stages of the planner's first period.
 
-    `scenario` replaces that of the strategies, as from `starting_from`. If it has a tracker and
-    lists no attacker, one is put at each way in.
+    `scenario` replaces that of the strategies, as from `starting_from`. If it lists no attacker,
+    one is put at each way in.
     """
     own = scenario_of(strategies)
-    scenario = with_stand_ins(own if scenario is None else of_kind(Scenario, scenario, "scenario"))
+    given = own if scenario is None else of_kind(Scenario, scenario, "scenario")
+    scenario, seal_only = with_stand_ins(given), not (given.attackers or given.tracker)
     attackers, defenders = scenario.attackers, scenario.defenders
     snapshot, nothing = snapshot_at_start(scenario), Allocation.empty(scenario)
     evaluator, turn = PairEvaluator(scenario, strategies), Turn().next(snapshot)
@@ -155,9 +170,10 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
     won = graph.guaranteed
     lost, unstoppable = _losses(scenario, won, graph.lost & ~won)
     snapshot, graph = (
-        snapshot._replace(barred=unstoppable),
+        snapshot._replace(barred=unstoppable | seal_only),
         graph._replace(likely=graph.likely & ~lost),
     )
+    won = won & (not seal_only)
     allocator = Allocator(evaluator, catalogue_of(strategies))
     coalitions, matching, *_ = allocator.allocate(snapshot, traffic, graph, (), nothing, turn)
 
@@ -182,20 +198,34 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
                 lines[defenders[row].name] = role.line
             if role.part is not None:
                 parts[defenders[row].name] = role.part
+    cordons, matched = cordons_of(scenario, coalitions), zip(defenders, matching, strict=True)
+    if seal_only and (posts := _guards(given, catalogue_of(strategies))):
+        cordons = (Cordon(tuple(posts), tuple(attacker.name for attacker in attackers)),)
     return Analysis(
         scenario,
         pairs,
-        {
-            d.name: attackers[a].name
-            for d, a in zip(defenders, matching, strict=True)
-            if a != NOBODY
-        },
+        {d.name: attackers[a].name for d, a in matched if a != NOBODY and d.name not in posts},
         tuple(attackers[i].name for i in np.flatnonzero(arriving_together(scenario, unstoppable))),
-        cordons_of(scenario, coalitions),
+        cordons,
         posts,
         lines,
         parts,
+        seal_only,
     )
+
+
+def _guards(
+    scenario: Scenario, catalogue: FormationCatalogue | None
+) -> dict[str, tuple[float, float]]:
+    """The posts of the seal, by their guards. Empty unless one that can see starts on each."""
+    posts, able = {}, list(compress(scenario.defenders, Sight(scenario).can_guard))
+    for way in catalogue.ways if catalogue and scenario.entrances else ():
+        x, y, tolerance = way.home.post
+        near = parking_radius(tolerance, scenario.pose_error)
+        if not (there := [d for d in able if math.dist(d.start[:2], (x, y)) <= near]):
+            return {}
+        posts[there[0].name] = x, y
+    return posts
 
 
 def _losses(scenario: Scenario, won: Flags, lost: Flags) -> tuple[Flags, Flags]:

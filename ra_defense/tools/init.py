@@ -17,12 +17,14 @@ from ra_defense.geometry.occupancy_map import OccupancyMap, read_map
 from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import standing_costs
+from ra_defense.scenario.lidar import Lidar
 from ra_defense.scenario.loading import read_scenario
 from ra_defense.scenario.map_terrain import map_terrain
 from ra_defense.scenario.models import RobotModel
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.saving import seen_from
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.tracker import Intruders
 from ra_defense.util.arrays import Floats, length
 from ra_defense.util.errors import InputError
 from ra_defense.util.parsing import parse_document
@@ -32,6 +34,7 @@ DEFAULT_TARGET_RADIUS = 0.3
 
 _LATENCY, _POSE_ERROR = 0.15, 0.05  # a robot that is localised by lidar, over Wi-Fi
 _CAPTURE_RANGE = 0.6, 1.0
+_PERSON = Intruders(speed=1.4, radius=0.175)
 _TO_SPARE = 0.05  # metres
 
 _TEMPLATE = """\
@@ -52,7 +55,7 @@ period: {period}  # between updates
 # Each robot is heard on <name>/pose (PoseStamped) and commanded on <name>/cmd_vel (Twist).
 # With Nav2 in a namespace for each robot, add:  pose_type: tf, tf_topic: /<name>/tf
 # For a base that takes TwistStamped, add:  cmd_type: twist_stamped
-defenders:
+{lidars}defenders:
 {defenders}
 
 # Where attackers may come from: here, anywhere outside a circle round the target. If you change
@@ -60,11 +63,23 @@ defenders:
 entrances:
   - outside: {{circle: {{center: {centre}, radius: {distance}}}}}
 
+{attackers}
+"""
+
+_ATTACKERS = """\
 # These make a first game. For intruders that publish no pose, put this in their place:
 # tracker: {{topic: /tracker, type: pose_array, speed: {keys[speed]}, radius: {keys[radius]}}}
 attackers:
-{attackers}
+{attackers}"""
+
+_LIDARS = """\
+# Each lidar is heard on <name>/scan, and trusted up to its `range`. If it is not at the robot's
+# centre and facing ahead, add to it:  offset: [x, y, yaw]
 """
+
+_INTRUDERS = """\
+# Whom the lidars are to find: the top speed and the least radius of a person who walks.
+intruders: {{speed: {person.speed}, radius: {person.radius}}}"""
 
 _LONGEST_RUN = 15.0  # metres; further off, a game only takes longer
 _CANDIDATES = 400
@@ -82,6 +97,7 @@ class InitOptions:
     given_capture_radius: float | None = None
     given_latency: float | None = None
     given_pose_error: float | None = None
+    has_lidars: bool = False
 
     @property
     def radius(self) -> float:
@@ -102,7 +118,8 @@ class InitOptions:
     @property
     def capture_radius(self) -> float:
         """The given one, or else enough for one defender to cover the target, within reason."""
-        delay = self.model.keys["speed"] * (PERIOD + self.latency)
+        speed = _PERSON.speed if self.has_lidars else self.model.keys["speed"]
+        delay = speed * (PERIOD + self.latency)
         covering = math.ceil(10 * (self.radius + delay + 5 * self.pose_error + _TO_SPARE)) / 10
         least, most = _CAPTURE_RANGE
         bodies = math.ceil(10 * (2 * self.model.keys["radius"] + 0.3)) / 10
@@ -110,12 +127,14 @@ class InitOptions:
 
     def assumptions(self) -> Iterator[str]:
         """What was assumed, in words, each with the flag that changes it."""
-        keys = self.model.keys
+        keys, who = self.model.keys, "with a lidar" if self.has_lidars else "attackers too"
         yield (
-            f"every robot is a {self.model.value}, attackers too: {keys['speed']:g} m/s a wheel, "
+            f"every robot is a {self.model.value}, {who}: {keys['speed']:g} m/s a wheel, "
             f"{keys['turn_rate']:g} rad/s, radius {keys['radius']:g} m, "
             f"track width {keys['track_width']:g} m (--robot)"
         )
+        if self.has_lidars:
+            yield f"the intruders are people: {_PERSON.speed:g} m/s, radius {_PERSON.radius:g} m"
         for given, words in (
             (self.given_radius, f"the target's radius is {self.radius:g} m (--target X Y RADIUS)"),
             (
@@ -169,7 +188,8 @@ def draft_scenario(options: InitOptions, path: Path) -> ScenarioDraft:
 
 def _warnings(scenario: Scenario) -> Iterator[str]:
     """Warnings about figures that leave little to guarantee."""
-    defender, attacker, radius = scenario.defender(), scenario.attacker(), scenario.capture_radius
+    defender, attacker = scenario.defender(), scenario.possible_attackers[0]
+    radius = scenario.capture_radius
     costs = standing_costs(PairGame.between(scenario, defender, attacker))
     if (lost := sum(costs.values())) > radius / 2:
         yield (
@@ -186,20 +206,24 @@ def _scenario_text(
 ) -> str:
     """The text of the scenario file. The starts are rows of x, y and heading."""
 
-    def team(prefix: str, starts: Floats) -> str:
+    def team(prefix: str, starts: Floats, more: str = "") -> str:
         return "\n".join(
-            f"  - {{name: {prefix}{number}, model: {options.model.value}, start: {start}}}"
+            f"  - {{name: {prefix}{number}, model: {options.model.value}, start: {start}{more}}}"
             for number, start in enumerate((starts + 0.0).tolist(), 1)
         )
 
+    lidar = f", lidar: {{range: {max(Lidar.range, 2 * options.capture_radius):g}}}"
+    opponents = _INTRUDERS if options.has_lidars else _ATTACKERS
     return _TEMPLATE.format(
         options=options,
-        keys=options.model.keys,
         map=json.dumps(map_name, ensure_ascii=False),
         centre=list(options.centre),
         period=PERIOD,
-        defenders=team("d", defenders),
-        attackers=team("a", attackers),
+        lidars=_LIDARS * options.has_lidars,
+        defenders=team("d", defenders, lidar * options.has_lidars),
+        attackers=opponents.format(
+            keys=options.model.keys, attackers=team("a", attackers), person=_PERSON
+        ),
         distance=distance,
     )
 

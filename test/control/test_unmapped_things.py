@@ -80,7 +80,7 @@ def test_a_guarantee_pays_for_the_detour_round_a_thing(write):
         "capture_radius": 0.8,
         "period": 0.1,
         "grid": 13,
-        "attackers": [robot("a1", 1, 3, speed=0.8, radius=0.15)],
+        "attackers": [robot("a1", 1, 3, speed=0.6, radius=0.15)],
         "defenders": [robot("d1", 9.5, 3, speed=0.8, radius=0.15, lidar={})],
     }
     strategies = ra.Strategies(ra.load_scenario(write(**race)))

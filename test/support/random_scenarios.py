@@ -10,6 +10,7 @@ import shapely
 import yaml
 from scipy import ndimage
 
+from ra_defense.cordons.placement import find_seal
 from ra_defense.geometry.free_space import scattered
 from ra_defense.geometry.occupancy_map import read_map
 from ra_defense.scenario.loading import load_scenario
@@ -294,6 +295,71 @@ def with_models(path, seed):
         return load_scenario(path)
     except InputError:  # a start is too near a wall for this model
         return with_models(path, seed + 30_000)
+
+
+def on_posts_with_lidars(path, document, rng):
+    """Write and load a short game against lidars, with a guard on each post and at times a spare.
+
+    Returns None if that takes no posts or more than four, or if intruders would appear on one.
+    """
+    model = str(rng.choice(["turtlebot3_burger", "turtlebot4", "turtlebot3_waffle"]))
+    lidar = {"range": float(rng.choice([3.5, 6, 8])), "upside_down": bool(rng.random() < 0.2)}
+    lidar["offset"] = [float(rng.choice([0, -0.04])), 0, float(rng.choice([0, 1.57]))]
+    settings = {"capture_radius": 1, "period": 0.1, "latency": 0.15, "pose_error": 0.05}
+    people = {
+        "speed": float(rng.choice([0.8, 1.2, 1.4])),
+        "radius": float(rng.choice([0.175, 0.2])),
+    }
+    document = document | settings | {"grid": 13, "time_limit": 9, "intruders": people}
+
+    def with_team(starts):
+        team = [
+            {"name": f"d{n}", "start": [x, y, rng.uniform(-3, 3)], "model": model, "lidar": lidar}
+            for n, (x, y) in enumerate(starts, 1)
+        ]
+        path.write_text(yaml.safe_dump(document | {"defenders": team}))
+        return load_scenario(path)
+
+    try:
+        spare = document["defenders"][0]["start"][:2]
+        posts = find_seal(alone := with_team([spare])).posts
+        if shapely.union_all(alone.entrances).distance(shapely.multipoints(posts)) < 1.1:
+            return None
+        has_spare = rng.random() < 0.3 and bool((length(posts - spare) > 1).all())
+        return with_team(posts.tolist() + [spare] * has_spare) if 0 < len(posts) <= 4 else None
+    except InputError:
+        return None
+
+
+def room_with_lidars(path, seed):
+    """A room of `with_models`, in a larger square that has entrances in some of its corners."""
+    with_models(path, seed)
+    document, rng = yaml.safe_load(path.read_text()), np.random.default_rng(seed)
+    corners = rng.choice([-3.2, 3.2], (len(document.pop("attackers")), 2)).tolist()
+    document["arena"] = {"box": [-3.7, -3.7, 3.7, 3.7]}
+    document["entrances"] = [{"circle": {"center": place, "radius": 0.3}} for place in corners]
+    found = on_posts_with_lidars(path, document, rng)
+    return found or room_with_lidars(path, seed + 30_000)
+
+
+def map_with_lidars(path, map_file, seed):
+    """A target anywhere on a map, with three entrances that are some 4 m from it."""
+    rng = np.random.default_rng(seed)
+    centre = list(map(float, open_spot(map_file, seed, known=True)))
+    grid = read_map(map_file)
+    room = ndimage.distance_transform_edt(grid.free & ~grid.grey) * grid.resolution
+    places = grid.centres(room > 0.3)
+    gaps = length(places - centre)
+    places = places[np.abs(gaps - min(4, 0.9 * gaps.max())) < 0.3].round(2)
+    document = {
+        "arena": {"map": str(map_file.absolute())},
+        "target": [{"circle": {"center": centre, "radius": float(rng.uniform(0.3, 0.9))}}],
+        "entrances": [
+            {"circle": {"center": place, "radius": 0.3}} for place in rng.choice(places, 3).tolist()
+        ],
+        "defenders": [{"start": centre}],
+    }
+    return on_posts_with_lidars(path, document, rng) or map_with_lidars(path, map_file, seed + 1000)
 
 
 def open_spot(map_file, seed=0, *, known=False):

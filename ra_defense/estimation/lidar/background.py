@@ -14,7 +14,7 @@ from ra_defense.estimation.lidar.clusters import segments
 from ra_defense.estimation.lidar.view import eroded
 from ra_defense.geometry.grid import Grid
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Floats, Integers
+from ra_defense.util.arrays import Flags, Floats, Integers
 from ra_defense.util.jit import DenseIndices32, Indices, Matrix, Out, Vector, helper, kernel
 
 _CELL, _MOST_CELLS = 0.1, 1_000_000
@@ -53,14 +53,18 @@ class Background:
         if self._scans:
             self._cells[:], self._scans = 0, 0
 
-    def moved(self, beams: Beams, free: Floats) -> list[Integers]:
-        """Take a scan with these free ranges. Returns the segments of what has moved."""
+    def moved(self, beams: Beams, free: Floats, surely_new: Flags) -> list[Integers]:
+        """Take a scan with these free ranges. Returns the segments of what has moved.
+
+        `surely_new` are the beams that are known in another way to end in a place that was empty.
+        """
         self._scans += 1
         grid = self._frame, self._cells
         self._note_empty(beams, free)
         (things,) = np.nonzero(beams.met == Met.THING)
         states = np.full(len(beams.met), _FURNITURE)
         _look_up(*grid, beams.points, things, states)
+        states[surely_new & (beams.met == Met.THING)] = _NEW
         # What is flush with a wall, like a radiator, may seem to come and go.
         stands_out = beams.off_wall > beams.tolerance + NOISE_SIGMAS * self._noise
         is_new, is_moving = (states == _NEW) & stands_out, np.zeros(len(states), bool)

@@ -55,9 +55,8 @@ class Beams(NamedTuple):
     @property
     def fit(self) -> tuple[int, int]:
         """How many beams agree with the map's walls, and how many contradict them."""
-        return np.count_nonzero((self.met == Met.WALL) & ~self.through), np.count_nonzero(
-            self.through
-        )
+        agree = (self.met == Met.WALL) & ~self.through
+        return int(np.count_nonzero(agree)), int(np.count_nonzero(self.through))
 
 
 def explained(

@@ -14,6 +14,7 @@ from ra_defense.estimation.lidar.matching import ScanPose, matched
 from ra_defense.estimation.lidar.mounting import FitCheck
 from ra_defense.estimation.lidar.report import ScanReport
 from ra_defense.estimation.lidar.scans import Scan, ScanError, sweep_of
+from ra_defense.estimation.lidar.standstill import Standstill
 from ra_defense.estimation.lidar.unmapped import UnmappedThings
 from ra_defense.estimation.lidar.view import free_ranges, shadows_of, view_of
 from ra_defense.estimation.pose_age import DEFAULT_POSE_TIMEOUT, TIMING_JITTER, dated
@@ -49,6 +50,7 @@ class ScanReader:
         speed, self._radius = worst_intruder(scenario)
         self._background = Background(scenario, speed, self._radius, robot.lidar.noise)
         self._holes, self._things = HoleFinder(self._radius), UnmappedThings()
+        self._standstill = Standstill(robot.lidar.noise)
         self._fit = FitCheck(scenario.terrain, robot.lidar)
         self._others = [scenario.rows[r.name] for r in scenario.listed if r.name != robot.name]
         self._sizes = np.array([(r.radius, r.speed) for r in scenario.robots])[self._others].T
@@ -61,7 +63,7 @@ class ScanReader:
 
     def forget(self) -> None:
         """Start afresh: whatever is in view next is furniture, and the map is right."""
-        for memory in (self._background, self._holes, self._things):
+        for memory in (self._background, self._standstill, self._holes, self._things):
             memory.forget()
         self._told_at = -math.inf
 
@@ -170,8 +172,9 @@ class ScanReader:
         if self.learning:
             self.forget()
         free = free_ranges(beams, radius)
-        moved = self._background.moved(beams, free)
-        furniture = beams.met == Met.THING
+        is_nearer, is_new = self._standstill.changes(beams, free)
+        moved = self._background.moved(beams, free, is_new)
+        furniture = (beams.met == Met.THING) & ~is_nearer
         for segment in moved:
             furniture[segment] = False
         within = scenario.capture_radius + math.hypot(*self._lidar.offset[:2])

@@ -20,7 +20,10 @@ from ra_defense.tools.plotting.arena import (
     draw_lines,
     draw_posts,
     draw_robot,
+    draw_things,
+    draw_unseen,
     legend_below,
+    lidar_legend,
     pairing_line,
     posts_legend,
     tidy_labels,
@@ -39,6 +42,7 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
     canvas = FigureCanvasAgg(figure)
     arena, chart = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
     draw_arena(arena, scenario)
+    draw_things(arena, ticks[0].things)
     times = np.array([tick.plan.time for tick in ticks])
     tracks = np.array([tick.poses for tick in ticks])
     # The last plan has no pairs left, so its bound says nothing about attackers that were held.
@@ -65,7 +69,8 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
     posts = posts_legend(
         posts=any(a.post for a in assignments), lines=any(a.line for a in assignments)
     )
-    legend_below(figure, [*arena_legend(scenario), *posts, *pairings], 6)
+    lidars = lidar_legend(scenario, things=bool(ticks[0].things))
+    legend_below(figure, [*arena_legend(scenario), *posts, *lidars, *pairings], 6)
 
     warn_if_illegible(scenario.name)
     name, style = legible(scenario.name)
@@ -101,7 +106,7 @@ def save_frames(file: BinaryIO, frames: Sequence[Image.Image], sample: Image.Ima
 
 def _draw_moment(axes: Axes, scenario: Scenario, tick: Tick, tracks: Floats) -> list[Artist]:
     """Draw the robots, their tracks and assignments at one tick. Returns what was drawn."""
-    artists: list[Artist] = []
+    artists = [draw_unseen(axes, tick.unseen)] if tick.unseen else []
     for row, robot in enumerate(scenario.robots):
         attacks = row < len(scenario.attackers)
         colour = palette.ATTACKER if attacks else palette.DEFENDER

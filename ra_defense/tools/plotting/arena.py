@@ -17,6 +17,7 @@ from shapely.geometry.base import BaseGeometry
 
 from ra_defense.cordons.formation import Line
 from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.planning.guarding.unseen import UnseenMap
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.shapes import Bounds
 from ra_defense.tools.plotting.labels import label, legible, spread_labels, warn_if_illegible
@@ -41,6 +42,8 @@ _ENTRANCE: dict[str, Any] = {
 
 _POST: dict[str, Any] = {"fc": palette.rgba(palette.POST, 0.45), "ec": palette.POST}
 _GAP: dict[str, Any] = {"fc": palette.rgba(palette.UNCERTAIN, 0.4), "ec": "black", "ls": "--"}
+_UNSEEN: dict[str, Any] = {"facecolor": palette.rgba(palette.UNSEEN, 0.35), "linewidth": 0}
+_THING: dict[str, Any] = {"facecolor": palette.OUT, "edgecolor": "black", "linewidth": 0.5}
 _LINE: dict[str, Any] = {"color": palette.POST, "linewidth": 3}
 
 
@@ -167,10 +170,11 @@ def pairing_line(verdict: str, label: str = "", width: float = 1.6) -> Line2D:
     return Line2D([], [], color=colour, linestyle=style, linewidth=width, label=label, zorder=4)
 
 
-def fill(axes: Axes, region: BaseGeometry, **style: object) -> None:
+def fill(axes: Axes, region: BaseGeometry, **style: object) -> Artist:
     rings = shapely.get_rings(polygons(Space(region).region))  # oriented, so that holes stay open
     loops = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
-    axes.add_artist(PathPatch(Path.make_compound_path(*loops), **style))  # add_patch is slow
+    patch = PathPatch(Path.make_compound_path(*loops), **style)
+    return axes.add_artist(patch)  # add_patch is slow
 
 
 def draw_posts(
@@ -178,9 +182,35 @@ def draw_posts(
 ) -> list[Artist]:
     """Draw posts with their capture discs. With `gaps`, they are posts that nobody holds."""
     style, posts = _GAP if gaps else _POST, posts.reshape(-1, 2)
-    discs = [Circle((x, y), scenario.capture_radius, zorder=4, **style) for x, y in posts.tolist()]
-    centres = axes.plot(*posts.T, "x" if gaps else "+", color="black", ms=5, zorder=5)
-    return [*map(axes.add_patch, discs), *centres]
+    radius, free = scenario.capture_radius, scenario.terrain.free
+    if scenario.has_lidars:  # a post then holds only what it sees
+        discs = [fill(axes, free.in_sight(post, radius), zorder=4, **style) for post in posts]
+    else:
+        discs = [axes.add_patch(Circle((x, y), radius, zorder=4, **style)) for x, y in posts]
+    return [*discs, *axes.plot(*posts.T, "x" if gaps else "+", color="black", ms=5, zorder=5)]
+
+
+def draw_unseen(axes: Axes, unseen: BaseGeometry | UnseenMap) -> Artist:
+    """Shade where no lidar would show an intruder."""
+    if isinstance(unseen, UnseenMap):
+        origin, size, squares = unseen
+        ends = origin + size * np.argwhere(np.diff(squares, axis=1, prepend=False, append=False))
+        (x, bottom), (_, top) = ends[::2].T, ends[1::2].T
+        unseen = shapely.union_all(shapely.box(x, bottom, x + 1.001 * size, top))
+    return fill(axes, unseen, zorder=2.5, **_UNSEEN)
+
+
+def draw_things(axes: Axes, things: Iterable[shapely.Polygon]) -> None:
+    """Draw the things that are not on the map."""
+    for thing in things:
+        fill(axes, thing, zorder=4, **_THING)
+
+
+def lidar_legend(scenario: Scenario, *, things: bool = False) -> list[Artist]:
+    return [
+        *[Patch(label="unseen", **_UNSEEN)] * scenario.has_lidars,
+        *[Patch(label="not on the map", **_THING)] * things,
+    ]
 
 
 def draw_lines(axes: Axes, lines: Iterable[Line]) -> list[Artist]:

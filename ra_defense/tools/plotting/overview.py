@@ -18,8 +18,10 @@ from ra_defense.tools.plotting.arena import (
     close_view,
     draw_lines,
     draw_posts,
+    draw_unseen,
     finish,
     legend_below,
+    lidar_legend,
     outline_view,
     pairing_line,
     posts_legend,
@@ -53,11 +55,13 @@ def overview(strategies: Strategies) -> Figure:
         axes = figure.add_subplot(panels[divmod(index, columns)])
         painter.draw(axes, attacker, view)
         _draw_teamwork(axes, analysis, attacker.name)
+        if analysis.coverage:
+            draw_unseen(axes, analysis.coverage.out_of_sight)
         if close and index == 0:
             outline_view(axes, close)
     edges = _draw_graph(figure.add_subplot(panels[:, -1]), analysis)
     posts = posts_legend(posts=bool(analysis.posts), lines=bool(analysis.lines))
-    handles = [*arena_legend(scenario), *painter.legend(), *posts, *edges]
+    handles = [*arena_legend(scenario), *painter.legend(), *posts, *lidar_legend(scenario), *edges]
     legend_below(figure, handles, min(columns + 2, 5))
     partial = f" (the first {MOST_SLICES} attackers)" * (len(scenario.attackers) > MOST_SLICES)
     return finish(figure, scenario, partial)

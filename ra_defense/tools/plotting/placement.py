@@ -16,9 +16,11 @@ from ra_defense.tools.plotting.arena import (
     draw_arena,
     draw_posts,
     draw_robot,
+    draw_unseen,
     fill,
     finish,
     legend_below,
+    lidar_legend,
     outline_view,
     posts_legend,
 )
@@ -61,7 +63,7 @@ def _figure(scenario: Scenario, placement: Placement | None, title: str) -> Figu
     legend = arena_legend(scenario)
     if placement:
         posts = posts_legend(posts=True, gaps=bool(len(placement.gaps)))
-        legend += [Patch(label="sealed", **_SEALED), *posts]
+        legend += [Patch(label="sealed", **_SEALED), *posts, *lidar_legend(scenario)]
     legend_below(figure, legend, 4)
     return finish(figure, scenario, f": {title}")
 
@@ -71,6 +73,9 @@ def _draw(axes: Axes, scenario: Scenario, placement: Placement | None) -> None:
         fill(axes, placement.seal.inside, **_SEALED)
         draw_posts(axes, scenario, placement.posts[list(placement.manned)])
         draw_posts(axes, scenario, placement.gaps, gaps=True)
+        if placement.coverage:
+            inside = placement.seal.inside.buffer(scenario.possible_attackers[-1].radius)
+            draw_unseen(axes, placement.coverage.out_of_sight.difference(inside))
     for row, attacker in enumerate(scenario.attackers):
         draw_robot(axes, scenario, row, np.array(attacker.start))
     for defender in scenario.defenders:
