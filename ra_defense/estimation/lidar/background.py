@@ -10,21 +10,22 @@ import math
 import numpy as np
 
 from ra_defense.estimation.lidar.beams import NOISE_SIGMAS, Beams, Met
-from ra_defense.estimation.lidar.clusters import segments
+from ra_defense.estimation.lidar.clusters import Moved, segments
 from ra_defense.estimation.lidar.view import eroded
 from ra_defense.geometry.grid import Grid
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, Integers
+from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.jit import DenseIndices32, Indices, Matrix, Out, Vector, helper, kernel
 
 _CELL, _MOST_CELLS = 0.1, 1_000_000
 
 # A cell's columns: in how many scans it was empty since its last return, the last scan in which it
-# was, and the first and the last scan with a return of furniture in it.
-_EMPTY, _VIEWED, _FIRST_HIT, _LAST_HIT = range(4)
-_TO_BE_EMPTY, _TO_BE_VACATED, _RECENT = 2, 3, 25  # scans
+# was, the first and the last scan with a return of furniture in it, and the scan until which an
+# intruder that was near it is expected there.
+_EMPTY, _VIEWED, _FIRST_HIT, _LAST_HIT, _EXPECTED = range(5)
+_TO_BE_EMPTY, _TO_BE_VACATED, _RECENT, _TO_EXPECT = 2, 3, 25, 4  # scans
 _MOST_VACATED = 32
-_FURNITURE, _UNSEEN, _NEW = range(3)
+_FURNITURE, _UNSEEN, _LIKELY_NEW, _NEW = range(4)
 _SCAN_TIME = 0.15  # seconds
 
 _Frame = tuple[float, float, float, int, int]
@@ -44,7 +45,7 @@ class Background:
     def __init__(self, scenario: Scenario, speed: float, radius: float, noise: float) -> None:
         grid = grid_for(scenario, radius)
         self._frame = *grid.origin, grid.cell, *grid.shape
-        self._cells = np.zeros((math.prod(grid.shape), 4), np.int32)
+        self._cells = np.zeros((math.prod(grid.shape), 5), np.int32)
         self._speed, self._radius, self._noise = speed, radius, noise
         self._scans = 0
 
@@ -53,8 +54,8 @@ class Background:
         if self._scans:
             self._cells[:], self._scans = 0, 0
 
-    def moved(self, beams: Beams, free: Floats, surely_new: Flags) -> list[Integers]:
-        """Take a scan with these free ranges. Returns the segments of what has moved.
+    def moved(self, beams: Beams, free: Floats, surely_new: Flags) -> Moved:
+        """Take a scan with these free ranges. Returns what has moved.
 
         `surely_new` are the beams that are known in another way to end in a place that was empty.
         """
@@ -63,11 +64,11 @@ class Background:
         self._note_empty(beams, free)
         (things,) = np.nonzero(beams.met == Met.THING)
         states = np.full(len(beams.met), _FURNITURE)
-        _look_up(*grid, beams.points, things, states)
-        states[surely_new & (beams.met == Met.THING)] = _NEW
+        _look_up(*grid, beams.points, things, self._scans, states)
+        states[surely_new] = _NEW
         # What is flush with a wall, like a radiator, may seem to come and go.
         stands_out = beams.off_wall > beams.tolerance + NOISE_SIGMAS * self._noise
-        is_new, is_moving = (states == _NEW) & stands_out, np.zeros(len(states), bool)
+        is_new, is_moving = (states >= _LIKELY_NEW) & stands_out, np.zeros(len(states), bool)
         found = [
             segment
             for segment in segments(beams, np.flatnonzero(states), self._radius, self._noise)
@@ -77,9 +78,10 @@ class Background:
             is_moving[segment] = True
             if len(segment) > 1:
                 x, y = beams.points[segment].mean(axis=0).tolist()
-                _open_up(*grid, x, y, self._radius + self._speed * _SCAN_TIME, self._scans)
+                reach = self._radius + self._speed * _SCAN_TIME
+                _expect(*grid, x, y, reach, self._scans, self._scans)
         _note_furniture(*grid, beams.points, things[~is_moving[things]], self._scans)
-        return found
+        return Moved(found, states == _NEW)
 
     def _note_empty(self, beams: Beams, free: Floats) -> None:
         """Count the cells that are surely empty, and find where furniture has just left some.
@@ -94,7 +96,7 @@ class Background:
         count = _sweep(*grid, pose.x, pose.y, angles, sure, self._scans, vacated)
         away = 2 * self._radius + widths.min() + self._speed * _TO_BE_VACATED * _SCAN_TIME
         for x, y, since in vacated[:count].tolist():
-            _open_up(*grid, x, y, away, int(since))
+            _expect(*grid, x, y, away, int(since), self._scans)
 
 
 @helper
@@ -103,6 +105,12 @@ def _cell_at(frame: _Frame, x: float, y: float) -> int:
     left, bottom, size, columns, rows = frame
     column = min(max(int((x - left) / size), 0), columns - 1)
     return column * rows + min(max(int((y - bottom) / size), 0), rows - 1)
+
+
+@helper
+def _was_free(cells: DenseIndices32, cell: int, scan: int) -> bool:
+    """Whether a cell was seen empty, or an intruder is expected in it."""
+    return bool(cells[cell, _EMPTY] >= _TO_BE_EMPTY or cells[cell, _EXPECTED] >= scan)
 
 
 @kernel
@@ -142,12 +150,20 @@ def _sweep(
 
 @kernel
 def _look_up(
-    frame: _Frame, cells: DenseIndices32, points: Matrix, beams: Indices, states: Out[Indices]
+    frame: _Frame,
+    cells: DenseIndices32,
+    points: Matrix,
+    beams: Indices,
+    scan: int,
+    states: Out[Indices],
 ) -> None:
-    """Fill in whether each return is beside furniture, or else in a cell that was seen empty."""
+    """Fill in whether each return is beside furniture, or else in a cell that was free."""
     for beam in beams:
         x, y = points[beam, 0], points[beam, 1]
-        states[beam] = _NEW if cells[_cell_at(frame, x, y), _EMPTY] >= _TO_BE_EMPTY else _UNSEEN
+        cell = _cell_at(frame, x, y)
+        states[beam] = _LIKELY_NEW if _was_free(cells, cell, scan) else _UNSEEN
+        if cells[cell, _EMPTY] >= _TO_BE_EMPTY:
+            states[beam] = _NEW
         for i in range(-1, 2):
             for j in range(-1, 2):
                 if cells[_cell_at(frame, x + i * frame[2], y + j * frame[2]), _FIRST_HIT]:
@@ -161,20 +177,25 @@ def _note_furniture(
     """Furniture never spreads into a cell that was seen empty, or a slow intruder could."""
     for beam in beams:
         cell = _cell_at(frame, points[beam, 0], points[beam, 1])
-        if cells[cell, _FIRST_HIT] or cells[cell, _EMPTY] < _TO_BE_EMPTY:
+        if cells[cell, _FIRST_HIT] or not _was_free(cells, cell, scan):
             cells[cell, _FIRST_HIT] = cells[cell, _FIRST_HIT] or scan
             cells[cell, _EMPTY], cells[cell, _LAST_HIT] = 0, scan
 
 
 @kernel
-def _open_up(
-    frame: _Frame, cells: Out[DenseIndices32], x: float, y: float, radius: float, since: int
+def _expect(
+    frame: _Frame,
+    cells: Out[DenseIndices32],
+    x: float,
+    y: float,
+    radius: float,
+    since: int,
+    scan: int,
 ) -> None:
-    """Take the cells round a place as seen empty, but for those that had furniture by some scan."""
+    """Expect an intruder round a place, but not in the cells that had furniture by some scan."""
     span = int(radius / frame[2]) + 1
     for i in range(-span, span + 1):
         for j in range(-span, span + 1):
             cell = _cell_at(frame, x + i * frame[2], y + j * frame[2])
             if i * i + j * j <= span * span and not 0 < cells[cell, _FIRST_HIT] <= since:
-                cells[cell, _FIRST_HIT] = 0
-                cells[cell, _EMPTY] = max(cells[cell, _EMPTY], _TO_BE_EMPTY)
+                cells[cell, _FIRST_HIT], cells[cell, _EXPECTED] = 0, scan + _TO_EXPECT

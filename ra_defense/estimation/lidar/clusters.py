@@ -9,13 +9,20 @@ import numpy as np
 
 from ra_defense.estimation.lidar.beams import Beams
 from ra_defense.estimation.tracking.track import Detection
-from ra_defense.util.arrays import Integers, length
+from ra_defense.util.arrays import Flags, Integers, length
 
 _LEG = 0.25  # metres; what is wider is a whole body
 _STRIDE = 0.35  # metres by which a walker's legs can be further apart than the body is wide
 _THINNEST = 0.07  # metres; a return that is narrower is dust or the leg of a chair
 _CENTRE_ERROR = 0.3  # radii, for a body that is seen whole
 _MOST_PARTS = 64
+
+
+class Moved(NamedTuple):
+    """The `segments` of beams that meet what has moved, and the beams of which that `is_sure`."""
+
+    segments: list[Integers]
+    is_sure: Flags
 
 
 class _Part(NamedTuple):
@@ -25,6 +32,7 @@ class _Part(NamedTuple):
     width: float
     beams: int
     is_whole: bool
+    is_sure: bool
 
 
 def segments(beams: Beams, chosen: Integers, radius: float, noise: float) -> list[Integers]:
@@ -38,27 +46,35 @@ def segments(beams: Beams, chosen: Integers, radius: float, noise: float) -> lis
     return np.split(np.roll(chosen, -first), breaks[1:] - first)
 
 
-def detections_of(beams: Beams, found: Sequence[Integers], radius: float) -> list[Detection]:
-    """A detection for each body among these segments. Two legs make one, and a row several."""
-    parts = [part for segment in found for part in _parts(beams, segment, radius)][:_MOST_PARTS]
+def detections_of(beams: Beams, moved: Moved, radius: float, doubt: float) -> list[Detection]:
+    """A detection for each body that has moved. Two legs make one, and a row several.
+
+    One that may yet be furniture has `doubt` added to its error, so that it is never a capture.
+    """
+    parts = [
+        part
+        for segment in moved.segments
+        for part in _parts(beams, segment, radius, is_sure=moved.is_sure[segment].sum() > 1)
+    ][:_MOST_PARTS]
     while pair := _of_one_body(parts, radius):
         one, other = pair
         parts = [part for part in parts if part is not one and part is not other]
         centre = (one.centre + other.centre) / 2
         if one.is_whole != other.is_whole:
             centre = (one if one.is_whole else other).centre
-        parts.append(_Part(centre, one.width + other.width, one.beams + other.beams, True))
+        width, count = one.width + other.width, one.beams + other.beams
+        parts.append(_Part(centre, width, count, True, one.is_sure or other.is_sure))
     origin, detections = complex(beams.pose.x, beams.pose.y), []
-    for centre, width, count, is_whole in parts:
+    for centre, width, count, is_whole, is_sure in parts:
         if count > 1 and width >= min(_THINNEST, radius):
             error = beams.pose.turn * abs(centre - origin)
-            error += radius * (_CENTRE_ERROR if is_whole else 1.0)
+            error += radius * (_CENTRE_ERROR if is_whole else 1.0) + (0.0 if is_sure else doubt)
             x, y = round(centre.real, 3), round(centre.imag, 3)
             detections.append(Detection(x, y, "", round(error, 3)))
     return detections
 
 
-def _parts(beams: Beams, segment: Integers, radius: float) -> list[_Part]:
+def _parts(beams: Beams, segment: Integers, radius: float, *, is_sure: bool) -> list[_Part]:
     origin, points = complex(beams.pose.x, beams.pose.y), beams.points[segment] @ [1, 1j]
     spacing = abs(points[0] - origin) * beams.sweep.step
     width = float(abs(points[-1] - points[0]) + spacing)
@@ -70,7 +86,7 @@ def _parts(beams: Beams, segment: Integers, radius: float) -> list[_Part]:
         front = complex(piece.mean()) - origin
         # Evenly spread beams meet a disc at π/4 of its radius before its centre, on average.
         centre = origin + front * (1 + math.pi / 8 * width / max(abs(front), 1e-9))
-        parts.append(_Part(centre, width, len(piece), is_whole))
+        parts.append(_Part(centre, width, len(piece), is_whole, is_sure))
     return parts
 
 

@@ -175,7 +175,7 @@ class ScanReader:
         is_nearer, is_new = self._standstill.changes(beams, free)
         moved = self._background.moved(beams, free, is_new)
         furniture = (beams.met == Met.THING) & ~is_nearer
-        for segment in moved:
+        for segment in moved.segments:
             furniture[segment] = False
         within = scenario.capture_radius + math.hypot(*self._lidar.offset[:2])
         self._things.update(beams, free)
@@ -184,8 +184,9 @@ class ScanReader:
         tracks = tracks[poses.fresh(now)[scenario.slot_rows]]
         gaps = length(standing[:, None] - tracks).min(axis=1, initial=np.inf)
         self.unmapped = standing[gaps > radius + UNMAPPED_SPACING]
+        found = detections_of(beams, moved, radius, scenario.capture_radius)
         return ScanReport(
-            tuple(detections_of(beams, moved, radius)) if scenario.unlisted else (),
+            tuple(found) if scenario.unlisted else (),
             # A dead lidar in a wide hall would look the same as an empty hall.
             view_of(beams, free, radius) if (~np.isnan(beams.sweep.ranges)).any() else None,
             shadows_of(beams, free, furniture, within),

@@ -1,46 +1,58 @@
-"""What has changed in a lidar's view since its robot came to a standstill.
+"""What has changed in a lidar's view since its robot came to stand where it is.
 
-The background's cells have to allow for the error of two poses, so somebody who steps out from
-behind a pillar is new to them only a stride later. A guard stands still, and each of its beams can
-simply be compared with what that beam met before.
+The background's cells are coarse, so somebody who steps out from behind a pillar is new to them
+only a stride later. A guard stays in one place, and each of its returns can simply be compared with
+the range that it first had in that direction.
 """
 
 import math
 
 import numpy as np
 
-from ra_defense.estimation.lidar.beams import Beams, Met
-from ra_defense.estimation.lidar.matching import ScanPose
+from ra_defense.estimation.lidar.beams import NOISE_SIGMAS, Beams, Met
 from ra_defense.estimation.lidar.view import eroded
-from ra_defense.util.arrays import Flags, Floats
+from ra_defense.util.arrays import Flags, Floats, length
 
 _SCANS = 3  # that the reference is made of
+_LEEWAY = 0.12  # metres, within which a robot counts as standing, however it turns
 
 
 class Standstill:
-    """The reference ranges of a lidar that stands still. They start afresh whenever it moves."""
+    """The reference ranges of a lidar that stays in one place. They start afresh when it leaves."""
 
     def __init__(self, noise: float) -> None:
-        self._noise = noise
+        self._margin = NOISE_SIGMAS * noise
         self.forget()
 
     def forget(self) -> None:
-        self._pose, self._scans = ScanPose(*[math.nan] * 5), 0
+        self._origin, self._first_angle, self._scans = (math.nan, math.nan), 0.0, 0
         self._least: Floats = np.empty(0)
         self._clear = self._least
 
     def changes(self, beams: Beams, free: Floats) -> tuple[Flags, Flags]:
-        """Take a scan with these free ranges. Returns the beams that end sooner than they used to,
-        and those of them that do so by more than the pose's error can explain.
+        """Take a scan with these free ranges. Returns the beams that meet a thing where the
+        reference was free, and those of them that the pose's error cannot explain.
         """
-        pose, ranges, first = beams.pose, beams.sweep.ranges, self._pose
-        has_stayed = math.dist(pose[:2], first[:2]) <= pose.shift and len(free) == len(self._least)
-        if not (has_stayed and abs(math.remainder(pose[2] - first[2], math.tau)) <= pose.turn):
-            self._pose, self._least, self._scans = pose, free, 0
-        if self._scans == _SCANS:
-            return ranges < self._least - 3 * self._noise, ranges < self._clear
-        self._least, self._scans = np.minimum(self._least, free), self._scans + 1
-        if self._scans == _SCANS:
-            widths = (pose.error_at(self._least) + 3 * self._noise) * (beams.met != Met.UNKNOWN)
-            self._clear = eroded(self._least, widths, beams.sweep.step)
-        return (nothing := np.zeros(len(free), bool)), nothing
+        pose, step, count = beams.pose, beams.sweep.step, len(free)
+        first_angle = pose.heading + beams.sweep.angles.item(0)
+        if not (math.dist(pose[:2], self._origin) <= _LEEWAY and count == len(self._least)):
+            self._origin, self._first_angle = pose[:2], first_angle
+            self._least, self._scans = free, 0
+        is_nearer, is_new = np.zeros((2, count), bool)
+        if self._scans < _SCANS:
+            turned = round((first_angle - self._first_angle) / step)
+            self._least, self._scans = (
+                np.minimum(self._least, np.roll(free, turned)),
+                self._scans + 1,
+            )
+            if self._scans == _SCANS:
+                is_known = np.roll(beams.met != Met.UNKNOWN, turned)
+                widths = (pose.error_at(self._least) + self._margin) * is_known
+                self._clear = eroded(self._least, widths, step)
+        elif (things := np.flatnonzero(beams.met == Met.THING)).size:
+            offsets = beams.points[things] - self._origin
+            angles, ranges = np.arctan2(*offsets.T[::-1]) - self._first_angle, length(offsets)
+            beam = np.rint(angles / step).astype(int) % count
+            is_nearer[things] = ranges < self._least[beam] - self._margin
+            is_new[things] = ranges < self._clear[beam]
+        return is_nearer, is_new

@@ -26,6 +26,7 @@ class Sight:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        self._overhang = worst_intruder(scenario)[1] / 2  # a centre so far in a shadow still shows
         needs_lidar = bool(scenario.intruders and not scenario.tracker)
         self.can_guard: Flags = np.array(
             [bool(d.lidar or not needs_lidar) for d in scenario.defenders]
@@ -55,7 +56,8 @@ class Sight:
             hidden = shapely.union_all(
                 [self._polygon(row, post.place, shadow) for shadow in shadows]
             )
-            answer = way.surroundings.sealed_by(disc.difference(hidden)) is not None
+            seen = disc.difference(hidden).buffer(self._overhang, quad_segs=2).intersection(disc)
+            answer = way.surroundings.sealed_by(seen) is not None
             self._checked[row] = self._now, post, shadows, answer
         return answer
 

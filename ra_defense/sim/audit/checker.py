@@ -89,7 +89,7 @@ class GuaranteeChecker:
         plan = tick.plan
         self._now += self._scenario.period
         self._recent.append(tick.poses)
-        if met := len(plan.yielded) + len(plan.muddled):
+        if met := len(plan.yielded) + len(plan.muddled) + 2 * self._lidars.mix_ups(tick):
             is_over = plan.phase is Phase.OVER
             self.tally["withdrawn"] |= plan.stopped < self._stopped and not (tick.faults or is_over)
             self._stopped -= met
@@ -250,6 +250,9 @@ class GuaranteeChecker:
         if self._scenario.has_lidars and plan.sealed:  # `_arrivals` minds those out of view
             previous -= len(before.covered.difference(plan.in_play, plan.captured, plan.reached))
         if not tick.faults:
+            if before.sealed and self._lidars.is_jostled(tick):
+                self.tally["withdrawn"] |= stopped < previous
+                return None
             fell = f"captured plus guaranteed fell from {previous} to {stopped}"
             return fell if stopped < previous else None
         self.tally["faulty"] = 1
@@ -273,6 +276,8 @@ class GuaranteeChecker:
             if not (is_misled or self._true_seal.is_shut(tick.poses[guards, :2])):
                 return "the target was said to be sealed, with a way open,"
         elif before.sealed and not (tick.faults or plan.covered - before.covered):
+            if self._lidars.is_jostled(tick):
+                return None
             return f"the seal was given up: {plan.why_open}," * (plan.phase is Phase.RUNNING)
         return None
 

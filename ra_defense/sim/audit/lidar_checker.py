@@ -9,6 +9,9 @@ from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.audit.true_seal import TrueSeal
 from ra_defense.sim.game import Tick
+from ra_defense.util.arrays import length
+
+_APART = 1.0  # metres between two people, for a lidar to be sure which legs are whose
 
 
 class LidarChecker:
@@ -28,6 +31,27 @@ class LidarChecker:
         cause = self._touches(tick) or self._unseen_arrivals(tick)
         self._before = tick.plan
         return cause
+
+    def mix_ups(self, tick: Tick) -> int:
+        """How many captives have just been said to move on, because somebody else came too near.
+
+        The guarantee assumes that nobody does. Call this before `check`.
+        """
+        if not (before := self._before):
+            return 0
+        rows, places = self._scenario.rows, tick.poses[: self._count, :2]
+        return sum(
+            name not in before.captured
+            or np.count_nonzero(length(places - before.tracks.get(name, np.nan)) < _APART)
+            > np.isfinite(places[rows[name], 0])
+            for name in set(tick.plan.moved_on).difference(before.moved_on)
+        )
+
+    def is_jostled(self, tick: Tick) -> bool:
+        """Whether an intruder's body or leg can be touching a defender, and so cover its lidar."""
+        theirs, ours = np.split(tick.poses[:, :2], [self._count])
+        near = self._radii + 2 * self._scenario.attackers[-1].radius
+        return self._scenario.has_lidars and bool((length(ours[:, None] - theirs) < near).any())
 
     def _touches(self, tick: Tick) -> str | None:
         """Check that no defender with a lidar touches an unmapped thing."""
