@@ -7,6 +7,7 @@ import pytest
 
 from ra_defense.planning.plan import Plan
 from ra_defense.sim.game import Result
+from support.lidars import night_watch
 from support.processes import ros_arguments
 from support.scenarios import UTM, moved, robot, two_doors, watched_room
 
@@ -69,3 +70,11 @@ def test_a_spectator_that_comes_late_misses_nothing(start, slow):
     game.until(lambda: game.plans[-1]["phase"] == "over", within=6)  # so it could have missed all
     first, *_, last = map(json.loads, output.getvalue().splitlines())
     assert (first["time"], last["captured"]) == (0, ["a1"])
+
+
+def test_lidars_alone_find_the_simulators_intruders(start, write):
+    near = {"entrances": [{"box": [4.5, 4.8, 5, 6.2]}, {"box": [4.5, 1, 5, 2]}], "period": 0.1}
+    game = start(write(**night_watch(time_limit=6, **near)))
+    result = result_of(game)
+    assert result.captured and not result.reached
+    assert all(plan["unseen_can_reach"] is False for plan in game.plans[5:-1])

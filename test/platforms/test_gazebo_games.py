@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -9,10 +10,11 @@ import shapely
 import yaml
 
 import ra_defense as ra
-from ra_defense.platforms.wiring import Platform, on_platform
+from ra_defense.platforms.wiring import Platform, on_platform, with_opponents
 from ra_defense.scenario.intruders import with_stand_ins
 from ra_defense.scenario.loading import find_scenario
 from support.gazebo import version
+from support.lidars import guard, night_watch
 from support.scenarios import robot
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
@@ -48,9 +50,9 @@ def in_gazebo(scheduler, tmp_path):
     """Make a connected `GazeboField` for a scenario file, and by default for its own world."""
     with contextlib.ExitStack() as stack:
 
-        def make(file, world=None):
+        def make(file, world=None, edit=None):
             world = on_platform(world or ra.load_scenario(file), Platform.GAZEBO)
-            field = GazeboField(scheduler, file, world, tmp_path)
+            field = GazeboField(scheduler, file, world, tmp_path, edit)
             return stack.enter_context(contextlib.closing(field)).connect(), world
 
         yield make
@@ -163,4 +165,46 @@ def test_intruders_that_only_a_tracker_reports(in_gazebo, judge, tmp_path):
     field.until(lambda: not field.plans[-1]["in_play"], within=20)
     field.run(0.5)
     assert field.plans[-1]["captured"] == ["track1", "track2"]
+    judge(field, world, field.plans[first:])
+
+
+BOX = """<model name="box"><static>true</static><pose>8.3 1.45 0.25 0 0 0</pose><link name="box">
+  <collision name="box"><geometry><box><size>0.4 0.4 0.5</size></box></geometry></collision>
+  <visual name="box"><geometry><box><size>0.4 0.4 0.5</size></box></geometry></visual>
+</link></model>"""
+
+
+@pytest.mark.long
+def test_lidars_alone_drive_round_a_box_and_capture_silent_intruders(in_gazebo, judge, write):
+    """No ROS topic carries the intruders' poses to a node: the test drives them itself."""
+    team = [guard("d1", 9.3, 1.45, 3.14), guard("d2", 7.3, 5.55, 3.14)]
+    file = write(**night_watch(defenders=team, intruders={"speed": 1.0, "radius": 0.175}))
+    field, played = in_gazebo(file, edit=lambda world: world.append(ElementTree.fromstring(BOX)))
+    world = with_opponents(played)
+    count = len(world.attackers)
+    drives = [field.node.create_publisher(Twist, a.cmd_topic, 1) for a in world.attackers]
+    intruders, moving = AttackerTeam(world, None, ra.Policy.SHORTEST, 0), np.zeros(count, bool)
+
+    def intrude():
+        poses = field.gazebo.poses()
+        for row, pose in enumerate(poses[:count]):
+            moving[row] &= min(math.dist(pose[:2], d[:2]) for d in poses[count:]) > 0.85
+        for drive, command in zip(drives, intruders.commands(0, poses, moving), strict=True):
+            twist = Twist()
+            twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
+            drive.publish(twist)
+
+    field.node.create_timer(world.period, intrude)
+    start_defense(field, world, platform="gazebo")
+    field.until(lambda: field.plans[-1]["unseen_can_reach"] is False, within=30)
+    for attacker in world.attackers:
+        assert not field.node.count_subscribers(attacker.pose_topic)
+    assert not field.plans[-1]["tracks"]
+    path = shapely.LineString(np.array(field.track)[:, count, :2])
+    assert 0.175 < path.distance(shapely.box(8.1, 1.25, 8.5, 1.65)) < 0.6
+
+    first, moving[:] = len(field.plans) - 1, True
+    field.until(lambda: len(field.plans[-1]["captured"]) == count, within=20)
+    field.run(1)
+    assert all(plan["sealed"] and not plan["unseen_can_reach"] for plan in field.plans[first:])
     judge(field, world, field.plans[first:])

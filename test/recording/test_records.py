@@ -9,6 +9,7 @@ import threading
 import time
 
 import pytest
+import shapely
 from mcap.reader import make_reader
 from mcap.writer import Writer
 from PIL import Image
@@ -296,3 +297,15 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch, capsys):
     monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
     status, _, error = run(capsys, "explain", "game.mcap")
     assert (status, "pip install '.[record]'" in error) == (2, True)
+
+
+def test_a_night_with_lidars_replays_without_its_scans(lidar_world, tmp_path):
+    world = lidar_world({"record": tmp_path / "night.mcap"}).settle()
+    world.walk((3, 5.5), (8, 5.5), legs=True)
+    world.holes.append(shapely.box(6.9, 3.1, 7.3, 3.9))
+    world.until(lambda: world.plan.captured)
+    world.defense.close()
+    result = replay(tmp_path / "night.mcap", world.scenario, ra.Strategies)
+    assert (result.difference, result.compared > 3) == ("", True)
+    told = [event.text for event in read_timeline(tmp_path / "night.mcap").events]
+    assert any(text.startswith("the map is wrong") for text in told)

@@ -198,11 +198,28 @@ def test_a_model_gives_defaults_that_keys_override(write):
     assert (defender.speed, defender.turn_rate, defender.radius) == (0.2, 2.635, 0.1)
 
 
+def with_lidar(**keys):
+    return {"defenders": [robot("d1", 0, 0, lidar=keys)]}
+
+
+def test_a_lidar_has_defaults(write):
+    lidar = load_scenario(write(**with_lidar())).defender().lidar
+    assert (lidar.topic, lidar.range, lidar.offset) == ("d1/scan", 6, (0, 0, 0))
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
         ({"attackers": None}, "missing key 'attackers', or else 'tracker'"),
         ({"tracker": {"topic": "seen"}}, "missing key 'speed'"),
+        ({"intruders": {"speed": 1, "radius": 0.1}}, "no defender has a `lidar`"),
+        (with_lidar() | {"intruders": {"speed": 1}}, "missing key 'radius'"),
+        (with_lidar() | {"heading_error": 2}, "in radians"),
+        (with_lidar(range=0.01), "must reach as far as capture_radius"),
+        (with_lidar(offset=[40, 0, 0]), "is it in metres"),
+        (with_lidar(topic="d1/pose"), "used twice"),
+        (with_lidar(rnage=5), "did you mean 'range'"),
+        ({"attackers": [robot("a1", -0.8, 0, lidar={})]}, "only defenders have a lidar"),
         ({"tracker": {"topic": "d1/pose", "speed": 1}}, "used twice"),
         (
             {"tracker": {"topic": "seen", "speed": 1}, "attackers": [robot("track2", 0, 0)]},

@@ -20,9 +20,11 @@ import pytest
 
 from ra_defense import InputError
 from ra_defense.platforms.gazebo import bridge_config, gazebo_command, gazebo_environment, world_sdf
+from ra_defense.platforms.wiring import with_opponents
 from support.processes import TIMEOUT
 
 _CLIENT = Path(__file__).with_name("gz_client.py")
+_SCAN_DUE = 0.0999  # seconds after the one before
 _ECHO = """<plugin filename="gz-sim-triggered-publisher-system"
     name="gz::sim::systems::TriggeredPublisher">
   <input type="gz.msgs.Empty" topic="{0}"/>
@@ -66,6 +68,10 @@ def fields(message):
     )
 
 
+def _seconds(stamp):
+    return int(fields(stamp)["sec"]) + 1e-9 * fields(stamp)["nsec"]
+
+
 class Gazebo:
     """The generated world of a scenario, in a Gazebo of its own.
 
@@ -80,7 +86,8 @@ class Gazebo:
         self.routes, self.heard = bridge_config(scenario, namespace), {}
         self.environment = os.environ | gazebo_environment(command)
         self._topics = {route["ros_topic_name"]: route["gz_topic_name"] for route in self.routes}
-        self._robots = {robot.name: robot for robot in scenario.robots}
+        self._robots = {robot.name: robot for robot in with_opponents(scenario).robots}
+        self._lidars = [self._topics[d.lidar.topic] for d in scenario.defenders if d.lidar]
         sdf = ElementTree.fromstring(world_sdf(scenario, namespace))
         world = sdf.find("world")
         if edit:
@@ -92,6 +99,9 @@ class Gazebo:
         with self._log.open("w") as log:
             options = {"env": self.environment, "stderr": log}
             server = [*command, "-s", "-v", "2", "-z", "1e5", file]  # -z: no wait between steps
+            if self._lidars:  # rendered by Mesa, with no display and no GPU
+                server[-1:-1] = "--headless-rendering", "--seed", "1"
+                options["env"] = self.environment | {"LIBGL_ALWAYS_SOFTWARE": "1"}
             self._server = psutil.Popen(server, stdout=log, **options)
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             self._client = psutil.Popen([python, _CLIENT], **pipes, **options)
@@ -112,6 +122,14 @@ class Gazebo:
 
     def exchange(self, messages, duration=0.0):
         """Send messages, by Gazebo topic, and then let so many seconds pass."""
+        self._ask(messages, duration)
+        deadline = time.monotonic() + TIMEOUT
+        while self._awaits_a_scan():
+            assert time.monotonic() < deadline, self.output()
+            time.sleep(0.002)
+            self._ask({}, 0.0)
+
+    def _ask(self, messages, duration):
         order = {"messages": messages, "steps": round(duration / self.step_size)}
         print(json.dumps(order), file=self._client.stdin, flush=True)
         deadline = time.monotonic() + TIMEOUT
@@ -119,7 +137,13 @@ class Gazebo:
             assert self._server.poll() is None and time.monotonic() < deadline, self.output()
         answer = self._client.stdout.readline()
         assert answer, self.output()
-        self.heard = json.loads(answer)
+        self.heard = self.heard | json.loads(answer)
+
+    def _awaits_a_scan(self):
+        """Whether a scan is due. They are rendered in a thread of their own, after their step."""
+        scans = filter(None, map(self.heard.get, self._lidars))
+        now = self.heard.get(self.routes[0]["gz_topic_name"], {}).get("sim")
+        return any(_seconds(now) - _seconds(s["header"].get("stamp")) > _SCAN_DUE for s in scans)
 
     def run(self, duration, commands):
         """Send robots their (forward, left, turn), by name, and let so many seconds pass.

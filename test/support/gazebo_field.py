@@ -16,6 +16,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 
 from support.gazebo import Gazebo, end, fields, twist
 from support.stepped import SteppedField
@@ -29,11 +30,11 @@ class GazeboField(SteppedField):
     track: the true poses of all the world's robots, at each step.
     """
 
-    def __init__(self, scheduler, file, world, folder):
+    def __init__(self, scheduler, file, world, folder, edit=None):
         self._stack, self.track = contextlib.ExitStack(), []
         self._folder, self._program = folder, installed_bridge()
         super().__init__(scheduler, file, robots=False, step=0.01)
-        self.gazebo = Gazebo(world, folder, self.namespace, bridged=bool(self._program))
+        self.gazebo = Gazebo(world, folder, self.namespace, edit=edit, bridged=bool(self._program))
         self._stack.callback(self.gazebo.close)
 
     def connect(self):
@@ -93,6 +94,15 @@ def _odometry(message):
     return made
 
 
+def _scan(message):
+    figures = ("angleMin", "angleMax", "angleStep", "rangeMin", "rangeMax")
+    names = ("angle_min", "angle_max", "angle_increment", "range_min", "range_max")
+    made = LaserScan(**{n: float(message[f]) for n, f in zip(names, figures, strict=True)})
+    made.header.stamp = _time(message["header"].get("stamp"))
+    made.ranges.extend(map(float, message["ranges"]))
+    return made
+
+
 def _twist(message):
     return twist(message.linear.x, message.linear.y, message.angular.z)
 
@@ -100,6 +110,7 @@ def _twist(message):
 _CONVERSIONS = {
     ("GZ_TO_ROS", "gz.msgs.Clock", Clock): _clock,
     ("GZ_TO_ROS", "gz.msgs.Odometry", Odometry): _odometry,
+    ("GZ_TO_ROS", "gz.msgs.LaserScan", LaserScan): _scan,
     ("ROS_TO_GZ", "gz.msgs.Twist", Twist): _twist,
 }
 
@@ -204,4 +215,4 @@ def _in_ros(route, message):
 
 def _gist(message):
     """What tells a message from the one before it."""
-    return message.header.stamp if isinstance(message, Odometry) else message
+    return message.header.stamp if isinstance(message, Odometry | LaserScan) else message

@@ -2,7 +2,7 @@
 
 Its first line of input is JSON with the world's name, and the type of each topic to `hear` and to
 `send` on. Each later line has `messages` to send, by topic, and a number of `steps` to follow them.
-The answer to each is one line, with the latest message on every topic heard.
+The answer to each is one line, with the latest message on every topic that has a new one.
 
 The world must echo /hello and /ping (see gazebo.py). Gazebo reads one client's messages in order,
 so once it has echoed a ping it has every command that was sent before.
@@ -33,7 +33,7 @@ def library(name):
 
 def message_type(name):
     name = name.removeprefix("gz.msgs.")
-    module = re.sub(r"(?<=.)([A-Z])", r"_\1", name).lower()
+    module = re.sub(r"(?<=.)([A-Z])", r"_\1", name).lower().replace("laser_scan", "laserscan")
     return getattr(importlib.import_module(f"{library('msgs').__name__}.{module}_pb2"), name)
 
 
@@ -96,14 +96,15 @@ class Client:
 
 
 def main():
-    client = Client(**json.loads(sys.stdin.readline()))
+    client, told = Client(**json.loads(sys.stdin.readline())), {}
     for order in map(json.loads, sys.stdin):
         for topic, fields in order["messages"].items():
             client.send(topic, fields)
         if order["steps"]:
             client.step(order["steps"])
-        heard = {t: json_format.MessageToDict(m) for t, m in client.heard.copy().items()}
-        print(json.dumps(heard), flush=True)
+        before, told = told, client.heard.copy()
+        new = {t: json_format.MessageToDict(m) for t, m in told.items() if m is not before.get(t)}
+        print(json.dumps(new), flush=True)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def guard(name, x, y, heading=0.0, **keys):
 
 
 def segments_of(geometry):
-    rings = shapely.get_rings(shapely.get_parts(geometry))
+    rings = shapely.get_rings(shapely.get_parts(np.array(geometry, object)))
     points = [shapely.get_coordinates(ring) for ring in rings]
     return np.concatenate([np.empty((0, 2, 2)), *(np.stack([p[:-1], p[1:]], 1) for p in points)])
 
@@ -43,6 +43,25 @@ def cast(segments, origin, angles, limit=math.inf):
         along = (start.conj() * rays).imag / (rays.conj() * span).imag
     hits = (ranges >= 0) & (along >= 0) & (along <= 1)
     return np.where(hits, ranges, np.inf).min(axis=1, initial=np.inf)
+
+
+def cast_in_cells(grid, origin, angles, limit):
+    """The range of each ray to an occupancy map's first cell that is not free, to a centimetre."""
+    x, y, yaw = grid.origin
+    ranges = np.arange(0.005, limit, 0.01, np.float32)
+    start = np.complex64((complex(*origin) - complex(x, y)) * np.exp(-1j * yaw) / grid.resolution)
+    rays = (np.exp(1j * (angles - yaw)) / grid.resolution).astype(np.complex64)
+    found, left = np.full(len(angles), np.inf), np.arange(len(angles))
+    for part in np.array_split(ranges, 8):
+        points = start + rays[left, None] * part
+        rows, columns = (
+            axis.astype(np.int32).clip(0, size - 1)
+            for axis, size in zip((points.imag, points.real), grid.free.shape, strict=True)
+        )
+        is_free = grid.free[rows, columns]
+        ends = ~is_free.all(axis=1)
+        found[left[ends]], left = part[is_free[ends].argmin(axis=1)], left[~ends]
+    return found
 
 
 @dataclass(eq=False)
@@ -77,6 +96,7 @@ class World:
     """Defenders that obey with the scenario's inertia, and whose poses are late and wrong in full.
 
     things: shapes that are not on the map.
+    grid:   an occupancy map, whose own cells the beams then meet in place of the scenario's walls.
     holes:  shapes that are free, whatever the map says.
     spoil:  by defender, a function that is given each scan and returns what is sent, or None.
     holds:  whether a walker stops within a defender's reach.
@@ -92,6 +112,7 @@ class World:
     holds: bool = True
     tracked: object = lambda _: False
     record: object = None
+    grid: object = None
     things: list = field(default_factory=list)
     holes: list = field(default_factory=list)
     walkers: list = field(default_factory=list)
@@ -208,10 +229,7 @@ class World:
         )
         key = tuple(poses[row]), *self.things, None, *self.holes
         if self._static.get(row, (None,))[0] != key:
-            self._static[row] = (
-                key,
-                cast(self._segments(), (origin.real, origin.imag), angles, most),
-            )
+            self._static[row] = key, self._ranges((origin.real, origin.imag), angles, most)
         ranges = self._static[row][1].copy()
         others = [
             (*p[:2], r.radius)
@@ -229,6 +247,12 @@ class World:
         return SimpleNamespace(
             angle_min=-math.pi, angle_increment=step, range_min=0.1, range_max=most, ranges=ranges
         )
+
+    def _ranges(self, origin, angles, most):
+        if not self.grid:
+            return cast(self._segments(), origin, angles, most)
+        walls = cast_in_cells(self.grid, origin, angles, most)
+        return np.minimum(walls, cast(segments_of(self.things), origin, angles, most))
 
     def _segments(self):
         if self._walls[0] != (key := (*self.things, None, *self.holes)):

@@ -165,3 +165,13 @@ def test_a_real_map(tmp_path):
     for game in (path, with_attackers_elsewhere(path, 20)):
         scenario = ra.load_scenario(game).with_options(grid=21)
         assert ra.analyze(ra.Strategies(scenario)).max_reaching == 0
+
+
+def test_with_lidars_it_guards_against_people_whom_nothing_else_shows(hall, tmp_path, capsys):
+    assert init(hall, path := tmp_path / "lab.yaml", "--target", -2.5, -0.5, "--lidar") == 0
+    assert "the intruders are people" in capsys.readouterr().out
+    scenario = ra.load_scenario(path)
+    assert (scenario.attackers, scenario.tracker, scenario.intruders.speed) == ((), None, 1.4)
+    assert all(defender.lidar for defender in scenario.defenders)
+    result = ra.simulate(ra.Strategies(scenario.with_options(grid=13)), "hide")
+    assert result.captured and not result.reached

@@ -27,7 +27,7 @@ class Standstill:
     def forget(self) -> None:
         self._origin, self._first_angle, self._scans = (math.nan, math.nan), 0.0, 0
         self._least: Floats = np.empty(0)
-        self._clear = self._least
+        self._clear: Floats = self._least
 
     def changes(self, beams: Beams, free: Floats) -> tuple[Flags, Flags]:
         """Take a scan with these free ranges. Returns the beams that meet a thing where the
