@@ -35,13 +35,9 @@ def loaded(path: Path, document: dict) -> ra.Strategies:
     return ra.Strategies(ra.load_scenario(path))
 
 
-def hospital(**changes: object) -> dict:
+def hospital() -> dict:
     document = hospital_night() | {"tracker": None, "intruders": {"speed": 1.4, "radius": 0.175}}
-    return (
-        document
-        | {"defenders": [d | {"lidar": {"range": 8}} for d in document["defenders"]]}
-        | changes
-    )
+    return document | {"defenders": [d | {"lidar": {"range": 8}} for d in document["defenders"]]}
 
 
 def on_a_slam_map(path: Path, name: str, seed: int) -> dict:
@@ -59,7 +55,7 @@ def sites(folder: Path, seed: int) -> Iterator[tuple[str, ra.Strategies, object]
     """Each site's name, its game, and its occupancy map if it has one."""
     path = folder / "site.yaml"
     yield "night_watch", loaded(path, night_watch(period=0.1)), None
-    yield "hospital", loaded(path, hospital(period=0.1)), read_map(public_map("hospital"))
+    yield "hospital", loaded(path, hospital()), read_map(public_map("hospital"))
     for name in ("lab", "fetch_office"):
         yield name, loaded(path, on_a_slam_map(path, name, seed)), read_map(public_map(name))
 
@@ -123,7 +119,8 @@ def sighting(folder: Path, seed: int, _minutes: float) -> None:
                 world.run(0.6)
         late = sum(delay > 0.5 + 1e-9 for delay in delays)
         print(
-            f"{name}: 100 people, tracked after {np.median(delays):.2f} s as a rule and {max(delays):.2f} s at most; {late} took over 0.5 s",
+            f"{name}: 100 people, tracked after {np.median(delays):.2f} s as a rule "
+            f"and {max(delays):.2f} s at most; {late} took over 0.5 s",
             flush=True,
         )
 
@@ -139,7 +136,8 @@ def holes(folder: Path, seed: int, _minutes: float) -> None:
         noticed.append(world.until(lambda w=world: not w.plan.sealed))
         shut.append(world.until(lambda w=world: w.plan.sealed))
     print(
-        f"20 doors: unsealed within {max(noticed):.2f} s; shut by the spare after {min(shut):.0f} to {max(shut):.0f} s"
+        f"20 doors: unsealed within {max(noticed):.2f} s; "
+        f"shut by the spare after {min(shut):.0f} to {max(shut):.0f} s"
     )
 
 

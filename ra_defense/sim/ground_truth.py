@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 from ra_defense.defense import Defense, Step
+from ra_defense.estimation.lidar.clusters import LEAST_SPACING
 from ra_defense.estimation.lidar.scans import Scan
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.planning.attacker_states import AttackerStates
@@ -109,17 +110,23 @@ class GroundTruth:
         """Stop each intruder that a guard captures while the planner cannot see it.
 
         The seal's guarantee is about where attackers truly are. One that is in view is left to the
-        planner to call captured, which is later, and so the harder test.
+        planner to call captured, which is later, and so the harder test. A lidar has no clear view
+        of somebody in a crowd.
         """
         scenario, count = self._intruders.scenario, len(self._names)
         guards = [count + row for row, a in enumerate(plan.assignments) if a.docks]
         places, centres = poses[:count, None, :2], poses[guards, :2]
         is_near = length(places - centres) <= scenario.capture_radius - 2 * scenario.pose_error
+        unseen = np.array(
+            [n not in plan.tracks or n in plan.faults or n in plan.late for n in self._names]
+        )
         if scenario.has_lidars and is_near.any():
             is_near &= scenario.terrain.free.sees(places, centres)
-        is_in_reach = is_near.any(axis=1)
-        unseen = [n not in plan.tracks or n in plan.faults or n in plan.late for n in self._names]
-        is_intruder = np.arange(count) >= self._intruders.rows.start
+            unseen |= (length(places - poses[:count, :2]) < LEAST_SPACING).sum(axis=1) > 1
+        is_in_reach, is_intruder = (
+            is_near.any(axis=1),
+            np.arange(count) >= self._intruders.rows.start,
+        )
         self.halted = is_in_reach & (self.halted | is_intruder & unseen) & ~self._moving_on
 
     def _detect(

@@ -80,14 +80,13 @@ def test_a_guarantee_pays_for_the_detour_round_a_thing(write):
         "capture_radius": 0.8,
         "period": 0.1,
         "grid": 13,
-        "attackers": [robot("a1", 1, 3, speed=0.6, radius=0.15)],
+        "attackers": [robot("a1", 1, 3, speed=0.8, radius=0.15)],
         "defenders": [robot("d1", 9.5, 3, speed=0.8, radius=0.15, lidar={})],
     }
     strategies = ra.Strategies(ra.load_scenario(write(**race)))
     bounds = []
     for things in ([], [shapely.box(8.5, 2.9, 8.6, 3.1)], [shapely.box(8.5, 0.6, 8.6, 5.4)]):
         world = World(strategies, things=things)
-        world.bodies.step = lambda _: []  # everybody stays at the start
-        world.run(0.6)
+        world.run(0.5)
         bounds.append(world.plan.max_reaching)
     assert bounds == [0, 0, 1]

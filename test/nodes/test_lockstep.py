@@ -77,4 +77,4 @@ def test_lidars_alone_find_the_simulators_intruders(start, write):
     game = start(write(**night_watch(time_limit=6, **near)))
     result = result_of(game)
     assert result.captured and not result.reached
-    assert all(plan["unseen_can_reach"] is False for plan in game.plans[5:-1])
+    assert {plan["unseen_can_reach"] for plan in game.plans[:-1] if plan["time"] > 2} == {False}

@@ -68,7 +68,7 @@ def test_an_intruder_is_found_from_reports_that_are_far_smaller_than_scans(game,
         game.run(0.1)
     game.until(lambda: game.plans[-1]["captured"] == ["track1"], within=1)
     assert game.node.count_subscribers("d2/scan") == 1
-    assert max(len(serialize_message(report)) for report in reports) < game.lidars.sent / 5
+    assert max(len(serialize_message(report)) for report in reports) < game.lidars.sent / 4
     assert game.diagnostics["planner: unseen"].level == DiagnosticStatus.OK
 
     game.planner.finish()

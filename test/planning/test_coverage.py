@@ -22,14 +22,14 @@ def test_a_lidar_in_the_open_sees_its_disc(write):
 
 def test_a_post_holds_nothing_behind_a_wall(write):
     """One disc spans both doors, but the pier between them is too deep to see round."""
-    walls = [7, 0, 7.2, 2.4], [6, 3.1, 8.2, 3.3], [7, 4, 7.2, 7]
-    room = {"obstacles": [{"box": box} for box in walls], "capture_radius": 1.2}
+    walls = [7, 0, 7.2, 2.2], [5, 3.15, 9, 3.25], [7, 3.85, 7.2, 7]
+    room = {"obstacles": [{"box": box} for box in walls], "capture_radius": 1.5}
     room["target"] = [{"box": [11, 0.5, 11.8, 6.5]}]
     tracker = {"topic": "tracker", "speed": 1.2, "radius": 0.175}
-    blind = {"defenders": [guard("d1", 9, 3, lidar=None)], "intruders": None, "tracker": tracker}
+    blind = {"defenders": [guard("d1", 10, 3, lidar=None)], "intruders": None, "tracker": tracker}
     needed = [
         ra.place(ra.load_scenario(write(**night_watch(**room, **changes)))).defenders_needed
-        for changes in (blind, {})
+        for changes in (blind, {"defenders": [guard("d1", 10, 3)]})
     ]
     assert needed == [1, 2]
 

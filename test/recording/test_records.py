@@ -307,5 +307,5 @@ def test_a_night_with_lidars_replays_without_its_scans(lidar_world, tmp_path):
     world.defense.close()
     result = replay(tmp_path / "night.mcap", world.scenario, ra.Strategies)
     assert (result.difference, result.compared > 3) == ("", True)
-    told = [event.text for event in read_timeline(tmp_path / "night.mcap").events]
+    told = [event.text for _, event in read_timeline(tmp_path / "night.mcap").events]
     assert any(text.startswith("the map is wrong") for text in told)

@@ -51,14 +51,15 @@ def cast_in_cells(grid, origin, angles, limit):
     ranges = np.arange(0.005, limit, 0.01, np.float32)
     start = np.complex64((complex(*origin) - complex(x, y)) * np.exp(-1j * yaw) / grid.resolution)
     rays = (np.exp(1j * (angles - yaw)) / grid.resolution).astype(np.complex64)
+    free = np.pad(grid.free, 1)
     found, left = np.full(len(angles), np.inf), np.arange(len(angles))
     for part in np.array_split(ranges, 8):
         points = start + rays[left, None] * part
         rows, columns = (
-            axis.astype(np.int32).clip(0, size - 1)
-            for axis, size in zip((points.imag, points.real), grid.free.shape, strict=True)
+            (axis + 1).astype(np.int32).clip(0, size - 1)
+            for axis, size in zip((points.imag, points.real), free.shape, strict=True)
         )
-        is_free = grid.free[rows, columns]
+        is_free = free[rows, columns]
         ends = ~is_free.all(axis=1)
         found[left[ends]], left = part[is_free[ends].argmin(axis=1)], left[~ends]
     return found

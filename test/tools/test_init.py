@@ -168,7 +168,8 @@ def test_a_real_map(tmp_path):
 
 
 def test_with_lidars_it_guards_against_people_whom_nothing_else_shows(hall, tmp_path, capsys):
-    assert init(hall, path := tmp_path / "lab.yaml", "--target", -2.5, -0.5, "--lidar") == 0
+    path = tmp_path / "lab.yaml"
+    assert init(hall, path, "--target", -2.5, -0.5, "--lidar") == 0
     assert "the intruders are people" in capsys.readouterr().out
     scenario = ra.load_scenario(path)
     assert (scenario.attackers, scenario.tracker, scenario.intruders.speed) == ((), None, 1.4)

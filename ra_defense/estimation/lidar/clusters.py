@@ -11,6 +11,9 @@ from ra_defense.estimation.lidar.beams import Beams
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.util.arrays import Flags, Integers, length
 
+LEAST_SPACING = 1.0
+"""The metres between two people at which a lidar is sure which legs are whose."""
+
 _LEG = 0.25  # metres; what is wider is a whole body
 _STRIDE = 0.35  # metres by which a walker's legs can be further apart than the body is wide
 _THINNEST = 0.07  # metres; a return that is narrower is dust or the leg of a chair

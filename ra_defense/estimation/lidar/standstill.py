@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from ra_defense.estimation.lidar.beams import NOISE_SIGMAS, Beams, Met
-from ra_defense.estimation.lidar.view import eroded
 from ra_defense.util.arrays import Flags, Floats, length
 
 _SCANS = 3  # that the reference is made of
@@ -27,7 +26,6 @@ class Standstill:
     def forget(self) -> None:
         self._origin, self._first_angle, self._scans = (math.nan, math.nan), 0.0, 0
         self._least: Floats = np.empty(0)
-        self._clear: Floats = self._least
 
     def changes(self, beams: Beams, free: Floats) -> tuple[Flags, Flags]:
         """Take a scan with these free ranges. Returns the beams that meet a thing where the
@@ -45,14 +43,13 @@ class Standstill:
                 np.minimum(self._least, np.roll(free, turned)),
                 self._scans + 1,
             )
-            if self._scans == _SCANS:
-                is_known = np.roll(beams.met != Met.UNKNOWN, turned)
-                widths = (pose.error_at(self._least) + self._margin) * is_known
-                self._clear = eroded(self._least, widths, step)
         elif (things := np.flatnonzero(beams.met == Met.THING)).size:
             offsets = beams.points[things] - self._origin
             angles, ranges = np.arctan2(*offsets.T[::-1]) - self._first_angle, length(offsets)
-            beam = np.rint(angles / step).astype(int) % count
-            is_nearer[things] = ranges < self._least[beam] - self._margin
-            is_new[things] = ranges < self._clear[beam]
+            beam, errors = np.rint(angles / step).astype(int), pose.error_at(ranges)
+            spans = np.ceil(np.arctan2(errors, ranges) / step)[:, None]
+            aside = np.arange(-spans.max(), spans.max() + 1).clip(-spans, spans).astype(int)
+            around = self._least[(beam[:, None] + aside) % count].min(axis=1)
+            is_nearer[things] = ranges + self._margin < self._least[beam % count]
+            is_new[things] = ranges + self._margin + errors < around
         return is_nearer, is_new

@@ -109,9 +109,8 @@ class Reidentification:
             return False
         if old.is_out:
             settling = old.anchor is None and old.last_seen < old.out_at + SETTLING_TIME
-            return (
-                settling
-                and distance <= max_speed * SETTLING_TIME
-                and not self._is_in_target(new.place)
-            )
+            # A lidar may first see a newcomer close by, which must not read as an arrival.
+            way = old.place if new.error else new.place, new.place
+            is_near = distance <= max_speed * SETTLING_TIME
+            return settling and is_near and not self.passes_target(*way)
         return gap <= SEARCH_TIME

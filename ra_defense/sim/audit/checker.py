@@ -247,7 +247,7 @@ class GuaranteeChecker:
         running = plan.phase is Phase.RUNNING
         stopped = plan.stopped if running else len(plan.captured + plan.in_play)
         previous, self._stopped = self._stopped, plan.stopped
-        if self._scenario.has_lidars and plan.sealed:  # `_arrivals` minds those out of view
+        if self._scenario.has_lidars and before.sealed:  # `_arrivals` minds those out of view
             previous -= len(before.covered.difference(plan.in_play, plan.captured, plan.reached))
         if not tick.faults:
             if before.sealed and self._lidars.is_jostled(tick):

@@ -5,13 +5,12 @@ from collections import Counter
 import numpy as np
 import shapely
 
+from ra_defense.estimation.lidar.clusters import LEAST_SPACING
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.audit.true_seal import TrueSeal
 from ra_defense.sim.game import Tick
 from ra_defense.util.arrays import length
-
-_APART = 1.0  # metres between two people, for a lidar to be sure which legs are whose
 
 
 class LidarChecker:
@@ -42,7 +41,7 @@ class LidarChecker:
         rows, places = self._scenario.rows, tick.poses[: self._count, :2]
         return sum(
             name not in before.captured
-            or np.count_nonzero(length(places - before.tracks.get(name, np.nan)) < _APART)
+            or np.count_nonzero(length(places - before.tracks.get(name, np.nan)) < LEAST_SPACING)
             > np.isfinite(places[rows[name], 0])
             for name in set(tick.plan.moved_on).difference(before.moved_on)
         )
