@@ -1,10 +1,10 @@
 """What each beam of a scan has met, by comparison with the map and the known robots."""
 
 import math
-from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ra_defense.estimation.lidar.matching import ScanPose
 from ra_defense.estimation.lidar.scans import Sweep
@@ -18,8 +18,8 @@ _LEAST_DEPTH = 0.25  # metres behind a wall, at which a beam has passed through 
 _STRAY, _STRAY_SHARE = 3, 0.1  # of a silent run's beams, that may have missed a wall
 
 
-class Met(IntEnum):
-    """What a beam has met.
+class Met:
+    """What a beam has met. These are plain numbers, since numpy is slow to compare with an enum.
 
     UNKNOWN: it says nothing.
     NOTHING: it is free for the whole trusted range.
@@ -76,7 +76,7 @@ def explained(
     tolerance, off_wall = slack + pose.error_at(np.fmin(ranges, sweep.reach)), np.empty(count)
     _distances(terrain.free.walls, points, 2 * tolerance, off_wall)
     is_off = has_return & (off_wall > tolerance)
-    is_lone = ~(np.roll(is_off, 1) | np.roll(is_off, -1)) & (off_wall < 2 * tolerance)
+    is_lone = ~np.logical_or(*beside(is_off)) & (off_wall < 2 * tolerance)
     met = np.where(has_return, np.where(is_off & ~is_lone, Met.THING, Met.WALL), Met.UNKNOWN)
     met[(ranges == np.inf) | _is_free(sweep, walled)] = Met.NOTHING
     if len(robots) and (things := np.flatnonzero(met == Met.THING)).size:
@@ -86,9 +86,15 @@ def explained(
     return Beams(sweep, pose, met, expected, walled, through, points, tolerance, off_wall)
 
 
+def beside(values: NDArray[Any], by: int = 1) -> tuple[NDArray[Any], NDArray[Any]]:
+    """For each beam, the value of the one so many before it and of the one so many after."""
+    ring = np.concatenate([values[-by:], values, values[:by]])
+    return ring[: -2 * by], ring[2 * by :]
+
+
 def runs_of(flags: Flags) -> Integers:
     """For each beam that is flagged, the number of its run of neighbors, from 1; else 0."""
-    numbers = (flags & ~np.roll(flags, 1)).cumsum()
+    numbers = (flags & ~beside(flags)[0]).cumsum()
     numbers[numbers == 0] = max(numbers[-1], 1)  # the first run may continue the last
     return np.asarray(numbers * flags)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.estimation.lidar.beams import Beams
+from ra_defense.estimation.lidar.beams import Beams, beside
 from ra_defense.estimation.tracking.track import Detection
 from ra_defense.util.arrays import Flags, Integers, length
 
@@ -43,7 +43,7 @@ def segments(beams: Beams, chosen: Integers, radius: float, noise: float) -> lis
     if not chosen.size:
         return []
     points, spacing = beams.points[chosen], beams.sweep.ranges[chosen] * beams.sweep.step
-    gaps = length(points - np.roll(points, 1, axis=0))
+    gaps = length(points - beside(points)[0])
     (breaks,) = np.nonzero(gaps > np.maximum(0.75 * radius + 2 * noise, 2.5 * spacing))
     first = breaks[0] if breaks.size else gaps.argmax()
     return np.split(np.roll(chosen, -first), breaks[1:] - first)

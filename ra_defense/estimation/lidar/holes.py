@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ra_defense.estimation.lidar.beams import Beams, Met, runs_of
+from ra_defense.estimation.lidar.beams import Beams, Met, beside, runs_of
 from ra_defense.util.arrays import Flags, Floats, length
 
 _TO_OPEN, _TO_CLOSE = 3, 5  # scans in a row
@@ -127,7 +127,7 @@ class HoleFinder:
         passes = beams.through | self._silent_at_walls(beams)
         if np.count_nonzero(passes) < _FEWEST_BEAMS:
             return
-        is_between = np.roll(passes, 1) & np.roll(passes, -1) & beams.walled
+        is_between = np.logical_and(*beside(passes)) & beams.walled
         runs = runs_of(passes | is_between)
         start = int(runs.argmin())
         for number in np.flatnonzero(np.bincount(runs)[1:] >= _FEWEST_BEAMS).tolist():
@@ -161,7 +161,7 @@ class HoleFinder:
         if np.count_nonzero(silent) < _FEWEST_SILENT:
             return np.zeros(len(silent), bool)
         ranges = beams.expected.clip(max=sweep.reach)
-        slope = np.abs(np.roll(ranges, 2) - np.roll(ranges, -2)) / (4 * sweep.step)
+        slope = np.abs(np.subtract(*beside(ranges, 2))) / (4 * sweep.step)
         return np.asarray(
             silent & (ranges < _SILENT_RANGE * sweep.reach) & (slope < _GRAZING * ranges)
         )

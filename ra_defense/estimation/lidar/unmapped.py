@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ra_defense.estimation.lidar.beams import Beams, Met
+from ra_defense.estimation.lidar.beams import Beams, Met, beside
 from ra_defense.scenario.separation import UNMAPPED_SPACING
 from ra_defense.util.arrays import NO_POINTS, Floats, length
 
@@ -34,11 +34,8 @@ class UnmappedThings:
         points = np.vstack([self.points, new])
         _, square = np.unique(np.floor(points / UNMAPPED_SPACING) @ [1, 1j], return_inverse=True)
         old, fresh, count = square[: len(self.points)], square[len(self.points) :], square.max() + 1
-        hits, scans, places = (
-            np.bincount(fresh, minlength=count),
-            np.zeros(count),
-            np.empty((count, 2)),
-        )
+        hits = np.bincount(fresh, minlength=count)
+        scans, places = np.zeros(count), np.empty((count, 2))
         scans[old], places[old] = self._scans, self.points
         is_hit = hits > 0
         sums = np.column_stack([np.bincount(fresh, axis, count) for axis in new.T])
@@ -49,7 +46,7 @@ class UnmappedThings:
         distances = length(offsets)
         angles = np.arctan2(offsets[:, 1], offsets[:, 0]) - beams.pose.heading
         beam = np.rint((angles - beams.sweep.angles[0]) / beams.sweep.step).astype(int)
-        passing = np.minimum.reduce([free[(beam + aside) % len(free)] for aside in (-1, 0, 1)])
+        passing = np.minimum(np.minimum(*beside(free)), free)[beam % len(free)]
         is_gone = (passing > distances + beams.pose.error_at(distances)) | (scans < _TO_STAND)
         (kept,) = np.nonzero(is_hit | ~is_gone)
         kept = np.sort(kept[distances[kept].argsort()[:_MOST_POINTS]])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.estimation.lidar.beams import Beams, Met, runs_of
+from ra_defense.estimation.lidar.beams import Beams, Met, beside, runs_of
 from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.jit import Out, Vector, kernel
 
@@ -48,11 +48,8 @@ def free_ranges(beams: Beams, radius: float) -> Floats:
     if is_unknown.any():
         runs = runs_of(is_unknown)
         free[is_unknown] = np.inf
-        beside, ends = (
-            np.minimum(np.roll(free, 1), np.roll(free, -1)),
-            np.full(runs.max() + 1, np.inf),
-        )
-        np.minimum.at(ends, runs[is_unknown], beside[is_unknown])
+        ends = np.full(runs.max() + 1, np.inf)
+        np.minimum.at(ends, runs[is_unknown], np.minimum(*beside(free))[is_unknown])
         free[is_unknown] = ends[runs[is_unknown]]
         gaps += is_unknown * np.bincount(runs)[runs]
     return np.asarray(np.minimum(free, radius / (gaps * sweep.step)))
