@@ -2,8 +2,8 @@
 
 python docs/figures.py [NAME...]
 
-`value`, `matching`, `table`, `cordon` and `relief` show the package's own results. The rest are
-sketches.
+`value`, `matching`, `table`, `cordon`, `relief` and `unseen` show the package's own results. The
+rest are sketches.
 """
 
 import sys
@@ -25,6 +25,9 @@ from shapely.plotting import patch_from_polygon
 
 import ra_defense as ra
 from ra_defense.sim.dynamics import Bodies
+from ra_defense.sim.game import play
+from ra_defense.sim.intruders import IntruderSchedule
+from ra_defense.tools.plotting import arena
 from ra_defense.util.palette import ATTACKER, DEFENDER, DOUBT, OUT, POST, TARGET, WALL, rgba
 
 Point = Sequence[float]
@@ -516,6 +519,24 @@ def relief() -> Figure:
                 )
             if colour == DEFENDER:
                 disc(axes, poses[row, :2], scenario.capture_radius, colour)
+    return figure
+
+
+@picture
+def unseen() -> Figure:
+    strategies = ra.Strategies(ra.load_scenario("night_watch"))
+    game = IntruderSchedule(strategies.scenario, 3).scenario
+    tick = next(
+        t for t in play(strategies.scenario, strategies, ra.Policy.HIDE, 3) if t.plan.time > 4.6
+    )
+    figure, axes = panels(1, 5.2)
+    arena.draw_arena(axes, game)
+    arena.draw_things(axes, tick.things)
+    assert tick.unseen
+    arena.draw_unseen(axes, tick.unseen)
+    for row in np.flatnonzero(np.isfinite(tick.poses[:, 0])):
+        arena.draw_robot(axes, game, row, tick.poses[row])
+    arena.legend_below(figure, arena.arena_legend(game) + arena.lidar_legend(game, things=True), 6)
     return figure
 
 

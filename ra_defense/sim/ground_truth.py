@@ -31,6 +31,7 @@ TIME_TO_NAME, MESSAGES_TO_NAME = 0.1, 7
 """How long an intruder can be in plain view before the plan has to know of it."""
 
 _LIDAR_DELAY, _LIDAR_ERROR = 0.4, 0.1  # seconds and metres, between a track and its intruder
+_HIDDEN_FOR_GOOD = 3.0  # seconds
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -50,6 +51,7 @@ class GroundTruth:
         self._names = [attacker.name for attacker in intruders.scenario.attackers]
         self.out: Flags = np.zeros(len(self._names), bool)
         self.halted: Flags = np.zeros(len(self._names), bool)
+        self._halted_at = np.full(len(self._names), np.inf)
         self.misreport = ""
         self.tracker = SimulatedTracker(intruders, tracker.type, seed) if tracker else None
         self._labels = TrackLabels(intruders)
@@ -98,13 +100,23 @@ class GroundTruth:
         if self._states:
             plan = self._with_true_arrivals(plan, self._states, now, poses)
         self.out = np.array([name in plan.captured or name in plan.reached for name in self._names])
-        return Step(commands, plan._replace(phase=Phase.OVER) if every(self.out) else plan)
+        return Step(commands, self._ended(now, plan))
 
     def mark_moving_on(self, row: int) -> None:
         """Note that this attacker no longer stops when it is captured."""
         if self._states and not self._moving_on[row]:
             self._states.release(row, arrived=False)
         self._moving_on[row] = True
+
+    def _ended(self, now: float, plan: Plan) -> Plan:
+        """The plan, over if nobody is left in play. Some may stand where a captive hides them."""
+        self._halted_at = np.where(self.halted, np.minimum(self._halted_at, now), np.inf)
+        is_hidden = (now - self._halted_at > _HIDDEN_FOR_GOOD) & ~self.out
+        if not every(self.out | is_hidden & self._intruders.scenario.has_lidars):
+            return plan
+        hidden = tuple(compress(self._names, is_hidden))
+        in_play = tuple(name for name in plan.in_play if name not in hidden)
+        return plan._replace(phase=Phase.OVER, in_play=in_play, captured=plan.captured + hidden)
 
     def _halt_unseen(self, plan: Plan, poses: Floats) -> None:
         """Stop each intruder that a guard captures while the planner cannot see it.
