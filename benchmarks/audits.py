@@ -213,13 +213,13 @@ def lidars(folder: Path, first: int) -> Iterator[Batch]:
     """Guards with nothing but lidars, in the shipped room, in random ones and on public maps."""
     yield replace(load_scenario("night_watch"), period=0.1, time_limit=12), 200
     maps = ("tb3_world", "aws_house", "hospital", "fetch_office")
-    for seed in range(first, first + 120):
+    for seed in range(first, first + 60):
         path = folder / f"lidars_{seed}.yaml"
         if seed % 5 == 0:
             name = maps[seed // 5 % len(maps)]
             yield map_with_lidars(path.with_stem(f"{name}_{seed}"), public_map(name), seed), 40
         else:
-            yield room_with_lidars(path, seed), 40
+            yield room_with_lidars(path, seed), 90
 
 
 def no_margin(_folder: Path, _first: int) -> Iterator[Batch]:

@@ -201,3 +201,30 @@ def test_a_hole_withdraws_the_guarantee_against_a_listed_attacker(lidar_world):
     world.holes.append(DOOR)
     assert world.until(lambda: world.plan.max_reaching) <= 1
     assert "beams pass through the map's wall" in world.plan.causes["a1"]
+
+
+def test_furniture_stays_put_where_no_wall_corrects_a_pose_that_jumps(lidar_world):
+    hall = {"arena": {"box": [-20, -20, 30, 30]}, "obstacles": None, "period": 0.1}
+    things = [shapely.box(x, y, x + 0.6, y + 0.6) for x, y in ((5, 3), (9, 7), (14, 1), (10, 0))]
+    world = lidar_world(
+        {"things": things, "jitter": False}, defenders=[guard("d1", 10.6, 3)], **hall
+    )
+    for _ in range(8):
+        world.run(2, lambda: not (world.plan.tracks or world.plan.unknown))
+        world.redraw_errors()
+    world.walk((7, -1), (9, 1))
+    assert world.until(lambda: world.plan.tracks) <= 0.5
+
+
+def test_a_spare_that_looks_round_the_corner_clears_the_unseen(lidar_world):
+    world = lidar_world(defenders=[*TWO, guard("d3", 8.6, 6.4, 0)], period=0.1)
+    world.defense.release("d3")
+    world.settle()
+    world.spoil = dict.fromkeys(("d1", "d2"), lambda _: None)
+    world.run(9)
+    world.spoil = {}
+    world.run(3, lambda: world.plan.unseen_can_reach)
+    world.pose("d3")[:2] = 11.2, 5.6
+    world.run(1)
+    world.defense.recall("d3")
+    world.until(world.is_quiet, 10)

@@ -167,16 +167,17 @@ class World:
         self.run(1, self.is_quiet)
         return self
 
+    def redraw_errors(self):
+        scenario, count = self.scenario, len(self.scenario.robots)
+        angles, signs = self.rng.uniform(0, math.tau, count), self.rng.choice([-1, 1], count)
+        shifts = scenario.pose_error * np.column_stack([np.cos(angles), np.sin(angles)])
+        self._errors = np.column_stack([shifts, scenario.heading_error * signs])
+
     def step(self):
         scenario, true = self.scenario, self.bodies.pose.copy()
         self._sent.append(true)
         if self.jitter or self._errors is None:
-            angles, signs = (
-                self.rng.uniform(0, math.tau, len(true)),
-                self.rng.choice([-1, 1], len(true)),
-            )
-            shifts = scenario.pose_error * np.column_stack([np.cos(angles), np.sin(angles)])
-            self._errors = np.column_stack([shifts, scenario.heading_error * signs])
+            self.redraw_errors()
         measured = self._sent[0] + self._errors
         poses = {
             r.name: measured[at] + self.offsets.get(r.name, 0)

@@ -27,6 +27,7 @@ _TO_BE_EMPTY, _TO_BE_VACATED, _RECENT, _TO_EXPECT = 2, 3, 25, 4  # scans
 _MOST_VACATED = 32
 _FURNITURE, _UNSEEN, _LIKELY_NEW, _NEW = range(4)
 _SCAN_TIME = 0.15  # seconds
+_LEAST_TURN = 0.02  # radians
 
 _Frame = tuple[float, float, float, int, int]
 """A grid's x and y, the size of a cell, and the numbers of its columns and rows."""
@@ -47,6 +48,7 @@ class Background:
         self._frame = *grid.origin, grid.cell, *grid.shape
         self._cells = np.zeros((math.prod(grid.shape), 5), np.int32)
         self._speed, self._radius, self._noise = speed, radius, noise
+        self._most_turn = 2 * scenario.heading_error + _LEAST_TURN  # to note where furniture is
         self._scans = 0
 
     def forget(self) -> None:
@@ -64,7 +66,8 @@ class Background:
         self._note_empty(beams, free)
         (things,) = np.nonzero(beams.met == Met.THING)
         states = np.full(len(beams.met), _FURNITURE)
-        _look_up(*grid, beams.points, things, self._scans, states)
+        pose = beams.pose
+        _look_up(*grid, (pose.x, pose.y, pose.turn), beams.points, things, self._scans, states)
         states[surely_new] = _NEW
         # What is flush with a wall, like a radiator, may seem to come and go.
         stands_out = beams.off_wall > beams.tolerance + NOISE_SIGMAS * self._noise
@@ -80,7 +83,8 @@ class Background:
                 x, y = beams.points[segment].mean(axis=0).tolist()
                 reach = self._radius + self._speed * _SCAN_TIME
                 _expect(*grid, x, y, reach, self._scans, self._scans)
-        _note_furniture(*grid, beams.points, things[~is_moving[things]], self._scans)
+        if pose.turn <= self._most_turn:
+            _note_furniture(*grid, beams.points, things[~is_moving[things]], self._scans)
         return Moved(found, states == _NEW)
 
     def _note_empty(self, beams: Beams, free: Floats) -> None:
@@ -152,18 +156,26 @@ def _sweep(
 def _look_up(
     frame: _Frame,
     cells: DenseIndices32,
+    lidar: tuple[float, float, float],
     points: Matrix,
     beams: Indices,
     scan: int,
     states: Out[Indices],
 ) -> None:
-    """Fill in whether each return is beside furniture, or else in a cell that was free."""
+    """Fill in whether each return is beside furniture, or else in a place that was free.
+
+    `lidar` has its x, y and heading error. All the cells that the return can truly be in count.
+    """
     for beam in beams:
         x, y = points[beam, 0], points[beam, 1]
-        cell = _cell_at(frame, x, y)
-        states[beam] = _LIKELY_NEW if _was_free(cells, cell, scan) else _UNSEEN
-        if cells[cell, _EMPTY] >= _TO_BE_EMPTY:
-            states[beam] = _NEW
+        distance = max(math.hypot(x - lidar[0], y - lidar[1]), 1e-9)
+        dx, dy = frame[2] * (lidar[1] - y) / distance, frame[2] * (x - lidar[0]) / distance
+        span, states[beam] = int(lidar[2] * distance / frame[2]), _NEW
+        for aside in range(-span, span + 1):
+            cell = _cell_at(frame, x + aside * dx, y + aside * dy)
+            if cells[cell, _EMPTY] < _TO_BE_EMPTY:
+                state = _LIKELY_NEW if _was_free(cells, cell, scan) else _UNSEEN
+                states[beam] = min(states[beam], state)
         for i in range(-1, 2):
             for j in range(-1, 2):
                 if cells[_cell_at(frame, x + i * frame[2], y + j * frame[2]), _FIRST_HIT]:

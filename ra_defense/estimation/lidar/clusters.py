@@ -18,6 +18,7 @@ _LEG = 0.25  # metres; what is wider is a whole body
 _STRIDE = 0.35  # metres by which a walker's legs can be further apart than the body is wide
 _THINNEST = 0.07  # metres; a return that is narrower is dust or the leg of a chair
 _CENTRE_ERROR = 0.3  # radii, for a body that is seen whole
+_CROWD_ERROR = 1.5  # radii, for two legs that may be of two people
 _MOST_PARTS = 64
 
 
@@ -36,6 +37,7 @@ class _Part(NamedTuple):
     beams: int
     is_whole: bool
     is_sure: bool
+    is_pair: bool = False
 
 
 def segments(beams: Beams, chosen: Integers, radius: float, noise: float) -> list[Integers]:
@@ -66,14 +68,15 @@ def detections_of(beams: Beams, moved: Moved, radius: float, doubt: float) -> li
         if one.is_whole != other.is_whole:
             centre = (one if one.is_whole else other).centre
         width, count = one.width + other.width, one.beams + other.beams
-        parts.append(_Part(centre, width, count, True, one.is_sure or other.is_sure))
+        parts.append(_Part(centre, width, count, True, one.is_sure or other.is_sure, True))
     origin, detections = complex(beams.pose.x, beams.pose.y), []
-    for centre, width, count, is_whole, is_sure in parts:
-        if count > 1 and width >= min(_THINNEST, radius):
-            error = beams.pose.turn * abs(centre - origin)
-            error += radius * (_CENTRE_ERROR if is_whole else 1.0) + (0.0 if is_sure else doubt)
-            x, y = round(centre.real, 3), round(centre.imag, 3)
-            detections.append(Detection(x, y, "", round(error, 3)))
+    bodies = [part for part in parts if part.beams > 1 and part.width >= min(_THINNEST, radius)]
+    for centre, _, _, is_whole, is_sure, is_pair in bodies:
+        is_crowded = sum(abs(other.centre - centre) < LEAST_SPACING for other in bodies) > 1
+        radii = _CROWD_ERROR if is_pair and is_crowded else _CENTRE_ERROR if is_whole else 1.0
+        error = beams.pose.turn * abs(centre - origin) + radii * radius + doubt * (not is_sure)
+        x, y = round(centre.real, 3), round(centre.imag, 3)
+        detections.append(Detection(x, y, "", round(error, 3)))
     return detections
 
 

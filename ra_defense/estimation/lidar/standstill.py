@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ra_defense.estimation.lidar.beams import NOISE_SIGMAS, Beams, Met
+from ra_defense.estimation.lidar.matching import ScanPose
 from ra_defense.util.arrays import Flags, Floats, length
 
 _SCANS = 3  # that the reference is made of
@@ -24,17 +25,17 @@ class Standstill:
         self.forget()
 
     def forget(self) -> None:
-        self._origin, self._first_angle, self._scans = (math.nan, math.nan), 0.0, 0
+        self._pose, self._first_angle, self._scans = ScanPose(*[math.nan] * 5), 0.0, 0
         self._least: Floats = np.empty(0)
 
     def changes(self, beams: Beams, free: Floats) -> tuple[Flags, Flags]:
         """Take a scan with these free ranges. Returns the beams that meet a thing where the
-        reference was free, and those of them that the pose's error cannot explain.
+        reference was free, and those of them that the two poses' errors cannot explain.
         """
         pose, step, count = beams.pose, beams.sweep.step, len(free)
         first_angle = pose.heading + beams.sweep.angles.item(0)
-        if not (math.dist(pose[:2], self._origin) <= _LEEWAY and count == len(self._least)):
-            self._origin, self._first_angle = pose[:2], first_angle
+        if not (math.dist(pose[:2], self._pose[:2]) <= _LEEWAY and count == len(self._least)):
+            self._pose, self._first_angle = pose, first_angle
             self._least, self._scans = free, 0
         is_nearer, is_new = np.zeros((2, count), bool)
         if self._scans < _SCANS:
@@ -44,9 +45,10 @@ class Standstill:
                 self._scans + 1,
             )
         elif (things := np.flatnonzero(beams.met == Met.THING)).size:
-            offsets = beams.points[things] - self._origin
+            offsets = beams.points[things] - self._pose[:2]
             angles, ranges = np.arctan2(*offsets.T[::-1]) - self._first_angle, length(offsets)
-            beam, errors = np.rint(angles / step).astype(int), pose.error_at(ranges)
+            beam = np.rint(angles / step).astype(int)
+            errors = pose.error_at(ranges) + self._pose.error_at(ranges)
             spans = np.ceil(np.arctan2(errors, ranges) / step)[:, None]
             aside = np.arange(-spans.max(), spans.max() + 1).clip(-spans, spans).astype(int)
             around = self._least[(beam[:, None] + aside) % count].min(axis=1)
