@@ -16,6 +16,7 @@ ROS_WHEELS = [
     "diagnostic-msgs",
     "geometry-msgs",
     "nav-msgs",
+    "sensor-msgs",
     "std-srvs",
     "visualization-msgs",
 ]

@@ -12,6 +12,7 @@ from ra_defense.recording.timeline import read_timeline
 from support.environment import ROOT
 from support.gazebo import installation
 from support.launches import LaunchRecord, is_installed, launch_pytest, wait_until
+from support.lidars import night_watch
 from support.releases import python_in
 from support.scenarios import robot
 
@@ -39,6 +40,13 @@ def test_a_launch_records_its_game(record, tmp_path):
     assert record.run("demo", scenario="open_field", record=str(tmp_path / "nights")) == 0
     (file,) = (tmp_path / "nights").iterdir()
     assert "captured" in [event.kind for _, event in read_timeline(file).events]
+
+
+def test_demo_guards_with_lidars(record, write):
+    near = [{"box": [4.5, 4.8, 5, 6.2]}]
+    assert record.run("demo", scenario=write(**night_watch(entrances=near, time_limit=6))) == 0
+    assert "no unseen intruder can reach the target" in record.output
+    assert "is captured" in record.output
 
 
 def test_a_missing_package_is_refused_before_any_node_starts(record):

@@ -208,3 +208,15 @@ def test_lidars_alone_drive_round_a_box_and_capture_silent_intruders(in_gazebo, 
     field.run(1)
     assert all(plan["sealed"] and not plan["unseen_can_reach"] for plan in field.plans[first:])
     judge(field, world, field.plans[first:])
+
+
+@pytest.mark.long
+def test_the_launchs_stand_ins_wait_for_the_seal_and_stop_at_the_guards(in_gazebo, judge, write):
+    near = [{"box": [4.4, 4.8, 5, 6.2]}]
+    team = [guard("d1", 7.3, 1.45, 3.14), guard("d2", 7.3, 5.55, 3.14)]
+    field, world = in_gazebo(write(**night_watch(defenders=team, entrances=near)))
+    field.start("attackers", platform="gazebo")
+    start_defense(field, world, platform="gazebo")
+    field.until(lambda: field.plans[-1]["captured"], within=10)
+    field.run(1)
+    judge(field, with_opponents(world), [plan for plan in field.plans if plan["sealed"]])
