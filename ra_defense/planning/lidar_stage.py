@@ -76,13 +76,10 @@ class LidarStage:
 
     def update(self, snapshot: Snapshot, watch: Watch, outside: Flags) -> None:
         """Move the unseen on by a period. Attackers that are `outside` the seal are lost there."""
-        for row in np.flatnonzero(
-            self._was_in_view & snapshot.in_play & ~snapshot.in_view
-        ).tolist():
-            if (
-                row in self._scenario.slot_rows
-                and np.isfinite(place := snapshot.attackers[row]).all()
-            ):
+        is_lost = self._was_in_view & snapshot.in_play & ~snapshot.in_view
+        for row in np.flatnonzero(is_lost).tolist():
+            place = snapshot.attackers[row]
+            if row in self._scenario.slot_rows and np.isfinite(place).all():
                 self.unseen.lose(place, is_outside=outside.item(row))
         self._was_in_view = snapshot.in_view.copy()
         holes = [passage.way for passage in self._passages if passage.way]

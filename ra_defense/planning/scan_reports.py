@@ -57,8 +57,7 @@ class LidarReports:
         for row in self._rows:
             if row not in fresh and checked[row].fault is None:
                 has_spoken = math.isfinite(now - self._latest.get(row, (-math.inf,))[0])
-                fault = "the reports of its scans " + (
-                    "have stopped" if has_spoken else "do not come"
-                )
+                words = "have stopped" if has_spoken else "do not come"
+                fault = f"the reports of its scans {words}"
                 checked[row] = checked[row]._replace(fault=fault)
         return tuple(checked)

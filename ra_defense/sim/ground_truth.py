@@ -135,10 +135,8 @@ class GroundTruth:
         if scenario.has_lidars and is_near.any():
             is_near &= scenario.terrain.free.sees(places, centres)
             unseen |= (length(places - poses[:count, :2]) < LEAST_SPACING).sum(axis=1) > 1
-        is_in_reach, is_intruder = (
-            is_near.any(axis=1),
-            np.arange(count) >= self._intruders.rows.start,
-        )
+        is_in_reach = is_near.any(axis=1)
+        is_intruder = np.arange(count) >= self._intruders.rows.start
         self.halted = is_in_reach & (self.halted | is_intruder & unseen) & ~self._moving_on
 
     def _detect(

@@ -78,21 +78,15 @@ class SimulatedLidars:
         self._rows = [row for row, robot in enumerate(scenario.robots) if robot.lidar]
         box = scenario.terrain.free.region.envelope.buffer(1.0)
         self._things = Space(box.difference(shapely.union_all(things))) if things else None
-        self._dropouts, self._no_return = (
-            rng.choice(_DROPOUTS),
-            rng.choice([np.inf, np.inf, 0, np.nan]),
-        )
+        self._dropouts = rng.choice(_DROPOUTS)
+        self._no_return = rng.choice([np.inf, np.inf, 0, np.nan])
         self._step = float(rng.choice([1, -1])) * math.tau / _BEAMS
         self._radii = np.array([robot.radius for robot in scenario.robots])
-        self._has_legs = np.isin(np.arange(len(self._radii)), walkers) & (
-            self._radii >= _LEAST_WALKER
-        )
-        self._has_legs &= rng.random() < 0.5
+        is_walker = np.isin(np.arange(len(self._radii)), walkers) & (self._radii >= _LEAST_WALKER)
+        self._has_legs = is_walker & (rng.random() < 0.5)
         self._walked, self._facing = np.zeros(len(self._radii)), np.zeros(len(self._radii))
-        self._signs, self._flips = (
-            rng.choice([1.0, -1.0], len(self._rows)),
-            rng.choice([0, 0.05, 1]),
-        )
+        self._signs = rng.choice([1.0, -1.0], len(self._rows))
+        self._flips = rng.choice([0, 0.05, 1])  # the chance that a heading's error changes side
         self._every = max(round(SCAN_INTERVAL / scenario.period), 1)
         self._phases = {row: int(rng.integers(self._every)) for row in self._rows}
         self._history: deque[Floats] = deque(maxlen=int(delay / scenario.period + 1e-9) + 1)

@@ -145,9 +145,8 @@ class ScanReader:
         if seen < moment:
             pose = self._commands.reckon(pose, seen, moment)
         told = self._commands.reckon(np.zeros(3), min(seen, moment) - doubt, now)
-        moves = (
-            known[np.abs(known[:, 0] - moment) <= doubt + abs(seen - moment) + 1e-6, 1:] - nearest
-        )
+        is_recent = np.abs(known[:, 0] - moment) <= doubt + abs(seen - moment) + 1e-6
+        moves = known[is_recent, 1:] - nearest
         turns = np.abs((moves[:, 2] + math.pi) % math.tau - math.pi)
         shift = max(length(moves[:, :2]).max() - 2 * scenario.pose_error, math.hypot(*told[:2]))
         turn = scenario.heading_error + max(turns.max() - 2 * scenario.heading_error, abs(told[2]))

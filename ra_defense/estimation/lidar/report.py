@@ -39,6 +39,8 @@ class ScanReport(NamedTuple):
         )
         if report.view and len(report.view.ranges) != SECTORS:
             raise ValueError("the view has the wrong length")
+        if not all(0 <= first < last < math.tau + 0.01 for first, last, _ in report.shadows):
+            raise ValueError("a shadow is no sector")
         if not all(hole.width for hole in report.holes):
             raise ValueError("a hole has no width")
         return report

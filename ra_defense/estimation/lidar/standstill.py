@@ -40,10 +40,8 @@ class Standstill:
         is_nearer, is_new = np.zeros((2, count), bool)
         if self._scans < _SCANS:
             turned = round((first_angle - self._first_angle) / step)
-            self._least, self._scans = (
-                np.minimum(self._least, np.roll(free, turned)),
-                self._scans + 1,
-            )
+            self._least = np.minimum(self._least, np.roll(free, turned))
+            self._scans += 1
         elif (things := np.flatnonzero(beams.met == Met.THING)).size:
             offsets = beams.points[things] - self._pose[:2]
             angles, ranges = np.arctan2(*offsets.T[::-1]) - self._first_angle, length(offsets)

@@ -114,8 +114,5 @@ def _widen_shadows(free: Vector, widths: Vector, step: float, shorter: Out[Vecto
             span = int(math.asin(min(widths[at] / max(free[at], 1e-9), 1.0)) / step)
             limit = max(free[at] - widths[at], 0.0)
             for aside in range(1, span + 1):
-                left, right = at - aside, at + aside - count
-                shorter[left], shorter[right] = (
-                    min(shorter[left], limit),
-                    min(shorter[right], limit),
-                )
+                for beam in (at - aside, at + aside - count):
+                    shorter[beam] = min(shorter[beam], limit)

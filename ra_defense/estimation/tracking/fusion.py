@@ -45,10 +45,8 @@ class Fusion:
     def frame(self, now: float) -> Frame | None:
         """The next frame, if it is complete."""
         recent = {s: m for s, m in self._last_seen.items() if now - m.moment <= self._timeout}
-        is_early = (
-            recent.keys() - self._pending.keys() and now < self._waiting_since + _LONGEST_WAIT
-        )
-        if is_early or not self._pending:
+        awaited = recent.keys() - self._pending.keys()
+        if not self._pending or (awaited and now < self._waiting_since + _LONGEST_WAIT):
             return None
         pending, self._pending, self._waiting_since = self._pending, {}, math.inf
         seeing = [message.moment for message in pending.values() if message.detections]

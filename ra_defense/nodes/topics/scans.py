@@ -79,13 +79,7 @@ class ScanFeed:
 class ReportFeed:
     """The planner's subscription to one defender's reports."""
 
-    def __init__(
-        self,
-        node: GameNode,
-        feed: PoseFeed,
-        robot: Robot,
-        planner: Planner,
-    ) -> None:
+    def __init__(self, node: GameNode, feed: PoseFeed, robot: Robot, planner: Planner) -> None:
         self._node, self._feed, self._name, self._planner = node, feed, robot.name, planner
         self._topic = node.create_subscription(
             String, _report_topic(robot), self._on_message, LATCHED if node.lockstep else NEWEST
@@ -95,10 +89,8 @@ class ReportFeed:
     def _on_message(self, message: String) -> None:
         try:
             data = json.loads(message.data)
-            stamp, report = (
-                int(data["stamp"]),
-                data["report"] and ScanReport.from_json(data["report"]),
-            )
+            stamp = int(data["stamp"])
+            report = data["report"] and ScanReport.from_json(data["report"])
             moment = float(data["moment"]) if report else math.nan
         except (ValueError, TypeError, LookupError, OverflowError):
             self._node.warn(self._topic, f"a message on {self._topic} is ignored: it is no report")
