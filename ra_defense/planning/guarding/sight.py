@@ -64,7 +64,8 @@ class Sight:
     def _polygon(self, row: int, centre: Floats, shadow: Shadow) -> shapely.Polygon:
         """A shadow, but for where an intruder would touch the guard."""
         scenario, (first, last, start) = self._scenario, shadow
-        start = max(start, scenario.defenders[row].radius + worst_intruder(scenario)[1])
+        contact = scenario.defenders[row].radius + worst_intruder(scenario)[1]
+        start = max(start, contact - self._overhang)
         ways = direction(
             np.linspace(first - 1e-3, last + 1e-3, math.ceil((last - first) / _ARC) + 1)
         )
