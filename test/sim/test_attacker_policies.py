@@ -83,7 +83,7 @@ def test_an_attacker_with_inertia_sprints_as_the_closed_form_does(write, build, 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("build", "radius"), [(HOLONOMIC, 0), (HOLONOMIC, 0.1), (WHEELED, 0.1)])
-@pytest.mark.parametrize("policy", [p for p in Policy if p not in (Policy.BAIT, Policy.BLOCK)])
+@pytest.mark.parametrize("policy", [p for p in Policy if p not in DETOURING])
 def test_attackers_with_inertia_lose_little_in_a_slalom(write, policy, build, radius):
     scenario = hall(
         write,
