@@ -15,6 +15,8 @@ from support.hall import HOLONOMIC, PERIOD, WHEELED, hall
 from support.scenarios import DIFFERENTIAL, robot, two_doors
 from support.strategies import StandingStill, shipped
 
+DETOURING = Policy.BAIT, Policy.BLOCK, Policy.HIDE  # these leave the short way on purpose
+
 
 def tracks(scenario, policy, estimated=False):
     """Each attacker's place in every period until it arrives, past defenders that stand."""
