@@ -5,6 +5,7 @@ import math
 import pytest
 import shapely
 
+from ra_defense.sim.lidars import unmapped_things
 from support.lidars import guard, night_watch
 
 TWO = [guard("d1", 7.3, 1.45, 3.14), guard("d2", 7.3, 5.55, 3.14)]
@@ -228,3 +229,17 @@ def test_a_spare_that_looks_round_the_corner_clears_the_unseen(lidar_world):
     world.run(1)
     world.defense.recall("d3")
     world.until(world.is_quiet, 10)
+
+
+@pytest.mark.long
+def test_a_stray_return_beside_a_box_does_not_make_its_far_side_an_intruder(lidar_world):
+    """A long quiet run found this, after 37 s of driving about."""
+    world = lidar_world({"seed": 4, "dropouts": 0.01, "jitter": False}, period=0.1)
+    scenario, rng = world.scenario, np.random.default_rng(4)
+    for seed in (4, 5, 6):
+        world.things += unmapped_things(scenario, scenario.starts[:, :2], seed)
+    world.until(world.is_quiet)
+    for spell in range(14):
+        twist = 0.3, 0, rng.uniform(-1.2, 1.2)
+        world.requests = {"d3": twist} if spell >= 10 else {}
+        world.run(3, world.is_quiet)

@@ -14,7 +14,7 @@ from ra_defense.estimation.lidar.clusters import Moved, segments
 from ra_defense.estimation.lidar.view import eroded
 from ra_defense.geometry.grid import Grid
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats
+from ra_defense.util.arrays import Flags, Floats, length
 from ra_defense.util.jit import DenseIndices32, Indices, Matrix, Out, Vector, helper, kernel
 
 _CELL, _MOST_CELLS = 0.1, 1_000_000
@@ -99,7 +99,10 @@ class Background:
         grid = self._frame, self._cells
         count = _sweep(*grid, pose.x, pose.y, angles, sure, self._scans, vacated)
         away = 2 * self._radius + widths.min() + self._speed * _TO_BE_VACATED * _SCAN_TIME
-        for x, y, since in vacated[:count].tolist():
+        left = vacated[:count]
+        # A body leaves several cells at once. Noise can put a return in a single one.
+        neighbors = (length(left[:, None, :2] - left[:, :2]) <= 2 * self._radius + cell).sum(axis=1)
+        for x, y, since in left[neighbors > 1].tolist():
             _expect(*grid, x, y, away, int(since), self._scans)
 
 
