@@ -96,6 +96,24 @@ def start_defense(field, world, **parameters):
     return len(field.plans) - 1
 
 
+def intruders_driver(field, world, stop_within):
+    """Return flags that set the intruders off, and a function that drives them for one period."""
+    count = len(world.attackers)
+    drives = [field.node.create_publisher(Twist, a.cmd_topic, 1) for a in world.attackers]
+    intruders, moving = AttackerTeam(world, None, ra.Policy.SHORTEST, 0), np.zeros(count, bool)
+
+    def intrude():
+        poses = field.gazebo.poses()
+        for row, pose in enumerate(poses[:count]):
+            moving[row] &= min(math.dist(pose[:2], d[:2]) for d in poses[count:]) > stop_within
+        for drive, command in zip(drives, intruders.commands(0, poses, moving), strict=True):
+            twist = Twist()
+            twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
+            drive.publish(twist)
+
+    return moving, intrude
+
+
 def play_to_the_end(field, world, policy, within):
     """Play as gazebo.launch.py does, and return the plans from the first guarantee on."""
     field.start("attackers", platform="gazebo", policy=policy)
@@ -139,8 +157,7 @@ def test_intruders_that_only_a_tracker_reports(in_gazebo, judge, tmp_path):
     field, world = in_gazebo(file, with_stand_ins(ra.load_scenario(file)))
     count = len(world.attackers)
     tracker = field.node.create_publisher(PoseArray, "tracker", 1)
-    drives = [field.node.create_publisher(Twist, a.cmd_topic, 1) for a in world.attackers]
-    intruders, moving = AttackerTeam(world, None, ra.Policy.SHORTEST, 0), np.zeros(count, bool)
+    moving, intrude = intruders_driver(field, world, stop_within=0.6)
 
     def track_and_intrude():
         """Publish the intruders' places with no names, and run each until a defender touches it."""
@@ -150,12 +167,7 @@ def test_intruders_that_only_a_tracker_reports(in_gazebo, judge, tmp_path):
         )
         seen.header.stamp = field.stamp_of(world.attackers[0])
         tracker.publish(seen)
-        for row, pose in enumerate(poses[:count]):
-            moving[row] &= min(math.dist(pose[:2], d[:2]) for d in poses[count:]) > 0.6
-        for drive, command in zip(drives, intruders.commands(0, poses, moving), strict=True):
-            twist = Twist()
-            twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
-            drive.publish(twist)
+        intrude()
 
     field.node.create_timer(world.period, track_and_intrude)
     start_defense(field, world)
@@ -182,18 +194,7 @@ def test_lidars_alone_drive_round_a_box_and_capture_silent_intruders(in_gazebo, 
     field, played = in_gazebo(file, edit=lambda world: world.append(ElementTree.fromstring(BOX)))
     world = with_opponents(played)
     count = len(world.attackers)
-    drives = [field.node.create_publisher(Twist, a.cmd_topic, 1) for a in world.attackers]
-    intruders, moving = AttackerTeam(world, None, ra.Policy.SHORTEST, 0), np.zeros(count, bool)
-
-    def intrude():
-        poses = field.gazebo.poses()
-        for row, pose in enumerate(poses[:count]):
-            moving[row] &= min(math.dist(pose[:2], d[:2]) for d in poses[count:]) > 0.85
-        for drive, command in zip(drives, intruders.commands(0, poses, moving), strict=True):
-            twist = Twist()
-            twist.linear.x, twist.linear.y, twist.angular.z = map(float, command)
-            drive.publish(twist)
-
+    moving, intrude = intruders_driver(field, world, stop_within=0.85)
     field.node.create_timer(world.period, intrude)
     start_defense(field, world, platform="gazebo")
     field.until(lambda: field.plans[-1]["unseen_can_reach"] is False, within=30)

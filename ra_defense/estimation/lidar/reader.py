@@ -183,9 +183,9 @@ class ScanReader:
         tracks = tracks[poses.fresh(now)[scenario.slot_rows]]
         gaps = length(standing[:, None] - tracks).min(axis=1, initial=np.inf)
         self.unmapped = standing[gaps > radius + UNMAPPED_SPACING]
-        found = detections_of(beams, moved, radius, scenario.capture_radius)
+        doubt = scenario.capture_radius
         return ScanReport(
-            tuple(found) if scenario.unlisted else (),
+            tuple(detections_of(beams, moved, radius, doubt)) if scenario.unlisted else (),
             # A dead lidar in a wide hall would look the same as an empty hall.
             view_of(beams, free, radius) if (~np.isnan(beams.sweep.ranges)).any() else None,
             shadows_of(beams, free, furniture, within),
