@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
             f"{table.values.nbytes / 1e6:.0f} MB"
         )
     if not strategies.tables:
-        print(f"no table is needed; the paths of defense are cached in {cache_directory()}")
+        print(f"no table is needed; the rest is cached in {cache_directory()}")
     elif arguments.output:
         print(f"written to {arguments.output}")
     else:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_defense.control.routes import CommittedRoute
-from ra_defense.geometry.detours import NO_DISCS, avoids
+from ra_defense.geometry.detours import avoids
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import point_along, visibility_graph
+from ra_defense.geometry.visibility_graph import NO_DISCS, point_along, visibility_graph
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import travel_routes
 from ra_defense.pairwise.pursuit import velocity_towards

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.geometry.detours import NO_DISCS
 from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import NO_DISCS
 from ra_defense.geometry.walls import stays_inside
 from ra_defense.scenario.kinematics import Command, advance, command_for, control_point
 from ra_defense.scenario.robot import Drive, Robot

@@ -210,4 +210,4 @@ def _probes(space: Space, count: int) -> Floats:
 
 
 def _key(space: Space, goals: Floats, grid: Grid) -> str:
-    return fingerprint(_CACHE_VERSION, space.rings, goals, grid.origin, grid.cell)
+    return fingerprint(_CACHE_VERSION, space.digest, goals, grid.origin, grid.cell)

@@ -1,14 +1,15 @@
 """`Space`: the polygonal region in which a robot's centre or control point may move."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 from shapely.geometry.polygon import orient
 
+from ra_defense.geometry.shape_cache import derived_arrays, derived_shape
 from ra_defense.geometry.walls import (
     Walls,
     all_enclosed,
@@ -20,11 +21,16 @@ from ra_defense.geometry.walls import (
     move_onto,
     nearest,
 )
-from ra_defense.util.arrays import Flags, Floats, broadcast, direction, length
+from ra_defense.util.arrays import NO_POINTS, Flags, Floats, Integers, broadcast, direction, length
+from ra_defense.util.cache import content_hash
+from ra_defense.util.jit import read_only
+from ra_defense.util.storage import Arrays
 
 # Points and segments this close to the region count as in it, so that a route may run along a
 # wall and turn on its corner whatever the rounding.
 TOLERANCE = 1e-6
+
+_FEW_RINGS = 250
 
 _NOT_MOVED = np.zeros(())
 _NOT_MOVED.flags.writeable = False
@@ -36,6 +42,22 @@ def polygons(geometry: BaseGeometry) -> list[shapely.Polygon]:
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
+def buffered(region: BaseGeometry, distance: float, join_style: str = "mitre") -> BaseGeometry:
+    """The region grown by a distance, or shrunk by a negative one.
+
+    GEOS's time grows with the square of the holes, so where those are many it gets one at a time.
+    """
+    parts = polygons(region)
+    if len(parts) + shapely.get_num_interior_rings(parts).sum() <= _FEW_RINGS:
+        return region.buffer(distance, join_style=join_style)
+    offset = partial(shapely.buffer, quad_segs=16, join_style=join_style)
+    changed = []
+    for part in parts:
+        loops = shapely.polygons(shapely.get_rings(part))
+        changed.append(offset(loops[0], distance) - shapely.union_all(offset(loops[1:], -distance)))
+    return shapely.union_all(changed)
+
+
 def scattered(region: BaseGeometry, count: int, rng: np.random.Generator) -> Floats:
     """Random points in the region's bounding box."""
     xmin, ymin, xmax, ymax = region.bounds
@@ -43,15 +65,22 @@ def scattered(region: BaseGeometry, count: int, rng: np.random.Generator) -> Flo
 
 
 class Space:
-    """A closed polygonal region, possibly in several parts, with fast exact queries.
-
-    `padded` is the region and its tolerance: all the points that it `contains`.
-    """
+    """A closed polygonal region, possibly in several parts, with fast exact queries."""
 
     def __init__(self, region: BaseGeometry) -> None:
         self.region = shapely.MultiPolygon([orient(p) for p in polygons(region)])
-        self.padded = self.region.buffer(TOLERANCE, join_style="mitre")
-        shapely.prepare(self.padded)
+
+    @cached_property
+    def padded(self) -> BaseGeometry:
+        """The region and its tolerance: all the points that it `contains`."""
+        padded = derived_shape("padded", self.region, partial(buffered, self.region, TOLERANCE))
+        shapely.prepare(padded)
+        return padded
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the exact outline, as a key to this machine's cache."""
+        return content_hash(self.region.wkb)
 
     @cached_property
     def rings(self) -> list[Floats]:
@@ -61,12 +90,12 @@ class Space:
     @cached_property
     def fence(self) -> Walls:
         """The boundary of `padded`, indexed for the kernels. Containment and sight lines use it."""
-        return indexed(_segments(_rings(self.padded)), self.padded)
+        return self._indexed("fence", lambda: _rings(self.padded))
 
     @cached_property
     def walls(self) -> Walls:
         """The exact boundary of the region, indexed for the kernels."""
-        return indexed(_segments(self.rings), self.padded)
+        return self._indexed("walls", lambda: self.rings)
 
     def prepare(self) -> None:
         """Index the boundary now, so that no query waits."""
@@ -135,16 +164,38 @@ class Space:
         near = self._lines[shapely.distance(self._lines, place) <= distance]
         return shapely.get_coordinates(shapely.shortest_line(near, place))[::2]
 
+    def _indexed(self, kind: str, rings: Callable[[], list[Floats]]) -> Walls:
+        def compute() -> Arrays:
+            pieces, cells, grid = indexed(_segments(rings()), self.padded)
+            return {"pieces": pieces, "cells": cells, "grid": np.array(grid)}
+
+        index = derived_arrays(kind, self.region, compute)
+        x, y, size, columns, rows = index["grid"].tolist()
+        return (
+            read_only(index["pieces"]),
+            read_only(index["cells"]),
+            (x, y, size, int(columns), int(rows)),
+        )
+
     @cached_property
     def _lines(self) -> np.ndarray:
         return np.asarray(shapely.linestrings(_segments(self.rings)))
 
 
+def joined_loops(loops: Sequence[Floats]) -> tuple[Floats, Integers]:
+    """The vertices of some loops, end to end, and the index of the one that follows each."""
+    sizes = np.array([len(loop) for loop in loops], int)
+    following = np.arange(sizes.sum()) + 1
+    following[sizes.cumsum() - 1] -= sizes
+    return np.concatenate([NO_POINTS, *loops]), following
+
+
 def _rings(region: BaseGeometry) -> list[Floats]:
     loops = shapely.get_rings([orient(part) for part in polygons(region)])
-    return [shapely.get_coordinates(loop)[:-1] for loop in loops]
+    closed = np.split(shapely.get_coordinates(loops), shapely.get_num_coordinates(loops).cumsum())
+    return [loop[:-1] for loop in closed[:-1]]
 
 
 def _segments(rings: list[Floats]) -> Floats:
-    edges = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings]
-    return np.concatenate([np.empty((0, 2, 2)), *edges])
+    vertices, following = joined_loops(rings)
+    return np.stack([vertices, vertices[following]], axis=1)

@@ -14,7 +14,7 @@ from shapely import Polygon
 from shapely.geometry.base import BaseGeometry
 
 from ra_defense.geometry.free_space import polygons
-from ra_defense.util.arrays import Flags, Floats, Integers, length
+from ra_defense.util.arrays import Flags, Floats, Integers, length, runs
 
 # No wall is likely to be square to this, so rounding does not decide which vertex comes first.
 _SLANT = np.array([1, np.pi / 1000])
@@ -82,8 +82,8 @@ def _splits(points: Floats, first: Integers, last: Integers, tolerance: float) -
     while first.size:
         counts = last - first - 1
         starts = counts.cumsum() - counts
-        chord = np.repeat(np.arange(len(counts)), counts)
-        vertex = np.arange(len(chord)) + (first + 1 - starts)[chord]
+        chord, step = runs(counts)
+        vertex = first[chord] + 1 + step
         span, offset = (points[last] - points[first])[chord], points[vertex] - points[first[chord]]
         along = (offset * span).sum(axis=1) / np.maximum((span**2).sum(axis=1), 1e-30)
         gaps = length(offset - along.clip(0, 1)[:, None] * span)

@@ -1,124 +1,165 @@
-"""The compiled kernels behind the visibility graph's distances and routes."""
+"""The compiled searches behind the visibility graph's distances and routes."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ra_defense.geometry.free_space import TOLERANCE
-from ra_defense.geometry.walls import Walls, is_clear
-from ra_defense.util.arrays import Floats, Integers
-from ra_defense.util.jit import (
-    Dense,
-    Dense32,
-    Matrix,
-    Out,
-    ShortMatrix,
-    Vector,
-    helper,
-    kernel,
-    packed,
-)
+from ra_defense.geometry.sight_lines import Corners, links_of, tangent_span
+from ra_defense.geometry.walls import Walls, is_clear, share_along
+from ra_defense.util.arrays import Floats
+from ra_defense.util.jit import Dense, Indices, Matrix, Out, Vector, helper, kernel
 
+GraphArrays = tuple[Corners, Indices, Indices, Vector, float]
+"""A visibility graph as the kernels read it. Like `Walls`, it is a plain tuple for speed.
 
-class CornerDistances(NamedTuple):
-    """The distance from each corner to some places.
-
-    One array is empty: they are in `fine`, or for a large map in the float32 `rough`.
-    """
-
-    fine: Dense
-    rough: Dense32
-
-    @staticmethod
-    def of(found: Floats) -> "CornerDistances":
-        fine, rough = (found if found.dtype == t else np.empty((0, 0), t) for t in ("f8", "f4"))
-        return packed(CornerDistances(fine, rough))
-
-
-class GraphArrays(NamedTuple):
-    """A visibility graph as the kernels read it.
-
-    corners:  rows of a position, and unit vectors along the walls before and after it.
-    between:  the distance from each corner to each other.
-    previous: at [i, j], the corner before j on the route from i.
-    """
-
-    fence: Walls
-    corners: Matrix
-    between: CornerDistances
-    previous: ShortMatrix
-
-    @staticmethod
-    def of(fence: Walls, corners: Floats, between: Floats, previous: Integers) -> "GraphArrays":
-        return packed(GraphArrays(fence, corners, CornerDistances.of(between), previous))
-
-
-@helper
-def grazes(sides: Any, span: Any) -> Any:
-    """Whether a line from a corner is tangent to it, with both its walls on one side.
-
-    `span` is the line's length, and `sides` the product of its cross products with the two walls.
-    They may be numbers or arrays.
-    """
-    return sides >= -4 * TOLERANCE * (span + TOLERANCE)
-
-
-@helper
-def _grazing_span(dx: float, dy: float, walls: tuple[float, float, float, float]) -> float:
-    """The length of an offset from a corner with these walls, if it grazes that; else infinity."""
-    before, after = dx * walls[1] - dy * walls[0], dx * walls[3] - dy * walls[2]
-    span = math.sqrt(dx * dx + dy * dy)
-    return span if grazes(before * after, span) else math.inf
-
-
-@helper
-def corner_link(fence: Walls, corners: Matrix, corner: int, x: float, y: float) -> float:
-    """The distance to a corner, if the line to it is clear and grazes it; else infinity."""
-    walls = corners[corner, 2], corners[corner, 3], corners[corner, 4], corners[corner, 5]
-    span = _grazing_span(x - corners[corner, 0], y - corners[corner, 1], walls)
-    is_open = span < math.inf and is_clear(fence, x, y, corners[corner, 0], corners[corner, 1])
-    return span if is_open else math.inf
-
-
-@helper
-def _corner_links(fence: Walls, corners: Matrix, x: float, y: float) -> Vector:
-    """`corner_link` for every corner, without the cost of passing the arrays for each."""
-    links = np.empty(len(corners))
-    for at in range(len(corners)):
-        walls = corners[at, 2], corners[at, 3], corners[at, 4], corners[at, 5]
-        links[at] = _grazing_span(x - corners[at, 0], y - corners[at, 1], walls)
-        if links[at] < math.inf and not is_clear(fence, x, y, corners[at, 0], corners[at, 1]):
-            links[at] = math.inf
-    return links
+It has the corners, the first edge of each, for each edge the corner that it leads to and its
+length, and the step Δ of a search.
+"""
 
 
 @kernel
-def find_links(fence: Walls, corners: Matrix, points: Matrix, found: Out[Matrix]) -> None:
-    """Fill in `corner_link` from each point to each corner."""
-    for at in range(len(points)):
-        links = _corner_links(fence, corners, points[at, 0], points[at, 1])
-        for corner in range(len(corners)):
-            found[at, corner] = links[corner]
+def search(
+    network: GraphArrays, places: Matrix, end: Vector, discs: Matrix, cost: Out[Vector]
+) -> Floats:
+    """Fill in the `cost` of the ways from a start to the nodes, and return the route to the end.
+
+    The nodes are the corners and then the `places`, of which the first is the start. No line may
+    enter the `discs`, which are rows of x, y and radius. With an `end`, the search is guided as A*
+    is, and stops there. With an empty one it goes everywhere. Without a route it has no waypoints.
+
+    This is Δ-stepping (Meyer and Sanders). Each round takes, in any order, the nodes that are
+    within Δ of the most promising. A few are so visited twice, which costs far less than a heap.
+    """
+    corners, first, leads_to, lengths, step = network
+    fence, rows, _ = corners
+    start, size, is_aimed = len(rows), len(cost) + 1, len(end) > 0
+    ring, later, previous = (
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+    )
+    is_queued, no_lines = np.zeros(size, np.bool_), [(0, 0.0) for _ in range(0)]
+    cost[:] = math.inf
+    cost[start], later[0], waiting, best, last, least = 0.0, start, 1, math.inf, -1, 0.0
+    while waiting:
+        for at in range(waiting):
+            ring[at] = later[at]
+        head, tail, waiting, threshold, least = 0, waiting, 0, least + step, math.inf
+        while head != tail:
+            node, head = ring[head], _next(head, size)
+            x, y = _position(rows, places, node)
+            estimate = cost[node] + (
+                math.sqrt((x - end[0]) ** 2 + (y - end[1]) ** 2) if is_aimed else 0
+            )
+            if threshold < estimate < best:
+                later[waiting], waiting, least = node, waiting + 1, min(least, estimate)
+                continue
+            is_queued[node] = False
+            if estimate >= best:
+                continue
+            if is_aimed and _is_last(corners, discs, node, x, y, end):
+                best, last = estimate, node
+                continue
+            edge, degree = (first[node], first[node + 1] - first[node]) if node < start else (0, 0)
+            has_more = node >= start or len(places) > 1
+            lines = _other_lines(corners, places, node, x, y) if has_more else no_lines
+            for at in range(degree + len(lines)):
+                other, span = (
+                    (leads_to[edge + at], lengths[edge + at]) if at < degree else lines[at - degree]
+                )
+                if cost[node] + span >= cost[other]:
+                    continue
+                if len(discs):
+                    to_x, to_y = _position(rows, places, other)
+                    if not misses(discs, x, y, to_x, to_y) or not (
+                        other < start or is_clear(fence, x, y, to_x, to_y)
+                    ):
+                        continue
+                cost[other], previous[other] = cost[node] + span, node
+                if not is_queued[other]:
+                    ring[tail], tail, is_queued[other] = other, _next(tail, size), True
+    if last < 0:
+        return np.empty((0, 2))
+    route = [(end[0], end[1]), _position(rows, places, last)]
+    while last != start:
+        last = previous[last]
+        route.append(_position(rows, places, last))
+    return np.array(route[::-1])
+
+
+@helper
+def _next(place: int, size: int) -> int:
+    """The place after this one in a ring buffer."""
+    return place + 1 if place + 1 < size else 0
+
+
+@helper
+def _position(rows: Matrix, places: Matrix, node: int) -> tuple[float, float]:
+    if node < len(rows):
+        return rows[node, 0], rows[node, 1]
+    return places[node - len(rows), 0], places[node - len(rows), 1]
+
+
+@helper
+def _is_last(corners: Corners, discs: Matrix, node: int, x: float, y: float, end: Vector) -> bool:
+    """Whether a route can go from a node straight to the end."""
+    fence, rows, _ = corners
+    if node < len(rows) and tangent_span(rows, node, end[0], end[1]) == math.inf:
+        return False
+    return is_clear(fence, x, y, end[0], end[1]) and misses(discs, x, y, end[0], end[1])
+
+
+@helper
+def _other_lines(
+    corners: Corners, places: Matrix, node: int, x: float, y: float
+) -> list[tuple[int, float]]:
+    """The nodes that may come next besides by an edge, each with its distance.
+
+    Lines to corners are clear of the walls, and those to places have yet to be checked.
+    """
+    rows = corners[1]
+    lines = [(0, 0.0) for _ in range(0)] if node < len(rows) else links_of(corners, x, y, math.inf)
+    for at in range(1, len(places)):
+        to_x, to_y = places[at, 0], places[at, 1]
+        if node >= len(rows) or tangent_span(rows, node, to_x, to_y) < math.inf:
+            lines.append((len(rows) + at, math.sqrt((to_x - x) ** 2 + (to_y - y) ** 2)))
+    return lines
+
+
+@helper
+def misses(discs: Matrix, x: float, y: float, to_x: float, to_y: float) -> bool:
+    """Whether a straight line keeps out of all the discs."""
+    for disc in range(len(discs)):
+        if gap_to_line(discs[disc, 0] - x, discs[disc, 1] - y, to_x - x, to_y - y) < discs[disc, 2]:
+            return False
+    return True
+
+
+@helper
+def gap_to_line(x: float, y: float, dx: float, dy: float) -> float:
+    """The distance from a point to the line from the origin to dx, dy."""
+    along = share_along(x, y, dx, dy)
+    return math.sqrt((x - along * dx) ** 2 + (y - along * dy) ** 2)
 
 
 @kernel
-def find_onward(
-    fence: Walls, corners: Matrix, points: Matrix, lengths: CornerDistances, found: Out[Dense]
-) -> None:
-    """Fill in the distance from each point, by way of a corner, to each place of `lengths`."""
-    fine, rough = lengths
+def find_links(corners: Corners, points: Matrix) -> Floats:
+    """Rows of a point's index, a corner that a route from there can go to first, and the span."""
+    found = [0.0 for _ in range(0)]
     for at in range(len(points)):
-        for place in range(found.shape[1]):
-            found[at, place] = math.inf
-        links = _corner_links(fence, corners, points[at, 0], points[at, 1])
-        for corner in range(len(corners)):
-            link = links[corner]
-            if link < math.inf:
-                for place in range(fine.shape[1]):
-                    found[at, place] = min(found[at, place], link + fine[corner, place])
-                for place in range(rough.shape[1]):
-                    found[at, place] = min(found[at, place], link + float(rough[corner, place]))
+        for corner, span in links_of(corners, points[at, 0], points[at, 1], math.inf):
+            found.extend([float(at), float(corner), span])
+    return np.array(found).reshape(-1, 3)
+
+
+@kernel
+def find_onward(corners: Corners, points: Matrix, lengths: Dense, found: Out[Dense]) -> None:
+    """Fill in the distance from each point to each place, given the corners' `lengths` to those."""
+    for at in range(len(points)):
+        found[at] = math.inf
+        for corner, link in links_of(corners, points[at, 0], points[at, 1], math.inf):
+            for place in range(lengths.shape[1]):
+                found[at, place] = min(found[at, place], link + lengths[corner, place])
 
 
 @kernel
@@ -134,26 +175,23 @@ def take_straight(fence: Walls, points: Matrix, goals: Matrix, found: Out[Matrix
 
 @helper
 def way_to(
-    network: GraphArrays, start: Vector, to_corners: Vector, x: float, y: float, limit: float
+    corners: Corners, start: Vector, to_corners: Vector, x: float, y: float, limit: float
 ) -> float:
     """The geodesic distance from `start` to (x, y), given that from `start` to each corner.
 
     It is infinite if the place is out of sight and not within the limit.
     """
-    fence, corners, best = network.fence, network.corners, limit
-    if is_clear(fence, start[0], start[1], x, y):
+    if is_clear(corners[0], start[0], start[1], x, y):
         return math.sqrt((x - start[0]) ** 2 + (y - start[1]) ** 2)
-    for corner in range(len(corners)):
-        if to_corners[corner] < best:
-            leg = math.sqrt((x - corners[corner, 0]) ** 2 + (y - corners[corner, 1]) ** 2)
-            if to_corners[corner] + leg < best:
-                best = min(best, to_corners[corner] + corner_link(fence, corners, corner, x, y))
+    best = limit
+    for corner, span in links_of(corners, x, y, limit):
+        best = min(best, to_corners[corner] + span)
     return best if best < limit else math.inf
 
 
 @kernel
 def find_ways(
-    network: GraphArrays,
+    corners: Corners,
     starts: Matrix,
     to_corners: Matrix,
     ends: Matrix,
@@ -162,43 +200,7 @@ def find_ways(
 ) -> None:
     """Fill in `way_to` for each row."""
     for at in range(len(ways)):
-        ways[at] = way_to(network, starts[at], to_corners[at], ends[at, 0], ends[at, 1], limits[at])
-
-
-@kernel
-def find_route(network: GraphArrays, start: Vector, end: Vector, waypoints: Out[Matrix]) -> int:
-    """Fill in the shortest route's waypoints, and return how many it has: none without a route."""
-    fence, corners, count = network.fence, network.corners, 1
-    waypoints[0, 0], waypoints[0, 1] = start[0], start[1]
-    if not is_clear(fence, start[0], start[1], end[0], end[1]):
-        corner, last = _first_and_last(network, start, end)
-        if corner < 0:
-            return 0
-        while count <= len(corners):
-            waypoints[count, 0], waypoints[count, 1] = corners[corner, 0], corners[corner, 1]
-            count += 1
-            if corner == last:
-                break
-            corner = network.previous[last, corner]
-    waypoints[count, 0], waypoints[count, 1] = end[0], end[1]
-    return count + 1
-
-
-@helper
-def _first_and_last(network: GraphArrays, start: Vector, end: Vector) -> tuple[int, int]:
-    """The first and the last corner of the shortest route, or -1 if there is no route."""
-    leaving = _corner_links(network.fence, network.corners, start[0], start[1])
-    arriving = _corner_links(network.fence, network.corners, end[0], end[1])
-    lasts = np.flatnonzero(arriving < math.inf)
-    shortest, chosen, (fine, rough) = math.inf, (-1, -1), network.between
-    for first in range(len(leaving)):
-        for at in range(len(lasts) if leaving[first] < math.inf else 0):
-            last = lasts[at]
-            between = rough[first, last] if len(rough) else fine[first, last]
-            total = leaving[first] + float(between) + arriving[last]
-            if total < shortest:
-                shortest, chosen = total, (first, last)
-    return chosen
+        ways[at] = way_to(corners, starts[at], to_corners[at], ends[at, 0], ends[at, 1], limits[at])
 
 
 @kernel

@@ -10,12 +10,18 @@ from shapely.geometry.base import BaseGeometry
 from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.terrain import SKIN
 from ra_defense.geometry.visibility_graph import Goals, visibility_graph
+from ra_defense.util.arrays import Floats
 
 _SAMPLES = 96
 
 
 @lru_cache(maxsize=16)
 def target_goals(space: Space, target: BaseGeometry, depth: float = 0.0) -> Goals:
+    """The `target_points`, prepared for measuring to them."""
+    return visibility_graph(space).goals(target_points(space, target, depth))
+
+
+def target_points(space: Space, target: BaseGeometry, depth: float = 0.0) -> Floats:
     """Sample points of the space all round the target, just over `depth` inside its edge."""
     parts = polygons(target.buffer(-depth - 10 * SKIN).intersection(space.region))
     rings = shapely.get_rings(parts)
@@ -24,4 +30,4 @@ def target_goals(space: Space, target: BaseGeometry, depth: float = 0.0) -> Goal
     for ring in rings:
         vertices = shapely.get_coordinates(ring.simplify(spacing / 100).segmentize(spacing))[:-1]
         points.append(vertices[:: math.ceil(len(vertices) / (2 * _SAMPLES))])
-    return visibility_graph(space).goals(np.concatenate(points))
+    return np.concatenate(points)

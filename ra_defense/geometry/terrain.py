@@ -3,25 +3,27 @@
 It also finds *thin walls*: those across which pose error can put an attacker's reported position.
 """
 
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.geometry.free_space import TOLERANCE, Space, polygons
+from ra_defense.geometry.erosion import eroded
+from ra_defense.geometry.free_space import TOLERANCE, Space, buffered, polygons
 from ra_defense.geometry.outlines import geometry_digest, ordered, simplified
+from ra_defense.geometry.shape_cache import derived_shape
 from ra_defense.geometry.walls import keep_apart
 from ra_defense.util.arrays import Flags, Floats
+from ra_defense.util.cache import content_hash
 
 # Keeps `inner` and `outer` apart even for a point robot. Where two obstacles touch at a corner,
 # the gap is thereby shut in the one and open in the other.
 SKIN = 10 * TOLERANCE
 
-# Rounded corners are drawn with this many chords a quarter turn. Chords, and the smoothing that
-# GEOS applies first, move a wall by at most these shares of the clearance.
-_CHORDS = 6
+# The chords of rounded corners, and the smoothing that GEOS applies first, move a wall by at most
+# these shares of the clearance.
 _INNER_ALLOWANCE = 1.03
 _OUTER_ALLOWANCE = 0.99
 
@@ -49,7 +51,8 @@ class Terrain:
         self.obstacles = tuple(obstacles)
         self.detail = detail
         self.reachable = reachable
-        self.free = _space(self._cropped(arena.difference(shapely.union_all(self.obstacles))))
+        shapes = shapely.GeometryCollection([arena, *self.obstacles])
+        self.free = Space(self._derived("free", shapes, self._free_parts))
         self._spaces: dict[float, Space] = {}
 
     def inner(self, clearance: float) -> Space:
@@ -64,7 +67,9 @@ class Terrain:
     def rooms(self, clearance: float) -> list[shapely.Polygon]:
         """The parts of `outer(clearance)`, not simplified."""
         depth = self._outer_depth(clearance)
-        return self._shrunk(depth, depth > 0)
+        return polygons(
+            self._derived("rooms", self.free.region, partial(self._shrunk, depth, depth > 0), depth)
+        )
 
     def gap(self, inner: float, outer: float) -> float:
         """At most how far `inner(inner)` is from `outer(outer)`, along a straight wall."""
@@ -84,7 +89,7 @@ class Terrain:
 
         Unlike `fits` it runs no compiled code, so that checking a scenario file needs no numba.
         """
-        inside = self.free.padded.intersects(point)
+        inside = self.free.region.distance(point) <= TOLERANCE
         return inside and self.free.region.boundary.distance(point) >= radius - TOLERANCE
 
     @cached_property
@@ -97,22 +102,41 @@ class Terrain:
         return clearance * _OUTER_ALLOWANCE - self.detail - SKIN
 
     def _eroded(self, depth: float, rounded: bool) -> Space:
+        def parts() -> list[shapely.Polygon]:
+            shrunk = self._shrunk(depth, rounded)
+            return simplified(shrunk, self.detail) if self.detail else shrunk
+
         if depth not in self._spaces:
-            parts = self._shrunk(depth, rounded)
-            self._spaces[depth] = _space(simplified(parts, self.detail) if self.detail else parts)
+            self._spaces[depth] = Space(
+                self._derived("eroded", self.free.region, parts, depth, rounded)
+            )
         return self._spaces[depth]
 
+    def _derived(
+        self,
+        kind: str,
+        source: BaseGeometry,
+        parts: Callable[[], list[shapely.Polygon]],
+        *key: float,
+    ) -> BaseGeometry:
+        """Some parts in their canonical order, from the cache if their source is large."""
+        reach = self.reachable and content_hash(self.reachable.wkb)
+        return derived_shape(
+            kind, source, lambda: shapely.MultiPolygon(ordered(parts())), self.detail, reach, *key
+        )
+
+    def _free_parts(self) -> list[shapely.Polygon]:
+        return self._cropped(self.arena.difference(shapely.union_all(self.obstacles)))
+
     def _shrunk(self, depth: float, rounded: bool) -> list[shapely.Polygon]:
-        corners = "round" if rounded else "mitre"
-        return self._cropped(self.free.region.buffer(-depth, quad_segs=_CHORDS, join_style=corners))
+        if rounded:
+            return self._cropped(eroded(self.free, depth))
+        return self._cropped(buffered(self.free.region, -depth))
 
     def _cropped(self, region: BaseGeometry) -> list[shapely.Polygon]:
         reachable = self.reachable
-        return [p for p in polygons(region) if reachable is None or p.intersects(reachable)]
-
-
-def _space(parts: list[shapely.Polygon]) -> Space:
-    return Space(shapely.MultiPolygon(ordered(parts)))
+        shapely.prepare(reachable)
+        return [p for p in polygons(region) if reachable is None or reachable.intersects(p)]
 
 
 @lru_cache(maxsize=8)
@@ -125,19 +149,20 @@ def thin_walls(terrain: Terrain, radius: float, pose_error: float) -> BaseGeomet
     if pose_error <= radius:
         return shapely.MultiPolygon()
     region = terrain.outer(radius).region
-    closed = region.buffer(pose_error).buffer(-pose_error)
-    thick = closed.boundary.buffer(pose_error)
-    found = [
-        part
-        for part in polygons(closed.difference(region))
-        if not thick.covers(part) and shapely.minimum_bounding_radius(part) > _SPECK * pose_error
-    ]
-    shapely.prepare(walls := shapely.MultiPolygon(found))
+
+    def find() -> BaseGeometry:
+        closed = buffered(buffered(region, pose_error, "round"), -pose_error, "round")
+        shapely.prepare(deep := buffered(closed, -pose_error, "round"))
+        parts = np.array(polygons(closed.difference(region)), object)
+        is_speck = shapely.minimum_bounding_radius(parts) <= _SPECK * pose_error
+        return shapely.MultiPolygon(list(parts[shapely.intersects(deep, parts) & ~is_speck]))
+
+    shapely.prepare(walls := derived_shape("thin", region, find, pose_error))
     return walls
 
 
 @lru_cache(maxsize=8)
 def without_thin_walls(terrain: Terrain, radius: float, pose_error: float) -> Space:
     """The space of an attacker that can pass through thin walls, as its reported pose can."""
-    walls = thin_walls(terrain, radius, pose_error).buffer(SKIN, join_style="mitre")
+    walls = buffered(thin_walls(terrain, radius, pose_error), SKIN)
     return Space(terrain.outer(radius).region.union(walls).simplify(2 * SKIN))

@@ -1,53 +1,64 @@
 """Exact shortest routes in a polygonal space, by its visibility graph.
 
 A shortest route is straight except at *corners*, the reflex vertices that jut into the space, and
-it is tangent to those. Distances between all corners are computed once; a query then has to find
-only the corners that its two ends can see.
+it is tangent to those. The graph has only the lines that are tangent at both ends, which are a few
+for each corner. A query finds the corners that its ends can see, and searches between them.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.free_space import Space, joined_loops
 from ra_defense.geometry.route_search import (
-    CornerDistances,
     GraphArrays,
     find_links,
     find_onward,
-    find_route,
     find_ways,
-    grazes,
+    search,
     take_straight,
     walk,
 )
-from ra_defense.util.arrays import Flags, Floats, Integers, cross, length, spread
-from ra_defense.util.cache import cached, fingerprint
-from ra_defense.util.errors import InputError
+from ra_defense.geometry.shape_cache import derived_arrays
+from ra_defense.geometry.sight_lines import find_edges, indexed_corners
+from ra_defense.util.arrays import Floats, Integers, cross, length, runs, spread
+from ra_defense.util.cache import cached, content_hash
+from ra_defense.util.jit import read_only
+from ra_defense.util.progress import metered
 from ra_defense.util.storage import Arrays
 
-MAX_CORNERS = 14_000  # time and memory grow with the square; docs/performance.md has figures
+NO_DISCS: Floats = np.empty((0, 3))
 
-_GOALS = 256  # at a time; more than this are worth caching
-_SOURCES = 256  # of Dijkstra's search, at a time
-_LARGE = 2000  # nodes; beyond this, memory matters more than micrometres
+_NOWHERE = np.empty(0)
+_CACHE_VERSION = 1
+_BATCH = 1024  # corners
+_STEP = 0.3  # of the mean edge
+_REMEMBERED = 96  # places, which is enough for a period of forty a side
+
+# In corners and edges that searches go through, at about 10 ns each.
+_WORTH_A_FILE, _MOST_TO_TABULATE = 1_000_000, 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Goals:
-    """Fixed points that are measured to repeatedly, with their distances from every corner."""
+    """Fixed points that are measured to repeatedly.
+
+    Where a search from each is affordable, `lengths` has every corner's distance to them, and a
+    query needs no search. Otherwise it has only the distances from the corners that each can be
+    reached from directly. Those are in the same places of `last_corners`.
+    """
 
     points: Floats
-    from_corners: Floats
+    lengths: Floats
+    last_corners: Integers | None = None
 
-    @cached_property
-    def lengths(self) -> CornerDistances:
-        return CornerDistances.of(self.from_corners)
-
-    def only(self, which: Integers) -> "Goals":
+    def only(self, which: Integers) -> Goals:
         """The goals at these indices."""
-        return Goals(self.points[which], self.from_corners[:, which])
+        last = None if self.last_corners is None else self.last_corners[:, which]
+        return Goals(self.points[which], self.lengths.take(which, axis=1), last)
 
 
 class VisibilityGraph:
@@ -58,46 +69,49 @@ class VisibilityGraph:
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self.corners, self._before, self._after = jutting_corners(space)
-        count = len(self.corners)
-        if count > MAX_CORNERS:
-            raise InputError(
-                f"the walls have {count:,} corners to steer around, more than the limit of "
-                f"{MAX_CORNERS:,}; simplify the obstacles or remove the map's speckle"
-            )
-        # Even a small graph is worth a file, since importing scipy takes longer than `analyze`.
-        name = f"roadmap-{fingerprint(1, space.rings)}.bin"
-        graph = cached(name, self._connect) if count else self._connect()
-        self._between = graph["between"]
-        corners = np.hstack([self.corners, self._before, self._after])
-        self.network = GraphArrays.of(space.fence, corners, self._between, graph["previous"])
+        self.indexed = indexed_corners(space.fence, np.hstack(jutting_corners(space)))
+        self.corners = self.indexed[1][:, :2]
+        edges = derived_arrays("edges", space.region, self._connect)
+        first, leads_to, lengths = (read_only(edges[k]) for k in ("first", "leads_to", "lengths"))
+        step = _STEP * float(lengths.mean()) if len(lengths) else 0.0
+        self.network: GraphArrays = self.indexed, first, leads_to, lengths, step
+        self._size = len(first) + len(lengths)
+        self._remembered = lru_cache(_REMEMBERED)(self._from_place)
 
     def goals(self, points: Floats) -> Goals:
-        """Prepare points for `distances`. The work for a large set is cached on disk."""
-
-        def measure() -> Arrays:
-            found = np.empty((len(self.corners), len(points)), self._between.dtype)
-            for batch in (slice(row, row + _GOALS) for row in range(0, len(points), _GOALS)):
-                found[:, batch] = self.to_corners(points[batch]).T
-            return {"from_corners": found}
-
-        if min(len(points), len(self.corners)) < _GOALS:
-            return Goals(points, measure()["from_corners"])
-        name = f"goals-{fingerprint(1, self.space.rings, points)}.bin"
-        return Goals(points, cached(name, measure)["from_corners"])
+        """Prepare points for `distances`. Much work is cached on disk."""
+        work = len(points) * self._size
+        measure = partial(self._tabulate if work <= _MOST_TO_TABULATE else self._link, points)
+        if work < _WORTH_A_FILE:
+            return Goals(points, **measure())
+        name = f"goals-{_CACHE_VERSION}-{self.space.digest}-{content_hash(points)}.bin"
+        return Goals(points, **cached(name, measure))
 
     def to_corners(self, points: Floats) -> Floats:
-        """The distance from each of n points to each corner."""
-        return self._onward(points, self.network.between, len(self.corners))
+        """The distance from each of n points to each corner; infinite where there is no route."""
+        found = np.empty((len(points), len(self.corners) + 1))
+        for start, costs in zip(points, found, strict=True):
+            search(self.network, start[None], _NOWHERE, NO_DISCS, costs)
+        return found[:, :-1]
+
+    def from_place(self, point: Floats) -> Floats:
+        """`to_corners` for one point, which is remembered for the next few questions."""
+        return self._remembered(*point.tolist())
 
     def distances(self, points: Floats, goals: Goals) -> Floats:
         """The distance from each of n points to each goal; infinite where there is no route."""
-        found = self._onward(points, goals.lengths, len(goals.points))
-        take_straight(self.network.fence, points, goals.points, found)
+        found = np.empty((len(points), len(goals.points)))
+        if goals.last_corners is None:
+            find_onward(self.indexed, points, goals.lengths, found)
+        else:
+            for row, point in enumerate(points):
+                totals = self.from_place(point)[goals.last_corners] + goals.lengths
+                found[row] = totals.min(axis=0, initial=np.inf)
+        take_straight(self.space.fence, points, goals.points, found)
         return found
 
     def paired_distances(
-        self, starts: Floats, to_corners: Floats, ends: Floats, limits: Floats
+        self, starts: Floats, to_corners: Floats, ends: Floats, limits: Floats | float = np.inf
     ) -> Floats:
         """Row by row, the distance from a start to an end, or infinity if that is over the limit.
 
@@ -108,47 +122,62 @@ class VisibilityGraph:
             spread(starts, ends.shape),
             spread(to_corners, (count, len(self.corners))),
         )
-        find_ways(self.network, starts, to_corners, ends, spread(limits, (count,)), ways)
+        find_ways(self.indexed, starts, to_corners, ends, spread(limits, (count,)), ways)
         return ways
+
+    def distances_from(
+        self, start: Floats, ends: Floats, limits: Floats | float = np.inf
+    ) -> Floats:
+        """The distance from one point to each of n, or infinity if that is over its limit."""
+        return self.paired_distances(start, self.from_place(start), ends, limits)
 
     def route(self, start: Floats, end: Floats) -> Floats | None:
         """The waypoints of the shortest route, both ends included, or None if there is none."""
-        waypoints = np.empty((len(self.corners) + 2, 2))
-        count = find_route(self.network, start, end, waypoints)
-        return waypoints[:count].copy() if count else None
+        return self.route_by(start[None], end, NO_DISCS)
 
-    def _grazes(self, offsets: Floats, spans: Floats, corners: Integers | slice) -> Flags:
-        sides = cross(offsets, self._before[corners]) * cross(offsets, self._after[corners])
-        return grazes(sides, spans)
+    def route_by(self, places: Floats, end: Floats, discs: Floats) -> Floats | None:
+        """The shortest route from the first place that keeps out of some discs.
 
-    def links(self, points: Floats) -> Floats:
-        """The straight distance to each corner that could be a route's first; else infinity."""
-        found = np.empty((len(points), len(self.corners)))
-        find_links(self.network.fence, self.network.corners, points, found)
-        return found
+        Besides at corners, it may turn at the other places.
+        """
+        route = search(self.network, places, end, discs, np.empty(len(self.corners) + len(places)))
+        return route if len(route) else None
 
-    def _onward(self, points: Floats, lengths: CornerDistances, count: int) -> Floats:
-        found = np.empty((len(points), count))
-        find_onward(self.network.fence, self.network.corners, points, lengths, found)
-        return found
+    def links(self, point: Floats) -> Integers:
+        """The corners that could be the first of a route from a point."""
+        return find_links(self.indexed, point[None])[:, 1].astype(int)
+
+    def _from_place(self, x: float, y: float) -> Floats:
+        return read_only(self.to_corners(np.array([[x, y]]))[0])
+
+    def _tabulate(self, points: Floats) -> Arrays:
+        return {"lengths": np.ascontiguousarray(self.to_corners(points).T)}
+
+    def _link(self, points: Floats) -> Arrays:
+        links = find_links(self.indexed, points)
+        goal, rank = runs(np.bincount(links[:, 0].astype(int), minlength=len(points)))
+        shape = rank.max(initial=-1) + 1, len(points)
+        lengths, last_corners = np.full(shape, np.inf), np.zeros(shape, np.int32)
+        last_corners[rank, goal], lengths[rank, goal] = links[:, 1:].T
+        return {"lengths": lengths, "last_corners": last_corners}
 
     def _connect(self) -> Arrays:
+        """Each edge both ways, in the order of the corners that they leave."""
         count = len(self.corners)
-        if count == 0:
-            return {"between": np.empty((0, 0)), "previous": np.empty((0, 0), np.int16)}
-
-        edges = []
-        for corner in range(count):
-            others = np.arange(corner + 1, count)
-            offsets = self.corners[others] - self.corners[corner]
-            spans = length(offsets)
-            mutual = self._grazes(offsets, spans, others)
-            mutual &= self._grazes(offsets, spans, slice(corner, corner + 1))
-            (mutual,) = self.space.sees_among(
-                self.corners[[corner]], self.corners[others], mutual[None]
-            )
-            edges.append((spans[mutual], np.full(mutual.sum(), corner), others[mutual]))
-        return _all_pairs(count, *map(np.concatenate, zip(*edges, strict=True)))
+        firsts = range(0, count + 1, _BATCH)
+        pairs = np.vstack(
+            [
+                find_edges(self.indexed, first, min(first + _BATCH, count))
+                for first in metered(firsts, "connecting the corners", len(firsts))
+            ]
+        )
+        lengths = length(self.corners[pairs[:, 0]] - self.corners[pairs[:, 1]])
+        order = (leaves := pairs.ravel()).argsort(kind="stable")
+        return {
+            "first": leaves[order].searchsorted(np.arange(count + 1)),
+            "leads_to": leaves[order ^ 1],
+            "lengths": lengths[order // 2],
+        }
 
 
 @lru_cache(maxsize=16)
@@ -159,15 +188,13 @@ def visibility_graph(space: Space) -> VisibilityGraph:
 
 def jutting_corners(space: Space) -> tuple[Floats, Floats, Floats]:
     """The reflex vertices, with unit vectors along the wall before and after each."""
-    found = [np.empty((3, 0, 2))]
-    for ring in space.rings:
-        before, after = np.roll(ring, 1, axis=0) - ring, np.roll(ring, -1, axis=0) - ring
-        before, after = (
-            wall / np.maximum(length(wall), 1e-30)[:, None] for wall in (before, after)
-        )
-        found.append(np.array([ring, before, after])[:, cross(before, after) > 1e-12])
-    corners, before, after = np.concatenate(found, axis=1)
-    return corners, before, after
+    vertices, following = joined_loops(space.rings)
+    after = vertices[following] - vertices
+    after /= np.maximum(length(after), 1e-30)[:, None]
+    before = np.empty_like(after)
+    before[following] = -after
+    juts = cross(before, after) > 1e-12
+    return vertices[juts], before[juts], after[juts]
 
 
 def arc_lengths(route: Floats) -> Floats:
@@ -178,37 +205,3 @@ def arc_lengths(route: Floats) -> Floats:
 def point_along(route: Floats, distance: float) -> Floats:
     """The point that far along a route, or its end."""
     return np.array(walk(route, distance))
-
-
-def _all_pairs(count: int, lengths: Floats, first: Integers, second: Integers) -> Arrays:
-    """All-pairs shortest routes in the undirected graph with edges from `first` to `second`.
-
-    `between[i, j]` is the distance, and `previous[i, j]` the node before j on the way from i.
-
-    A node whose neighbors have all been searched from needs no search of its own.
-    """
-    from scipy.sparse import coo_matrix, csgraph  # noqa: PLC0415 - slow import
-
-    graph = coo_matrix((lengths, (first, second)), shape=(count, count)).tocsr()
-    graph = (graph + graph.T).tocsr()
-    neighbors = np.split(graph.indices, graph.indptr[1:-1])
-    derived = np.zeros(count, bool)
-    for node in np.diff(graph.indptr).argsort(kind="stable"):
-        derived[node] = neighbors[node].size and not derived[neighbors[node]].any()
-
-    between = np.empty((count, count), np.float32 if count > _LARGE else float)
-    previous = np.empty((count, count), np.int16)
-    for sources in np.array_split(np.flatnonzero(~derived), 1 + count // _SOURCES):
-        between[sources], previous[sources] = csgraph.dijkstra(
-            graph, indices=sources, return_predecessors=True
-        )
-    everyone = np.arange(count)
-    for node in np.flatnonzero(derived):
-        totals = (
-            between[neighbors[node]] + graph.data[graph.indptr[node] : graph.indptr[node + 1], None]
-        )
-        best = totals.argmin(axis=0)
-        via = neighbors[node][best]
-        between[node], between[node, node] = totals[best, everyone], 0
-        previous[node] = np.where(via == everyone, node, previous[via, everyone])
-    return {"between": between, "previous": previous}

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.util.arrays import Floats, length
+from ra_defense.util.arrays import Floats, length, runs
 from ra_defense.util.jit import (
     IndexMatrix,
     Mask,
@@ -25,7 +25,7 @@ from ra_defense.util.jit import (
 _CELLS_PER_WALL, _FEWEST_CELLS, _MOST_CELLS = 4, 100, 100_000
 _OVERLAP = 1e-4  # cells; a wall this near to one is listed in it, whatever the rounding
 _FAR = 1e12  # metres; a point beyond this is as good as NaN
-_FIRST, _END, _RINGS, _INSIDE = range(4)
+FIRST, END, RINGS, INSIDE = range(4)
 
 
 Walls = tuple[Matrix, IndexMatrix, tuple[float, float, float, int, int]]
@@ -52,8 +52,7 @@ def indexed(segments: Floats, region: BaseGeometry) -> Walls:
 
     starts, spans = (segments[:, 0] - origin) / size, (segments[:, 1] - segments[:, 0]) / size
     parts = (2 * length(spans)).astype(int) + 1  # each then meets at most two cells each way
-    wall = np.repeat(np.arange(len(segments)), parts)
-    along = np.arange(len(wall)) - (parts.cumsum() - parts)[wall]
+    wall, along = runs(parts)
     ends = [starts[wall] + spans[wall] * ((along + end) / parts[wall])[:, None] for end in (0, 1)]
     box = (np.minimum(*ends) - _OVERLAP).astype(int), (np.maximum(*ends) + _OVERLAP).astype(int)
     met = np.array([across[:, 0] * rows + up[:, 1] for across in box for up in box])
@@ -61,9 +60,9 @@ def indexed(segments: Floats, region: BaseGeometry) -> Walls:
 
     cells = np.zeros((columns * rows, 4), np.int64)
     edges = cell.searchsorted(np.arange(len(cells) + 1))
-    cells[:, _FIRST], cells[:, _END] = edges[:-1], edges[1:]
+    cells[:, FIRST], cells[:, END] = edges[:-1], edges[1:]
     centres = origin + size * (np.indices((columns, rows)).reshape(2, -1).T + 0.5)
-    cells[:, _INSIDE] = shapely.intersects_xy(region, *centres.T)
+    cells[:, INSIDE] = shapely.intersects_xy(region, *centres.T)
     x, y = origin.tolist()
     _count_rings(cells, columns, rows)
     return read_only(segments[wall].reshape(-1, 4)), read_only(cells), (x, y, size, columns, rows)
@@ -74,18 +73,18 @@ def _count_rings(cells: Out[IndexMatrix], columns: int, rows: int) -> None:
     """Fill in each cell's Chebyshev distance, in cells, to the nearest one that has a wall."""
     count = len(cells)
     for cell in range(count):
-        cells[cell, _RINGS] = count if cells[cell, _FIRST] == cells[cell, _END] else 0
+        cells[cell, RINGS] = count if cells[cell, FIRST] == cells[cell, END] else 0
     for turn in range(2 * count):  # forwards, and then back
         cell = min(turn, 2 * count - 1 - turn)
         i, j = divmod(cell, rows)
         for column in range(max(i - 1, 0), min(i + 2, columns)):
             for row in range(max(j - 1, 0), min(j + 2, rows)):
-                beside = cells[column * rows + row, _RINGS]
-                cells[cell, _RINGS] = min(cells[cell, _RINGS], beside + 1)
+                beside = cells[column * rows + row, RINGS]
+                cells[cell, RINGS] = min(cells[cell, RINGS], beside + 1)
 
 
 @helper
-def _index(offset: float, size: float, count: int) -> int:
+def cell_index(offset: float, size: float, count: int) -> int:
     return int(min(max(offset / size, 0.0), count - 1.0))
 
 
@@ -98,22 +97,22 @@ def encloses(walls: Walls, x: float, y: float) -> bool:
     if not abs(x) + abs(y) < _FAR:
         return False
     pieces, cells, (left, bottom, size, columns, rows) = walls
-    row, crossed = _index(y - bottom, size, rows), False
-    for column in range(_index(x - left, size, columns), columns):
+    row, crossed = cell_index(y - bottom, size, rows), False
+    for column in range(cell_index(x - left, size, columns), columns):
         cell = column * rows + row
-        if cells[cell, _FIRST] == cells[cell, _END]:
-            return crossed != (cells[cell, _INSIDE] == 1)
-        for piece in range(cells[cell, _FIRST], cells[cell, _END]):
-            x1, y1, x2, y2 = _piece(pieces, piece)
+        if cells[cell, FIRST] == cells[cell, END]:
+            return crossed != (cells[cell, INSIDE] == 1)
+        for piece in range(cells[cell, FIRST], cells[cell, END]):
+            x1, y1, x2, y2 = piece_of(pieces, piece)
             if (y1 > y) != (y2 > y):
                 at = x1 + (y - y1) / (y2 - y1) * (x2 - x1)
-                if at > x and _index(at - left, size, columns) == column:
+                if at > x and cell_index(at - left, size, columns) == column:
                     crossed = not crossed
     return crossed
 
 
 @helper
-def _piece(pieces: Matrix, piece: int) -> tuple[float, float, float, float]:
+def piece_of(pieces: Matrix, piece: int) -> tuple[float, float, float, float]:
     return pieces[piece, 0], pieces[piece, 1], pieces[piece, 2], pieces[piece, 3]
 
 
@@ -124,19 +123,19 @@ def is_clear(walls: Walls, x: float, y: float, to_x: float, to_y: float) -> bool
         return False
     pieces, cells, (left, bottom, size, columns, rows) = walls
     dx, dy = to_x - x, to_y - y
-    first = _index(x - left, size, columns)
-    last = _index(to_x - left, size, columns)
-    row, ahead, up = _index(y - bottom, size, rows), 1 - 2 * (dx < 0), 1 - 2 * (dy < 0)
+    first = cell_index(x - left, size, columns)
+    last = cell_index(to_x - left, size, columns)
+    row, ahead, up = cell_index(y - bottom, size, rows), 1 - 2 * (dx < 0), 1 - 2 * (dy < 0)
     for step in range(abs(last - first) + 1):
         column, leaving = first + ahead * step, to_y
         if column != last:
             edge = left + size * (column + (dx > 0))
             leaving = y + dy * min(max((edge - x) / dx, 0.0), 1.0)
-        last_row = _index(leaving - bottom, size, rows)
+        last_row = cell_index(leaving - bottom, size, rows)
         for rise in range(abs(last_row - row) + 1):
             cell = column * rows + row + up * rise
-            for piece in range(cells[cell, _FIRST], cells[cell, _END]):
-                x1, y1, x2, y2 = _piece(pieces, piece)
+            for piece in range(cells[cell, FIRST], cells[cell, END]):
+                x1, y1, x2, y2 = piece_of(pieces, piece)
                 if _meets(dx, dy, x1 - x, y1 - y, x2 - x, y2 - y):
                     return False
         row = last_row
@@ -176,9 +175,9 @@ def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, floa
     if not abs(x) + abs(y) < _FAR:
         return best_x, best_y, limit
     pieces, cells, (left, bottom, size, columns, rows) = walls
-    i = _index(x - left, size, columns)
-    j = _index(y - bottom, size, rows)
-    for ring in range(cells[i * rows + j, _RINGS], max(columns, rows)):
+    i = cell_index(x - left, size, columns)
+    j = cell_index(y - bottom, size, rows)
+    for ring in range(cells[i * rows + j, RINGS], max(columns, rows)):
         if ring > 0 and ((ring - 1) * size) ** 2 > best:
             break
         for column in range(max(i - ring, 0), min(i + ring + 1, columns)):
@@ -188,8 +187,8 @@ def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, floa
                 if not 0 <= row < rows:
                     continue
                 cell = column * rows + row
-                for piece in range(cells[cell, _FIRST], cells[cell, _END]):
-                    x1, y1, x2, y2 = _piece(pieces, piece)
+                for piece in range(cells[cell, FIRST], cells[cell, END]):
+                    x1, y1, x2, y2 = piece_of(pieces, piece)
                     dx, dy = x2 - x1, y2 - y1
                     along = share_along(x - x1, y - y1, dx, dy)
                     near_x, near_y = x1 + along * dx, y1 + along * dy
@@ -262,8 +261,8 @@ def _first_hit(walls: Walls, x: float, y: float, dx: float, dy: float, limit: fl
         if not (0 <= u < columns and 0 <= v < rows):
             break
         cell = int(u) * rows + int(v)
-        for piece in range(cells[cell, _FIRST], cells[cell, _END]):
-            x1, y1, x2, y2 = _piece(pieces, piece)
+        for piece in range(cells[cell, FIRST], cells[cell, END]):
+            x1, y1, x2, y2 = piece_of(pieces, piece)
             first, second = dx * (y1 - y) - dy * (x1 - x), dx * (y2 - y) - dy * (x2 - x)
             if first * second <= 0 and first != second:
                 distance = ((x1 - x) * (y2 - y1) - (y1 - y) * (x2 - x1)) / (second - first)
@@ -271,5 +270,5 @@ def _first_hit(walls: Walls, x: float, y: float, dx: float, dy: float, limit: fl
                     best = distance
         across = (int(u) + (dx > 0) - u) / dx if dx else math.inf
         up = (int(v) + (dy > 0) - v) / dy if dy else math.inf
-        gone += size * (max(min(across, up), cells[cell, _RINGS] - 1.0) + _OVERLAP / 2)
+        gone += size * (max(min(across, up), cells[cell, RINGS] - 1.0) + _OVERLAP / 2)
     return best if best <= limit else math.inf

@@ -62,5 +62,8 @@ class Pursuit(Strategy):
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         return velocity_towards(self._game, self._game.defender_space, defender, attacker)
 
+    def prepare_steering(self) -> None:
+        visibility_graph(self._game.defender_space)
+
     def station(self, attacker: Floats, defender: Floats) -> Floats:
         return attacker

@@ -13,6 +13,7 @@ from ra_defense.pairwise.build_context import BuildContext, Builder
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji import approach
 from ra_defense.pairwise.hji import strategy as hji
+from ra_defense.pairwise.hji.near import WindowGame
 from ra_defense.pairwise.hji.table_cache import TableCache, outdated_games
 from ra_defense.pairwise.path import strategy as path
 from ra_defense.pairwise.posts import build as posts
@@ -59,16 +60,21 @@ class Strategies:
         if not (custom is None or callable(custom)):
             raise InputError(f"custom must be a function of a PairGame, not {custom!r}")
         pairs = self._pairs([d for d in scenario.defenders if d.method is not Method.PATH])
+        self.team = [d for d in scenario.defenders if d.teams_up and not custom]
+        self.parts = target_parts(scenario, len(self.team))
         self._table_cache = TableCache(
             [PairGame.between(scenario, *pair).as_chase for pair in pairs],
             scenario.grid,
             path_of(table, "table") if table else None,
             [old for pair in pairs for old in outdated_games(scenario, *pair)],
+            (
+                WindowGame.of(PairGame.between(part, *pair).as_chase)
+                for part in (scenario, *self.parts)
+                for pair in pairs
+            ),
         )
         self.tables = self._table_cache.tables
         self._custom = custom
-        self.team = [d for d in scenario.defenders if d.teams_up and not custom]
-        self.parts = target_parts(scenario, len(self.team))
         self._for_parts: dict[object, StrategySelector] = {}
         self._built: dict[object, PairStrategy] = {}
         self._built_in: dict[object, list[Strategy]] = {}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ra_defense.pairwise.guarantee import is_guaranteed
+from ra_defense.pairwise.pursuit import Pursuit
 from ra_defense.pairwise.selector import PairStates, StrategySelector
 from ra_defense.scenario.intruders import with_stand_ins
 from ra_defense.scenario.kinematics import control_point
@@ -41,6 +42,11 @@ def pair_warnings(
     built = list(selector.by_name.values())
     excused = any(strategy.refines for strategy in built)
     found = [] if excused else [strategy.warning for strategy in built if strategy.warning]
+    if list(selector.by_name) == [Pursuit.NAME]:
+        found.append(
+            "the arena is too large for a table on the default grid, and no other strategy "
+            "applies; `method: hji` says which grid would do"
+        )
     if not any(strategy.parks for strategy in built):
         margin = min((sum(s.costs.values()) for s in built if s.costs), default=0.0)
         if margin >= scenario.capture_radius - defender.lookahead:

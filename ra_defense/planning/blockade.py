@@ -17,7 +17,8 @@ import numpy as np
 
 from ra_defense.geometry.detours import route_past
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.route_search import GraphArrays, walk, way_to
+from ra_defense.geometry.route_search import walk, way_to
+from ra_defense.geometry.sight_lines import Corners
 from ra_defense.geometry.visibility_graph import arc_lengths, point_along
 from ra_defense.geometry.walls import Walls, is_clear, nearest
 from ra_defense.planning.allocation import NOBODY
@@ -47,7 +48,7 @@ _X, _Y, _ARC, _DUE, _HEADING, _WIDTH, _FROM_X, _FROM_Y, _TO_X, _TO_Y = range(10)
 class Blockers(NamedTuple):
     """The attackers that have not been captured, as one defender finds them.
 
-    network:    of their own space, in which they are at `places`, `to_corners` from its corners.
+    corners:    of their own space, in which they are at `places`, `to_corners` from those.
     runs:       how far each is from the end of the route, at the least.
     paces:      how far the defender drives while each covers a metre.
     radius:     how far the defender must keep from the centre of one that has stopped.
@@ -55,7 +56,7 @@ class Blockers(NamedTuple):
     lag:        how far it may fall behind a robot that is at full speed at once.
     """
 
-    network: GraphArrays
+    corners: Corners
     places: Matrix
     to_corners: Matrix
     runs: Vector
@@ -196,7 +197,7 @@ def _is_in_time(blockers: Blockers, exposure: _Exposure, row: int, at: int, dela
     if least[row, at] <= delay < most[row, at]:
         x, y = points[at, _X], points[at, _Y]
         run = way_to(
-            blockers.network, blockers.places[row], blockers.to_corners[row], x, y, math.inf
+            blockers.corners, blockers.places[row], blockers.to_corners[row], x, y, math.inf
         )
         late = pace * (run - blockers.radius) - points[at, _DUE]
         for other in range(at, len(points)):

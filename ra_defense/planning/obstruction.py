@@ -16,10 +16,15 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.geometry.detours import NO_DISCS, route_past
+from ra_defense.geometry.detours import route_past
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.target_points import target_goals
-from ra_defense.geometry.visibility_graph import arc_lengths, point_along, visibility_graph
+from ra_defense.geometry.target_points import target_points
+from ra_defense.geometry.visibility_graph import (
+    NO_DISCS,
+    arc_lengths,
+    point_along,
+    visibility_graph,
+)
 from ra_defense.pairwise.game import FAR, PairGame
 from ra_defense.pairwise.posts.model import start_lag, travel_routes
 from ra_defense.pairwise.strategy import Post, Strategy, is_parked
@@ -86,10 +91,7 @@ def prepare_obstruction(scenario: Scenario) -> None:
 @lru_cache(maxsize=64)
 def _spread_over(defended: BaseGeometry, space: Space, capture_radius: float) -> list[Place]:
     """A few points of a target's edge or of a line, such that the others are near one of them."""
-    if defended.area:
-        edge = target_goals(space, defended).points
-    else:
-        edge = shapely.get_coordinates(defended)
+    edge = target_points(space, defended) if defended.area else shapely.get_coordinates(defended)
     spacing = capture_radius * (_GOAL_SPACING if defended.area else _SHORT_BY[0])
     chosen: list[Floats] = []
     gaps = np.full(len(edge), np.inf)
@@ -311,7 +313,7 @@ class Obstruction:
         chosen = np.append(solid, np.full(len(fixed.entrances), isinstance(goal, Post)))
         radius = self.radius(row)
         return Blockers(
-            visibility_graph(fixed.attacker_space).network,
+            visibility_graph(fixed.attacker_space).indexed,
             places[chosen],
             to_corners if every(chosen) else to_corners[chosen],
             self._runs_to(goal[:2])[chosen].clip(max=FAR) - self._beyond(end, goal[:2]),
@@ -324,18 +326,16 @@ class Obstruction:
     def _runs_to(self, goal: Place) -> Floats:
         """How far each of the `_threats` is from a place."""
         if goal not in self._distances:
-            space, (places, to_corners, _) = self._setting.attacker_space, self._threats
-            end, links = _goal_in(space, goal)
-            by_corner = (to_corners + links).min(axis=1, initial=np.inf)
-            self._distances[goal] = np.where(
-                space.sees(places, end), length(places - end), by_corner
+            space, (places, _, _) = self._setting.attacker_space, self._threats
+            self._distances[goal] = visibility_graph(space).distances_from(
+                _goal_in(space, goal), places
             )
         return self._distances[goal]
 
     def _beyond(self, place: Floats, goal: Place) -> float:
         """At most how far an attacker has to go from a place to a goal that is close by."""
         space = self._setting.attacker_space
-        end, _ = _goal_in(space, goal)
+        end = _goal_in(space, goal)
         return math.dist(place, end) if space.sees(place, end) else math.inf
 
     @cached_property
@@ -352,10 +352,9 @@ class Obstruction:
 
 
 @lru_cache(maxsize=64)
-def _goal_in(space: Space, goal: Place) -> tuple[Floats, Floats]:
-    """Its nearest point of the space, and the straight distance from that to each corner."""
-    end, _ = space.snap(np.array(goal))
-    return end, visibility_graph(space).links(end[None])[0]
+def _goal_in(space: Space, goal: Place) -> Floats:
+    """Its nearest point of the space."""
+    return space.snap(np.array(goal))[0]
 
 
 def _length(route: Floats | None) -> float:

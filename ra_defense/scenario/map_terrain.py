@@ -11,19 +11,20 @@ from scipy import ndimage
 from shapely import affinity
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.geometry.free_space import polygons
 from ra_defense.geometry.occupancy_map import OccupancyMap
 from ra_defense.geometry.outlines import geometry_digest
+from ra_defense.geometry.shape_cache import as_arrays, as_shape
 from ra_defense.geometry.terrain import Terrain
 from ra_defense.scenario.robot import Robot
 from ra_defense.util.arrays import Flags, Floats, direction
-from ra_defense.util.cache import fingerprint
+from ra_defense.util.cache import cached, content_hash, fingerprint
 from ra_defense.util.errors import InputError
 
 MAX_CORNERS = 200_000
 
 # In cells. Twice this must stay below one, or a wall one cell thick could be simplified away.
 _DETAIL = 0.2
+_MANY_CELLS = 250_000
 _COARSEST = 1024.0  # metres
 
 
@@ -39,7 +40,7 @@ class MapTerrain(Terrain):
         self.cells = cells
         self.starts = shapely.MultiPoint(starts)
         self.radius = radius
-        arena = placed(corners_only(cell_union(cells.free)), cells)
+        arena = placed(_cached_outline(cells.free), cells)
         detail = _DETAIL * cells.resolution
         rooms = Terrain(arena, obstacles, detail).rooms(radius)
         self._rooms = [room for room in rooms if room.intersects(self.starts)]
@@ -80,25 +81,27 @@ def map_terrain(
     return MapTerrain(replace(grid, free=kept), obstacles, starts, radius)
 
 
-def cell_union(cells: Flags) -> BaseGeometry:
-    """The exact union of the cells, in cell units."""
-    steps = np.diff(np.pad(cells, ((0, 0), (1, 1))).astype(np.int8))
-    rows, first = np.nonzero(steps > 0)
-    _, last = np.nonzero(steps < 0)
-    return shapely.union_all(shapely.box(first, rows, last, rows + 1))
+def _cached_outline(cells: Flags) -> BaseGeometry:
+    if cells.size < _MANY_CELLS:
+        return cell_outline(cells)
+    name = f"outline-{content_hash(np.packbits(cells), np.array(cells.shape))}.bin"
+    return as_shape(cached(name, lambda: as_arrays(cell_outline(cells))))
 
 
-def corners_only(outline: BaseGeometry, *, keep_first: bool = False) -> BaseGeometry:
-    """An outline of cells without the vertices along its straight walls."""
+def cell_outline(cells: Flags) -> BaseGeometry:
+    """The exact union of the cells, in cell units, with vertices only at its corners."""
+    walls = np.vstack([_level_walls(cells), _level_walls(cells.T)[..., ::-1]])
+    faces = shapely.get_parts(shapely.polygonize(shapely.linestrings(walls)))
+    columns, rows = shapely.get_coordinates(shapely.point_on_surface(faces)).astype(int).T
+    return shapely.MultiPolygon(list(faces[cells[rows, columns]]))
 
-    def corners(ring: shapely.LinearRing) -> Floats:
-        points = shapely.get_coordinates(ring)[:-1]
-        turns = (np.roll(points, 1, axis=0) != np.roll(points, -1, axis=0)).all(axis=1)
-        turns[0] |= keep_first
-        return points[turns]
 
-    parts = ([corners(ring) for ring in shapely.get_rings(part)] for part in polygons(outline))
-    return shapely.MultiPolygon([(shell, holes) for shell, *holes in parts])
+def _level_walls(cells: Flags) -> Floats:
+    """The (n, 2, 2) ends of the walls between rows, each with the cells on one side all along."""
+    sides = np.diff(np.pad(cells, 1).astype(np.int8), axis=0)
+    rows, columns = np.nonzero(np.diff(sides, axis=1))
+    (starts,) = np.nonzero(sides[rows, columns + 1])
+    return np.column_stack([columns, rows])[starts[:, None] + np.arange(2)].astype(float)
 
 
 def placed(outline: BaseGeometry, grid: OccupancyMap) -> BaseGeometry:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from ra_defense.geometry.detours import NO_DISCS, route_past
+from ra_defense.geometry.detours import route_past
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.visibility_graph import arc_lengths, point_along
+from ra_defense.geometry.visibility_graph import NO_DISCS, arc_lengths, point_along
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.posts.model import travel_routes
 from ra_defense.planning.plan import Assignment

@@ -81,3 +81,9 @@ def broadcast(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """Both arrays in one shape. numba warns of those from `np.broadcast_arrays`."""
     shape = np.broadcast_shapes(first.shape, second.shape)
     return spread(first, shape), spread(second, shape)
+
+
+def runs(sizes: Integers) -> tuple[Integers, Integers]:
+    """For runs of these sizes laid end to end: the run of each item, and its place in that run."""
+    run = np.repeat(np.arange(len(sizes)), sizes)
+    return run, np.arange(len(run)) - (sizes.cumsum() - sizes)[run]

@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ra_defense.util.errors import InputError, path_of
 from ra_defense.util.storage import Arrays, read_arrays, replacing, write_arrays
@@ -32,6 +34,14 @@ def fingerprint(*parts: object) -> str:
         return part
 
     return hashlib.sha256(json.dumps(canonical(parts)).encode()).hexdigest()[:24]
+
+
+def content_hash(*parts: bytes | NDArray[Any]) -> str:
+    """A digest of exact bytes. It is quick for large arrays, but rounding changes it."""
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(hashlib.sha256(part if isinstance(part, bytes) else part.tobytes()).digest())
+    return digest.hexdigest()[:24]
 
 
 def cache_directory() -> Path:

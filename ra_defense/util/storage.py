@@ -89,8 +89,11 @@ def write_arrays(file: BinaryIO, arrays: Arrays) -> None:
     file.writelines(pieces)
 
 
-def read_arrays(path: Path) -> Arrays:
-    """The file's arrays, read-only and memory-mapped. Any damage is an InputError."""
+def read_arrays(path: Path, *, checked: bool = True) -> Arrays:
+    """The file's arrays, read-only and memory-mapped. Any damage is an InputError.
+
+    Unless they are `checked`, only the index is read, which is enough to see their names.
+    """
     try:
         with path.open("rb") as file:
             header = file.read(_HEADER.size)
@@ -106,7 +109,7 @@ def read_arrays(path: Path) -> Arrays:
         raise InputError(
             f"{path}: the table file has format {version}, and this release reads {FORMAT_VERSION}"
         )
-    if zlib.crc32(memoryview(data)[_HEADER.size :]) != checksum:
+    if checked and zlib.crc32(memoryview(data)[_HEADER.size :]) != checksum:
         raise InputError(f"{path}: the table file is cut short or damaged (wrong checksum)")
     end = _HEADER.size + index_length
     arrays = {}

@@ -14,11 +14,11 @@ from ra_defense.geometry.occupancy_map import OccupancyMap
 from ra_defense.geometry.terrain import Terrain
 from ra_defense.pairwise.hji import old_digests
 from ra_defense.pairwise.hji.lattice import game_grid, lattices
-from ra_defense.pairwise.hji.store import TableFile, cached_table, table_key, write_tables
+from ra_defense.pairwise.hji.store import TableFile, cached_table, table_key
 from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.scenario.map_terrain import MapTerrain
 from ra_defense.util.cache import fingerprint
-from ra_defense.util.storage import read_arrays
+from ra_defense.util.storage import read_arrays, write_arrays
 from support.environment import ROOT
 from support.scenarios import robot
 from support.strategies import strategy_of
@@ -114,7 +114,7 @@ def test_what_geos_makes_of_the_shapes_does_not_enter(hall, monkeypatch):
     expected = fingerprints(hall(obstacles=CROSSING))
     union_all = shapely.union_all
     monkeypatch.setattr(shapely, "union_all", lambda parts: union_all(parts).segmentize(0.07))
-    monkeypatch.setattr("ra_defense.geometry.terrain._CHORDS", 5)
+    monkeypatch.setattr("ra_defense.geometry.erosion.CHORDS", 5)
     assert fingerprints(hall(obstacles=CROSSING)) == expected
 
 
@@ -186,10 +186,13 @@ def test_a_released_cache_spares_a_solve(empty_cache, monkeypatch):
     np.testing.assert_array_equal(table.values, stored_values(file))
 
 
-def unsolved_file(path, key, game):
+def unsolved_file(path, key, game, is_old=False):
     table = ValueTable(*lattices(game, game_grid(game, 41)), np.zeros((1, 1)), 0.0)
     with path.open("wb") as file:
-        write_tables(file, {key: table})
+        arrays = {f"{key}/{name}": array for name, array in table.to_arrays().items()}
+        if is_old:
+            del arrays[f"{key}/knows_slivers"]
+        write_arrays(file, arrays)
     return TableFile(path)
 
 
@@ -197,7 +200,7 @@ def test_an_old_key_does_not_pass_a_table_that_lacks_a_room(hall, tmp_path):
     outside, both = game_of(hall()), game_of(hall(defender=(2, 2)))
     digest = next(old_digests.old_digests(outside))
     assert digest == next(old_digests.old_digests(both))
-    file = unsolved_file(tmp_path / "old.table", fingerprint(1, digest), outside)
+    file = unsolved_file(tmp_path / "old.table", fingerprint(1, digest), outside, is_old=True)
     assert (file.holds(outside), file.holds(both)) == (True, False)
 
 
@@ -215,3 +218,12 @@ def test_old_digests_allow_for_a_reach_that_was_simplified_differently():
     game = PairGame(terrain, shapely.box(1, 2, 1.5, 2.5), 0.5, 1, 1, 0.3, 0.3, 0.05, 0, 0, True)
     released = {"385df38ab4401675d1fe42a7", "e7b149e0b3a76eca28c895cb"}
     assert released <= set(old_digests.old_digests(game))
+
+
+def test_a_new_target_computes_no_old_key_for_the_tables_of_this_release(
+    hall, empty_cache, monkeypatch
+):
+    cached_table(game_of(hall()), 9)
+    monkeypatch.setattr(old_digests, "old_digests", None)
+    assert cached_table(game_of(hall(target=OVERLAPPING[:1])), 9).points == 9
+    assert len(list(empty_cache.glob("hji-*"))) == 2

@@ -8,8 +8,8 @@ import numpy as np
 from ra_defense.estimation.lidar.beams import Beams, Met, explained
 from ra_defense.estimation.lidar.matching import ScanPose, matched
 from ra_defense.estimation.lidar.scans import ScanError, Sweep
-from ra_defense.geometry.detours import NO_DISCS
 from ra_defense.geometry.terrain import Terrain
+from ra_defense.geometry.visibility_graph import NO_DISCS
 from ra_defense.scenario.lidar import Lidar
 
 _SUSPECT = 0.04  # of the beams that meet a wall or pass one; a hole can explain more than this

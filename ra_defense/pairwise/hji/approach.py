@@ -152,16 +152,17 @@ def _best(stations: Floats, allowances: Floats, pace: float) -> list[int]:
 def build(context: BuildContext) -> dict[str, Strategy]:
     """Build `near` and `approach`, if the table of the whole arena is too coarse."""
     game, tables = context.game.as_chase, context.tables
-    whole = tables.table(game)
-    if (
-        not shortfall(game, whole.points)
-        or sum(tracking_costs(game).values()) >= game.capture_radius
-    ):
+    # A slower defender that is under way pays dearly for its inertia, and posts serve one at rest.
+    momentum = game.tracking_error / game.speed_ratio * (game.speed_ratio < 1)
+    if sum(tracking_costs(game).values()) + momentum >= game.capture_radius:
+        return {}
+    if not shortfall(game, points := tables.points(game)):
         return {}
     window = WindowGame.of(game)
     if not (window.defender_space.rings and window.within.rings):
         return {}
-    if _LEAST_REFINEMENT * game_grid(window, tables.points(window)).cell > whole.grid.cell:
+    fine, coarse = game_grid(window, tables.points(window)), game_grid(game, points)
+    if _LEAST_REFINEMENT * fine.cell > coarse.cell:
         return {}
     near = NearStrategy(window, tables.table(window))
     approach = ApproachStrategy(game, window, near)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.grid import Grid
@@ -42,8 +43,8 @@ class Lattice:
 
 def game_grid(game: PairGame, points: int) -> Grid:
     """The grid over all that either player can reach."""
-    corners = np.concatenate(game.attacker_space.rings + game.defender_space.rings)
-    return Grid.covering((*corners.min(axis=0).tolist(), *corners.max(axis=0).tolist()), points)
+    regions = [game.attacker_space.region, game.defender_space.region]
+    return Grid.covering(tuple(shapely.total_bounds(regions).tolist()), points)
 
 
 def lattices(game: PairGame, grid: Grid) -> tuple[Lattice, Lattice]:

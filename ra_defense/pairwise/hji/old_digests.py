@@ -17,7 +17,8 @@ from ra_defense.geometry.free_space import Space, polygons
 from ra_defense.geometry.terrain import Terrain
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.table import ValueTable
-from ra_defense.scenario.map_terrain import MapTerrain, cell_union, corners_only, placed
+from ra_defense.scenario.map_terrain import MapTerrain, placed
+from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.cache import fingerprint
 
 _KEEPS_FIRST = shapely.geos_version < (3, 12)  # whether `simplify` spares a ring's first vertex
@@ -76,9 +77,9 @@ def _map_as_released(
 
     Returns the free space, the bounds of the robots' reach, and what else each could have been.
     """
-    outline = cell_union(terrain.cells.free)
+    outline = _cell_union(terrain.cells.free)
     native = keep_first == _KEEPS_FIRST
-    outline = outline.simplify(0) if native else corners_only(outline, keep_first=keep_first)
+    outline = outline.simplify(0) if native else _corners_only(outline, keep_first=keep_first)
     free = _free(placed(outline, terrain.cells), terrain)
     depth = terrain.radius * 0.99 - terrain.detail - 10 * 1e-6  # fixed, whatever Terrain does
     eroded = free.buffer(-depth, quad_segs=6, join_style="round" if depth > 0 else "mitre")
@@ -89,6 +90,27 @@ def _map_as_released(
         near = sorted(set(vertices[side % 2 :: 2]) - {bound}, key=lambda other: abs(other - bound))
         others.append([v for v in near[:_BOUNDS_TRIED] if abs(v - bound) < 2e9 * terrain.detail])
     return _encoded(_meeting(free, reach)), bounds, others
+
+
+def _cell_union(cells: Flags) -> BaseGeometry:
+    """The exact union of the cells, in cell units."""
+    steps = np.diff(np.pad(cells, ((0, 0), (1, 1))).astype(np.int8))
+    rows, first = np.nonzero(steps > 0)
+    _, last = np.nonzero(steps < 0)
+    return shapely.union_all(shapely.box(first, rows, last, rows + 1))
+
+
+def _corners_only(outline: BaseGeometry, *, keep_first: bool) -> BaseGeometry:
+    """An outline of cells without the vertices along its straight walls."""
+
+    def corners(ring: shapely.LinearRing) -> Floats:
+        points = shapely.get_coordinates(ring)[:-1]
+        turns = (np.roll(points, 1, axis=0) != np.roll(points, -1, axis=0)).all(axis=1)
+        turns[0] |= keep_first
+        return points[turns]
+
+    parts = ([corners(ring) for ring in shapely.get_rings(part)] for part in polygons(outline))
+    return shapely.MultiPolygon([(shell, holes) for shell, *holes in parts])
 
 
 def _free(arena: BaseGeometry, terrain: Terrain) -> BaseGeometry:

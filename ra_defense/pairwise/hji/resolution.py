@@ -46,11 +46,16 @@ def default_points(game: PairGame, tables: int = 1) -> int:
     return low
 
 
+def is_coarse(game: PairGame, points: int) -> bool:
+    """Whether the grid's cell is over half the capture radius."""
+    return points < _points_for(game, _FEWEST_CELLS_PER_RADIUS)
+
+
 @lru_cache(maxsize=8)
 def shortfall(game: PairGame, points: int) -> str | None:
     """Why this grid is too coarse to guarantee much, or None if it will do."""
     grid = game_grid(game, points)
-    if points < _points_for(game, _FEWEST_CELLS_PER_RADIUS):
+    if is_coarse(game, points):
         return f"its cell of {grid.cell:.3g} m is over half the capture radius"
     for space in (game.attacker_space, game.defender_space):
         tight, loose = (Lattice(grid, squares) for squares in grid.squares(space.region))

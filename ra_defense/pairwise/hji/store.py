@@ -17,6 +17,7 @@ from ra_defense.util.storage import Arrays, read_arrays, write_arrays
 
 # Raise this when the meaning of a table's values changes, and migrate named files.
 _FORMAT_VERSION = 1
+_SINCE_THEN = "knows_slivers"  # an array that no table of the first release has
 _CACHE_NAME = re.compile(r"hji-(\w+)-\d+\.table")
 
 _log = logging.getLogger(__name__)
@@ -100,7 +101,10 @@ class TableFile:
             if key in self._prefixes:
                 self._found[key] = self._read(key)
             else:
-                self._found[key] = _under_old_key(game, self._prefixes, self._read)
+                old = [
+                    k for k, at in self._prefixes.items() if at + _SINCE_THEN not in self._arrays
+                ]
+                self._found[key] = _under_old_key(game, old, self._read)
         return self._found[key]
 
     def _read(self, key: str) -> ValueTable:
@@ -111,9 +115,10 @@ class TableFile:
 
 
 def _cached_under_old_key(game: PairGame, points: int) -> ValueTable | None:
-    found = cache_directory().glob(f"hji-*-{points}.table")
-    paths = {key: path for path in found for key in _CACHE_NAME.findall(path.name)}
     with contextlib.suppress(InputError):  # a damaged one is solved again
+        found = cache_directory().glob(f"hji-*-{points}.table")
+        old = (path for path in found if _SINCE_THEN not in read_arrays(path, checked=False))
+        paths = {key: path for path in old for key in _CACHE_NAME.findall(path.name)}
         return _under_old_key(game, paths, lambda key: TableFile(paths[key]).table(game))
     return None
 

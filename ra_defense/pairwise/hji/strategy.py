@@ -19,9 +19,11 @@ from ra_defense.pairwise.hji.interpolation import (
     interpolate_batched,
     locate,
 )
-from ra_defense.pairwise.hji.resolution import advice, shortfall
+from ra_defense.pairwise.hji.lattice import game_grid
+from ra_defense.pairwise.hji.resolution import advice, is_coarse, shortfall
 from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.hji.thin_target import is_shallow
+from ra_defense.pairwise.pursuit import Pursuit
 from ra_defense.pairwise.strategy import Evaluation, Outcomes, Strategy
 from ra_defense.util.arrays import Floats, broadcast, spread
 
@@ -135,12 +137,29 @@ def _stencils(
 
 
 def build(context: BuildContext) -> dict[str, Strategy]:
-    """Build `hji`, and solve its table if neither the named file nor the cache has it."""
-    game = context.game.as_chase
-    table = context.tables.whole(game, alone=context.alone)
+    """Build `hji`, and solve its table if neither the named file nor the cache has it.
+
+    A table that is not worth solving gives way to `hunt`, as what is played when nothing wins.
+    """
+    game, tables = context.game.as_chase, context.tables
+    if not (
+        context.alone or tables.is_chosen(game) or _is_worth_solving(game, tables.points(game))
+    ):
+        return {Pursuit.NAME: Pursuit(context.game)}
+    table = tables.whole(game, alone=context.alone)
     strategy = HjiStrategy(game, table)
     strategy.diagnose = partial(_warning, game, table.points)
     return {"hji": strategy}
+
+
+def _is_worth_solving(game: PairGame, points: int) -> bool:
+    """Whether a table on that grid would guarantee anything that the other strategies do not.
+
+    A coarse one does not if the margin takes the whole capture radius. Nor does it for a slower
+    defender, which wins only where the way is a few capture radii wide: too few cells to show.
+    """
+    margin = GRID_ERROR * game_grid(game, points).cell + sum(tracking_costs(game).values())
+    return not is_coarse(game, points) or (game.speed_ratio >= 1 and margin < game.capture_radius)
 
 
 def _warning(game: PairGame, points: int) -> str | None:

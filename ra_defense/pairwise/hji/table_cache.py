@@ -6,8 +6,9 @@ game is solved on the same grid, with a warning.
 
 import copy
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +39,7 @@ class TableCache:
 
     `games` are those that need a table of the whole arena. They share one budget of solving time.
     Where the file has an `outdated` game in place of one of them, that one is solved on its grid.
+    A file is for another scenario if it has none of those, nor any of the `windows`.
     """
 
     def __init__(
@@ -46,13 +48,19 @@ class TableCache:
         grid: int | None,
         path: Path | None,
         outdated: Sequence[OutdatedGame] = (),
+        windows: Iterable[PairGame] = (),
     ) -> None:
         self.tables: dict[str, ValueTable] = {}
         self._count = len({game.digest for game in games})
         self._grid, self._optional = grid, False
         self._file = file = TableFile(path) if path else None
         self._renewed = _renewed(file, outdated) if file else {}
-        if file and games and not (self._renewed or file.is_empty or any(map(file.holds, games))):
+        is_in_doubt = games and not self._renewed
+        if (
+            file
+            and is_in_doubt
+            and not (file.is_empty or any(map(file.holds, chain(games, windows))))
+        ):
             raise file.mismatch()
 
     def annex(self, count: int) -> "TableCache":
@@ -65,8 +73,15 @@ class TableCache:
         return annex
 
     def points(self, game: PairGame) -> int:
-        """The number of nodes along the longer side with which to solve a game."""
+        """The number of nodes along the longer side of a game's table, once that is solved."""
+        if self._file and self._file.holds(game):
+            return self._file.table(game).points
         return self._renewed.get(game.digest) or self._grid or default_points(game, self._count)
+
+    def is_chosen(self, game: PairGame) -> bool:
+        """Whether the user has asked for a game's table, by a grid or in a file."""
+        in_file = self._file and (game.digest in self._renewed or self._file.holds(game))
+        return bool(self._grid or in_file)
 
     def whole(self, game: PairGame, *, alone: bool) -> ValueTable:
         """The table of the whole arena, which a named file must have.

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from ra_defense.geometry.free_space import Space, polygons
-from ra_defense.geometry.target_points import target_goals
+from ra_defense.geometry.target_points import target_goals, target_points
 from ra_defense.geometry.visibility_graph import Goals, visibility_graph
 from ra_defense.pairwise.open_loop.detour_proposals import DetourProposer
 from ra_defense.pairwise.open_loop.interception import InterceptionCheck
@@ -114,12 +114,12 @@ class RouteSearch:
 
     @cached_property
     def goals(self) -> Goals:
-        edge = target_goals(self.space, self._scenario.target, self._rounding)
+        space, target = self.space, self._scenario.target
         if not self._spacing:
-            return edge
-        depths = (self._rounding + row * self._spacing for row in range(1, _GOAL_ROWS))
-        rows = [edge, *(target_goals(self.space, self._scenario.target, d) for d in depths)]
-        return Goals(np.vstack([r.points for r in rows]), np.hstack([r.from_corners for r in rows]))
+            return target_goals(space, target, self._rounding)
+        depths = (self._rounding + row * self._spacing for row in range(_GOAL_ROWS))
+        rows = [target_points(space, target, depth) for depth in depths]
+        return visibility_graph(space).goals(np.vstack(rows))
 
     def in_target(self, attackers: Floats) -> Flags:
         """Whether each attacker is there already, whatever its pose's error."""

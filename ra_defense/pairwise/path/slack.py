@@ -16,7 +16,8 @@ import shapely
 
 from ra_defense.geometry.fast_marching import DistanceFields, fields_within
 from ra_defense.geometry.free_space import Space
-from ra_defense.geometry.route_search import GraphArrays, way_to
+from ra_defense.geometry.route_search import way_to
+from ra_defense.geometry.sight_lines import Corners
 from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.geometry.walls import share_along
 from ra_defense.pairwise.game import PairGame
@@ -241,7 +242,7 @@ def find_guard_points(
 
 @kernel
 def find_best(
-    network: GraphArrays,
+    corners: Corners,
     guards: GuardPoints,
     rows: Indices,
     defenders: DefenderPlaces,
@@ -270,7 +271,7 @@ def find_best(
             to_beat = most if turn < _ALWAYS_TRIED else max(most, 0.0)
             if bounds[path] > to_beat + 1e-9:
                 x, y, reach = guards.x[row, path], guards.y[row, path], guards.reach[row, path]
-                found = reach - way_to(network, place, to_corners, x, y, reach - to_beat)
+                found = reach - way_to(corners, place, to_corners, x, y, reach - to_beat)
                 if found > most:
                     most, best[pair] = found, path
             bounds[path] = -math.inf

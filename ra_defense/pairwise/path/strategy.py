@@ -139,7 +139,7 @@ class PathStrategy(Strategy):
         slack, best = np.empty(len(attacker)), np.empty(len(attacker), int)
         graph, bounds = self._graph, np.empty(self.paths.count)
         defenders = packed(DefenderPlaces(places, graph.to_corners(places), defender))
-        find_best(graph.network, guards, attacker, defenders, self._ample, bounds, slack, best)
+        find_best(graph.indexed, guards, attacker, defenders, self._ample, bounds, slack, best)
         return slack, best
 
 

@@ -74,17 +74,17 @@ class _CoverRace(Race):
             model.exposed,
         )
         self._graph = model.defender_graph
-        (legs,) = self._graph.links(place[None])
-        (self._last_corners,) = np.nonzero(legs < np.inf)
-        self._last_legs = legs[self._last_corners]
+        self._last_indices = self._graph.links(place)
+        self._last_corners = self._graph.corners[self._last_indices]
+        self._last_legs = length(self._last_corners - place)
         doubt = 4 * game.pose_error + 2 * (model.lookahead + model.overrun)
         self._finish = packed(_Finish(place, edge - place, model.reach, doubt))
 
     def _drives(self, defenders: Floats, places: Goals, tolerances: Floats) -> Drives:
         starts, moved = self._game.enter(self._routes, defenders)
         straight = self._routes.sees(starts, self._finish.place)
-        corners = self._graph.corners[self._last_corners]
-        by_corner = self._graph.to_corners(starts)[:, self._last_corners] + self._last_legs
+        corners = self._last_corners
+        by_corner = self._graph.to_corners(starts)[:, self._last_indices] + self._last_legs
         lengths, (early, least) = np.empty(len(starts)), np.empty((2, len(starts), len(tolerances)))
         _find_drives(self._finish, starts, straight, corners, by_corner, lengths, early, least)
         return Drives(np.fmin(lengths + moved, NO_WAY)[:, None], early, least)

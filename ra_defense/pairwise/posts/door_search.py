@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ra_defense.geometry.free_space import Space, polygons
+from ra_defense.geometry.free_space import Space, buffered, polygons
 from ra_defense.geometry.terrain import SKIN
 from ra_defense.pairwise.posts.model import PostModel
 from ra_defense.util.arrays import Flags, Floats, Integers, cross, length
@@ -75,7 +75,7 @@ def cached_doorways(model: PostModel) -> Doorways:
 def find_doorways(model: PostModel) -> Doorways:
     """The narrowest line of each door, and one every so often along a corridor."""
     # A little outside the space, so that no attacker ever stands on a wall.
-    space = Space(model.game.attacker_space.region.buffer(5 * SKIN, join_style="mitre"))
+    space = Space(buffered(model.game.attacker_space.region, 5 * SKIN))
     rooms = [part for part in polygons(space.region) if part.intersects(model.goal)]
     loops, spans, count = [np.empty((0, 2))], [np.empty((0, 2), int)], 0
     for ring in shapely.get_rings(rooms) if rooms and model.reach > 0 else ():

@@ -81,7 +81,7 @@ class BlockingAttacker(RacingAttacker):
     def _choose(self, position: Floats, defenders: Floats) -> tuple[Floats, float] | None:
         """A place to park, and the seconds in which the defender should be there."""
         scenario, graph = self.scenario, visibility_graph(self.space)
-        start, _ = self.space.snap(position[None])
+        start, _ = self.space.snap(position)
         found = []
         for row, assignment in enumerate(self.assignments):
             defender, pose = scenario.defenders[row], defenders[row]
@@ -101,7 +101,7 @@ class BlockingAttacker(RacingAttacker):
             for spot in self.shared_plan.claimed:
                 widths = np.minimum(widths, length(points - spot))
             seconds = arc_lengths(points) / defender.point_speed
-            runs = graph.distances(start, graph.goals(spots))[0] - self.robot.radius
+            runs = graph.distances_from(start, spots) - self.robot.radius
             for at in np.flatnonzero(runs < self.robot.speed * seconds).tolist():
                 found.append((widths.item(at), seconds.item(at), spots[at]))
         if not found:
