@@ -152,9 +152,10 @@ class Controller:
         self._assigned_at = now
         if not self._motion.safety.minds_bodies:
             return
-        for other in assignments:
-            if (row := rows.get(other.defender, -1)) >= first:
-                self._outranked_by[row] = (other.rank, other.defender) < (mine.rank, mine.defender)
+        own = mine.rank, mine.defender
+        ahead = [rows.get(a.defender, -1) for a in assignments if (a.rank, a.defender) < own]
+        self._outranked_by[:] = False
+        self._outranked_by[[row for row in ahead if row >= first]] = True
         self._stopped[:] = False
         if mine.obstacles is None:  # the planner does not say, so it is all that nobody plays
             played = [rows.get(other.attacker or "", first) for other in assignments]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ra_defense.geometry.detours import avoids, route_past
+from ra_defense.geometry.detours import avoids, rerouted, route_past
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
 from ra_defense.util.arrays import Floats, length
@@ -72,7 +72,7 @@ class ChaseDetour:
             is_blocked, agrees = not avoids(plain, discs), _is_along(wanted, plain)
             lasts = self._under_way and (is_blocked or not agrees)
             self._under_way = lasts or (is_blocked and agrees)
-        return route_past(self._space, discs, place, end) if self._under_way else None
+        return rerouted(self._space, discs, plain) if self._under_way else None
 
 
 def _is_along(velocity: Floats, route: Floats) -> bool:

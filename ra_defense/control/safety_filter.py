@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.control.avoidance import Berths, find_in_range, nearest_safe, steer_round
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import NO_DISCS
 from ra_defense.geometry.walls import stays_inside
@@ -22,12 +23,9 @@ from ra_defense.util.arrays import (
     length,
     limited,
     some,
+    spread,
 )
-
-# What may replace a blocked velocity, as complex factors: its projections on other directions,
-# then those slowed down, and at last nothing.
-_ANGLES = np.radians([0, *(sign * angle for angle in range(5, 90, 8) for sign in (1, -1))])
-_DETOURS = np.append(np.outer([1, 0.5, 0.2], np.cos(_ANGLES) * np.exp(1j * _ANGLES)), 0)
+from ra_defense.util.jit import packed
 
 
 class Neighbors(NamedTuple):
@@ -50,7 +48,7 @@ class Neighbors(NamedTuple):
 
 class _InRange(NamedTuple):
     """The neighbors in range: their rows, the unit vector from each, the gap, and the speed at
-    which that may be closed. Each of two robots may use a third of a gap, whatever the other does.
+    which that may be closed.
     """
 
     rows: Integers
@@ -69,16 +67,16 @@ class SafetyFilter:
         self.space = scenario.terrain.inner(clearance)
         self._scenario, self._robot, self._clearance = scenario, robot, clearance
         index, bodies = scenario.defenders.index(robot), separation(scenario)
-        self._solid, self._range = bodies.solid[index], bodies.range[index]
+        self._solid = bodies.solid[index]
         self._contact, self._touch = bodies.contact[index], bodies.touch[index]
-        self._within_range = self._contact + self._range
         self._index, self._separation = index, bodies
         self.minds_bodies = bool(self._solid.any())
-        # Closer than this an attacker is as good as caught, so braking costs no guarantee.
         closing = (robot.speed + max(a.speed for a in scenario.attackers)) * scenario.period
         self._caught = (
             scenario.capture_radius - 2 * scenario.pose_error - robot.tracking_error - closing
         )
+        rows = self._solid, self._contact, bodies.range[index], bodies.berth[index]
+        self._bodies = packed(Berths(*rows, self._caught, robot.speed))
 
     def command(
         self,
@@ -102,32 +100,35 @@ class SafetyFilter:
             if stays_inside(fence, x, y, x + vx * horizon, y + vy * horizon):
                 return command_for(robot, pose.item(2), wanted, period)
         place, _ = self.space.snap(point)
-        astray = place - point
-        wanted, normals = self._steer_round(wanted, pose, neighbors, near), near.away
+        # It rejoins the space at a slant, which costs little headway.
+        astray, speed = place - point, robot.point_speed
+        rejoin = astray / max(horizon, 2 * math.hypot(*astray.tolist()) / speed)
+        places, yields, in_play, stopped, *_ = neighbors
+        turned = steer_round(
+            self._bodies,
+            wanted,
+            speed,
+            point,
+            places,
+            near.rows,
+            near.gaps,
+            yields,
+            in_play,
+            stopped,
+        )
+        normals, closing, sights = near.away, near.closing, [(*place.tolist(), horizon)]
         if robot.drive is Drive.DIFFERENTIAL:  # its body follows only the forward part
             ahead = direction(float(pose[2]))
             normals = np.outer(normals @ ahead, ahead)
+        if len(things):
+            normals, closing = np.vstack([normals, outwards]), np.append(closing, inwards)
         if last_seen is not None:
             last_seen, _ = self.space.snap(control_point(last_seen, robot.lookahead))
-
-        def safe(velocities: Floats) -> tuple[Floats, Flags]:
-            clear = self.space.sees(place, place + velocities * horizon)
-            if last_seen is not None:
-                clear &= self.space.sees(last_seen, place + velocities * period)
-            if astray.any():  # rejoin the space at a slant, which costs little headway
-                rejoining = max(horizon, 2 * float(length(astray)) / robot.point_speed)
-                velocities = velocities + astray / rejoining
-                speeds = np.maximum(length(velocities), robot.point_speed)
-                velocities *= robot.point_speed / speeds[:, None]
-            clear &= (velocities @ outwards.T >= -inwards).all(axis=1)
-            return velocities, clear & (velocities @ normals.T >= -near.closing).all(axis=1)
-
-        options, allowed = safe(wanted[None])
-        if not allowed[0]:
-            detours = complex(*wanted) * _DETOURS
-            options, allowed = safe(np.column_stack([detours.real, detours.imag]))
-            options = options[allowed] if allowed.any() else np.zeros((1, 2))
-        velocity = options[length(options - wanted).argmin()]
+            sights.append((*last_seen.tolist(), period))
+        wanted = limited(np.array(turned), speed)
+        velocity = nearest_safe(
+            self.space.fence, wanted, speed, np.array(sights), rejoin, normals, closing
+        )
         command = command_for(robot, float(pose[2]), velocity, period)
         if robot.drive is Drive.DIFFERENTIAL and near.rows.size:
             swing = (advance(pose, np.array(command), horizon) - pose)[:2]
@@ -269,35 +270,6 @@ class SafetyFilter:
     def _in_range(self, pose: Floats, neighbors: Neighbors, horizon: float) -> _InRange:
         if not self.minds_bodies:
             return _ALONE
-        offsets = pose[:2] - neighbors.places
-        distances = length(offsets)
-        if not some(self._solid & (distances - neighbors.drift < self._within_range)):
-            return _ALONE
-        gaps = distances - self._contact - neighbors.drift
-        closing = gaps / (3 * horizon)
-        near = self._solid & (gaps < self._range)
-        in_play = neighbors.in_play
-        gaps[in_play] = np.maximum(gaps[in_play], distances[in_play] - self._caught)
-        closing[in_play] = gaps[in_play] / horizon
-        near[in_play] &= closing[in_play] < self._robot.speed
-        if not some(near):
-            return _ALONE
-        away = offsets[near] / np.maximum(distances[near, None], 1e-12)
-        return _InRange(np.flatnonzero(near), away, gaps[near], np.maximum(closing[near], 0))
-
-    def _steer_round(
-        self, wanted: Floats, pose: Floats, neighbors: Neighbors, near: _InRange
-    ) -> Floats:
-        speed = self._robot.point_speed
-        offsets = control_point(pose, self._robot.lookahead) - neighbors.places[near.rows]
-        yields = neighbors.outranked_by[near.rows]
-        least = speed * self._separation.least_retreat(
-            self._index, near.rows, near.gaps, length(offsets), yields, neighbors.stopped[near.rows]
-        )
-        for index in np.argsort(-near.gaps):
-            outward = offsets[index] / max(float(length(offsets[index])), 1e-12)
-            if wanted @ outward < least[index] and not neighbors.in_play[near.rows[index]]:
-                side = np.array([-outward[1], outward[0]])
-                sideways = math.copysign(math.sqrt(speed**2 - least[index] ** 2), wanted @ side)
-                wanted = least[index] * outward + sideways * side
-        return limited(wanted, speed)
+        places, drift = neighbors.places, spread(neighbors.drift, self._solid.shape)
+        rows, found = find_in_range(self._bodies, pose, places, drift, neighbors.in_play, horizon)
+        return _InRange(rows, found[:, :2], found[:, 2], found[:, 3]) if len(rows) else _ALONE

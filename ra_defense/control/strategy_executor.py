@@ -13,7 +13,7 @@ from ra_defense.pairwise.line_guard import LineGuard, line_guard_space
 from ra_defense.pairwise.pursuit import Pursuit
 from ra_defense.pairwise.registry import Strategies, StrategyFor
 from ra_defense.pairwise.selector import NO_CHOICE, PairStates, SelectionContext, StrategySelector
-from ra_defense.pairwise.strategy import Strategy
+from ra_defense.pairwise.strategy import Course, Strategy
 from ra_defense.planning.plan import Assignment
 from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot
@@ -35,9 +35,9 @@ class StrategyExecutor:
         self._space = scenario.terrain.inner(scenario.planning_clearance(robot))
         self._selectors: dict[object, StrategySelector] = {}
         self._held = (-1, NO_CHOICE)
-        self._asked: object = None
+        self._asked: tuple[object, tuple[list[float], list[float]]] = None, ([0, 0], [0, 0])
         self._built = lru_cache(maxsize=16)(self._build)
-        self._wanted: Floats = np.zeros(2)
+        self._course = Course(np.zeros(2))
 
     def prepare(self) -> None:
         """Build now what guarding a line would call for, so that no period waits."""
@@ -76,14 +76,23 @@ class StrategyExecutor:
     def velocity(
         self, assignment: Assignment, attacker: int, position: Floats, place: Floats
     ) -> Floats:
-        """The strategy's velocity. It has no state, so it is asked only when a pose has changed."""
-        role = assignment.strategy, assignment.part, assignment.line
-        question = attacker, role, position.tobytes(), place.tobytes()
-        if question != self._asked:
-            wanted = self._strategy(assignment, attacker).velocity(position, place)
-            self._asked = question
-            self._wanted = wanted if math.isfinite(sum(wanted.tolist())) else np.zeros(2)
-        return self._wanted
+        """The strategy's velocity. It is asked again only once a robot has moved too far."""
+        role = attacker, assignment.strategy, assignment.part, assignment.line, assignment.committed
+        now, (last_role, then), course = (
+            (position.tolist(), place.tolist()),
+            self._asked,
+            self._course,
+        )
+        is_in_leeway = all(
+            math.dist(*ends) <= course.leeway for ends in zip(now, then, strict=True)
+        )
+        if role != last_role or not is_in_leeway:
+            self._asked = role, now
+            course = self._course = self._strategy(assignment, attacker).course(position, place)
+        wanted = (
+            course.onward(place) if course.onward and now != self._asked[1] else course.velocity
+        )
+        return wanted if math.isfinite(sum(wanted.tolist())) else np.zeros(2)
 
     def keeping_its_lead(
         self, assignment: Assignment, attacker: int, position: Floats, place: Floats
@@ -108,11 +117,13 @@ class StrategyExecutor:
     def goal(
         self, assignment: Assignment, attacker: int, position: Floats, place: Floats
     ) -> Floats:
-        """Where a chase leads: to its station, or else to the point of what it guards that is
-        nearest to the attacker.
+        """Where the chase of the last `velocity` leads: to its station, or else to the point of
+        what it guards that is nearest to the attacker.
         """
         strategy = self._strategy(assignment, attacker)
-        if (station := strategy.station(position, place)) is not None:
+        if (station := self._course.station) is None:
+            station = strategy.station(position, place)
+        if station is not None:
             return station
         defended = strategy.defended or self._scenario.target
         return shapely.get_coordinates(shapely.shortest_line(defended, shapely.Point(position)))[0]

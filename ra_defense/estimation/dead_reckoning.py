@@ -12,18 +12,26 @@ import numpy as np
 from ra_defense.estimation.command_monitor import CommandMonitor
 from ra_defense.scenario.robot import Robot
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Floats, length
+from ra_defense.util.arrays import Floats
+from ra_defense.util.jit import Matrix, Vector, kernel
 
 _CREEP = 0.1  # of the robot's speed
 _MEMORY = 1.0  # seconds
 
 
-def _steadied(estimate: Floats, measured: Floats, creep: Floats | float, error: float) -> Floats:
+@kernel
+def _steadied(estimates: Matrix, measured: Matrix, creeps: Vector, error: float) -> Floats:
     """Rows of x and y. An estimate of NaN starts from the measurement."""
-    offsets = np.nan_to_num(estimate - measured)
-    gaps = length(offsets)
-    shares = np.clip(gaps - creep, 0, error) / np.maximum(gaps, 1e-12)
-    return np.asarray(measured + offsets * shares[..., None])
+    moved = np.empty((len(measured), 2))
+    for at in range(len(measured)):
+        dx, dy = estimates[at, 0] - measured[at, 0], estimates[at, 1] - measured[at, 1]
+        moved[at, 0], moved[at, 1] = measured[at, 0], measured[at, 1]
+        gap = math.sqrt(dx * dx + dy * dy)
+        if creeps[at] < gap < math.inf:
+            share = min(gap - creeps[at], error) / gap
+            moved[at, 0] += share * dx
+            moved[at, 1] += share * dy
+    return moved
 
 
 class DeadReckoning:
@@ -50,7 +58,7 @@ class DeadReckoning:
         if 0 < (elapsed := seen - self._seen) < _MEMORY:
             lag, creep = hidden_delay / 2, _CREEP * self._speed * elapsed
             carried = self._monitor.reckon(self._estimate, self._seen - lag, seen - lag)
-            estimate[:2] = _steadied(carried[:2], pose[:2], creep, self._error)
+            estimate[:2] = _steadied(carried[None], pose[None], np.array([creep]), self._error)
         self._seen, self._measured, self._estimate = seen, pose.copy(), estimate
         return estimate
 

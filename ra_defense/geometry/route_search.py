@@ -7,7 +7,7 @@ import numpy as np
 from ra_defense.geometry.sight_lines import Corners, links_of, tangent_span
 from ra_defense.geometry.walls import Walls, is_clear, share_along
 from ra_defense.util.arrays import Floats
-from ra_defense.util.jit import Dense, Indices, Matrix, Out, Vector, helper, kernel
+from ra_defense.util.jit import Dense, Dense32, Indices, Matrix, Out, Vector, helper, kernel
 
 GraphArrays = tuple[Corners, Indices, Indices, Vector, float]
 """A visibility graph as the kernels read it. Like `Walls`, it is a plain tuple for speed.
@@ -160,6 +160,17 @@ def find_onward(corners: Corners, points: Matrix, lengths: Dense, found: Out[Den
         for corner, link in links_of(corners, points[at, 0], points[at, 1], math.inf):
             for place in range(lengths.shape[1]):
                 found[at, place] = min(found[at, place], link + lengths[corner, place])
+
+
+@kernel
+def look_up(corners: Corners, points: Matrix, between: Dense32) -> Floats:
+    """The distance from each point to each corner, given that between any two corners."""
+    found = np.full((len(points), len(between)), math.inf, np.float32)
+    for at in range(len(points)):
+        for corner, link in links_of(corners, points[at, 0], points[at, 1], math.inf):
+            for other in range(len(between)):
+                found[at, other] = min(found[at, other], np.float32(link) + between[corner, other])
+    return found.astype(np.float64)
 
 
 @kernel

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ra_defense.geometry.free_space import TOLERANCE
-from ra_defense.geometry.walls import END, FIRST, RINGS, Walls, cell_index, is_clear, piece_of
+from ra_defense.geometry.walls import END, FIRST, RINGS, Walls, cell_index, is_clear
 from ra_defense.util.arrays import Floats, Integers
 from ra_defense.util.jit import Indices, Matrix, helper, kernel, read_only
 
@@ -123,19 +123,21 @@ def _sweep(
         (width - across, height - up, width, height, width * height - 1, -height, -1),
         (height - up, across, height, width, height - 1, -1, height),
     )[quadrant]
-    onward = beam[:0]
-    for column in range(int(at_u), count_u):
-        near, far = max(column - at_u, 0.0), column + 1 - at_u
-        if not beam or near * size > limit:
-            break
-        for low, high in beam:
-            start = len(onward)
-            onward.append((low, high))
+    # Each interval goes on by itself, from the column that it has got to.
+    columns = [int(at_u) for _ in beam]
+    while beam:
+        column, start = columns.pop(), len(beam) - 1
+        while len(beam) == start + 1 and column < count_u and (column - at_u) * size <= limit:
+            low, high = beam[start]
+            near, far, leap = max(column - at_u, 0.0), column + 1 - at_u, count_u
             row = cell_index(at_v + min(low * near, low * far) - TOLERANCE, 1.0, count_v)
             last = cell_index(at_v + max(high * near, high * far) + TOLERANCE, 1.0, count_v)
             while row <= last:
                 cell = cell_0 + column * step_u + row * step_v
-                row += max(cells[cell, RINGS] - 1, 1)
+                stride = max(cells[cell, RINGS] // 2, 1)
+                row, leap = row + stride, min(leap, stride)
+                if cells[cell, RINGS] > 1:
+                    continue
                 for corner in range(first[cell], first[cell + 1]):
                     to_x, to_y = rows[corner, 0], rows[corner, 1]
                     u, v = _turned(quadrant, to_x - x, to_y - y)
@@ -149,21 +151,24 @@ def _sweep(
                     ):
                         links.append((corner, span))
                 for piece in range(cells[cell, FIRST], cells[cell, END]):
-                    x1, y1, x2, y2 = piece_of(pieces, piece)
-                    ends = _turned(quadrant, x1 - x, y1 - y), _turned(quadrant, x2 - x, y2 - y)
-                    least, most = _shadow(min(ends), max(ends), far * size)
-                    if least < high and low < most:
-                        _shade(onward, start, least, most)
-        beam, onward = onward, beam
-        onward.clear()
+                    u1, v1 = _turned(quadrant, pieces[piece, 0] - x, pieces[piece, 1] - y)
+                    u2, v2 = _turned(quadrant, pieces[piece, 2] - x, pieces[piece, 3] - y)
+                    if u1 * v2 > v1 * u2:  # it faces this way
+                        least, most = _shadow(u1, v1, u2, v2, far * size)
+                        if least < high and low < most:
+                            _shade(beam, start, least, most)
+            column += leap
+        if len(beam) == start + 1:
+            beam.pop()
+        while len(columns) < len(beam):
+            columns.append(column)
 
 
 @helper
-def _shadow(
-    nearer: tuple[float, float], further: tuple[float, float], far: float
-) -> tuple[float, float]:
+def _shadow(u1: float, v1: float, u2: float, v2: float, far: float) -> tuple[float, float]:
     """The least and the greatest slope of the part of a wall for which u is from 0 to `far`."""
-    (u1, v1), (u2, v2) = nearer, further
+    if u2 < u1:
+        u1, v1, u2, v2 = u2, v2, u1, v1
     if u2 <= 0 or u1 > far:
         return math.inf, -math.inf
     first = v1 / u1 if u1 > 0 else math.copysign(math.inf, v1 * u2 - v2 * u1)

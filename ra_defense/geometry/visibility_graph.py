@@ -7,6 +7,7 @@ for each corner. A query finds the corners that its ends can see, and searches b
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -18,6 +19,7 @@ from ra_defense.geometry.route_search import (
     find_links,
     find_onward,
     find_ways,
+    look_up,
     search,
     take_straight,
     walk,
@@ -26,7 +28,7 @@ from ra_defense.geometry.shape_cache import derived_arrays
 from ra_defense.geometry.sight_lines import find_edges, indexed_corners
 from ra_defense.util.arrays import Floats, Integers, cross, length, runs, spread
 from ra_defense.util.cache import cached, content_hash
-from ra_defense.util.jit import read_only
+from ra_defense.util.jit import Matrix, kernel, read_only
 from ra_defense.util.progress import metered
 from ra_defense.util.storage import Arrays
 
@@ -39,7 +41,7 @@ _STEP = 0.3  # of the mean edge
 _REMEMBERED = 96  # places, which is enough for a period of forty a side
 
 # In corners and edges that searches go through, at about 10 ns each.
-_WORTH_A_FILE, _MOST_TO_TABULATE = 1_000_000, 30_000_000
+_WORTH_A_FILE, _MOST_TO_TABULATE, _MOST_PAIRS = 1_000_000, 30_000_000, 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,7 @@ class VisibilityGraph:
         step = _STEP * float(lengths.mean()) if len(lengths) else 0.0
         self.network: GraphArrays = self.indexed, first, leads_to, lengths, step
         self._size = len(first) + len(lengths)
+        self._between: Floats | None = None
         self._remembered = lru_cache(_REMEMBERED)(self._from_place)
 
     def goals(self, points: Floats) -> Goals:
@@ -87,8 +90,26 @@ class VisibilityGraph:
         name = f"goals-{_CACHE_VERSION}-{self.space.digest}-{content_hash(points)}.bin"
         return Goals(points, **cached(name, measure))
 
+    def tabulate(self) -> None:
+        """Let `to_corners` read a table of all pairs in place of searching, if that is affordable.
+
+        It is worth that only for dozens of robots.
+        """
+
+        def measure() -> Arrays:
+            between = np.empty((len(self.corners),) * 2, np.float32)
+            for row, corner in enumerate(self.corners):
+                between[row] = self.to_corners(corner[None])
+                between[row, row] = 0
+            return {"between": between}
+
+        if self._between is None and _WORTH_A_FILE < len(self.corners) * self._size <= _MOST_PAIRS:
+            self._between = derived_arrays("between", self.space.region, measure)["between"]
+
     def to_corners(self, points: Floats) -> Floats:
         """The distance from each of n points to each corner; infinite where there is no route."""
+        if self._between is not None:
+            return look_up(self.indexed, points, self._between)
         found = np.empty((len(points), len(self.corners) + 1))
         for start, costs in zip(points, found, strict=True):
             search(self.network, start[None], _NOWHERE, NO_DISCS, costs)
@@ -197,9 +218,14 @@ def jutting_corners(space: Space) -> tuple[Floats, Floats, Floats]:
     return vertices[juts], before[juts], after[juts]
 
 
-def arc_lengths(route: Floats) -> Floats:
+@kernel
+def arc_lengths(route: Matrix) -> Floats:
     """The distance along a route to each of its waypoints."""
-    return np.concatenate([[0.0], np.cumsum(length(route[1:] - route[:-1]))])
+    arcs = np.zeros(max(len(route), 1))
+    for at in range(1, len(route)):
+        leg = math.hypot(route[at, 0] - route[at - 1, 0], route[at, 1] - route[at - 1, 1])
+        arcs[at] = arcs[at - 1] + leg
+    return arcs
 
 
 def point_along(route: Floats, distance: float) -> Floats:

@@ -22,7 +22,7 @@ from ra_defense.util.jit import (
     read_only,
 )
 
-_CELLS_PER_WALL, _FEWEST_CELLS, _MOST_CELLS = 4, 100, 100_000
+_CELLS_PER_WALL, _FEWEST_CELLS, _MOST_CELLS = 0.5, 100, 100_000
 _OVERLAP = 1e-4  # cells; a wall this near to one is listed in it, whatever the rounding
 _FAR = 1e12  # metres; a point beyond this is as good as NaN
 FIRST, END, RINGS, INSIDE = range(4)
@@ -103,7 +103,7 @@ def encloses(walls: Walls, x: float, y: float) -> bool:
         if cells[cell, FIRST] == cells[cell, END]:
             return crossed != (cells[cell, INSIDE] == 1)
         for piece in range(cells[cell, FIRST], cells[cell, END]):
-            x1, y1, x2, y2 = piece_of(pieces, piece)
+            x1, y1, x2, y2 = _piece(pieces, piece)
             if (y1 > y) != (y2 > y):
                 at = x1 + (y - y1) / (y2 - y1) * (x2 - x1)
                 if at > x and cell_index(at - left, size, columns) == column:
@@ -112,7 +112,7 @@ def encloses(walls: Walls, x: float, y: float) -> bool:
 
 
 @helper
-def piece_of(pieces: Matrix, piece: int) -> tuple[float, float, float, float]:
+def _piece(pieces: Matrix, piece: int) -> tuple[float, float, float, float]:
     return pieces[piece, 0], pieces[piece, 1], pieces[piece, 2], pieces[piece, 3]
 
 
@@ -135,7 +135,7 @@ def is_clear(walls: Walls, x: float, y: float, to_x: float, to_y: float) -> bool
         for rise in range(abs(last_row - row) + 1):
             cell = column * rows + row + up * rise
             for piece in range(cells[cell, FIRST], cells[cell, END]):
-                x1, y1, x2, y2 = piece_of(pieces, piece)
+                x1, y1, x2, y2 = _piece(pieces, piece)
                 if _meets(dx, dy, x1 - x, y1 - y, x2 - x, y2 - y):
                     return False
         row = last_row
@@ -188,7 +188,7 @@ def nearest(walls: Walls, x: float, y: float, limit: float) -> tuple[float, floa
                     continue
                 cell = column * rows + row
                 for piece in range(cells[cell, FIRST], cells[cell, END]):
-                    x1, y1, x2, y2 = piece_of(pieces, piece)
+                    x1, y1, x2, y2 = _piece(pieces, piece)
                     dx, dy = x2 - x1, y2 - y1
                     along = share_along(x - x1, y - y1, dx, dy)
                     near_x, near_y = x1 + along * dx, y1 + along * dy
@@ -262,7 +262,7 @@ def _first_hit(walls: Walls, x: float, y: float, dx: float, dy: float, limit: fl
             break
         cell = int(u) * rows + int(v)
         for piece in range(cells[cell, FIRST], cells[cell, END]):
-            x1, y1, x2, y2 = piece_of(pieces, piece)
+            x1, y1, x2, y2 = _piece(pieces, piece)
             first, second = dx * (y1 - y) - dy * (x1 - x), dx * (y2 - y) - dy * (x2 - x)
             if first * second <= 0 and first != second:
                 distance = ((x1 - x) * (y2 - y1) - (y1 - y) * (x2 - x1)) / (second - first)

@@ -225,8 +225,9 @@ class StrategySelector:
         option: int | None = None,
     ) -> Evaluation:
         """Evaluate some of the states by one strategy, in flat arrays."""
+        cells = np.nonzero(where) if where.ndim else where
         own = PairStates._make(
-            None if team is None else (team + np.zeros((*where.shape, 1)))[where] for team in states
+            None if team is None else spread(team, (*where.shape, 2))[cells] for team in states
         )
         found = self.evaluate(strategy, own, spread(context.moving, where.shape)[where], option)
         return Evaluation(*(spread(field, found.value.shape) for field in found))

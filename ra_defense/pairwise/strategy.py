@@ -120,6 +120,19 @@ class Evaluation(NamedTuple):
             np.asarray(field)[cells] = values
 
 
+class Course(NamedTuple):
+    """A defender's velocity now, and how it may go on open-loop.
+
+    Until either robot has moved by the `leeway`, it loses nothing by making for the same `station`.
+    `onward` gives the velocity for that, from where it has got to.
+    """
+
+    velocity: Floats
+    leeway: float = 0.0
+    station: Floats | None = None
+    onward: Callable[[Floats], Floats] | None = None
+
+
 class Strategy(ABC):
     """The base of the built-in strategies: a `PairStrategy` that a selector can choose.
 
@@ -177,6 +190,10 @@ class Strategy(ABC):
     def station(self, attacker: Floats, defender: Floats) -> Floats | None:
         """For one that chases: the place that the defender has to get to now, if it names one."""
         return None
+
+    def course(self, attacker: Floats, defender: Floats) -> Course:
+        """For one that chases: its velocity, and for how long that needs no new decision."""
+        return Course(self.velocity(attacker, defender))
 
     def route(self, defender: Floats, option: int) -> Floats:
         """For one that parks: the waypoints from the defender to where it will stand."""

@@ -56,7 +56,7 @@ class Allocator:
         for coalition in previous.coalitions:
             if coalition.formation is not self._home:  # the roster repairs that one
                 self._schedule.queue_repair(snapshot, coalition)
-        search = _Search(self._evaluator, snapshot, traffic, graph, previous, self._home)
+        search = _Search(self._evaluator, snapshot, traffic, graph, previous, self._home, turn)
         best = search.first(coalitions, seal)
         due = self._schedule.due(snapshot, graph, turn, is_sealed=best.seal is not None)
         while not search.is_final(best):
@@ -70,7 +70,7 @@ class Allocator:
         self, snapshot: Snapshot, traffic: Traffic, graph: PairGraph, allocation: Allocation
     ) -> Allocation | None:
         """The same guarantees by the choices of another graph, unless their posts conflict."""
-        search = _Search(self._evaluator, snapshot, traffic, graph, allocation, self._home)
+        search = _Search(self._evaluator, snapshot, traffic, graph, allocation, self._home, Turn())
         changed = search.complete(allocation.coalitions, allocation.holders)
         return changed if changed.guarantees.keys() == allocation.guarantees.keys() else None
 
@@ -104,9 +104,11 @@ class _Search:
         graph: PairGraph,
         previous: Allocation,
         home: Formation | None,
+        turn: Turn,
     ) -> None:
         self._evaluator, self._snapshot, self._traffic = evaluator, snapshot, traffic
         self._graph, self._previous, self._home = graph, previous, home
+        self._turn = turn
         self._wanted = snapshot.opposed & ~snapshot.barred
         self._deconfliction = Deconfliction(evaluator.scenario, snapshot, traffic)
 
@@ -143,7 +145,8 @@ class _Search:
             }
             if not may_conflict:
                 break
-            holders, excluded = self._deconfliction.check(graph, matched, members, kept)
+            reviewed = self._traffic.reviewed | (matching != self._previous.matching)
+            holders, excluded = self._deconfliction.check(graph, matched, members, kept, reviewed)
             if excluded is None:
                 break
         covered = covered_by(coalitions, likely.shape[1])
@@ -187,7 +190,7 @@ class _Search:
     @property
     def _recruiter(self) -> Recruiter:
         roles = CoalitionEvaluator(self._evaluator, self._snapshot, self._traffic)
-        return Recruiter(self._snapshot, roles, self._deconfliction)
+        return Recruiter(self._snapshot, roles, self._deconfliction, self._turn)
 
     def _match(self, guaranteed: Flags, likely: Flags) -> tuple[Integers, bytes]:
         """The matching, and its edges as bytes.

@@ -30,6 +30,11 @@ class RoleOutcomes(NamedTuple):
     def at(self, *cells: slice | int | Flags) -> "RoleOutcomes":
         return RoleOutcomes._make(field[cells] for field in self)
 
+    def among(self, tried: Flags) -> "RoleOutcomes":
+        """The outcomes with a row for each flag. Defenders that were not tried win nothing."""
+        every_row = self._make(field[tried.cumsum() - 1] for field in self)
+        return every_row._replace(surplus=np.where(tried[:, None], every_row.surplus, -np.inf))
+
 
 class CoalitionEvaluator(NamedTuple):
     """The evaluator of roles and coalitions in one period."""

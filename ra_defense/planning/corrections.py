@@ -54,11 +54,15 @@ class PairList(NamedTuple):
 
 
 class Corrections(NamedTuple):
-    """What must be corrected for in one period: bodies, and the other sides of thin walls."""
+    """What must be corrected for in one period: bodies, and the other sides of thin walls.
+
+    A guarantee that is held is corrected only for the defenders that it `concerns`.
+    """
 
     scenario: Scenario
     obstruction: Obstruction | None
     elsewhere: Sequence[tuple[int, Floats]]
+    concerns: Flags
 
     @staticmethod
     def of(scenario: Scenario, snapshot: Snapshot, traffic: Traffic) -> Corrections | None:
@@ -66,11 +70,10 @@ class Corrections(NamedTuple):
         bodies = (
             traffic.obstruction if traffic.obstruction and traffic.obstruction.matters else None
         )
-        return (
-            Corrections(scenario, bodies, snapshot.elsewhere)
-            if bodies or snapshot.elsewhere
-            else None
-        )
+        if not (bodies or snapshot.elsewhere):
+            return None
+        concerns = traffic.reviewed | bool(snapshot.elsewhere)
+        return Corrections(scenario, bodies, snapshot.elsewhere, concerns)
 
     def applied(self, selector: StrategySelector, pairs: PairList, found: Evaluation) -> Evaluation:
         """The pairs' evaluation, corrected.
@@ -80,7 +83,9 @@ class Corrections(NamedTuple):
         best = found.filled(pairs.rows.shape)
         chosen = [selector.choices[index].strategy for index in np.asarray(best.option).tolist()]
         failed = pairs.context.guarantees(best)
-        self._correct(selector, pairs, best, best.value > 0)
+        self._correct(
+            selector, pairs, best, (best.value > 0) & (self.concerns[pairs.rows] | ~pairs.held)
+        )
         failed &= ~pairs.context.guarantees(best)
         for strategy in selector.by_name.values() if some(failed) else ():
             untried = [other is not strategy for other in chosen]

@@ -37,17 +37,20 @@ class Deconfliction:
         matched: Mapping[int, int],
         members: Mapping[int, Choice],
         kept: PostHolders,
+        reviewed: Flags,
     ) -> tuple[PostHolders, Flags | None]:
         """The holders among some guaranteed pairs, and the pairs to exclude if those conflict.
 
         `matched` has each pair's column by its row, and `members` the choices of the coalitions'
-        defenders. The holders that are `kept` from before go unchallenged.
+        defenders. The holders that are `kept` from before go unchallenged, and only the `reviewed`
+        defenders are checked for being shut in by those.
         """
         choices = {row: graph.choice(row, column) for row, column in matched.items()}
         others = {row: choice for row, choice in members.items() if choice.strategy.parks}
         holders = {row: choice for row, choice in choices.items() if kept.get(row) == choice}
         conflicts = np.zeros(graph.value.shape, bool)
-        if shut_in := self.shut_in(choices, {**others, **holders}):
+        chasers = {row: choice for row, choice in choices.items() if reviewed[row]}
+        if shut_in := self.shut_in(chasers, {**others, **holders}):
             for row in shut_in:  # it can still park
                 columns = range(len(conflicts[row]))
                 conflicts[row] = [not graph.choice(row, c).strategy.parks for c in columns]

@@ -16,7 +16,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ra_defense.geometry.detours import route_past
+from ra_defense.geometry.detours import rerouted, route_past
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.target_points import target_points
 from ra_defense.geometry.visibility_graph import (
@@ -86,6 +86,11 @@ def prepare_obstruction(scenario: Scenario) -> None:
     _spread_over(scenario.target, fixed.attacker_space, scenario.capture_radius)
     for space in (fixed.attacker_space, *fixed.spaces):
         visibility_graph(space)
+
+
+def prepare_for_crowds(scenario: Scenario) -> None:
+    """Spare a large team the search from each attacker, where the map is small enough."""
+    visibility_graph(_setting(scenario).attacker_space).tabulate()
 
 
 @lru_cache(maxsize=64)
@@ -267,7 +272,7 @@ class Obstruction:
                 taken = isinstance(goal, Post) and some(
                     length(discs[:, :2] - goal[:2]) < discs[:, 2]
                 )
-                route = None if taken else route_past(space, discs, plain[0], plain[-1])
+                route = None if taken else rerouted(space, discs, plain)
                 self._routes[key] = max(_length(route) - _length(plain), 0.0), route
         return self._routes[key]
 
@@ -326,16 +331,18 @@ class Obstruction:
     def _runs_to(self, goal: Place) -> Floats:
         """How far each of the `_threats` is from a place."""
         if goal not in self._distances:
-            space, (places, _, _) = self._setting.attacker_space, self._threats
-            self._distances[goal] = visibility_graph(space).distances_from(
-                _goal_in(space, goal), places
+            space, (places, to_corners, _) = self._setting.attacker_space, self._threats
+            end, corners, legs = _goal_in(space, goal)
+            by_corner = (to_corners[:, corners] + legs).min(axis=1, initial=np.inf)
+            self._distances[goal] = np.where(
+                space.sees(places, end), length(places - end), by_corner
             )
         return self._distances[goal]
 
     def _beyond(self, place: Floats, goal: Place) -> float:
         """At most how far an attacker has to go from a place to a goal that is close by."""
         space = self._setting.attacker_space
-        end = _goal_in(space, goal)
+        end, _, _ = _goal_in(space, goal)
         return math.dist(place, end) if space.sees(place, end) else math.inf
 
     @cached_property
@@ -352,9 +359,11 @@ class Obstruction:
 
 
 @lru_cache(maxsize=64)
-def _goal_in(space: Space, goal: Place) -> Floats:
-    """Its nearest point of the space."""
-    return space.snap(np.array(goal))[0]
+def _goal_in(space: Space, goal: Place) -> tuple[Floats, Integers, Floats]:
+    """Its nearest point of the space, the corners that lead to that, and their distances."""
+    graph, (end, _) = visibility_graph(space), space.snap(np.array(goal))
+    corners = graph.links(end)
+    return end, corners, length(graph.corners[corners] - end)
 
 
 def _length(route: Floats | None) -> float:

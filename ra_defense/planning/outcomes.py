@@ -16,12 +16,17 @@ from ra_defense.pairwise.selector import (
     StrategySelector,
 )
 from ra_defense.pairwise.strategy import Evaluation
-from ra_defense.planning.allocation import Allocation, Coalition, covered_by, taken_by
+from ra_defense.planning.allocation import NOBODY, Allocation, Coalition, covered_by, taken_by
 from ra_defense.planning.corrections import Corrections, PairList
-from ra_defense.planning.obstruction import can_be_obstructed, prepare_obstruction
+from ra_defense.planning.matching import match
+from ra_defense.planning.obstruction import (
+    can_be_obstructed,
+    prepare_for_crowds,
+    prepare_obstruction,
+)
 from ra_defense.planning.snapshot import Snapshot
 from ra_defense.planning.traffic import Traffic
-from ra_defense.planning.turn import Turn
+from ra_defense.planning.turn import Turn, is_large
 from ra_defense.scenario.kinematics import control_point
 from ra_defense.scenario.robot import Robot, kinds, pair_kind
 from ra_defense.scenario.scenario import Scenario
@@ -97,6 +102,8 @@ class PairEvaluator:
                 self._batches.append(_Batch(*pair, selector, *block))
         self._selectors = [batch.selector for batch in self._batches]
         self._by_kind = {pair_kind(b.defender, b.attacker): b.selector for b in self._batches}
+        if is_large(scenario, len(defenders) * len(attackers)):
+            prepare_for_crowds(scenario)
         parking = [c for s in self._selectors for c in s.choices if c.strategy.parks]
         self.has_posts = bool(parking)
         self.lone_posts = [choice for choice in parking if len(choice.strategy.posts) <= 1]
@@ -113,13 +120,24 @@ class PairEvaluator:
         coalitions: Sequence[Coalition],
         previous: Allocation,
         turn: Turn,
+        carried: Floats | None = None,
     ) -> PairGraph:
-        """Evaluate every pair, and give, keep or withdraw its guarantee."""
+        """Evaluate every pair, and give, keep or withdraw its guarantee.
+
+        A guaranteed pair that has a `carried` value is judged by that.
+        """
         context = _selection_context(snapshot, traffic, coalitions, previous)
+        searched = context.wanted & turn.searched(snapshot, previous)
+        if turn.cycle:
+            is_matched = previous.matching[:, None] == np.arange(self._shape[1])
+            context = context._replace(wanted=searched | context.wanted & is_matched)
         states = self._states(snapshot.poses)
-        found = self._evaluate(states, context)
+        if carried is None:
+            found = self._evaluate(states, context)
+        else:
+            found = self._evaluate_unless_carried(states, context, carried)
         if corrections := Corrections.of(self.scenario, snapshot, traffic):
-            found = self._corrected(corrections, states, context, found, turn)
+            found = self._corrected(corrections, states, context, found, searched, turn)
         options = spread(found.option, self._shape)
         guaranteed = is_guaranteed(
             found,
@@ -182,18 +200,32 @@ class PairEvaluator:
             whole.put((rows, columns), selector.choose(states, own))
         return whole
 
+    def _evaluate_unless_carried(
+        self, everyone: PairStates, context: SelectionContext, carried: Floats
+    ) -> Evaluation:
+        """A carried value is its own margin, so that it can keep a guarantee but give none."""
+        skipped = context.is_held & np.logical_not(context.disturbed) & ~np.isnan(carried)
+        held = np.asarray(context.held)
+        rest = context._replace(
+            held=np.where(skipped, NO_CHOICE, held), wanted=context.wanted & ~skipped
+        )
+        found, values = self._evaluate(everyone, rest).filled(self._shape), carried[skipped]
+        found.put(skipped, Evaluation(values, values, False, values, held[skipped]))
+        return found
+
     def _corrected(
         self,
         corrections: Corrections,
         everyone: PairStates,
         context: SelectionContext,
         found: Evaluation,
+        searched: Flags | bool,
         turn: Turn,
     ) -> Evaluation:
         """The evaluation with bodies and thin walls allowed for.
 
-        That is slow, so it is done only for the pairs that hold a guarantee, and for those whose
-        turn it is to get a new one. All others get an infinite margin.
+        That is slow, so it is done only for the pairs that hold a guarantee, and for those that are
+        `searched` for a new one. All others get an infinite margin.
         """
         attackers, points, centres = everyone
         assert points is not None and centres is not None
@@ -207,13 +239,15 @@ class PairEvaluator:
                     pairs = PairList(rows, columns, states, context.at(self._shape, cells))
                     found.put(cells, corrections.applied(selector, pairs, found.at(cells)))
 
-        correct(held)
-        candidates = np.zeros(self._shape, bool)
-        if np.count_nonzero(held & context.guarantees(found)) < context.enough:
-            is_due = turn.due(self._shape[0])[:, None]
-            candidates = (found.value > 0) & context.wanted & is_due & ~held
+        correct(held & corrections.concerns[:, None])
+        checked, kept = held.copy(), held & context.guarantees(found)
+        if np.count_nonzero(kept) < context.enough:
+            candidates = (found.value > 0) & searched & ~held
+            if turn.cycle:
+                candidates = _augmenting(kept, candidates & context.guarantees(found))
             correct(candidates)
-        np.asarray(found.margin)[~(held | candidates)] = np.inf
+            checked |= candidates
+        np.asarray(found.margin)[~checked] = np.inf
         return found
 
     def _detours(self, traffic: Traffic, found: Evaluation, covered: Flags) -> Floats | float:
@@ -246,6 +280,15 @@ class PairEvaluator:
         through[through] = ~free.sees(centres[through], points[through])
         points[through] = np.nan
         return points
+
+
+def _augmenting(kept: Flags, candidates: Flags) -> Flags:
+    """The fewest candidates that would make the largest matching with the pairs that are kept."""
+    if not some(candidates):
+        return candidates
+    partners = np.where(kept.any(axis=1), kept.argmax(axis=1), NOBODY)
+    matching = match(kept | candidates, kept, partners)
+    return candidates & (matching[:, None] == np.arange(kept.shape[1]))
 
 
 def _selection_context(

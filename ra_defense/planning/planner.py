@@ -37,7 +37,7 @@ from ra_defense.planning.track_slots import TrackSlots
 from ra_defense.planning.traffic import RightOfWay, Traffic, observe_traffic, with_right_of_way
 from ra_defense.planning.turn import Turn
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, every, some
+from ra_defense.util.arrays import Flags, Floats, every, some
 from ra_defense.util.errors import of_kind
 from ra_defense.util.jit import load_kernels
 
@@ -54,6 +54,7 @@ class _Decision(NamedTuple):
     free: Flags
     snapshot: Snapshot | None = None
     seal: Coalition | None = None
+    graph: PairGraph | None = None
 
 
 class _Outcome(NamedTuple):
@@ -225,7 +226,7 @@ class Planner:
             seal = self._slots.with_unseen(seal, snapshot.now)
         if self._lidars:
             self._lidars.update(snapshot, watch, self._shut_out.outside)
-        turn = last.turn.next(snapshot)
+        turn = last.turn.next(scenario, snapshot)
 
         # 3 and 4. The outcomes and the allocation, without any defender that can be let go now.
         snapshot, outcome = self._let_go(snapshot, seal)
@@ -245,7 +246,9 @@ class Planner:
         if some(free):
             pairs = zip(assignments, free.tolist(), strict=True)
             assignments = tuple(a._replace(free=is_free) for a, is_free in pairs)
-        self._decision = _Decision(turn, allocation, orders, right_of_way, free, snapshot, seal)
+        self._decision = _Decision(
+            turn, allocation, orders, right_of_way, free, snapshot, seal, graph
+        )
 
         # 6. The plan: names, the bound, the seal, faults, and the cause of each withdrawal.
         draft = self._draft(observation, muddled, assignments, allocation)
@@ -265,18 +268,25 @@ class Planner:
     ) -> _Outcome:
         """Stages 3 and 4 of a period."""
         evaluator, last = self._evaluator, self._decision.allocation
-        traffic = observe_traffic(self._scenario, snapshot, self._decision.right_of_way)
+        traffic = observe_traffic(self._scenario, snapshot, self._decision.right_of_way, turn)
 
         # 3. Outcomes. Here each guarantee is given, kept or withdrawn, by pairwise/guarantee.py.
         roles = CoalitionEvaluator(evaluator, snapshot, traffic)
         coalitions, ended = roles.review(last.coalitions, self._roster.home)
         held = [*coalitions, seal] if seal and last.seal else coalitions
-        graph = evaluator.graph(snapshot, traffic, held, last, turn)
+        graph = evaluator.graph(snapshot, traffic, held, last, turn, self._carried(snapshot, turn))
 
         # 4. The allocation: the seal, other coalitions, and a maximum matching of the rest.
         allocation = allocator.allocate(snapshot, traffic, graph, coalitions, last, turn, seal)
         ended += seal_withdrawals(last.seal, allocation.seal)
         return _Outcome(traffic, graph, allocation, withdrawals(last, allocation, graph, ended))
+
+    def _carried(self, snapshot: Snapshot, turn: Turn) -> Floats | None:
+        """The values that a team which takes turns may carry over from the last period."""
+        last = self._decision
+        if not (turn.cycle and last.graph and last.snapshot):
+            return None
+        return turn.carried_values(self._scenario, last.graph.value, last.snapshot, snapshot)
 
     def _with_room_for(self, asking: Flags, stage: Stage) -> Stage:
         """The stage, with each of those defenders on a choice that leaves it free, if any does."""

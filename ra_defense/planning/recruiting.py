@@ -11,9 +11,11 @@ from ra_defense.planning.allocation import Coalition, Member, covered_by
 from ra_defense.planning.coalitions import CoalitionEvaluator, RoleOutcomes
 from ra_defense.planning.deconfliction import Deconfliction
 from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.turn import Turn
 from ra_defense.util.arrays import Flags, Floats, Integers, length
 
 _CANDIDATES = 8  # defenders for each role, and attackers for a formation that takes only one
+_IN_TURNS = 2  # defenders for each role, in a team that takes turns
 _GROUPS = 32  # of attackers that the same defenders can stop
 
 
@@ -23,27 +25,28 @@ class Recruiter(NamedTuple):
     snapshot: Snapshot
     evaluator: CoalitionEvaluator
     deconfliction: Deconfliction
+    turn: Turn
 
     def recruit(
         self, formation: Formation, existing: Sequence[Coalition], guaranteed: Flags
     ) -> Coalition | None:
         """The coalition that adds the most to the existing ones and the guaranteed pairs."""
-        snapshot, roles = self.snapshot, len(formation.roles)
+        snapshot = self.snapshot
         faced = snapshot.in_play & ~snapshot.barred & formation.faces(snapshot.attackers)
-        (columns,) = np.nonzero(faced)
         costs = _distances(snapshot, formation) ** 2
-        nearest = costs.argsort(axis=1, kind="stable")[:, :_CANDIDATES]
-        rows = np.intersect1d(nearest, np.flatnonzero(snapshot.present))
+        rivals = guaranteed.sum(axis=0) + sum(c.covered for c in existing)
+        rows, asked = self._candidates(formation, costs, guaranteed)
+        (columns,) = np.nonzero(faced)
+        if self.turn.cycle:  # it must stop a new attacker first; the others can join later
+            columns = self.turn.few(faced & (rivals == 0))
+            if columns.size and formation.stationary:
+                _, columns = self._outcomes(formation, rows, asked, columns)
+                theirs = faced & guaranteed[rows].any(axis=0) & bool(columns.size)
+                columns = np.union1d(columns, np.flatnonzero(theirs))
         if not formation.stationary:
-            rivals = guaranteed[:, columns].sum(axis=0) + sum(c.covered[columns] for c in existing)
-            columns = columns[rivals.argsort(kind="stable")[:_CANDIDATES]]
-        found: list[RoleOutcomes] = []
-        while columns.size and len(found) < roles <= len(rows):
-            found.append(self.evaluator.role_outcomes(formation, len(found), rows, columns))
-            can_be_stopped = np.asarray((found[-1].surplus > 0).any(axis=0))
-            found = [role.at(slice(None), can_be_stopped) for role in found]
-            columns = columns[can_be_stopped]
-        if not (found and columns.size):
+            columns = columns[rivals[columns].argsort(kind="stable")[:_CANDIDATES]]
+        found, columns = self._outcomes(formation, rows, asked, columns)
+        if not columns.size:
             return None
         wins = np.array([role.surplus > 0 for role in found])
         groups = (
@@ -82,6 +85,34 @@ class Recruiter(NamedTuple):
                 spare.discard(members[role].row)
             staffed.append(coalition._replace(members=tuple(members)))
         return staffed
+
+    def _candidates(
+        self, formation: Formation, costs: Floats, guaranteed: Flags
+    ) -> tuple[Integers, Flags]:
+        """The defenders that are near some role, and for each role which of those to try in it.
+
+        A team that takes turns tries fewer, and takes no guaranteed one to stop a single attacker.
+        """
+        is_able, count = self.snapshot.present, _CANDIDATES
+        if self.turn.cycle:
+            is_able, count = is_able & (formation.stationary | ~guaranteed.any(axis=1)), _IN_TURNS
+        nearest = np.where(is_able, costs, np.inf).argsort(axis=1, kind="stable")[:, :count]
+        rows = np.intersect1d(nearest, np.flatnonzero(is_able))
+        return rows, (nearest[:, :, None] == rows).any(axis=1) | (not self.turn.cycle)
+
+    def _outcomes(
+        self, formation: Formation, rows: Integers, asked: Flags, columns: Integers
+    ) -> tuple[list[RoleOutcomes], Integers]:
+        """Each role's outcomes, and their attackers: those that somebody beats in every role."""
+        found: list[RoleOutcomes] = []
+        while columns.size and len(found) < len(asked) <= len(rows):
+            tried = asked[len(found)]
+            outcomes = self.evaluator.role_outcomes(formation, len(found), rows[tried], columns)
+            found.append(outcomes.among(tried))
+            can_be_stopped = np.asarray((outcomes.surplus > 0).any(axis=0))
+            found = [role.at(slice(None), can_be_stopped) for role in found]
+            columns = columns[can_be_stopped]
+        return found, columns if found else columns[:0]
 
     def _form(
         self,

@@ -55,7 +55,7 @@ class FormationSchedule:
             return
         if turn.has_newcomer and catalogue and catalogue.home:
             yield catalogue.home  # before its defenders are sent off their posts
-        if snapshot.now - self._tried_at >= _INTERVAL:
+        if turn.tries_a_formation and snapshot.now - self._tried_at >= _INTERVAL:
             self._tried_at = snapshot.now
             if formation := next(self._repairing, None):
                 self._repaired.append(formation)

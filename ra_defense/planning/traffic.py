@@ -10,6 +10,7 @@ from ra_defense.pairwise.strategy import HOME, is_parked
 from ra_defense.planning.obstruction import Obstruction, can_be_obstructed
 from ra_defense.planning.plan import Assignment
 from ra_defense.planning.snapshot import Snapshot
+from ra_defense.planning.turn import Turn
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Flags, Floats
@@ -26,6 +27,7 @@ class Traffic(NamedTuple):
     disturbed:   that body is a teammate that has failed, which no margin allows for.
     detour:      the metres that it may have to go round the teammates that are close.
     obstruction: what bodies add to its routes, or None if no third robot can be in a pair's way.
+    reviewed:    the routes of the guarantees that it holds are checked again in this period.
     """
 
     close: Flags
@@ -34,6 +36,7 @@ class Traffic(NamedTuple):
     disturbed: Flags
     detour: Floats
     obstruction: Obstruction | None
+    reviewed: Flags
 
     def delayed_by(self, seconds: float) -> "Traffic":
         """The traffic for a defender that is to set out only after so many seconds."""
@@ -58,15 +61,17 @@ class RightOfWay(NamedTuple):
         return RightOfWay(nobody, nobody, np.full(defenders, np.inf))
 
 
-def observe_traffic(scenario: Scenario, snapshot: Snapshot, before: RightOfWay) -> Traffic:
+def observe_traffic(
+    scenario: Scenario, snapshot: Snapshot, before: RightOfWay, turn: Turn
+) -> Traffic:
     """The traffic in a snapshot, given the right of way of the last period."""
     bodies, count = separation(scenario), len(snapshot.in_play)
-    obstruction = None
+    obstruction, reviewed = None, turn.reviewed(len(snapshot.present))
     if can_be_obstructed(scenario):
         obstruction = Obstruction(scenario, snapshot, before.parked & before.committed)
     if not bodies.matters:
         nobody = np.zeros(len(snapshot.present), bool)
-        return Traffic(nobody, nobody, nobody, nobody, np.zeros(len(nobody)), obstruction)
+        return Traffic(nobody, nobody, nobody, nobody, np.zeros(len(nobody)), obstruction, reviewed)
     shares = bodies.shares(snapshot.poses[:, :2], np.append(np.zeros(count), snapshot.drift))
     teammates, nearest = shares[:, count:], shares[:, count:].min(axis=1)
     close = nearest < _CLOSE
@@ -77,6 +82,7 @@ def observe_traffic(scenario: Scenario, snapshot: Snapshot, before: RightOfWay) 
         disturbed=(teammates[:, ~snapshot.present] < 1).any(axis=1) & ~before.parked,
         detour=(bodies.contact[:, count:] * (1 - teammates / _IMMINENT).clip(0, 1)).max(axis=1),
         obstruction=obstruction,
+        reviewed=reviewed,
     )
 
 

@@ -1,13 +1,29 @@
-"""How much is searched in each period. To try everything every time would take too long."""
+"""How much is searched in each period. For a large team, to try everything would take too long.
+
+With bodies, a new guarantee takes about a millisecond to check, and so do the routes of one that is
+held. A small team has all of that done in every period. In a *large* one the defenders take turns.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.planning.allocation import NOBODY, Allocation
+from ra_defense.planning.obstruction import can_be_obstructed
 from ra_defense.planning.snapshot import Snapshot
-from ra_defense.util.arrays import Flags, some
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.util.arrays import Flags, Floats, Integers, length, some
 
-_DUE_AT_ONCE = 6  # defenders
+_FEW_DEFENDERS, _FEW_PAIRS = 6, 64
+_PAIRS_A_PERIOD = 400  # a team of twice as many searches in every other period
+_AT_ONCE = 3  # of each kind of robot, in one search
+_PLENTY = 2  # capture radii
+
+
+def is_large(scenario: Scenario, pairs: int) -> bool:
+    """Whether the defenders have to take turns, if so many pairs can be played."""
+    is_many = len(scenario.defenders) > _FEW_DEFENDERS and pairs > _FEW_PAIRS
+    return is_many and can_be_obstructed(scenario)
 
 
 class Turn(NamedTuple):
@@ -16,6 +32,7 @@ class Turn(NamedTuple):
     thorough:     everything is tried, since more pairs are usable than ever before.
     has_newcomer: an attacker is opposed that was not in the last period.
     number:       how many periods there have been.
+    cycle:        for a team that takes turns, the periods from one search to the next; else zero.
 
     The last two fields are what the next turn compares its snapshot with.
     """
@@ -23,20 +40,73 @@ class Turn(NamedTuple):
     thorough: bool = False
     has_newcomer: bool = False
     number: int = 0
+    cycle: int = 0
     most_usable: int = 0
     opposed: Flags | bool = False
 
-    def next(self, snapshot: Snapshot) -> "Turn":
+    def next(self, scenario: Scenario, snapshot: Snapshot) -> "Turn":
         """The turn of the period that follows."""
+        pairs = snapshot.usable_count
+        thorough = pairs > self.most_usable
+        takes_turns = not thorough and is_large(scenario, pairs)
         return Turn(
-            snapshot.usable_count > self.most_usable,
+            thorough,
             some(snapshot.opposed > self.opposed),
             self.number + 1,
-            max(snapshot.usable_count, self.most_usable),
+            2 * (1 + pairs // _PAIRS_A_PERIOD) * takes_turns,
+            max(pairs, self.most_usable),
             snapshot.opposed,
         )
 
-    def due(self, defenders: int) -> Flags:
-        """The defenders that may get a new guarantee, which bodies make slow to check."""
-        is_next = (np.arange(defenders) - self.number * _DUE_AT_ONCE) % defenders < _DUE_AT_ONCE
-        return is_next | self.thorough
+    @property
+    def tries_a_formation(self) -> bool:
+        """Formations are tried between the searches for pairs."""
+        return not self.cycle or self.number % self.cycle == self.cycle // 2
+
+    def searched(self, snapshot: Snapshot, previous: Allocation) -> Flags | bool:
+        """The pairs that may get a new guarantee.
+
+        In turns, those are among a few defenders that have none, a few attackers that none stops,
+        and a few guaranteed pairs, which could change partners with those.
+        """
+        if not self.cycle:
+            return True
+        block = np.zeros(snapshot.usable.shape, bool)
+        uncovered = snapshot.opposed & ~snapshot.barred & ~previous.covered
+        if some(uncovered) and (self.has_newcomer or not self.number % self.cycle):
+            partners = np.full(len(block), NOBODY)
+            for row, column in previous.guarantees:
+                partners[row] = column
+            taken = self.few(partners != NOBODY)
+            rows = [*taken, *self.few(snapshot.present & (partners == NOBODY))]
+            block[np.ix_(rows, [*partners[taken], *self.few(uncovered)])] = True
+        return block
+
+    def reviewed(self, defenders: int) -> Flags:
+        """The defenders whose routes are checked again for the bodies that have stopped."""
+        return (np.arange(defenders) == self.number % defenders) | (not self.cycle)
+
+    def carried_values(
+        self, scenario: Scenario, values: Floats, before: Snapshot, snapshot: Snapshot
+    ) -> Floats:
+        """Lower bounds on the values that need not be worked out in this period; else NaN.
+
+        A value changes by no more than the faster robot covers while each moves as it has. So
+        between its turns, a pair that has plenty to spare loses that much of its last value.
+        """
+        count, rows = len(snapshot.in_play), np.arange(len(values))
+        moved = length(snapshot.poses[:, :2] - before.poses[:, :2])
+        ratios = np.divide.outer(
+            [defender.point_speed for defender in scenario.defenders],
+            [attacker.speed for attacker in scenario.attackers],
+        )
+        least = values - np.maximum(ratios, 1 / ratios) * (moved[count:, None] + moved[:count])
+        waits = ((rows - self.number) % self.cycle > 0) & ~self.reviewed(len(rows))
+        is_plain = snapshot.staleness.late is None and not (snapshot.elsewhere or before.elsewhere)
+        has_plenty = least > _PLENTY * scenario.capture_radius + snapshot.staleness.held
+        return np.where(has_plenty & waits[:, None] & is_plain, least, np.nan)
+
+    def few(self, flags: Flags) -> Integers:
+        """The indices of some of the flags that are set. Each search has others."""
+        (indices,) = np.nonzero(flags)
+        return np.roll(indices, -_AT_ONCE * (self.number // self.cycle))[:_AT_ONCE]

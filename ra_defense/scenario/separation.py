@@ -1,11 +1,13 @@
 """The distances that each defender keeps from the other robots' bodies."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, Integers, length
+from ra_defense.util.arrays import Flags, Floats, length
+from ra_defense.util.jit import helper
 
 # Shares of the range. Within the first, a defender gives way to a teammate that outranks it, and
 # within the second it slides past any.
@@ -74,29 +76,24 @@ class Separation:
 
         `doubt` is the uncertainty of their places, and adds to each radius.
         """
-        discs = np.column_stack([places, self.berth[index] + doubt])
-        return discs[stopped & self.solid[index] & ~np.isnan(places[:, 0])]
+        discs = np.empty((len(places), 3))
+        discs[:, :2], discs[:, 2] = places, self.berth[index] + doubt
+        return discs.compress(stopped & self.solid[index] & ~np.isnan(places[:, 0]), axis=0)
 
-    def least_retreat(
-        self,
-        index: int,
-        rows: Integers,
-        gaps: Floats,
-        distances: Floats,
-        yields: Flags,
-        stopped: Flags,
-    ) -> Floats:
-        """How fast a defender must move away from some bodies, as a share of its speed.
 
-        It is negative where it may approach. `distances` are from its control point.
+@helper
+def least_retreat(share: float, berth: float, yields: bool, has_stopped: bool) -> float:
+    """How fast a defender must move away from a body, as a share of its speed.
 
-        One that yields backs off from a teammate. Round one that has stopped it takes the tangent.
-        """
-        shares = np.maximum(gaps / self.range[index, rows], 0)
-        least = np.where(yields, 0.9 - 1.9 * shares / _YIELDING, -shares / _SLIDING)
-        berth = self.berth[index, rows] / np.maximum(distances, 1e-12)
-        tangent = np.sign(berth - 1) * np.sqrt(np.abs(1 - np.minimum(berth, 1.3) ** 2))
-        return np.where(stopped, tangent, np.maximum(least, -1))
+    It is negative where it may approach. The gap is that `share` of the range, and the `berth` is a
+    share of the distance from its control point.
+
+    One that yields backs off from a teammate. Round one that has stopped it takes the tangent.
+    """
+    if has_stopped:
+        return math.copysign(math.sqrt(abs(1 - min(berth, 1.3) ** 2)), berth - 1)
+    share = max(share, 0.0)
+    return max(0.9 - 1.9 * share / _YIELDING if yields else -share / _SLIDING, -1.0)
 
 
 def unmapped_discs(points: Floats, clearance: float) -> Floats:

@@ -7,6 +7,7 @@ it is that much inside the capture radius. A state's value is the best slack of 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import shapely
@@ -24,12 +25,14 @@ from ra_defense.pairwise.path.slack import (
     find_held,
 )
 from ra_defense.pairwise.pursuit import velocity_towards
-from ra_defense.pairwise.strategy import Outcomes, Strategy
+from ra_defense.pairwise.strategy import Course, Outcomes, Strategy
 from ra_defense.scenario.scenario import Distances
 from ra_defense.util.arrays import Floats, Integers, distinct, length
 from ra_defense.util.jit import packed
 
 _BATCH = 1 << 20  # array elements
+_MANY_DEFENDERS = 10
+_LEEWAY = 0.5  # capture radii
 
 
 class PathStrategy(Strategy):
@@ -95,42 +98,54 @@ class PathStrategy(Strategy):
         return self.game.chase_wavering(self.route_space, defenders)
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        if (aim := self._aim(attacker, defender, may_capture=True)) is None:
-            return np.zeros(2)
-        return velocity_towards(self.game, self.route_space, defender, aim)
+        return self.course(attacker, defender).velocity
+
+    def course(self, attacker: Floats, defender: Floats) -> Course:
+        """While p* is far off, any step towards where it was gains what the attacker's can cost."""
+        aim, station, slack = self._aim(attacker, defender)
+        if aim is None:
+            return Course(np.zeros(2))
+        game = self.game
+        onward = partial(velocity_towards, game, self.route_space, goal=aim)
+        leeway = _LEEWAY * game.capture_radius / game.speed_ratio
+        is_far = math.dist(aim.tolist(), defender.tolist()) > game.capture_radius + game.step
+        is_open_loop = aim is station and is_far and slack > self._ample
+        return Course(onward(defender), leeway * is_open_loop, station, onward)
 
     def station(self, attacker: Floats, defender: Floats) -> Floats | None:
-        return self._aim(attacker, defender, may_capture=False)
+        return self._aim(attacker, defender)[1]
 
-    def _aim(self, attacker: Floats, defender: Floats, *, may_capture: bool) -> Floats | None:
-        """The point to head for, or None.
+    def _aim(
+        self, attacker: Floats, defender: Floats
+    ) -> tuple[Floats | None, Floats | None, float]:
+        """The point to head for and the station, if there are any, and the slack.
 
-        The defender first reaches p*, then closes on the nearer level-set image and tracks it. If
-        it `may_capture`, it makes for an attacker that is near.
+        The station is first p*, and then the nearer level-set image. The defender heads for that,
+        or for an attacker that is near.
         """
         game, paths = self.game, self.paths
         attacker, misplaced = game.place(self.attacker_space, attacker)
         defender, moved = game.place(self.route_space, defender)
         if math.isnan(misplaced + moved):
-            return None
+            return None, None, math.nan
         guards = paths.guard_points(attacker[None])
         only = np.zeros(1, int)
         (slack,), (best,) = self._best_paths(guards, only, defender[None], only)
         if slack == -np.inf:
-            return attacker if may_capture else None
-        gap = math.dist(attacker.tolist(), defender.tolist()) - game.capture_radius
-        reserve = (self.margin + game.capture_radius) / 2
-        is_near = may_capture and 2 * max(gap, game.step) < slack - reserve
-        if is_near and self.route_space.sees(defender, attacker):
-            return attacker
+            return attacker, None, slack
 
         # Staying on a path that is already held spares a robot from dithering between two.
-        near = game.step / 2 + game.pose_error
+        near, reserve = game.step / 2 + game.pose_error, (self.margin + game.capture_radius) / 2
         path, along = find_held(paths.arrays, guards, defender, near, reserve + self.margin)
         if path < 0:
-            return np.array([guards.x[0, best], guards.y[0, best]])
-        lead = math.copysign(max(guards.lead[0, path], 0), along)
-        return paths.point_at(path, guards.arc[0, path] + lead)
+            station = np.array([guards.x[0, best], guards.y[0, best]])
+        else:
+            lead = math.copysign(max(guards.lead[0, path], 0), along)
+            station = paths.point_at(path, guards.arc[0, path] + lead)
+        gap = math.dist(attacker.tolist(), defender.tolist()) - game.capture_radius
+        is_near = 2 * max(gap, game.step) < slack - reserve
+        may_capture = is_near and self.route_space.sees(defender, attacker)
+        return attacker if may_capture else station, station, slack
 
     def _best_paths(
         self, guards: GuardPoints, attacker: Integers, places: Floats, defender: Integers
@@ -151,6 +166,8 @@ def build(context: BuildContext) -> dict[str, Strategy]:
     # Beside other methods it is seldom asked, so the wait for the marches would not pay.
     distances = context.scenario.distances if context.alone else Distances.EXACT
     strategy = PathStrategy(game, cached_barriers(game, anchors), distances)
+    if len(context.scenario.defenders) >= _MANY_DEFENDERS:
+        visibility_graph(strategy.route_space).tabulate()
     strategy.signature = f"{game.digest}/path/{anchors}{'/marched' * bool(strategy.paths.fields)}"
     if game.speed_ratio < 1:
         strategy.warning = (
