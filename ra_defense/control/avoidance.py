@@ -68,7 +68,10 @@ def steer_round(
     in_play: Mask,
     stopped: Mask,
 ) -> tuple[float, float]:
-    """A control point's wanted velocity, turned aside for each robot in range, nearest last."""
+    """A control point's wanted velocity, turned aside for each robot in range, nearest last.
+
+    `gaps` and `yields` have an entry for each of those `rows`, and the others for each robot.
+    """
     vx, vy = wanted[0], wanted[1]
     for at in np.argsort(-gaps):
         row = rows[at]
@@ -76,7 +79,7 @@ def steer_round(
         distance = max(math.sqrt(dx * dx + dy * dy), 1e-12)
         dx, dy = dx / distance, dy / distance
         share, berth = gaps[at] / bodies.range[row], bodies.berth[row] / distance
-        least = speed * least_retreat(share, berth, yields[row], stopped[row])
+        least = speed * least_retreat(share, berth, yields[at], stopped[row])
         if vx * dx + vy * dy < least and not in_play[row]:
             sideways = math.copysign(math.sqrt(speed**2 - least**2), vy * dx - vx * dy)
             vx, vy = least * dx - sideways * dy, least * dy + sideways * dx

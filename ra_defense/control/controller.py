@@ -94,7 +94,8 @@ class Controller:
         self._row = scenario.rows[robot.name]
         self._attacker: int | None = None
         self._assignment = Assignment(robot.name, None)
-        self._outranked_by, self._in_play, self._stopped = np.zeros((3, len(scenario.robots)), bool)
+        self._assignments: Sequence[Assignment] = ()
+        self._in_play, self._stopped = np.zeros((2, len(scenario.robots)), bool)
         self._assigned_at = self._followed_at = -np.inf
         self._heading = math.nan
 
@@ -139,11 +140,9 @@ class Controller:
     def assign(self, now: float, assignments: Sequence[Assignment]) -> None:
         """Take the planner's assignments. An attacker that the scenario lacks counts as none."""
         rows, first = self._scenario.rows, len(self._scenario.attackers)
-        name, index = self.robot.name, self._row - first
-        if index < len(assignments) and assignments[index].defender == name:
-            mine = assignments[index]
-        else:
-            mine = next((a for a in assignments if a.defender == name), Assignment(name, None))
+        mine = self._assignment_of(self.robot.name, assignments) or Assignment(
+            self.robot.name, None
+        )
         if mine.released != self._assignment.released:  # somebody else drives it meanwhile
             self.forget()
         self._assignment = mine
@@ -152,10 +151,7 @@ class Controller:
         self._assigned_at = now
         if not self._motion.safety.minds_bodies:
             return
-        own = mine.rank, mine.defender
-        ahead = [rows.get(a.defender, -1) for a in assignments if (a.rank, a.defender) < own]
-        self._outranked_by[:] = False
-        self._outranked_by[[row for row in ahead if row >= first]] = True
+        self._assignments = assignments
         self._stopped[:] = False
         if mine.obstacles is None:  # the planner does not say, so it is all that nobody plays
             played = [rows.get(other.attacker or "", first) for other in assignments]
@@ -268,7 +264,7 @@ class Controller:
 
     def _neighbors(self, now: float, poses: PoseBuffer) -> Neighbors:
         places = self._others.steadied(poses.pose[:, :2])
-        neighbors = Neighbors(places, self._outranked_by, self._in_play, self._stopped)
+        neighbors = Neighbors(places, self._outranks, self._in_play, self._stopped)
         if self.scans:
             neighbors = neighbors._replace(unmapped=self.scans.unmapped)
         if not self._motion.safety.minds_bodies:
@@ -276,6 +272,20 @@ class Controller:
         drift = poses.rules.drift(poses.ages(now))
         drift[: len(self._scenario.attackers)] = 0  # one that is out of play may well fall silent
         return neighbors._replace(drift=drift)
+
+    def _outranks(self, row: int) -> bool:
+        """Whether another robot has the right of way."""
+        mine, name = self._assignment, self._scenario.robots[row].name
+        is_teammate = row >= len(self._scenario.attackers)
+        theirs = self._assignment_of(name, self._assignments) if is_teammate else None
+        return theirs is not None and (theirs.rank, name) < (mine.rank, mine.defender)
+
+    def _assignment_of(self, name: str, assignments: Sequence[Assignment]) -> Assignment | None:
+        """They are usually in the scenario's order, but need not be."""
+        index = self._scenario.rows[name] - len(self._scenario.attackers)
+        if index < len(assignments) and assignments[index].defender == name:
+            return assignments[index]
+        return next((a for a in assignments if a.defender == name), None)
 
     def _steer(self, now: float, view: View) -> Command:
         """The command of the behavior that applies: a request, the fallback, a test run, a chase or

@@ -1,6 +1,7 @@
 """The safety filter: the last word on a defender's motion, so that it hits no wall and no body."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ from ra_defense.util.jit import packed
 class Neighbors(NamedTuple):
     """The robots round a defender, attackers first.
 
-    outranked_by: those that have the right of way.
+    outranked_by: says whether the one in a row has the right of way.
     in_play:      the attackers in play, which are braked for but not steered round.
     stopped:      those that routes have to avoid.
     drift:        how far off each place may be.
@@ -39,7 +40,7 @@ class Neighbors(NamedTuple):
     """
 
     places: Floats
-    outranked_by: Flags
+    outranked_by: Callable[[int], bool]
     in_play: Flags
     stopped: Flags
     drift: Floats | float = 0.0
@@ -103,7 +104,8 @@ class SafetyFilter:
         # It rejoins the space at a slant, which costs little headway.
         astray, speed = place - point, robot.point_speed
         rejoin = astray / max(horizon, 2 * math.hypot(*astray.tolist()) / speed)
-        places, yields, in_play, stopped, *_ = neighbors
+        places, outranked_by, in_play, stopped, *_ = neighbors
+        yields = np.array([outranked_by(row) for row in near.rows.tolist()], bool)
         turned = steer_round(
             self._bodies,
             wanted,

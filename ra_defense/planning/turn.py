@@ -21,7 +21,7 @@ _PLENTY = 2  # capture radii
 
 
 def is_large(scenario: Scenario, pairs: int) -> bool:
-    """Whether the defenders have to take turns, if so many pairs can be played."""
+    """Whether the defenders have to take turns, with so many pairs of one and an attacker."""
     is_many = len(scenario.defenders) > _FEW_DEFENDERS and pairs > _FEW_PAIRS
     return is_many and can_be_obstructed(scenario)
 
@@ -46,15 +46,16 @@ class Turn(NamedTuple):
 
     def next(self, scenario: Scenario, snapshot: Snapshot) -> "Turn":
         """The turn of the period that follows."""
-        pairs = snapshot.usable_count
-        thorough = pairs > self.most_usable
+        thorough = snapshot.usable_count > self.most_usable
+        # Attackers that are out of play count too, as their bodies are in the way.
+        pairs = len(snapshot.present) * int(np.count_nonzero(np.isfinite(snapshot.attackers[:, 0])))
         takes_turns = not thorough and is_large(scenario, pairs)
         return Turn(
             thorough,
             some(snapshot.opposed > self.opposed),
             self.number + 1,
             2 * (1 + pairs // _PAIRS_A_PERIOD) * takes_turns,
-            max(pairs, self.most_usable),
+            max(snapshot.usable_count, self.most_usable),
             snapshot.opposed,
         )
 

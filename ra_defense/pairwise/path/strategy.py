@@ -32,7 +32,7 @@ from ra_defense.util.jit import packed
 
 _BATCH = 1 << 20  # array elements
 _MANY_DEFENDERS = 10
-_LEEWAY = 0.5  # capture radii
+_MOST_LEEWAY = 2  # capture radii
 
 
 class PathStrategy(Strategy):
@@ -107,10 +107,10 @@ class PathStrategy(Strategy):
             return Course(np.zeros(2))
         game = self.game
         onward = partial(velocity_towards, game, self.route_space, goal=aim)
-        leeway = _LEEWAY * game.capture_radius / game.speed_ratio
-        is_far = math.dist(aim.tolist(), defender.tolist()) > game.capture_radius + game.step
-        is_open_loop = aim is station and is_far and slack > self._ample
-        return Course(onward(defender), leeway * is_open_loop, station, onward)
+        way = math.dist(aim.tolist(), defender.tolist()) - game.capture_radius - game.step
+        leeway = min(min(way, slack - self._ample) / 2, _MOST_LEEWAY * game.capture_radius)
+        leeway = max(leeway / game.speed_ratio, 0.0) if aim is station else 0.0
+        return Course(onward(defender), leeway, station, onward)
 
     def station(self, attacker: Floats, defender: Floats) -> Floats | None:
         return self._aim(attacker, defender)[1]
