@@ -26,6 +26,7 @@ from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER
 from ra_defense.util.errors import InputError, whole
 from ra_defense.util.parsing import suggestion
+from ra_defense.util.progress import ProgressMeter
 
 Report = tuple[int, tuple[float, float, float], float]
 
@@ -76,12 +77,15 @@ class Defense:
         self._stamped.update(scan_topic(d.name) for d in scenario.defenders if d.lidar)
         self._clock, self._poses = GameClock(), PoseBuffer(scenario, timeout)
         self._warned: set[tuple[int, str]] = set()
-        self._planner = Planner(scenario, strategies, scenario.time_limit if timed else math.inf)
-        self._tracks = self._planner.follow_tracker(self._poses) if scenario.unlisted else None
-        self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
-        for controller in self._controllers:
-            controller.prepare()
-            controller.state = State.NO_ATTACKER  # it need not wait to hear of a planner
+        with ProgressMeter("preparing the defense"):
+            self._planner = Planner(
+                scenario, strategies, scenario.time_limit if timed else math.inf
+            )
+            self._tracks = self._planner.follow_tracker(self._poses) if scenario.unlisted else None
+            self._controllers = [Controller(scenario, d, strategies) for d in scenario.defenders]
+            for controller in self._controllers:
+                controller.prepare()
+                controller.state = State.NO_ATTACKER  # it need not wait to hear of a planner
         self._recorder = None
         if destination:
             from ra_defense.recording.recorder import Recorder  # noqa: PLC0415 - an extra

@@ -4,24 +4,32 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from ra_defense.cli.common import load, print_json
+from ra_defense.pairwise.registry import Strategies
 from ra_defense.planning.advice import advice
 from ra_defense.planning.analysis import Analysis, analyze
 from ra_defense.planning.commentary import share_in_words
 from ra_defense.planning.plan import Cordon
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.text import few, listed, named
 
 _WIDEST_TABLE = 12  # attackers
 
 
 def run(arguments: Namespace) -> int:
-    strategies = load(arguments)
-    analysis = analyze(strategies)
+    with ProgressMeter("analyzing"):
+        strategies = load(arguments)
+        analysis = analyze(strategies)
+        lines = [] if arguments.json else _report(strategies, analysis)
     if arguments.json:
         print_json(analysis.to_json())
     else:
-        summary = _summary(analysis, tracked=bool(strategies.scenario.tracker))
-        print("\n".join([*summary, *advice(strategies, analysis), *_table(analysis)]))
+        print("\n".join(lines))
     return 0
+
+
+def _report(strategies: Strategies, analysis: Analysis) -> list[str]:
+    summary = _summary(analysis, tracked=bool(strategies.scenario.tracker))
+    return [*summary, *advice(strategies, analysis), *_table(analysis)]
 
 
 def _table(analysis: Analysis) -> Iterator[str]:

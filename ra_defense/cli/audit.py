@@ -7,6 +7,7 @@ from argparse import Namespace
 
 from ra_defense.cli.common import load, print_json
 from ra_defense.sim.audit import Report, Violation, audit
+from ra_defense.util.progress import ProgressMeter
 
 _log = logging.getLogger(__name__)
 
@@ -14,15 +15,16 @@ _log = logging.getLogger(__name__)
 def run(arguments: Namespace) -> int:
     report = Report()
     try:
-        audit(
-            load(arguments),
-            arguments.games,
-            arguments.seed,
-            margin=not arguments.no_margin,
-            faults=arguments.faults,
-            requests=arguments.requests,
-            report=report,
-        )
+        with ProgressMeter("auditing"):
+            audit(
+                load(arguments),
+                arguments.games,
+                arguments.seed,
+                margin=not arguments.no_margin,
+                faults=arguments.faults,
+                requests=arguments.requests,
+                report=report,
+            )
     except KeyboardInterrupt:
         _log.warning("interrupted after %d of %d games", report.games, arguments.games)
         if report.games:

@@ -13,6 +13,7 @@ from ra_defense.pairwise.registry import Strategies
 from ra_defense.recording.files import check_destination
 from ra_defense.scenario.loading import find_scenario
 from ra_defense.util.cache import some_cache
+from ra_defense.util.progress import ProgressMeter
 
 
 def run(arguments: Namespace) -> int:
@@ -28,7 +29,8 @@ def run(arguments: Namespace) -> int:
 
 def _play(arguments: Namespace, strategies: Strategies, namespace: str) -> int:
     scenario, started = strategies.scenario, time.monotonic()
-    strategies.prepare(scenario.defenders)
+    with ProgressMeter("solving"):
+        strategies.prepare(scenario.defenders)
     # A scenario that is slow to solve is also slow for each node to load.
     patience = PATIENCE + (time.monotonic() - started) * (len(scenario.defenders) + 2)
     parameters = {

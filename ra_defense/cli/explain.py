@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ra_defense.cli.common import print_json
 from ra_defense.recording.files import require_libraries
 from ra_defense.util.errors import InputError
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.storage import replacing, require_writable
 
 if TYPE_CHECKING:
@@ -20,16 +21,17 @@ def run(arguments: Namespace) -> int:
         if output.suffix.lower() != ".gif":
             raise InputError(f"{output}: `explain` writes a GIF, so the name must end in .gif")
         require_writable(output)
-    timeline = read_timeline(arguments.record)
-    if arguments.breach and arguments.breach > len(timeline.breaches):
-        raise InputError(f"--breach: {arguments.record} has {len(timeline.breaches)}")
-    if output:
-        from ra_defense.tools.plotting.breach import write_moments  # noqa: PLC0415 - slow import
+    with ProgressMeter("reading the record"):
+        timeline = read_timeline(arguments.record)
+        if arguments.breach and arguments.breach > len(timeline.breaches):
+            raise InputError(f"--breach: {arguments.record} has {len(timeline.breaches)}")
+        if output:
+            from ra_defense.tools.plotting.breach import write_moments  # noqa: PLC0415 - slow import
 
-        breaches = timeline.breaches
-        moments = breaches[(arguments.breach or 1) - 1].moments if breaches else timeline.last
-        with replacing(output) as file:
-            write_moments(file, timeline.setting, moments)
+            breaches = timeline.breaches
+            moments = breaches[(arguments.breach or 1) - 1].moments if breaches else timeline.last
+            with replacing(output) as file:
+                write_moments(file, timeline.setting, moments)
     if arguments.json:
         print_json(timeline.to_json())
     else:

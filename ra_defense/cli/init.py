@@ -12,6 +12,7 @@ from ra_defense.scenario.models import RobotModel
 from ra_defense.tools.init import InitOptions, ScenarioDraft, draft_scenario
 from ra_defense.tools.plotting.placement import sketch_figure
 from ra_defense.util.errors import InputError
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.storage import replacing
 from ra_defense.util.text import listed, named
 
@@ -21,12 +22,13 @@ _log = logging.getLogger(__name__)
 def run(arguments: Namespace) -> int:
     options, path = _options(arguments), arguments.output
     _check_free(path)
-    found = draft_scenario(options, path)
-    picture = next(name for name in _picture_names(path) if not os.path.lexists(name))
-    with replacing(path) as file, replacing(picture) as image:
-        file.write(found.text.encode())
-        sketch_figure(found.scenario, found.placement).savefig(image, format="png")
-        _check_free(path)
+    with ProgressMeter("drafting the scenario"):
+        found = draft_scenario(options, path)
+        picture = next(name for name in _picture_names(path) if not os.path.lexists(name))
+        with replacing(path) as file, replacing(picture) as image:
+            file.write(found.text.encode())
+            sketch_figure(found.scenario, found.placement).savefig(image, format="png")
+            _check_free(path)
     for warning in found.warnings:
         _log.warning(warning)
     print("\n".join(_summary(options, found, path, picture)))

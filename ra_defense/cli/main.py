@@ -18,6 +18,7 @@ from ra_defense.scenario.scenario import GRID_RANGE
 from ra_defense.sim.policy import Policy
 from ra_defense.util.errors import InputError
 from ra_defense.util.parsing import MAX_COORDINATE
+from ra_defense.util.progress import bar_hidden
 from ra_defense.util.signals import INTERRUPTED, heeded_signals, interruptibly
 from ra_defense.util.text import parse_number
 
@@ -237,7 +238,8 @@ class _LogHandler(logging.StreamHandler):  # type: ignore[type-arg]
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.getMessage() not in self._given:
-            super().emit(record)
+            with bar_hidden():
+                super().emit(record)
         if record.levelno >= logging.WARNING:
             self._given.add(record.getMessage())
 

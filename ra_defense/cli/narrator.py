@@ -7,6 +7,7 @@ from ra_defense.planning.commentary import commentary
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.game import Result
+from ra_defense.util.progress import bar_hidden
 from ra_defense.util.text import listed
 
 
@@ -29,7 +30,8 @@ class Narrator:
 
     def say(self, time: float, line: str) -> None:
         stream = sys.stderr if self._as_json else sys.stdout
-        print(f"t = {time:5.2f} s  {line}", file=stream, flush=True)
+        with bar_hidden():
+            print(f"t = {time:5.2f} s  {line}", file=stream, flush=True)
 
     def conclude(self, plan: Plan) -> None:
         """Print the result, given the last plan."""

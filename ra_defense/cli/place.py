@@ -10,6 +10,7 @@ from ra_defense.cordons.placement import Placement, place
 from ra_defense.scenario.loading import find_scenario, load_scenario
 from ra_defense.scenario.saving import write_with_defenders
 from ra_defense.util.errors import InputError
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.storage import replacing, require_writable
 from ra_defense.util.text import listed, named
 
@@ -21,17 +22,18 @@ def run(arguments: Namespace) -> int:
         raise InputError(f"{arguments.plot}: the name must end in .png or .svg")
     for path in filter(None, [arguments.plot, arguments.output]):
         require_writable(path)
-    placement = place(load_scenario(arguments.scenario))
-    if (start := placement.unguarded_start) is not None:
-        _log.warning(
-            "these posts hold only against attackers that start where the listed ones do: one "
-            "from %s would get through. Add `entrances` for wherever attackers may come from",
-            named(start),
-        )
-    if arguments.plot:
-        _plot(placement, arguments.plot)
-    if arguments.output:
-        _write(placement, find_scenario(arguments.scenario), arguments.output)
+    with ProgressMeter("placing the posts"):
+        placement = place(load_scenario(arguments.scenario))
+        if (start := placement.unguarded_start) is not None:
+            _log.warning(
+                "these posts hold only against attackers that start where the listed ones do: one "
+                "from %s would get through. Add `entrances` for wherever attackers may come from",
+                named(start),
+            )
+        if arguments.plot:
+            _plot(placement, arguments.plot)
+        if arguments.output:
+            _write(placement, find_scenario(arguments.scenario), arguments.output)
     if arguments.json:
         print_json(placement.to_json())
     else:

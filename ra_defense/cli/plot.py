@@ -9,6 +9,7 @@ from ra_defense.sim.policy import Policy
 from ra_defense.tools.plotting.animation import write_gif
 from ra_defense.tools.plotting.overview import overview
 from ra_defense.util.errors import InputError
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.storage import replacing
 
 
@@ -16,16 +17,17 @@ def run(arguments: Namespace) -> int:
     kind = arguments.output.suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "gif"):
         raise InputError(f"{arguments.output}: the name must end in .png, .svg or .gif")
-    strategies = load(arguments)
-    scenario = strategies.scenario
-    with replacing(arguments.output) as file:
-        if kind == "gif":
-            write_gif(
-                file,
-                IntruderSchedule(scenario, arguments.seed).scenario,
-                list(play(scenario, strategies, Policy(arguments.attackers), arguments.seed)),
-            )
-        else:
-            overview(strategies).savefig(file, format=kind)
+    with ProgressMeter("drawing"):
+        strategies = load(arguments)
+        scenario = strategies.scenario
+        with replacing(arguments.output) as file:
+            if kind == "gif":
+                write_gif(
+                    file,
+                    IntruderSchedule(scenario, arguments.seed).scenario,
+                    list(play(scenario, strategies, Policy(arguments.attackers), arguments.seed)),
+                )
+            else:
+                overview(strategies).savefig(file, format=kind)
     print(f"written to {arguments.output}")
     return 0

@@ -18,6 +18,7 @@ from ra_defense.cli.common import load
 from ra_defense.pairwise.query import query
 from ra_defense.util.arrays import Floats
 from ra_defense.util.errors import InputError
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.text import parse_number, read_text
 
 COLUMNS = ("ax", "ay", "dx", "dy")
@@ -34,9 +35,10 @@ Row = tuple[int, list[str]]
 
 
 def run(arguments: Namespace) -> int:
-    answers = query(
-        load(arguments), read_states(arguments.states), arguments.defender, arguments.attacker
-    )
+    with ProgressMeter("answering"):
+        answers = query(
+            load(arguments), read_states(arguments.states), arguments.defender, arguments.attacker
+        )
     print("verdict,value")
     for verdict, value in zip(answers.verdict.tolist(), answers.value.tolist(), strict=True):
         print(f"{verdict}," if math.isnan(value) else f"{verdict},{value:.6f}")

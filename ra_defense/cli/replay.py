@@ -8,6 +8,7 @@ from ra_defense.recording.files import require_libraries
 from ra_defense.scenario.loading import load_scenario
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.audit import without_margin
+from ra_defense.util.progress import ProgressMeter
 
 
 def run(arguments: Namespace) -> int:
@@ -18,7 +19,8 @@ def run(arguments: Namespace) -> int:
         strategies = Strategies(scenario, arguments.table)
         return without_margin(strategies) if arguments.no_margin else strategies
 
-    result = replay(arguments.record, load_scenario(arguments.scenario), solve)
+    with ProgressMeter("replaying"):
+        result = replay(arguments.record, load_scenario(arguments.scenario), solve)
     if arguments.json:
         print_json(result._asdict())
     elif result.difference:

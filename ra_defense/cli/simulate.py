@@ -5,15 +5,24 @@ from argparse import Namespace
 
 from ra_defense.cli.common import load
 from ra_defense.cli.narrator import Narrator
+from ra_defense.planning.plan import Plan
 from ra_defense.recording.files import check_destination
 from ra_defense.sim.audit import without_margin
 from ra_defense.sim.game import play
 from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.policy import Policy
 from ra_defense.util.errors import InputError
+from ra_defense.util.progress import ProgressMeter
 
 
 def run(arguments: Namespace) -> int:
+    with ProgressMeter("simulating") as meter:
+        narrator, last_plan = _play(arguments, meter)
+    narrator.conclude(last_plan)
+    return 0
+
+
+def _play(arguments: Namespace, meter: ProgressMeter) -> tuple[Narrator, Plan]:
     strategies = load(arguments)
     if arguments.record:
         check_destination(arguments.record)  # before the wait for the tables
@@ -29,8 +38,8 @@ def run(arguments: Namespace) -> int:
             narrator.say(fault.start, f"fault: {fault.describe(raid.scenario)}")
         told = len(tick.faults)
         narrator.tell(tick.plan)
-    narrator.conclude(tick.plan)
-    return 0
+        meter.show(tick.plan.time / scenario.time_limit)
+    return narrator, tick.plan
 
 
 def _starts(text: str) -> dict[str, list[float]]:

@@ -142,7 +142,7 @@ def cached_fields(space: Space, goals: Floats, grid: Grid) -> DistanceFields:
         error = _BETWEEN_PROBES * measured_error(fields, space, _probes(space, _PROBES))
         return {"detours": fields.detours, "blend": fields.blend, "error": np.array(error)}
 
-    arrays = cached(f"fields-{_key(space, goals, grid)}.bin", compute)
+    arrays = cached(f"fields-{_key(space, goals, grid)}.bin", compute, task="marching distances")
     return DistanceFields(grid, goals, arrays["detours"], arrays["blend"], float(arrays["error"]))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from ra_defense.util.arrays import Flags, Floats, direction
+from ra_defense.util.arrays import Flags, Floats, Integers, direction
 from ra_defense.util.errors import path_of
 from ra_defense.util.parsing import MAX_BYTES, MAX_COORDINATE, Entry, read_document
 
@@ -70,7 +70,9 @@ def read_map(path: Path) -> OccupancyMap:
     if free_limit > occupied_limit:
         raise keys["free_thresh"].error("must not be above occupied_thresh")
 
-    shade, opaque = _read_image(keys["image"])
+    levels, opaque = _read_image(keys["image"])
+    white = np.iinfo(levels.dtype).max
+    shade = np.arange(white + 1) / white  # all below is for each level
     occupancy = shade if negate else 1 - shade
     if mode is MapMode.RAW:
         # Raw values are percentages, which `negate` leaves alone. Above 100 is unknown.
@@ -78,10 +80,10 @@ def read_map(path: Path) -> OccupancyMap:
     limit = free_limit
     if mode is MapMode.SCALE:  # the grades between are rounded to whole percentages
         limit += 0.00499 * (occupied_limit - free_limit)
-    free = opaque & (occupancy <= limit) & (occupancy < occupied_limit)
+    free = opaque & ((occupancy <= limit) & (occupancy < occupied_limit))[levels]
     if not free.any():
         raise keys["image"].error("the map has no free cell; check negate and free_thresh")
-    if (grey := free & (np.abs(shade - _UNKNOWN_GREY) < 1e-4)).any():
+    if (grey := free & (np.abs(shade - _UNKNOWN_GREY) < 1e-4)[levels]).any():
         _log.warning(
             "%s: %d grey cells (205, meant as unknown) count as free, as they do in Nav2, because "
             "free_thresh is %g; set it to %g to keep robots out of them",
@@ -123,8 +125,8 @@ def _share(entry: Entry) -> float:
     return share
 
 
-def _read_image(entry: Entry) -> tuple[Floats, Flags]:
-    """Each pixel's shade from 0 to 1, and whether it is fully opaque."""
+def _read_image(entry: Entry) -> tuple[Integers, Flags]:
+    """Each pixel's grey level, of 8 or 16 bits, and whether it is fully opaque."""
     path = _image_path(entry)
     too_large = entry.error(f"{path} has more than the limit of {MAX_PIXELS:,} pixels")
     try:
@@ -143,9 +145,15 @@ def _read_image(entry: Entry) -> tuple[Floats, Flags]:
     raise too_large
 
 
-def _pixels(image: Image.Image) -> tuple[Floats, Flags]:
+def _pixels(image: Image.Image) -> tuple[Integers, Flags]:
     if image.mode.startswith("I"):  # 16-bit grey, which a conversion would clip
-        levels = np.asarray(image)
-        return levels / 65535, levels != image.info.get("transparency", -1)
-    channels = np.asarray(image.convert("RGBA"))
-    return (channels[..., :3] @ _LUMINANCE + 512) // 1024 / 255, channels[..., 3] == 255
+        levels = np.asarray(image).clip(0, 65535).astype(np.uint16)
+    elif image.mode in ("1", "L"):
+        levels = np.asarray(image.convert("L"))
+    else:
+        red, green, blue, alpha = map(np.asarray, image.convert("RGBA").split())
+        levels = (
+            red * _LUMINANCE[:1] + green * _LUMINANCE[1:2] + blue * _LUMINANCE[2:] + 512
+        ) // 1024
+        return levels.astype(np.uint8), alpha == 255
+    return levels, levels != image.info.get("transparency", -1)

@@ -23,7 +23,7 @@ def derived_arrays(
     if shapely.get_num_coordinates(source) < _MANY_VERTICES:
         return compute()
     key = content_hash(source.wkb, repr(parameters).encode())
-    return cached(f"{kind}-{_CACHE_VERSION}-{key}.bin", compute)
+    return cached(f"{kind}-{_CACHE_VERSION}-{key}.bin", compute, task="preparing the walls")
 
 
 def derived_shape(

@@ -28,15 +28,18 @@ from ra_defense.geometry.shape_cache import derived_arrays
 from ra_defense.geometry.sight_lines import find_edges, indexed_corners
 from ra_defense.util.arrays import Floats, Integers, cross, length, runs, spread
 from ra_defense.util.cache import cached, content_hash
+from ra_defense.util.errors import InputError
 from ra_defense.util.jit import Matrix, kernel, read_only
 from ra_defense.util.progress import metered
 from ra_defense.util.storage import Arrays
+
+MAX_EDGES = 20_000_000
 
 NO_DISCS: Floats = np.empty((0, 3))
 
 _NOWHERE = np.empty(0)
 _CACHE_VERSION = 1
-_BATCH = 1024  # corners
+_BATCH, _SAMPLES = 1024, 200  # corners
 _STEP = 0.3  # of the mean edge
 _REMEMBERED = 96  # places, which is enough for a period of forty a side
 
@@ -88,7 +91,7 @@ class VisibilityGraph:
         if work < _WORTH_A_FILE:
             return Goals(points, **measure())
         name = f"goals-{_CACHE_VERSION}-{self.space.digest}-{content_hash(points)}.bin"
-        return Goals(points, **cached(name, measure))
+        return Goals(points, **cached(name, measure, task="measuring distances"))
 
     def tabulate(self) -> None:
         """Let `to_corners` read a table of all pairs in place of searching, if that is affordable.
@@ -185,6 +188,14 @@ class VisibilityGraph:
     def _connect(self) -> Arrays:
         """Each edge both ways, in the order of the corners that they leave."""
         count = len(self.corners)
+        sampled = range(0, count, 1 + count // _SAMPLES)
+        edges = sampled.step * sum(len(find_edges(self.indexed, at, at + 1)) for at in sampled)
+        if edges > MAX_EDGES:
+            raise InputError(
+                f"there are about {edges / 1e6:.0f} million lines of sight from one corner of the "
+                f"walls to another, more than the limit of {MAX_EDGES / 1e6:.0f} million; remove "
+                "the speckle, or give every robot its radius"
+            )
         firsts = range(0, count + 1, _BATCH)
         pairs = np.vstack(
             [

@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from ra_defense.nodes.starting.discovery import node_environment
 from ra_defense.util.errors import InputError
 from ra_defense.util.jit import load_kernels
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.signals import STOP_SIGNALS, interruptibly
 
 _SHUTDOWN_LIMIT = 10  # seconds
@@ -50,9 +51,10 @@ def run(make_node: Callable[[], ProcessNode], arguments: list[str] | None = None
         """Make the node. A signal may cut this short anywhere, since no robot is moving yet."""
         nonlocal node
         _init(arguments)
-        node = make_node()
-        if node.uses_kernels:
-            load_kernels()  # or a first run would compile while its robots keep their last command
+        with ProgressMeter("starting"):
+            node = make_node()
+            if node.uses_kernels:
+                load_kernels()  # or a first run would compile while robots keep their last command
         return node
 
     def on_signal(_number: int, _frame: FrameType | None) -> None:

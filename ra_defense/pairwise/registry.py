@@ -25,6 +25,7 @@ from ra_defense.scenario.robot import Method, Robot, kinds, pair_kind
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.cache import fingerprint
 from ra_defense.util.errors import InputError, of_kind, path_of
+from ra_defense.util.progress import ProgressMeter
 
 METHODS: dict[str, Builder] = {
     "hji": hji.build,
@@ -83,7 +84,8 @@ class Strategies:
     def __call__(self, defender: Robot, attacker: Robot) -> PairStrategy:
         key = pair_kind(defender, attacker)
         if key not in self._built:
-            self._built[key] = self._build(defender, attacker)
+            with ProgressMeter("preparing the strategies"):
+                self._built[key] = self._build(defender, attacker)
         return self._built[key]
 
     def for_part(self, index: int, defender: Robot, attacker: Robot) -> StrategySelector:

@@ -28,6 +28,7 @@ from ra_defense.scenario.tracker import (
 )
 from ra_defense.util.errors import InputError, path_of
 from ra_defense.util.parsing import Entry, read_document, suggestion
+from ra_defense.util.progress import ProgressMeter
 
 MAX_TEAM = 1000
 ANCHOR_RANGE = (2, 5000)
@@ -78,7 +79,8 @@ def find_scenario(scenario: str | Path) -> Path:
 
 def load_scenario(scenario: str | Path) -> Scenario:
     """Read a scenario by path or shipped name. Anything wrong with it is an InputError."""
-    return read_scenario(read_document(find_scenario(scenario)))
+    with ProgressMeter("reading the scenario"):
+        return read_scenario(read_document(find_scenario(scenario)))
 
 
 def read_scenario(document: Entry) -> Scenario:

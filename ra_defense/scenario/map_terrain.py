@@ -67,8 +67,9 @@ def map_terrain(
     along, across = direction(yaw), direction(yaw + np.pi / 2)
     cells = np.floor((starts - (x, y)) @ np.column_stack([across, along]) / grid.resolution)
     on_map = ((cells >= 0) & (cells < grid.free.shape)).all(axis=1)
-    labels, _ = ndimage.label(grid.free)
-    kept = grid.free & np.isin(labels, labels[tuple(cells[on_map].astype(int).T)])
+    labels, count = ndimage.label(grid.free)
+    has_start = np.isin(np.arange(count + 1), labels[tuple(cells[on_map].astype(int).T)])
+    kept = grid.free & has_start[labels]
 
     quads = np.pad(kept, 1)
     corners = np.count_nonzero(quads[1:, 1:] ^ quads[1:, :-1] ^ quads[:-1, 1:] ^ quads[:-1, :-1])
@@ -85,7 +86,7 @@ def _cached_outline(cells: Flags) -> BaseGeometry:
     if cells.size < _MANY_CELLS:
         return cell_outline(cells)
     name = f"outline-{content_hash(np.packbits(cells), np.array(cells.shape))}.bin"
-    return as_shape(cached(name, lambda: as_arrays(cell_outline(cells))))
+    return as_shape(cached(name, lambda: as_arrays(cell_outline(cells)), task="tracing the map"))
 
 
 def cell_outline(cells: Flags) -> BaseGeometry:

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ra_defense.util.errors import InputError, path_of
+from ra_defense.util.progress import ProgressMeter
 from ra_defense.util.storage import Arrays, read_arrays, replacing, write_arrays
 
 _NO_HOME = Path(os.devnull)  # no folder can be made in it
@@ -55,16 +56,19 @@ def cached(
     name: str,
     compute: Callable[[], Arrays],
     outdated: Callable[[Arrays], bool] = lambda _: False,
+    *,
+    task: str = "preparing",
 ) -> Arrays:
     """The arrays stored under `name`, computed first if they are missing, damaged or outdated.
 
     Processes that ask together wait on one lock, so only the first computes. The name is stored
-    in the file too, so that a file copied over another is not mistaken for it.
+    in the file too, so that a file copied over another is not mistaken for it. `task` is what
+    the progress reports call the work.
     """
     path = cache_directory() / name
     if (arrays := _load(path)) is not None and not outdated(arrays):
         return arrays
-    with locked(path) as failure:
+    with ProgressMeter(task), locked(path) as failure:
         if failure:
             _warn_of_no_cache(path.parent, failure.strerror)
             return compute()

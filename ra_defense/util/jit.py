@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 
 from ra_defense.util.arrays import Flags, Floats, Integers
 from ra_defense.util.cache import cache_directory, locked
+from ra_defense.util.progress import ProgressMeter, metered
 
 _T = TypeVar("_T")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -74,7 +75,7 @@ class Kernel:
         self.is_loaded = False
 
     def load(self) -> None:
-        with _LOADING:
+        with _LOADING, ProgressMeter("loading the kernels"):
             if not self.is_loaded:
                 self.run, self.is_loaded = _compiled(self.function, self.options), True
 
@@ -124,9 +125,10 @@ def load_kernels(*, bulk: bool = False) -> None:
 
     Then no period waits for the compiler, and no thread does where a signal cannot interrupt it.
     """
-    for one in KERNELS:
-        if one.options is (_BULK_OPTIONS if bulk else _OPTIONS):
-            one.load()
+    options = _BULK_OPTIONS if bulk else _OPTIONS
+    missing = [one for one in KERNELS if one.options is options and not one.is_loaded]
+    for one in metered(missing, "loading the kernels", len(missing)):
+        one.load()
 
 
 def packed(fields: _T) -> _T:

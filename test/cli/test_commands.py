@@ -12,7 +12,7 @@ import pytest
 
 import ra_defense as ra
 from ra_defense.cli.main import main
-from support.commands import command
+from support.commands import command, messages
 from support.scenarios import robot, two_doors, watched_room
 
 
@@ -88,13 +88,13 @@ def test_an_interrupted_audit_prints_what_it_has(write, to_all):
         "import sys\n"
         "from ra_defense import programs\n"
         "from ra_defense.util import progress\n"
-        "progress._INTERVAL = 0\n"
+        "progress._INTERVAL = 0.05\n"
         "sys.exit(programs.command())"
     )
     words = [sys.executable, "-c", script, "audit", write(), "--games", "1000000", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(words, start_new_session=True, **pipes) as audit:
-        assert any("auditing" in line for line in audit.stderr)
+        assert any(re.match(r"auditing: \d+%", line) for line in audit.stderr)
         os.killpg(audit.pid, signal.SIGINT) if to_all else audit.terminate()
         errors, output = audit.stderr.read(), audit.stdout.read()  # until no worker is left
     assert (audit.returncode, "Traceback" in errors) == (130, False)
@@ -173,7 +173,7 @@ def test_audit_exits_with_1_on_a_violation_and_prints_its_replay(write):
 )
 def test_bad_input_gets_one_message_and_status_2(write, tmp_path, changes, words, message):
     done = command(words[0], write(**changes), *words[1:], cwd=tmp_path)
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert (done.returncode, done.stdout, len(messages(done))) == (2, "", 1)
     assert message in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["game.yaml"]
 

@@ -8,7 +8,7 @@ import pytest
 from ra_defense import InputError
 from ra_defense.nodes.starting.discovery import simulation_environment
 from ra_defense.nodes.starting.isolation import require_isolation
-from support.commands import command
+from support.commands import command, messages
 from support.processes import refusal
 
 
@@ -53,7 +53,7 @@ def test_the_demo_and_the_nodes_refuse(slow, monkeypatch):
     pytest.importorskip("rclpy", reason="rclpy is not installed")
     monkeypatch.setenv("ROS_STATIC_PEERS", "127.0.0.1")
     done = command("demo", slow(), "--namespace", "/")
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert (done.returncode, len(messages(done))) == (2, 1)
     assert "ROS_STATIC_PEERS is set; give it a namespace" in done.stderr
     for module, platform in (("simulator", "robots"), ("controller", "gazebo")):
         assert "give it a namespace" in refusal(module, scenario=slow(), platform=platform)

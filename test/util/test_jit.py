@@ -14,6 +14,7 @@ import pytest
 import shapely
 
 import ra_defense as ra
+from ra_defense.geometry import visibility_graph
 from ra_defense.geometry.walls import keep_clear
 from ra_defense.planning.matching import match
 from ra_defense.sim.game import play
@@ -94,6 +95,9 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
     for state in rng.uniform(-1, 1, (300, 2, 2)) * [[1, 1], [0.12, 0.7]]:  # some are by a corner
         strategy_of(games[0]).velocity(*games[0].scenario.terrain.free.snap(state)[0])
     heavy.terrain.free.sees_among(places[:, 0], places[:5, 0], np.ones((30, 5), bool))
+    monkeypatch.setattr(visibility_graph, "_WORTH_A_FILE", 0)
+    (graph := visibility_graph.VisibilityGraph(heavy.terrain.free)).tabulate()
+    graph.to_corners(places[:, 0])
     heavy.terrain.fits(places[:, 0], 0.1)
     watch = World(shipped("night_watch", grid=13), things=[shapely.box(5, 5, 5.4, 5.4)]).settle()
     watch.walk((2, 6), (7, 5.5))

@@ -38,7 +38,9 @@ def cordons(ground: Ground, most: int) -> list[Seal]:
 
     if ground.widest <= 0 or not ground.stands.rings or most < 1:
         return []
-    found = cached(f"cordons-{_CACHE_VERSION}-{ground.digest}-{most}", compute)
+    found = cached(
+        f"cordons-{_CACHE_VERSION}-{ground.digest}-{most}", compute, task="searching for cordons"
+    )
     return [Seal(ground, np.array(found[str(n)]), r) for n, r in enumerate(found["radii"].tolist())]
 
 
@@ -50,7 +52,11 @@ def cuts(ground: Ground, most: int) -> list[Floats]:
 
     if most < 2:
         return []
-    found = cached(f"cuts-{_CACHE_VERSION}-{ground.digest}-{most}", compute)
+    found = cached(
+        f"cuts-{_CACHE_VERSION}-{ground.digest}-{most}",
+        compute,
+        task="searching for lines to share",
+    )
     return [np.array(lines) for lines in found.values()]
 
 

@@ -35,7 +35,7 @@ def fewest_posts(scenario: Scenario, ground: Ground, starts: Floats) -> Seal | N
 
     entrances = geometry_digest(*scenario.entrances)
     key = fingerprint(ground.digest, sorted(starts.tolist()), entrances, keep_out(scenario))
-    found = cached(f"posts-{_CACHE_VERSION}-{key}", compute)
+    found = cached(f"posts-{_CACHE_VERSION}-{key}", compute, task="placing the posts")
     return Seal(ground, np.array(found["posts"]), found["radius"].item()) if found else None
 
 

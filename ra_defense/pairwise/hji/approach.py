@@ -48,7 +48,7 @@ class ApproachStrategy(Strategy):
             return _stations(window, near, self._routes, self._edge.points, spare)
 
         key = fingerprint(_CACHE_VERSION, near.signature, near.margin, spare, self._edge.points)
-        arrays = cached(f"stations-{key}.bin", compute)
+        arrays = cached(f"stations-{key}.bin", compute, task="finding the stations")
         self.stations, allowances = arrays["stations"], arrays["allowances"]
         station, point = np.indices(allowances.shape).reshape(2, -1)
         checkpoints = Checkpoints(station, point, allowances.ravel())

@@ -45,7 +45,7 @@ def cached_table(game: PairGame, points: int) -> ValueTable:
         return overlooks_a_sliver(ValueTable.from_arrays(arrays), game)
 
     return ValueTable.from_arrays(
-        cached(f"hji-{table_key(game)}-{points}.table", compute, outdated)
+        cached(f"hji-{table_key(game)}-{points}.table", compute, outdated, task="solving")
     )
 
 

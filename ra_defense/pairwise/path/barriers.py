@@ -64,7 +64,7 @@ def cached_barriers(game: PairGame, anchors: int) -> list[Barrier]:
         (_CACHE_VERSION, game.terrain.digest, union_digest(game.target, game.target_shapes)),
         (game.capture_radius, clearances(game), anchors),
     )
-    arrays = cached(f"paths-{key}.bin", compute)
+    arrays = cached(f"paths-{key}.bin", compute, task="finding the paths of defense")
     pieces = zip(_unpacked("curves", arrays), _unpacked("pockets", arrays), strict=True)
     return [Barrier(curve, shapely.Polygon(outline)) for curve, outline in pieces]
 

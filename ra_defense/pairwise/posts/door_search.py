@@ -68,7 +68,7 @@ def cached_doorways(model: PostModel) -> Doorways:
         return find_doorways(model)._asdict()
 
     key = fingerprint(_CACHE_VERSION, model.game.digest, model.reach, model.game.pose_error)
-    arrays = cached(f"doors-{key}.bin", compute)
+    arrays = cached(f"doors-{key}.bin", compute, task="finding the doors")
     return Doorways(arrays["walls"], arrays["spans"], arrays["inside"])
 
 
