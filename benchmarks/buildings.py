@@ -12,7 +12,9 @@ RA_DEFENSE_TEST_MAPS must name the folder of the public maps.
 """
 
 import argparse
+import compileall
 import json
+import logging
 import os
 import statistics
 import subprocess
@@ -24,14 +26,14 @@ from typing import Any
 
 import numpy as np
 import yaml
-from measure import compile_kernels, empty_cache
+from measure import empty_cache
 from teams import random_places
 
 import ra_defense as ra
 from ra_defense.nodes.starting.discovery import simulation_environment
-from ra_defense.nodes.starting.processes import controller_groups
 from support import large_arenas
 from support.environment import ROOT, public_map
+from support.random_scenarios import open_spot
 from support.scenarios import hospital_night, robot
 
 PROBES = Path(__file__).with_name("probes.py")
@@ -98,6 +100,12 @@ def probe(tree: Path, *words: object) -> dict[str, Any]:
     return {"wall": wall, **json.loads(done.stdout.splitlines()[-1])}
 
 
+def compile_all(tree: Path) -> None:
+    """Compile the bytecode and the kernels of the package in that folder, as a first run does."""
+    compileall.compile_dir(tree / "ra_defense", quiet=1)
+    probe(tree, "command", "solve", "open_field", "--grid", 9)
+
+
 def cost(found: dict[str, Any]) -> str:
     if "error" in found:
         return f"{found['wall']:.1f} s, {found['error']}"
@@ -109,8 +117,7 @@ def beside(folder: Path, options: argparse.Namespace) -> None:
     archive = subprocess.check_output(["git", "archive", options.against], cwd=ROOT)
     subprocess.run(["tar", "-x"], input=archive, cwd=other, check=True)
     trees = {options.against: other, "now": ROOT}
-    for tree in trees.values():  # compiles the kernels
-        probe(tree, "command", "solve", "open_field", "--grid", 9)
+    compile_all(other)
     init = public_map("gdc_floor"), "--target", *FLOOR_TARGET, "--robot", "turtlebot4"
     for name, words in {
         "a Defense for the floor": ("defense", saved(folder / "floor.yaml", floor())),
@@ -152,45 +159,39 @@ def growth(folder: Path, _options: argparse.Namespace) -> None:
 
 def start(folder: Path, _options: argparse.Namespace) -> None:
     os.environ.update(simulation_environment())
-    for name, document, centre, starts in (
-        ("the hospital", hospital_night(), [-9, -30], None),
-        ("the floor", floor(), [-9.5, -6.5], [[-9.092, -8, -1.87]]),
-    ):
+    for name, document in (("hospital", hospital_night()), ("gdc_floor", floor())):
         document["defenders"] = [d | {"cmd_type": "twist"} for d in document["defenders"]]
         with empty_cache():
-            cold, *warm = (
-                time_to_defend(saved(folder / "g.yaml", document)) for _ in range(1 + STARTS)
-            )
-            document["target"][0]["circle"]["center"] = centre
-            for defender, place in zip(document["defenders"], starts or (), strict=False):
-                defender["start"] = place
-            moved = time_to_defend(saved(folder / "g.yaml", document))
+            cold, *warm = (time_to_defend(folder, document) for _ in range(1 + STARTS))
+            moved = []
+            for seed in range(STARTS):
+                circle = {"center": open_spot(public_map(name), seed, known=True), "radius": 0.5}
+                moved.append(time_to_defend(folder, document | {"target": [{"circle": circle}]}))
         print(
             f"defending {name}: after {cold:.1f} s from an empty cache, {min(warm):.1f} to "
-            f"{max(warm):.1f} s from a warm one, and {moved:.1f} s for a new target",
+            f"{max(warm):.1f} s from a warm one, and {min(moved):.1f} to {max(moved):.1f} s for a "
+            "new target",
             flush=True,
         )
 
 
-def time_to_defend(path: Path) -> float:
-    """From the start of the nodes, as launch lays them out, until all of them act on a plan."""
+def time_to_defend(folder: Path, document: dict[str, Any]) -> float:
+    """From the start of a planner and a controller for each defender until all act on a plan."""
     from support.harness import Field  # noqa: PLC0415 - needs ROS
     from support.intruders import Intruders  # noqa: PLC0415
 
-    scenario, field = ra.load_scenario(path), Field(path, path.parent, step=0.05)
+    field = Field(saved(folder / "game.yaml", document), folder, step=0.05)
+    defenders = [defender["name"] for defender in document["defenders"]]
     field.hold_still()
-    if scenario.tracker:
+    if "tracker" in document:
         Intruders(field, 1.0)
     try:
         began = time.perf_counter()
         field.start("planner", require_controllers=True)
-        for names in controller_groups(scenario).values():
-            field.controller(names)
+        for name in defenders:
+            field.controller(name)
         field.until(
-            lambda: (
-                not field.plans[-1]["faults"]
-                and all(field[defender.name].last_message for defender in scenario.defenders)
-            )
+            lambda: not field.plans[-1]["faults"] and all(field[d].last_message for d in defenders)
         )
         return time.perf_counter() - began
     finally:
@@ -213,7 +214,8 @@ if __name__ == "__main__":
         parser.error(f"there is no part called {min(unknown)}")
     if not os.environ.get("RA_DEFENSE_TEST_MAPS"):
         parser.error("RA_DEFENSE_TEST_MAPS must name the folder of the public maps")
-    compile_kernels()
+    logging.disable(logging.WARNING)
+    compile_all(ROOT)
     for part in chosen.parts or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
             PARTS[part](Path(scratch), chosen)

@@ -8,6 +8,7 @@ import json
 import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import ra_defense as ra
@@ -52,6 +53,6 @@ def _ticks(path: str, seconds: float) -> Iterator[Any]:
 
 if __name__ == "__main__":
     found = {"defense": defense, "game": game, "command": command}[sys.argv[1]](*sys.argv[2:])
-    with open("/proc/self/status") as status:
-        peak = next(int(line.split()[1]) for line in status if "VmHWM" in line)
+    status = Path("/proc/self/status").read_text().splitlines()
+    peak = next(int(line.split()[1]) for line in status if "VmHWM" in line)
     print(json.dumps({"cpu": time.process_time(), "megabytes": peak * 1024 / 1e6, **found}))

@@ -377,7 +377,7 @@ def open_spot(map_file, seed=0, *, known=False):
     row, column = np.random.default_rng(seed).choice(cells) + 0.5
     x, y, yaw = grid.origin
     place = complex(x, y) + grid.resolution * complex(column, row) * np.exp(1j * yaw)
-    return round(place.real, 2), round(place.imag, 2)
+    return round(float(place.real), 2), round(float(place.imag), 2)
 
 
 def with_attackers_elsewhere(path, count, seed=0):
