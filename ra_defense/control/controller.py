@@ -145,13 +145,15 @@ class Controller:
         )
         if mine.released != self._assignment.released:  # somebody else drives it meanwhile
             self.forget()
-        self._assignment = mine
+        last, self._assignment = self._assignment, mine
         row = rows.get(mine.attacker or "", first)
         self._attacker = row if row < first else None
         self._assigned_at = now
         if not self._motion.safety.minds_bodies:
             return
         self._assignments = assignments
+        if mine.obstacles is not None and mine.obstacles == last.obstacles:
+            return
         self._stopped[:] = False
         if mine.obstacles is None:  # the planner does not say, so it is all that nobody plays
             played = [rows.get(other.attacker or "", first) for other in assignments]

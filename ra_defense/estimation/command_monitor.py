@@ -2,9 +2,8 @@
 
 import cmath
 import math
-from collections import deque
+from array import array
 from collections.abc import Iterable
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from ra_defense.util.jit import Matrix, Out, Vector, helper, kernel
 _WINDOW, _LONG_WINDOW = 1.0, 3.0  # the shortest and the longest travel that is judged, in seconds
 _INTERVAL = 0.1  # seconds between checks
 _DELAY_STEP = 0.025  # seconds
+_WIDTH = 4  # numbers to a pose: its time, x, y and heading
 
 # A robot may be out by twice the pose error, a share of its commanded travel, and so many seconds
 # at full speed. It must do better than that to be trusted again, so that the verdict cannot dither.
@@ -50,7 +50,7 @@ class CommandMonitor:
         delay = scenario.latency + TIMING_JITTER
         self._delays = np.linspace(0, delay, min(2 + int(delay / _DELAY_STEP), 50))
         self.history = CommandHistory(self._memory + delay + _WINDOW)
-        self._poses: deque[tuple[float, ...]] = deque()
+        self._poses = array("d")
         self.forget()
 
     def forget(self) -> None:
@@ -62,7 +62,7 @@ class CommandMonitor:
 
     def pause(self) -> None:
         """Forget the travel so far: the robot is out of play, and may be carried about."""
-        self._poses.clear()
+        del self._poses[:]
 
     @property
     def fault(self) -> str | None:
@@ -105,16 +105,16 @@ class CommandMonitor:
         if seen == self._seen or not self.history.knows(seen):
             return
         self._seen = seen
-        poses.append((seen, *pose))
-        while poses[0][0] < seen - self._memory:
-            poses.popleft()
-        if len(poses) > 1 and seen - self._checked >= _INTERVAL:
+        poses.extend((seen, *pose))
+        while poses[0] < seen - self._memory:
+            del poses[:_WIDTH]
+        if len(poses) > _WIDTH and seen - self._checked >= _INTERVAL:
             self._checked = seen
             self._check(now)
 
     def _check(self, now: float) -> None:
         robot, speed = self._robot, self._robot.point_speed
-        poses = np.fromiter(chain.from_iterable(self._poses), float).reshape(-1, 4)
+        poses = np.array(self._poses).reshape(-1, _WIDTH)
         commands, times = self.history.commands(now), poses[:-1, 0]
         moved, told, doubt, changes = travel(poses, commands, self._delays, robot.lookahead)
         # A heavy robot may lag, if it takes the latency to change its velocity.
@@ -136,8 +136,7 @@ class CommandMonitor:
                 self._finding = abs(moved[start]), distance[start]
             else:
                 self._finding, self.gain = None, 1 + 0j
-                for _ in range(start):
-                    self._poses.popleft()
+                del self._poses[: _WIDTH * start]
         # From the shortest travel that shows it, lest the time before the fault be mixed in.
         if self._finding and (starts := np.flatnonzero(distance >= self.evidence / 3)).size:
             self.gain = complex(moved[starts[-1]] / told[starts[-1]])

@@ -19,7 +19,7 @@ from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.strategy import HjiStrategy
 from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.strategy import Evaluation
-from ra_defense.util.arrays import Floats
+from ra_defense.util.arrays import Flags, Floats
 from ra_defense.util.cache import fingerprint
 
 _RIM = 1e-3  # metres
@@ -87,10 +87,13 @@ class NearStrategy(HjiStrategy):
     def evaluate(
         self, attackers: Floats, defenders: Floats, option: int | None = None
     ) -> Evaluation:
-        window = self._window
-        outside = ~(window.stand_in(defenders) == defenders).all(axis=-1, keepdims=True)
-        found = super().evaluate(window.stand_in(attackers), np.where(outside, np.nan, defenders))
-        return found._replace(lost=False)
+        placed = np.where(self._in_the_box(defenders)[..., None], defenders, np.nan)
+        return super().evaluate(self._window.stand_in(attackers), placed)._replace(lost=False)
+
+    def wavering(self, defenders: Floats) -> Floats | float:
+        extra, inside = np.zeros(defenders.shape[:-1]), self._in_the_box(defenders)
+        extra[inside] = super().wavering(defenders[inside])
+        return extra
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         place, moved = self._window.place(self._window.defender_space, defender)
@@ -98,3 +101,6 @@ class NearStrategy(HjiStrategy):
             return np.zeros(2)
         velocity = super().velocity(self._window.stand_in(attacker), place)
         return velocity + (place - defender) / self.game.period
+
+    def _in_the_box(self, defenders: Floats) -> Flags:
+        return np.asarray((self._window.stand_in(defenders) == defenders).all(axis=-1))
