@@ -32,7 +32,7 @@ class RoleOutcomes(NamedTuple):
 
     def among(self, tried: Flags) -> "RoleOutcomes":
         """The outcomes with a row for each flag. Defenders that were not tried win nothing."""
-        every_row = self._make(field[tried.cumsum() - 1] for field in self)
+        every_row = RoleOutcomes._make(field[tried.cumsum() - 1] for field in self)
         return every_row._replace(surplus=np.where(tried[:, None], every_row.surplus, -np.inf))
 
 

@@ -36,7 +36,7 @@ class Recruiter(NamedTuple):
         costs = _distances(snapshot, formation) ** 2
         rivals = guaranteed.sum(axis=0) + sum(c.covered for c in existing)
         rows, asked = self._candidates(formation, costs, guaranteed)
-        (columns,) = np.nonzero(faced)
+        columns: Integers = np.flatnonzero(faced)
         if self.turn.cycle:  # it must stop a new attacker first; the others can join later
             columns = self.turn.few(faced & (rivals == 0))
             if columns.size and formation.stationary:

@@ -11,7 +11,7 @@ import shapely
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.grid import Grid
 from ra_defense.geometry.terrain import Terrain
-from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
+from ra_defense.geometry.visibility_graph import VisibilityGraph, arc_lengths, visibility_graph
 from support.random_scenarios import Layout, random_scenario
 
 SQUARE = shapely.box(-1, -1, 1, 1)
@@ -37,7 +37,8 @@ def test_inner_and_outer_spaces_bracket_the_exact_one(terrain):
         assert (outer & ~inner).mean() < 0.02
 
 
-def test_geodesics_agree_with_the_full_visibility_graph(terrain):
+@pytest.mark.parametrize("tables", ["none", "goals", "all pairs"])
+def test_geodesics_agree_with_the_full_visibility_graph(terrain, monkeypatch, tables):
     space, points = terrain.free, points_in(terrain.free, 12)
     graph, region = nx.Graph(), space.region.buffer(1e-9)
     nodes = list(map(tuple, np.concatenate([points, *space.rings])))
@@ -47,7 +48,12 @@ def test_geodesics_agree_with_the_full_visibility_graph(terrain):
     lengths = [nx.single_source_dijkstra_path_length(graph, node) for node in nodes[:12]]
     expected = np.array([[row.get(node, np.inf) for node in nodes[:12]] for row in lengths])
 
-    visibility = visibility_graph(space)
+    visibility = VisibilityGraph(space)
+    if tables == "none":
+        monkeypatch.setattr("ra_defense.geometry.visibility_graph._MOST_TO_TABULATE", 0)
+    elif tables == "all pairs":
+        monkeypatch.setattr("ra_defense.geometry.visibility_graph._WORTH_A_FILE", 0)
+        visibility.tabulate()
     np.testing.assert_allclose(
         visibility.distances(points, visibility.goals(points)), expected, atol=1e-6
     )

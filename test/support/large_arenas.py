@@ -1,4 +1,4 @@
-"""Generated arenas of any size, each with a game of two against two robots that have bodies."""
+"""Generated arenas of any size, each with a game between robots that have bodies."""
 
 import math
 
@@ -39,6 +39,31 @@ def hall(boxes, *, in_rows=False):
     ]
     centre = [3 * (side // 2) + 1.5] * 2
     return game_in({"box": [0, 0, 3 * side, 3 * side]}, centre, (0.3, 0.3), obstacles=obstacles)
+
+
+def large_teams(seed):
+    """Nine to twelve a side at random round a long target. Seeds mix speeds, drives and inertia."""
+    document, rng, count = hall(30), np.random.default_rng(seed), 9 + seed % 4
+    # Every place is on a line between the boxes' squares, which is always free.
+    lines = [(3.0 * a, 0.75 * b) for a in range(1, 6) for b in range(1, 24)]
+    places = rng.permutation(np.unique(lines + [line[::-1] for line in lines], axis=0))
+    ranges = np.linalg.norm(places - 9, axis=1)
+    defender = {"speed": (0.5, 0.5, 0.65, 0.4)[seed // 4 % 4], "radius": 0.15}
+    if seed % 3:
+        defender["acceleration"] = 2.5
+    if seed % 3 == 2:
+        defender |= {"drive": "differential", "turn_rate": 4}
+    attackers, defenders = (places[near].tolist()[:count] for near in (ranges > 7, ranges < 5))
+    return document | {
+        "target": [{"box": [6.5, 8.7, 11.5, 9.3]}],
+        "capture_radius": 0.8,
+        "grid": 41,
+        "time_limit": 30,
+        "attackers": [
+            robot(f"a{n}", *at, speed=0.5, radius=0.15) for n, at in enumerate(attackers)
+        ],
+        "defenders": [robot(f"d{n}", *at, **defender) for n, at in enumerate(defenders)],
+    }
 
 
 def rooms(folder, count):
