@@ -29,8 +29,8 @@ def audited(path: Path | None, folder: Path, seed: int) -> Counter[str]:
     policy = list(ra.Policy)[seed // 2 % len(ra.Policy)]
     ticks = list(play(scenario, strategies, policy, seed))
     report, cause = inspect(scenario, ticks, strategies)
-    if cause:
-        print(f"seed {seed}, {policy.value}: {cause}", flush=True)
+    if cause or report.withdrawn:
+        print(f"seed {seed}, {policy.value}: {cause or 'a withdrawal'}", flush=True)
     count = len(scenario.attackers)
     return Counter(
         games=1,

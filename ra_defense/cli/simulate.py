@@ -38,7 +38,7 @@ def _play(arguments: Namespace, meter: ProgressMeter) -> tuple[Narrator, Plan]:
             narrator.say(fault.start, f"fault: {fault.describe(raid.scenario)}")
         told = len(tick.faults)
         narrator.tell(tick.plan)
-        meter.show(tick.plan.time / scenario.time_limit)
+        meter.status = f"at t = {tick.plan.time:.1f} s"
     return narrator, tick.plan
 
 

@@ -90,10 +90,11 @@ class Turn(NamedTuple):
     def carried_values(
         self, scenario: Scenario, values: Floats, before: Snapshot, snapshot: Snapshot
     ) -> Floats:
-        """Lower bounds on the values that need not be worked out in this period; else NaN.
+        """Estimates of the values that need not be worked out in this period; else NaN.
 
-        A value changes by no more than the faster robot covers while each moves as it has. So
-        between its turns, a pair that has plenty to spare loses that much of its last value.
+        A game of two changes its value by no more than the faster robot covers while each moves
+        as it has. So between its turns, a pair loses that much of its last value. It must have
+        plenty to spare, since other robots' bodies and the walls can cost a little more.
         """
         count, rows = len(snapshot.in_play), np.arange(len(values))
         moved = length(snapshot.poses[:, :2] - before.poses[:, :2])

@@ -24,10 +24,13 @@ _log = logging.getLogger(__name__)
 
 
 class ProgressMeter:
-    """A context for one task, which is reported on if it, or a task around it, takes long."""
+    """A context for one task, which is reported on if it, or a task around it, takes long.
+
+    One with no known end can set its `status` to say how far it has got.
+    """
 
     def __init__(self, task: str) -> None:
-        self.task, self.share, self.began = task, 0.0, time.monotonic()
+        self.task, self.status, self.share, self.began = task, "", 0.0, time.monotonic()
 
     def __enter__(self) -> "ProgressMeter":
         _reporter.add(self)
@@ -104,8 +107,9 @@ class _Reporter:
             if not (meters := self._meters.copy()):
                 continue
             waited = time.monotonic() - meters[0].began
-            meter = next((meter for meter in meters if meter.share), meters[-1])
-            line = f"{meter.task}: " + (f"{meter.share:.0%}" if meter.share else f"{waited:.0f} s")
+            meter = next((meter for meter in meters if meter.share or meter.status), meters[-1])
+            status = f"{meter.share:.0%}" if meter.share else meter.status or f"{waited:.0f} s"
+            line = f"{meter.task}: {status}"
             if not on_terminal:
                 _log.info("%s", line)
             elif waited >= _DELAY:

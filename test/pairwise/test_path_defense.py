@@ -185,3 +185,28 @@ def test_the_path_under_a_defender_is_found_as_shapely_finds_it():
         assert find_held(paths.arrays, guards, place, 0.05, 0.02) == pytest.approx(expected)
         held += fits.any()
     assert held > 10
+
+
+def test_a_course_that_is_driven_open_loop_keeps_the_guarantee(write):
+    hall = {
+        "arena": {"box": [0, 0, 30, 6]},
+        "obstacles": [{"box": [x, 2, x + 1, 4]} for x in (8, 14, 20)],
+        "target": [{"circle": {"center": [28, 3], "radius": 0.5}}],
+        "attackers": [robot("a1", 1, 1)],
+        "defenders": [robot("d1", 25, 1)],
+    }
+    path = write(**hall, capture_radius=0.4, period=0.05, distances="exact")
+    strategy, rng = strategy_of(shipped(path, method=Method.PATH)), np.random.default_rng(0)
+    space, driven = strategy.route_space, 0
+    for attacker, start in rng.uniform((0, 0), (30, 6), (150, 2, 2)):
+        course, defender = strategy.course(attacker, start), start
+        if not (space.contains(np.array([attacker, start])).all() and course.leeway > 0.05):
+            continue
+        steps, driven = int(course.leeway / 0.05), driven + 1
+        for _ in range(steps):
+            defender = defender + 0.05 * course.onward(defender)
+        places = attacker + 0.05 * steps * compass(12)
+        before = strategy.outcomes(attacker[None], start[None])
+        after = strategy.outcomes(places[space.sees(attacker, places)], defender[None])
+        assert before.won.all() and after.won.all()
+    assert driven > 20

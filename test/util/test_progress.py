@@ -44,6 +44,8 @@ def test_lines_name_the_outermost_task_with_a_share_or_else_the_innermost(await_
             inner.show(0.4)
             inner.show(0.3)
             await_line("solving: 40%")
+            outer.status = "in the first round"
+            await_line("auditing: in the first round")
             outer.show(0.1)
             await_line("auditing: 10%")
     assert capsys.readouterr().err == ""
