@@ -153,7 +153,7 @@ def growth(folder: Path, _options: argparse.Namespace) -> None:
             f"  {sizes[0]}: {cost(small)}\n  {sizes[1]}: {cost(large)}",
             flush=True,
         )
-    speckled = saved(folder / "g.yaml", large_arenas.speckled(folder))
+    speckled = saved(folder / "g.yaml", large_arenas.speckled(folder, 10))
     print(f"beyond the limits: {cost(probe(ROOT, 'command', 'simulate', speckled))}")
 
 

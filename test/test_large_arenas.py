@@ -2,10 +2,12 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 import ra_defense as ra
 from ra_defense.geometry.visibility_graph import VisibilityGraph
+from ra_defense.scenario.map_terrain import MAX_ISLANDS
 from ra_defense.sim.game import play
 from support import large_arenas
 from support.commands import command, messages
@@ -37,11 +39,23 @@ def test_the_graph_grows_with_the_rooms_and_not_with_their_square(write, tmp_pat
     assert memory(160) < 15 * memory(16)
 
 
-def test_a_map_beyond_the_limits_is_refused_with_the_remedy(write, tmp_path):
-    done = command("simulate", write(**large_arenas.speckled(tmp_path)))
+@pytest.mark.parametrize(
+    ("spacing", "limit"),
+    [(6, "corners, more than the limit of 200,000"), (10, "39,601 separate obstacles, more than")],
+)
+def test_a_map_beyond_the_limits_is_refused_with_the_remedy(write, tmp_path, spacing, limit):
+    done = command("simulate", write(**large_arenas.speckled(tmp_path, spacing)))
     (message,) = messages(done)
     assert done.returncode == 2
-    assert "more than the limit of 200,000; remove the speckle" in message
+    assert limit in message and "remove the speckle" in message
+
+
+def test_specks_that_no_robot_can_pass_between_count_as_one_obstacle(write, tmp_path):
+    free = np.ones((700, 700), bool)
+    free[200::3, 200::3] = False
+    game = large_arenas.game_in(large_arenas.saved_map(tmp_path, free), (5, 5), (1, 1))
+    assert np.count_nonzero(~free) > MAX_ISLANDS
+    assert len(ra.load_scenario(write(**game)).terrain.inner(0.15).rings) == 1
 
 
 def in_a_vast_hall(**changes):

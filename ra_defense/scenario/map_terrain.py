@@ -1,6 +1,7 @@
 """The terrain of an occupancy map: its free cells as polygons, cropped to the robots' reach."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -21,6 +22,7 @@ from ra_defense.util.cache import cached, content_hash, fingerprint
 from ra_defense.util.errors import InputError
 
 MAX_CORNERS = 200_000
+MAX_ISLANDS = 20_000
 
 # In cells. Twice this must stay below one, or a wall one cell thick could be simplified away.
 _DETAIL = 0.2
@@ -70,16 +72,29 @@ def map_terrain(
     labels, count = ndimage.label(grid.free)
     has_start = np.isin(np.arange(count + 1), labels[tuple(cells[on_map].astype(int).T)])
     kept = grid.free & has_start[labels]
+    grid, radius = replace(grid, free=kept), min(robot.radius for robot in robots)
+    _check_limits(grid, radius)
+    return MapTerrain(grid, obstacles, starts, radius)
 
-    quads = np.pad(kept, 1)
+
+def _check_limits(grid: OccupancyMap, radius: float) -> None:
+    """Refuse a map that would take too long, from its pixels alone."""
+
+    def check(count: int, limit: int, what: str) -> None:
+        if count > limit:
+            raise InputError(
+                f"{grid.path}: the free space has {count:,} {what}, more than the limit of "
+                f"{limit:,}; remove the speckle or lower the resolution"
+            )
+
+    quads = np.pad(grid.free, 1)
     corners = np.count_nonzero(quads[1:, 1:] ^ quads[1:, :-1] ^ quads[:-1, 1:] ^ quads[:-1, :-1])
-    if corners > MAX_CORNERS:
-        raise InputError(
-            f"{grid.path}: the free space has {corners:,} corners, more than the limit of "
-            f"{MAX_CORNERS:,}; remove the speckle or lower the resolution"
-        )
-    radius = min(robot.radius for robot in robots)
-    return MapTerrain(replace(grid, free=kept), obstacles, starts, radius)
+    check(int(corners), MAX_CORNERS, "corners")
+    if corners > 4 * MAX_ISLANDS:
+        # Obstacles count as one where the largest square within a robot cannot pass between them.
+        side = max(int(math.sqrt(2) * radius / grid.resolution), 1)
+        _, islands = ndimage.label(ndimage.maximum_filter(~quads, side), np.ones((3, 3)))
+        check(islands - 1, MAX_ISLANDS, "separate obstacles")
 
 
 def _cached_outline(cells: Flags) -> BaseGeometry:

@@ -95,11 +95,11 @@ def outdoors(folder, things, side=100.0):
     return game_in(saved_map(folder, free), [side / 2] * 2, (2.6, 3.0))
 
 
-def speckled(folder):
-    """A map with more corners than the limit, since a speck lies every 30 cm."""
+def speckled(folder, spacing):
+    """A map of 100 m with a speck every so many pixels, both along and across."""
     free = np.ones((2000, 2000), bool)
-    free[::6, ::6] = False
-    return game_in(saved_map(folder, free), (50.07, 50.07), (1.07, 1.07))
+    free[::spacing, ::spacing] = False
+    return game_in(saved_map(folder, free), (50.25, 50.25), (1.25, 1.25))
 
 
 def saved_map(folder, free):
