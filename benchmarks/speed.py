@@ -62,9 +62,9 @@ def recorded_inputs(strategies: ra.Strategies) -> list[tuple[Any, ...]]:
     """The arguments of each call of `Defense.step` in the scenario's own game."""
     inputs, step = [], ra.Defense.step
 
-    def record(defense: ra.Defense, *arguments: Any) -> ra.Step:
+    def record(defense: ra.Defense, *arguments: Any, **options: Any) -> ra.Step:
         inputs.append(copy.deepcopy(arguments))
-        return step(defense, *arguments)
+        return step(defense, *arguments, **options)
 
     with patch.object(ra.Defense, "step", record):
         ticks = play(strategies.scenario, strategies, ra.Policy.SHORTEST, 0)

@@ -1,6 +1,7 @@
 """The entry points of the executables. Each handles signals before it starts its slow imports."""
 
 import importlib
+import os
 from functools import partial
 
 from ra_defense.util.signals import INTERRUPTED, STOP_SIGNALS, exit_on, heeded_signals
@@ -14,8 +15,17 @@ def command() -> int:
 
 def _node(name: str) -> int:
     """Run a node, and return its exit status."""
-    exit_on(STOP_SIGNALS, 0)
+    begin_node()
     return _main_of(f"nodes.{name}")
+
+
+def begin_node() -> None:
+    """What a node's process does before its imports.
+
+    No matrix here is large enough for BLAS's threads, which spin on every core as they start.
+    """
+    exit_on(STOP_SIGNALS, 0)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def _main_of(module: str) -> int:

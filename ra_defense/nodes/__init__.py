@@ -6,11 +6,11 @@ their messages, and `starting` has all that starts their processes.
 
 import sys
 
+from ra_defense.programs import begin_node
 from ra_defense.requirements import exit_if_too_old
-from ra_defense.util.signals import STOP_SIGNALS, exit_on
 
 # `python -m ra_defense.nodes.NODE` does not go through programs.py. Anyone else who imports this,
 # such as a launch file, keeps their own handlers.
 if sys.argv[:1] == ["-m"] and __name__ in sys.orig_argv[-len(sys.argv)]:
-    exit_on(STOP_SIGNALS, 0)
+    begin_node()
 exit_if_too_old()

@@ -19,8 +19,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 
 from ra_defense.estimation.pose_buffer import PoseBuffer
-from ra_defense.planning.explain import hole_in_words
-from ra_defense.planning.plan import Event, Phase, Plan
+from ra_defense.planning.plan import Event, Phase, Plan, hole_in_words
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER, slot_of
 from ra_defense.util.text import each_once, few, named

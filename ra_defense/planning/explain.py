@@ -10,12 +10,12 @@ from ra_defense.estimation.pose_age import late_pose_fault
 from ra_defense.pairwise.game import is_length
 from ra_defense.planning.allocation import NOBODY, Withdrawal
 from ra_defense.planning.guarding.roster import Watch
-from ra_defense.planning.plan import Plan
+from ra_defense.planning.plan import Plan, hole_in_words
 from ra_defense.planning.snapshot import Observation, Snapshot
 from ra_defense.planning.traffic import Traffic
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.util.arrays import every, some
-from ra_defense.util.text import each_once, few, named
+from ra_defense.util.text import each_once, few
 
 _MOVED_ON = "it moved on after it was captured"
 _NO_POSTS = "no posts shut the ways from the entrances; `ra-defense place` says what would"
@@ -83,10 +83,6 @@ def with_seal(
         what = "way" if ways[way].surroundings else "hole in the wall"
         causes.append(f"the {what} at ({x:.2f}, {y:.2f}) is open, as {cause}")
     return plan._replace(gaps=tuple(gaps), why_open="; ".join(causes))
-
-
-def hole_in_words(place: Sequence[float]) -> str:
-    return f"beams pass through the map's wall at {named(place)}"
 
 
 def yielded(

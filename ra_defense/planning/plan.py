@@ -13,6 +13,7 @@ import numpy as np
 from ra_defense.cordons.formation import Line
 from ra_defense.pairwise.strategy import CORDON, STAND, Post, Verdict
 from ra_defense.util.arrays import Floats
+from ra_defense.util.text import named
 
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
@@ -248,3 +249,7 @@ class Plan(NamedTuple):
             for e in data.get("events", ())
         )
         return Plan(**fields)
+
+
+def hole_in_words(place: Sequence[float]) -> str:
+    return f"beams pass through the map's wall at {named(place)}"

@@ -8,8 +8,7 @@ from ra_defense.estimation.pose_age import late_pose_fault
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.nodes.game_node import GameNode
 from ra_defense.nodes.topics.plan_messages import status
-from ra_defense.planning.explain import hole_in_words
-from ra_defense.planning.plan import Plan
+from ra_defense.planning.plan import Plan, hole_in_words
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.tracker import TRACKER, slot_of
 from ra_defense.util.text import each_once

@@ -3,6 +3,7 @@
 import json
 import math
 from functools import partial
+from typing import TYPE_CHECKING
 
 from builtin_interfaces.msg import Time
 from sensor_msgs.msg import LaserScan
@@ -15,8 +16,10 @@ from ra_defense.estimation.pose_age import dated
 from ra_defense.nodes.game_node import LATCHED, NEWEST, RELIABLE, GameNode
 from ra_defense.nodes.topics.pose_feed import PoseFeed
 from ra_defense.nodes.topics.pose_messages import nanoseconds, type_name
-from ra_defense.planning.planner import Planner
 from ra_defense.scenario.robot import Robot
+
+if TYPE_CHECKING:  # a controller starts sooner without it
+    from ra_defense.planning.planner import Planner
 
 
 def _report_topic(robot: Robot) -> str:
@@ -79,7 +82,7 @@ class ScanFeed:
 class ReportFeed:
     """The planner's subscription to one defender's reports."""
 
-    def __init__(self, node: GameNode, feed: PoseFeed, robot: Robot, planner: Planner) -> None:
+    def __init__(self, node: GameNode, feed: PoseFeed, robot: Robot, planner: "Planner") -> None:
         self._node, self._feed, self._name, self._planner = node, feed, robot.name, planner
         self._topic = node.create_subscription(
             String, _report_topic(robot), self._on_message, LATCHED if node.lockstep else NEWEST
