@@ -64,12 +64,13 @@ def forty_a_side(folder: Path) -> dict[str, Any]:
 
     def game(attackers: list[list[float]], defenders: list[list[float]]) -> dict[str, Any]:
         teams = {"attackers": attackers, "defenders": defenders}
+        body = {"speed": 0.8, "radius": 0.15}
         return {
             "arena": {"map": str(public_map("hospital"))},
             "target": [{"box": [-2, -31.5, 2, -28.5]}],
             **{"capture_radius": 0.7, "latency": 0.1, "pose_error": 0.03, "period": 0.05},
             **{
-                team: [robot(f"{team[0]}{n}", *at, 0.8, radius=0.15) for n, at in enumerate(starts)]
+                team: [robot(f"{team[0]}{n}", *at, **body) for n, at in enumerate(starts)]
                 for team, starts in teams.items()
             },
         }
@@ -82,7 +83,7 @@ def forty_a_side(folder: Path) -> dict[str, Any]:
     return game([p for p in places if p[1] > -8][:40], [p for p in places if p[1] < -12][:40])
 
 
-def probe(tree: Path, *words: object) -> dict[str, Any]:
+def probe(tree: Path, *words: object, may_fail: bool = False) -> dict[str, Any]:
     """The figures of probes.py, and its wall time, with the package that is in that folder."""
     with empty_cache() as folder:
         began = time.perf_counter()
@@ -95,6 +96,8 @@ def probe(tree: Path, *words: object) -> dict[str, Any]:
             check=False,
         )
         wall = time.perf_counter() - began
+    if done.returncode and not may_fail:
+        sys.exit(done.stderr)
     if done.returncode:
         return {"wall": wall, "error": done.stderr.splitlines()[-1]}
     return {"wall": wall, **json.loads(done.stdout.splitlines()[-1])}
@@ -154,7 +157,8 @@ def growth(folder: Path, _options: argparse.Namespace) -> None:
             flush=True,
         )
     speckled = saved(folder / "g.yaml", large_arenas.speckled(folder, 10))
-    print(f"beyond the limits: {cost(probe(ROOT, 'command', 'simulate', speckled))}")
+    refusal = probe(ROOT, "command", "simulate", speckled, may_fail=True)
+    print(f"beyond the limits: {cost(refusal)}")
 
 
 def start(folder: Path, _options: argparse.Namespace) -> None:

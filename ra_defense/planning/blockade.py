@@ -125,7 +125,9 @@ class Blockade:
         """The most that so many `bodies` can add, from among the blockers that are `free`."""
         exposure, fence = self._exposure, self._space.fence
         worst = _obstruct(self._blockers, fence, self._discs, exposure, free, bodies, self._to_post)
-        for point, needed, able in _gaps(exposure) if worst <= limit else ():
+        if worst == math.inf or not worst <= limit:  # and `needed` may be only partly filled in
+            return worst
+        for point, needed, able in _gaps(exposure):
             if next(routes, None) is None:
                 return math.inf
             extra, bypass = self._bypass(point, needed)

@@ -1,8 +1,13 @@
 """Attackers that use their bodies: in a door, on a post, and in the open."""
 
+import numpy as np
 import pytest
+import shapely
 
 import ra_defense as ra
+from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.visibility_graph import NO_DISCS, VisibilityGraph
+from ra_defense.planning.blockade import Blockade, Blockers
 from support.scenarios import guard_room, robot, two_doors
 from support.strategies import shipped
 from support.user_loop import Loop
@@ -175,3 +180,14 @@ def test_a_post_in_the_target_must_be_reached_before_a_newcomer_can_be_there(
     for tick in range(4):
         plan = defense.step(tick * 0.05, {"d1": (7, 5, 0)}, detections=[(23, 5)]).plan
     assert (plan.in_play, plan.max_reaching) == (("track1",), 0 if guaranteed else 1)
+
+
+def test_a_route_that_is_shut_stays_shut_under_no_limit():
+    """There is no limit where the pair's own attacker has no way to the defender's goal."""
+    graph = VisibilityGraph(space := Space(shapely.box(0, 0, 10, 10)))
+    places, ones = np.array([[5.0, 4.5], [5.0, 5.5], [5.5, 5.0]]), np.ones(3)
+    blockers = Blockers(graph.indexed, places, graph.to_corners(places), ones, ones, 0.4, 0.0, 0.0)
+    route = np.array([[1.0, 5.0], [9.0, 5.0]])
+    blockade = Blockade(space, NO_DISCS, route, blockers, to_post=False)
+    blockade._exposure.needed[:] = 2**62  # as memory that is not yet written may hold
+    assert blockade.worst(np.inf) == np.inf
