@@ -127,7 +127,24 @@ class PairEvaluator:
         A guaranteed pair that has a `carried` value is judged by that.
         """
         context = _selection_context(snapshot, traffic, coalitions, previous)
-        searched = context.wanted & turn.searched(snapshot, previous)
+        situation = snapshot, traffic, context, previous, turn, carried
+        graph = self._graph(*situation, turn.searched(snapshot, previous))
+        if turn.cycle and some(ended := context.is_held & ~graph.guaranteed & snapshot.usable):
+            return self._graph(*situation, turn.searched_after(ended, snapshot, previous))
+        return graph
+
+    def _graph(
+        self,
+        snapshot: Snapshot,
+        traffic: Traffic,
+        context: SelectionContext,
+        previous: Allocation,
+        turn: Turn,
+        carried: Floats | None,
+        searched: Flags | bool,
+    ) -> PairGraph:
+        """The graph in which only the pairs that are `searched` can get a new guarantee."""
+        searched = context.wanted & searched
         if turn.cycle:
             is_matched = previous.matching[:, None] == np.arange(self._shape[1])
             context = context._replace(wanted=searched | context.wanted & is_matched)

@@ -17,6 +17,7 @@ from ra_defense.util.arrays import Flags, Floats, Integers, length, some
 _FEW_DEFENDERS, _FEW_PAIRS = 6, 64
 _PAIRS_A_PERIOD = 400  # a team of twice as many searches in every other period
 _AT_ONCE = 3  # of each kind of robot, in one search
+_AFTER_A_LOSS = 5  # of each kind of defender
 _PLENTY = 2  # capture radii
 
 
@@ -75,12 +76,24 @@ class Turn(NamedTuple):
         block = np.zeros(snapshot.usable.shape, bool)
         uncovered = snapshot.opposed & ~snapshot.barred & ~previous.covered
         if some(uncovered) and (self.has_newcomer or not self.number % self.cycle):
-            partners = np.full(len(block), NOBODY)
-            for row, column in previous.guarantees:
-                partners[row] = column
+            partners = _partners(previous, len(block))
             taken = self.few(partners != NOBODY)
             rows = [*taken, *self.few(snapshot.present & (partners == NOBODY))]
             block[np.ix_(rows, [*partners[taken], *self.few(uncovered)])] = True
+        return block
+
+    def searched_after(self, ended: Flags, snapshot: Snapshot, previous: Allocation) -> Flags:
+        """The pairs that could make up for guarantees that have just `ended`.
+
+        They are among those pairs' robots, the free and the guaranteed defenders that are nearest
+        to their attackers, and the attackers of those.
+        """
+        partners, (rows, columns) = _partners(previous, len(ended)), np.nonzero(ended)
+        by_nearness = snapshot.gaps[:, columns].min(axis=1).argsort(kind="stable")
+        is_free = partners[by_nearness] == NOBODY
+        free, taken = by_nearness[is_free][:_AFTER_A_LOSS], by_nearness[~is_free][:_AFTER_A_LOSS]
+        block = np.zeros(ended.shape, bool)
+        block[np.ix_([*rows, *free, *taken], [*columns, *partners[taken]])] = True
         return block
 
     def reviewed(self, defenders: int) -> Flags:
@@ -112,3 +125,11 @@ class Turn(NamedTuple):
         """The indices of some of the flags that are set. Each search has others."""
         (indices,) = np.nonzero(flags)
         return np.roll(indices, -_AT_ONCE * (self.number // self.cycle))[:_AT_ONCE]
+
+
+def _partners(allocation: Allocation, defenders: int) -> Integers:
+    """The attacker that each defender is guaranteed to stop, or NOBODY."""
+    partners = np.full(defenders, NOBODY)
+    for row, column in allocation.guarantees:
+        partners[row] = column
+    return partners

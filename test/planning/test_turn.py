@@ -1,6 +1,7 @@
 """Large teams, whose defenders take turns at being searched for."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -56,3 +57,14 @@ def test_every_defender_and_attacker_gets_its_turn():
     assert set(np.concatenate([one.few(flags) for one in turns])) == set(np.flatnonzero(flags))
     assert (sum(one.reviewed(20) for one in turns) == 1).all()
     assert turn.Turn().reviewed(20).all()
+
+
+def test_the_search_after_a_loss_is_among_the_nearest_defenders():
+    """Defender n stops attacker n, but for the last two, and is n metres from each."""
+    previous = SimpleNamespace(guarantees={(n, n): 0 for n in range(10)})
+    snapshot = SimpleNamespace(gaps=np.arange(12.0)[:, None] + np.zeros(12))
+    ended = np.zeros((12, 12), bool)
+    ended[9, 9] = True
+    block = turn.Turn(cycle=2).searched_after(ended, snapshot, previous)
+    assert np.flatnonzero(block.any(axis=1)).tolist() == [0, 1, 2, 3, 4, 9, 10, 11]
+    assert np.flatnonzero(block.any(axis=0)).tolist() == [0, 1, 2, 3, 4, 9]

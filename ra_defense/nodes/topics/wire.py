@@ -1,8 +1,7 @@
 """A reader of pose messages in their serialised form, which is plain CDR.
 
-rclpy builds a Python object for every part of a message, so that a pose costs 60 to 110 µs more
-than here. For eight robots at 100 Hz that is 5 to 9% of a core, in each process that listens. Tests
-hold this code to rclpy's serialisation.
+rclpy builds a Python object for every part of a message, so that a pose costs over ten times as
+much as here, in each process that listens. Tests hold this code to rclpy's serialisation.
 """
 
 import struct
