@@ -58,7 +58,8 @@ class DeadReckoning:
         if 0 < (elapsed := seen - self._seen) < _MEMORY:
             lag, creep = hidden_delay / 2, _CREEP * self._speed * elapsed
             carried = self._monitor.reckon(self._estimate, self._seen - lag, seen - lag)
-            estimate[:2] = _steadied(carried[None], pose[None], np.array([creep]), self._error)
+            places = carried[None, :2], pose[None, :2]
+            estimate[:2] = _steadied(*places, np.array([creep]), self._error)
         self._seen, self._measured, self._estimate = seen, pose.copy(), estimate
         return estimate
 

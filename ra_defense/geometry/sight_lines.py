@@ -84,7 +84,7 @@ def find_edges(corners: Corners, first: int, end: int) -> Integers:
             if tangent_span(rows, corner, rows[other, 0], rows[other, 1]) < math.inf:
                 edges.append(corner)
                 edges.append(other)
-    return np.array(edges).reshape(-1, 2)
+    return np.array(edges, np.int64).reshape(-1, 2)
 
 
 @helper
