@@ -10,7 +10,7 @@ from ra_defense.planning.analysis import Analysis, analyze
 from ra_defense.planning.commentary import share_in_words
 from ra_defense.planning.plan import Cordon
 from ra_defense.util.progress import ProgressMeter
-from ra_defense.util.text import few, listed, named
+from ra_defense.util.text import few, in_order, listed, named
 
 _WIDEST_TABLE = 12  # attackers
 
@@ -81,7 +81,9 @@ def _summary(analysis: Analysis, *, tracked: bool) -> Iterator[str]:
 
 
 def _teamwork(analysis: Analysis, cordon: Cordon) -> str:
-    """A sentence on who does what in one cordon, or in shared work."""
+    """A sentence on who does what in one cordon, in shared work or in a sequence."""
+    if order := analysis.sequences.get(cordon.defenders[0]):
+        return f"In turn: {cordon.defenders[0]} stops {in_order(order)}."
     shares = {
         name: share_in_words(analysis.parts.get(name), analysis.lines.get(name))
         for name in cordon.defenders

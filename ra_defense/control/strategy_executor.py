@@ -6,9 +6,12 @@ from functools import lru_cache
 import numpy as np
 import shapely
 
+from ra_defense.control.constant_bearing import ConstantBearing
 from ra_defense.cordons.formation import Line
 from ra_defense.cordons.ground import game_between
 from ra_defense.geometry.visibility_graph import arc_lengths, point_along, visibility_graph
+from ra_defense.pairwise.capture import CHASES, Interception
+from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.line_guard import LineGuard, line_guard_space
 from ra_defense.pairwise.pursuit import Pursuit
 from ra_defense.pairwise.registry import Strategies, StrategyFor
@@ -38,6 +41,7 @@ class StrategyExecutor:
         self._asked: tuple[object, tuple[list[float], list[float]]] = None, ([0, 0], [0, 0])
         self._built = lru_cache(maxsize=16)(self._build)
         self._course = Course(np.zeros(2))
+        self._chase: ConstantBearing | None = None
 
     def prepare(self) -> None:
         """Build now what guarding a line would call for, so that no period waits."""
@@ -78,6 +82,8 @@ class StrategyExecutor:
     ) -> Floats:
         """The strategy's velocity. It is asked again only once a robot has moved too far."""
         role = attacker, assignment.strategy, assignment.part, assignment.line, assignment.committed
+        if assignment.strategy == Interception.NAME:
+            return self._intercepting(role, attacker).velocity(position, place)
         now, (last_role, then), course = (
             (position.tolist(), place.tolist()),
             self._asked,
@@ -128,10 +134,18 @@ class StrategyExecutor:
         defended = strategy.defended or self._scenario.target
         return shapely.get_coordinates(shapely.shortest_line(defended, shapely.Point(position)))[0]
 
+    def _intercepting(self, role: object, attacker: int) -> ConstantBearing:
+        """The chase that is under way, or a new one if the last `velocity` had another role."""
+        if self._chase is None or role != self._asked[0]:
+            game = PairGame.between(self._scenario, self._robot, self._scenario.attackers[attacker])
+            self._asked, self._course = (role, self._asked[1]), Course(np.zeros(2))
+            self._chase = ConstantBearing(Interception(game))
+        return self._chase
+
     def _strategy(self, assignment: Assignment, attacker: int) -> Strategy:
         """The strategy that an assignment names or, if there is no such, the first."""
         strategies, opponent = self._strategies, self._scenario.attackers[attacker]
-        if assignment.strategy == Pursuit.NAME or assignment.line:
+        if assignment.strategy in CHASES or assignment.line:
             return self._built(opponent, assignment.line)
         selector = self.against(attacker)
         if isinstance(strategies, Strategies) and assignment.part in range(len(strategies.parts)):

@@ -54,16 +54,16 @@ class Pursuit(Strategy):
     ceiling = 0.0
 
     def __init__(self, game: PairGame) -> None:
-        self._game = game
+        self.game = game
 
     def outcomes(self, attackers: Floats, defenders: Floats) -> Outcomes:
         return Outcomes(-length(attackers - defenders), np.inf)
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        return velocity_towards(self._game, self._game.defender_space, defender, attacker)
+        return velocity_towards(self.game, self.game.defender_space, defender, attacker)
 
     def prepare_steering(self) -> None:
-        visibility_graph(self._game.defender_space)
+        visibility_graph(self.game.defender_space)
 
     def station(self, attacker: Floats, defender: Floats) -> Floats:
         return attacker

@@ -8,6 +8,7 @@ gives a new guarantee. guarantee.py has the rule for both.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ra_defense.pairwise.guarantee import NO_STALENESS, Staleness, is_guaranteed
 from ra_defense.pairwise.strategy import (
     CustomStrategy,
     Evaluation,
+    FixedOption,
     Outcomes,
     PairStrategy,
     Post,
@@ -44,6 +46,10 @@ class Choice(NamedTuple):
     def stands(self) -> bool:
         """Whether the defender is to stay exactly where it is."""
         return self.strategy.parks and not self.strategy.posts
+
+    def alone(self) -> StrategySelector:
+        """A selector that has no other choice."""
+        return _selector_of(self)
 
 
 class PairStates(NamedTuple):
@@ -231,6 +237,12 @@ class StrategySelector:
         )
         found = self.evaluate(strategy, own, spread(context.moving, where.shape)[where], option)
         return Evaluation(*(spread(field, found.value.shape) for field in found))
+
+
+@lru_cache(maxsize=256)
+def _selector_of(choice: Choice) -> StrategySelector:
+    name, strategy, option = choice
+    return StrategySelector({name: FixedOption(strategy, option) if strategy.posts else strategy})
 
 
 def _take(best: Evaluation, where: Flags, found: Evaluation) -> None:

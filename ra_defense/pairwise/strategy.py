@@ -133,6 +133,12 @@ class Course(NamedTuple):
     onward: Callable[[Floats], Floats] | None = None
 
 
+HeadStarts = Callable[[Floats, Floats, float], Floats]
+"""From attackers, places and a slack to how far each attacker, in a column, could run first, if a
+defender within the slack of each place is still to get a new guarantee against it.
+"""
+
+
 class Strategy(ABC):
     """The base of the built-in strategies: a `PairStrategy` that a selector can choose.
 
@@ -175,6 +181,11 @@ class Strategy(ABC):
     def warning(self) -> str | None:
         """What to tell the user if it guarantees little."""
         return self.diagnose() if self.diagnose else None
+
+    @cached_property
+    def head_starts(self) -> HeadStarts | None:
+        """For one that can stop the last attacker of a sequence. It can take a second to build."""
+        return None
 
     def evaluate(
         self, attackers: Floats, defenders: Floats, option: int | None = None

@@ -43,6 +43,8 @@ class Coalition(NamedTuple):
     is_seal:  it is the roster's guards, who hold every way. Its `assigned` are those in view.
     unseen:   it also stops attackers that are out of view, so it may not be given up for others.
     lost:     the names of those of them whose tracks have been given up.
+    order:    for a *sequence*, in which one defender stops them in turn, the attackers that it was
+              made for, first to last.
     """
 
     formation: Formation
@@ -53,6 +55,12 @@ class Coalition(NamedTuple):
     is_seal: bool = False
     unseen: bool = False
     lost: tuple[str, ...] = ()
+    order: tuple[int, ...] = ()
+
+    @property
+    def queue(self) -> list[int]:
+        """The attackers that a sequence has yet to stop, first to last."""
+        return [column for column in self.order if self.covered[column]]
 
     @property
     def is_active(self) -> bool:
@@ -72,6 +80,9 @@ class Coalition(NamedTuple):
         return {m.row: m.choice for m in self.members if m.choice.strategy.parks}
 
     def without(self, attackers: Flags) -> Coalition:
+        """The coalition with those left to others. A sequence cannot do without its first."""
+        if queue := self.queue:
+            attackers = attackers & (np.arange(len(attackers)) != queue[0])
         return self._replace(covered=self.covered & ~attackers, assigned=self.assigned & ~attackers)
 
 
@@ -96,6 +107,19 @@ class Allocation(NamedTuple):
     def seal(self) -> Coalition | None:
         """The coalition of the guards, if they hold the seal."""
         return next((coalition for coalition in self.coalitions if coalition.is_seal), None)
+
+    def with_guarantees(self, pairs: Mapping[tuple[int, int], int]) -> Allocation:
+        """The allocation as if it had also matched and guaranteed these pairs, by these choices."""
+        if not pairs:
+            return self
+        matching = self.matching.copy()
+        for row, column in pairs:
+            matching[row] = column
+        return self._replace(matching=matching, guarantees={**self.guarantees, **pairs}, edges=b"")
+
+    def sequence_of(self, row: int) -> Coalition | None:
+        """A defender's sequence, if it has one."""
+        return next((c for c in self.coalitions if c.order and c.members[0].row == row), None)
 
     @staticmethod
     def empty(scenario: Scenario) -> Allocation:

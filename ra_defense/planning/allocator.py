@@ -5,7 +5,7 @@ count never falls by its own doing, and there is no going back and forth.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import chain, combinations, tee
+from itertools import chain, combinations, takewhile, tee
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from ra_defense.planning.matching import match, preferences
 from ra_defense.planning.outcomes import PairEvaluator, PairGraph
 from ra_defense.planning.recruiting import Recruiter, left_beside
 from ra_defense.planning.schedule import FormationSchedule
+from ra_defense.planning.sequence_search import Opening, SequenceSchedule, sequences_from
+from ra_defense.planning.sequences import SequenceEvaluator
 from ra_defense.planning.snapshot import Snapshot
 from ra_defense.planning.traffic import Traffic
 from ra_defense.planning.turn import Turn
@@ -38,6 +40,7 @@ class Allocator:
     def __init__(self, evaluator: PairEvaluator, catalogue: FormationCatalogue | None) -> None:
         self._evaluator, self._home = evaluator, catalogue.home if catalogue else None
         self._schedule = FormationSchedule(evaluator, catalogue)
+        self._openings = SequenceSchedule(evaluator.chasers) if some(evaluator.chasers) else None
 
     def allocate(
         self,
@@ -64,6 +67,8 @@ class Allocator:
             best, before = search.improve(best, formations), best
             if best is before or not turn.thorough:
                 break
+        if self._openings and not search.stops_all(best):
+            best = search.with_sequences(best, self._openings.due(snapshot, turn))
         return search.with_substitutes(best)
 
     def with_choices(
@@ -174,10 +179,24 @@ class _Search:
                 best = self._better(self.complete(rest, best.holders), best)
         return best
 
+    def with_sequences(self, best: Allocation, openings: Sequence[Opening]) -> Allocation:
+        """Try sequences with these openings. A thorough search also starts again from the paper's
+        matching, since no one sequence may be worth a whole coalition.
+        """
+        found = self._with_each(best, openings)
+        if self._turn.thorough and any(not c.order for c in best.coalitions) and not best.seal:
+            plain = self.complete([c for c in best.coalitions if c.order], best.holders)
+            return self._better(self._with_each(plain, openings), found)
+        return found
+
     def is_final(self, allocation: Allocation) -> bool:
         """Whether no other allocation could be better."""
         is_settled = not (self._home and some(self._wanted)) or self._preference(allocation) > 0
-        return is_settled and every(allocation.covered[self._wanted])
+        return is_settled and self.stops_all(allocation)
+
+    def stops_all(self, allocation: Allocation) -> bool:
+        """Whether it stops every attacker against which anything may be guaranteed."""
+        return every(allocation.covered[self._wanted])
 
     def with_substitutes(self, allocation: Allocation) -> Allocation:
         """The allocation, with spare defenders in the roles of the members that have failed."""
@@ -186,6 +205,28 @@ class _Search:
         busy = (allocation.matching != NOBODY) & allocation.covered[allocation.matching]
         staffed = self._recruiter.with_substitutes(allocation.coalitions, busy)
         return self.complete(staffed, allocation.holders)
+
+    def _with_each(self, best: Allocation, openings: Sequence[Opening]) -> Allocation:
+        """For each opening in turn, take the first sequence that stops more."""
+        evaluator = SequenceEvaluator(self._evaluator, self._snapshot, self._traffic)
+        for opening in takewhile(lambda _: not self.stops_all(best), openings):
+            for new in sequences_from(opening, evaluator, best, self._graph.guaranteed):
+                rival = self.complete([*left_beside(new, best.coalitions), new], best.holders)
+                if self._better(rival, best) is rival and self._is_clear(rival):
+                    best = rival
+                    break
+        return best
+
+    def _is_clear(self, allocation: Allocation) -> bool:
+        """Whether no teammate's post would shut in a defender that has a sequence."""
+        chasers = {
+            row: choice
+            for c in allocation.coalitions
+            if c.order
+            for row, choice in c.choices.items()
+        }
+        holders = {row: choice for c in allocation.coalitions for row, choice in c.holders.items()}
+        return not self._deconfliction.shut_in(chasers, {**holders, **allocation.holders})
 
     @property
     def _recruiter(self) -> Recruiter:

@@ -55,7 +55,8 @@ class Analysis:
 
     `unstoppable` are attackers with safe routes past the whole team, which they can all drive
     together. The defenders of the `cordons` are in no pair. They have `posts` to stand on, or
-    `lines` or `parts` to guard.
+    `lines` or `parts` to guard. Or one has a sequence: in `sequences`, the attackers that it stops
+    in turn, first to last.
 
     With `seal_only`, nothing but lidars would show the attackers, so no pair has a guarantee.
     """
@@ -69,6 +70,7 @@ class Analysis:
     lines: dict[str, Line] = field(default_factory=dict)
     parts: dict[str, int] = field(default_factory=dict)
     seal_only: bool = False
+    sequences: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
     def coverage(self) -> Coverage | None:
@@ -149,6 +151,7 @@ class Analysis:
             "attackers_can_win": self.attackers_can_win,
             "cordons": [{k: list(v) for k, v in c._asdict().items()} for c in self.cordons],
             "posts": {name: list(post) for name, post in self.posts.items()},
+            "sequences": {name: list(order) for name, order in self.sequences.items()},
             **({"in_sight": self.coverage.to_json()} if self.coverage else {}),
         }
 
@@ -211,6 +214,11 @@ def analyze(strategies: Strategies, scenario: Scenario | None = None) -> Analysi
         lines,
         parts,
         seal_only,
+        {
+            defenders[coalition.rows[0]].name: tuple(attackers[a].name for a in coalition.order)
+            for coalition in coalitions
+            if coalition.order
+        },
     )
 
 

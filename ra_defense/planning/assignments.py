@@ -6,7 +6,7 @@ first, and a spare that could not catch its attacker waits instead.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import compress, zip_longest
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -176,8 +176,14 @@ class Assigner:
         """The row, column, choice and assignment of each member of a coalition.
 
         Each has an attacker of its own in name, while those last, and keeps its `last` if it can.
-        The seal may have none to name.
+        The seal may have none to name. A sequence's defender has the first, and then the others.
         """
+        if queue := coalition.queue:
+            ((row, choice, *_),), value = coalition.members, coalition.value.item(queue[-1])
+            named = self._assignment((row, queue[0]), choice, True, Verdict.DEFENDER, value)
+            then = tuple(self._scenario.attackers[column].name for column in queue[1:])
+            yield row, queue[0], choice, named._replace(cordon=index, then=then)
+            return
         free = coalition.covered & coalition.assigned
         # A guard in a hole in a wall has no role in the formation.
         members = zip_longest(coalition.members, coalition.formation.roles)
@@ -229,11 +235,14 @@ def _find_spare_work(
 
 
 def cordons_of(scenario: Scenario, coalitions: Sequence[Coalition]) -> tuple[Cordon, ...]:
-    """The coalitions that guarantee anything, by name."""
+    """The coalitions that guarantee anything, by name. A sequence's attackers are in its order."""
     return tuple(
         Cordon(
             tuple(scenario.defenders[row].name for row in sorted(coalition.rows)),
-            tuple(attacker.name for attacker in compress(scenario.attackers, coalition.covered)),
+            tuple(
+                scenario.attackers[column].name
+                for column in coalition.queue or np.flatnonzero(coalition.covered).tolist()
+            ),
         )
         for coalition in coalitions
         if coalition.is_active

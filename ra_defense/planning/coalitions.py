@@ -11,6 +11,7 @@ from ra_defense.pairwise.selector import NO_CHOICE, SelectionContext
 from ra_defense.pairwise.strategy import is_parked
 from ra_defense.planning.allocation import Coalition, Member, Withdrawal, covered_by
 from ra_defense.planning.outcomes import PairEvaluator
+from ra_defense.planning.sequences import HandOvers, SequenceEvaluator
 from ra_defense.planning.snapshot import Snapshot
 from ra_defense.planning.traffic import Traffic
 from ra_defense.util.arrays import Flags, Floats, Integers, some
@@ -45,19 +46,26 @@ class CoalitionEvaluator(NamedTuple):
 
     def review(
         self, coalitions: Sequence[Coalition], home: Formation | None = None
-    ) -> tuple[list[Coalition], list[Withdrawal]]:
-        """The last period's coalitions as things are now, and the guarantees that they withdraw.
+    ) -> tuple[list[Coalition], HandOvers, list[Withdrawal]]:
+        """The last period's coalitions as things are now, the guarantees that sequences leave to
+        their last pairs, and the guarantees that are withdrawn.
 
         The seal is left out. So is a race to the `home` cordon that guarantees nothing any more,
         since the roster staffs its posts anyway.
         """
-        reviewed, withdrawn = [coalition for coalition in coalitions if not coalition.is_seal], []
+        reviewed = [coalition for coalition in coalitions if not coalition.is_seal]
+        handed_over: HandOvers = {}
+        withdrawn: list[Withdrawal] = []
         for index, coalition in enumerate(list(reviewed)):
-            taken = covered_by(reviewed, len(coalition.covered)) & ~coalition.covered
-            reviewed[index], ended = self._review(coalition.without(taken), taken)
+            if coalition.order:
+                reviewed[index], pairs, ended = SequenceEvaluator(*self).review(coalition)
+                handed_over |= pairs
+            else:
+                taken = covered_by(reviewed, len(coalition.covered)) & ~coalition.covered
+                reviewed[index], ended = self._review(coalition.without(taken), taken)
             withdrawn += ended
         lasting = [c for c in reviewed if some(c.covered if c.formation is home else c.assigned)]
-        return lasting, withdrawn
+        return lasting, handed_over, withdrawn
 
     def role_outcomes(
         self,

@@ -1,10 +1,12 @@
 """The pairwise outcomes: the graph of which defender beats which attacker, in one period."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.pairwise.capture import CaptureBounds
+from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.guarantee import is_guaranteed
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.pairwise.selector import (
@@ -82,6 +84,7 @@ class PairEvaluator:
 
     has_posts:  whether any pair has a strategy that parks.
     lone_posts: the choices that park, of the strategies that have only one place for it.
+    chasers:    the pairs that a sequence could begin with, since the defender is sure to catch up.
     """
 
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
@@ -109,9 +112,32 @@ class PairEvaluator:
         self.lone_posts = [choice for choice in parking if len(choice.strategy.posts) <= 1]
         lookaheads = np.array([[defender.lookahead] for defender in defenders])
         self._lookaheads = lookaheads if lookaheads.any() else None
+        self._bounds = [_capture_bounds(scenario, batch) for batch in self._batches]
+        self.chasers: Flags = np.array([bool(bounds) for bounds in self._bounds])[self._kinds]
+        for batch in self._batches:
+            for choice in batch.selector.choices if some(self.chasers[batch.rows[0]]) else ():
+                _ = choice.strategy.head_starts  # so that no period waits for them
 
     def selector(self, defender: Robot, attacker: Robot) -> StrategySelector:
         return self._by_kind[pair_kind(defender, attacker)]
+
+    def selector_of(self, row: int, column: int) -> StrategySelector:
+        return self._selectors[self._kinds.item(row, column)]
+
+    def capture_bounds(self, row: int, column: int) -> CaptureBounds | None:
+        """Those of a pair, if it is among the `chasers`."""
+        return self._bounds[self._kinds.item(row, column)]
+
+    def by_kind(
+        self, row: int, columns: Integers
+    ) -> Iterator[tuple[StrategySelector, float, Integers]]:
+        """For a defender and each kind of some attackers: their selector, the attackers' speed,
+        and the indices of those among the columns.
+        """
+        own = self._kinds[row, columns]
+        for kind in set(own.tolist()):
+            batch = self._batches[kind]
+            yield batch.selector, batch.attacker.speed, np.flatnonzero(own == kind)
 
     def graph(
         self,
@@ -297,6 +323,19 @@ class PairEvaluator:
         through[through] = ~free.sees(centres[through], points[through])
         points[through] = np.nan
         return points
+
+
+def _capture_bounds(scenario: Scenario, batch: _Batch) -> CaptureBounds | None:
+    """Those of a kind of pair, if its defender may be given a sequence and could catch up."""
+    defender, attacker, selector, *_ = batch
+    is_built_in = "" not in selector.by_name
+    if not (defender.teams_up and is_built_in and len(scenario.attackers) > 1):
+        return None
+    bounds = CaptureBounds(PairGame.between(scenario, defender, attacker))
+    if not bounds.can_capture:
+        return None
+    bounds.prepare()
+    return bounds
 
 
 def _augmenting(kept: Flags, candidates: Flags) -> Flags:

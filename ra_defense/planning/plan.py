@@ -41,6 +41,10 @@ class Assignment(NamedTuple):
     While they guarantee anything, `cordon` is their index among the plan's. No two defenders are
     `matched` or guaranteed against one attacker, so some of them may be neither.
 
+    One that stops several attackers in turn counts among those, as a team of one. `then` has those
+    that come after its `attacker`, in their order. One that has time to spare may be told to play a
+    `diversion` for now: an attacker that no defender is guaranteed against.
+
     `obstacles` names the robots that have stopped, for it to find a way round. A planner that does
     not say leaves that None.
 
@@ -63,6 +67,8 @@ class Assignment(NamedTuple):
     docks: bool = False
     free: bool = False
     released: bool = False
+    then: tuple[str, ...] = ()
+    diversion: str | None = None
 
     @property
     def stands(self) -> bool:
@@ -91,7 +97,7 @@ class Assignment(NamedTuple):
 
 
 class Cordon(NamedTuple):
-    """Defenders that together are sure to stop some attackers, on posts or by shared work."""
+    """Defenders that are sure to stop some attackers: on posts, by shared work or in turn."""
 
     defenders: tuple[str, ...]
     attackers: tuple[str, ...]
@@ -238,6 +244,7 @@ class Plan(NamedTuple):
                 post=Post(*a["post"]) if a.get("post") else None,
                 line=tuple(a["line"]) if a.get("line") else None,
                 obstacles=None if a.get("obstacles") is None else tuple(a["obstacles"]),
+                then=tuple(a.get("then", ())),
             )
             for a in data["assignments"]
         )

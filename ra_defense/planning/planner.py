@@ -272,7 +272,8 @@ class Planner:
 
         # 3. Outcomes. Here each guarantee is given, kept or withdrawn, by pairwise/guarantee.py.
         roles = CoalitionEvaluator(evaluator, snapshot, traffic)
-        coalitions, ended = roles.review(last.coalitions, self._roster.home)
+        coalitions, handed_over, ended = roles.review(last.coalitions, self._roster.home)
+        last = last.with_guarantees(handed_over)
         held = [*coalitions, seal] if seal and last.seal else coalitions
         graph = evaluator.graph(snapshot, traffic, held, last, turn, self._carried(snapshot, turn))
 

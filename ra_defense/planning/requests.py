@@ -7,18 +7,18 @@ from the first plan in which that is not so.
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ra_defense.pairwise.guarantee import required_value
-from ra_defense.pairwise.selector import Choice, SelectionContext, StrategySelector
-from ra_defense.pairwise.strategy import Evaluation, FixedOption, is_parked
-from ra_defense.planning.allocation import Allocation
+from ra_defense.pairwise.selector import SelectionContext, StrategySelector
+from ra_defense.pairwise.strategy import Evaluation, is_parked
+from ra_defense.planning.allocation import Allocation, Coalition
 from ra_defense.planning.guarding.roster import Watch
 from ra_defense.planning.outcomes import PairEvaluator, PairGraph, SelectorFor
 from ra_defense.planning.plan import Assignment
+from ra_defense.planning.sequences import SequenceEvaluator
 from ra_defense.planning.snapshot import Snapshot
 from ra_defense.planning.traffic import Traffic
 from ra_defense.scenario.robot import Robot
@@ -132,8 +132,24 @@ class RequestFilter:
 
     def _can_spare(self, row: int, factor: float, stage: Stage) -> bool:
         """Whether each guarantee of a defender has so many times the reserve, by its own choice."""
+        if sequence := stage.allocation.sequence_of(row):
+            return self._can_spare_in_turn(sequence, factor, stage)
         work = _work_of(row, stage.graph, stage.allocation)
         return self._evaluate(row, factor, stage, *work)[1] > 0
+
+    def _can_spare_in_turn(self, sequence: Coalition, factor: float, stage: Stage) -> bool:
+        """Whether a sequence would be given anew after so many times the time to overrule."""
+        (member,), snapshot, queue = sequence.members, stage.snapshot, sequence.queue
+        seconds = factor * self._seconds.item(member.row)
+        # In a chase, both robots' speeds widen the gap.
+        cost = seconds * 2 * self._rates.item(member.row)
+        staleness = snapshot.staleness._replace(new=snapshot.staleness.new + cost)
+        later = snapshot._replace(staleness=staleness, moving=snapshot.moving | True)
+        evaluator = SequenceEvaluator(self._evaluator, later, stage.traffic.delayed_by(seconds))
+        kept, _ = evaluator.evaluate(
+            member.row, queue, sequence.order[-1], member.choice.name, held=False
+        )
+        return kept == queue
 
     def _evaluate(
         self, row: int, factor: float, stage: Stage, columns: Integers, choose: SelectorFor
@@ -160,21 +176,12 @@ def _work_of(row: int, graph: PairGraph, allocation: Allocation) -> tuple[Intege
     coalition = next((c for c in allocation.coalitions if row in c.rows), None)
     if coalition is None:
         columns = allocation.matching[[row]]
-        return columns, lambda *_: _only(graph.choice(row, columns.item(0)))
+        return columns, lambda *_: graph.choice(row, columns.item(0)).alone()
     index = coalition.rows.index(row)
     role, option = coalition.formation.roles[index], coalition.members[index].option
 
     def choose(defender: Robot, attacker: Robot) -> StrategySelector | None:
         selector = role(defender, attacker)
-        return _only(selector.choices[option]) if selector else None
+        return selector.choices[option].alone() if selector else None
 
     return np.flatnonzero(coalition.covered), choose
-
-
-@lru_cache(maxsize=256)
-def _only(choice: Choice) -> StrategySelector:
-    """A selector that has no other choice."""
-    strategy = choice.strategy
-    return StrategySelector(
-        {choice.name: FixedOption(strategy, choice.option) if strategy.posts else strategy}
-    )

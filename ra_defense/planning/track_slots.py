@@ -134,6 +134,8 @@ class TrackSlots:
                 a._replace(
                     attacker=a.attacker and names[rows[a.attacker]],
                     obstacles=a.obstacles and self._occupants(a.obstacles),
+                    then=self._occupants(a.then),
+                    diversion=a.diversion and names[rows[a.diversion]],
                 )
                 for a in assignments
             ),

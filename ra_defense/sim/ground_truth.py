@@ -272,7 +272,14 @@ class TrackLabels:
         lists = ("in_play", "captured", "reached", "speeding", "unaccounted", "moved_on")
         relabelled = plan._replace(
             **{key: each(getattr(plan, key)) for key in lists},  # type: ignore[arg-type]
-            assignments=tuple(a._replace(attacker=true_name(a.attacker)) for a in plan.assignments),
+            assignments=tuple(
+                a._replace(
+                    attacker=true_name(a.attacker),
+                    then=each(a.then),
+                    diversion=true_name(a.diversion),
+                )
+                for a in plan.assignments
+            ),
             cordons=tuple(Cordon(c.defenders, each(c.attackers)) for c in plan.cordons),
             muddled=tuple(true_name(name) or name for name in plan.muddled),
             faults=reworded(keyed(plan.faults)),

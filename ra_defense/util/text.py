@@ -82,3 +82,8 @@ def named(place: Iterable[float]) -> str:
     """A position as messages give it: '(1.000, 2.000)'."""
     x, y, *_ = place
     return f"({x:.3f}, {y:.3f})"
+
+
+def in_order(names: Sequence[str]) -> str:
+    """The names as in "a1, then a2, then a3"."""
+    return ", then ".join(names)

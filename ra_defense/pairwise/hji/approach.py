@@ -6,6 +6,8 @@ defender wins if it gets to the station while the attacker is still further than
 such point.
 """
 
+from functools import cached_property
+
 import numpy as np
 import shapely
 
@@ -20,7 +22,7 @@ from ra_defense.pairwise.hji.resolution import shortfall
 from ra_defense.pairwise.hji.strategy import tracking_costs
 from ra_defense.pairwise.pursuit import velocity_towards
 from ra_defense.pairwise.race import Checkpoints, Race
-from ra_defense.pairwise.strategy import Outcomes, Strategy
+from ra_defense.pairwise.strategy import HeadStarts, Outcomes, Strategy
 from ra_defense.util.arrays import Floats, broadcast, length
 from ra_defense.util.cache import cached, fingerprint
 from ra_defense.util.storage import Arrays
@@ -73,6 +75,14 @@ class ApproachStrategy(Strategy):
             value[batch] = leads.max(axis=1)
             margin[batch] = self.margin + np.fmax(value[batch] - sure.max(axis=1), 0)
         return Outcomes(value.reshape(shape), margin.reshape(shape))
+
+    @cached_property
+    def head_starts(self) -> HeadStarts:
+        def head_starts(attackers: Floats, places: Floats, slack: float) -> Floats:
+            value, margin, _ = self.outcomes(attackers[None], places[:, None])
+            return value - margin - (self.momentum + self._pace * slack)
+
+        return head_starts
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         if (station := self.station(attacker, defender)) is None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ra_defense.geometry.visibility_graph import visibility_graph
 from ra_defense.pairwise.build_context import BuildContext
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.hji.feedback import FeedbackLaw
+from ra_defense.pairwise.hji.head_start import HeadStart
 from ra_defense.pairwise.hji.interpolation import (
     BLOCK,
     MOVED,
@@ -24,7 +25,7 @@ from ra_defense.pairwise.hji.resolution import advice, is_coarse, shortfall
 from ra_defense.pairwise.hji.table import ValueTable
 from ra_defense.pairwise.hji.thin_target import is_shallow
 from ra_defense.pairwise.pursuit import Pursuit
-from ra_defense.pairwise.strategy import Evaluation, Outcomes, Strategy
+from ra_defense.pairwise.strategy import Evaluation, HeadStarts, Outcomes, Strategy
 from ra_defense.util.arrays import Floats, broadcast, spread
 
 GRID_ERROR = 0.4
@@ -73,6 +74,12 @@ class HjiStrategy(Strategy):
         )
         self.reserve = self.margin + 0.6 * (game.capture_radius - self.margin)
         self._feedback = FeedbackLaw(game, self._values, self._lattices, self.reserve)
+
+    @cached_property
+    def head_starts(self) -> HeadStarts | None:
+        if self.refines or is_coarse(self.game, self.table.points) or self.margin >= self.ceiling:
+            return None
+        return HeadStart(self.game, self.table.grid, self)
 
     def prepare_steering(self) -> None:
         visibility_graph(self.game.defender_space)
