@@ -1,8 +1,8 @@
 """The long audits behind docs/evidence.md.
 
 python benchmarks/audits.py [hji] [path] [differential] [real] [no_margin] [faults]
-                            [cordons] [shared] [tracker] [opponent] [requests] [lidars]
-                            [--scale X] [--seed N] [--faults]
+                            [cordons] [shared] [sequences] [tracker] [opponent] [requests]
+                            [lidars] [--scale X] [--seed N] [--faults]
 python benchmarks/audits.py SCENARIO... [--games N] [--seed N]
 
 Another seed gives other random maps, and other starts on every map. `--scale 0.1` plays every tenth
@@ -31,6 +31,8 @@ from support.random_scenarios import (
     Layout,
     map_scenario,
     map_with_lidars,
+    outnumbered,
+    outnumbered_models,
     random_scenario,
     real_robots,
     room_with_lidars,
@@ -181,6 +183,18 @@ def shared(folder: Path, first: int) -> Iterator[Batch]:
         yield guarded(folder / f"shared_{seed}.yaml", seed, layout, pairs=2), 15
 
 
+def sequences(folder: Path, first: int) -> Iterator[Batch]:
+    """Faster defenders that are outnumbered: on random maps, and as TurtleBots in buildings."""
+    yield load_scenario("outnumbered"), 400
+    for seed in range(first + 300, first + 356):
+        yield outnumbered(folder / f"outnumbered_{seed}.yaml", seed), 80
+    for seed in range(first, first + 12):
+        yield outnumbered_models(folder / f"hall_{seed}.yaml", seed), 50
+    if os.environ.get("RA_DEFENSE_TEST_MAPS"):
+        for seed, name in enumerate(("aws_house", "nav2_depot", "hospital", "nav2_warehouse"), first):
+            yield outnumbered_models(folder / f"{name}.yaml", seed, public_map(name)), 50
+
+
 def tracker(folder: Path, first: int) -> Iterator[Batch]:
     """Maps whose attackers' starts become entrances. Every other tracker has ids."""
     yield load_scenario("lobby"), 80
@@ -239,6 +253,7 @@ if __name__ == "__main__":
             faults,
             cordons,
             shared,
+            sequences,
             tracker,
             opponent,
             requests,
@@ -265,11 +280,12 @@ if __name__ == "__main__":
                 faulty = name == "faults" or arguments.faults
                 options = {"margin": name != "no_margin", "faults": faulty}
                 options["requests"] = name == "requests"
-                only = name if name in ("cordons", "shared") else None
+                only = name if name in ("cordons", "shared", "sequences") else None
                 total.add(report := audit(strategies, count, seed, only=only, **options))
                 print(
                     f"{game.name}: {count} games in {time.perf_counter() - start:.0f} s, "
-                    f"{report.cordons} with a cordon, {report.shared} with shared work",
+                    f"{report.cordons} with a cordon, {report.shared} with shared work, "
+                    f"{report.sequences} with a sequence, {report.withdrawn} withdrawn",
                     flush=True,
                 )
                 if name != "no_margin":
@@ -280,6 +296,8 @@ if __name__ == "__main__":
             f"{total.outnumbered} outnumbered",
             f"{total.cordons} with a cordon",
             f"{total.shared} with shared work",
+            f"{total.sequences} with a sequence",
+            f"{total.diverted} with a diversion",
             f"{total.sealed} sealed",
             f"{total.cleared} cleared of unseen intruders",
             f"{total.followed} with a guarantee under a request",

@@ -51,6 +51,8 @@ def _print(arguments: Namespace, report: Report) -> None:
             print(f"Games by the strategy that guaranteed: {', '.join(tested)}.")
         if report.cordons or report.shared:
             print(f"A cordon guaranteed in {report.cordons}, and shared work in {report.shared}.")
+        if report.sequences:
+            print(f"One defender was guaranteed against several in turn in {report.sequences}.")
         if report.sealed:
             print(f"The target was sealed in {report.sealed}.")
         if report.cleared:

@@ -28,16 +28,17 @@ from ra_defense.util.jit import load_kernels
 
 DEFAULT_ASSIGNMENT_TIMEOUT = 2.0
 
-_LEAVE_TIMEOUT = 0.3  # seconds, for which the planner's leave to follow requests is good
+_LEAVE_TIMEOUT = 0.3  # seconds, for which the planner's leave for a request or a diversion is good
 _AFTER_A_REQUEST = 5.0  # seconds, for which a spare waits for the next one where it is
 
 
 class State(str, Enum):
-    """What a controller is doing. In every state but the first three, it moves no robot."""
+    """What a controller is doing. In every state but the first four, it moves no robot."""
 
     DRIVING = "driving"
     GUARDING = "guarding the target, as its attacker's pose is stale"
     FOLLOWING = "following a request"
+    DIVERTED = "playing another attacker, with the time that it has to spare"
     NO_ATTACKER = "no attacker to play"
     RELEASED = "released"
     NO_PLANNER = "no word from the planner"
@@ -48,7 +49,7 @@ class State(str, Enum):
 
     @property
     def moves(self) -> bool:
-        return self in (State.DRIVING, State.GUARDING, State.FOLLOWING)
+        return self in (State.DRIVING, State.GUARDING, State.FOLLOWING, State.DIVERTED)
 
     @property
     def is_ready(self) -> bool:
@@ -146,8 +147,7 @@ class Controller:
         if mine.released != self._assignment.released:  # somebody else drives it meanwhile
             self.forget()
         last, self._assignment = self._assignment, mine
-        row = rows.get(mine.attacker or "", first)
-        self._attacker = row if row < first else None
+        self._attacker = self._row_of_attacker(mine.attacker)
         self._assigned_at = now
         if not self._motion.safety.minds_bodies:
             return
@@ -245,14 +245,13 @@ class Controller:
             pose = self._reckoning.ahead(now, seen, delay, pose)
         if self._may_follow(now) and self._scenario.terrain.free.contains(pose[:2]):
             return State.FOLLOWING, pose, last_seen
+        if self._may_divert(now, poses) and self._has_room_to_chase(pose):
+            return State.DIVERTED, pose, last_seen
         if self._assignment.post or (self._attacker is not None and self._assignment.stands):
             # A post needs no sight of the attacker, and less room than a chase.
             on_the_map = self._scenario.terrain.free.snap(pose[:2])[1] <= self._game.capture_radius
             return State.DRIVING if on_the_map else State.OFF_THE_MAP, pose, last_seen
-        _, moved = self._game.place(
-            self._motion.safety.space, control_point(pose, self.robot.lookahead)
-        )
-        if math.isnan(moved):
+        if not self._has_room_to_chase(pose):
             return State.OFF_THE_MAP, pose, None
         if self._attacker is None or poses.names[self._attacker] != self._assignment.attacker:
             return State.NO_ATTACKER, pose, None
@@ -261,8 +260,26 @@ class Controller:
 
     def _may_follow(self, now: float) -> bool:
         """Whether it has a request, and the planner's recent leave to follow it."""
-        is_free = self._assignment.free and now - self._assigned_at <= _LEAVE_TIMEOUT
-        return is_free and self.request is not None and not self.monitor.fault
+        return self._assignment.free and self.request is not None and self._has_leave(now)
+
+    def _may_divert(self, now: float, poses: PoseBuffer) -> bool:
+        """Whether it has a recent diversion, and sees that attacker."""
+        name = self._assignment.diversion
+        row = self._row_of_attacker(name) if name else None
+        is_seen = row is not None and poses.names[row] == name and poses.is_fresh(row, now)
+        return is_seen and self._has_leave(now)
+
+    def _has_leave(self, now: float) -> bool:
+        return now - self._assigned_at <= _LEAVE_TIMEOUT and not self.monitor.fault
+
+    def _has_room_to_chase(self, pose: Floats) -> bool:
+        point = control_point(pose, self.robot.lookahead)
+        return not math.isnan(self._game.place(self._motion.safety.space, point)[1])
+
+    def _row_of_attacker(self, name: str | None) -> int | None:
+        count = len(self._scenario.attackers)
+        row = self._scenario.rows.get(name or "", count)
+        return row if row < count else None
 
     def _neighbors(self, now: float, poses: PoseBuffer) -> Neighbors:
         places = self._others.steadied(poses.pose[:, :2])
@@ -297,6 +314,9 @@ class Controller:
         if self.state is State.FOLLOWING and self.request:
             self._followed_at = now
             return motion.follow(self.request, view, committed=assignment.committed)
+        if self.state is State.DIVERTED:  # by the pair's first strategy, since nothing rests on it
+            attacker = self._row_of_attacker(assignment.diversion)
+            assignment = Assignment(self.robot.name, assignment.diversion)
         if attacker is None or assignment.docks:
             return self._keep_post(now, view)
         position = view.neighbors.places[attacker]

@@ -14,14 +14,14 @@ docs/margins.md has the arguments. planning/sequences.py joins captures into seq
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from ra_defense.geometry.convex_parts import SIDES, convex_part, round_discs, straight_walls
-from ra_defense.geometry.free_space import buffered
+from ra_defense.geometry.free_space import Space, buffered
 from ra_defense.geometry.target_points import runs_to_target, target_goals, target_spacing
 from ra_defense.geometry.terrain import SKIN
 from ra_defense.geometry.visibility_graph import visibility_graph
@@ -210,6 +210,16 @@ class CaptureBounds:
         ground = round_discs(np.array([[*aim, max(slack, gaps.max())]]))
         return Capture(aim[None], slack, np.array([seconds(hidden)]), clearance, ground)
 
+    @cached_property
+    def _can_follow(self) -> bool:
+        """Whether the defender can go wherever the attacker can, and knows where that is."""
+        game = self.game
+        ours, theirs = game.defender_clearance, game.attacker_clearance
+        if game.pose_error or game.terrain.detail or ours > theirs:
+            return False
+        is_smaller = ours * (1 + _SAME_GROUND) < theirs
+        return is_smaller or _is_same_ground(game.defender_space, game.attacker_space, ours)
+
     def _run_to_target(self, attacker: Floats) -> float:
         """How far an attacker has to go, at the least."""
         space, target = self.game.attacker_space, self.game.target
@@ -253,15 +263,9 @@ class CaptureBounds:
             hidden = 1.05 * furthest
         return None
 
-    @cached_property
-    def _can_follow(self) -> bool:
-        """Whether the defender can go wherever the attacker can, and knows where that is."""
-        game = self.game
-        if game.pose_error or game.terrain.detail:
-            return False
-        if game.defender_clearance > game.attacker_clearance:
-            return False
-        ours, theirs = game.defender_space, game.attacker_space
-        near = buffered(ours.region, 2 * _SAME_GROUND * game.defender_clearance + 10 * SKIN)
-        is_smaller = game.defender_clearance * (1 + _SAME_GROUND) < game.attacker_clearance
-        return is_smaller or (len(ours.rings) == len(theirs.rings) and near.covers(theirs.region))
+
+@lru_cache(maxsize=16)
+def _is_same_ground(ours: Space, theirs: Space, clearance: float) -> bool:
+    """Whether no gap or nook is open in the outer of one clearance's two spaces alone."""
+    near = buffered(ours.region, 2 * _SAME_GROUND * clearance + 10 * SKIN)
+    return len(ours.rings) == len(theirs.rings) and bool(near.covers(theirs.region))

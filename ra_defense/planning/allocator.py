@@ -5,7 +5,7 @@ count never falls by its own doing, and there is no going back and forth.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import chain, combinations, takewhile, tee
+from itertools import chain, combinations, tee
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ra_defense.planning.allocation import (
 )
 from ra_defense.planning.coalitions import CoalitionEvaluator
 from ra_defense.planning.deconfliction import Deconfliction
-from ra_defense.planning.matching import match, preferences
+from ra_defense.planning.matching import match, preferences, urgent_first
 from ra_defense.planning.outcomes import PairEvaluator, PairGraph
 from ra_defense.planning.recruiting import Recruiter, left_beside
 from ra_defense.planning.schedule import FormationSchedule
@@ -209,7 +209,9 @@ class _Search:
     def _with_each(self, best: Allocation, openings: Sequence[Opening]) -> Allocation:
         """For each opening in turn, take the first sequence that stops more."""
         evaluator = SequenceEvaluator(self._evaluator, self._snapshot, self._traffic)
-        for opening in takewhile(lambda _: not self.stops_all(best), openings):
+        for opening in openings:
+            if self.stops_all(best):
+                break
             for new in sequences_from(opening, evaluator, best, self._graph.guaranteed):
                 rival = self.complete([*left_beside(new, best.coalitions), new], best.holders)
                 if self._better(rival, best) is rival and self._is_clear(rival):
@@ -244,6 +246,8 @@ class _Search:
             return previous.matching, edges
         scenario, value = self._evaluator.scenario, self._graph.value
         preference = preferences(scenario, self._snapshot, value, previous.matching)
+        if self._evaluator.weighs_urgency:
+            preference = urgent_first(preference, self._evaluator.seconds_to_target(self._snapshot))
         to_keep = np.where(close, NOBODY, previous.matching)
         return match(guaranteed, likely, to_keep, preference, previous.covered), edges
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from ra_defense.cordons.formation import Line
 from ra_defense.planning.plan import Assignment, Cordon, Event, Phase, Plan
 from ra_defense.scenario.tracker import TRACKER, slot_of
-from ra_defense.util.text import few
+from ra_defense.util.text import few, in_order
 
 
 def commentary(before: Plan | None, after: Plan) -> Iterator[str]:
@@ -33,6 +33,7 @@ def commentary(before: Plan | None, after: Plan) -> Iterator[str]:
     yield from _endings(old, after)
     yield from _substitutions(old, after)
     yield from _new_guarantees(old, after)
+    yield from _sequences(old, after)
     if set(pairs := _pairs(after)) - set(_pairs(old)):
         yield "pairs: " + ", ".join(pairs)
     if before is None or _settled(after) != _settled(old):
@@ -105,6 +106,15 @@ def _new_guarantees(old: Plan, new: Plan) -> Iterator[str]:
             yield f"{who} seal{alone} the target against {whom}"
 
 
+def _sequences(old: Plan, new: Plan) -> Iterator[str]:
+    """A line for each sequence that is more than the rest of the last one."""
+    before = {a.defender: (a.attacker, *a.then) for a in old.assignments}
+    for a in new.assignments:
+        order = (a.attacker or "", *a.then)
+        if a.then and not set(order).issubset(before.get(a.defender, ())):
+            yield f"{a.defender} stops {in_order(order)}"
+
+
 def _substitutions(old: Plan, new: Plan) -> Iterator[str]:
     """A defender that had no role is given one that was another's."""
     holders = {role: a.defender for a in old.assignments if (role := _role(a))}
@@ -116,10 +126,15 @@ def _substitutions(old: Plan, new: Plan) -> Iterator[str]:
 
 
 def _coalitions(plan: Plan) -> dict[tuple[tuple[str, str], ...], Cordon]:
-    """Each by its members and their shares of the work, which in a cordon are blank."""
+    """Each by its members and their shares of the work, which in a cordon are blank.
+
+    Sequences are left out.
+    """
+    sequences = {a.cordon for a in plan.assignments if a.in_turn}
     return {
         tuple((a.defender, _share(a)) for a in plan.assignments if a.cordon == index): cordon
         for index, cordon in enumerate(plan.cordons)
+        if index not in sequences
     }
 
 

@@ -88,6 +88,15 @@ def preferences(
     return found
 
 
+def urgent_first(preference: Floats, seconds: Floats) -> Floats:
+    """Preferences by which the attackers that are matched are the nearest in time to the target.
+
+    The `preference` then decides only who plays which of those.
+    """
+    ranks = np.nan_to_num(-seconds, nan=-np.inf).argsort(kind="stable").argsort()
+    return (ranks + preference / (min(preference.shape) + 1)) / len(seconds)
+
+
 @kernel
 def _prefer(value: Dense, gaps: Dense, capture_radius: float, found: Out[Dense]) -> None:
     for row in range(found.shape[0]):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ra_defense.geometry.target_points import runs_to_target, target_goals
 from ra_defense.pairwise.capture import CaptureBounds
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.guarantee import is_guaranteed
@@ -36,6 +37,8 @@ from ra_defense.util.arrays import Flags, Floats, Integers, some, spread
 
 SelectorFor = Callable[[Robot, Robot], StrategySelector | None]
 """From a defender and an attacker to their strategies for some job, such as a formation's role."""
+
+_MOST_TO_RANK = 128  # attackers, by their time to the target
 
 
 class PairGraph(NamedTuple):
@@ -85,6 +88,7 @@ class PairEvaluator:
     has_posts:  whether any pair has a strategy that parks.
     lone_posts: the choices that park, of the strategies that have only one place for it.
     chasers:    the pairs that a sequence could begin with, since the defender is sure to catch up.
+    improvisers: the defenders that are not held to the paper's method.
     """
 
     def __init__(self, scenario: Scenario, strategies: StrategyFor) -> None:
@@ -114,6 +118,14 @@ class PairEvaluator:
         self._lookaheads = lookaheads if lookaheads.any() else None
         self._bounds = [_capture_bounds(scenario, batch) for batch in self._batches]
         self.chasers: Flags = np.array([bool(bounds) for bounds in self._bounds])[self._kinds]
+        self.improvisers = np.array([defender.teams_up for defender in defenders])
+        self._speeds = np.array([attacker.speed for attacker in attackers])
+        self._attacker_space = scenario.terrain.outer(
+            min(attacker.radius for attacker in attackers)
+        )
+        self.weighs_urgency = some(self.improvisers) and 1 < len(attackers) <= _MOST_TO_RANK
+        if self.weighs_urgency:
+            target_goals(self._attacker_space, scenario.target)
         for batch in self._batches:
             for choice in batch.selector.choices if some(self.chasers[batch.rows[0]]) else ():
                 _ = choice.strategy.head_starts  # so that no period waits for them
@@ -127,6 +139,13 @@ class PairEvaluator:
     def capture_bounds(self, row: int, column: int) -> CaptureBounds | None:
         """Those of a pair, if it is among the `chasers`."""
         return self._bounds[self._kinds.item(row, column)]
+
+    def seconds_to_target(self, snapshot: Snapshot) -> Floats:
+        """How soon each attacker could arrive; infinite for one that is not opposed."""
+        seconds, seen = np.full(self._shape[1], np.inf), snapshot.opposed
+        runs = runs_to_target(self._attacker_space, self.scenario.target, snapshot.attackers[seen])
+        seconds[seen] = runs / self._speeds[seen]
+        return seconds
 
     def by_kind(
         self, row: int, columns: Integers
@@ -328,11 +347,10 @@ class PairEvaluator:
 def _capture_bounds(scenario: Scenario, batch: _Batch) -> CaptureBounds | None:
     """Those of a kind of pair, if its defender may be given a sequence and could catch up."""
     defender, attacker, selector, *_ = batch
-    is_built_in = "" not in selector.by_name
-    if not (defender.teams_up and is_built_in and len(scenario.attackers) > 1):
+    if not (defender.teams_up and len(scenario.attackers) > 1):
         return None
     bounds = CaptureBounds(PairGame.between(scenario, defender, attacker))
-    if not bounds.can_capture:
+    if not (bounds.can_capture and any(c.strategy.head_starts for c in selector.choices)):
         return None
     bounds.prepare()
     return bounds

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ra_defense.cordons.formation import Line
+from ra_defense.pairwise.capture import CHASES
 from ra_defense.pairwise.strategy import CORDON, STAND, Post, Verdict
 from ra_defense.util.arrays import Floats
 from ra_defense.util.text import named
@@ -83,6 +84,11 @@ class Assignment(NamedTuple):
     def committed(self) -> bool:
         """Whether any guarantee rests on it."""
         return self.guaranteed or self.cordon is not None
+
+    @property
+    def in_turn(self) -> bool:
+        """Whether it has a sequence, of which only its `attacker` may be left."""
+        return self.cordon is not None and self.strategy in CHASES
 
     @property
     def has_role(self) -> bool:

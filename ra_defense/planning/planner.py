@@ -14,11 +14,12 @@ from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.estimation.tracking.fusion import Frame
 from ra_defense.estimation.tracking.track_manager import TrackManager
 from ra_defense.pairwise.registry import StrategyFor
-from ra_defense.planning.allocation import Allocation, Coalition, Withdrawal
+from ra_defense.planning.allocation import NOBODY, Allocation, Coalition, Withdrawal
 from ra_defense.planning.allocator import Allocator, withdrawals
 from ra_defense.planning.assignments import Assigner, Orders
 from ra_defense.planning.coalitions import CoalitionEvaluator
 from ra_defense.planning.controller_status import READY, ControllerStatus, StatusTable
+from ra_defense.planning.diversions import wanted_diversions
 from ra_defense.planning.events import EventLog
 from ra_defense.planning.explain import with_faults, yielded
 from ra_defense.planning.guarding.roster import Roster
@@ -37,7 +38,7 @@ from ra_defense.planning.track_slots import TrackSlots
 from ra_defense.planning.traffic import RightOfWay, Traffic, observe_traffic, with_right_of_way
 from ra_defense.planning.turn import Turn
 from ra_defense.scenario.scenario import Scenario
-from ra_defense.util.arrays import Flags, Floats, every, some
+from ra_defense.util.arrays import Flags, Floats, Integers, every, some
 from ra_defense.util.errors import of_kind
 from ra_defense.util.jit import load_kernels
 
@@ -45,13 +46,17 @@ _RETRY = 1.0  # seconds, between two tries to do without a defender that has a g
 
 
 class _Decision(NamedTuple):
-    """All that one period's decision hands on to the next. `free` ones may follow requests."""
+    """All that one period's decision hands on to the next.
+
+    The `free` defenders may follow a request, or else play their attacker among the `diversions`.
+    """
 
     turn: Turn
     allocation: Allocation
     orders: Orders
     right_of_way: RightOfWay
     free: Flags
+    diversions: Integers
     snapshot: Snapshot | None = None
     seal: Coalition | None = None
     graph: PairGraph | None = None
@@ -106,6 +111,7 @@ class Planner:
             Orders.none(scenario),
             RightOfWay.at_start(len(scenario.defenders)),
             np.zeros(len(scenario.defenders), bool),
+            np.full(len(scenario.defenders), NOBODY),
         )
         self._decision = self._undecided
         load_kernels()
@@ -234,7 +240,7 @@ class Planner:
             self._allocator, snapshot, seal, turn
         )
 
-        # 5. An assignment for each defender, and whether it may follow a request instead.
+        # 5. An assignment for each defender, and whether it may follow a request or a diversion.
         asking = observation.controllers.asking
         stage = self._with_room_for(asking, Stage(snapshot, traffic, graph, allocation))
         _, _, graph, allocation = stage
@@ -242,12 +248,15 @@ class Planner:
         assignments, right_of_way = with_right_of_way(
             scenario, snapshot, traffic, orders.assignments, last.right_of_way, watch.orders
         )
-        free = self._requests.free(asking, last.free, assignments, watch, stage)
+        wanted = wanted_diversions(self._evaluator, stage, assignments, ~asking, last.diversions)
+        free = self._requests.free(
+            asking | (wanted != NOBODY), last.free, assignments, watch, stage
+        )
+        diversions = np.where(free, wanted, NOBODY)
         if some(free):
-            pairs = zip(assignments, free.tolist(), strict=True)
-            assignments = tuple(a._replace(free=is_free) for a, is_free in pairs)
+            assignments = self._with_leave(assignments, free & asking, diversions)
         self._decision = _Decision(
-            turn, allocation, orders, right_of_way, free, snapshot, seal, graph
+            turn, allocation, orders, right_of_way, free, diversions, snapshot, seal, graph
         )
 
         # 6. The plan: names, the bound, the seal, faults, and the cause of each withdrawal.
@@ -298,6 +307,16 @@ class Planner:
             if allocation := self._allocator.with_choices(*wider):
                 stage = wider._replace(allocation=allocation)
         return stage
+
+    def _with_leave(
+        self, assignments: Sequence[Assignment], free: Flags, diversions: Integers
+    ) -> tuple[Assignment, ...]:
+        """The assignments, with who may follow a request and who is to play a diversion."""
+        names = [None if at == NOBODY else self._scenario.attackers[at].name for at in diversions]
+        return tuple(
+            a._replace(free=is_free, diversion=name)
+            for a, is_free, name in zip(assignments, free.tolist(), names, strict=True)
+        )
 
     def _let_go(
         self, snapshot: Snapshot, seal: Coalition | None

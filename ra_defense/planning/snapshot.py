@@ -216,7 +216,9 @@ class AssignmentHistory:
 
     def record(self, now: float, assignments: Sequence[Assignment]) -> None:
         orders = [
-            (None, True) if a.free else (a.post, bool(a.attacker or a.post) and not a.stands)
+            (None, True)
+            if a.free or a.diversion
+            else (a.post, bool(a.attacker or a.post) and not a.stands)
             for a in assignments
         ]
         if orders != self._orders:

@@ -17,3 +17,4 @@ class Policy(str, Enum):
     BLOCK = "block"
     BAIT = "bait"
     HIDE = "hide"
+    LURE = "lure"

@@ -297,6 +297,61 @@ def with_models(path, seed):
         return with_models(path, seed + 30_000)
 
 
+def outnumbered(path, seed):
+    """Two faster defenders against five on a random map.
+
+    In turn, they are points, points that are late and noisy, bodies, and heavy bodies that are late
+    and noisy. Every other of the last has wheels.
+    """
+    attacker, defender = {}, {"speed": (1.5, 2, 1.3, 3, 1.7)[seed % 5]}
+    settings = {"period": 0.008, "grid": 41, "time_limit": 3}
+    if seed % 2:
+        settings |= {"latency": 0.008, "pose_error": 0.003, "capture_radius": 0.16}
+    if seed % 4 >= 2:
+        attacker, defender = {"radius": 0.025}, defender | {"radius": 0.025}
+    if seed % 4 == 3:
+        defender["acceleration"] = 60 * defender["speed"] ** 2
+        settings["capture_radius"] = 0.2
+    if seed % 8 == 7:
+        defender |= {"drive": "differential", "turn_rate": 80, "turn_acceleration": 6000}
+    layout = Building(0.42, (2, 3)) if seed % 7 == 6 else list(Layout)[seed % 7]
+    keys = {"pairs": 2, "attackers": 5, "attacker": attacker, "defender": defender}
+    return random_scenario(path, seed, layout, **keys, **settings)
+
+
+def outnumbered_models(path, seed, map_file=None):
+    """Two TurtleBots against four that are half or a third as fast, with real delay and noise.
+
+    They are in a hall with pillars and a room or, with a map, in that building.
+    """
+    name = ("turtlebot3_burger", "turtlebot4", "turtlebot3_waffle")[seed % 3]
+    if map_file:
+        map_scenario(path, map_file, 1.0, seed)
+        document = yaml.safe_load(path.read_text())
+        document["target"][0]["circle"]["radius"] = 0.7
+    else:
+        layout = Building(0.42, (2, 3)) if seed % 2 else Layout.MAZE
+        random_scenario(path, seed, layout, pairs=2, attackers=4)
+        document = yaml.safe_load(path.read_text())
+        for shape in (document["arena"], *document["obstacles"]):
+            shape["box"] = [6 * value for value in shape["box"]]
+        x, y = 6 * np.array(load_scenario(path).target.centroid.coords[0])
+        document["target"] = [{"circle": {"center": [float(x), float(y)], "radius": 0.8}}]
+        for one in document["attackers"] + document["defenders"]:
+            one["start"] = [6 * value for value in one["start"]]
+    slow = {"speed": (0.08, 0.06)[seed // 2 % 2], "radius": 0.12}
+    for team, count, keys in (("attackers", 4, slow), ("defenders", 2, {"model": name})):
+        document[team] = [
+            {"name": one["name"], "start": one["start"], **keys} for one in document[team][:count]
+        ]
+    settings = {"capture_radius": 1, "period": 0.1, "latency": 0.15, "pose_error": 0.02}
+    path.write_text(yaml.safe_dump(document | settings | {"time_limit": 120}))
+    try:
+        return load_scenario(path)
+    except InputError:  # a start is too near a wall for this model
+        return outnumbered_models(path, seed + 30_000, map_file)
+
+
 def on_posts_with_lidars(path, document, rng):
     """Write and load a short game against lidars, with a guard on each post and at times a spare.
 

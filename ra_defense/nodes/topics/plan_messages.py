@@ -70,6 +70,8 @@ def assignments_message(plan: Plan, fingerprints: Mapping[str, Fingerprints]) ->
                 docks=a.docks,
                 free=a.free,
                 released=a.released,
+                then=",".join(a.then),
+                diversion=a.diversion or "",
                 phase=plan.phase.value,
                 resets=plan.resets,
                 **fingerprints[a.defender]._asdict(),
@@ -105,6 +107,8 @@ def assignment_in(entry: DiagnosticStatus) -> Assignment:
         docks=values.get("docks") == "true",
         free=values.get("free") == "true",
         released=values.get("released") == "true",
+        then=tuple(filter(None, values.get("then", "").split(","))),
+        diversion=values.get("diversion") or None,
     )
 
 

@@ -16,6 +16,7 @@ from ra_defense.sim.attackers.base import SimulatedAttacker
 from ra_defense.sim.attackers.blocking import BlockingAttacker, BlockingPlan
 from ra_defense.sim.attackers.crossing import CrossingAttacker
 from ra_defense.sim.attackers.hiding import HidingAttacker
+from ra_defense.sim.attackers.luring import LuringAttacker
 from ra_defense.sim.attackers.rush import RushCoordinator, RushingAttacker
 from ra_defense.sim.attackers.search import SearchingAttacker
 from ra_defense.sim.attackers.solo import (
@@ -42,6 +43,7 @@ _ATTACKER_CLASSES: dict[Policy, type[SimulatedAttacker]] = {
     Policy.BLOCK: BlockingAttacker,
     Policy.BAIT: BaitingAttacker,
     Policy.HIDE: HidingAttacker,
+    Policy.LURE: LuringAttacker,
 }
 
 

@@ -1,6 +1,6 @@
 """The audit: a search for games that break a guarantee.
 
-`attacks` chooses the games, with starts from the three `*_starts` modules. `run` plays them, and
+`attacks` chooses the games, with starts from the `*_starts` modules. `run` plays them, and
 `checker` compares every plan with the true poses.
 """
 

@@ -11,18 +11,20 @@ import numpy as np
 
 from ra_defense.cordons.catalogue import catalogue_of
 from ra_defense.pairwise.registry import StrategyFor
+from ra_defense.planning.outcomes import PairEvaluator
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
 from ra_defense.sim.audit.coalition_starts import CoalitionKind, CoalitionStarts, deployments
 from ra_defense.sim.audit.pair_starts import pair_starts
 from ra_defense.sim.audit.route_starts import RouteStarts
+from ra_defense.sim.audit.sequence_starts import SequenceStarts
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.sensors import is_adversarial
 from ra_defense.sim.starts import Starts, random_points, valid_first_plan
 from ra_defense.util.arrays import direction, length
 
-POLICIES = [policy for policy in Policy if policy is not Policy.HIDE]
-"""The policies that every audit plays. To hide is of use only against lidars."""
+POLICIES = [policy for policy in Policy if policy not in (Policy.HIDE, Policy.LURE)]
+"""The policies that every audit plays. The others are of use only against lidars or sequences."""
 
 _KEPT = 4
 _TRIES = 4
@@ -94,6 +96,8 @@ _NARROW_WITH_FAULTS = 0.4
 # The shares of lone games and of team games that are against a coalition.
 _COALITION_GAMES, _COALITION_GAMES_IF_OUTNUMBERED = (0.1, 0.3), (0.4, 0.8)
 _COALITION_POLICIES = (*POLICIES, *[Policy.RUSH] * 4, *[Policy.RACE] * 2, *[Policy.BLOCK] * 2)
+_SEQUENCE_GAMES = 0.25  # where a defender is fast enough for one
+_SEQUENCE_POLICIES = (*POLICIES, *[Policy.RUSH] * 2, *[Policy.LURE] * 18)
 _ROUTE_GAMES = (
     0.2  # the share of the games for blocking, and again for pose error, where they apply
 )
@@ -102,9 +106,9 @@ _ROUTE_GAMES = (
 class AttackGenerator:
     """The source of an audit's new attacks, each drawn from the seed and its index.
 
-    Most are against pairs. Some are against a cordon or shared work, and some against a defender's
-    route, by blocking or by pose error. All that they need is built here, once, for workers to
-    inherit.
+    Most are against pairs. Some are against a cordon, shared work or a sequence, and some against
+    a defender's route, by blocking or by pose error. All that they need is built here, once, for
+    workers to inherit.
     """
 
     def __init__(
@@ -132,6 +136,10 @@ class AttackGenerator:
         )
         self._blockades = not only and separation(scenario).matters and len(scenario.attackers) > 1
         self._forks = not only and bool(scenario.pose_error or scenario.latency)
+        self._chasers = np.empty(0, int)
+        if only in (None, "sequences") and not scenario.unlisted:
+            (self._chasers,) = np.nonzero(PairEvaluator(scenario, strategies).chasers.any(axis=1))
+        self._sequences = 1 if only else _SEQUENCE_GAMES
 
     def draw(self, index: int) -> Attack:
         """The attack of that index."""
@@ -142,6 +150,8 @@ class AttackGenerator:
             if scenario.has_lidars and np.random.default_rng([self._seed, index, 4]).random() < 0.5:
                 policy = Policy.HIDE
             return Attack(self._against_intruders(rng), policy, _seed(rng))
+        if attack := self._against_a_sequence(np.random.default_rng([self._seed, index, 5])):
+            return attack
         if attack := self._against_a_route(np.random.default_rng([self._seed, index, 2])):
             return attack
         # Any fault ends a narrow guarantee, so it takes wide ones to test what is kept.
@@ -157,6 +167,15 @@ class AttackGenerator:
         starts = starts or pair_starts(scenario, self._strategies, rng, pairs, narrow=narrow)
         starts = starts or {robot.name: list(robot.start) for robot in scenario.robots}
         return Attack(starts, policy, _seed(rng))
+
+    def _against_a_sequence(self, rng: np.random.Generator) -> Attack | None:
+        """At times, an attack on a defender that is to stop several attackers in turn."""
+        if not (self._chasers.size and rng.random() < self._sequences):
+            return None
+        sampler = SequenceStarts(self._scenario, self._strategies, rng.choice(self._chasers), rng)
+        starts = sampler.starts(narrow=not self._faults or rng.random() < _NARROW_WITH_FAULTS)
+        policy = _SEQUENCE_POLICIES[rng.integers(len(_SEQUENCE_POLICIES))]
+        return Attack(starts, policy, _seed(rng)) if starts else None
 
     def _against_a_route(self, rng: np.random.Generator) -> Attack | None:
         """At times, an attack by blocking or by pose error, with adversarial sensors."""

@@ -37,6 +37,8 @@ class GuaranteeChecker:
     promised:  some guarantee was given.
     cordons:   one was given by defenders on posts.
     shared:    one was given by shared work.
+    sequences: one was given by a sequence.
+    diverted:  a defender that had one played a diversion.
     sealed:    the plan said that the target was sealed.
     cleared:   it said that no unseen intruder could reach the target.
     followed:  a defender that had a guarantee was free to follow a request.
@@ -130,7 +132,10 @@ class GuaranteeChecker:
                 self.tested.add(a.strategy or defender.method.value)
                 self.least_value = min(self.least_value, a.value)
                 self.tally["followed"] |= a.free
-            if a.cordon is not None:
+                self.tally["diverted"] |= bool(a.diversion)
+            if a.in_turn:
+                self.tally["sequences"] = 1
+            elif a.cordon is not None:
                 self.tally["cordons" if a.part is None and a.line is None else "shared"] = 1
 
     def _arrivals(self, tick: Tick) -> str | None:
@@ -339,7 +344,8 @@ class _TrueValues:
         """A pair's value, or for a member of a coalition that of its role.
 
         It is NaN in a cordon that was made up during the game, from where the defenders stood or
-        beside a failed one, since the plan does not say which lines its posts hold.
+        beside a failed one, since the plan does not say which lines its posts hold. So it is in a
+        sequence, which only the arrivals check.
         """
         scenario = self._scenario
         row, column = scenario.rows[assignment.defender], scenario.rows[attacker]

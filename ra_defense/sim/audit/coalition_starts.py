@@ -17,7 +17,7 @@ from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.starts import Starts, along_routes, random_points, to_edge, valid_first_plan
 from ra_defense.util.arrays import Floats
 
-CoalitionKind = Literal["cordons", "shared"]
+CoalitionKind = Literal["cordons", "shared", "sequences"]
 
 _TRIES = 6
 _MOST_EXTRA = 5  # attackers, beyond the number of defenders

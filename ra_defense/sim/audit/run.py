@@ -63,6 +63,8 @@ class Report:
     sealed:      the plan said that the target was sealed.
     followed:    a defender that had a guarantee followed a request.
     cleared:     the plan said that no unseen intruder could reach the target.
+    sequences:   one defender was guaranteed against several attackers in turn.
+    diverted:    a defender that had a guarantee played another attacker on its way.
     """
 
     games: int = 0
@@ -77,6 +79,8 @@ class Report:
     sealed: int = 0
     followed: int = 0
     cleared: int = 0
+    sequences: int = 0
+    diverted: int = 0
 
     def add(self, other: "Report") -> None:
         self.games += other.games
@@ -91,6 +95,8 @@ class Report:
         self.sealed += other.sealed
         self.followed += other.followed
         self.cleared += other.cleared
+        self.sequences += other.sequences
+        self.diverted += other.diverted
 
     def to_json(self) -> dict[str, Any]:
         data = {**vars(self), "violations": [violation._asdict() for violation in self.violations]}
@@ -114,7 +120,7 @@ def audit(
     Without `margin`, every positive value is guaranteed, which the audit should then disprove.
     With `faults`, poses and drives fail as well, and the plan must tell the truth about that.
     With `requests`, random and hostile twists are requested of the defenders.
-    With `only`, every game is drawn to test "cordons", or "shared" work.
+    With `only`, every game is drawn to test "cordons", "shared" work or "sequences".
     Each game is added to `report` as it ends, so one that is given survives an interruption.
     """
     scenario = scenario_of(strategies)
@@ -148,7 +154,7 @@ def _checked(
 ) -> tuple[Report, str | None]:
     cause = next(filter(None, map(checker.check, ticks)), None)
     keys = "promised", "withdrawn", "cordons", "shared", "sealed", "followed", "cleared"
-    counts = {key: checker.tally.pop(key, 0) for key in keys}
+    counts = {key: checker.tally.pop(key, 0) for key in (*keys, "sequences", "diverted")}
     counts["outnumbered"] = int(len(scenario.attackers) > len(scenario.defenders))
     tested = Counter(sorted(checker.tested))
     return Report(1, violations=[], faults=checker.tally, strategies=tested, **counts), cause
