@@ -135,7 +135,7 @@ class Course(NamedTuple):
 
 HeadStarts = Callable[[Floats, Floats, float], Floats]
 """From attackers, places and a slack to how far each attacker, in a column, could run first, if a
-defender within the slack of each place is still to get a new guarantee against it.
+defender within the slack of each place is still to beat it by the whole margin.
 """
 
 

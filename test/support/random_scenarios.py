@@ -328,7 +328,7 @@ def outnumbered_models(path, seed, map_file=None):
     if map_file:
         map_scenario(path, map_file, 1.0, seed)
         document = yaml.safe_load(path.read_text())
-        document["target"][0]["circle"]["radius"] = 0.7
+        document["target"][0]["circle"]["radius"] = 1.1
     else:
         layout = Building(0.42, (2, 3)) if seed % 2 else Layout.MAZE
         random_scenario(path, seed, layout, pairs=2, attackers=4)
@@ -336,7 +336,7 @@ def outnumbered_models(path, seed, map_file=None):
         for shape in (document["arena"], *document["obstacles"]):
             shape["box"] = [6 * value for value in shape["box"]]
         x, y = 6 * np.array(load_scenario(path).target.centroid.coords[0])
-        document["target"] = [{"circle": {"center": [float(x), float(y)], "radius": 0.8}}]
+        document["target"] = [{"circle": {"center": [float(x), float(y)], "radius": 1.1}}]
         for one in document["attackers"] + document["defenders"]:
             one["start"] = [6 * value for value in one["start"]]
     slow = {"speed": (0.08, 0.06)[seed // 2 % 2], "radius": 0.12}

@@ -73,13 +73,16 @@ class HeadStart:
         ours = ours[ours[:, 0].argsort(kind="stable")]
         theirs = _samples(game.attacker_space, grid, 1)
         theirs = theirs[~shapely.contains_xy(game.target, *theirs.T)]
-        runs = self._runs(theirs)
+        runs, margin = self._runs(theirs), sum(strategy.costs.values())
         # An attacker must not get into the target between two of its points, either.
         least, handicaps = target_spacing(points) / 2, np.empty(len(ours))
         for first in range(0, len(ours), _BATCH):
             batch = ours[first : first + _BATCH]
-            won = strategy.outcomes(theirs[None], batch[:, None]).won
-            _find_greatest_leads(runs, self._drives(batch), won, least, handicaps[first:])
+            value, margins, _ = strategy.outcomes(theirs[None], batch[:, None])
+            found = handicaps[first : first + _BATCH]
+            _find_greatest_leads(runs, self._drives(batch), value > margin, least, found)
+            # One that is beside a wall has first to get onto its lattice.
+            found += np.fmin(np.min(margins, axis=1) - margin, FAR)
         return {"samples": ours, "handicaps": handicaps}
 
 

@@ -8,6 +8,7 @@ from ra_defense.geometry.target_points import runs_to_target, target_goals
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Plan
 from ra_defense.scenario.scenario import Scenario
+from ra_defense.scenario.separation import separation
 from ra_defense.sim.starts import Starts, along_routes, random_points, to_edge, valid_first_plan
 from ra_defense.util.arrays import Floats, direction
 
@@ -62,9 +63,11 @@ class SequenceStarts:
         if len(ours) < 2 or len(theirs) < 4:
             return None
         ours = ours[runs_to_target(self._theirs, scenario.target, ours).argsort()]
-        centre = ours[rng.integers(len(ours) // 2)]
-        close = rng.choice([1, 2, 3], p=[0.7, 0.2, 0.1])
-        gaps = rng.uniform(1.1, 3, (close, 1)) * scenario.capture_radius
+        # A chase needs room, and more of it among bodies.
+        nearer = rng.permutation(ours[: len(ours) // 2])[: rng.integers(1, 5)]
+        centre = max(nearer, key=self._ours.room_at)
+        close = 1 if separation(scenario).matters else rng.choice([1, 2, 3], p=[0.6, 0.25, 0.15])
+        gaps = (1.1 + 3 * rng.random((close, 1)) ** 2) * scenario.capture_radius
         near, _ = self._theirs.snap(centre + gaps * direction(rng.uniform(0, math.tau, close)))
         others = rng.permutation(theirs[1:])[: rng.choice(3, p=[0.6, 0.25, 0.15])]
         teammates = [d for d in scenario.defenders if d is not self._defender]
