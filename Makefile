@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # With ROS sourced, use its rclpy. The wheels must never be installed over it.
 ifdef ROS_DISTRO
 VENV_FLAGS := --system-site-packages
-EXTRAS := test,lint,record
+EXTRAS := test,lint,record,rl,examples
 # Up to Kilted, ROS's messages are compiled against numpy 1, which has no wheels from Python 3.13 on.
 ifneq ($(filter humble iron jazzy kilted,$(ROS_DISTRO)),)
 PINS := 'numpy<2; python_version < "3.13"'
@@ -14,7 +14,7 @@ endif
 export AMENT_PREFIX_PATH := $(abspath $(VENV)):$(AMENT_PREFIX_PATH)
 REFRESH := $(BIN)/python -m pip install --quiet --no-deps .
 else
-EXTRAS := test,lint,record,ros
+EXTRAS := test,lint,record,rl,examples,ros
 endif
 
 .PHONY: demo test test-long lint install

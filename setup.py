@@ -64,6 +64,8 @@ setup(
         "ros": [f"ros-{wheel}" for wheel in ROS_WHEELS],
         "ros-jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],
         "record": ["mcap>=1.6", "rosbags>=0.10"],
+        "rl": ["gymnasium>=1.0", "pettingzoo>=1.24"],
+        "examples": ["cma>=4"],
         # launch_pytest fails with pytest 8.4.
         "test": ["hypothesis", "jsonschema", "pytest<8.4", "pytest-xdist"],
         "lint": ["mypy", "ruff", "types-PyYAML"],

@@ -191,7 +191,9 @@ def sequences(folder: Path, first: int) -> Iterator[Batch]:
     for seed in range(first, first + 12):
         yield outnumbered_models(folder / f"hall_{seed}.yaml", seed), 50
     if os.environ.get("RA_DEFENSE_TEST_MAPS"):
-        for seed, name in enumerate(("aws_house", "nav2_depot", "hospital", "nav2_warehouse"), first):
+        for seed, name in enumerate(
+            ("aws_house", "nav2_depot", "hospital", "nav2_warehouse"), first
+        ):
             yield outnumbered_models(folder / f"{name}.yaml", seed, public_map(name)), 50
 
 

@@ -201,7 +201,9 @@ class CaptureBounds:
 
         if self._can_follow:
             hidden, clearance = 0.0, self._run_to_target(attacker) - run(0.0)
-        elif found := self._convex_ground(lambda h: [(*aim, run(h))], attacker, aim, allowance):
+        elif found := self._convex_ground(
+            lambda h: [(aim[0], aim[1], run(h))], attacker, aim, allowance
+        ):
             hidden = found[1]
             clearance = game.target.distance(shapely.polygons(found[0])) - hidden
         else:

@@ -108,11 +108,10 @@ def _new_guarantees(old: Plan, new: Plan) -> Iterator[str]:
 
 def _sequences(old: Plan, new: Plan) -> Iterator[str]:
     """A line for each sequence that is more than the rest of the last one."""
-    before = {a.defender: (a.attacker, *a.then) for a in old.assignments}
+    before = {a.defender: a.order for a in old.assignments}
     for a in new.assignments:
-        order = (a.attacker or "", *a.then)
-        if a.then and not set(order).issubset(before.get(a.defender, ())):
-            yield f"{a.defender} stops {in_order(order)}"
+        if a.then and not set(a.order).issubset(before.get(a.defender, ())):
+            yield f"{a.defender} stops {in_order(a.order)}"
 
 
 def _substitutions(old: Plan, new: Plan) -> Iterator[str]:

@@ -91,6 +91,17 @@ class Assignment(NamedTuple):
         return self.cordon is not None and self.strategy in CHASES
 
     @property
+    def order(self) -> tuple[str, ...]:
+        """Its attacker, if it has one, and those that it is to stop after that."""
+        return (self.attacker, *self.then) if self.attacker else self.then
+
+    @property
+    def pairings(self) -> list[tuple[str, Verdict]]:
+        """The attackers that it plays one against one, each with its verdict."""
+        own = [(self.attacker, self.verdict)] if self.attacker and not self.has_role else []
+        return own + ([(self.diversion, Verdict.UNCERTAIN)] if self.diversion else [])
+
+    @property
     def has_role(self) -> bool:
         """Whether its work is a share of a team's, be anything guaranteed by that or not."""
         shares = self.cordon, self.part, self.line

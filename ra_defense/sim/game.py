@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,23 +14,24 @@ import numpy as np
 import shapely
 
 from ra_defense.cordons.catalogue import catalogue_of
-from ra_defense.defense import Defense
+from ra_defense.defense import Defense, Step
+from ra_defense.estimation.lidar.scans import Scan
 from ra_defense.pairwise.registry import Strategies, StrategyFor, scenario_of
 from ra_defense.planning.guarding.unseen import UnseenMap
 from ra_defense.planning.plan import Phase, Plan
-from ra_defense.scenario.kinematics import Command
+from ra_defense.scenario.kinematics import STOP, Command
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.sim.attackers.team import AttackerTeam
 from ra_defense.sim.delays import CommandDelay, Delays
 from ra_defense.sim.dynamics import Bodies
-from ra_defense.sim.faults import Fault, FaultInjector, FaultKind
+from ra_defense.sim.faults import Fault, FaultInjector, FaultKind, Received
 from ra_defense.sim.ground_truth import GroundTruth
 from ra_defense.sim.intruders import IntruderSchedule
 from ra_defense.sim.lidars import SimulatedLidars, unmapped_things
 from ra_defense.sim.policy import Policy
 from ra_defense.sim.requests import Requester
 from ra_defense.sim.sensors import AdversarialSensors, Sensors, is_adversarial
-from ra_defense.util.arrays import Floats, every
+from ra_defense.util.arrays import Flags, Floats, every
 from ra_defense.util.errors import chosen, whole
 
 
@@ -117,115 +118,176 @@ def play(
     With a tracker, the ticks are of `IntruderSchedule(scenario, seed).scenario`, which lists the
     intruders.
     """
-    intruders = IntruderSchedule(scenario, seed)
-    defense = Defense(strategies, timed=True, scenario=scenario, record=record)
-    with closing(defense):
-        game = _Game(intruders, strategies, policy, seed, faults, requests)
-        yield from _ticks(defense, game, is_recorded=record is not None)
+    game = Simulation(scenario, strategies, policy, seed, faults=faults, record=record)
+    requester = Requester(game.scenario, seed) if requests else None
+    plan = None
+    with closing(game):
+        while True:
+            tick = game.observe(
+                requester.requests(game.now, game.poses, plan) if requester else None
+            )
+            yield tick
+            if game.is_over:
+                break
+            plan = tick.plan
+            game.advance()
+        if record is not None:
+            game.let_the_planner_catch_up()
 
 
-class _Game(NamedTuple):
-    """All that decides a simulated game."""
+class Simulation:
+    """One seeded game. Call `observe` and `advance` in turn, until it `is_over`.
 
-    intruders: IntruderSchedule
-    strategies: StrategyFor
-    policy: Policy
-    seed: int
-    faults: bool
-    requests: bool
+    scenario: the game as it truly is, with any intruders listed as attackers.
+    moving:   the attackers that are in the arena and in play.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        strategies: StrategyFor,
+        policy: Policy,
+        seed: int,
+        *,
+        faults: bool = False,
+        record: Path | None = None,
+    ) -> None:
+        self._intruders = intruders = IntruderSchedule(scenario, seed)
+        self._defense = Defense(strategies, timed=True, scenario=scenario, record=record)
+        with ExitStack() as unless_built:
+            unless_built.callback(self.close)
+            self.scenario = true = intruders.scenario
+            self._attackers = AttackerTeam(true, strategies, policy, seed)
+            self._bodies, delays = Bodies(true), Delays.drawn(true, seed)
+            sensor_class = AdversarialSensors if is_adversarial(seed) else Sensors
+            self._sensors = sensor_class(true, seed, delays.pose)
+            self._command_delay = CommandDelay(true, delays.command)
+            self._things, self._lidars = _things_and_lidars(
+                intruders, strategies, seed, delays.pose
+            )
+            exact = not (faults or true.latency or true.pose_error)
+            self._truth = GroundTruth(self._defense, intruders, seed, exact=exact)
+            unless_built.pop_all()
+        self._injector = None
+        if faults or scenario.tracker:
+            self._injector = FaultInjector(intruders, seed, tracker_only=not faults)
+            if self._truth.tracker and self._truth.tracker.flaky:
+                self._injector.begun.append(Fault(FaultKind.FLAKY, (), 0.0, math.inf))
+        # A guarantee for a pair can pay only for the things that some lidar has seen.
+        can_surprise = bool(self._things and (scenario.tracker or scenario.attackers))
+        self._surprises = [Fault(FaultKind.UNMAPPED, (), 0.0, math.inf)] * can_surprise
+        self._periods, self.is_over = 0, False
+        self._at_wall: list[str] = []
+        self._step = Step({}, Plan(0.0, Phase.RUNNING, (), ()))
+        self.moving: Flags = intruders.present(0.0)
+
+    @property
+    def now(self) -> float:
+        return self._periods * self.scenario.period
+
+    @property
+    def poses(self) -> Floats:
+        """Every robot's true pose. That of an attacker that is not in the arena is NaN."""
+        poses, present = self._bodies.pose, self._intruders.present(self.now)
+        if not every(present):
+            poses = poses.copy()
+            poses[: len(present)][~present] = np.nan
+        return poses
+
+    def observe(self, requests: Mapping[str, Command] | None = None) -> Tick:
+        """Measure the poses, run the defense on those, and see who is still in play."""
+        now, poses, truth, injector = self.now, self.poses, self._truth, self._injector
+        present, stamp = self._intruders.present(now), now - self._sensors.stated_delay
+        received, scans = self._measure(stamp, poses, present)
+        _, plan = self._step = truth.step(now, stamp, received, poses, requests, scans)
+        self.is_over, self.moving = plan.phase is Phase.OVER, present & ~(truth.out | truth.halted)
+        if injector:
+            rows = self.scenario.rows
+            captured, reached = ([rows[n] for n in out] for out in (plan.captured, plan.reached))
+            for row in set(injector.moving_on(now, captured)).difference(reached):
+                truth.mark_moving_on(row)
+                self.moving[row] = present[row]
+            if injector.is_still_moving_on(reached) and now < self.scenario.time_limit:
+                self.is_over = False
+        begun, unseen = (
+            (*self._surprises, *(injector.begun if injector else ())),
+            self._defense.unseen(),
+        )
+        return Tick(
+            poses,
+            plan,
+            self._at_wall,
+            begun,
+            truth.misreport,
+            self._sensors.skew,
+            self._things,
+            unseen,
+        )
+
+    def advance(
+        self,
+        attackers: Sequence[Command] | None = None,
+        defenders: Sequence[Command] | None = None,
+    ) -> None:
+        """Move every robot for a period.
+
+        A team's commands, if given, replace those of the attackers' policy or of the defense. An
+        attacker that is out of play stops whatever it is told.
+        """
+        now, bodies, moving, (commands, plan) = self.now, self._bodies, self.moving, self._step
+        if self._intruders.rows:
+            out = self._intruders.present(now) & self._truth.out & ~moving
+            self._intruders.remove_later(now, out)
+        self._sensors.observe_assignments(plan.assignments)
+        if attackers is None:
+            self._attackers.observe_assignments(plan.assignments)
+            attackers = self._attackers.commands(now, bodies.pose, moving, bodies.momentum)
+        else:
+            attackers = [c if moves else STOP for c, moves in zip(attackers, moving, strict=True)]
+        everyone = _command_array(attackers, commands.values() if defenders is None else defenders)
+        self._at_wall = []
+        for held, duration in self._command_delay.push(everyone):
+            done = self._injector.execute(now, bodies, held, duration) if self._injector else held
+            self._at_wall += [n for n in bodies.step(done, duration) if n not in self._at_wall]
+        self._periods += 1
+
+    def let_the_planner_catch_up(self) -> None:
+        """Run the defense on for a while. The game ends by the true poses, which it sees later."""
+        poses = self.poses
+        for _ in range(2 + math.ceil(self.scenario.latency / self.scenario.period)):
+            self._periods += 1
+            now, measured = self.now, self._sensors.read(self._bodies.pose)
+            stamp = now - self._sensors.stated_delay
+            received = dict(enumerate((stamp, pose) for pose in measured.tolist()))
+            scans = self._lidars.scans(now, poses) if self._lidars else {}
+            self._truth.step(now, stamp, received, poses, None, scans)
+
+    def close(self) -> None:
+        """Finish the record, if there is one."""
+        self._defense.close()
+
+    def _measure(
+        self, stamp: float, poses: Floats, present: Flags
+    ) -> tuple[Received, dict[str, tuple[float, Scan]]]:
+        """The poses and scans of this period that no fault holds back from the defense."""
+        now, injector, lidars = self.now, self._injector, self._lidars
+        measured = self._sensors.read(self._bodies.pose)
+        scans = lidars.scans(now, poses) if lidars else {}
+        measured = lidars.with_heading_errors(measured) if lidars else measured
+        if not injector:
+            return {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}, scans
+        injector.begin(now, self._bodies.pose, present & ~self._truth.out)
+        received, rows = injector.deliver(now, stamp, measured), self.scenario.rows
+        return received, {n: s for n, s in scans.items() if not injector.silences(now, rows[n])}
 
 
 def _things_and_lidars(
-    game: _Game, delay: float
+    intruders: IntruderSchedule, strategies: StrategyFor, seed: int, delay: float
 ) -> tuple[list[shapely.Polygon], SimulatedLidars | None]:
-    scenario = game.intruders.scenario
+    scenario = intruders.scenario
     if not scenario.has_lidars:
         return [], None
-    catalogue = catalogue_of(game.strategies)
+    catalogue = catalogue_of(strategies)
     posts = np.reshape([way.home.place for way in (catalogue.ways if catalogue else ())], (-1, 2))
-    things = unmapped_things(scenario, posts, game.seed)
-    return things, SimulatedLidars(scenario, game.intruders.rows, things, game.seed, delay)
-
-
-def _ticks(defense: Defense, game: _Game, *, is_recorded: bool) -> Iterator[Tick]:
-    intruders, strategies, policy, seed, faults, requests = game
-    scenario, count = intruders.scenario, len(intruders.scenario.attackers)
-    attackers = AttackerTeam(scenario, strategies, policy, seed)
-    bodies, delays = Bodies(scenario), Delays.drawn(scenario, seed)
-    sensor_class = AdversarialSensors if is_adversarial(seed) else Sensors
-    sensors, command_delay = (
-        sensor_class(scenario, seed, delays.pose),
-        CommandDelay(scenario, delays.command),
-    )
-    has_tracker = bool(defense.scenario.tracker)
-    injector = (
-        FaultInjector(intruders, seed, tracker_only=not faults) if faults or has_tracker else None
-    )
-    exact = not (faults or scenario.latency or scenario.pose_error)
-    truth = GroundTruth(defense, intruders, seed, exact=exact)
-    if injector and truth.tracker and truth.tracker.flaky:
-        injector.begun.append(Fault(FaultKind.FLAKY, (), 0.0, math.inf))
-    things, lidars = _things_and_lidars(game, delays.pose)
-    # A guarantee for a pair can pay only for the things that some lidar has seen.
-    surprises = [Fault(FaultKind.UNMAPPED, (), 0.0, math.inf)] * bool(
-        things and (has_tracker or defense.scenario.attackers)
-    )
-    requester = Requester(scenario, seed) if requests else None
-    at_wall: list[str] = []
-    plan = None
-    for tick in itertools.count():
-        now = tick * scenario.period
-
-        # 1. Measure the poses, and deliver those that no fault holds back.
-        measured, stamp = sensors.read(bodies.pose), now - sensors.stated_delay
-        poses, present = bodies.pose, intruders.present(now)
-        if not every(present):
-            poses = poses.copy()
-            poses[:count][~present] = np.nan
-        scans = lidars.scans(now, poses) if lidars else {}
-        measured = lidars.with_heading_errors(measured) if lidars else measured
-        if injector:
-            injector.begin(now, bodies.pose, present & ~truth.out)
-            received = injector.deliver(now, stamp, measured)
-            scans = {n: s for n, s in scans.items() if not injector.silences(now, scenario.rows[n])}
-        else:
-            received = {row: (stamp, pose) for row, pose in enumerate(measured.tolist())}
-
-        # 2. Run the defense, and see who is still in play.
-        wanted = requester.requests(now, poses, plan) if requester else None
-        defender_commands, plan = truth.step(now, stamp, received, poses, wanted, scans)
-        goes_on, moving = plan.phase is not Phase.OVER, present & ~(truth.out | truth.halted)
-        if injector:
-            captured, reached = (
-                [scenario.rows[n] for n in out] for out in (plan.captured, plan.reached)
-            )
-            for row in set(injector.moving_on(now, captured)).difference(reached):
-                truth.mark_moving_on(row)
-                moving[row] = present[row]
-            goes_on |= injector.is_still_moving_on(reached) and now < scenario.time_limit
-        begun = (*surprises, *(injector.begun if injector else ()))
-        yield Tick(
-            poses, plan, at_wall, begun, truth.misreport, sensors.skew, things, defense.unseen()
-        )
-        if not goes_on:
-            break
-        if intruders.rows:
-            intruders.remove_later(now, present & truth.out & ~moving)
-
-        # 3. The attackers choose their commands, and every robot moves.
-        attackers.observe_assignments(plan.assignments)
-        sensors.observe_assignments(plan.assignments)
-        attacker_commands = attackers.commands(now, bodies.pose, moving, bodies.momentum)
-        at_wall = []
-        for commands, duration in command_delay.push(
-            _command_array(attacker_commands, defender_commands.values())
-        ):
-            done = injector.execute(now, bodies, commands, duration) if injector else commands
-            at_wall += [name for name in bodies.step(done, duration) if name not in at_wall]
-
-    # The game ends by the true poses. The record has only what the planner sees, which is later.
-    for later in range(1, 3 + math.ceil(scenario.latency / scenario.period) if is_recorded else 0):
-        now = (tick + later) * scenario.period
-        stamp, measured = now - sensors.stated_delay, sensors.read(bodies.pose)
-        received = dict(enumerate((stamp, pose) for pose in measured.tolist()))
-        truth.step(now, stamp, received, poses, None, lidars.scans(now, poses) if lidars else {})
+    things = unmapped_things(scenario, posts, seed)
+    return things, SimulatedLidars(scenario, intruders.rows, things, seed, delay)

@@ -14,7 +14,10 @@ from ra_defense.scenario.tracker import TrackerType
 from ra_defense.sim.starts import random_points
 from ra_defense.util.arrays import Flags, Floats
 
-_FEWEST, _MOST = 3, 6
+MOST_INTRUDERS = 6
+"""In one game."""
+
+_FEWEST = 3
 _TOGETHER = 0.25  # the chance of coming with the one before
 _LINGERING = 2.0  # seconds, for those that are carried off once they are out of play
 
@@ -35,7 +38,7 @@ class IntruderSchedule:
         self._enters, self._lingers = np.full(listed, -np.inf), np.full(listed, np.inf)
         if scenario.unlisted:
             rng, entrances = np.random.default_rng([seed, 4]), ways_in(scenario)
-            count = int(rng.integers(_FEWEST, _MOST + 1))
+            count = int(rng.integers(_FEWEST, MOST_INTRUDERS + 1))
             starts = [
                 _point_in(entrances[entrance], rng)
                 for entrance in rng.integers(len(entrances), size=count)

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
+import shapely
 
 from ra_defense.estimation.pose_buffer import PoseBuffer
 from ra_defense.geometry.free_space import Space, scattered
+from ra_defense.geometry.target_points import runs_to_target
 from ra_defense.geometry.visibility_graph import arc_lengths, point_along, visibility_graph
 from ra_defense.pairwise.registry import StrategyFor
 from ra_defense.planning.plan import Plan
@@ -16,9 +18,11 @@ from ra_defense.planning.planner import Planner
 from ra_defense.scenario.scenario import Scenario
 from ra_defense.scenario.separation import separation
 from ra_defense.util.arrays import Floats, length
+from ra_defense.util.errors import InputError
 
 _HALVINGS = 7
 _SAMPLES = 24
+_DRAWS = 20  # of so many samples, for one random start
 
 Starts = dict[str, list[float]]
 """The x, y and heading of each robot that takes part in a game, by name."""
@@ -95,3 +99,33 @@ def random_points(space: Space, rng: np.random.Generator) -> Floats:
     """A couple of dozen random points of the space, or fewer if it is small."""
     points = scattered(space.region, 20 * _SAMPLES, rng)
     return points[space.contains(points)][:_SAMPLES]
+
+
+def with_random_starts(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    """The scenario with every listed robot at a random place and heading.
+
+    Each has room to drive, and a way to the target. No attacker is within two capture radii of the
+    target or of a defender, and no two bodies touch.
+    """
+    radius, target, placed = scenario.capture_radius, scenario.target, list[Floats]()
+    ground = scenario.terrain.outer(min(robot.radius for robot in scenario.possible_attackers))
+    contact = separation(scenario).contact.max()
+    for robot in (*scenario.attackers, *scenario.defenders):
+        attacks = len(placed) < len(scenario.attackers)
+        room = robot.point_clearance if attacks else scenario.planning_clearance(robot)
+        apart = np.full(len(placed), max(contact, 2 * robot.radius))
+        if not attacks:
+            apart[: len(scenario.attackers)] = max(2 * radius, contact)
+        for _ in range(_DRAWS):
+            points = random_points(scenario.terrain.inner(room), rng)
+            fits = (length(points[:, None] - np.reshape(placed, (-1, 2))) > apart).all(axis=1)
+            fits &= np.isfinite(runs_to_target(ground, target, points))
+            if attacks:
+                fits &= ~shapely.dwithin(target, shapely.points(points), 2 * radius)
+            if fits.any():
+                placed.append(points[fits.argmax()])
+                break
+        else:
+            raise InputError(f"{scenario.name} has no room for a random start of {robot.name}")
+    poses = np.column_stack([np.array(placed), rng.uniform(-np.pi, np.pi, len(placed))])
+    return scenario.starting_from(dict(zip(scenario.rows, poses.tolist(), strict=True)))

@@ -1,5 +1,6 @@
 """The game as markers for RViz and Foxglove."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
 
@@ -155,15 +156,15 @@ class MarkerPublisher:
             "pairings", 0, Marker.LINE_LIST, palette.OUT, (self._size / 8, 0.0, 0.0)
         )
         for assignment in plan.assignments:
-            if assignment.attacker and not assignment.has_duty:
-                for name in (assignment.defender, assignment.attacker):
+            for attacker, verdict in assignment.pairings:
+                for name in (assignment.defender, attacker):
                     marker.points.append(_point(poses[self._scenario.rows[name]]))
-                    marker.colors.append(_colour(palette.BY_VERDICT[assignment.verdict.value]))
+                    marker.colors.append(_colour(palette.BY_VERDICT[verdict.value]))
         marker.action = Marker.ADD if marker.points else Marker.DELETE
         return marker
 
     def _cordon_markers(self, plan: Plan, poses: Floats, names: list[str]) -> Iterator[Marker]:
-        """Yield the posts, gaps and guarded lines, and each cordon joined to its attackers."""
+        """Yield the posts, gaps, guarded lines, sequences, and each cordon with its attackers."""
         rows, wide = self._scenario.rows, (self._size / 4, 0.0, 0.0)
         posts, cordons = [], []
         for number, post in enumerate(plan.posts(poses[len(self._scenario.attackers) :])):
@@ -178,7 +179,9 @@ class MarkerPublisher:
         lines = self._marker("lines", 0, Marker.LINE_LIST, palette.POST, wide)
         ends = np.array([a.line for a in plan.assignments if a.line]).reshape(-1, 2)
         lines.points.extend(map(_point, ends))
-        for number, (defenders, attackers) in enumerate(plan.cordons):
+        in_turn = {a.cordon for a in plan.assignments if a.in_turn}
+        teams = (cordon for index, cordon in enumerate(plan.cordons) if index not in in_turn)
+        for number, (defenders, attackers) in enumerate(teams):
             thin = (self._size / 16, 0.0, 0.0)
             cordons.append(self._marker("cordons", number, Marker.LINE_LIST, palette.POST, thin))
             middle = poses[[rows[name] for name in defenders]].mean(axis=0)
@@ -189,6 +192,7 @@ class MarkerPublisher:
             ("gaps", gaps),
             ("lines", [lines][: len(ends)]),
             ("cordons", cordons),
+            ("sequences", list(self._sequence_markers(plan, poses))),
         ):
             yield from shown
             self._most_shown[name] = max(self._most_shown[name], len(shown))
@@ -196,6 +200,22 @@ class MarkerPublisher:
                 gone = self._marker(name, number, Marker.LINE_LIST, palette.POST, wide)
                 gone.action = Marker.DELETE
                 yield gone
+
+    def _sequence_markers(self, plan: Plan, poses: Floats) -> Iterator[Marker]:
+        """Yield a line from each defender through its sequence, and the number of each leg."""
+        numbers, thin = itertools.count(), (self._size / 8, 0.0, 0.0)
+        for assignment in (a for a in plan.assignments if a.in_turn):
+            places = poses[
+                [self._scenario.rows[n] for n in (assignment.defender, *assignment.order)]
+            ]
+            line = self._marker("sequences", next(numbers), Marker.LINE_STRIP, palette.POST, thin)
+            line.points.extend(map(_point, places))
+            yield line
+            for leg, middle in enumerate((places[:-1] + places[1:]) / 2, 1):
+                kind, scale = Marker.TEXT_VIEW_FACING, _text_scale(0.7 * self._size)
+                text = self._marker("sequences", next(numbers), kind, palette.WALL, scale)
+                text.text, text.pose.position = str(leg), _point(middle)
+                yield text
 
     def _bound(self, plan: Plan) -> Marker:
         xmin, _, xmax, ymax = self._scenario.terrain.free.region.bounds

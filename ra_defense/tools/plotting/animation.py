@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 from PIL import Image
 
 from ra_defense.scenario.scenario import Scenario
@@ -20,6 +21,7 @@ from ra_defense.tools.plotting.arena import (
     draw_lines,
     draw_posts,
     draw_robot,
+    draw_sequence,
     draw_things,
     draw_unseen,
     legend_below,
@@ -67,7 +69,9 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
     ]
     assignments = [assignment for tick in ticks for assignment in tick.plan.assignments]
     posts = posts_legend(
-        posts=any(a.post for a in assignments), lines=any(a.line for a in assignments)
+        posts=any(a.post for a in assignments),
+        lines=any(a.line for a in assignments),
+        sequences=any(a.in_turn for a in assignments),
     )
     lidars = lidar_legend(scenario, things=bool(ticks[0].things))
     legend_below(figure, [*arena_legend(scenario), *posts, *lidars, *pairings], 6)
@@ -88,6 +92,30 @@ def write_gif(file: BinaryIO, scenario: Scenario, ticks: Sequence[Tick]) -> None
         for artist in artists:
             artist.remove()
     save_frames(file, frames, frames[len(frames) // 8])
+
+
+class Camera:
+    """The maker of single pictures of an arena, all of one size."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        figure = Figure(figsize=(5, 4.5 * aspect(scenario) + 0.5), dpi=96, layout="constrained")
+        self._canvas, self._arena = FigureCanvasAgg(figure), figure.add_subplot()
+        draw_arena(self._arena, scenario)
+        self._arena.set_title("t")
+        self._canvas.draw()
+        figure.set_layout_engine("none")
+
+    def picture(self, scenario: Scenario, tick: Tick) -> NDArray[np.uint8]:
+        """One tick of a game in that arena, as rows of red, green and blue."""
+        arena, plan = self._arena, tick.plan
+        artists = _draw_moment(arena, scenario, tick, tick.poses[None])
+        artists += draw_things(arena, tick.things)
+        arena.set_title(f"t = {plan.time:.2f} s, at most {plan.max_reaching} can get through")
+        tidy_labels(arena, scenario)
+        picture = np.array(frame_of(self._canvas))
+        for artist in artists:
+            artist.remove()
+        return picture
 
 
 def frame_of(canvas: FigureCanvasAgg) -> Image.Image:
@@ -117,9 +145,12 @@ def _draw_moment(axes: Axes, scenario: Scenario, tick: Tick, tracks: Floats) -> 
     artists += draw_posts(axes, scenario, tick.plan.posts(tick.poses[len(scenario.attackers) :]))
     artists += draw_lines(axes, [a.line for a in tick.plan.assignments if a.line])
     for assignment in tick.plan.assignments:
-        if assignment.attacker and not assignment.has_duty:
-            line = pairing_line(assignment.verdict.value)
-            ends = [scenario.rows[assignment.defender], scenario.rows[assignment.attacker]]
-            line.set_data(*tick.poses[ends, :2].T)
+        own = scenario.rows[assignment.defender]
+        if assignment.in_turn:
+            rows = [own, *(scenario.rows[name] for name in assignment.order)]
+            artists += draw_sequence(axes, tick.poses[rows, :2])
+        for name, verdict in assignment.pairings:
+            line = pairing_line(verdict.value)
+            line.set_data(*tick.poses[[own, scenario.rows[name]], :2].T)
             artists.append(axes.add_line(line))
     return artists

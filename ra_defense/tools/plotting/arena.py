@@ -45,6 +45,13 @@ _GAP: dict[str, Any] = {"fc": palette.rgba(palette.UNCERTAIN, 0.4), "ec": "black
 _UNSEEN: dict[str, Any] = {"facecolor": palette.rgba(palette.UNSEEN, 0.35), "linewidth": 0}
 _THING: dict[str, Any] = {"facecolor": palette.OUT, "edgecolor": "black", "linewidth": 0.5}
 _LINE: dict[str, Any] = {"color": palette.POST, "linewidth": 3}
+_SEQUENCE: dict[str, Any] = {"color": palette.POST, "linewidth": 1.6, "linestyle": "-."}
+_NUMBER: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 7,
+    "bbox": {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": palette.POST},
+}
 
 
 def aspect(scenario: Scenario) -> float:
@@ -200,10 +207,9 @@ def draw_unseen(axes: Axes, unseen: BaseGeometry | UnseenMap) -> Artist:
     return fill(axes, unseen, zorder=2.5, **_UNSEEN)
 
 
-def draw_things(axes: Axes, things: Iterable[shapely.Polygon]) -> None:
+def draw_things(axes: Axes, things: Iterable[shapely.Polygon]) -> list[Artist]:
     """Draw the things that are not on the map."""
-    for thing in things:
-        fill(axes, thing, zorder=4, **_THING)
+    return [fill(axes, thing, zorder=4, **_THING) for thing in things]
 
 
 def lidar_legend(scenario: Scenario, *, things: bool = False) -> list[Artist]:
@@ -218,8 +224,19 @@ def draw_lines(axes: Axes, lines: Iterable[Line]) -> list[Artist]:
     return [axes.plot(*np.reshape(line, (2, 2)).T, zorder=4, **_LINE)[0] for line in lines]
 
 
-def posts_legend(*, posts: bool = False, lines: bool = False, gaps: bool = False) -> list[Artist]:
+def draw_sequence(axes: Axes, places: Floats, first: int = 1) -> list[Artist]:
+    """Draw a line from a defender through its attackers, with the number of each leg."""
+    artists: list[Artist] = [*axes.plot(*places.T, zorder=4, **_SEQUENCE)]
+    for number, (x, y) in enumerate(((places[:-1] + places[1:]) / 2).tolist(), first):
+        artists.append(axes.text(x, y, str(number), zorder=5.5, **_NUMBER))
+    return artists
+
+
+def posts_legend(
+    *, posts: bool = False, lines: bool = False, gaps: bool = False, sequences: bool = False
+) -> list[Artist]:
     return [
+        *[Line2D([], [], label="stopped in turn", **_SEQUENCE)] * sequences,
         *[Patch(label="post", **_POST)] * posts,
         *[Line2D([], [], label="guarded line", **_LINE)] * lines,
         *[Patch(label="gap", **_GAP)] * gaps,

@@ -18,6 +18,7 @@ from ra_defense.tools.plotting.arena import (
     close_view,
     draw_lines,
     draw_posts,
+    draw_sequence,
     draw_unseen,
     finish,
     legend_below,
@@ -60,7 +61,9 @@ def overview(strategies: Strategies) -> Figure:
         if close and index == 0:
             outline_view(axes, close)
     edges = _draw_graph(figure.add_subplot(panels[:, -1]), analysis)
-    posts = posts_legend(posts=bool(analysis.posts), lines=bool(analysis.lines))
+    posts = posts_legend(
+        posts=bool(analysis.posts), lines=bool(analysis.lines), sequences=bool(analysis.sequences)
+    )
     handles = [*arena_legend(scenario), *painter.legend(), *posts, *lidar_legend(scenario), *edges]
     legend_below(figure, handles, min(columns + 2, 5))
     partial = f" (the first {MOST_SLICES} attackers)" * (len(scenario.attackers) > MOST_SLICES)
@@ -68,17 +71,21 @@ def overview(strategies: Strategies) -> Figure:
 
 
 def _draw_teamwork(axes: Axes, analysis: Analysis, attacker: str) -> None:
-    """Draw the posts and lines by which several defenders stop this attacker."""
+    """Draw the posts and lines by which several defenders stop this attacker, or its sequence."""
     team = [d for c in analysis.cordons if attacker in c.attackers for d in c.defenders]
     posts = [analysis.posts[name] for name in team if name in analysis.posts]
     draw_posts(axes, analysis.scenario, np.array(posts))
     draw_lines(axes, [analysis.lines[name] for name in team if name in analysis.lines])
+    scenario = analysis.scenario
+    for name in set(team).intersection(analysis.sequences):
+        rows = [scenario.rows[robot] for robot in (name, *analysis.sequences[name])]
+        draw_sequence(axes, scenario.starts[rows, :2])
 
 
 def _draw_graph(axes: Axes, analysis: Analysis) -> list[Artist]:
     """Draw who beats whom and the matching, as in the paper's figure 7. Returns legend entries.
 
-    A cordon is a node between the teams.
+    A cordon is a node between the teams. A sequence's edges are numbered in its order.
     """
     scenario = analysis.scenario
     named = len(scenario.robots) <= 2 * MOST_LABELS
@@ -101,7 +108,11 @@ def _draw_graph(axes: Axes, analysis: Analysis) -> list[Artist]:
             line = pairing_line(verdict.value, width=_THICK if matched and named else _THIN)
             line.set_data([0, 1], [height[defender], height[attacker]])
             axes.add_line(line)
-    for defenders, attackers in analysis.cordons:
+    for defender, order in analysis.sequences.items():
+        for number, name in enumerate(order, 1):
+            draw_sequence(axes, np.array([[0, height[defender]], [1, height[name]]]), number)
+    cordons = [c for c in analysis.cordons if c.defenders[0] not in analysis.sequences]
+    for defenders, attackers in cordons:
         middle = np.mean([height[name] for name in defenders])
         for x, names in enumerate((defenders, attackers)):
             for name in names:
@@ -115,5 +126,5 @@ def _draw_graph(axes: Axes, analysis: Analysis) -> list[Artist]:
         pairing_line("defender", "guaranteed win", _THIN),
         pairing_line("defender", "matched, guaranteed", _THICK),
         pairing_line("uncertain", "matched, likely", _THICK),
-        *[together] * bool(analysis.cordons),
+        *[together] * bool(cordons),
     ]

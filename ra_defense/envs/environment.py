@@ -1,0 +1,209 @@
+"""The PettingZoo environment: a `Simulation` in which agents drive one side's robots."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+from pettingzoo import ParallelEnv
+
+from ra_defense.envs.spaces import Observation, Observer, action_space, command_of
+from ra_defense.pairwise.registry import Strategies
+from ra_defense.scenario.kinematics import STOP, Command
+from ra_defense.scenario.loading import load_scenario
+from ra_defense.scenario.scenario import Scenario
+from ra_defense.sim.game import Simulation, Tick
+from ra_defense.sim.policy import Policy
+from ra_defense.sim.starts import with_random_starts
+from ra_defense.util.errors import InputError, chosen, whole
+
+if TYPE_CHECKING:
+    from ra_defense.tools.plotting.animation import Camera
+
+_Value = TypeVar("_Value")
+_ByAgent = dict[str, _Value]
+_Infos = _ByAgent[dict[str, Any]]
+
+
+def parallel_env(
+    scenario: Scenario | Strategies | str | Path,
+    side: str = "attackers",
+    *,
+    shield: bool = False,
+    random_starts: bool = False,
+    attackers: Policy | str = Policy.SHORTEST,
+    periods_per_step: int = 1,
+    render_mode: str | None = None,
+) -> "ReachAvoidEnv":
+    """An environment for a scenario, or its name or file. The agents are the robots of `side`.
+
+    Attackers play against the whole defense, and defenders against the policy of `attackers`. With
+    `shield`, the defenders' actions are requests, which are followed only while that costs no
+    guarantee. Each action is held for `periods_per_step` of the scenario's periods.
+    """
+    if side not in ("attackers", "defenders"):
+        raise InputError(f"side must be attackers or defenders, not {side!r}")
+    if shield and side != "defenders":
+        raise InputError("the shield is for the defenders' actions, so it needs side='defenders'")
+    if render_mode not in (None, *ReachAvoidEnv.metadata["render_modes"]):
+        raise InputError(f"render_mode must be rgb_array or None, not {render_mode!r}")
+    policy, periods = (
+        chosen(Policy, attackers, "attackers"),
+        whole(periods_per_step, "periods_per_step", 1),
+    )
+    if not isinstance(scenario, Scenario | Strategies):
+        scenario = load_scenario(scenario)
+    strategies = Strategies(scenario) if isinstance(scenario, Scenario) else scenario
+    if side == "attackers" and strategies.scenario.unlisted:
+        raise InputError(
+            f"{strategies.scenario.name} has attackers that come and go, which cannot be agents; "
+            "list them all, or use side='defenders'"
+        )
+    defends = side == "defenders"
+    return ReachAvoidEnv(
+        strategies, defends, bool(shield), bool(random_starts), policy, periods, render_mode
+    )
+
+
+class ReachAvoidEnv(ParallelEnv):
+    """The environment that `parallel_env` makes.
+
+    tick: the simulator's last period, with the true poses and the whole plan.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {
+        "name": "ra_defense_v0",
+        "render_modes": ["rgb_array"],
+        "is_parallelizable": True,
+    }
+
+    tick: Tick
+
+    def __init__(
+        self,
+        strategies: Strategies,
+        defends: bool,
+        shield: bool,
+        random_starts: bool,
+        policy: Policy,
+        periods: int,
+        render_mode: str | None,
+    ) -> None:
+        self.scenario = scenario = strategies.scenario
+        self.render_mode = render_mode
+        self._strategies, self._defends, self._shield = strategies, defends, shield
+        self._random_starts, self._policy, self._periods = random_starts, policy, periods
+        self._team = scenario.defenders if defends else scenario.attackers
+        self._observer = Observer(scenario, defends=defends)
+        self.possible_agents = [robot.name for robot in self._team]
+        self.agents: list[str] = []
+        self.observation_spaces = {name: self._observer.space() for name in self.possible_agents}
+        self.action_spaces = {name: action_space() for name in self.possible_agents}
+        self._rng = np.random.default_rng()
+        self._game: Simulation | None = None
+        self._camera: Camera | None = None
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[_ByAgent[Observation], _Infos]:
+        """Begin a game. The seed decides it as it does in `simulate`, and the later games too."""
+        if seed is None:
+            seed = int(self._rng.integers(2**31))
+        else:
+            self._rng = np.random.default_rng(seed := whole(seed, "seed"))
+        scenario = (
+            with_random_starts(self.scenario, self._rng) if self._random_starts else self.scenario
+        )
+        self._game = game = Simulation(scenario, self._strategies, self._policy, seed)
+        self.agents = list(self.possible_agents)
+        self.tick = game.observe(dict.fromkeys(self.agents, STOP) if self._shield else None)
+        self._scored: set[str] = set()
+        return self._observations(game), self._infos()
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[_ByAgent[Observation], _ByAgent[float], _ByAgent[bool], _ByAgent[bool], _Infos]:
+        """Hold the actions for a step. An agent with none asks to stand still."""
+        if (game := self._game) is None:
+            raise InputError("call reset before step")
+        if unknown := [name for name in actions if name not in self.possible_agents]:
+            raise InputError(
+                f"{unknown[0]!r} is no agent; those are {', '.join(self.possible_agents)}"
+            )
+        for _ in range(self._periods):
+            if game.is_over:
+                break
+            commands = self._commands(game, actions)
+            if self._shield:
+                game.advance()
+                self.tick = game.observe(dict(zip(self.possible_agents, commands, strict=True)))
+            else:
+                game.advance(*((None, commands) if self._defends else (commands, None)))
+                self.tick = game.observe()
+        plan, agents = self.tick.plan, self.agents
+        out = {*plan.captured, *plan.reached}
+        is_decided = game.is_over and len(out) == len(game.scenario.attackers)
+        terminated = {name: is_decided or name in out for name in agents}
+        truncated = {name: game.is_over and not terminated[name] for name in agents}
+        results = self._observations(game), self._rewards(), terminated, truncated, self._infos()
+        self.agents = [name for name in agents if not (terminated[name] or truncated[name])]
+        return results
+
+    def render(self) -> NDArray[np.uint8] | None:
+        """A picture of the arena with the plan, as rows of red, green and blue."""
+        if self.render_mode is None or self._game is None:
+            return None
+        from ra_defense.tools.plotting.animation import Camera  # noqa: PLC0415 - slow import
+
+        self._camera = self._camera or Camera(self.scenario)
+        return self._camera.picture(self._game.scenario, self.tick)
+
+    def _commands(self, game: Simulation, actions: Mapping[str, Any]) -> list[Command]:
+        scenario, poses = game.scenario, self.tick.poses
+        return [
+            command_of(robot, poses.item(scenario.rows[robot.name], 2), action, scenario.period)
+            for robot in self._team
+            for action in [actions.get(robot.name, (0, 0))]
+        ]
+
+    def _observations(self, game: Simulation) -> _ByAgent[Observation]:
+        free = np.ones(len(self._team), bool) if self._defends else game.moving
+        if self._shield:
+            free = np.array([assignment.free for assignment in self.tick.plan.assignments])
+        rows = self._observer.observe(self.tick.poses, game.moving, free)
+        by_name = dict(zip(self.possible_agents, rows, strict=True))
+        return {name: by_name[name] for name in self.agents}
+
+    def _rewards(self) -> _ByAgent[float]:
+        """An attacker gets 1 as it arrives and -1 as it is captured. Every defender gets the
+        opposite of all that.
+        """
+        plan = self.tick.plan
+        scores = dict.fromkeys(plan.captured, -1.0) | dict.fromkeys(plan.reached, 1.0)
+        new = {name: score for name, score in scores.items() if name not in self._scored}
+        self._scored.update(new)
+        if self._defends:
+            return dict.fromkeys(self.agents, 0.0 - sum(new.values()))
+        return {name: new.get(name, 0.0) for name in self.agents}
+
+    def _infos(self) -> _Infos:
+        plan = self.tick.plan
+        # The last plan has no pairs left, but those that were held off have not arrived.
+        is_over = self._game is not None and self._game.is_over
+        bound = len(plan.reached) if is_over else plan.max_reaching
+        return {
+            name: {
+                "max_reaching": bound,
+                "captured": list(plan.captured),
+                "reached": list(plan.reached),
+            }
+            for name in self.agents
+        }
