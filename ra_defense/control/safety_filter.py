@@ -199,6 +199,8 @@ class SafetyFilter:
         """
         speed = math.hypot(command.forward, command.left)
         duration = horizon + self._scenario.latency / 2 + speed / self._robot.acceleration
+        if not self.minds_bodies and room.room_at(pose[:2], speed * duration) >= speed * duration:
+            return True
         shares = np.linspace(0, duration, 4).tolist()
         path = np.array([advance(pose, np.array(command), time)[:2] for time in shares])
         placed, depths = room.snap(path)

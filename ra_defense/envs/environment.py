@@ -124,14 +124,14 @@ class ReachAvoidEnv(ParallelEnv):
         )
         self._game = game = Simulation(scenario, self._strategies, self._policy, seed)
         self.agents = list(self.possible_agents)
-        self.tick = game.observe(dict.fromkeys(self.agents, STOP) if self._shield else None)
+        self.tick = game.observe()
         self._scored: set[str] = set()
         return self._observations(game), self._infos()
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[_ByAgent[Observation], _ByAgent[float], _ByAgent[bool], _ByAgent[bool], _Infos]:
-        """Hold the actions for a step. An agent with none asks to stand still."""
+        """Hold the actions for a step. An agent with none stands, or is left to the shield."""
         if (game := self._game) is None:
             raise InputError("call reset before step")
         if unknown := [name for name in actions if name not in self.possible_agents]:
@@ -144,10 +144,10 @@ class ReachAvoidEnv(ParallelEnv):
             commands = self._commands(game, actions)
             if self._shield:
                 game.advance()
-                self.tick = game.observe(dict(zip(self.possible_agents, commands, strict=True)))
             else:
-                game.advance(*((None, commands) if self._defends else (commands, None)))
-                self.tick = game.observe()
+                team = [commands.get(name, STOP) for name in self.possible_agents]
+                game.advance(*((None, team) if self._defends else (team, None)))
+            self.tick = game.observe(commands if self._shield else None)
         plan, agents = self.tick.plan, self.agents
         out = {*plan.captured, *plan.reached}
         is_decided = game.is_over and len(out) == len(game.scenario.attackers)
@@ -166,19 +166,22 @@ class ReachAvoidEnv(ParallelEnv):
         self._camera = self._camera or Camera(self.scenario)
         return self._camera.picture(self._game.scenario, self.tick)
 
-    def _commands(self, game: Simulation, actions: Mapping[str, Any]) -> list[Command]:
-        scenario, poses = game.scenario, self.tick.poses
-        return [
-            command_of(robot, poses.item(scenario.rows[robot.name], 2), action, scenario.period)
-            for robot in self._team
-            for action in [actions.get(robot.name, (0, 0))]
-        ]
+    def _commands(self, game: Simulation, actions: Mapping[str, Any]) -> dict[str, Command]:
+        scenario, headings = game.scenario, self.tick.poses[:, 2].tolist()
+        return {
+            name: command_of(scenario.robots[row], headings[row], action, scenario.period)
+            for name, action in actions.items()
+            for row in [scenario.rows[name]]
+        }
 
     def _observations(self, game: Simulation) -> _ByAgent[Observation]:
-        free = np.ones(len(self._team), bool) if self._defends else game.moving
-        if self._shield:
-            free = np.array([assignment.free for assignment in self.tick.plan.assignments])
-        rows = self._observer.observe(self.tick.poses, game.moving, free)
+        plan = self.tick.plan
+        if self._defends:
+            free = [not self._shield or assignment.free for assignment in plan.assignments]
+        else:
+            stopped = plan.covered
+            free = [name not in stopped for name in self.possible_agents]
+        rows = self._observer.observe(self.tick.poses, game.moving, np.array(free))
         by_name = dict(zip(self.possible_agents, rows, strict=True))
         return {name: by_name[name] for name in self.agents}
 

@@ -21,6 +21,8 @@ Observation = NDArray[np.float32]
 OWN_ENTRIES = 8
 """Those of an observation that come before the other robots', which have three each."""
 
+_EVERY = 4  # of the target's points
+
 
 def action_space() -> Box:
     return Box(-1.0, 1.0, (2,), np.float32)
@@ -54,7 +56,8 @@ class Observer:
         low, high = np.reshape(scenario.terrain.free.region.bounds, (2, 2))
         self._middle, self._side = (low + high) / 2, float((high - low).max())
         self._space = scenario.terrain.inner(max(robot.radius for robot in team))
-        self._goals = target_goals(self._space, scenario.target, scenario.capture_radius / 100)
+        goals = target_goals(self._space, scenario.target, scenario.capture_radius / 100)
+        self._goals = goals.only(np.arange(0, len(goals.points), _EVERY))
         self._stride = scenario.capture_radius / 4
 
     def space(self) -> Box:
@@ -63,18 +66,23 @@ class Observer:
     def observe(self, poses: Floats, moving: Flags, free: Flags) -> Observation:
         """A row for each robot of the side, from every pose and the attackers that are `moving`.
 
-        The `free` ones are those whose actions are followed.
+        A defender is `free` if its action is followed, and an attacker if no guarantee stops it.
         """
         count, places = len(moving), (poses[:, :2] - self._middle) / self._side
-        attackers, defenders = np.flatnonzero(moving), np.arange(count, len(poses))
-        own = defenders if self._defends else np.arange(count)
-        teammates, opponents = (defenders, attackers) if self._defends else (attackers, defenders)
+        own = np.arange(count, len(poses)) if self._defends else np.arange(count)
         found = np.zeros((len(own), OWN_ENTRIES + 3 * (self._teammates + self._opponents)))
         found[:, :2], found[:, 2:4], found[:, 7] = places[own], direction(poses[own, 2]), free
         found[:, 4:7] = self._ways_to_target(poses[own, :2])
-        others = found[:, OWN_ENTRIES:].reshape(len(own), -1, 3)
-        _fill_nearest_first(others[:, : self._teammates], places, own, teammates)
-        _fill_nearest_first(others[:, self._teammates :], places, own, opponents)
+        # The other robots in play, by the side that they are on and then by their distance.
+        offsets = np.ones((len(own), len(places), 3))
+        offsets[..., :2] = places - places[own, None]
+        gaps, rows = length(offsets), np.arange(len(own))[:, None]
+        gaps[:, :count][:, ~moving] = gaps[rows, own[:, None]] = np.inf
+        offsets[gaps == np.inf] = 0
+        sides = gaps[:, :count].argsort(axis=1), count + gaps[:, count:].argsort(axis=1)
+        teammates, opponents = sides[::-1] if self._defends else sides
+        others = offsets[rows, np.hstack([teammates[:, :-1], opponents])].reshape(len(own), -1)
+        found[:, OWN_ENTRIES : OWN_ENTRIES + others.shape[1]] = others
         return found.clip(-1, 1).astype(np.float32)
 
     def _ways_to_target(self, places: Floats) -> Floats:
@@ -83,19 +91,8 @@ class Observer:
         starts, _ = self._space.snap(places)
         runs = graph.distances(starts, self._goals)
         ways[:, 2] = runs.min(axis=1, initial=np.inf) / (4 * self._side)
-        for row in np.flatnonzero(np.isfinite(ways[:, 2])).tolist():
-            route = graph.route(starts[row], self._goals.points[runs[row].argmin()])
-            if route is not None:
-                ways[row, :2] = point_along(route, self._stride) - places[row]
-        ways[:, :2] /= length(ways[:, :2]).clip(min=1e-12)[:, None]
+        for row, its in enumerate(runs if runs.size else ()):
+            if (route := graph.route(starts[row], self._goals.points[its.argmin()])) is not None:
+                x, y = (point_along(route, self._stride) - places[row]).tolist()
+                ways[row, :2] = (x / span, y / span) if (span := math.hypot(x, y)) else 0
         return ways
-
-
-def _fill_nearest_first(found: Floats, places: Floats, own: Any, others: Any) -> None:
-    """Give each of the robots in `own` the offsets of the `others` but itself, each with a 1."""
-    offsets = places[others] - places[own, None]
-    gaps = np.where(others == own[:, None], np.inf, length(offsets))
-    order, rows = gaps.argsort(axis=1)[:, : found.shape[1]], np.arange(len(own))[:, None]
-    is_other = gaps[rows, order] < np.inf
-    found[:, : order.shape[1], :2] = offsets[rows, order]
-    found[:, : order.shape[1], 2] = is_other

@@ -89,7 +89,7 @@ def is_parked(post: Post | None, centre: Sequence[float] | Floats, pose_error: f
     )
 
 
-StateIndex = tuple[Integers, ...] | Integers | Flags
+StateIndex = tuple[Integers | int, ...] | Integers | Flags
 """A numpy index that picks some states from a batch."""
 
 
@@ -113,6 +113,13 @@ class Evaluation(NamedTuple):
     def at(self, cells: StateIndex) -> "Evaluation":
         """Some of the states of one whose fields are all arrays."""
         return Evaluation(*(np.asarray(field)[cells] for field in self))
+
+    def of_pair(self, pair: tuple[int, int]) -> "Evaluation":
+        """One state of a matrix of them, whose other fields may be numbers or be broadcast."""
+        shape = self.value.shape
+        return Evaluation._make(
+            spread(f, shape)[pair] if isinstance(f, np.ndarray) else f for f in self
+        )
 
     def put(self, cells: StateIndex, part: "Evaluation") -> None:
         """Overwrite some of the states of one that is `filled`."""

@@ -50,6 +50,7 @@ class PairGraph(NamedTuple):
     lost:       the pairs that the attacker is sure to win; none while any pose is late.
     options:    the index of each pair's choice, among those of its selector.
     kinds:      the index of each pair's selector.
+    plain:      the evaluation behind all that, if it needed no correction for bodies or thin walls.
     """
 
     value: Floats
@@ -59,6 +60,7 @@ class PairGraph(NamedTuple):
     options: Integers
     kinds: Integers
     selectors: Sequence[StrategySelector]
+    plain: Evaluation | None = None
 
     def choice(self, row: int, column: int, option: int | None = None) -> Choice:
         """The choice that a pair was evaluated by, or else its choice of that index."""
@@ -69,7 +71,7 @@ class PairGraph(NamedTuple):
         """The graph with one guaranteed pair evaluated by another choice that guarantees it."""
         options, values = self.options.copy(), self.value.copy()
         options[pair], values[pair] = option, value
-        return self._replace(options=options, value=values)
+        return self._replace(options=options, value=values, plain=None)
 
 
 class _Batch(NamedTuple):
@@ -211,8 +213,9 @@ class PairEvaluator:
         likely = snapshot.usable & (found.value > 0)
         guaranteed &= likely & ~snapshot.barred
         lost = spread(found.lost if snapshot.staleness.late is None else False, self._shape)
+        plain = None if corrections or carried is not None else found
         return PairGraph(
-            found.value, likely, guaranteed, lost, options, self._kinds, self._selectors
+            found.value, likely, guaranteed, lost, options, self._kinds, self._selectors, plain
         )
 
     def values_at_rest(self, poses: Floats) -> Floats:

@@ -242,7 +242,7 @@ class Planner:
 
         # 5. An assignment for each defender, and whether it may follow a request or a diversion.
         asking = observation.controllers.asking
-        stage = self._with_room_for(asking, Stage(snapshot, traffic, graph, allocation))
+        stage = self._with_room_for(asking, Stage(snapshot, traffic, graph, allocation), turn)
         _, _, graph, allocation = stage
         orders = self._assigner.assign(snapshot, graph, allocation, watch, last.orders)
         assignments, right_of_way = with_right_of_way(
@@ -298,11 +298,13 @@ class Planner:
             return None
         return turn.carried_values(self._scenario, last.graph.value, last.snapshot, snapshot)
 
-    def _with_room_for(self, asking: Flags, stage: Stage) -> Stage:
+    def _with_room_for(self, asking: Flags, stage: Stage, turn: Turn) -> Stage:
         """The stage, with each of those defenders on a choice that leaves it free, if any does."""
         if not some(asking):
             return stage
-        for choice in list(self._requests.wider_choices(asking, self._decision.free, stage)):
+        for choice in list(
+            self._requests.wider_choices(asking, self._decision.free, stage, turn.number)
+        ):
             wider = stage._replace(graph=stage.graph.with_choice(*choice))
             if allocation := self._allocator.with_choices(*wider):
                 stage = wider._replace(allocation=allocation)

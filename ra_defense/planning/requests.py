@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_defense.pairwise.guarantee import required_value
+from ra_defense.pairwise.guarantee import Staleness, is_guaranteed, required_value
 from ra_defense.pairwise.selector import SelectionContext, StrategySelector
 from ra_defense.pairwise.strategy import Evaluation, is_parked
 from ra_defense.planning.allocation import Allocation, Coalition
@@ -27,6 +27,7 @@ from ra_defense.util.arrays import Flags, Floats, Integers, length, some
 
 _HYSTERESIS = 2.0  # times the reserve that keeps a defender free is what makes it free
 _PERIODS = 2  # until a defender has heard the next plan
+_TURN = 0.08  # seconds, between two searches for a choice that leaves a defender free
 _BERTH = 3.0  # ranges, from a teammate that is on its way
 
 
@@ -53,6 +54,7 @@ class RequestFilter:
         self._rates = fastest + tops * np.maximum(fastest / usual, 1)
         self._slowing = (tops - usual) / accelerations
         self._seconds = _PERIODS * scenario.period + self._slowing
+        self._periods_a_turn = max(1, int(_TURN / scenario.period))
 
     def with_momentum(self, snapshot: Snapshot, were_free: Flags) -> Snapshot:
         """The snapshot, with a new guarantee dearer for one that a request may have sped up."""
@@ -63,15 +65,18 @@ class RequestFilter:
         return snapshot._replace(staleness=staleness._replace(new=staleness.new + extra))
 
     def wider_choices(
-        self, asking: Flags, were_free: Flags, stage: Stage
+        self, asking: Flags, were_free: Flags, stage: Stage, period: int
     ) -> Iterator[tuple[tuple[int, int], int, float]]:
         """Each guaranteed pair whose defender would be free by another choice, with its index and
         its value. A table's value is at most the capture radius, but the lead in a race is not.
+
+        Where periods are short, the defenders take turns by the number of the `period`.
         """
         _, _, graph, allocation = stage
         for pair in [pair for pair in allocation.guarantees if asking[pair[0]]]:
             row, column = pair
-            if not self._can_spare(row, _factor(were_free[row]), stage):
+            is_due = (period + row) % self._periods_a_turn == 0
+            if is_due and not self._can_spare(row, _factor(were_free[row]), stage):
                 every_choice = np.array([column]), self._evaluator.selector
                 found, surplus = self._evaluate(row, _HYSTERESIS, stage, *every_choice)
                 if surplus > 0 and (option := np.ravel(found.option).item()) != graph.options[pair]:
@@ -134,16 +139,24 @@ class RequestFilter:
         """Whether each guarantee of a defender has so many times the reserve, by its own choice."""
         if sequence := stage.allocation.sequence_of(row):
             return self._can_spare_in_turn(sequence, factor, stage)
-        work = _work_of(row, stage.graph, stage.allocation)
+        snapshot, traffic, graph, allocation = stage
+        pair = row, allocation.matching.item(row)
+        if graph.plain and pair in allocation.guarantees and snapshot.moving[row]:
+            # The graph has just that evaluation already.
+            found = graph.plain.of_pair(pair)
+            staleness = self._staleness(row, factor, snapshot.staleness.at(pair))
+            return bool(is_guaranteed(found, staleness, detour=traffic.detour.item(row)))
+        work = _work_of(row, graph, allocation)
         return self._evaluate(row, factor, stage, *work)[1] > 0
 
     def _can_spare_in_turn(self, sequence: Coalition, factor: float, stage: Stage) -> bool:
         """Whether a sequence would be given anew after so many times the time to overrule."""
         (member,), snapshot, queue = sequence.members, stage.snapshot, sequence.queue
         seconds = factor * self._seconds.item(member.row)
-        # In a chase, both robots' speeds widen the gap.
-        cost = seconds * 2 * self._rates.item(member.row)
-        staleness = snapshot.staleness._replace(new=snapshot.staleness.new + cost)
+        # A gap widens at the defender's own speed, which may be over twice the attacker's.
+        top = self._scenario.defenders[member.row].top_point_speed
+        staleness = self._staleness(member.row, factor, snapshot.staleness)
+        staleness = staleness._replace(new=staleness.new + seconds * top)
         later = snapshot._replace(staleness=staleness, moving=snapshot.moving | True)
         evaluator = SequenceEvaluator(self._evaluator, later, stage.traffic.delayed_by(seconds))
         kept, _ = evaluator.evaluate(
@@ -158,13 +171,18 @@ class RequestFilter:
         many times the time to overrule it. Returns that, and the least that it has to spare.
         """
         snapshot, rows, seconds = stage.snapshot, np.array([row]), factor * self._seconds.item(row)
-        staleness = snapshot.staleness.at((rows[:, None], columns))
-        staleness = staleness._replace(new=staleness.new + seconds * self._rates.item(row))
+        staleness = self._staleness(row, factor, snapshot.staleness.at((rows[:, None], columns)))
         context, traffic = SelectionContext(moving=True, staleness=staleness), stage.traffic
         wary = traffic.delayed_by(seconds)
         found = self._evaluator.evaluate_role(choose, snapshot, wary, rows, columns, context)
         surplus = found.value - required_value(found, staleness, detour=traffic.detour[row])
-        return found, float(np.nan_to_num(surplus, nan=-math.inf).min(initial=math.inf))
+        least = float(surplus.min(initial=math.inf))
+        return found, -math.inf if math.isnan(least) else least
+
+    def _staleness(self, row: int, factor: float, staleness: Staleness) -> Staleness:
+        """Those margins, with so many times what a defender can lose until it is overruled."""
+        reserve = factor * self._seconds.item(row) * self._rates.item(row)
+        return staleness._replace(new=staleness.new + reserve)
 
 
 def _factor(was_free: bool) -> float:

@@ -276,7 +276,7 @@ class SequenceEvaluator(NamedTuple):
         return Coalition(IN_TURN, (member,), covered, covered, values, order=tuple(queue))
 
     def _staleness(self, row: int, column: int) -> Staleness:
-        return self.snapshot.staleness.at((np.array(row), np.array(column)))
+        return self.snapshot.staleness.at((row, column))
 
     def _pace(self, row: int, column: int) -> float:
         scenario = self.pairs.scenario
