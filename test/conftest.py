@@ -105,6 +105,12 @@ def paper(private_environment):
 
 
 @pytest.fixture(scope="session")
+def faster(private_environment):
+    """The paper's map, with defenders that are half as fast again as the attackers."""
+    return shipped("outnumbered")
+
+
+@pytest.fixture(scope="session")
 def compiled(private_environment):
     """Fill the kernels' cache, or after a fresh install a node would compile while a test waits."""
     for module in MODULES:

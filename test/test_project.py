@@ -27,6 +27,7 @@ LAYERS = [
     "defense",
     "sim",
     "tools",
+    "envs",
     "nodes",
     "cli",
 ]
@@ -48,6 +49,14 @@ def test_imports_point_one_way_and_only_nodes_import_ros(layer):
     used = {module[1] for module in modules if module[0] == "ra_defense" and len(module) > 1}
     assert not used & set(LAYERS[LAYERS.index(layer) + 1 :])
     assert any(ROS.fullmatch(module[0]) for module in modules) == (layer == "nodes")
+
+
+def test_only_the_environment_imports_the_libraries_for_learning():
+    for layer in LAYERS:
+        used = {module[0] for module in imports(ROOT / "ra_defense" / layer)}
+        assert bool(used & {"pettingzoo", "gymnasium"}) == (layer == "envs")
+    others = (imports(ROOT / "ra_defense" / layer) for layer in LAYERS if layer != "envs")
+    assert ["ra_defense", "envs"] not in [module[:2] for found in others for module in found]
 
 
 def test_package_xml_names_every_ros_package_that_is_imported():

@@ -3,10 +3,10 @@
 try:
     from ra_defense.envs.environment import ReachAvoidEnv, parallel_env
 except ModuleNotFoundError as error:
-    if error.name not in ("gymnasium", "pettingzoo"):
+    if (error.name or "").partition(".")[0] not in ("gymnasium", "pettingzoo"):
         raise
     raise ModuleNotFoundError(
-        f"ra_defense.envs needs {error.name}: pip install 'ra_defense[rl]'", name=error.name
+        "ra_defense.envs needs PettingZoo: pip install 'ra_defense[rl]'", name=error.name
     ) from None
 
 __all__ = ["ReachAvoidEnv", "parallel_env"]

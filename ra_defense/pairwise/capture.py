@@ -137,13 +137,12 @@ class CaptureBounds:
         """
         if chase == Pursuit.NAME:
             return self._by_pursuit(attacker, before, allowance)
-        allowance = allowance and allowance._replace(gap=allowance.gap + before.slack)
-        return self._by_interception(attacker, before.places[0], allowance)
+        return self._by_interception(attacker, before.places[0], before.slack, allowance)
 
     def _by_interception(
-        self, attacker: Floats, defender: Floats, allowance: Allowance | None
+        self, attacker: Floats, defender: Floats, behind: float, allowance: Allowance | None
     ) -> Capture | None:
-        """The bounds for a defender that starts now to keep a constant bearing."""
+        """The bounds for a constant bearing from now on. The defender may be so far `behind`."""
         game, space = self.game, self.game.defender_space
         aim, moved = game.place(space, attacker)
         if math.isnan(moved) or not space.sees(defender, aim):
@@ -153,7 +152,7 @@ class CaptureBounds:
         drift = allowance.drift if allowance else 0.0
 
         def beyond_reach(hidden: float) -> float:
-            return max(gap - self._reach(allowance, hidden), 0.0)
+            return max(gap + behind - self._reach(allowance, hidden), 0.0)
 
         def discs(hidden: float) -> list[_Disc]:
             """The circle of Apollonius of the attacker and the capture disc, and the defender."""

@@ -38,10 +38,10 @@ HandOvers = dict[tuple[int, int], int]
 class Progress(NamedTuple):
     """A defender's bounds after some steps: those of two ideal points, and with the allowances.
 
-    The first is None if nobody asks for a value, and the second if nobody asks for a margin.
+    The second is None if no margin is called for.
     """
 
-    ideal: Capture | None
+    ideal: Capture
     sure: Capture | None
 
 
@@ -62,20 +62,19 @@ class SequenceEvaluator(NamedTuple):
         withdrawn = [Withdrawal(row, column, math.nan) for column in before if column not in queue]
         nobody = np.zeros_like(sequence.covered)
         ended = sequence._replace(covered=nobody, assigned=nobody)
-        if len(queue) == 1:
-            starts, options = self._head_starts(row, np.array(queue), self._start(row))
-            if options[0] >= 0 and (starts[0] > 0 or queue[0] == sequence.order[-1]):
+        if len(queue) == 1 and (start := self._start(row)):
+            starts, options = self._head_starts(row, np.array(queue), start)
+            # Only for the last has it been checked that no body can block that strategy.
+            is_ready = starts[0] > 0 and not self.traffic.obstruction
+            if options[0] >= 0 and (is_ready or queue[0] == sequence.order[-1]):
                 return ended, {(row, queue[0]): options.item(0)}, withdrawn
         chase = member.choice.name if queue[:1] == before[:1] else Pursuit.NAME
         kept, values = self.evaluate(row, queue, sequence.order[-1], chase, held=True)
         withdrawn += [Withdrawal(row, c, values[c]) for c in queue if c not in kept]
         if not kept:
             return ended, {}, withdrawn
-        return (
-            self._coalition(row, kept, chase, values)._replace(order=sequence.order),
-            {},
-            withdrawn,
-        )
+        going_on = self._coalition(row, kept, chase, values)._replace(order=sequence.order)
+        return going_on, {}, withdrawn
 
     def new(self, row: int, order: Sequence[int], chase: str) -> Coalition | None:
         """That sequence, if each of its steps gets a new guarantee."""
@@ -91,10 +90,16 @@ class SequenceEvaluator(NamedTuple):
         """
         snapshot, kept = self.snapshot, list[int]()
         values, least = np.full(len(snapshot.in_play), np.nan), math.inf
-        disturbed, start = self.traffic.disturbed.item(row), self._start(row)
-        is_plain = held and not disturbed and snapshot.staleness.late is None
-        progress = Progress(start, None if is_plain else start)
-        for column in queue if start else ():
+        if not (queue and (start := self._start(row))):
+            return kept, values
+        disturbed = self.traffic.disturbed.item(row)
+        needs_margin = not held or disturbed or snapshot.staleness.late is not None
+        # A pose that is overdue costs a chase several times its metres, so they go into the gap.
+        overdue = float(self._staleness(row, queue[0]).held)
+        progress = Progress(
+            start._replace(slack=start.slack + overdue), start if needs_margin else None
+        )
+        for column in queue:
             if snapshot.usable[row, column] and not snapshot.barred[column]:
                 if column == last:
                     after, found = progress, self._last_step(row, column, progress, held=held)
@@ -118,25 +123,24 @@ class SequenceEvaluator(NamedTuple):
         if not (start := self._start(row)):
             return
         for chase in CHASES:
-            chased, rest = [first], others[others != first]
-            capture = self._sure_capture(row, first, start, chase)
-            found = False
-            while capture and capture.clearance > 0 and rest.size:
-                starts, _ = self._head_starts(row, rest, capture)
-                # Whom it cannot stop now, it cannot stop after one more capture either.
-                if not (rest := rest[starts > 0]).size:
-                    break
-                found = True
-                yield from (([*chased, column], chase) for column in rest.tolist())
-                nearest = length(self.snapshot.attackers[rest] - capture.places.mean(0)).argmin()
-                chased, rest = [*chased, rest.item(nearest)], np.delete(rest, nearest)
-                capture = (
-                    self._sure_capture(row, chased[-1], capture, Pursuit.NAME)
-                    if rest.size
-                    else None
-                )
-            if found:
+            if orders := list(self._orders(row, [first], others[others != first], start, chase)):
+                yield from ((order, chase) for order in orders)
                 return
+
+    def _orders(
+        self, row: int, chased: list[int], others: Integers, before: Capture, chase: str
+    ) -> Iterator[list[int]]:
+        """The orders that begin with the `chased`, of which all but the last are dealt with."""
+        capture = self._sure_capture(row, chased[-1], before, chase) if others.size else None
+        if not (capture and capture.clearance > 0):
+            return
+        # Whom it cannot stop now, it cannot stop after one more capture either.
+        others = others[self._head_starts(row, others, capture)[0] > 0]
+        yield from ([*chased, column] for column in others.tolist())
+        if others.size:
+            at = length(self.snapshot.attackers[others] - capture.places.mean(axis=0)).argmin()
+            longer, rest = [*chased, others.item(at)], np.delete(others, at)
+            yield from self._orders(row, longer, rest, capture, Pursuit.NAME)
 
     def _start(self, row: int) -> Capture | None:
         """Where a defender's control point is, unless that is too far outside its space."""
@@ -152,11 +156,11 @@ class SequenceEvaluator(NamedTuple):
     ) -> tuple[Progress, Evaluation]:
         """The step in which an attacker is chased and captured."""
         bounds, place = self.pairs.capture_bounds(row, column), self.snapshot.attackers[column]
-        ideal = bounds and before.ideal and bounds.by(chase, place, before.ideal)
+        ideal = bounds and bounds.by(chase, place, before.ideal)
         if not (bounds and ideal):
-            return Progress(None, None), _evaluation(-FAR, -FAR, 0.0)
+            return before, _evaluation(-FAR, -math.inf, 0.0)
         if not before.sure:
-            return Progress(ideal, None), self._without_margin(ideal.clearance, row)
+            return Progress(ideal, None), _without_margin(ideal.clearance)
         sure = self._sure_capture(row, column, before.sure, chase, held=held)
         found = _evaluation(ideal.clearance, sure.clearance if sure else -math.inf, bounds.reach)
         return Progress(ideal, sure), found
@@ -173,19 +177,11 @@ class SequenceEvaluator(NamedTuple):
             goals = obstruction.goals(choice.strategy)
             value -= pace * max((obstruction.detour(row, goal) for goal in goals), default=0.0)
         if not before.sure:
-            return self._without_margin(max(value, -FAR), row)
+            return _without_margin(max(value, -FAR))
         sure = self._head_starts(row, columns, before.sure)[0].item()
         if obstruction and not held and sure > 0:
             sure -= pace * self._worst_detour(row, column, choice, before.sure, sure / pace)
         return _evaluation(max(value, -FAR), sure, self.pairs.scenario.capture_radius)
-
-    def _without_margin(self, value: float, row: int) -> Evaluation:
-        """A value as its own margin, so that it can keep a guarantee but give none.
-
-        If a margin is called for, it is missing since an earlier step has none that is finite.
-        """
-        is_plain = self.snapshot.staleness.late is None and not self.traffic.disturbed[row]
-        return _evaluation(value, 0.0 if is_plain else -math.inf, math.inf)
 
     def _sure_capture(
         self, row: int, column: int, before: Capture, chase: str, *, held: bool = False
@@ -250,15 +246,14 @@ class SequenceEvaluator(NamedTuple):
         return max(detours, default=0.0) + 2 * obstruction.radius(row)
 
     def _head_starts(
-        self, row: int, columns: Integers, capture: Capture | None
+        self, row: int, columns: Integers, capture: Capture
     ) -> tuple[Floats, Integers]:
         """What some attackers have left of their head starts after a capture, by the best choice.
 
         Also returns the index of that choice, which is negative where there is none.
         """
         best, options = np.full(len(columns), -np.inf), np.full(len(columns), -1)
-        for selector, speed, which in self.pairs.by_kind(row, columns) if capture else ():
-            assert capture
+        for selector, speed, which in self.pairs.by_kind(row, columns):
             attackers, runs = self.snapshot.attackers[columns[which]], speed * capture.seconds
             for option, choice in enumerate(selector.choices):
                 if head_starts := choice.strategy.head_starts:
@@ -289,3 +284,8 @@ def _evaluation(value: float, sure: float, spare: float) -> Evaluation:
     """
     margin = max(value - sure, 0.0) if sure > -math.inf else math.inf
     return Evaluation(np.array(value), margin, False, margin + spare)
+
+
+def _without_margin(value: float) -> Evaluation:
+    """A value as its own margin, so that it can keep a guarantee but give none."""
+    return _evaluation(value, 0.0, math.inf)

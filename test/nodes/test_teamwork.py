@@ -37,3 +37,22 @@ def test_a_spare_takes_the_post_of_a_member_whose_controller_dies(stepped, write
     game.until(lambda: math.dist(game["d3"].track[-1], (6.1, 1.2)) < 0.1)
     game.until(lambda: game.plans[-1]["cordons"][0]["defenders"] == ["d2", "d3"])
     game.until(lambda: game.plans[-1]["max_reaching"] == 0)
+
+
+def test_the_nodes_play_a_sequence_and_show_its_order(stepped, write):
+    attackers = [robot("a1", -0.9, -0.9, speed=0.1), robot("a2", 0.3, -0.45, speed=0.1)]
+    teams = {"attackers": attackers, "defenders": [robot("d1", 0.3, -0.1, speed=0.3)]}
+    game, markers = stepped(write(**teams, period=0.02)), {}
+    game.node.create_subscription(
+        MarkerArray, "markers", lambda m: markers.update({(k.ns, k.id): k for k in m.markers}), 1
+    )
+    game.start("planner")
+    game.until(lambda: ("sequences", 2) in markers and "d1" in game.assignments)
+    attacker, values = game.assignments["d1"]
+    assert (attacker, values["then"], values["strategy_name"]) == ("a2", "a1", "intercept")
+    assert [point.y for point in markers["sequences", 0].points] == [-0.1, -0.45, -0.9]
+    assert [markers["sequences", leg].text for leg in (1, 2)] == ["1", "2"]
+    game.controller("d1")
+    game.until(lambda: game.plans[-1]["captured"] == ["a2"] and game.guarantees())
+    game.until(lambda: markers["sequences", 0].action == Marker.DELETE)
+    assert game.plans[-1]["max_reaching"] == 0

@@ -16,6 +16,7 @@ import shapely
 import ra_defense as ra
 from ra_defense.geometry import visibility_graph
 from ra_defense.geometry.walls import keep_clear
+from ra_defense.pairwise.hji.head_start import HeadStart
 from ra_defense.planning.matching import match
 from ra_defense.sim.game import play
 from ra_defense.util import jit
@@ -85,6 +86,7 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
         shipped("paper_4v4", grid=21),
         shipped("l_obstacle", method="path"),
         ra.Strategies(heavy),
+        shipped("outnumbered", grid=45),
     )
     for strategies in games:
         for policy in (ra.Policy.FEINT, ra.Policy.RUSH):
@@ -102,6 +104,9 @@ def test_every_kernel_does_what_its_python_does(tmp_path, monkeypatch):
     watch = World(shipped("night_watch", grid=13), things=[shapely.box(5, 5, 5.4, 5.4)]).settle()
     watch.walk((2, 6), (7, 5.5))
     watch.run(2)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    table = strategy_of(games[0]).by_name["hji"]
+    HeadStart(table.game, table.table.grid, table)
     match(*rng.random((2, 130, 140)) < 0.01)
     assert [one.function for one in known if one not in calls] == []
 

@@ -70,4 +70,6 @@ def test_the_audit_exposes_a_strategy_that_lies(write):
 
 def test_the_audit_plays_every_policy_alone_and_in_teams():
     games = {game_kind(index) for index in range(5 * len(Policy))}
-    assert games == {(pairs, policy) for pairs in (1, 6) for policy in Policy if policy != "hide"}
+    assert games == {
+        (pairs, policy) for pairs in (1, 6) for policy in Policy if policy not in ("hide", "lure")
+    }
