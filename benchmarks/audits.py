@@ -187,7 +187,7 @@ def sequences(folder: Path, first: int) -> Iterator[Batch]:
     """Faster defenders that are outnumbered: on random maps, and as TurtleBots in buildings."""
     yield load_scenario("outnumbered"), 400
     for seed in range(first + 300, first + 356):
-        yield outnumbered(folder / f"outnumbered_{seed}.yaml", seed), 80
+        yield outnumbered(folder / f"outnumbered_{seed}.yaml", seed), 100
     for seed in range(first, first + 12):
         yield outnumbered_models(folder / f"hall_{seed}.yaml", seed), 50
     if os.environ.get("RA_DEFENSE_TEST_MAPS"):

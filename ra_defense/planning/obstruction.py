@@ -197,9 +197,18 @@ class Obstruction:
         return worst
 
     def is_cut_off(self, row: int, strategy: Strategy, posts: Sequence[tuple[int, Floats]]) -> bool:
-        """Whether teammates, each a row and a place to park, would shut a way of a chase."""
+        """Whether teammates, each a row and a place to park, would shut a way of a chase.
+
+        One that has parked there already is an obstacle, which the pair's value allows for.
+        """
         berths = self._separation.berth[row, self._count :] + self._noise
-        parked = [[*place, berths[other]] for other, place in posts if other != row]
+        has_parked, centres = self._parked[self._count :], self._places[self._count :]
+        parked = [
+            [*place, berths[other]]
+            for other, place in posts
+            if other != row
+            and not (has_parked[other] and math.dist(place, centres[other]) < berths[other])
+        ]
         for goal in self.goals(strategy) if parked else ():
             _, route = self._past(row, goal, 0.0)
             if route is not None:

@@ -153,14 +153,13 @@ class RequestFilter:
         """Whether a sequence would be given anew after so many times the time to overrule."""
         (member,), snapshot, queue = sequence.members, stage.snapshot, sequence.queue
         seconds = factor * self._seconds.item(member.row)
-        # A gap widens at the defender's own speed, which may be over twice the attacker's.
+        # A gap widens at the defender's own speed, which may be more than a value's rate.
         top = self._scenario.defenders[member.row].top_point_speed
-        staleness = self._staleness(member.row, factor, snapshot.staleness)
-        staleness = staleness._replace(new=staleness.new + seconds * top)
-        later = snapshot._replace(staleness=staleness, moving=snapshot.moving | True)
-        evaluator = SequenceEvaluator(self._evaluator, later, stage.traffic.delayed_by(seconds))
+        reserve, moving = seconds * (self._rates.item(member.row) + top), snapshot.moving | True
+        traffic = stage.traffic.delayed_by(seconds)
+        evaluator = SequenceEvaluator(self._evaluator, snapshot._replace(moving=moving), traffic)
         kept, _ = evaluator.evaluate(
-            member.row, queue, sequence.order[-1], member.choice.name, held=False
+            member.row, queue, sequence.order[-1], member.choice.name, held=False, reserve=reserve
         )
         return kept == queue
 

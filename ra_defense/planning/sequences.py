@@ -82,11 +82,19 @@ class SequenceEvaluator(NamedTuple):
         return self._coalition(row, kept, chase, values) if len(kept) == len(order) else None
 
     def evaluate(
-        self, row: int, queue: Sequence[int], last: int, chase: str, *, held: bool
+        self,
+        row: int,
+        queue: Sequence[int],
+        last: int,
+        chase: str,
+        *,
+        held: bool,
+        reserve: float = 0.0,
     ) -> tuple[list[int], Floats]:
         """The attackers of a queue that are guaranteed, and a value for every attacker.
 
-        One that is not is passed over. But if that is the first, so are all.
+        One that is not is passed over. But if that is the first, so are all. A new guarantee must
+        also afford that every robot first moves by the `reserve`.
         """
         snapshot, kept = self.snapshot, list[int]()
         values, least = np.full(len(snapshot.in_play), np.nan), math.inf
@@ -96,9 +104,9 @@ class SequenceEvaluator(NamedTuple):
         needs_margin = not held or disturbed or snapshot.staleness.late is not None
         # A pose that is overdue costs a chase several times its metres, so they go into the gap.
         overdue = float(self._staleness(row, queue[0]).held)
-        progress = Progress(
-            start._replace(slack=start.slack + overdue), start if needs_margin else None
-        )
+        ideal, sure = (start._replace(slack=start.slack + more) for more in (overdue, reserve))
+        progress = Progress(ideal, sure if needs_margin else None)
+        detour = self.traffic.detour.item(row) + reserve
         for column in queue:
             if snapshot.usable[row, column] and not snapshot.barred[column]:
                 if column == last:
@@ -107,7 +115,7 @@ class SequenceEvaluator(NamedTuple):
                     how = Pursuit.NAME if kept else chase
                     after, found = self._chase_step(row, column, progress, how, held=held)
                 values[column] = min(found.value.item(), least)
-                staleness, detour = self._staleness(row, column), self.traffic.detour.item(row)
+                staleness = self._staleness(row, column)
                 if is_guaranteed(found, staleness, held=held, disturbed=disturbed, detour=detour):
                     progress, least = after, values.item(column)
                     kept.append(column)

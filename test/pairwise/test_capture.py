@@ -35,7 +35,7 @@ def test_on_open_ground_the_bounds_are_the_circle_of_apollonius(write, ratio):
     ends = found.places + np.array([CAPTURE, 0])
     runs, drives = length(ends - attacker), length(found.places - defender)
     assert drives == pytest.approx(ratio * runs, abs=0.004)
-    assert found.seconds == pytest.approx(runs, rel=0.03)
+    assert found.seconds == pytest.approx(runs, abs=0.004)
     assert found.seconds.max() == pytest.approx(left / (ratio - 1), rel=0.01)
     centre, radius = np.add(attacker, [left / (ratio**2 - 1), 0]), ratio * left / (ratio**2 - 1)
     assert found.clearance == pytest.approx(math.dist(centre, CENTRE) - radius - RADIUS, abs=0.003)

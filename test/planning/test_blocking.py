@@ -7,7 +7,12 @@ import shapely
 import ra_defense as ra
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import NO_DISCS, VisibilityGraph
+from ra_defense.pairwise.game import PairGame
+from ra_defense.pairwise.pursuit import Pursuit
 from ra_defense.planning.blockade import Blockade, Blockers
+from ra_defense.planning.obstruction import Obstruction
+from ra_defense.planning.snapshot import snapshot_at_start
+from ra_defense.util.arrays import direction
 from support.scenarios import guard_room, robot, two_doors
 from support.strategies import shipped
 from support.user_loop import Loop
@@ -191,3 +196,18 @@ def test_a_route_that_is_shut_stays_shut_under_no_limit():
     blockade = Blockade(space, NO_DISCS, route, blockers, to_post=False)
     blockade._exposure.needed[:] = 2**62  # as memory that is not yet written may hold
     assert blockade.worst(np.inf) == np.inf
+
+
+def test_a_teammate_that_has_parked_is_not_in_the_way_twice(write):
+    """Its body and its post are all but the same disc. Together they could seem to shut a route."""
+    team = [robot("d1", 0, 0, radius=0.3), robot("d2", 3, 0, radius=0.3)]
+    keys = {"arena": {"box": [-5, -5, 5, 5]}, "capture_radius": 1, "pose_error": 0.02}
+    target = [{"circle": {"center": [0, 0], "radius": 0.8}}]
+    attackers = [robot("a1", 4, 4), robot("a2", -4, 4)]
+    scenario = ra.load_scenario(write(**keys, target=target, defenders=team, attackers=attackers))
+    chase = Pursuit(PairGame.between(scenario, scenario.defenders[1], scenario.attackers[0]))
+    snapshot, post = snapshot_at_start(scenario), np.array([0.012, 0.004])
+    for angle in np.linspace(0, 2 * np.pi, 90):
+        snapshot.poses[3, :2] = 2 * direction(angle)
+        obstruction = Obstruction(scenario, snapshot, np.array([True, False]))
+        assert not obstruction.is_cut_off(1, chase, [(0, post)])

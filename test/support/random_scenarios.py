@@ -316,7 +316,10 @@ def outnumbered(path, seed):
         defender |= {"drive": "differential", "turn_rate": 80, "turn_acceleration": 6000}
     layout = Building(0.42, (2, 3)) if seed % 7 == 6 else list(Layout)[seed % 7]
     keys = {"pairs": 2, "attackers": 5, "attacker": attacker, "defender": defender}
-    return random_scenario(path, seed, layout, **keys, **settings)
+    scenario = random_scenario(path, seed, layout, **keys, **settings)
+    if shapely.minimum_bounding_radius(scenario.target) < scenario.capture_radius:
+        return outnumbered(path, seed + 28_000)  # one defender on the target would stop them all
+    return scenario
 
 
 def outnumbered_models(path, seed, map_file=None):

@@ -224,10 +224,10 @@ def draw_lines(axes: Axes, lines: Iterable[Line]) -> list[Artist]:
     return [axes.plot(*np.reshape(line, (2, 2)).T, zorder=4, **_LINE)[0] for line in lines]
 
 
-def draw_sequence(axes: Axes, places: Floats, first: int = 1) -> list[Artist]:
-    """Draw a line from a defender through its attackers, with the number of each leg."""
-    artists: list[Artist] = [*axes.plot(*places.T, zorder=4, **_SEQUENCE)]
-    for number, (x, y) in enumerate(((places[:-1] + places[1:]) / 2).tolist(), first):
+def draw_sequence(axes: Axes, places: Floats, first: int = 1, along: float = 0.5) -> list[Artist]:
+    """Draw a line from a defender through its attackers, with a number so far `along` each leg."""
+    artists: list[Artist] = [*axes.plot(*places.T, zorder=4.6, **_SEQUENCE)]
+    for number, (x, y) in enumerate(places[:-1] + along * np.diff(places, axis=0), first):
         artists.append(axes.text(x, y, str(number), zorder=5.5, **_NUMBER))
     return artists
 

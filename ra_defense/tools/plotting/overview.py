@@ -104,13 +104,14 @@ def _draw_graph(axes: Axes, analysis: Analysis) -> list[Artist]:
                 axes.text(1.2 * x - 0.1, y, robot.name, va="center", ha=("right", "left")[x])
     for defender, attacker, verdict, _ in analysis.pairs.values():
         matched = analysis.matching.get(defender) == attacker
-        if matched or (verdict is Verdict.DEFENDER and named):
+        in_turn = attacker in analysis.sequences.get(defender, ())
+        if matched or (verdict is Verdict.DEFENDER and named and not in_turn):
             line = pairing_line(verdict.value, width=_THICK if matched and named else _THIN)
             line.set_data([0, 1], [height[defender], height[attacker]])
             axes.add_line(line)
     for defender, order in analysis.sequences.items():
         for number, name in enumerate(order, 1):
-            draw_sequence(axes, np.array([[0, height[defender]], [1, height[name]]]), number)
+            draw_sequence(axes, np.array([[0, height[defender]], [1, height[name]]]), number, 0.88)
     cordons = [c for c in analysis.cordons if c.defenders[0] not in analysis.sequences]
     for defenders, attackers in cordons:
         middle = np.mean([height[name] for name in defenders])
