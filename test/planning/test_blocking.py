@@ -200,14 +200,16 @@ def test_a_route_that_is_shut_stays_shut_under_no_limit():
 
 def test_a_teammate_that_has_parked_is_not_in_the_way_twice(write):
     """Its body and its post are all but the same disc. Together they could seem to shut a route."""
-    team = [robot("d1", 0, 0, radius=0.3), robot("d2", 3, 0, radius=0.3)]
+    team = [{"name": f"d{n + 1}", "start": [3 * n, 0], "model": "turtlebot4"} for n in (0, 1)]
     keys = {"arena": {"box": [-5, -5, 5, 5]}, "capture_radius": 1, "pose_error": 0.02}
-    target = [{"circle": {"center": [0, 0], "radius": 0.8}}]
+    keys |= {"period": 0.1, "latency": 0.15}
+    target = [{"circle": {"center": [0, 0], "radius": 0.75}}]
     attackers = [robot("a1", 4, 4), robot("a2", -4, 4)]
     scenario = ra.load_scenario(write(**keys, target=target, defenders=team, attackers=attackers))
     chase = Pursuit(PairGame.between(scenario, scenario.defenders[1], scenario.attackers[0]))
-    snapshot, post = snapshot_at_start(scenario), np.array([0.012, 0.004])
-    for angle in np.linspace(0, 2 * np.pi, 90):
-        snapshot.poses[3, :2] = 2 * direction(angle)
+    snapshot, rng = snapshot_at_start(scenario), np.random.default_rng(0)
+    for angle in np.linspace(0, 2 * np.pi, 300):
+        snapshot.poses[2:, :2] = rng.uniform(-0.02, 0.02, 2), 1.8 * direction(angle)
+        post = np.zeros(2)
         obstruction = Obstruction(scenario, snapshot, np.array([True, False]))
         assert not obstruction.is_cut_off(1, chase, [(0, post)])
