@@ -370,6 +370,27 @@ def shared_work() -> Figure:
 
 
 @picture
+def sequence() -> Figure:
+    figure, axes = panels(1, 3.3)
+    room(axes, 12, 4.8)
+    start, first, reach, ratio = np.array([7.2, 1.9]), np.array([8.9, 1.5]), 0.5, 1.5
+    sight = first - start
+    left = sight * (1 - reach / np.linalg.norm(sight))
+    centre, radius = first + left / (ratio**2 - 1), ratio * np.linalg.norm(left) / (ratio**2 - 1)
+    disc(axes, (7.9, 3.9), 0.5, TARGET, 1)
+    disc(axes, centre, radius, POST, 0.25)
+    disc(axes, (0.9, 2.4), np.linalg.norm(left) / (ratio - 1), ATTACKER)
+    defender(axes, start, reach)
+    attacker(axes, first)
+    attacker(axes, (0.9, 2.4))
+    route(axes, DEFENDER, start, (9.9, 2.5))
+    route(axes, DEFENDER, (9.9, 2.5), (8.5, 3.5), style="--")
+    label(axes, "1: captured in this circle,\nwhatever it does", (10.3, 4.1), (10.4, 2.3))
+    label(axes, "2: has got no further than\nthis by then", (5.2, 0.6), (3, 1.5))
+    return figure
+
+
+@picture
 def real_robots() -> Figure:
     figure, (left, right) = panels(2, 3.1)
     blank(left, 7, 5, "The control point")
