@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.utils import EzPickle
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
@@ -27,48 +28,14 @@ _ByAgent = dict[str, _Value]
 _Infos = _ByAgent[dict[str, Any]]
 
 
-def parallel_env(
-    scenario: Scenario | Strategies | str | Path,
-    side: str = "attackers",
-    *,
-    shield: bool = False,
-    random_starts: bool = False,
-    attackers: Policy | str = Policy.SHORTEST,
-    periods_per_step: int = 1,
-    render_mode: str | None = None,
-) -> "ReachAvoidEnv":
+class ReachAvoidEnv(ParallelEnv, EzPickle):
     """An environment for a scenario, or its name or file. The agents are the robots of `side`.
 
     Attackers play against the whole defense, and defenders against the policy of `attackers`. With
     `shield`, the defenders' actions are requests, which are followed only while that costs no
     guarantee. Each action is held for `periods_per_step` of the scenario's periods.
-    """
-    if side not in ("attackers", "defenders"):
-        raise InputError(f"side must be attackers or defenders, not {side!r}")
-    if shield and side != "defenders":
-        raise InputError("the shield is for the defenders' actions, so it needs side='defenders'")
-    if render_mode not in (None, *ReachAvoidEnv.metadata["render_modes"]):
-        raise InputError(f"render_mode must be rgb_array or None, not {render_mode!r}")
-    policy, periods = (
-        chosen(Policy, attackers, "attackers"),
-        whole(periods_per_step, "periods_per_step", 1),
-    )
-    if not isinstance(scenario, Scenario | Strategies):
-        scenario = load_scenario(scenario)
-    strategies = Strategies(scenario) if isinstance(scenario, Scenario) else scenario
-    if side == "attackers" and strategies.scenario.unlisted:
-        raise InputError(
-            f"{strategies.scenario.name} has attackers that come and go, which cannot be agents; "
-            "list them all, or use side='defenders'"
-        )
-    defends = side == "defenders"
-    return ReachAvoidEnv(
-        strategies, defends, bool(shield), bool(random_starts), policy, periods, render_mode
-    )
 
-
-class ReachAvoidEnv(ParallelEnv):
-    """The environment that `parallel_env` makes.
+    A copy or a pickle of it is a new one with the same arguments.
 
     tick: the simulator's last period, with the true poses and the whole plan.
     """
@@ -83,21 +50,40 @@ class ReachAvoidEnv(ParallelEnv):
 
     def __init__(
         self,
-        strategies: Strategies,
-        defends: bool,
-        shield: bool,
-        random_starts: bool,
-        policy: Policy,
-        periods: int,
-        render_mode: str | None,
+        scenario: Scenario | Strategies | str | Path,
+        side: str = "attackers",
+        shield: bool = False,
+        random_starts: bool = False,
+        attackers: Policy | str = Policy.SHORTEST,
+        periods_per_step: int = 1,
+        render_mode: str | None = None,
     ) -> None:
-        self.scenario = scenario = strategies.scenario
-        self.render_mode = render_mode
-        self._strategies, self._defends, self._shield = strategies, defends, shield
-        self._random_starts, self._policy, self._periods = random_starts, policy, periods
-        self._team = scenario.defenders if defends else scenario.attackers
-        self._observer = Observer(scenario, defends=defends)
-        self.possible_agents = [robot.name for robot in self._team]
+        options = side, shield, random_starts, attackers, periods_per_step, render_mode
+        EzPickle.__init__(self, scenario, *options)
+        if side not in ("attackers", "defenders"):
+            raise InputError(f"side must be attackers or defenders, not {side!r}")
+        if shield and side != "defenders":
+            raise InputError(
+                "the shield is for the defenders' actions, so it needs side='defenders'"
+            )
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InputError(f"render_mode must be rgb_array or None, not {render_mode!r}")
+        self._defends, self._shield = side == "defenders", bool(shield)
+        self._random_starts, self.render_mode = bool(random_starts), render_mode
+        self._policy = chosen(Policy, attackers, "attackers")
+        self._periods = whole(periods_per_step, "periods_per_step", 1)
+        if not isinstance(scenario, Scenario | Strategies):
+            scenario = load_scenario(scenario)
+        self._strategies = Strategies(scenario) if isinstance(scenario, Scenario) else scenario
+        self.scenario = self._strategies.scenario
+        if self.scenario.unlisted and not self._defends:
+            raise InputError(
+                f"{self.scenario.name} has attackers that come and go, which cannot be agents; "
+                "list them all, or use side='defenders'"
+            )
+        self._observer = Observer(self.scenario, defends=self._defends)
+        team = self.scenario.defenders if self._defends else self.scenario.attackers
+        self.possible_agents = [robot.name for robot in team]
         self.agents: list[str] = []
         self.observation_spaces = {name: self._observer.space() for name in self.possible_agents}
         self.action_spaces = {name: action_space() for name in self.possible_agents}
@@ -210,3 +196,7 @@ class ReachAvoidEnv(ParallelEnv):
             }
             for name in self.agents
         }
+
+
+parallel_env = ReachAvoidEnv
+"""The name by which PettingZoo's environments are made."""

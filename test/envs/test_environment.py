@@ -1,6 +1,7 @@
 """The PettingZoo environment, its shield, its guide and the example that trains on it."""
 
 import math
+import pickle
 import re
 import subprocess
 import sys
@@ -39,6 +40,14 @@ def test_pettingzoos_own_tests_pass(paper, options, random_starts):
 
     parallel_api_test(make(), 300)
     parallel_seed_test(make, 100)
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_pickled_environment_plays_the_same_game(write, is_loaded):
+    env = parallel_env(ra.load_scenario(write()) if is_loaded else write(), random_starts=True)
+    observations, _ = env.reset(seed=1)
+    copied, _ = pickle.loads(pickle.dumps(env)).reset(seed=1)
+    assert (copied["a1"] == observations["a1"]).all()
 
 
 def test_intruders_that_come_and_go_are_observed_by_defenders():
