@@ -339,7 +339,9 @@ class Controller:
         choose = executor.keeping_its_lead if is_wary else executor.velocity
         wanted = choose(assignment, attacker, position, place)
         goal = partial(executor.goal, assignment, attacker, position, place)
-        return motion.chase(wanted, place, goal, view)
+        return motion.chase(
+            wanted, place, goal, partial(executor.knows, assignment, attacker), view
+        )
 
     def _keep_post(self, now: float, view: View) -> Command:
         """The command of a defender that has only a post: a guard's, or a spare's place to wait."""

@@ -57,7 +57,7 @@ class MotionControl:
         self.smoother = VelocitySmoother(robot, scenario.period)
         self._scenario, self._robot = scenario, robot
         self.parking = Parking(scenario, robot, game)
-        self._detour = ChaseDetour(self.safety.space, game.capture_radius / 2)
+        self._detour = ChaseDetour(self.safety.space, game.capture_radius / 2, scenario.period)
         self._backwards = False
         self._twist = STOP
         self.hindrance: Floats | None = None
@@ -87,15 +87,25 @@ class MotionControl:
         return self._follow(self.safety, PointVelocity(velocity, False), view)
 
     def chase(
-        self, velocity: Floats, place: Floats, goal: Callable[[], Floats], view: View
+        self,
+        velocity: Floats,
+        place: Floats,
+        goal: Callable[[], Floats],
+        is_known: Callable[[Floats], bool],
+        view: View,
     ) -> Command:
         """Steer as a strategy wants from that place. It knows nothing of the robots that have
-        stopped, so go round those that are on its way to the goal.
+        stopped, so go round those that are on its way to the goal. But do not leave the places
+        that it knows for that.
         """
         discs, period = self.safety.obstacles(view.neighbors), self._scenario.period
         route = self._detour.route(place, velocity, goal(), discs) if len(discs) else None
         if route is not None:
-            velocity = (point_along(route, self._robot.point_speed * period) - place) / period
+            ahead = point_along(route, self._robot.point_speed * period)
+            if is_known(ahead) or not is_known(place):
+                velocity = (ahead - place) / period
+            else:
+                self._detour.give_up()
         return self.steer(velocity, view)
 
     def park(self, post: Post | None, view: View) -> Command:

@@ -7,7 +7,7 @@ import numpy as np
 from ra_defense.geometry.detours import avoids, rerouted, route_past
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.visibility_graph import arc_lengths, visibility_graph
-from ra_defense.util.arrays import Floats, length
+from ra_defense.util.arrays import Floats, length, some
 
 _SAME_WAY = math.cos(math.pi / 4)
 
@@ -54,13 +54,15 @@ class CommittedRoute:
 class ChaseDetour:
     """A detour that takes a chasing defender round the bodies that its strategy knows nothing of.
 
-    It begins when the strategy heads along a route to its goal that is blocked. It lasts until the
-    strategy agrees with the way that it leads, so that the two cannot undo each other.
+    It begins when the strategy heads along a route to its goal that is blocked, or has wedged the
+    defender against a body on some other way. It lasts until the strategy agrees with the way that
+    it leads, so that the two cannot undo each other.
     """
 
-    def __init__(self, space: Space, near: float) -> None:
-        self._space, self._near = space, near
+    def __init__(self, space: Space, near: float, period: float) -> None:
+        self._space, self._near, self._period = space, near, period
         self._under_way = False
+        self._pushed_from, self._pushed = np.zeros(2), 0.0
 
     def route(self, place: Floats, wanted: Floats, goal: Floats, discs: Floats) -> Floats | None:
         """What to follow in place of the `wanted` velocity, if anything."""
@@ -71,8 +73,25 @@ class ChaseDetour:
         else:
             is_blocked, agrees = not avoids(plain, discs), _is_along(wanted, plain)
             lasts = self._under_way and (is_blocked or not agrees)
-            self._under_way = lasts or (is_blocked and agrees)
+            is_wedged = self._is_wedged(place, wanted, discs)
+            self._under_way = lasts or (is_blocked and agrees) or is_wedged
         return rerouted(self._space, discs, plain) if self._under_way else None
+
+    def give_up(self) -> None:
+        """End the detour, and leave the way to the strategy."""
+        self._under_way = False
+
+    def _is_wedged(self, place: Floats, wanted: Floats, discs: Floats) -> bool:
+        """Whether it has driven at a body for as far as that is wide, and got nowhere."""
+        offsets, radii = discs[:, :2] - place, discs[:, 2]
+        is_met = (length(offsets) < 1.5 * radii) & (offsets @ wanted > 0)
+        if not some(is_met):
+            return False
+        radius = radii[is_met].max()
+        if length(place - self._pushed_from) > radius / 2:
+            self._pushed_from, self._pushed = place.copy(), 0.0
+        self._pushed += float(length(wanted)) * self._period
+        return bool(self._pushed > 2 * radius)
 
 
 def _is_along(velocity: Floats, route: Floats) -> bool:

@@ -118,7 +118,11 @@ class StrategyExecutor:
             return wanted
         back = point_along(route, self._robot.point_speed * scenario.period)
         can_afford = strategy.outcomes(position[None], back[None]).value.item() >= strategy.reserve
-        return (back - place) / scenario.period if can_afford else wanted
+        return (back - place) / scenario.period if can_afford and strategy.knows(back) else wanted
+
+    def knows(self, assignment: Assignment, attacker: int, place: Floats) -> bool:
+        """Whether the strategy could be played on from a place."""
+        return self._strategy(assignment, attacker).knows(place)
 
     def goal(
         self, assignment: Assignment, attacker: int, position: Floats, place: Floats

@@ -205,6 +205,10 @@ class Strategy(ABC):
         """For one that chases: the extra margin where pose error can change a defender's route."""
         return 0.0
 
+    def knows(self, defender: Floats) -> bool:
+        """For one that chases: whether it has a value for a defender at that place of its space."""
+        return True
+
     def station(self, attacker: Floats, defender: Floats) -> Floats | None:
         """For one that chases: the place that the defender has to get to now, if it names one."""
         return None

@@ -14,6 +14,7 @@ from ra_defense.pairwise.hji.feedback import FeedbackLaw
 from ra_defense.pairwise.hji.head_start import HeadStart
 from ra_defense.pairwise.hji.interpolation import (
     BLOCK,
+    ENTRY,
     MOVED,
     LatticeSquares,
     interpolate,
@@ -35,6 +36,7 @@ SHALLOW_GRID_ERROR = 0.9
 """In cells, how far it may overstate V for a target that is only a cell or two deep."""
 
 _CELLS_FOR_A_LOOKUP = 50  # `interpolate_batched` blends so many in the time of one lookup
+_BESIDE_A_WALL = 1.5  # cells, from the nearest square that is wholly free
 _UNUSED = np.empty((0, 0))
 
 
@@ -118,6 +120,12 @@ class HjiStrategy(Strategy):
 
     def wavering(self, defenders: Floats) -> Floats | float:
         return self.game.chase_wavering(self.game.defender_space, defenders)
+
+    def knows(self, defender: Floats) -> bool:
+        """A passage that is narrower than the grid's squares is not in the table."""
+        stencil = np.empty((1, MOVED + 1))
+        locate(self._lattices[1], defender[None], stencil)
+        return stencil.item(0, ENTRY) <= _BESIDE_A_WALL * self.table.grid.cell
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
         attacker, misplaced = self.game.place(self.game.attacker_space, attacker)
