@@ -191,10 +191,16 @@ def sequences(folder: Path, first: int) -> Iterator[Batch]:
     for seed in range(first, first + 12):
         yield outnumbered_models(folder / f"hall_{seed}.yaml", seed), 50
     if os.environ.get("RA_DEFENSE_TEST_MAPS"):
-        for seed, name in enumerate(
-            ("aws_house", "nav2_depot", "hospital", "nav2_warehouse"), first
+        for seed, (name, centre) in enumerate(
+            (
+                ("hospital", [0, 10]),
+                ("nav2_depot", None),
+                ("hospital", [0, -30]),
+                ("nav2_warehouse", None),
+            ),
+            first,
         ):
-            yield outnumbered_models(folder / f"{name}.yaml", seed, public_map(name)), 50
+            yield outnumbered_models(folder / f"{name}.yaml", seed, public_map(name), centre), 50
 
 
 def tracker(folder: Path, first: int) -> Iterator[Batch]:

@@ -63,8 +63,8 @@ def bounds(_folder: Path) -> None:
 
 
 def buildings(folder: Path) -> None:
-    for name in (None, "nav2_depot", "hospital"):
-        scenario = outnumbered_models(folder / "game.yaml", 1001, name and public_map(name))
+    for name, centre in ((None, None), ("nav2_depot", None), ("hospital", [0, 10])):
+        scenario = outnumbered_models(folder / "game.yaml", 1001, name and public_map(name), centre)
         rng, strategies = np.random.default_rng(0), ra.Strategies(scenario)
         games = [with_random_starts(scenario, rng) for _ in range(PLAYED)]
         found, without = guaranteed(strategies, games)

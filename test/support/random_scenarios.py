@@ -322,16 +322,18 @@ def outnumbered(path, seed):
     return scenario
 
 
-def outnumbered_models(path, seed, map_file=None):
+def outnumbered_models(path, seed, map_file=None, centre=None):
     """Two TurtleBots against four that are half or a third as fast, with real delay and noise.
 
-    They are in a hall with pillars and a room or, with a map, in that building.
+    They are in a hall with pillars and a room or, with a map, in that building. The target's
+    `centre` may then be given.
     """
     name = ("turtlebot3_burger", "turtlebot4", "turtlebot3_waffle")[seed % 3]
     if map_file:
         map_scenario(path, map_file, 1.0, seed)
         document = yaml.safe_load(path.read_text())
-        document["target"][0]["circle"]["radius"] = 1.1
+        circle = document["target"][0]["circle"]
+        circle |= {"radius": 1.1, "center": centre or circle["center"]}
     else:
         layout = Building(0.42, (2, 3)) if seed % 2 else Layout.MAZE
         random_scenario(path, seed, layout, pairs=2, attackers=4)
@@ -352,7 +354,7 @@ def outnumbered_models(path, seed, map_file=None):
     try:
         return load_scenario(path)
     except InputError:  # a start is too near a wall for this model
-        return outnumbered_models(path, seed + 30_000, map_file)
+        return outnumbered_models(path, seed + 30_000, map_file, centre)
 
 
 def on_posts_with_lidars(path, document, rng):
