@@ -11,12 +11,14 @@ import numpy as np
 from ra_defense.geometry.free_space import Space
 from ra_defense.geometry.route_search import gap_to_line
 from ra_defense.geometry.visibility_graph import visibility_graph
-from ra_defense.util.arrays import Floats, compass, some
+from ra_defense.util.arrays import Floats, compass, direction, length, some
 from ra_defense.util.jit import Matrix, Vector, kernel
 
 _SIDES = 16
 _OUTSIDE = 1.001
-_POLYGON = compass(_SIDES) * _OUTSIDE / math.cos(math.pi / _SIDES)
+_HALF_A_SIDE = math.pi / _SIDES
+_CIRCUMRADIUS = _OUTSIDE / math.cos(_HALF_A_SIDE)
+_POLYGON = compass(_SIDES) * _CIRCUMRADIUS
 
 
 def route_past(space: Space, discs: Floats, start: Floats, end: Floats) -> Floats | None:
@@ -36,9 +38,23 @@ def rerouted(space: Space, discs: Floats, route: Floats | None) -> Floats | None
     while route is not None and some(~met & ((depths := _depths(route, discs)) > 0)):
         met |= depths > -discs[:, 2]
         vertices = (discs[met, None, :2] + discs[met, None, 2:] * _POLYGON).reshape(-1, 2)
+        vertices = np.vstack([vertices, _beside(start, discs[met])])
         places = np.vstack([start, vertices[space.contains(vertices)]])
         route = visibility_graph(space).route_by(places, end, discs[met])
     return route
+
+
+def _beside(start: Floats, discs: Floats) -> Floats:
+    """A vertex to either side of the start, for each disc whose polygon it is in.
+
+    It may see only the polygon's vertex that is behind it, and would keep turning back to that.
+    """
+    offsets, radii = start - discs[:, :2], discs[:, 2] * _CIRCUMRADIUS
+    is_in = length(offsets) < radii
+    angles = np.arctan2(offsets[is_in, 1], offsets[is_in, 0])[:, None] + _HALF_A_SIDE * np.array(
+        [-1, 1]
+    )
+    return (discs[is_in, None, :2] + radii[is_in, None, None] * direction(angles)).reshape(-1, 2)
 
 
 def avoids(route: Floats, discs: Floats) -> bool:

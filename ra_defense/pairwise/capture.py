@@ -33,6 +33,7 @@ from ra_defense.util.arrays import Floats
 _JITTER = 0.25  # of the attacker's speed: the sideways speed that pose error may cause
 _SAME_GROUND = 0.06  # of a clearance, by which the outlines of two equal robots' spaces differ
 _BETWEEN_VERTICES = math.pi / SIDES / 2  # of a circle's radius; measured
+_LOST_AT_CORNERS = 3  # steps, since a pursuer goes straight for a whole period; measured
 _TRIES = 3
 
 _Disc = tuple[float, float, float]
@@ -184,6 +185,7 @@ class CaptureBounds:
         if math.isnan(moved):
             return None
         gaps = visibility_graph(space).distances_from(aim, before.places) + before.slack
+        gaps += _LOST_AT_CORNERS * game.step if allowance else 0.0
         # Round a corner, the defender's way is a little longer than that of an equal attacker.
         has_longer_way = self._can_follow and game.defender_clearance > 0
         speed = game.attacker_speed * (1 + _SAME_GROUND * has_longer_way)

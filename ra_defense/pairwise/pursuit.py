@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ra_defense.geometry.free_space import Space
+from ra_defense.geometry.free_space import TOLERANCE, Space
 from ra_defense.geometry.visibility_graph import point_along, visibility_graph
 from ra_defense.pairwise.game import PairGame
 from ra_defense.pairwise.strategy import Outcomes, Strategy
@@ -21,6 +21,23 @@ def step_towards(space: Space, start: Floats, goal: Floats, step: float) -> Floa
     end, _ = space.snap(goal)
     route = visibility_graph(space).route(start, end)
     return start if route is None else point_along(route, step)
+
+
+def _straight_step(space: Space, start: Floats, goal: Floats, step: float) -> Floats:
+    """`step_towards`, for one that has no room to cut a corner.
+
+    It stops on the corner or runs straight past it, whichever ends nearer to that point.
+    """
+    route = visibility_graph(space).route(start, space.snap(goal)[0])
+    if route is None or space.sees(start, aim := point_along(route, step)):
+        return start if route is None else aim
+    corner = route[(length(route - start) > TOLERANCE).argmax()]
+    beyond = start + (corner - start) * step / length(corner - start)
+    return (
+        beyond
+        if length(beyond - aim) < length(corner - aim) and space.sees(start, beyond)
+        else corner
+    )
 
 
 def velocity_towards(
@@ -48,7 +65,10 @@ def velocity_towards(
 
 
 class Pursuit(Strategy):
-    """The `hunt` strategy: straight for the attacker, whatever the target, with no guarantee."""
+    """The `hunt` strategy: straight for the attacker, whatever the target.
+
+    It gives a pair no guarantee, but has bounds for a sequence (capture.py).
+    """
 
     NAME = "hunt"
     ceiling = 0.0
@@ -60,7 +80,10 @@ class Pursuit(Strategy):
         return Outcomes(-length(attackers - defenders), np.inf)
 
     def velocity(self, attacker: Floats, defender: Floats) -> Floats:
-        return velocity_towards(self.game, self.game.defender_space, defender, attacker)
+        space = self.game.defender_space
+        return velocity_towards(
+            self.game, space, defender, attacker, along=partial(_straight_step, space)
+        )
 
     def prepare_steering(self) -> None:
         visibility_graph(self.game.defender_space)

@@ -55,3 +55,12 @@ def test_routes_are_as_long_as_in_a_space_without_the_discs(tmp_path, seed, layo
             assert low - 1e-6 <= found <= high + 1e-6
             detours += found > length_past(space, np.empty((0, 3)), start, end) + 0.01
     assert detours >= 3
+
+
+@pytest.mark.parametrize("distance", [0.8, 1.0, 1.01])
+def test_a_route_from_beside_a_disc_never_turns_back_first(distance):
+    room, disc = Space(shapely.box(-5, -5, 5, 5)), np.array([[0, 0, 1.0]])
+    for angle in np.linspace(0.3, 1.7, 100):
+        start = distance * np.array([np.cos(angle), np.sin(angle)])
+        x, y = route_past(room, disc, start, np.array([1.0, -3.0]))[1]
+        assert np.arctan2(y, x) < angle

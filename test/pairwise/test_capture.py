@@ -146,3 +146,17 @@ def test_the_table_beats_an_attacker_wherever_its_head_start_has_taken_it(faster
             checked += len(reached)
             assert (table.outcomes(reached, state[None, 2:]).value > table.margin).all()
     assert checked > 100_000
+
+
+def test_a_pursuer_gets_round_a_sharp_corner_in_straight_steps(write):
+    spike, team = [{"polygon": [[-0.2, -1], [0, -1], [-0.1, 0]]}], [robot("d1", 0.5, 0, speed=3)]
+    bounds = bounds_of(ra.load_scenario(write(obstacles=spike, defenders=team, period=0.01)))
+    game, attacker = bounds.game, np.array([-0.3, -0.5])
+    for x in np.linspace(0.1, 0.13, 10):
+        defender, steps = np.array([x, -0.5]), 0
+        sure = capture(bounds, "hunt", attacker, defender, bounds.allowance())
+        while math.dist(attacker, defender) > CAPTURE:
+            ahead = defender + game.period * bounds.strategies["hunt"].velocity(attacker, defender)
+            assert game.defender_space.sees(defender, ahead)
+            defender, steps = ahead, steps + 1
+            assert steps * game.period < sure.seconds.item() * 2 / 3  # it closes at 3, not at 2
