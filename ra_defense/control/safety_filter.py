@@ -28,6 +28,8 @@ from ra_defense.util.arrays import (
 )
 from ra_defense.util.jit import packed
 
+_STALLED = 0.1  # of the control point's speed
+
 
 class Neighbors(NamedTuple):
     """The robots round a defender, attackers first.
@@ -127,10 +129,13 @@ class SafetyFilter:
         if last_seen is not None:
             last_seen, _ = self.space.snap(control_point(last_seen, robot.lookahead))
             sights.append((*last_seen.tolist(), period))
-        wanted = limited(np.array(turned), speed)
-        velocity = nearest_safe(
-            self.space.fence, wanted, speed, np.array(sights), rejoin, normals, closing
-        )
+        limits = speed, np.array(sights), rejoin, normals, closing
+        velocity = nearest_safe(self.space.fence, limited(np.array(turned), speed), *limits)
+        if robot.drive is Drive.DIFFERENTIAL and length(velocity) < _STALLED * speed:
+            # One that must give way cannot step aside, as in a door. So it backs out.
+            ahead = direction(float(pose[2]))
+            if some(yields & (near.closing <= 0) & (near.away @ ahead < 0)):
+                velocity = nearest_safe(self.space.fence, -speed * ahead, *limits)
         command = command_for(robot, float(pose[2]), velocity, period)
         if robot.drive is Drive.DIFFERENTIAL and near.rows.size:
             swing = (advance(pose, np.array(command), horizon) - pose)[:2]

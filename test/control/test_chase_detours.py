@@ -1,10 +1,11 @@
-"""A chasing defender's way round the bodies that its table knows nothing of."""
+"""A chasing defender's way round the bodies that its table knows nothing of, and past a teammate."""
 
 import numpy as np
 import shapely
 
 import ra_defense as ra
 from ra_defense.control.routes import ChaseDetour
+from ra_defense.control.safety_filter import Neighbors, SafetyFilter
 from ra_defense.geometry.free_space import Space
 from ra_defense.sim.audit import inspect
 from ra_defense.sim.game import play
@@ -44,3 +45,20 @@ def test_a_detour_does_not_lead_through_a_passage_that_the_table_lacks(write):
     strategies = ra.Strategies(scenario := ra.load_scenario(path))
     ticks = list(play(scenario, strategies, ra.Policy.BLOCK, 344449340))
     assert ticks[0].plan.max_reaching == 0 and inspect(scenario, ticks)[1] is None
+
+
+def test_a_differential_drive_that_must_give_way_in_a_door_backs_out(write):
+    walls = [{"box": [-0.83, -3, -0.46, 0.21]}, {"box": [-0.83, 1.63, -0.46, 3]}]
+    poses = np.array([[2, 2, 0], [-0.351, 1.21, 3.43], [-0.296, 0.593, 2.76]])
+    team = [{"name": f"d{n}", "start": [2, -n], "model": "turtlebot4"} for n in (1, 2)]
+    keys = {"capture_radius": 1, "period": 0.1, "latency": 0.15, "pose_error": 0.02}
+    arena, attackers = {"box": [-3, -3, 3, 3]}, [robot("a1", 2, 2)]
+    path = write(arena=arena, obstacles=walls, defenders=team, attackers=attackers, **keys)
+    scenario, nobody = ra.load_scenario(path), np.zeros(3, bool)
+    safety = SafetyFilter(scenario, d2 := scenario.defenders[1], scenario.planning_clearance(d2))
+
+    def forward(yields):
+        neighbors = Neighbors(poses[:, :2], lambda _: yields, nobody, nobody)
+        return safety.command(np.array([-0.252, 0.007]), poses[2], neighbors, 0.25).forward
+
+    assert forward(yields=True) < -0.1 and abs(forward(yields=False)) < 0.02
