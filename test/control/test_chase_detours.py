@@ -1,4 +1,4 @@
-"""A chasing defender's way round the bodies that its table knows nothing of, and past a teammate."""
+"""A chasing defender's way past bodies, which its table knows nothing of."""
 
 import numpy as np
 import shapely
