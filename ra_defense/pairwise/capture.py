@@ -150,28 +150,30 @@ class CaptureBounds:
             return None
         gap = math.dist(aim.tolist(), defender.tolist())
         bearing = (aim - defender) / gap if gap else np.zeros(2)
+        reach = min(gap, game.capture_radius) * bearing
         drift = allowance.drift if allowance else 0.0
 
         def beyond_reach(hidden: float) -> float:
             return max(gap + behind - self._reach(allowance, hidden), 0.0)
 
         def discs(hidden: float) -> list[_Disc]:
-            """The circle of Apollonius of the attacker and the capture disc, and the defender."""
+            """The circle of Apollonius, where the defender is then, and where it is now."""
             ahead = beyond_reach(hidden) / (self._ratio**2 - 1)
-            x, y = (aim + ahead * bearing).tolist()
+            centre, radius = aim + ahead * bearing, self._ratio * ahead + drift
+            (x, y), (own_x, own_y) = centre.tolist(), (centre - reach).tolist()
             astray = drift + game.tracking_error if allowance else 0.0
-            return [(x, y, self._ratio * ahead + drift), (defender[0], defender[1], astray)]
+            return [(x, y, radius), (own_x, own_y, radius), (defender[0], defender[1], astray)]
 
         if (found := self._convex_ground(discs, attacker, aim, allowance)) is None:
             return None
         ground, hidden = found
-        left, (circle, _) = beyond_reach(hidden), discs(hidden)
+        left, (circle, *_) = beyond_reach(hidden), discs(hidden)
         if (ends := convex_part(space, round_discs(np.array([circle])), aim)) is None:
             return None
         # On that circle, the square of the time grows evenly along the bearing.
         along = ((ends - aim) @ bearing).clip(max=left / (self._ratio - 1))
         runs = np.sqrt((left * (left + 2 * along) / (self._ratio**2 - 1)).clip(min=0))
-        places, _ = space.snap(ends - min(gap, game.capture_radius) * bearing)
+        places, _ = space.snap(ends - reach)
         slack = drift + _BETWEEN_VERTICES * circle[2] if allowance else 0.0
         clearance = game.target.distance(shapely.polygons(ends)) - hidden
         return Capture(places, slack, runs / game.attacker_speed, clearance, ground)

@@ -120,6 +120,7 @@ class SequenceEvaluator(NamedTuple):
                     progress, least = after, values.item(column)
                     kept.append(column)
             if not kept:
+                values[list(queue[1:])] = np.fmin(np.nan_to_num(values[column], nan=-FAR), 0)
                 break
         return kept, values
 

@@ -108,6 +108,7 @@ def test_every_chase_ends_within_its_bounds(faster, chase):
                 seconds + game.period,
             )
             assert seconds <= sure.seconds.max()
+            assert capture(bounds, chase, attacker, defender)  # so the guarantee would be kept
             assert (
                 game.target.distance(shapely.Point(attacker)) >= sure.clearance or chase == "hunt"
             )
@@ -160,3 +161,10 @@ def test_a_pursuer_gets_round_a_sharp_corner_in_straight_steps(write):
             assert game.defender_space.sees(defender, ahead)
             defender, steps = ahead, steps + 1
             assert steps * game.period < sure.seconds.item() * 2 / 3  # it closes at 3, not at 2
+
+
+def test_a_corner_beside_the_defenders_own_way_rules_out_an_interception(faster):
+    """It is outside the cone from the defender to the circle, but the defender moves aside."""
+    bounds = bounds_of(faster.scenario)
+    assert not capture(bounds, "intercept", [-0.185, 0.167], [-0.14, 0.39], bounds.allowance())
+    assert capture(bounds, "intercept", [-0.285, 0.167], [-0.24, 0.39], bounds.allowance())
