@@ -62,7 +62,8 @@ class ChaseDetour:
     def __init__(self, space: Space, near: float, period: float) -> None:
         self._space, self._near, self._period = space, near, period
         self._under_way = False
-        self._pushed_from, self._pushed = np.zeros(2), 0.0
+        self._pushed_from: Floats = np.zeros(2)
+        self._pushed = 0.0
 
     def route(self, place: Floats, wanted: Floats, goal: Floats, discs: Floats) -> Floats | None:
         """What to follow in place of the `wanted` velocity, if anything."""
