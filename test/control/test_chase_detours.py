@@ -26,14 +26,14 @@ def test_a_defender_that_is_wedged_against_a_body_makes_for_its_goal():
 
 
 def test_a_detour_does_not_lead_through_a_passage_that_the_table_lacks(write):
-    """a2 is captured by the target, on d2's shortest way there between two rocks."""
+    """a2 is a captive beside the target, on d2's shortest way there between two rocks."""
     rocks = [
         [[-0.0542, 0.0687], [-0.4668, 0.1881], [-0.4846, -0.0085], [-0.3937, -0.1058]],
         [[-0.2193, 0.5046], [-0.5223, 0.484], [-0.3938, 0.2443], [-0.1364, 0.1551]],
     ]
     bar = [[0.12053, -0.31168], [0.11672, -0.30844], [0.30576, -0.08599], [0.30957, -0.08922]]
-    starts = {"a2": (0.22, 0.062), "a4": (-0.146, 0.441), "a5": (0.882, 0.3)}
-    team = [robot("d1", 0.343, 0.473), robot("d2", -0.946, 0.597)]
+    starts = {"a2": (0.188, 0.006), "a4": (-0.146, 0.441), "a5": (0.882, 0.3)}
+    team = [robot("d1", 0.221, 0.108), robot("d2", -0.946, 0.597)]
     path = write(
         obstacles=[{"polygon": rock} for rock in rocks],
         target=[{"polygon": bar}],
