@@ -141,6 +141,7 @@ class Analysis:
             yield names[:split], names[split:]
 
     def to_json(self) -> dict[str, Any]:
+        sequences = {name: list(order) for name, order in self.sequences.items()}
         return {
             "pairs": [pair._asdict() for pair in self.pairs.values()],
             "matching": self.matching,
@@ -151,7 +152,7 @@ class Analysis:
             "attackers_can_win": self.attackers_can_win,
             "cordons": [{k: list(v) for k, v in c._asdict().items()} for c in self.cordons],
             "posts": {name: list(post) for name, post in self.posts.items()},
-            "sequences": {name: list(order) for name, order in self.sequences.items()},
+            **({"sequences": sequences} if sequences else {}),
             **({"in_sight": self.coverage.to_json()} if self.coverage else {}),
         }
 
